@@ -1,0 +1,1 @@
+"""Virtual boards that run the peakage firmware, unchanged."""

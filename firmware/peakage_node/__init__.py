@@ -1,0 +1,1 @@
+"""The peakage node: MicroPython firmware for a batteryless sensor."""

@@ -1,0 +1,52 @@
+"""Peak Age of Information for batteryless sensors.
+
+The names in `__all__` are the whole public interface. Each loads on first use, so that
+importing the package, and `peakage --help`, stay quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from peakage._errors import InputError, LinkError, PeakageError, PeakageWarning
+
+if TYPE_CHECKING:
+    from peakage._commands.analyze import age_of_information, analyze
+    from peakage._commands.boards import boards
+    from peakage._commands.emulate import emulate
+    from peakage._commands.flash import flash
+    from peakage._commands.init import init
+    from peakage._commands.paper import paper
+    from peakage._commands.predict import predict
+    from peakage._commands.report import compare_runs, report
+    from peakage._commands.run import resume, run
+    from peakage._commands.sweep import sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "LinkError",
+    "PeakageError",
+    "PeakageWarning",
+    "age_of_information",
+    "analyze",
+    "boards",
+    "compare_runs",
+    "emulate",
+    "flash",
+    "init",
+    "paper",
+    "predict",
+    "report",
+    "resume",
+    "run",
+    "sweep",
+]
+
+_SHARED_MODULES = {"age_of_information": "analyze", "compare_runs": "report", "resume": "run"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'peakage' has no attribute {name!r}")
+        return getattr(import_module(f"peakage._commands.{_SHARED_MODULES.get(name, name)}"), name)

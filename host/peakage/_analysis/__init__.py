@@ -1,0 +1,1 @@
+"""Measured figures, computed from event logs."""

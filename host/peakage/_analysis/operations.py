@@ -1,0 +1,51 @@
+"""A run's operations, as its event log tells them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.signedinteger[Any]]  # 32 bits wide where the values allow: logs are long
+
+NO_LIMIT = -1  # in `limit_us`: the policy would transmit at any age
+
+
+class Outcome(IntEnum):
+    SENSED = 0
+    ERASED = 1  # by the injected channel
+    ACKED = 2  # arrived, and the node heard so
+    ACK_LOST = 3  # arrived; the injected channel lost the acknowledgement
+    ACK_MISSED = 4  # arrived; the cable or a late host lost the acknowledgement
+    CUT = 5  # never finished (brown-out, reboot, end of the log): nothing sensed or delivered
+
+
+@dataclass(frozen=True)
+class Operations:
+    """One row for each operation, in order.
+
+    On the node's clock, an operation starts `recharge_us + wake_us` after the last one ended and
+    lasts `work_us + overrun_us`. The first term of each is what was injected; an ideal board has
+    no second term.
+    """
+
+    start_s: NDArray[np.float64]  # on the host's clock, from the start of the run
+    transmit: NDArray[np.bool_]
+    outcome: NDArray[np.uint8]
+    packet: Integers  # row of the sensing that made the packet sent (or made); -1 if not logged
+    attempt: Integers  # attempts already made on the packet held at the decision
+    age_us: Integers  # that packet's age as the node saw it; -1 if it held none
+    limit_us: Integers  # the age below which the node says it would have transmitted
+    recharge_us: Integers  # as injected; as measured where a real harvester drives the pin
+    wake_us: Integers
+    work_us: Integers
+    overrun_us: Integers
+    cold: NDArray[np.bool_]  # began with a planned cold boot, so `wake_us` is boot time
+    # A fault outside the model lies between the previous row and this one: missing operations,
+    # an unplanned reboot, a wait for the host, or a resumed run. Timing across it means nothing.
+    hole: NDArray[np.bool_]
+    clock_rate: float = 1.0  # node seconds per host second
+
+    def __len__(self) -> int:
+        return len(self.start_s)

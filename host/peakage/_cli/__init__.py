@@ -1,0 +1,51 @@
+"""The command line: it parses, calls the library and prints."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+import peakage
+from peakage._cli.common import show_warning
+
+_COMMANDS = "run predict report analyze sweep paper emulate flash boards init"
+
+app = typer.Typer(
+    help="Measure and predict peak Age of Information (AoI) for a batteryless sensor.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in _COMMANDS.split():
+    if find_spec(f"peakage._cli.{_name}"):
+        app.command(_name)(import_module(f"peakage._cli.{_name}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"peakage {peakage.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    warnings.showwarning = show_warning
+    try:
+        app(prog_name="peakage")
+    except peakage.PeakageError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,21 @@
+"""What peakage raises, and the exit status that the command line gives for it."""
+
+
+class PeakageError(Exception):
+    """A failure whose message names the cause and is fit to show as it is."""
+
+    exit_status = 2
+
+
+class InputError(PeakageError, ValueError):
+    """A file, a setting or an argument is at fault."""
+
+
+class LinkError(PeakageError):
+    """The board, or the link to it, is at fault."""
+
+    exit_status = 3
+
+
+class PeakageWarning(UserWarning):
+    """The work went on, but the user should know."""

@@ -1,0 +1,1 @@
+"""The quantities of an experiment, in seconds, free of files and ports."""

@@ -1,0 +1,1 @@
+"""Predictions. Nothing here sees a measurement."""
