@@ -1,0 +1,103 @@
+"""The exact age of information of a series of deliveries.
+
+A delivery is fresh when it was generated later than every packet delivered before it. Each fresh
+delivery but the first ends one tooth of the sawtooth: the age climbs from that of the previous
+fresh packet on arrival to a peak. Every figure here is a sum over teeth, with no time grid.
+"""
+
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._analysis.interval import mean_interval
+
+Seconds = NDArray[np.float64]
+
+
+class Percentiles(TypedDict):
+    p50: float
+    p95: float
+    p99: float
+    max: float
+
+
+class AgeSummary(TypedDict):
+    """A figure is None where there are too few peaks to give it."""
+
+    peak_aoi_s: float | None
+    peak_aoi_ci95_s: list[float] | None
+    mean_aoi_s: float | None
+    updates: int
+    peak_percentiles_s: Percentiles | None
+    duplicates: int
+    stale: int
+
+
+@dataclass(frozen=True)
+class Freshness:
+    fresh: NDArray[np.bool_]  # for each delivery
+    duplicates: int  # further copies of a packet already delivered
+    stale: int  # first copies that a newer packet had overtaken
+
+
+@dataclass(frozen=True)
+class Teeth:
+    peaks_s: Seconds
+    widths_s: Seconds  # from one fresh delivery to the next
+
+    @classmethod
+    def between(cls, generated_s: Seconds, received_s: Seconds) -> "Teeth":
+        """The teeth between fresh deliveries, given in order of reception."""
+        return cls(received_s[1:] - generated_s[:-1], np.diff(received_s))
+
+    def mean_age_s(self) -> float:
+        widths_s = self.widths_s
+        area = np.einsum("i,i", self.peaks_s, widths_s) - np.einsum("i,i", widths_s, widths_s) / 2
+        return float(area / widths_s.sum())
+
+    def share_above(self, deadline_s: float) -> float:
+        """The share of time in which the age is above the deadline."""
+        late_s = np.clip(self.peaks_s - deadline_s, 0, self.widths_s)
+        return float(late_s.sum() / self.widths_s.sum())
+
+
+def reception_order(generated_s: Seconds, received_s: Seconds) -> NDArray[np.intp]:
+    """Of packets that arrive at one instant the newest goes first, so the age falls once."""
+    order = np.argsort(received_s, kind="stable")
+    tied = np.diff(received_s[order]) == 0
+    if tied.any():
+        places = np.flatnonzero(np.r_[tied, False] | np.r_[False, tied])
+        rows = order[places]
+        order[places] = rows[np.lexsort((-generated_s[rows], received_s[rows]))]
+    return order
+
+
+def freshness(generated: NDArray[Any]) -> Freshness:
+    """Class deliveries, given in order of reception by anything that rises with generation."""
+    fresh = np.ones(len(generated), dtype=np.bool_)
+    fresh[1:] = generated[1:] > np.maximum.accumulate(generated)[:-1]
+    others = generated[~fresh]
+    newest = generated[fresh]
+    stale = len(np.unique(others[newest[np.searchsorted(newest, others)] != others]))
+    return Freshness(fresh, duplicates=len(others) - stale, stale=stale)
+
+
+def summarize(teeth: Teeth, *, duplicates: int, stale: int) -> AgeSummary:
+    peaks_s = teeth.peaks_s
+    interval_s = mean_interval(peaks_s, 0.95)
+    return AgeSummary(
+        peak_aoi_s=float(peaks_s.mean()) if len(peaks_s) else None,
+        peak_aoi_ci95_s=[max(interval_s[0], 0.0), interval_s[1]] if interval_s else None,
+        mean_aoi_s=teeth.mean_age_s() if teeth.widths_s.any() else None,
+        updates=len(peaks_s),
+        peak_percentiles_s=_percentiles(peaks_s) if len(peaks_s) else None,
+        duplicates=duplicates,
+        stale=stale,
+    )
+
+
+def _percentiles(peaks_s: Seconds) -> Percentiles:
+    p50, p95, p99, largest = np.percentile(peaks_s, [50, 95, 99, 100]).tolist()
+    return Percentiles(p50=p50, p95=p95, p99=p99, max=largest)

@@ -1,0 +1,176 @@
+"""What a run measured, and whether that agrees with a prediction.
+
+A peak spans the rows from the sensing of one fresh delivery to the next fresh delivery. It is
+left out when a hole lies in that span, when either packet's sensing is not logged, or when the
+cable lost an acknowledgement between the two deliveries and so made the node send again.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._analysis.aoi import AgeSummary, Seconds, Teeth, freshness, summarize
+from peakage._analysis.interval import mean_interval
+from peakage._analysis.operations import Integers, Operations, Outcome
+
+Verdict = Literal["agrees", "differs", "inconclusive"]
+
+MIN_PEAKS = 100
+VERDICT_LEVEL = 0.999
+TOLERANCE = 0.01
+# Holes hit long peaks more often than short ones, so leaving out many would flatter the mean.
+MAX_SHARE_IN_HOLES = 0.02
+MAX_SHARE_LEFT_OUT = 0.2
+
+_BLOCK = 1 << 15  # peaks worked on at a time, to keep temporaries small
+
+
+class Measured(AgeSummary):
+    peaks_left_out: int
+
+
+@dataclass(frozen=True)
+class Measurement:
+    # One entry for each fresh delivery whose sensing is logged.
+    generated_s: Seconds
+    received_s: Seconds
+    sensing_rows: Integers
+    delivery_rows: Integers
+    kept: NDArray[np.bool_]  # whether the peak between deliveries i and i + 1 counts
+    peaks_s: Seconds  # those that count
+    peaks_in_holes: int  # those left out for a hole, or for a sensing that is not logged
+    summary: Measured
+    timing_overhead_s: float | None  # None with no peaks
+
+
+def measure(operations: Operations) -> Measurement:
+    outcome = operations.outcome
+    arrivals = np.flatnonzero(arrived(outcome)).astype(np.int32)
+    logged = operations.packet[arrivals] >= 0
+    # Copies of an unlogged packet cannot be told apart; a run of them counts as one delivery.
+    unlogged = np.flatnonzero(~logged)
+    unlogged_deliveries = np.count_nonzero(np.diff(unlogged, prepend=-2) > 1)
+    unlogged_rows = arrivals[unlogged]
+    arrivals = arrivals[logged]
+    classed = freshness(operations.packet[arrivals])
+    delivery_rows = arrivals[classed.fresh]
+    del arrivals
+    sensing_rows = operations.packet[delivery_rows]
+    generated_s = operations.start_s[sensing_rows]
+    received_s = _end_s(operations, delivery_rows)
+
+    broken = _any_between(np.flatnonzero(operations.hole), sensing_rows[:-1] + 1, delivery_rows[1:])
+    broken |= _any_between(unlogged_rows, delivery_rows[:-1], delivery_rows[1:])
+    missed = np.flatnonzero(outcome == Outcome.ACK_MISSED)
+    kept = ~(broken | _any_between(missed, delivery_rows[:-1], delivery_rows[1:] - 1))
+
+    teeth = Teeth.between(generated_s, received_s)
+    if not kept.all():
+        teeth = Teeth(teeth.peaks_s[kept], teeth.widths_s[kept])
+    summary = summarize(teeth, duplicates=classed.duplicates, stale=classed.stale)
+    left_out = max(len(delivery_rows) + int(unlogged_deliveries) - 1, 0) - summary["updates"]
+    peaks_s = teeth.peaks_s
+    del teeth
+    overhead_s = None
+    if len(peaks_s):
+        spans = _blocks(sensing_rows, delivery_rows, kept)
+        overhead_s = sum(_overhead_s(operations, *block) for block in spans) / len(peaks_s)
+        overhead_s = round(overhead_s, 9) + 0.0  # never -0.0
+    return Measurement(
+        generated_s=generated_s,
+        received_s=received_s,
+        sensing_rows=sensing_rows,
+        delivery_rows=delivery_rows,
+        kept=kept,
+        peaks_s=peaks_s,
+        peaks_in_holes=left_out - int(np.count_nonzero(~kept & ~broken)),
+        summary=Measured(**summary, peaks_left_out=left_out),
+        timing_overhead_s=overhead_s,
+    )
+
+
+def verdict(measurement: Measurement, predicted_peak_aoi_s: float) -> Verdict:
+    interval_s = mean_interval(measurement.peaks_s, VERDICT_LEVEL)
+    if interval_s is None or why_inconclusive(measurement):
+        return "inconclusive"
+    low_s, high_s = interval_s
+    gap_s = abs(float(measurement.peaks_s.mean()) - predicted_peak_aoi_s)
+    close = low_s <= predicted_peak_aoi_s <= high_s or gap_s <= TOLERANCE * predicted_peak_aoi_s
+    return "agrees" if close else "differs"
+
+
+def why_inconclusive(measurement: Measurement) -> str | None:
+    """One sentence on why the run cannot be judged, or None if it can."""
+    kept = measurement.summary["updates"]
+    left_out = measurement.summary["peaks_left_out"]
+    total = kept + left_out
+    if measurement.peaks_in_holes > MAX_SHARE_IN_HOLES * total:
+        return (
+            f"{measurement.peaks_in_holes:,} of {total:,} peaks span a hole in the log and were "
+            "left out; holes hit long peaks most, so the rest would look too fresh."
+        )
+    if left_out > MAX_SHARE_LEFT_OUT * total:
+        return (
+            f"{left_out:,} of {total:,} peaks were left out, most because an acknowledgement "
+            "did not reach the node in time; check the cable, or lengthen the airtime."
+        )
+    if kept < MIN_PEAKS:
+        return f"A verdict needs {MIN_PEAKS} peaks, and this run has {kept}."
+    return None
+
+
+def arrived(outcome: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    return (outcome >= Outcome.ACKED.value) & (outcome <= Outcome.ACK_MISSED.value)
+
+
+def peak_spans(measurement: Measurement) -> Iterator[tuple[Integers, Integers]]:
+    """The first and last rows of the peaks kept, a block at a time."""
+    return _blocks(measurement.sensing_rows, measurement.delivery_rows, measurement.kept)
+
+
+def span_sums(column: NDArray[Any], after: Integers, last: Integers) -> NDArray[np.int64]:
+    """For each rising pair of rows, the sum of a column over `after < row <= last`."""
+    running = np.cumsum(column[after[0] : last[-1] + 1], dtype=np.int64)
+    sums: NDArray[np.int64] = running[last - after[0]] - running[after - after[0]]
+    return sums
+
+
+def _blocks(
+    sensing_rows: Integers, delivery_rows: Integers, kept: NDArray[np.bool_]
+) -> Iterator[tuple[Integers, Integers]]:
+    for start in range(0, len(kept), _BLOCK):
+        peaks = start + np.flatnonzero(kept[start : start + _BLOCK])
+        if len(peaks):
+            yield sensing_rows[peaks], delivery_rows[peaks + 1]
+
+
+def _overhead_s(operations: Operations, first: Integers, last: Integers) -> float:
+    """By how much these peaks, in all, exceed the recharges and the work that were injected."""
+    injected_us = (
+        operations.work_us[first]
+        + span_sums(operations.work_us, first, last)
+        + span_sums(operations.recharge_us, first, last)
+    )
+    received_s = _end_s(operations, last)
+    excess_s = received_s - operations.start_s[first] - injected_us / 1e6
+    # Years into a virtual run, the rounding of a time stamp is itself over a nanosecond.
+    return float(excess_s[np.abs(excess_s) > 4 * np.spacing(received_s)].sum())
+
+
+def _end_s(operations: Operations, rows: Integers) -> Seconds:
+    end_s: Seconds = operations.work_us[rows].astype(np.float64)
+    end_s += operations.overrun_us[rows]
+    end_s /= 1e6 * operations.clock_rate
+    end_s += operations.start_s[rows]
+    return end_s
+
+
+def _any_between(rows: Integers, first: Integers, last: Integers) -> NDArray[np.bool_]:
+    """For each rising pair, whether any of `rows` lies from `first` to `last`, both included."""
+    edges = np.zeros(len(first) + 1, dtype=np.int32)
+    np.add.at(edges, np.searchsorted(last, rows.astype(last.dtype)), 1)
+    np.add.at(edges, np.searchsorted(first, rows.astype(first.dtype), side="right"), -1)
+    return np.cumsum(edges[:-1], dtype=np.int32) > 0
