@@ -1,0 +1,141 @@
+"""Quantities as people write them (`20ms`, `47 µF`, `20%`), in SI units."""
+
+import math
+import re
+import unicodedata
+from decimal import Decimal
+from typing import Literal, get_args
+
+from quantiphy import Quantity
+
+from peakage._errors import InputError
+
+Dimension = Literal[
+    "time",
+    "power",
+    "voltage",
+    "current",
+    "irradiance",
+    "resistance",
+    "capacitance",
+    "frequency",
+    "area",
+]
+
+# The SI symbol, then an example for messages.
+_SI: dict[Dimension, tuple[str, str]] = {
+    "time": ("s", "20 ms"),
+    "power": ("W", "5 uW"),
+    "voltage": ("V", "3.3 V"),
+    "current": ("A", "2 uA"),
+    "irradiance": ("W/m2", "100 W/m2"),
+    "resistance": ("Ohm", "30 kOhm"),
+    "capacitance": ("F", "47 uF"),
+    "frequency": ("Hz", "1 kHz"),
+    "area": ("m2", "4 cm2"),
+}
+_WITHOUT_PREFIX: dict[Dimension, dict[str, float]] = {
+    "time": {
+        "min": 60,
+        "minute": 60,
+        "h": 3600,
+        "hr": 3600,
+        "hour": 3600,
+        "d": 86400,
+        "day": 86400,
+    },
+    "area": {"m2": 1, "cm2": 1e-4, "mm2": 1e-6},
+    "irradiance": {"mw/cm2": 10, "uw/cm2": 0.01, "w/cm2": 1e4},
+}
+_WORDS = {
+    "^milli": "m",
+    "^micro": "u",
+    "^nano": "n",
+    "^kilo": "k",
+    "^μ": "u",
+    "(?<=^[mun])illis$|sec(ond)?s?$": "s",
+    "watts?$": "W",
+    "volts?$": "V",
+    "amp(ere)?s?$": "A",
+    "farads?$": "F",
+    "hertz$": "Hz",
+    "Ω$|ohms$": "Ohm",
+    r"w[ ·*]?m-2$|w_m2$": "W/m2",
+    r"(?<=min)s$|(?<=minute)s$|(?<=hour)s$|(?<=hr)s$|(?<=day)s$": "",
+}
+_NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D.*)?")
+
+
+def unit_scale(unit: str, dimension: Dimension) -> float | None:
+    """One `unit` in SI units, or None if it does not measure `dimension`."""
+    unit = unicodedata.normalize("NFKC", unit).strip().replace("^", "").replace("−", "-")
+    for word, symbol in _WORDS.items():
+        unit = re.sub(word, symbol, unit, flags=re.IGNORECASE)
+    if unit.lower() in _WITHOUT_PREFIX.get(dimension, {}):
+        return float(_WITHOUT_PREFIX[dimension][unit.lower()])
+    symbol = _SI[dimension][0]
+    if dimension == "area" or not unit.lower().endswith(symbol.lower()):
+        return None
+    prefix = unit[: -len(symbol)]
+    # Nothing that a sensor harvests comes in megawatts, so "MW" and "MS" are only upper case.
+    if prefix != "M" or dimension not in ("resistance", "frequency"):
+        prefix = prefix.lower()
+    if prefix not in ("", "p", "n", "u", "m", "k", "M"):
+        return None
+    return float(Quantity(f"1 {prefix}{symbol}"))
+
+
+def dimension_of(unit: str) -> Dimension | None:
+    dimensions: tuple[Dimension, ...] = get_args(Dimension)
+    return next((each for each in dimensions if unit_scale(unit, each) is not None), None)
+
+
+def parse_quantity(value: object, dimension: Dimension) -> float:
+    """A number with its unit, such as "20 ms", in SI units."""
+    example = f'as in "{_SI[dimension][1]}"'
+    number, unit = _split(value, f"a {dimension}, {example}")
+    if not unit:
+        raise InputError(f"{value!r} has no unit; write one, {example}")
+    scale = unit_scale(unit, dimension)
+    if scale is None:
+        raise InputError(f"{value!r}: {unit!r} is not a unit of {dimension}; write it {example}")
+    return _finite(number * Decimal(repr(scale)), value)
+
+
+def parse_duration(value: object) -> float:
+    """A time with its unit, in seconds."""
+    return parse_quantity(value, "time")
+
+
+def parse_number(value: object) -> float:
+    """A plain number or a percentage."""
+    number, unit = _split(value, "a number")
+    if unit not in ("", "%"):
+        raise InputError(f"{value!r} should be a plain number, with no unit")
+    return _finite(number / 100 if unit else number, value)
+
+
+def format_quantity(value: float, dimension: Dimension) -> str:
+    """Text that `parse_quantity` reads as exactly `value`."""
+    symbol = _SI[dimension][0]
+    if dimension != "area" and 1e-12 <= value < (1 if dimension == "time" else 1e6):
+        short = str(Quantity(value, symbol).render(prec=9))
+        if parse_quantity(short, dimension) == value:
+            return short
+    return f"{float(value)!r} {symbol}"
+
+
+def _split(value: object, wanted: str) -> tuple[Decimal, str]:
+    text = unicodedata.normalize("NFKC", str(value)).strip().replace("−", "-")
+    if re.match(r"[+-]?\d*,\d", text):
+        raise InputError(f"{value!r}: write a decimal point, and no comma, in a number")
+    match = _NUMBER_AND_UNIT.fullmatch(text)
+    if not match:
+        raise InputError(f"{value!r} is not {wanted}")
+    return Decimal(match[1]), match[2] or ""
+
+
+def _finite(number: Decimal, value: object) -> float:
+    if not math.isfinite(float(number)):
+        raise InputError(f"{value!r} is too large")
+    return float(number)
