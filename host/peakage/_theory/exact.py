@@ -1,0 +1,138 @@
+"""Peak AoI of any fixed policy, by renewal-reward over the packets sensed.
+
+With p the erasure probability, r the chance that an attempt meets silence, q_k the chance that the
+policy would go as far as attempt k and m_k the part of the mean age that lies in that event:
+
+    cycle     = E[C] + E[I] + (D + E[I]) * sum r^k q_k
+    delivered = (1-p) * sum p^k q_k
+    age       = (1-p) * sum p^k (m_k + D q_k)
+    peak AoI  = (cycle + age) / delivered
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage._model.distributions import Constant, Distribution
+from peakage._model.policy import Policy
+from peakage._theory.ages import Ages
+from peakage._theory.moments import Floats
+from peakage._theory.rule import tuned
+
+_NEGLIGIBLE = 1e-13
+_TERMS_AT_ONCE = 1 << 16
+
+
+class Packet(NamedTuple):
+    """Expectations for one packet sensed, for each of several policies."""
+
+    attempts: Floats
+    delivered: Floats
+    age_s: Floats  # at delivery, and 0 for a packet that is never delivered
+
+
+class Renewal:
+    """A node whose recharges, sensing times and erasures are all independent."""
+
+    def __init__(
+        self,
+        *,
+        recharge: Distribution,
+        sensing: Distribution,
+        airtime_s: float,
+        erasure: float,
+        ack_loss: float,
+        clockless: bool,
+    ) -> None:
+        # Without a clock no decision depends on a recharge time, and every cost is linear in it:
+        # the node fares exactly as if each recharge took the mean.
+        self.ages = Ages(sensing, Constant(recharge.mean_s) if clockless else recharge, airtime_s)
+        self.airtime_s = airtime_s
+        self.erasure = erasure
+        self.silence = 1 - (1 - erasure) * (1 - ack_loss) if ack_loss else erasure
+        self.sensing_cost_s = sensing.mean_s + recharge.mean_s
+        self.attempt_cost_s = airtime_s + recharge.mean_s
+
+    def peak_aoi_s(self, packet: Packet) -> Floats:
+        cycle_s = self.sensing_cost_s + self.attempt_cost_s * packet.attempts
+        with np.errstate(divide="ignore", over="ignore"):
+            return (cycle_s + packet.age_s) / packet.delivered
+
+    def packet(self, policy: Policy) -> Packet:
+        if policy.kind == "optimal":
+            ceiling_s = np.array([tuned(policy.ceiling_s)])
+            return self.limited(ceiling_s, tuned(policy.penalty_s), tuned(policy.growth))
+        threshold_s = np.array([tuned(policy.threshold_s)], dtype=np.float64)
+        if policy.kind == "window":
+            return self.admitted(threshold_s, self.window(np.array([tuned(policy.attempts)])))
+        if policy.kind == "probabilistic":
+            return self.admitted(threshold_s, self.coin(np.array([tuned(policy.probability)])))
+        if math.isinf(threshold_s[0]):
+            return self.admitted(threshold_s, self.coin(np.ones(1)))
+        return self.limited(threshold_s)
+
+    def limited(self, ceilings_s: Floats, penalty_s: float = 0.0, growth: float = 1.0) -> Packet:
+        """Attempt k is made below the age `ceiling - penalty * growth**k`."""
+
+        def limits_s(k: Floats, ceilings_s: Floats) -> Floats:
+            with np.errstate(over="ignore"):
+                return np.maximum(ceilings_s - (penalty_s * growth**k)[:, np.newaxis], 0.0)
+
+        highest_s = ceilings_s.max(keepdims=True)
+        probes = self._probes(float(highest_s[0]))
+        reach = self.ages.below(probes, limits_s(probes, highest_s))[0][:, 0]
+        spent = reach * self.silence**probes <= _NEGLIGIBLE * reach[0]
+        k, spans = self._terms(probes[spent.argmax()] if spent.any() else probes[-1])
+        silent = (spans * self.silence**k)[:, np.newaxis]
+        arriving = (spans * self.erasure**k * (1 - self.erasure))[:, np.newaxis]
+        sums = np.zeros((3, len(ceilings_s)))
+        rows = max(1, _TERMS_AT_ONCE // len(ceilings_s))
+        for start in range(0, len(k), rows):
+            part = slice(start, start + rows)
+            q, m = self.ages.below(k[part], limits_s(k[part], ceilings_s))
+            sums[0] += np.sum(silent[part] * q, axis=0)
+            sums[1] += np.sum(arriving[part] * q, axis=0)
+            sums[2] += np.sum(arriving[part] * (m + self.airtime_s * q), axis=0)
+        return Packet(*sums)
+
+    def admitted(self, thresholds_s: Floats, retries: Packet) -> Packet:
+        """Only the first attempt looks at the age; `retries` is what follows at an age of 0."""
+        q, m = self.ages.first_below(thresholds_s)
+        attempts = np.where(q > 0, retries.attempts, 0.0) * q
+        return Packet(attempts, retries.delivered * q, retries.age_s * q + retries.delivered * m)
+
+    def window(self, attempts: Floats) -> Packet:
+        p, r = self.erasure, self.silence
+        delivered = 1 - p**attempts
+        erased_first = p * delivered / (1 - p) - attempts * p**attempts
+        made = attempts if r == 1 else (1 - r**attempts) / (1 - r)
+        age_s = delivered * self.airtime_s + erased_first * self.attempt_cost_s
+        return Packet(made, delivered, age_s)
+
+    def coin(self, probability: Floats) -> Packet:
+        again = probability * self.erasure
+        delivered = probability * (1 - self.erasure) / (1 - again)
+        with np.errstate(divide="ignore"):
+            made = probability / (1 - probability * self.silence)
+        age_s = delivered * (self.airtime_s + again / (1 - again) * self.attempt_cost_s)
+        return Packet(made, delivered, age_s)
+
+    def _probes(self, highest_s: float) -> Floats:
+        """Rising attempt numbers, the last of them so high that it cannot matter."""
+        last = 1e12
+        if self.airtime_s > 0:
+            last = min(last, max(highest_s, 0) / self.airtime_s)
+        if self.silence < 1:
+            last = min(last, math.log(_NEGLIGIBLE) / math.log(max(self.silence, _NEGLIGIBLE)))
+        rising = 1.4 ** np.arange(math.log(last + 1, 1.4) + 1)
+        return np.concatenate(([0.0], np.unique(np.ceil(rising))))
+
+    def _terms(self, last: float) -> tuple[Floats, Floats]:
+        """The attempts to sum over, and how many each stands for: more than one only far out."""
+        dense = 50_000 if self.ages.closed_form else 1_000
+        if last <= dense:
+            return np.arange(last + 1), np.ones(int(last) + 1)
+        sparse = np.geomspace(dense, last, int(dense * math.log(last / dense)) + 2)
+        k = np.concatenate((np.arange(dense), np.unique(np.round(sparse))), dtype=np.float64)
+        return k, np.gradient(k)

@@ -1,0 +1,179 @@
+"""The peak AoI that a policy should give in a scenario, and its best parameters."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Literal, NotRequired, TypedDict
+
+from peakage._errors import InputError
+from peakage._model.distributions import Distribution, Exponential
+from peakage._model.policy import Policy, PolicyKind
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+from peakage._theory.exact import Renewal
+from peakage._theory.moments import canonical, shortest_s
+from peakage._theory.replay import needs_replay, play, replay_peak_aoi_s
+from peakage._theory.replay_tuning import tune_by_replay
+from peakage._theory.rule import PARAMETERS, age_limit_s, send_probability, untuned
+from peakage._theory.tuning import tune_exactly
+
+_MOST_OPERATIONS_A_DELIVERY = 1e6
+
+_renewal = lru_cache(maxsize=4)(Renewal)  # a curve or a comparison builds each convolution once
+
+
+class Predicted(TypedDict):
+    peak_aoi_s: float
+    method: Literal["exact", "replay"]
+    poisson_peak_aoi_s: NotRequired[float]  # the paper's model at the same mean rates
+    with_clock_peak_aoi_s: NotRequired[float]  # the same kind of policy, tuned for an ideal clock
+
+
+class PolicySummary(TypedDict):
+    """None stands for infinity."""
+
+    kind: PolicyKind
+    threshold_s: NotRequired[float | None]
+    attempts: NotRequired[int]
+    probability: NotRequired[float]
+    ceiling_s: NotRequired[float]
+    penalty_s: NotRequired[float]
+    growth: NotRequired[float | None]
+
+
+def tune(scenario: Scenario, requested: Policy, updates: int | None = None) -> Policy:
+    """Fill in the parameters that are None. Refuse a policy that would deliver nothing."""
+    if requested.kind == "adaptive":
+        if scenario.ack_loss == 1:
+            raise InputError(
+                "the adaptive policy learns from acknowledgements, and link.ack_loss = 1 leaves "
+                'none: lower it, or use policy.kind = "optimal"'
+            )
+        return requested
+    policy = _filled(scenario, requested, updates)
+    _check_delivers(scenario, policy)
+    return policy
+
+
+def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -> Predicted:
+    """For `adaptive`, this is the prediction for the best threshold, which it aims at."""
+    policy = _filled(scenario, aimed_at(policy), updates)
+    peak_s = peak_aoi_s(scenario, policy, updates)
+    if math.isinf(peak_s):
+        _check_delivers(scenario, policy)
+        raise _hardly_delivers(scenario, policy)
+    predicted = Predicted(peak_aoi_s=peak_s, method="exact")
+    if needs_replay(scenario):
+        predicted["method"] = "replay"
+        poisson_s = _exact_s(_model(scenario, Exponential(scenario.recharge.mean_s)), policy)
+        if math.isfinite(poisson_s):
+            predicted["poisson_peak_aoi_s"] = poisson_s
+    if scenario.clockless:
+        with_clock = replace(scenario, clockless=False)
+        predicted["with_clock_peak_aoi_s"] = peak_aoi_s(with_clock, Policy(policy.kind), updates)
+    return predicted
+
+
+def peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None = None) -> float:
+    """Infinite where nothing is delivered. Parameters that are None are tuned first."""
+    policy = _filled(scenario, aimed_at(policy), updates)
+    if _never_lets_go(scenario, policy) or _never_sends(scenario, policy):
+        return math.inf
+    if needs_replay(scenario):
+        return replay_peak_aoi_s(scenario, policy, updates)
+    return _exact_s(_model(scenario), policy)
+
+
+def describe(policy: Policy) -> PolicySummary:
+    summary = PolicySummary(kind=policy.kind)
+    keys = PARAMETERS[policy.kind]
+    if "threshold_s" in keys and policy.threshold_s is not None:
+        summary["threshold_s"] = policy.threshold_s if math.isfinite(policy.threshold_s) else None
+    if "attempts" in keys and policy.attempts is not None:
+        summary["attempts"] = policy.attempts
+    if "probability" in keys and policy.probability is not None:
+        summary["probability"] = policy.probability
+    if "ceiling_s" in keys and policy.ceiling_s is not None:
+        summary["ceiling_s"] = policy.ceiling_s
+    if "penalty_s" in keys and policy.penalty_s is not None:
+        summary["penalty_s"] = policy.penalty_s
+    if "growth" in keys and policy.growth is not None:
+        summary["growth"] = policy.growth if math.isfinite(policy.growth) else None
+    return summary
+
+
+def aimed_at(policy: Policy) -> Policy:
+    """The fixed policy that stands for `policy` in a prediction."""
+    return Policy("threshold") if policy.kind == "adaptive" else policy
+
+
+def _model(scenario: Scenario, recharge: Distribution | None = None) -> Renewal:
+    """The scenario as the formula sees it: a recording counts for its mean alone."""
+    if recharge is None:
+        given = scenario.recharge
+        recharge = Exponential(given.mean_s) if isinstance(given, Harvest | RechargeList) else given
+    return _renewal(
+        recharge=recharge,
+        sensing=scenario.sensing,
+        airtime_s=scenario.airtime_s,
+        erasure=scenario.erasure.rate,
+        ack_loss=scenario.ack_loss,
+        clockless=scenario.clockless,
+    )
+
+
+def _exact_s(node: Renewal, policy: Policy) -> float:
+    return float(node.peak_aoi_s(node.packet(policy))[0])
+
+
+def _filled(scenario: Scenario, requested: Policy, updates: int | None) -> Policy:
+    free = untuned(requested)
+    if not free:
+        return requested
+    policy = tune_exactly(_model(scenario), requested)
+    if not needs_replay(scenario) or _never_lets_go(scenario, policy):
+        return policy
+    return tune_by_replay(scenario, policy, free, updates)
+
+
+def _never_lets_go(scenario: Scenario, policy: Policy) -> bool:
+    unlimited = age_limit_s(policy, 1) == math.inf and policy.kind != "window"
+    return scenario.ack_loss == 1 and unlimited and send_probability(policy) == 1
+
+
+def _never_sends(scenario: Scenario, policy: Policy) -> bool:
+    youngest_s = shortest_s(canonical(scenario.sensing))
+    return send_probability(policy) == 0 or age_limit_s(policy, 0) <= youngest_s
+
+
+def _check_delivers(scenario: Scenario, policy: Policy) -> None:
+    if _never_lets_go(scenario, policy):
+        cure = "policy.threshold" if policy.kind == "threshold" else "policy.probability"
+        raise InputError(
+            "with no feedback (link.ack_loss = 1) this policy sends its first packet for ever, so "
+            f'peak AoI is infinite: lower {cure}, or set it to "auto"'
+        )
+    if _never_sends(scenario, policy):
+        raise _hardly_delivers(scenario, policy)
+    if needs_replay(scenario):
+        if play(scenario, policy, (0, 0), deliveries=2).stalled:
+            raise _hardly_delivers(scenario, policy)
+        return
+    packet = _model(scenario).packet(policy)
+    if 1 + packet.attempts[0] > _MOST_OPERATIONS_A_DELIVERY * packet.delivered[0]:
+        raise _hardly_delivers(scenario, policy)
+
+
+def _hardly_delivers(scenario: Scenario, policy: Policy) -> InputError:
+    limit_s = age_limit_s(policy, 0)
+    usual_s = scenario.sensing.mean_s + scenario.recharge.mean_s
+    if limit_s <= usual_s:
+        return InputError(
+            f"a threshold of {limit_s:.4g} s is so low that nothing, or next to nothing, is ever "
+            f"sent: at its first chance a packet is {usual_s:.4g} s old on average (sensing, then "
+            'a recharge). Raise policy.threshold, or set it to "auto"'
+        )
+    return InputError(
+        f"this {policy.kind} policy would spend about a million operations or more on each "
+        'delivery: check link.erasure and link.ack_loss, or set the policy\'s keys to "auto"'
+    )

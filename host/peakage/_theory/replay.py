@@ -1,0 +1,221 @@
+"""An ideal node, played operation by operation on recordings.
+
+It shares no code with the firmware, so that each checks the other.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, count
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage._model.distributions import Constant, Discrete, Distribution
+from peakage._model.losses import IndependentLosses, RecordedLosses
+from peakage._model.policy import Policy
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+from peakage._theory.moments import Floats
+from peakage._theory.rule import JUST_UNDER, age_limit_s, send_probability
+
+DEFAULT_UPDATES = 20_000
+PATIENCE = 500_000  # operations without a delivery, after which none is expected
+
+_BLOCK = 1024
+_STANDARD_ERROR = 0.002  # of the prediction, as a share of it
+_LEAST_PEAKS = 40_000
+_MOST_REPEATS = 20_000
+_MOST_OPERATIONS = 10_000_000
+
+
+class Position(NamedTuple):
+    """How far each recording has been played."""
+
+    time_s: float = 0.0
+    operations: int = 0
+    transmissions: int = 0
+
+
+@dataclass
+class Playback:
+    """The fresh deliveries of one play."""
+
+    ages_s: list[float] = field(default_factory=list)
+    positions: list[tuple[float, int, int]] = field(default_factory=list)
+    operations: int = 0
+    stalled: bool = False
+    # Every age limit could fall, or rise, by less than these without changing one decision.
+    fall_s: float = math.inf
+    rise_s: float = math.inf
+
+    def peaks_s(self) -> Floats:
+        received_s = np.array([position[0] for position in self.positions])
+        return np.diff(received_s) + self.ages_s[:-1]
+
+
+def uses_recordings(scenario: Scenario) -> bool:
+    return isinstance(scenario.recharge, Harvest | RechargeList) or isinstance(
+        scenario.erasure, RecordedLosses
+    )
+
+
+def needs_replay(scenario: Scenario) -> bool:
+    return uses_recordings(scenario) or not isinstance(scenario.erasure, IndependentLosses)
+
+
+def replayed_updates(scenario: Scenario, updates: int | None) -> int:
+    """Only a recording has a start, which makes the length of the run matter."""
+    return updates if updates and uses_recordings(scenario) else DEFAULT_UPDATES
+
+
+def replay_peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None) -> float:
+    """The mean peak of a run, averaged over repeats until chance hardly moves it."""
+    updates = replayed_updates(scenario, updates)
+    means_s: list[float] = []
+    variances: list[float] = []
+    operations = 0
+    for repeat in range(_MOST_REPEATS):
+        played = play(scenario, policy, (0, repeat), deliveries=updates + 1)
+        if played.stalled or len(played.ages_s) < 2:
+            return math.inf
+        peaks_s = played.peaks_s()
+        if not _involves_chance(scenario, policy):
+            return float(peaks_s.mean())
+        means_s.append(float(peaks_s.mean()))
+        variances.append(_variance_of_mean(peaks_s))
+        operations += played.operations
+        if operations > _MOST_OPERATIONS:
+            break
+        if len(means_s) * updates >= _LEAST_PEAKS:
+            # Within one run, a recording's own swings count as noise; across runs they do not.
+            variance = np.var(means_s, ddof=1) if len(means_s) >= 8 else np.mean(variances)
+            if variance / len(means_s) <= (_STANDARD_ERROR * np.mean(means_s)) ** 2:
+                break
+    return float(np.mean(means_s))
+
+
+def play(
+    scenario: Scenario,
+    policy: Policy,
+    seed: tuple[int, int],
+    *,
+    deliveries: float = math.inf,
+    start: Position | None = None,
+    until_s: float = math.inf,
+) -> Playback:
+    """Play from `start`, with no packet, until the deliveries are made or the time is reached."""
+    now_s, operations, transmissions = start = start or Position()
+    streams = [np.random.default_rng((*seed, stream)) for stream in range(5)]
+    recharge_s = _recharges(scenario, streams[0], operations)
+    sensing_s = _draws(lambda: scenario.sensing.sample(streams[1], _BLOCK)).__next__
+    erased = _erasures(scenario, streams[2], transmissions).__next__
+    acknowledged = _draws(lambda: streams[3].random(_BLOCK) >= scenario.ack_loss).__next__
+    chance = send_probability(policy)
+    heads = _draws(lambda: streams[4].random(_BLOCK) < chance).__next__
+    airtime_s, clockless, usual_s = scenario.airtime_s, scenario.clockless, scenario.recharge.mean_s
+
+    played = Playback()
+    limits_s = [age_limit_s(policy, 0) * JUST_UNDER]
+    held = fresh = False
+    age_s = believed_s = 0.0
+    attempts = 0
+    fall_s = rise_s = math.inf
+    give_up = operations + PATIENCE
+    while operations < give_up:
+        waited_s = recharge_s(now_s)
+        now_s += waited_s
+        if now_s >= until_s:
+            break
+        operations += 1
+        if held:
+            age_s += waited_s
+            believed_s += usual_s if clockless else waited_s
+            margin_s = limits_s[attempts] - believed_s
+            if margin_s <= 0:
+                held = False
+                if -margin_s < rise_s:
+                    rise_s = -margin_s
+            elif margin_s < fall_s:
+                fall_s = margin_s
+        if not (held and (chance == 1 or heads())):
+            age_s = believed_s = sensing_s()
+            now_s += age_s
+            held = fresh = True
+            attempts = 0
+            continue
+        now_s += airtime_s
+        age_s += airtime_s
+        believed_s += airtime_s
+        transmissions += 1
+        attempts += 1
+        if attempts == len(limits_s):
+            limits_s.append(age_limit_s(policy, attempts) * JUST_UNDER)
+        if erased():
+            continue
+        held = not acknowledged()
+        if fresh:
+            fresh = False
+            played.ages_s.append(age_s)
+            played.positions.append((now_s, operations, transmissions))
+            give_up = operations + PATIENCE
+            if len(played.ages_s) >= deliveries or operations > start.operations + _MOST_OPERATIONS:
+                break
+    played.stalled = operations >= give_up
+    played.operations = operations - start.operations
+    played.fall_s, played.rise_s = fall_s, rise_s
+    return played
+
+
+def _draws(block: Callable[[], np.ndarray]) -> Iterator[float]:
+    return _items(block() for _ in count())
+
+
+def _items(blocks: Iterable[np.ndarray]) -> Iterator[float]:
+    return chain.from_iterable(block.tolist() for block in blocks)
+
+
+def _looped(values: np.ndarray, played: int) -> Iterator[float]:
+    starts = count(played % len(values), _BLOCK)
+    return _items(values[np.arange(start, start + _BLOCK) % len(values)] for start in starts)
+
+
+def _recharges(
+    scenario: Scenario, rng: np.random.Generator, played: int
+) -> Callable[[float], float]:
+    recharge = scenario.recharge
+    if isinstance(recharge, Harvest):
+        return recharge.recharge_s
+    if isinstance(recharge, RechargeList):
+        times_s = _looped(np.asarray(recharge.times_s), played)
+    else:
+        times_s = _draws(lambda: recharge.sample(rng, _BLOCK))
+    return lambda _start_s: next(times_s)
+
+
+def _erasures(scenario: Scenario, rng: np.random.Generator, played: int) -> Iterator[float]:
+    if isinstance(scenario.erasure, RecordedLosses):
+        return _looped(np.asarray(scenario.erasure.erased), played)
+    return _items(scenario.erasure.outcomes(rng))
+
+
+def _involves_chance(scenario: Scenario, policy: Policy) -> bool:
+    recharge, erasure = scenario.recharge, scenario.erasure
+    return not (
+        (isinstance(recharge, Harvest | RechargeList) or _is_fixed(recharge))
+        and _is_fixed(scenario.sensing)
+        and (isinstance(erasure, RecordedLosses) or erasure.rate == 0)
+        and scenario.ack_loss in (0, 1)
+        and send_probability(policy) == 1
+    )
+
+
+def _is_fixed(times: Distribution) -> bool:
+    return isinstance(times, Constant) or (isinstance(times, Discrete) and len(times.values_s) == 1)
+
+
+def _variance_of_mean(peaks_s: Floats) -> float:
+    """By batch means, since neighbouring peaks are correlated."""
+    if len(peaks_s) < 20:
+        return math.inf
+    return float(np.var([batch.mean() for batch in np.array_split(peaks_s, 20)], ddof=1)) / 20
