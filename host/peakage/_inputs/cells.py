@@ -1,0 +1,120 @@
+"""The cells of a table, whatever its format, and the numbers in them."""
+
+import re
+import unicodedata
+from typing import Any, Literal, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Texts = NDArray[np.object_]
+Numbers = NDArray[np.int64] | Floats  # whole where all are, so that no digit is lost
+DecimalMark = Literal[".", ","]
+
+MAX_COLUMNS = 10_000
+BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
+BOOLEANS = {
+    **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
+    **dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), False),
+}
+
+_EXPONENT = "(?:[eE][+-]?[0-9]+)?"
+_SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]++|[1-9][0-9]{{0,2}}(?:[{groups} '’][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+){_EXPONENT}"
+    )
+    for mark, groups in zip((".", ","), (",", "."), strict=True)
+}  # type: ignore[misc]
+
+
+class CellError(Exception):
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+class Cells(Protocol):
+    headers: list[str]
+    decimal_mark: DecimalMark | None  # as far as the file as a whole shows it
+
+    def __len__(self) -> int: ...
+
+    def line(self, row: int) -> int: ...
+
+    def parsed(self, index: int) -> Numbers | None:
+        """The column, if it holds nothing but plain numbers and empty cells."""
+
+    def text(self, index: int) -> Texts: ...
+
+    def ascii(self, index: int) -> NDArray[np.bytes_]:
+        """A column of numbers as written: much quicker than `text`."""
+
+
+def decimal_marks(cell: str) -> list[DecimalMark]:
+    """The marks with which `cell` is a number: both for `1,234`, and for `12`."""
+    cell = _plain(cell)
+    return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in BLANKS
+
+
+def read_numbers(cells: Cells, index: int) -> Numbers:
+    """A column's numbers, with NaN for an empty cell."""
+    values = cells.parsed(index)
+    if values is None:
+        values = _from_text(cells.text(index), cells.decimal_mark)
+    if (infinite := np.isinf(values)).any():
+        raise CellError(int(infinite.argmax()), "the number is infinite")
+    return values
+
+
+def _plain(cell: str) -> str:
+    if not cell.isascii():
+        spaced = (" " if unicodedata.category(each) == "Zs" else each for each in cell)
+        cell = "".join(spaced).replace("−", "-")
+    return cell.strip()
+
+
+def _from_text(text: Texts, file_mark: DecimalMark | None) -> Floats:
+    if file_mark == ".":
+        quick: Any = pd.to_numeric(text, errors="coerce")
+        if all(map(is_blank, pd.unique(text[np.isnan(quick)]))):
+            return np.asarray(quick, dtype=float)
+    codes, written = pd.factorize(text)
+
+    def fault(code: int, cause: str) -> CellError:
+        return CellError(int(np.argmax(codes == code)), f"{written[code][:60]!r} {cause}")
+
+    mark: DecimalMark | None = None
+    doubtful = None
+    for code, cell in enumerate(written):
+        marks = decimal_marks(cell)
+        if not marks and not is_blank(cell):
+            raise fault(code, "is not a number")
+        if len(marks) == 1 and mark not in (None, marks[0]):
+            raise fault(code, f"does not use the decimal mark {mark!r} of the rows above it")
+        if len(marks) == 1:
+            mark = marks[0]
+        elif marks and doubtful is None and ("," in cell or "." in cell):
+            doubtful = code
+    if doubtful is not None and mark is None:
+        # A column in another program's style is as likely as dots between thousands.
+        if ("," in written[doubtful] and file_mark is None) or (
+            "." in written[doubtful] and file_mark == ","
+        ):
+            raise fault(
+                doubtful,
+                "may have a decimal mark or a thousands separator; "
+                "save the file with decimal points and no thousands separators",
+            )
+        mark = file_mark
+    plain = str.maketrans(mark or ".", ".", " '’" + ("." if mark == "," else ","))
+    numbers = [
+        np.nan if is_blank(cell) else float(_plain(cell).translate(plain)) for cell in written
+    ]
+    return np.array(numbers, dtype=float)[codes]

@@ -1,0 +1,192 @@
+"""The cells of a CSV, TSV or whitespace-separated file, parsed by pandas."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from peakage._errors import InputError
+from peakage._inputs.cells import MAX_COLUMNS, Numbers, Texts
+from peakage._inputs.layout import Layout, filled_width, find_layout, is_comment, split
+
+_HEAD_LINES = 400
+_HEAD_BYTES = 300_000
+_EMPTY_ROW = re.compile(rb'\n[ \t,;|"]*+(?=\n)')
+_MAYBE_COMMENT = re.compile(rb'\n[ \t"]*+(?:#|//|%)[^\n]*')
+
+
+class DelimitedCells:
+    def __init__(self, path: Path, data: bytes) -> None:
+        self._path = path
+        lines = _head(data)
+        layout = find_layout([line.decode() for line in lines])
+        if layout is None or not layout.rows:
+            raise InputError(f"{path}: no rows of data")
+        self._layout = layout
+        self._width = max(layout.filled, filled_width(layout.header))
+        if not layout.header:
+            self._width = max(self._width, 1)
+        if self._width > MAX_COLUMNS:
+            raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
+        if layout.header and len(layout.header) < layout.filled:
+            raise self._fault(
+                layout.first_line + 1,
+                f"{layout.filled} fields, but the header has {len(layout.header)}; "
+                "a field that holds the separator needs quotes",
+            )
+        self.headers = (layout.header + [""] * self._width)[: self._width]
+        self.decimal_mark = layout.decimal_mark
+        self._body, rows = _body(data, lines, layout)
+
+        # Pandas' quick conversion drops digits after the 17th, counting leading zeros.
+        long = any(re.search(r"[.,]0000\d{12}", cell) for row in layout.rows for cell in row)
+        checked = not self._is_regular(rows)
+        if checked:
+            self._check_rows()
+        self._frame = self._read(
+            range(self._width),
+            na_values=[""],
+            decimal="," if self.decimal_mark == "," and layout.separator != "," else ".",
+            float_precision="round_trip" if long else "high",
+        )
+        if len(self._frame) != rows and not checked:
+            self._check_rows()
+        if self._frame.empty:
+            raise InputError(f"{path}: no rows of data")
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def line(self, row: int) -> int:
+        last = (self._layout.first_line + 1, [""])
+        return next(islice(self._records(), row, None), last)[0]
+
+    def parsed(self, index: int) -> Numbers | None:
+        values = self._frame[index].to_numpy()
+        if values.dtype.kind not in "iuf":
+            return None
+        return values.astype(float) if values.dtype.kind == "u" else values
+
+    def text(self, index: int) -> Texts:
+        column = self._frame[index]
+        if pd.api.types.infer_dtype(column) != "string":
+            column = self._read([index], dtype=object, na_filter=False)[index]
+        return column.to_numpy(dtype=object, na_value="")
+
+    def ascii(self, index: int) -> NDArray[np.bytes_]:
+        return np.asarray(self._read([index], dtype="S32", na_filter=False)[index], dtype="S32")
+
+    def _fault(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self._path}, line {line}: {cause}")
+
+    def _read(self, columns: range | list[int], **options: Any) -> pd.DataFrame:
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                frame: pd.DataFrame = pd.read_csv(
+                    io.BytesIO(self._body),
+                    sep=self._layout.separator,
+                    header=0,
+                    names=range(self._width),
+                    usecols=list(columns),
+                    index_col=False,
+                    skipinitialspace=True,
+                    keep_default_na=False,
+                    engine="c",
+                    **options,
+                )
+        except (ValueError, OverflowError) as error:
+            self._check_rows()
+            raise InputError(f"{self._path}: not a table: {str(error).strip()}") from None
+        return frame
+
+    def _is_regular(self, rows: int) -> bool:
+        """Whether every line has the usual number of separators. Pandas pads short rows."""
+        separator = self._layout.separator.encode()
+        if self._layout.width > self._width and (
+            self._body.count(separator * (self._layout.width - self._width) + b"\n") != rows
+        ):
+            return False
+        others = bytes(byte for byte in range(256) if byte not in separator + b"\n")
+        marks = self._body.translate(None, others).partition(b"\n")[2]
+        row = separator * (self._layout.width - 1)
+        if marks.count(separator) != rows * len(row):
+            return False
+        return not row or marks.count(row + b"\n") == rows
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row, with the line on which it begins."""
+        lines = io.TextIOWrapper(io.BytesIO(self._body), encoding="utf-8", newline="\n")
+        lines.readline()
+        reader = csv.reader(lines, delimiter=self._layout.separator, skipinitialspace=True)
+        line = 1
+        try:
+            for row in reader:
+                if row:
+                    yield line, row
+                line = reader.line_num + 1
+        except csv.Error:
+            raise self._fault(line, "a quote is never closed, or a field is too long") from None
+
+    def _check_rows(self) -> None:
+        separator, filled = self._layout.separator, self._layout.filled
+        for line, row in self._records():
+            if len(row) < filled or (len(row) > self._width and filled_width(row) > self._width):
+                unclosed = row[-1].endswith("\n")
+                raise self._fault(
+                    line,
+                    "a quote is never closed"
+                    if unclosed
+                    else f"{len(row)} field(s), where the table has {self._width}: "
+                    f"{separator.join(row)[:60]!r}",
+                )
+            for field in row:
+                if "\n" in field and any(
+                    len(split(part, separator)) >= filled and re.search(r"\d", part)
+                    for part in field.split("\n")[1:]
+                ):
+                    raise self._fault(line, "a quote that opens here takes in the rows below it")
+
+
+def _head(data: bytes) -> list[bytes]:
+    """The first lines: enough of them to reach well past any preamble."""
+    lines = []
+    size = filled = 0
+    for line in io.BytesIO(data):
+        lines.append(line[:-1])
+        if line.strip(b' \t,;|"\n') and not line.startswith(b"#"):
+            size, filled = size + len(line), filled + 1
+        if filled == _HEAD_LINES or (size > _HEAD_BYTES and filled > 2) or len(lines) == 100_000:
+            break
+    return lines
+
+
+def _body(data: bytes, lines: list[bytes], layout: Layout) -> tuple[bytes, int]:
+    """The rows alone, and how many lines they fill.
+
+    Other lines are emptied rather than removed, so that line numbers hold. One line is put above
+    them all, from which pandas takes the number of columns.
+    """
+    start = sum(len(line) + 1 for line in lines[: layout.first_line])
+    body = b"\n" * (layout.first_line + 1) + memoryview(data)[start:]
+    if layout.header_line is not None:
+        body = body.replace(b"\n" + lines[layout.header_line] + b"\n", b"\n\n")
+    if b"#" in body or b"%" in body or b"//" in body:
+        body = _MAYBE_COMMENT.sub(
+            lambda line: b"\n" if is_comment(line[0][1:].decode()) else line[0], body
+        )
+    if layout.separator == " ":
+        body = body.replace(b"\t", b" ")
+        while b"  " in body:
+            body = body.replace(b"  ", b" ")
+        body = body.replace(b"\n ", b"\n").replace(b" \n", b"\n")
+    body, empty = _EMPTY_ROW.subn(b"\n", body)
+    width = max(layout.filled, filled_width(layout.header), 1)
+    return layout.separator.join("x" * width).encode() + body, body.count(b"\n") - 1 - empty
