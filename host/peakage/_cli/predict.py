@@ -1,0 +1,129 @@
+"""`peakage predict`."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import peakage
+from peakage._cli.common import ExperimentArgument, JsonOption, SetOption, overrides, print_json
+
+if TYPE_CHECKING:
+    from peakage._commands.predict import PredictResult
+    from peakage._theory.comparison import Comparison
+    from peakage._theory.prediction import PolicySummary
+
+_METHODS = {
+    "exact": "by the exact formula",
+    "replay": "by playing an ideal node on these recharges and erasures",
+}
+
+
+def command(
+    experiment: ExperimentArgument = None,
+    settings: SetOption = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Rank all policies, and say what feedback is worth.")
+    ] = False,
+    simulate: Annotated[
+        int | None, typer.Option(metavar="N", help="Add a Monte Carlo estimate from N deliveries.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seed of the Monte Carlo.")] = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Predict peak AoI from theory alone, with tuned parameters."""
+    result = peakage.predict(
+        experiment, overrides=overrides(settings), compare=compare, simulate=simulate, seed=seed
+    )
+    if as_json:
+        print_json(result)
+    else:
+        print("\n".join(_summary(result)))
+
+
+def policy_in_words(policy: "PolicySummary") -> str:
+    threshold_s = policy.get("threshold_s")
+    admitted = "" if threshold_s is None else f", if it starts younger than {threshold_s:.4g} s"
+    match policy["kind"]:
+        case "adaptive":
+            return "learn a threshold while running; the figure is for the best one"
+        case "window":
+            times = "once" if policy["attempts"] == 1 else f"up to {policy['attempts']} times"
+            return f"send a packet {times}{admitted}"
+        case "probabilistic":
+            return f"send a packet with probability {policy['probability']:.3g} each time{admitted}"
+        case "optimal":
+            return _limits_in_words(policy["ceiling_s"], policy["penalty_s"], policy["growth"])
+    if threshold_s is None:
+        return "send until acknowledged"
+    return f"send a packet while it is younger than {threshold_s:.4g} s"
+
+
+def _limits_in_words(ceiling_s: float, penalty_s: float, growth: float | None) -> str:
+    first = f"younger than {ceiling_s - penalty_s:.4g} s"
+    if growth == 1:
+        return f"send a packet while it is {first}"
+    if growth is None or penalty_s * growth >= ceiling_s:
+        return f"send a packet once, if it is {first}"
+    second = f"{ceiling_s - penalty_s * growth:.4g} s"
+    return f"send a packet if {first}, again if younger than {second}, and so on down"
+
+
+def _summary(result: "PredictResult") -> Iterator[str]:
+    predicted, policy = result["predicted"], result["policy"]
+    peak_s = predicted["peak_aoi_s"]
+    yield f"Peak AoI    {peak_s:#.5g} s, {_METHODS[predicted['method']]}"
+    yield "            (how old the receiver's data gets, on average, before fresher data arrives)"
+    yield f"Policy      {policy['kind']}: {policy_in_words(policy)}"
+    if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
+        yield (
+            f"Poisson     {poisson_s:#.5g} s ({_against(poisson_s, peak_s)}), if recharges and "
+            "erasures came purely at random at the same rates"
+        )
+    if (clocked_s := predicted.get("with_clock_peak_aoi_s")) is not None:
+        yield (
+            f"With clock  {clocked_s:#.5g} s ({_against(clocked_s, peak_s)}), if the node could "
+            "tell how long it was off and its policy were tuned"
+        )
+        if clocked_s > peak_s * 1.001 and policy["kind"] != "optimal":
+            yield '            (this kind of policy makes poor use of a clock; "optimal" does not)'
+    if simulated := result.get("simulated"):
+        low_s, high_s = simulated["peak_aoi_ci95_s"]
+        yield (
+            f"Simulated   {simulated['peak_aoi_s']:#.5g} s (95% interval {low_s:#.5g} to "
+            f"{high_s:#.5g} s) over {simulated['deliveries']:,} deliveries"
+        )
+    if comparison := result.get("comparison"):
+        yield ""
+        yield from _ranking(comparison)
+
+
+def _ranking(comparison: "Comparison") -> Iterator[str]:
+    baseline_s = comparison["baseline_peak_aoi_s"]
+
+    def line(name: str, peak: str, change: str, rule: str) -> str:
+        return f"{name:<14}{peak:>12}{change:>15}   {rule}"
+
+    yield line("Policy", "Peak AoI", "vs baseline", "Rule, at its best")
+    for row in comparison["ranking"]:
+        policy, peak_s = row["policy"], row["peak_aoi_s"]
+        change = "" if baseline_s is None else _against(peak_s, baseline_s)
+        yield line(policy["kind"], f"{peak_s:#.5g} s", change, policy_in_words(policy))
+    if baseline_s is None:
+        yield line("baseline", "infinite", "", "send until acknowledged, which is never")
+    else:
+        yield line("baseline", f"{baseline_s:#.5g} s", "", "send until acknowledged")
+    full_s, none_s = comparison["full_feedback_peak_aoi_s"], comparison["no_feedback_peak_aoi_s"]
+    yield ""
+    yield (
+        f"Feedback: the optimal policy gives {none_s:#.5g} s with no acknowledgements, and "
+        f"{full_s:#.5g} s ({_against(full_s, none_s)}) with all of them."
+    )
+
+
+def _against(value_s: float, reference_s: float) -> str:
+    change = value_s / reference_s - 1
+    if abs(change) < 5e-5:
+        return "the same"
+    size = f"{abs(change):.2%}" if abs(change) < 0.01 else f"{abs(change):.1%}"
+    return f"{size} {'lower' if change < 0 else 'higher'}"

@@ -1,0 +1,49 @@
+"""`peakage predict`: theory alone."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NotRequired, TypedDict
+
+from peakage._inputs.experiment import load_experiment
+from peakage._theory import monte_carlo
+from peakage._theory.comparison import Comparison, compare_policies
+from peakage._theory.prediction import (
+    PolicySummary,
+    Predicted,
+    aimed_at,
+    describe,
+    prediction,
+    tune,
+)
+
+
+class PredictResult(TypedDict):
+    predicted: Predicted
+    policy: PolicySummary
+    comparison: NotRequired[Comparison]
+    simulated: NotRequired[monte_carlo.Simulated]
+
+
+def predict(
+    experiment: str | Path | None = None,
+    *,
+    overrides: Mapping[str, object] | None = None,
+    compare: bool = False,
+    simulate: int | None = None,
+    seed: int = 0,
+) -> PredictResult:
+    """Predict an experiment's peak AoI, tuning whatever its policy leaves on "auto".
+
+    `overrides` maps "section.key" to a value. `compare` adds a ranking of all the policies.
+    `simulate` adds a Monte Carlo estimate from that many deliveries, drawn from `seed`.
+    """
+    loaded = load_experiment(experiment, overrides)
+    scenario = loaded.scenario()
+    policy = tune(scenario, loaded.requested_policy())
+    result = PredictResult(predicted=prediction(scenario, policy), policy=describe(policy))
+    if simulate is not None:
+        fixed = tune(scenario, aimed_at(policy))
+        result["simulated"] = monte_carlo.simulate(scenario, fixed, simulate, seed)
+    if compare:
+        result["comparison"] = compare_policies(scenario)
+    return result

@@ -1,0 +1,113 @@
+"""A Monte Carlo check on the exact formula.
+
+No packet's fate depends on another's, so a whole batch is played at once, attempt by attempt.
+"""
+
+import math
+from itertools import count
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from peakage._errors import InputError
+from peakage._model.distributions import Distribution
+from peakage._model.losses import IndependentLosses
+from peakage._model.policy import Policy
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+from peakage._theory.moments import Floats
+from peakage._theory.rule import JUST_UNDER, age_limit_s, send_probability
+
+LEAST_DELIVERIES = 100  # with fewer, a normal interval means little
+MOST_DELIVERIES = 10**10
+_LARGEST_BATCH = 1 << 15
+
+
+class Simulated(TypedDict):
+    peak_aoi_s: float
+    peak_aoi_ci95_s: list[float]
+    deliveries: int
+    seed: int
+
+
+class _Batch(NamedTuple):
+    cost_s: Floats  # the time spent on each packet, plus its age at delivery if it has one
+    delivered: NDArray[np.bool_]
+
+
+def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> Simulated:
+    """Estimate peak AoI from this many fresh deliveries by a tuned policy that does deliver."""
+    recharge = scenario.recharge
+    if isinstance(recharge, Harvest | RechargeList) or not isinstance(
+        scenario.erasure, IndependentLosses
+    ):
+        raise InputError(
+            "--simulate checks the exact formula, which needs independent recharges and erasures; "
+            "this experiment is predicted by replay, which is a simulation already"
+        )
+    if not LEAST_DELIVERIES <= deliveries <= MOST_DELIVERIES:
+        raise InputError(
+            f"--simulate takes from {LEAST_DELIVERIES} to {MOST_DELIVERIES:,} deliveries, "
+            f"not {deliveries}"
+        )
+    if seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {seed}")
+    rng = np.random.default_rng(seed)
+    total_s = squares_s2 = delivered_s = 0.0
+    made, size = 0, LEAST_DELIVERIES
+    while made < deliveries:
+        cost_s, delivered = _play(scenario, recharge, policy, rng, size)
+        hits = np.flatnonzero(delivered)[: deliveries - made]
+        made += len(hits)
+        if made == deliveries:
+            cost_s = cost_s[: hits[-1] + 1]
+        total_s += float(cost_s.sum())
+        squares_s2 += float(np.square(cost_s).sum())
+        delivered_s += float(cost_s[hits].sum())
+        size = min(2 * size, _LARGEST_BATCH)
+    # Packets are independent though peaks are not: this is the interval of a ratio of their sums.
+    peak_s = total_s / made
+    residual_s2 = squares_s2 - 2 * peak_s * delivered_s + peak_s**2 * made
+    margin_s = float(ndtri(0.975)) * math.sqrt(max(residual_s2, 0.0)) / made
+    return Simulated(
+        peak_aoi_s=peak_s,
+        peak_aoi_ci95_s=[peak_s - margin_s, peak_s + margin_s],
+        deliveries=made,
+        seed=seed,
+    )
+
+
+def _play(
+    scenario: Scenario, recharge: Distribution, policy: Policy, rng: np.random.Generator, size: int
+) -> _Batch:
+    """Follow each packet from the start of its sensing to the start of the next one's."""
+    erasure, airtime_s, chance = scenario.erasure.rate, scenario.airtime_s, send_probability(policy)
+    silence = erasure + (1 - erasure) * scenario.ack_loss
+    sensed_s = scenario.sensing.sample(rng, size)
+    age_s = sensed_s + recharge.sample(rng, size)
+    life_s, delivery_age_s = age_s.copy(), np.zeros(size)
+    delivered = np.zeros(size, dtype=np.bool_)
+    held = np.arange(size)
+    for attempt in count():
+        if scenario.clockless:
+            believed_s = sensed_s[held] + attempt * airtime_s + (attempt + 1) * recharge.mean_s
+        else:
+            believed_s = age_s
+        sends = believed_s < age_limit_s(policy, attempt) * JUST_UNDER
+        if chance < 1:
+            sends &= rng.random(len(held)) < chance
+        sending = np.flatnonzero(sends)
+        if not sending.size:
+            break
+        held, age_s = held[sending], age_s[sending] + airtime_s
+        luck = rng.random(len(held))  # erased below `erasure`, unacknowledged below `silence`
+        fresh = np.flatnonzero((luck >= erasure) & ~delivered[held])
+        delivery_age_s[held[fresh]] = age_s[fresh]
+        delivered[held[fresh]] = True
+        age_s += recharge.sample(rng, len(held))
+        life_s[held] = age_s
+        unanswered = np.flatnonzero(luck < silence)
+        held, age_s = held[unanswered], age_s[unanswered]
+    return _Batch(life_s + delivery_age_s, delivered)
