@@ -20,14 +20,17 @@ BOOLEANS = {
     **dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), False),
 }
 
-_EXPONENT = "(?:[eE][+-]?[0-9]+)?"
+
+def _spelling(mark: str, between_thousands: str) -> re.Pattern[str]:
+    whole = rf"[0-9]++|[1-9][0-9]{{0,2}}(?:[{between_thousands}][0-9]{{3}})+"
+    digits = rf"(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
+    return re.compile(rf"[+-]?(?:{digits})(?:[eE][+-]?[0-9]+)?")
+
+
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:[0-9]++|[1-9][0-9]{{0,2}}(?:[{groups} '’][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
-        rf"|[{mark}][0-9]+){_EXPONENT}"
-    )
-    for mark, groups in zip((".", ","), (",", "."), strict=True)
-}  # type: ignore[misc]
+    ".": _spelling(".", ", '’"),
+    ",": _spelling(",", ". '’"),
+}
 
 
 class CellError(Exception):

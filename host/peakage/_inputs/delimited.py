@@ -31,9 +31,7 @@ class DelimitedCells:
         if layout is None or not layout.rows:
             raise InputError(f"{path}: no rows of data")
         self._layout = layout
-        self._width = max(layout.filled, filled_width(layout.header))
-        if not layout.header:
-            self._width = max(self._width, 1)
+        self._width = layout.columns
         if self._width > MAX_COLUMNS:
             raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
         if layout.header and len(layout.header) < layout.filled:
@@ -188,5 +186,6 @@ def _body(data: bytes, lines: list[bytes], layout: Layout) -> tuple[bytes, int]:
             body = body.replace(b"  ", b" ")
         body = body.replace(b"\n ", b"\n").replace(b" \n", b"\n")
     body, empty = _EMPTY_ROW.subn(b"\n", body)
-    width = max(layout.filled, filled_width(layout.header), 1)
-    return layout.separator.join("x" * width).encode() + body, body.count(b"\n") - 1 - empty
+    return layout.separator.join("x" * layout.columns).encode() + body, body.count(
+        b"\n"
+    ) - 1 - empty

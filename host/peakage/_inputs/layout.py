@@ -25,6 +25,12 @@ class Layout:
     rows: list[list[str]]  # the first few
 
     @property
+    def columns(self) -> int:
+        if self.header:
+            return max(self.filled, filled_width(self.header), 1)
+        return max([1, *(filled_width(row) for row in self.rows if len(row) == self.width)])
+
+    @property
     def decimal_mark(self) -> DecimalMark | None:
         cells = {cell for row in self.rows for cell in row}
         shown = {marks[0] for marks in map(decimal_marks, cells) if len(marks) == 1}
@@ -127,8 +133,6 @@ def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -
 
     first_line = numbered[first][0] if first < len(rows) else len(lines)
     header_line, header = _header(lines, numbered[:first], first_line, separator, filled)
-    if header_line is None and first and separator == " ":
-        header = []
     return Layout(separator, header, header_line, first_line, width, filled, rows[first:])
 
 

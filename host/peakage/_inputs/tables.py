@@ -30,7 +30,7 @@ from peakage._inputs.cells import BOOLEANS, CellError, Cells, Floats, read_numbe
 from peakage._inputs.delimited import DelimitedCells
 from peakage._inputs.json_lines import JsonCells
 from peakage._inputs.text import read_text
-from peakage._inputs.times import Times, read_times
+from peakage._inputs.times import Times, first_text, is_time, read_times
 from peakage._inputs.units import Dimension, dimension_of, unit_scale
 
 __all__ = ["Column", "Labels", "Table", "Times", "read_table"]
@@ -147,13 +147,24 @@ class Table:
             raise self.fault(row, f"{column}: {names[code]!r} is not 0 or 1, true or false")
         return np.array(meanings, dtype=bool)[codes]
 
+    def holds_dates(self, column: Column) -> bool:
+        """Whether the column begins with a date or a time of day, rather than a number."""
+        return is_time(first_text(self._cells, column.index))
+
     def times(self, column: Column, *, unit: str | None = None, blank_ok: bool = False) -> Times:
         """Numbers with a unit, Unix times, or dates and times of day.
 
         A column of dates is joined with a neighbouring one of times of day: pass either.
         """
+
+        def scale() -> float | None:
+            seconds = self._scale(column, "time", unit)
+            if not seconds and column.unit and not re.search("(?i)utc|unix|epoch", column.unit):
+                raise self._no_unit(column, "time")  # ticks may be as large as a Unix time
+            return seconds
+
         try:
-            times = read_times(self._cells, column.index, lambda: self._scale(column, "time", unit))
+            times = read_times(self._cells, column.index, scale)
         except CellError as error:
             raise self.fault(error.row, f"{column}: {error}") from None
         if times is None:

@@ -1,0 +1,17 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import peakage
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="A new file.")] = Path(
+        "experiment.toml"
+    ),
+) -> None:
+    """Write a commented experiment file to start from."""
+    written = peakage.init(file)["file"]
+    print(f"Wrote {written}. Edit it, then: peakage run {shlex.quote(written)}")
