@@ -1,0 +1,75 @@
+"""The serial link to the harness, as whole lines."""
+
+import select
+import sys
+from time import sleep_ms
+
+from peakage_node.wire import LONGEST_LINE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Link:
+    """The console, which is USB or the REPL's UART."""
+
+    def __init__(self) -> None:
+        self.stream: Any = sys.stdin.buffer
+        self.write = sys.stdout.buffer.write
+        self._partial = b""
+        self._poll = select.poll()
+        self._poll.register(self.stream, select.POLLIN)
+
+    def _read(self) -> "bytes | None":
+        # The console's read(n) blocks until it has all n bytes.
+        data = bytearray()
+        ready = self._poll.poll
+        read = self.stream.read
+        while len(data) < LONGEST_LINE and ready(0):
+            byte = read(1)
+            if not byte:
+                raise EOFError("the console is closed")
+            data.extend(byte)
+        return bytes(data)
+
+    def flush(self) -> None:
+        """Let what was written leave, before the power goes."""
+        sleep_ms(10)  # the console cannot tell; this is two lines at 115200 baud
+
+    def lines(self) -> "list[bytes] | None":
+        """The lines completed since the last call; None if not a byte has come."""
+        data = self._read()
+        if not data:
+            return None
+        if b"\x03" in data:  # only the console's own driver looks for Ctrl-C
+            raise KeyboardInterrupt
+        lines = (self._partial + data).split(b"\n")
+        self._partial = lines.pop()[-LONGEST_LINE:]
+        return lines
+
+
+class UartLink(Link):
+    """A UART of the node's own, which leaves the console free."""
+
+    def __init__(self, uart: "Any") -> None:
+        self.stream = uart
+        self.write = uart.write
+        self._partial = b""
+
+    def _read(self) -> "bytes | None":
+        data: bytes | None = self.stream.read()
+        return data
+
+    def flush(self) -> None:
+        self.stream.flush()
+
+
+def open_link(settings: "dict[str, Any]") -> Link:
+    if settings["kind"] != "uart":
+        return Link()
+    from machine import UART, Pin
+
+    pins = {name: Pin(settings[name]) for name in ("tx", "rx") if name in settings}
+    uart: Any = UART
+    return UartLink(uart(settings["id"], settings["baud"], rxbuf=512, **pins))
