@@ -1,0 +1,17 @@
+"""What a virtual board is made of."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """Plain data, so that it can be handed to another process as JSON."""
+
+    settings: dict[str, Any]  # the node's settings file, as `peakage flash` would write it
+    seed: int = 0
+    wake_latency_us: int = 0  # from an interrupt to its handler
+    boot_us: int = 0  # from power to main.py
+    clock_error: float = 0.0  # 0.01 is a clock 1% fast
+    harvest_mean_us: int = 20_000  # of the harvester wired to a board that is served
+    files: dict[str, str] = field(default_factory=dict)  # more source on its flash, such as app.py

@@ -1,0 +1,85 @@
+"""Time outside the board, and the far end of its serial link."""
+
+import heapq
+from collections.abc import Callable
+from itertools import count
+from typing import Protocol
+
+NEVER_US = 1 << 62
+
+
+class Halt(BaseException):
+    """The emulation is over. Not an Exception, so that no firmware catches it."""
+
+
+class Peer(Protocol):
+    """A host without I/O, on the emulator's clock."""
+
+    done: bool
+    wake_us: int  # when to call `receive`, with no bytes, if the board says nothing before
+
+    def receive(self, data: bytes, now_us: int) -> bytes:
+        """Take the board's bytes, and return the answer."""
+
+
+class Timeline:
+    """Runs what is due while the firmware waits. Subclasses say how time passes."""
+
+    now_us: int
+
+    def __init__(self) -> None:
+        self.deliver: Callable[[bytes], None] = lambda data: None  # bytes towards the board
+        self._agenda: list[tuple[int, int, Callable[[], None]]] = []
+        self._order = count()
+
+    def at(self, when_us: int, action: Callable[[], None]) -> None:
+        heapq.heappush(self._agenda, (when_us, next(self._order), action))
+
+    def step(self, until_us: int) -> None:
+        """Let time pass until one thing happens, or until `until_us`."""
+        agenda = self._agenda
+        if agenda and agenda[0][0] <= until_us:
+            if self._reach(agenda[0][0]):
+                heapq.heappop(agenda)[2]()
+        else:
+            self._reach(until_us)
+
+    def run_until(self, until_us: int) -> None:
+        while self.now_us < until_us:
+            self.step(until_us)
+
+    def send(self, data: bytes) -> None:
+        """Carry bytes from the board to the host."""
+        raise NotImplementedError
+
+    def _reach(self, when_us: int) -> bool:
+        """Return whether the time was reached; the host may cut the wait short."""
+        raise NotImplementedError
+
+
+class VirtualTimeline(Timeline):
+    """Time jumps from event to event; code and cable take none."""
+
+    def __init__(self, peer: Peer, start_us: int = 0) -> None:
+        super().__init__()
+        self.now_us = start_us
+        self._peer = peer
+
+    def send(self, data: bytes) -> None:
+        answer = self._peer.receive(data, self.now_us)
+        if answer:
+            self.deliver(answer)
+
+    def _reach(self, when_us: int) -> bool:
+        peer = self._peer
+        if peer.done:
+            raise Halt
+        if peer.wake_us < when_us:
+            self.now_us = max(self.now_us, peer.wake_us)
+            self.send(b"")
+            return False
+        if when_us > self.now_us:
+            if when_us >= NEVER_US:
+                raise Halt  # nothing is left that could happen
+            self.now_us = when_us
+        return True
