@@ -1,0 +1,72 @@
+"""Maps the node's clock to the host's, with an offset and a drift for each boot.
+
+A line reaches the host some time after the node stamped it, never before. So the map is the
+straight line that lies under every (node time, lag) point and closest to them: the edge of their
+lower convex hull that spans the middle. Late, resent and stalled lines do not move it.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._analysis.operations import Integers
+
+_FEWEST_ROWS = 20
+_SHORTEST_SPAN_US = 1_000_000  # over less, jitter would pass for drift
+_STEEPEST = 0.1  # no clock is this wrong: the lines came in a burst
+_HULL_POINTS = 2000
+_BLOCK = 1 << 16
+
+
+def host_times(
+    node_us: NDArray[np.int64], lag_us: Integers, new_boot: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], float]:
+    """Each row's time on the host's clock, in seconds, and node seconds per host second.
+
+    `lag_us` is the host's stamp less the node's. The result takes over the memory of `node_us`.
+    """
+    host_s = node_us.view(np.float64)
+    if not len(node_us):
+        return host_s, 1.0
+    starts = np.union1d([0], np.flatnonzero(new_boot))
+    ends = np.append(starts[1:], len(node_us))
+    spans_us = node_us[ends - 1] - node_us[starts]
+    offsets_us = np.minimum.reduceat(lag_us, starts).astype(np.int64) + node_us[starts]
+    slopes, shifts_us = np.zeros(len(starts)), np.zeros(len(starts))
+    for boot in np.flatnonzero((ends - starts >= _FEWEST_ROWS) & (spans_us >= _SHORTEST_SPAN_US)):
+        rows = slice(starts[boot], ends[boot])
+        slope, shift_us = _floor(node_us[rows], lag_us[rows])
+        if abs(slope) < _STEEPEST:
+            slopes[boot], shifts_us[boot] = slope, shift_us
+    origins_us = node_us[starts]
+    for first in range(0, len(node_us), _BLOCK):
+        rows = slice(first, min(first + _BLOCK, len(node_us)))
+        boots = np.searchsorted(starts, np.arange(rows.start, rows.stop), side="right") - 1
+        since_us = node_us[rows] - origins_us[boots]
+        drift_us = shifts_us[boots] + slopes[boots] * since_us
+        host_s[rows] = (since_us + offsets_us[boots] + drift_us) / 1e6
+    mean_slope = float(slopes @ spans_us / spans_us.sum()) if spans_us.any() else 0.0
+    return host_s, 1 / (1 + mean_slope)
+
+
+def _floor(node_us: NDArray[np.int64], lag_us: Integers) -> tuple[float, float]:
+    """The slope of the line under the lags, and how far above the least lag it starts."""
+    size = -(-len(node_us) // _HULL_POINTS)
+    whole = len(node_us) // size * size
+    picked = lag_us[:whole].reshape(-1, size).argmin(axis=1) + np.arange(0, whole, size)
+    xs = (node_us[picked] - node_us[0]).tolist()
+    ys = (lag_us[picked].astype(np.int64) - lag_us.min()).tolist()
+    hull: list[tuple[int, int]] = []
+    for x, y in zip(xs, ys, strict=True):
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    middle = sum(xs) / len(xs)
+    right = next((n for n, (x, _) in enumerate(hull) if x > middle), 0)
+    if not right:
+        return 0.0, 0.0
+    (x0, y0), (x1, y1) = hull[right - 1 : right + 1]
+    slope = (y1 - y0) / (x1 - x0)
+    return slope, y0 - slope * x0

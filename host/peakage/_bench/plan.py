@@ -1,0 +1,72 @@
+"""What a run is to do, and the integers that tell the node."""
+
+import math
+from dataclasses import dataclass
+
+from peakage._model.policy import Policy
+from peakage._model.scenario import Scenario
+from peakage_node import wire
+
+_ONE = 1 << wire.FRACTION_BITS
+_STEEPEST_GROWTH = 1e9  # any steeper, and the second limit is zero all the same
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    policy: Policy  # tuned
+    seed: int = 0
+    updates: int | None = None
+    duration_s: float | None = None
+    real_harvester: bool = False  # recharges are measured, not injected
+    idle: str = "awake"
+    timekeeper: str = "none"
+
+
+@dataclass(frozen=True)
+class Position:
+    """How far a run has come: nowhere, unless it is resumed."""
+
+    boots: int = 0
+    ops: int = 0
+    sent: int = 0
+    peaks: int = 0
+    host_us: int = 0
+    played_us: int = 0  # injected recharges and work so far: the place in a harvest recording
+
+
+def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
+    """The values of `wire.CONFIG`. With `pin`, recharges come on power-good and not by timer."""
+    policy = plan.policy
+    limit_us = _limit_us(policy.threshold_s or 0.0)
+    parameter = growth = 0
+    if policy.kind == "window":
+        parameter = policy.attempts or 0
+    elif policy.kind == "probabilistic":
+        parameter = round((policy.probability or 0.0) * _ONE)
+    elif policy.kind == "optimal":
+        assert policy.ceiling_s and policy.penalty_s and policy.growth, "not tuned"
+        limit_us = _limit_us(policy.ceiling_s - policy.penalty_s)
+        parameter = microseconds(policy.ceiling_s)
+        growth = round(min(policy.growth, _STEEPEST_GROWTH) * _ONE)
+    return {
+        "run": run,
+        "source": wire.SOURCES.index("pin" if pin else "timer"),
+        "idle": wire.IDLES.index(plan.idle),
+        "timekeeper": wire.TIMEKEEPERS.index(plan.timekeeper),
+        "airtime_us": microseconds(plan.scenario.airtime_s),
+        "mean_recharge_us": microseconds(plan.scenario.recharge.mean_s),
+        "policy": wire.POLICIES.index(policy.kind),
+        "limit_us": limit_us,
+        "parameter": parameter,
+        "growth": growth,
+    }
+
+
+def microseconds(time_s: float) -> int:
+    return round(time_s * 1e6)
+
+
+def _limit_us(limit_s: float) -> int:
+    # Rounded up, so that whole ages fall on the same side of both; 1 ns is float noise.
+    return wire.NO_LIMIT if math.isinf(limit_s) else max(math.ceil(limit_s * 1e6 - 1e-3), 0)
