@@ -22,11 +22,22 @@ _NOISE = 1e-10  # a chance below this is the transform's rounding
 
 @dataclass(frozen=True)
 class _Grid:
+    """Both distributions on one grid, damped and transformed."""
+
     step_s: float
     exact: bool  # every possible value is a grid point
     undamping: Floats
     first: NDArray[np.complex128]
-    recharge: NDArray[np.complex128]
+    log_recharge: NDArray[np.complex128]
+
+    def masses(self, recharges: int) -> Floats | None:
+        """The chance of the sum at each grid point; None if all lie beyond the grid."""
+        alive = np.flatnonzero(self.log_recharge.real > math.log(1e-18) / recharges)
+        if not alive.size:
+            return None
+        spectrum = np.zeros_like(self.first)
+        spectrum[alive] = self.first[alive] * np.exp(recharges * self.log_recharge[alive])
+        return np.fft.irfft(spectrum)[: len(self.undamping)] * self.undamping
 
 
 class Convolution:
@@ -34,6 +45,7 @@ class Convolution:
         self._first, self._recharge = first, recharge
         self._first_from_s, self._recharge_from_s = shortest_s(first), shortest_s(recharge)
         self._lattice_s = _common_step_s(first, recharge)
+        self._unit_s = self._lattice_s or recharge.mean_s
         self._grids: dict[int, _Grid] = {}
 
     def below(self, recharges: int, limits_s: Floats) -> Moments:
@@ -41,42 +53,45 @@ class Convolution:
         room_s = limits_s - from_s
         share, part_s = np.zeros_like(room_s), np.zeros_like(room_s)
         reached = room_s > 0
-        octaves = np.frexp(room_s / (self._lattice_s or self._recharge.mean_s))[1]
+        octaves = np.frexp(room_s / self._unit_s)[1]
         if self._lattice_s:
             octaves = np.maximum(octaves, 8)
         for octave in np.unique(octaves[reached]).tolist():
-            chosen = reached & (octaves == octave)
-            share[chosen], part_s[chosen] = _read(self._grid(octave), recharges, room_s[chosen])
+            grid = self._grid(octave)
+            if (masses := grid.masses(recharges)) is None:
+                continue
+            whole_sum = masses.sum() > 1 - 100 * _NOISE  # so longer grids have nothing to add
+            chosen = reached & (octaves >= octave if whole_sum else octaves == octave)
+            share[chosen], part_s[chosen] = _read(grid, masses, room_s[chosen])
+            if whole_sum:
+                break
         share[share < _NOISE] = 0
         return share, np.where(share > 0, part_s + from_s * share, 0.0)
 
     def _grid(self, octave: int) -> _Grid:
         if octave not in self._grids:
-            length_s = math.ldexp(self._lattice_s or self._recharge.mean_s, octave)
             exact = self._lattice_s > 0 and 2**octave <= _MOST_LATTICE_CELLS
             cells = 2**octave if exact else _CELLS
-            step_s = length_s / cells
+            step_s = math.ldexp(self._unit_s, octave) / cells
             damping = np.exp(-_DAMPING / (2 * cells) * np.arange(cells + 2))
             first, recharge = (
                 np.fft.rfft(_masses(times, step_s, cells + 2) * damping, 2 * cells)
                 for times in (self._first, self._recharge)
             )
-            self._grids[octave] = _Grid(step_s, exact, 1 / damping, first, recharge)
+            log_recharge = np.log(np.where(recharge == 0, 1e-300, recharge))
+            self._grids[octave] = _Grid(step_s, exact, 1 / damping, first, log_recharge)
         return self._grids[octave]
 
 
-def _read(grid: _Grid, recharges: int, limits_s: Floats) -> Moments:
-    spectrum = np.zeros_like(grid.recharge)
-    alive = np.abs(grid.recharge) > 1e-18 ** (1 / recharges)
-    spectrum[alive] = grid.first[alive] * grid.recharge[alive] ** recharges
-    masses = np.fft.irfft(spectrum)[: len(grid.undamping)] * grid.undamping
-    shares = np.concatenate(([0.0], np.cumsum(masses)))
-    parts = np.concatenate(([0.0], np.cumsum(masses * np.arange(len(masses)))))
+def _read(grid: _Grid, masses: Floats, limits_s: Floats) -> Moments:
+    shares = np.cumsum(masses)
+    parts = np.cumsum(masses * np.arange(len(masses)))
     # Off a lattice, each point stands for the half cell on either side of it.
     points = np.ceil(limits_s / grid.step_s) if grid.exact else limits_s / grid.step_s + 0.5
-    whole = points.astype(np.intp)
-    rest = (points - whole) * masses[whole]
-    return shares[whole] + rest, (parts[whole] + rest * whole) * grid.step_s
+    points = np.minimum(points, len(masses) - 1)
+    last = points.astype(np.intp)
+    above = (last + 1 - points) * masses[last]
+    return shares[last] - above, (parts[last] - above * last) * grid.step_s
 
 
 def _masses(times: Canonical, step_s: float, count: int) -> Floats:

@@ -20,7 +20,6 @@ from peakage._theory.ages import Ages
 from peakage._theory.moments import Floats
 from peakage._theory.rule import tuned
 
-_NEGLIGIBLE = 1e-13
 _TERMS_AT_ONCE = 1 << 16
 
 
@@ -53,6 +52,9 @@ class Renewal:
         self.silence = 1 - (1 - erasure) * (1 - ack_loss) if ack_loss else erasure
         self.sensing_cost_s = sensing.mean_s + recharge.mean_s
         self.attempt_cost_s = airtime_s + recharge.mean_s
+        # A convolution is dearer for each term of the sums, and less precise to begin with.
+        self._negligible = 1e-13 if self.ages.closed_form else 1e-8
+        self._dense_terms = 50_000 if self.ages.closed_form else 1_000
 
     def peak_aoi_s(self, packet: Packet) -> Floats:
         cycle_s = self.sensing_cost_s + self.attempt_cost_s * packet.attempts
@@ -82,7 +84,7 @@ class Renewal:
         highest_s = ceilings_s.max(keepdims=True)
         probes = self._probes(float(highest_s[0]))
         reach = self.ages.below(probes, limits_s(probes, highest_s))[0][:, 0]
-        spent = reach * self.silence**probes <= _NEGLIGIBLE * reach[0]
+        spent = reach * self.silence**probes <= self._negligible * reach[0]
         k, spans = self._terms(probes[spent.argmax()] if spent.any() else probes[-1])
         silent = (spans * self.silence**k)[:, np.newaxis]
         arriving = (spans * self.erasure**k * (1 - self.erasure))[:, np.newaxis]
@@ -124,13 +126,15 @@ class Renewal:
         if self.airtime_s > 0:
             last = min(last, max(highest_s, 0) / self.airtime_s)
         if self.silence < 1:
-            last = min(last, math.log(_NEGLIGIBLE) / math.log(max(self.silence, _NEGLIGIBLE)))
+            last = min(
+                last, math.log(self._negligible) / math.log(max(self.silence, self._negligible))
+            )
         rising = 1.4 ** np.arange(math.log(last + 1, 1.4) + 1)
         return np.concatenate(([0.0], np.unique(np.ceil(rising))))
 
     def _terms(self, last: float) -> tuple[Floats, Floats]:
         """The attempts to sum over, and how many each stands for: more than one only far out."""
-        dense = 50_000 if self.ages.closed_form else 1_000
+        dense = self._dense_terms
         if last <= dense:
             return np.arange(last + 1), np.ones(int(last) + 1)
         sparse = np.geomspace(dense, last, int(dense * math.log(last / dense)) + 2)

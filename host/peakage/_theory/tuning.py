@@ -48,7 +48,9 @@ def _penalty_s(node: Renewal) -> float:
 
 def _best_ceiling_s(node: Renewal, penalty_s: float, growth: float) -> float:
     """Dinkelbach's iteration: set the limits from the peak AoI, and the peak AoI from them."""
-    peak_s = float(node.peak_aoi_s(node.packet(Policy("window", math.inf, attempts=1)))[0])
+    # The best window is cheap to find, and close enough to save most of the steps.
+    windows = node.window(2.0 ** np.arange(20))
+    peak_s = float(node.peak_aoi_s(node.admitted(_admission_s(node, windows), windows)).min())
     for _ in range(_MOST_ITERATIONS):
         ceiling_s = np.array([peak_s - node.airtime_s])
         next_s = float(node.peak_aoi_s(node.limited(ceiling_s, penalty_s, growth))[0])

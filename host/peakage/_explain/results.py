@@ -1,0 +1,114 @@
+"""The explanation of a run, as it appears in JSON. Sizes are positive where they add to the AoI."""
+
+from typing import Literal, TypedDict
+
+from peakage._theory.prediction import PolicySummary
+
+CauseName = Literal[
+    "wake",
+    "boot",
+    "sensing_overrun",
+    "airtime_overrun",
+    "clock_rate",
+    "recharge_mean",
+    "recharge_shape",
+    "recharge_correlation",
+    "sensing_time",
+    "erasure_rate",
+    "loss_bursts",
+    "ack_loss",
+    "late_decisions",
+    "policy_not_followed",
+    "age_error",
+    "learning",
+    "unexplained",
+]
+
+
+class Cause(TypedDict):
+    name: CauseName
+    size_s: float
+    text: str  # one sentence, without the size
+
+
+class Overhead(TypedDict):
+    wake_s: float
+    boot_s: float
+    sensing_overrun_s: float
+    airtime_overrun_s: float
+    clock_rate_s: float
+
+
+class Gap(TypedDict):
+    """Measured minus predicted: `total_s` is the sum of the next three."""
+
+    total_s: float
+    sampling_noise_s: float
+    timing_overhead_s: float
+    departures_s: float
+    overhead: Overhead  # adds up to `timing_overhead_s`
+
+
+class PoissonGap(TypedDict):
+    """The prediction minus the paper's model: `total_s` is the sum of the causes and `other_s`."""
+
+    peak_aoi_s: float
+    total_s: float
+    causes: list[Cause]
+    other_s: float
+    text: str
+
+
+class Times(TypedDict):
+    count: int
+    mean_s: float
+    cv: float  # standard deviation over mean: 1 if exponential, 0 if constant
+
+
+class Observed(TypedDict):
+    """A figure is None where the log holds nothing to estimate it from."""
+
+    recharge: Times | None
+    recharge_correlation: float | None  # of each recharge time with the next
+    sensing: Times | None
+    transmissions: int
+    erasure: float | None
+    erasure_after_erasure: float | None
+    ack_loss: float | None
+
+
+class Finding(TypedDict):
+    holds: bool  # the run gives no strong evidence against it
+    p_value: float
+
+
+class Assumptions(TypedDict):
+    exponential_recharges: Finding
+    independent_recharges: Finding
+    independent_losses: Finding
+
+
+class Audit(TypedDict):
+    decisions: int
+    against_policy: int  # wrong at the age that the node itself reported
+    misjudged_age: int  # right at that age, but wrong at the true one
+    coin: Finding | None  # `probabilistic` only: it sends as often as it should
+
+
+class Recommendation(TypedDict):
+    policy: PolicySummary
+    peak_aoi_s: float
+    gain_s: float  # over this run's policy
+    baseline_peak_aoi_s: float | None  # "send until acknowledged"; None with no feedback
+    gain_over_baseline_s: float | None
+    text: str
+
+
+class Explanation(TypedDict):
+    gap: Gap | None  # None with no peaks
+    causes: list[Cause]  # largest first
+    poisson: PoissonGap | None  # where the prediction is a replay
+    observed: Observed
+    assumptions: Assumptions
+    audit: Audit
+    recommended: Recommendation | None

@@ -1,0 +1,293 @@
+"""The exact formula and its tuning, against values worked out apart from it."""
+
+import csv
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from peakage import InputError
+from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
+from peakage._model.losses import IndependentLosses
+from peakage._model.policy import Policy
+from peakage._model.scenario import Scenario
+from peakage._theory.prediction import describe, peak_aoi_s, prediction, tune
+
+KINDS = ["threshold", "window", "probabilistic", "optimal"]
+
+# Peak AoI in the paper's setting, from its series of incomplete gamma functions. A row with
+# `tuned` holds the least value over the policy's parameters.
+with Path(__file__).with_name("peak_aoi.csv").open() as file:
+    REFERENCE = list(csv.DictReader(file))
+
+
+def paper(rate=1.0, erasure=0.2, ack_loss=0.0, theta=10.0, unit_s=1.0, clockless=False):
+    sensing = Discrete([unit_s, (10 + theta) * unit_s], [5 + theta, 4])
+    losses = IndependentLosses(erasure)
+    return Scenario(Exponential(unit_s / rate), sensing, unit_s, losses, ack_loss, clockless)
+
+
+def periodic(erasure=0.5, ack_loss=0.0):
+    """Ages before the attempts are 0.06 s, 0.1 s, 0.14 s and so on."""
+    return Scenario(Constant(0.02), Constant(0.04), 0.02, IndependentLosses(erasure), ack_loss)
+
+
+@pytest.mark.parametrize("row", REFERENCE, ids=lambda row: "-".join(list(row.values())[:6]))
+def test_reference_values(row):
+    setting = {key: float(row[key]) for key in ("rate", "erasure", "ack_loss", "theta")}
+    scenario = paper(**setting, clockless="without a clock" in row["policy"])
+    policy = Policy(row["policy"].split()[0])
+    if row["tuned"] == "0":
+        policy = replace(
+            policy,
+            threshold_s=float(row["threshold"]),
+            attempts=int(row["attempts"]) if row["attempts"] else None,
+            probability=float(row["probability"]) if row["probability"] else None,
+        )
+    predicted = prediction(scenario, tune(scenario, policy))
+    assert predicted["method"] == "exact"
+    assert predicted["peak_aoi_s"] == pytest.approx(float(row["peak_aoi"]), rel=0, abs=1e-6)
+
+
+def first_age_below(threshold, rate, theta):
+    """The paper's P(M < W) and E[M | M < W], for M = C + I."""
+    share = part = 0.0
+    for value, weight in ((1, 1 - 4 / (9 + theta)), (10 + theta, 4 / (9 + theta))):
+        if threshold > value:
+            tail = math.exp(-rate * (threshold - value))
+            share += weight * (1 - tail)
+            part += weight * (value + 1 / rate - (threshold + 1 / rate) * tail)
+    return share, part / share
+
+
+CLOSED_FORM_SETTINGS = [(1, 0.2, 10, 12), (0.2, 0.7, 10, 30), (5, 0.9, 1, 1.5), (3, 0, 40, 60)]
+
+
+@pytest.mark.parametrize(("rate", "p", "theta", "threshold"), CLOSED_FORM_SETTINGS)
+@pytest.mark.parametrize("b", [1, 3, 12])
+def test_papers_closed_forms_for_window(rate, p, theta, threshold, b):
+    share, first_age = first_age_below(threshold, rate, theta)
+    success = (1 - p**b) / (1 - p) - b * p**b
+    success_time = success + (success - (1 - p**b)) / rate
+    sending = share * (p**b * b * (1 + 1 / rate) + success_time)
+    gap = 1 / rate + (5 + 1 / rate + sending) / ((1 - p**b) * share)
+    expected = {
+        0: gap + first_age + success_time / (1 - p**b),
+        1: gap + first_age + b + (b - 1) / rate,
+    }
+    for ack_loss, value in expected.items():
+        found = peak_aoi_s(paper(rate, p, ack_loss, theta), Policy("window", threshold, b))
+        assert found == pytest.approx(value, rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("rate", "p", "theta", "threshold"), CLOSED_FORM_SETTINGS)
+@pytest.mark.parametrize("chance", [0.3, 0.95])
+def test_papers_closed_forms_for_probabilistic(rate, p, theta, threshold, chance):
+    share, first_age = first_age_below(threshold, rate, theta)
+    again = p * chance
+    packets = (1 - again) / (share * chance * (1 - p))
+    dropped, sent = (1 - chance) * again * (1 + 1 / rate), chance * (1 - p) * (1 + again / rate)
+    sending = share * (dropped + sent) / (1 - again) ** 2
+    with_feedback = (
+        1 / rate + packets * (5 + 1 / rate + sending) + first_age + (1 + again / rate) / (1 - again)
+    )
+    expected = {0: with_feedback, 1: with_feedback + (1 + 1 / rate) * chance / (1 - chance)}
+    policy = Policy("probabilistic", threshold, probability=chance)
+    for ack_loss, value in expected.items():
+        found = peak_aoi_s(paper(rate, p, ack_loss, theta), policy)
+        assert found == pytest.approx(value, rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize("rate", [0.01, 1, 100])
+@pytest.mark.parametrize("p", [0, 0.2, 0.99])
+def test_theorem_1_ties_the_best_threshold_to_its_peak_aoi(rate, p):
+    scenario = paper(rate, p)
+    best = tune(scenario, Policy("threshold"))
+    least_s = peak_aoi_s(scenario, best)
+    theorem_s = 1 / (1 - p) + best.threshold_s + 1 + 1 / ((1 - p) * rate)
+    assert least_s == pytest.approx(theorem_s, rel=1e-9)
+    for factor in (0.5, 0.9, 1.1, 2):
+        other = Policy("threshold", best.threshold_s * factor)
+        assert peak_aoi_s(scenario, other) >= least_s * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("rate", [0.01, 3, 100])
+@pytest.mark.parametrize(("p", "ack_loss"), [(0, 1), (0.6, 0.5), (0.9, 1), (0.99, 1)])
+def test_tuned_threshold_is_the_lowest_of_all_valleys(rate, p, ack_loss):
+    scenario = paper(rate, p, ack_loss, theta=1.5)
+    best = tune(scenario, Policy("threshold"))
+    scan = np.geomspace(0.2, 3, 150) * best.threshold_s
+    scanned_s = min(peak_aoi_s(scenario, Policy("threshold", threshold)) for threshold in scan)
+    assert peak_aoi_s(scenario, best) <= scanned_s * (1 + 1e-7)
+
+
+def times(mean):
+    return st.sampled_from(
+        [
+            Constant(mean),
+            Exponential(mean),
+            Discrete([mean / 3, 4 * mean], [9, 2]),
+            Uniform(mean / 2, 1.5 * mean),
+            Gamma(mean, 0.5),
+            Lognormal(mean, 1.0),
+        ]
+    )
+
+
+PAPER_LIKE = st.builds(
+    paper,
+    rate=st.floats(-2, 2).map(lambda power: 10**power),
+    erasure=st.sampled_from([0, 0.99]) | st.floats(0, 0.95),
+    ack_loss=st.sampled_from([0, 1]) | st.floats(0, 1),
+    theta=st.floats(0.5, 50),
+    clockless=st.booleans(),
+)
+ANY_TIMES = st.builds(
+    Scenario,
+    recharge=st.floats(0.1, 10).flatmap(times),
+    sensing=st.floats(0.5, 10).flatmap(times),
+    airtime_s=st.just(1.0),
+    erasure=st.floats(0, 0.7).map(IndependentLosses),
+    ack_loss=st.floats(0, 1),
+)
+
+
+@settings(max_examples=60)
+@given(PAPER_LIKE, st.floats(1, 100), st.integers(1, 9), st.floats(0.05, 1))
+def test_no_policy_beats_optimal(scenario, threshold, attempts, probability):
+    least_s = peak_aoi_s(scenario, Policy("optimal"))
+    for kind in KINDS[:3]:
+        for rival in (Policy(kind), Policy(kind, threshold, attempts, probability)):
+            assert peak_aoi_s(scenario, rival) >= least_s * (1 - 1e-8)
+
+
+@settings(max_examples=15)
+@given(ANY_TIMES)
+def test_no_policy_beats_optimal_whatever_the_distributions(scenario):
+    least_s = peak_aoi_s(scenario, Policy("optimal"))
+    for kind in KINDS[:3]:
+        assert peak_aoi_s(scenario, Policy(kind)) >= least_s * (1 - 1e-5)
+
+
+@settings(max_examples=60)
+@given(PAPER_LIKE, st.floats(0, 1))
+def test_better_feedback_never_hurts_optimal(scenario, share):
+    better = replace(scenario, ack_loss=scenario.ack_loss * share)
+    optimal = Policy("optimal")
+    assert peak_aoi_s(better, optimal) <= peak_aoi_s(scenario, optimal) * (1 + 1e-8)
+
+
+@settings(max_examples=60)
+@given(
+    st.tuples(st.floats(0.01, 100), st.floats(0, 0.95), st.floats(0, 1), st.floats(0.5, 50)),
+    st.floats(1e-3, 1e3),
+    st.booleans(),
+    st.sampled_from(KINDS),
+)
+def test_scaling_all_times_scales_the_result(setting, unit_s, clockless, kind):
+    scaled_s = peak_aoi_s(paper(*setting, unit_s, clockless), Policy(kind))
+    assert scaled_s == pytest.approx(
+        unit_s * peak_aoi_s(paper(*setting, 1.0, clockless), Policy(kind)), rel=1e-7
+    )
+
+
+@pytest.mark.parametrize("threshold_s", [math.inf, 1e6])
+@pytest.mark.parametrize("p", [0, 0.5, 0.99])
+def test_send_until_acknowledged(threshold_s, p):
+    # A sensing, and attempts until one arrives; then the same again, but for the first recharge.
+    cycle_s = 6 + 2 / (1 - p)
+    found_s = peak_aoi_s(paper(erasure=p), Policy("threshold", threshold_s))
+    assert found_s == pytest.approx(2 * cycle_s - 1, rel=1e-9)
+
+
+@pytest.mark.parametrize("recharge", [Exponential(1.0), Uniform(0.0, 2.0)])
+def test_a_packet_sent_a_hundred_thousand_times_is_counted_right(recharge):
+    scenario = replace(paper(erasure=0, ack_loss=1), recharge=recharge)
+    # Each packet is kept until the threshold is passed, and was 7 s old at its delivery.
+    assert peak_aoi_s(scenario, Policy("threshold", 2e5)) == pytest.approx(2e5 + 8.2, rel=2e-5)
+
+
+def test_an_age_equal_to_the_threshold_is_not_sent():
+    one_attempt_s = peak_aoi_s(periodic(), Policy("window", math.inf, attempts=1))
+    assert peak_aoi_s(periodic(), Policy("threshold", 0.06)) == math.inf
+    assert peak_aoi_s(periodic(), Policy("threshold", 0.060001)) == pytest.approx(one_attempt_s)
+    assert peak_aoi_s(periodic(), Policy("threshold", 0.1)) == pytest.approx(one_attempt_s)
+    assert peak_aoi_s(periodic(), Policy("threshold", 0.100001)) < 0.99 * one_attempt_s
+
+
+@pytest.mark.parametrize("ack_loss", [0, 0.5, 1])
+def test_a_tuned_threshold_lies_midway_between_two_ages(ack_loss):
+    threshold_s = tune(periodic(ack_loss=ack_loss), Policy("threshold")).threshold_s
+    assert (threshold_s - 0.06) % 0.04 == pytest.approx(0.02, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("ack_loss", [0, 1])
+def test_a_tuned_clockless_policy_is_unmoved_by_a_millisecond(kind, ack_loss):
+    scenario = paper(erasure=0.6, ack_loss=ack_loss, unit_s=0.02, clockless=True)
+    best = tune(scenario, Policy(kind))
+    key = "ceiling_s" if kind == "optimal" else "threshold_s"
+    for shift_s in (-1e-3, 1e-3):
+        moved = replace(best, **{key: getattr(best, key) + shift_s})
+        assert peak_aoi_s(scenario, moved) == pytest.approx(peak_aoi_s(scenario, best), rel=1e-9)
+
+
+def test_clockless_prediction_tells_what_a_clock_would_give():
+    scenario = paper(0.2, 0.7, clockless=True)
+    predicted = prediction(scenario, tune(scenario, Policy("optimal")))
+    assert predicted["peak_aoi_s"] == pytest.approx(49.69659086)
+    assert predicted["with_clock_peak_aoi_s"] == pytest.approx(48.59939474)
+
+
+@pytest.mark.parametrize(
+    ("requested", "free", "rivals"),
+    [
+        (Policy("window", attempts=7), "threshold_s", np.linspace(5, 60, 50)),
+        (Policy("window", threshold_s=9.0), "attempts", range(1, 20)),
+        (Policy("probabilistic", probability=0.4), "threshold_s", np.linspace(5, 90, 50)),
+        (Policy("probabilistic", threshold_s=9.0), "probability", np.linspace(0.05, 1, 50)),
+    ],
+)
+def test_only_what_is_left_open_is_tuned(requested, free, rivals):
+    scenario = paper(0.2, 0.7, 0.5)
+    best = tune(scenario, requested)
+    assert replace(best, **{free: None}) == requested
+    scanned_s = min(peak_aoi_s(scenario, replace(requested, **{free: value})) for value in rivals)
+    assert peak_aoi_s(scenario, best) <= scanned_s * (1 + 1e-9)
+
+
+def test_adaptive_is_predicted_as_the_best_threshold():
+    assert tune(paper(), Policy("adaptive")) == Policy("adaptive")
+    assert prediction(paper(), Policy("adaptive"))["peak_aoi_s"] == pytest.approx(13.59499508)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policy", "cause"),
+    [
+        (paper(), Policy("threshold", 1.0), "so low"),
+        (paper(), Policy("threshold", 1 + 1e-8), "so low"),
+        (paper(), Policy("window", 0.5), "so low"),
+        (paper(), Policy("probabilistic", 0.5), "so low"),
+        (paper(clockless=True), Policy("threshold", 2.0), "so low"),
+        (replace(paper(), recharge=Lognormal(1, 0.1)), Policy("threshold", 1.5), "so low"),
+        (paper(), Policy("probabilistic", probability=1e-9), "million operations"),
+        (paper(ack_loss=1), Policy("threshold", 1e8), "million operations"),
+        (paper(ack_loss=1), Policy("threshold", math.inf), "infinite"),
+        (paper(ack_loss=1), Policy("probabilistic", probability=1.0), "infinite"),
+        (paper(ack_loss=1), Policy("adaptive"), "acknowledgements"),
+    ],
+)
+def test_a_hopeless_policy_is_refused(scenario, policy, cause):
+    with pytest.raises(InputError, match=cause):
+        tune(scenario, policy)
+
+
+def test_a_summary_has_only_the_keys_that_apply_and_no_infinity():
+    assert describe(Policy("threshold", math.inf, 3)) == {"kind": "threshold", "threshold_s": None}
+    optimal = describe(tune(paper(erasure=0, ack_loss=1), Policy("optimal")))
+    assert optimal.keys() == {"kind", "ceiling_s", "penalty_s", "growth"}
+    assert optimal["growth"] is None

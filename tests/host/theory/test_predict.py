@@ -1,0 +1,119 @@
+import json
+
+import pytest
+
+import peakage
+from peakage._inputs.experiment import load_experiment
+from peakage._model.policy import Policy
+from peakage._theory.prediction import peak_aoi_s, prediction, tune
+
+
+def test_the_default_experiment():
+    assert peakage.predict() == {
+        "predicted": {"peak_aoi_s": pytest.approx(0.27190, abs=5e-6), "method": "exact"},
+        "policy": {"kind": "threshold", "threshold_s": pytest.approx(0.2019, abs=5e-5)},
+    }
+
+
+def test_compare_ranks_the_policies_and_prices_feedback():
+    comparison = peakage.predict(overrides={"link.ack_loss": 0.5}, compare=True)["comparison"]
+    unit_s = 0.02
+    assert [(row["policy"]["kind"], row["peak_aoi_s"]) for row in comparison["ranking"]] == [
+        ("optimal", pytest.approx(14.56596294 * unit_s)),
+        ("window", pytest.approx(14.58319918 * unit_s)),
+        ("threshold", pytest.approx(14.81341047 * unit_s)),
+        ("adaptive", pytest.approx(14.81341047 * unit_s)),
+        ("probabilistic", pytest.approx(16.09981593 * unit_s)),
+    ]
+    assert comparison["baseline_peak_aoi_s"] == pytest.approx(18.5 * unit_s)
+    assert comparison["full_feedback_peak_aoi_s"] == pytest.approx(13.59499508 * unit_s)
+    assert comparison["no_feedback_peak_aoi_s"] == pytest.approx(14.99997246 * unit_s)
+
+
+def test_a_simulation_repeats_with_its_seed():
+    def simulated(seed):
+        result = peakage.predict(overrides={"policy.kind": "adaptive"}, simulate=5000, seed=seed)
+        return result["simulated"]["peak_aoi_s"]
+
+    assert simulated(1) == simulated(1) != simulated(2)
+    assert simulated(1) == pytest.approx(0.2719, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [({"simulate": 0}, "--simulate"), ({"simulate": 500, "seed": -1}, "--seed")],
+)
+def test_a_bad_simulation_is_refused(arguments, cause):
+    with pytest.raises(peakage.InputError, match=cause):
+        peakage.predict(**arguments)
+
+
+def test_a_replayed_experiment_is_not_simulated(tmp_path):
+    path = tmp_path / "bursts.toml"
+    path.write_text(
+        '[link]\nerasure = { good_to_bad = 0.1, bad_to_good = 0.4 }\n[policy]\nthreshold = "0.2 s"\n'
+    )
+    with pytest.raises(peakage.InputError, match="replay"):
+        peakage.predict(path, simulate=1000)
+
+
+def test_json_holds_no_infinity_without_feedback(cli):
+    done = cli("predict", "--json", "--compare", "--set=link.ack_loss=1", "--set=link.erasure=0")
+    comparison = json.loads(done.stdout)["comparison"]
+    assert comparison["baseline_peak_aoi_s"] is None
+    assert "adaptive" not in [row["policy"]["kind"] for row in comparison["ranking"]]
+
+
+def test_the_summary_tells_of_the_clock_the_simulation_and_the_baseline(cli):
+    done = cli("predict", "--compare", "--simulate=1000", "--set=node.idle=off")
+    assert done.returncode == 0, done.stderr
+    for told in (
+        "Peak AoI    0.27198 s",
+        "With clock  0.27190 s",
+        "1,000 deliveries",
+        "15.0% lower",
+    ):
+        assert told in done.stdout
+
+
+def test_a_threshold_too_low_is_one_message(cli):
+    done = cli("predict", "--set", "policy.threshold=10 ms")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith("error: a threshold of 0.01 s is so low")
+
+
+@pytest.fixture(scope="module")
+def recordings(traces, tmp_path_factory):
+    path = tmp_path_factory.mktemp("recordings") / "experiment.toml"
+    path.write_text(f"""
+[recharge]
+kind = "harvest"
+file = '{traces / "mementos_rf_1.txt"}'
+column = 2
+load = "30 kOhm"
+sample_rate = "1 kHz"
+capacitance = "17 uF"
+v_on = "3.0 V"
+v_off = "2.4 V"
+[sensing]
+kind = "constant"
+value = "50 ms"
+[link]
+erasure = {{ file = '{traces / "lorawan_saint_eynard.csv"}', counter = "fcnt" }}
+""")
+    return load_experiment(path).scenario()
+
+
+def test_real_recordings_are_staler_than_the_poisson_model_says(recordings):
+    assert prediction(recordings, Policy("threshold", 0.5), updates=2000) == {
+        "method": "replay",
+        "peak_aoi_s": pytest.approx(0.989, rel=0.01),
+        "poisson_peak_aoi_s": pytest.approx(0.812, abs=5e-4),
+    }
+
+
+def test_a_threshold_tuned_on_real_recordings_is_near_the_best(recordings):
+    best = tune(recordings, Policy("threshold"), updates=2000)
+    scan = [Policy("threshold", tenths / 10) for tenths in range(2, 20)]
+    least_s = min(peak_aoi_s(recordings, policy, 2000) for policy in scan)
+    assert peak_aoi_s(recordings, best, 2000) < 1.01 * least_s

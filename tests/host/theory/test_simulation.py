@@ -1,0 +1,143 @@
+"""The Monte Carlo and the replay: each plays the policies, and must find what the formula says."""
+
+import math
+import pickle
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from peakage import InputError
+from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
+from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
+from peakage._model.policy import Policy
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+from peakage._theory.monte_carlo import simulate
+from peakage._theory.prediction import peak_aoi_s, prediction, tune
+
+KINDS = ["threshold", "window", "probabilistic", "optimal"]
+SENSING = Discrete([0.02, 0.4], [15, 4])
+RANDOM = Scenario(Exponential(0.05), SENSING, 0.02, IndependentLosses(0.6), 0.5)
+STEADY_POWER = Harvest(np.array([0.0, 1.0]), np.array([1e-3]), 2e-5)  # recharges in 20 ms
+
+
+def recorded(*erased):
+    return RecordedLosses(np.array(erased, dtype=bool))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [Constant(2.0), SENSING, Exponential(2.0), Uniform(1, 4), Gamma(2, 0.5), Lognormal(2, 0.8)],
+)
+def test_distributions_survive_pickling_and_have_their_stated_mean(times):
+    copy = pickle.loads(pickle.dumps(times))
+    assert copy == times
+    drawn = copy.sample(np.random.default_rng(0), 400_000)
+    assert drawn.mean() == pytest.approx(times.mean_s, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("ack_loss", [0, 0.5, 1])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        RANDOM,
+        replace(RANDOM, clockless=True),
+        replace(RANDOM, recharge=Lognormal(0.05, 1), sensing=Gamma(0.1, 0.8)),
+    ],
+    ids=["exponential", "clockless", "convolved"],
+)
+def test_monte_carlo_agrees_with_the_formula(scenario, ack_loss, kind):
+    scenario = replace(scenario, ack_loss=ack_loss)
+    policy = tune(scenario, Policy(kind))
+    simulated = simulate(scenario, policy, 100_000, seed=1)
+    low_s, high_s = simulated["peak_aoi_ci95_s"]
+    assert simulated["deliveries"] == 100_000
+    assert high_s - low_s < 0.015 * low_s
+    assert abs(simulated["peak_aoi_s"] - peak_aoi_s(scenario, policy)) < high_s - low_s
+
+
+def test_monte_carlo_interval_covers_the_exact_value_95_times_in_100():
+    policy = Policy("threshold", 0.3)
+    exact_s = peak_aoi_s(RANDOM, policy)
+    intervals = [simulate(RANDOM, policy, 1500, seed)["peak_aoi_ci95_s"] for seed in range(300)]
+    assert 0.91 <= np.mean([low_s < exact_s < high_s for low_s, high_s in intervals]) <= 0.98
+
+
+def test_monte_carlo_memory_does_not_grow_with_the_deliveries():
+    def most_bytes(deliveries):
+        tracemalloc.start()
+        simulate(RANDOM, Policy("threshold", 0.3), deliveries, seed=0)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert most_bytes(1_000_000) < 1.2 * most_bytes(100_000)
+
+
+@pytest.mark.parametrize(
+    ("kind", "clockless"), [*((kind, False) for kind in KINDS), ("threshold", True)]
+)
+def test_replay_of_a_channel_with_no_memory_agrees_with_the_formula(kind, clockless):
+    independent = replace(RANDOM, clockless=clockless)
+    policy = tune(independent, Policy(kind))
+    replayed_s = peak_aoi_s(replace(independent, erasure=GilbertElliott(0.6, 0.4)), policy)
+    assert replayed_s == pytest.approx(peak_aoi_s(independent, policy), rel=0.007)
+
+
+def test_replay_follows_the_recordings_from_their_start():
+    recharge = RechargeList(np.array([1.0, 2.0, 4.0]))
+    scenario = Scenario(recharge, Constant(0.5), 0.25, recorded(1, 0, 0), 0.0)
+    # Sensed at 1, erased, received at 8; sensed at 9, received at 11.75; sensed at 15.75, erased,
+    # received at 19.75.
+    policy = Policy("threshold", math.inf)
+    assert peak_aoi_s(scenario, policy, updates=1) == pytest.approx(11.75 - 1)
+    assert peak_aoi_s(scenario, policy, updates=2) == pytest.approx((10.75 + 19.75 - 9) / 2)
+    # At 5 s the first packet is too old for its second attempt. Sensed at 7.75, received at 9.5;
+    # sensed at 11.5, received at 16.25.
+    assert peak_aoi_s(scenario, Policy("threshold", 5.0), updates=1) == pytest.approx(16.25 - 7.75)
+
+
+def test_replay_gives_the_poisson_figure_beside_its_own():
+    scenario = Scenario(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 0), 0.0)
+    policy = Policy("threshold", 0.11)
+    poisson = replace(scenario, recharge=Exponential(0.02), erasure=IndependentLosses(0.5))
+    assert prediction(scenario, policy, updates=50) == {
+        "method": "replay",
+        "peak_aoi_s": pytest.approx(0.14 + 0.12),
+        "poisson_peak_aoi_s": pytest.approx(peak_aoi_s(poisson, policy)),
+    }
+
+
+def test_tuning_by_replay_ends_midway_between_two_ages():
+    # Ages are 0.06 s, 0.1 s, 0.14 s and so on, and every fourth transmission arrives.
+    scenario = Scenario(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 1, 1, 0), 1.0)
+    best = tune(scenario, Policy("threshold"), updates=500)
+    scan = [Policy("threshold", 0.08 + 0.04 * k) for k in range(10)]
+    least_s = min(peak_aoi_s(scenario, policy, 500) for policy in scan)
+    assert peak_aoi_s(scenario, best, 500) == pytest.approx(least_s)
+    assert (best.threshold_s - 0.06) % 0.04 == pytest.approx(0.02, abs=1e-6)
+
+
+def test_tuning_by_replay_finds_what_the_mean_rates_hide():
+    # In a long burst of erasures, another attempt is worth less than the formula supposes.
+    scenario = replace(RANDOM, erasure=IndependentLosses(2 / 3), sensing=Constant(0.1), ack_loss=1)
+    by_formula = tune(scenario, Policy("window"))
+    bursty = replace(scenario, erasure=recorded(*[1] * 40, *[0] * 20))
+    best = tune(bursty, Policy("window"), updates=1000)
+    assert best.attempts != by_formula.attempts
+    assert peak_aoi_s(bursty, best, 1000) < 0.97 * peak_aoi_s(bursty, by_formula, 1000)
+
+
+def test_tuning_by_replay_is_not_misled_by_noise():
+    best = tune(replace(RANDOM, erasure=GilbertElliott(0.6, 0.4)), Policy("threshold"))
+    assert peak_aoi_s(RANDOM, best) < 1.005 * peak_aoi_s(RANDOM, Policy("threshold"))
+
+
+def test_a_threshold_that_no_recorded_recharge_meets_is_refused():
+    scenario = replace(RANDOM, recharge=RechargeList(np.array([0.5, 0.7])))
+    with pytest.raises(InputError, match="so low"):
+        tune(scenario, Policy("threshold", 0.5))
+    assert peak_aoi_s(scenario, Policy("threshold", 0.5)) == math.inf
