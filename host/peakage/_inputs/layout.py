@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from peakage._inputs.cells import BOOLEANS, DecimalMark, decimal_marks, is_blank
-from peakage._inputs.times import is_time
+from peakage._inputs.dates import is_time
 from peakage._inputs.units import dimension_of
 
 ONE_COLUMN = "\x1f"  # a separator that text does not hold

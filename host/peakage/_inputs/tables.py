@@ -27,10 +27,11 @@ from numpy.typing import NDArray
 
 from peakage._errors import InputError
 from peakage._inputs.cells import BOOLEANS, CellError, Cells, Floats, read_numbers
+from peakage._inputs.dates import first_text, is_time, read_dates
 from peakage._inputs.delimited import DelimitedCells
 from peakage._inputs.json_lines import JsonCells
 from peakage._inputs.text import read_text
-from peakage._inputs.times import Times, first_text, is_time, read_times
+from peakage._inputs.times import Times, read_number_times
 from peakage._inputs.units import Dimension, dimension_of, unit_scale
 
 __all__ = ["Column", "Labels", "Table", "Times", "read_table"]
@@ -54,6 +55,11 @@ class Column:
 
     def __str__(self) -> str:
         return f"column {self.header!r}" if self.header else f"column {self.index + 1}"
+
+    @property
+    def last_name(self) -> str:
+        """The name of a nested key such as `uplink.received_at`, less the keys above it."""
+        return _column(self.index, self.header.rpartition(".")[2]).name
 
     @property
     def dimension(self) -> Dimension | None:
@@ -151,27 +157,29 @@ class Table:
         """Whether the column begins with a date or a time of day, rather than a number."""
         return is_time(first_text(self._cells, column.index))
 
-    def times(self, column: Column, *, unit: str | None = None, blank_ok: bool = False) -> Times:
+    def times(self, column: Column, *, blank_ok: bool = False) -> Times:
         """Numbers with a unit, Unix times, or dates and times of day.
 
         A column of dates is joined with a neighbouring one of times of day: pass either.
         """
-
-        def scale() -> float | None:
-            seconds = self._scale(column, "time", unit)
-            if not seconds and column.unit and not re.search("(?i)utc|unix|epoch", column.unit):
-                raise self._no_unit(column, "time")  # ticks may be as large as a Unix time
-            return seconds
-
-        try:
-            times = read_times(self._cells, column.index, scale)
-        except CellError as error:
-            raise self.fault(error.row, f"{column}: {error}") from None
+        times = self.times_if_known(column)
         if times is None:
             raise self._no_unit(column, "time")
         if not blank_ok:
             self._filled(column, times.offsets_s)
         return times
+
+    def times_if_known(self, column: Column, *, unit: str | None = None) -> Times | None:
+        """The same, with NaN for an empty cell; None for numbers that lack a unit."""
+        try:
+            if self.holds_dates(column):
+                return read_dates(self._cells, column.index)
+            scale = self._scale(column, "time", unit)
+            if not scale and column.unit and not re.search("(?i)utc|unix|epoch", column.unit):
+                return None  # ticks may be as large as a Unix time
+            return read_number_times(self._cells, column.index, scale)
+        except CellError as error:
+            raise self.fault(error.row, f"{column}: {error}") from None
 
     def _scale(self, column: Column, dimension: Dimension, fallback: str | None) -> float | None:
         unit = column.unit if column.dimension else fallback

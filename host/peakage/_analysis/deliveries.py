@@ -1,0 +1,141 @@
+"""The age of information of one source, from its deliveries in any order.
+
+With generation times, copies of a packet have the same one. With ages they do not quite, since the
+sender's clock gives the age and the receiver's the rest; and a copy taken for a fresh packet would
+add a peak that never was. Copies are then known by a packet number, or failing that by the payload.
+"""
+
+from dataclasses import dataclass
+from typing import NotRequired, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._analysis.aoi import AgeSummary, Seconds, Teeth, freshness, reception_order, summarize
+
+Flags = NDArray[np.bool_]
+Codes = NDArray[np.intp]
+
+
+class SourceAges(AgeSummary):
+    estimated_ages: int  # deliveries whose age the node estimated, having no clock
+    share_above_deadline: NotRequired[float | None]
+
+
+@dataclass(frozen=True)
+class Deliveries:
+    generated_s: Seconds
+    received_s: Seconds
+    from_ages: bool = False  # one of the two times was worked out from an age
+    estimated: Flags | None = None
+    packet: Codes | None = None
+    payload: Codes | None = None
+
+    def clock_restart(self) -> int | None:
+        """Where both times fall far back, in a log that is otherwise in order."""
+        steps_s = np.diff(self.received_s)
+        falls = np.flatnonzero((steps_s < 0) & (np.diff(self.generated_s) < 0))
+        if not 0 < len(falls) <= len(steps_s) / 10:
+            return None
+        fall = int(falls[steps_s[falls].argmin()])
+        # One row that is merely out of place is followed or preceded by a jump as large.
+        around_s = steps_s[max(fall - 1, 0) : fall + 2].sum()
+        return fall + 1 if around_s < -5 * np.median(np.abs(steps_s)) else None
+
+
+def clock_fault(generated_s: Seconds, received_s: Seconds) -> tuple[int, str] | None:
+    """The first packet received before it was generated, and what to say of it."""
+    lead_s = generated_s - received_s
+    early = np.flatnonzero(lead_s > 0)
+    early = early[lead_s[early] > _rounding_s(received_s[early])]
+    if not len(early):
+        return None
+    return int(early[0]), (
+        f"clock fault: received {lead_s[early[0]]:.6g} s before it was generated "
+        f"({len(early):,} of {len(lead_s):,} packets are, by up to {lead_s[early].max():.6g} s); "
+        "both times must be on one clock, in their stated units, and not swapped"
+    )
+
+
+def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[SourceAges, int]:
+    """The figures, and how many deliveries may or may not be copies."""
+    order = reception_order(deliveries.generated_s, deliveries.received_s)
+    generated_s, received_s = deliveries.generated_s[order], deliveries.received_s[order]
+    estimated = np.zeros(len(order), dtype=bool)
+    if deliveries.estimated is not None:
+        estimated = deliveries.estimated[order]
+    copy, doubtful = np.zeros(len(order), dtype=bool), 0
+    if deliveries.packet is not None:
+        copy = _copies_by_number(generated_s, received_s, estimated, deliveries.packet[order])
+    elif deliveries.payload is not None:
+        copy = _copies_by_payload(generated_s, received_s, estimated, deliveries.payload[order])
+        doubtful = int(np.count_nonzero(copy & estimated))
+    if copy.any():
+        generated_s, received_s = generated_s[~copy], received_s[~copy]
+
+    if estimated.any():
+        # Such a node holds one packet, so each is newer than the last, whatever its estimate.
+        classed = freshness(np.arange(len(generated_s)))
+    elif deliveries.from_ages:
+        classed = freshness(_ranks(generated_s, received_s))
+    else:
+        classed = freshness(generated_s)
+    generated_s, received_s = generated_s[classed.fresh], received_s[classed.fresh]
+    teeth = Teeth.between(generated_s, received_s)
+    if deliveries.from_ages and deliveries.packet is None and deliveries.payload is None:
+        doubtful = _near_copies(generated_s, teeth)
+    summary = summarize(teeth, duplicates=classed.duplicates + int(copy.sum()), stale=classed.stale)
+    ages = cast(SourceAges, {**summary, "estimated_ages": int(estimated.sum())})
+    if deadline_s is not None:
+        timed = teeth.widths_s.any()
+        ages["share_above_deadline"] = teeth.share_above(deadline_s) if timed else None
+    return ages, doubtful
+
+
+def _rounding_s(times_s: Seconds) -> float:
+    return 8 * float(np.spacing(np.abs(times_s).max(initial=1)))
+
+
+def _ranks(generated_s: Seconds, received_s: Seconds) -> Codes:
+    """The order of generation, in which 0.5 - 0.3 and 0.3 - 0.1 are one time."""
+    order = np.argsort(generated_s, kind="stable")
+    rounding_s = max(_rounding_s(generated_s), _rounding_s(received_s))
+    ranks = np.zeros(len(order), dtype=np.intp)
+    ranks[order[1:]] = np.cumsum(np.diff(generated_s[order]) > rounding_s)
+    return ranks
+
+
+def _copies_by_number(
+    generated_s: Seconds, received_s: Seconds, estimated: Flags, packet: Codes
+) -> Flags:
+    """A number also comes round again, after a wrap or a reset, but then with a young packet."""
+    order = np.argsort(packet, kind="stable")
+    earlier, later = order[:-1], order[1:]
+    newer_s = generated_s[later] - generated_s[earlier]
+    copy = np.zeros(len(packet), dtype=bool)
+    copy[later] = (packet[later] == packet[earlier]) & (
+        (generated_s[later] < received_s[earlier])
+        | (newer_s <= (received_s[later] - received_s[earlier]) / 2)
+        | (estimated[later] & (later == earlier + 1))
+    )
+    return copy
+
+
+def _copies_by_payload(
+    generated_s: Seconds, received_s: Seconds, estimated: Flags, payload: Codes
+) -> Flags:
+    """A node that holds one packet senses the next only after sending it."""
+    ages_s = received_s - generated_s
+    older = np.diff(ages_s) > _rounding_s(received_s)
+    born_together = np.diff(generated_s) < ages_s[:-1] / 2
+    copy = np.zeros(len(payload), dtype=bool)
+    copy[1:] = (np.diff(payload) == 0) & np.where(estimated[1:], older, born_together)
+    return copy
+
+
+def _near_copies(generated_s: Seconds, teeth: Teeth) -> int:
+    """Packets barely newer than the last, if there are more of them than chance explains."""
+    newer_s = np.diff(generated_s)
+    near = int(np.count_nonzero(newer_s < teeth.widths_s / 200))
+    less_near = int(np.count_nonzero(newer_s < teeth.widths_s / 20))
+    return near if near > max(less_near / 2, 2) else 0

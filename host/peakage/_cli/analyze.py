@@ -1,0 +1,94 @@
+"""`peakage analyze`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import peakage
+from peakage._cli.common import JsonOption, print_json
+
+if TYPE_CHECKING:
+    from peakage._analysis.deliveries import SourceAges
+    from peakage._commands.analyze import AnalyzeResult
+
+_HEADINGS = ("Source", "Peaks", "Peak AoI", "95% interval", "Mean AoI", "p99", "Dupl.", "Stale")
+
+
+def command(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV or JSON Lines file.")],
+    generated: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Generation times: a name, or a number from 1."),
+    ] = None,
+    received: Annotated[str | None, typer.Option(metavar="COLUMN", help="Reception times.")] = None,
+    age: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Ages on reception, in place of one time.")
+    ] = None,
+    source: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help='Who sent each row; "" for one source.')
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option("--unit", metavar="UNIT", help="Of times whose header has none, such as ms."),
+    ] = None,
+    deadline: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Add the share of time with the age above this, as 2s."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Give the AoI of any log of generation and reception times."""
+    result = peakage.analyze(
+        log,
+        generated=generated,
+        received=received,
+        age=age,
+        source=source,
+        unit=unit,
+        deadline=deadline,
+    )
+    if as_json:
+        print_json(result)
+    else:
+        print("\n".join(_summary(result)))
+
+
+def _summary(result: "AnalyzeResult") -> Iterator[str]:
+    sources = result["sources"]
+    late = [f"Over {result['deadline_s']:g} s"] if "deadline_s" in result else []
+    rows = [[*_HEADINGS, *late], *(_row(name, ages) for name, ages in sources.items())]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *figures in rows:
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])
+    yield ""
+    yield "Ages are in seconds. A peak is the age of the newest data just before fresher data"
+    yield "arrives. Peak AoI is the mean peak, and 99% of peaks are at most p99."
+    if estimated := sum(ages["estimated_ages"] for ages in sources.values()):
+        yield f"~ marks estimates: {estimated:,} ages come from a node with no clock while off."
+        yield "  Estimates hide the real spread: the interval and p99 may be too small."
+    if any(ages["peak_aoi_ci95_s"] is None for ages in sources.values()):
+        yield "- marks too few peaks: a figure needs 1, and an interval 20."
+    used = (f"{role} = {header!r}" for role, header in result["columns"].items())
+    yield f"Columns: {', '.join(used)}"
+
+
+def _row(name: str, ages: "SourceAges") -> list[str]:
+    mark = "~" if ages["estimated_ages"] else ""
+
+    def shown(value: float | None, form: str = "#.5g") -> str:
+        return "-" if value is None else f"{mark}{value:{form}}".removesuffix(".")
+
+    interval, percentiles = ages["peak_aoi_ci95_s"], ages["peak_percentiles_s"]
+    return [
+        name if name.isprintable() else repr(name),
+        f"{ages['updates']:,}",
+        shown(ages["peak_aoi_s"]),
+        " to ".join(shown(end, "#.4g") for end in interval) if interval else "-",
+        shown(ages["mean_aoi_s"]),
+        shown(percentiles["p99"] if percentiles else None),
+        f"{ages['duplicates']:,}",
+        f"{ages['stale']:,}",
+        *([shown(ages["share_above_deadline"], ".2%")] if "share_above_deadline" in ages else []),
+    ]

@@ -1,0 +1,130 @@
+"""`peakage analyze`: the age of information of anyone's log."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from peakage._analysis.deliveries import Deliveries, SourceAges, clock_fault, source_ages
+from peakage._errors import InputError, PeakageWarning
+from peakage._inputs.deliveries import read_deliveries
+from peakage._inputs.log_columns import find_columns
+from peakage._inputs.tables import read_table
+from peakage._inputs.units import parse_duration
+
+_EVENT_LOG = b"event,host_us,boot,op,"
+
+
+class AnalyzeResult(TypedDict):
+    sources: dict[str, SourceAges]
+    columns: dict[str, str]  # the header, or the number, of each column that was used
+    deadline_s: NotRequired[float]
+
+
+def analyze(
+    log: str | Path,
+    *,
+    generated: str | int | None = None,
+    received: str | int | None = None,
+    age: str | int | None = None,
+    source: str | int | None = None,
+    unit: str | None = None,
+    deadline: str | None = None,
+) -> AnalyzeResult:
+    """Give the exact age of information of each source in a CSV, TSV or JSON Lines log.
+
+    `generated`, `received`, `age` and `source` name columns, or number them from 1, where the
+    header does not tell; `source=""` takes all rows as one source. `unit` is that of times whose
+    header has none. `deadline`, such as "2 s", adds the share of time with the age above it.
+    """
+    deadline_s = None if deadline is None else _deadline_s(deadline)
+    _refuse_a_run(Path(log))
+    table = read_table(log)
+    columns = find_columns(table, generated=generated, received=received, age=age, source=source)
+    result = AnalyzeResult(sources={}, columns={})
+    for role in ("generated", "received", "age", "source", "packet"):
+        if column := getattr(columns, role):
+            result["columns"][role] = column.header or str(column.index + 1)
+    doubtful = 0
+    for name, deliveries in read_deliveries(table, columns, unit).items():
+        result["sources"][name], count = source_ages(deliveries, deadline_s)
+        doubtful += count
+    if doubtful:
+        warnings.warn(
+            f"{log}: {doubtful:,} packets look like copies of the one before, and are counted as "
+            f"{'duplicates' if columns.estimated and columns.payload else 'fresh'}; ages alone "
+            "cannot settle that, so log each packet's number in a column named 'packet'",
+            PeakageWarning,
+            stacklevel=2,
+        )
+    if deadline_s is not None:
+        result["deadline_s"] = deadline_s
+    return result
+
+
+def age_of_information(
+    generated_s: ArrayLike, received_s: ArrayLike, *, deadline_s: float | None = None
+) -> SourceAges:
+    """Give the exact age of information of one source, from its packets' times in any order.
+
+    Times are seconds on one clock, or NumPy's datetime64 or timedelta64. A packet whose reception
+    time is NaN was lost. `deadline_s` adds the share of time with the age above it.
+    """
+    if deadline_s is not None and not 0 <= deadline_s < math.inf:
+        raise InputError(f"deadline_s must be zero or more, not {deadline_s!r}")
+    generated, received = _in_seconds(generated_s, received_s)
+    arrived = ~np.isnan(received)
+    if (bad := arrived & ~(np.isfinite(generated) & np.isfinite(received))).any():
+        raise InputError(f"index {bad.argmax()}: a time is missing or infinite")
+    if fault := clock_fault(generated, received):
+        raise InputError(f"index {fault[0]}: {fault[1]}")
+    return source_ages(Deliveries(generated[arrived], received[arrived]), deadline_s)[0]
+
+
+def _deadline_s(deadline: str) -> float:
+    try:
+        deadline_s = parse_duration(deadline)
+    except InputError as error:
+        raise InputError(f"--deadline: {error}") from None
+    if deadline_s < 0:
+        raise InputError(f"--deadline must be zero or more, not {deadline!r}")
+    return deadline_s
+
+
+def _refuse_a_run(path: Path) -> None:
+    try:
+        log = path / "events.csv" if path.is_dir() else path
+        if not log.is_file():  # reading a pipe here would use it up
+            return
+        with log.open("rb") as file:
+            head = file.read(100)
+    except (OSError, ValueError):
+        return  # the table reader says what is wrong
+    if _EVENT_LOG in head:
+        raise InputError(
+            f"{log} is the event log of a run; for its figures use: peakage report {log.parent}"
+        )
+
+
+def _in_seconds(*times: ArrayLike) -> list[NDArray[np.float64]]:
+    try:
+        arrays: list[NDArray[Any]] = [np.ma.asarray(each) for each in times]
+    except ValueError:
+        raise InputError("the times must be two flat lists of one length") from None
+    if arrays[0].ndim != 1 or arrays[0].shape != arrays[1].shape:
+        shapes = " and ".join(str(each.shape) for each in arrays)
+        raise InputError(f"the times must be two flat lists of one length, not of shapes {shapes}")
+    kinds = {each.dtype.kind for each in arrays}
+    if kinds <= set("iuf"):
+        return [np.ma.filled(each.astype(np.float64), np.nan) for each in arrays]
+    if kinds not in ({"M"}, {"m"}):
+        types = " and ".join(str(each.dtype) for each in arrays)
+        raise InputError(f"the times must both be seconds, datetime64 or timedelta64, not {types}")
+    generated, received = (np.ma.filled(each, each.dtype.type("NaT")) for each in arrays)
+    origin = received[~np.isnat(received)][:1]
+    if not len(origin):
+        return [np.full(len(received), np.nan)] * 2
+    return [(each - origin) / np.timedelta64(1, "s") for each in (generated, received)]
