@@ -1,0 +1,38 @@
+"""The virtual board, with the whole RP2040 in the place of a modelled chip."""
+
+from contextlib import suppress
+
+from peakage_emulator.board import Board
+from peakage_emulator.hardware import Hardware
+from peakage_emulator.rp2040.timelines import ChipTimeline
+from peakage_emulator.timeline import NEVER_US, Halt
+
+
+class Rp2040Board(Board):
+    def __init__(self, hardware: Hardware, timeline: ChipTimeline) -> None:
+        super().__init__(hardware, timeline)
+        self._rp2040 = rp2040 = timeline.chip
+        settings = hardware.settings
+        self._busy = settings["pins"]["busy"]
+        self._power_good = settings["pins"]["power_good"]
+        rp2040.watch(self._busy)
+        rp2040.drive(self._power_good, 0)
+        if settings["link"]["kind"] == "uart":
+            rp2040.use_uart(settings["link"]["id"], settings["link"]["baud"])
+
+    def run(self) -> None:
+        rp2040 = self._rp2040
+        with suppress(Halt):
+            while True:
+                rp2040.power(self.powered)
+                self.timeline.step(NEVER_US)
+                while rp2040.edges:
+                    self.set_level(*rp2040.edges.popleft())
+
+    def cut_power(self) -> None:
+        self.powered = False
+
+    def set_level(self, pin: object, level: int) -> None:
+        if pin == self._power_good:
+            self._rp2040.drive(self._power_good, level)
+        super().set_level(pin, level)

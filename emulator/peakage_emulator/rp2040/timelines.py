@@ -1,0 +1,83 @@
+"""Time as the emulated chip counts it: free against a harness, held back on a served port."""
+
+import time
+
+from peakage_emulator.line import Line
+from peakage_emulator.rp2040.chip import Chip
+from peakage_emulator.timeline import NEVER_US, Halt, Peer, Timeline
+
+_PROMPT = b"\r\n>>> "
+_BUSY_SLICE_US = 200
+_LONGEST_NAP_US = 1_000_000
+
+
+class ChipTimeline(Timeline):
+    def __init__(self, chip: Chip) -> None:
+        super().__init__()
+        self.chip = chip
+        self.now_us = chip.now_us
+
+    def _run(self, until_us: int) -> None:
+        chip = self.chip
+        chip.run(until_us)
+        self.now_us = chip.now_us
+        if chip.output:
+            data = bytes(chip.output)
+            chip.output.clear()
+            self.send(data)
+
+
+class FreeTimeline(ChipTimeline):
+    """Halts when the peer is done, or when main.py has ended."""
+
+    def __init__(self, chip: Chip, peer: Peer) -> None:
+        super().__init__(chip)
+        self._peer = peer
+        self._tail = b""
+
+    def send(self, data: bytes) -> None:
+        self.chip.send(self._peer.receive(data, self.now_us))
+        self._tail = (self._tail + data)[-len(_PROMPT) :]
+        if self._tail == _PROMPT:
+            raise Halt
+
+    def _reach(self, when_us: int) -> bool:
+        peer = self._peer
+        if peer.done:
+            raise Halt
+        if when_us <= self.now_us:
+            return True
+        until_us = min(when_us, peer.wake_us)
+        if until_us >= NEVER_US and self.chip.idle_us is None:
+            raise Halt  # nothing is left that could happen
+        if until_us <= self.now_us:
+            self.send(b"")
+        else:
+            self._run(min(until_us, self.now_us + _LONGEST_NAP_US))
+        return False
+
+
+class HeldTimeline(ChipTimeline):
+    """A sleep takes its full time on the wall clock. Busy code takes far longer than its own."""
+
+    def __init__(self, chip: Chip, line: Line) -> None:
+        super().__init__(chip)
+        self._line = line
+
+    def send(self, data: bytes) -> None:
+        self._line.write(data)
+
+    def _reach(self, when_us: int) -> bool:
+        left_us = when_us - self.now_us
+        if left_us <= 0:
+            return True
+        idle_us = self.chip.idle_us
+        nap_us = min(left_us, _LONGEST_NAP_US, NEVER_US if idle_us is None else idle_us)
+        began_s = time.monotonic()
+        data = self._line.read(nap_us / 1e6)
+        if data:
+            self._run(self.now_us + min(nap_us, round((time.monotonic() - began_s) * 1e6)))
+            self.chip.send(data)
+        else:
+            self._run(min(when_us, self.now_us + nap_us + _BUSY_SLICE_US))
+        return False
