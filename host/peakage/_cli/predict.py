@@ -46,7 +46,7 @@ def policy_in_words(policy: "PolicySummary") -> str:
     admitted = "" if threshold_s is None else f", if it starts younger than {threshold_s:.4g} s"
     match policy["kind"]:
         case "adaptive":
-            return "learn a threshold while running; the figure is for the best one"
+            return "learn a threshold while running, taking each silence for an erasure"
         case "window":
             times = "once" if policy["attempts"] == 1 else f"up to {policy['attempts']} times"
             return f"send a packet {times}{admitted}"

@@ -9,7 +9,7 @@ from peakage._model.scenario import Scenario
 from peakage._theory.prediction import PolicySummary, describe, peak_aoi_s, tune
 
 _UNTIL_ACKNOWLEDGED = Policy("threshold", threshold_s=math.inf)
-_FIXED_KINDS: tuple[PolicyKind, ...] = ("optimal", "threshold", "window", "probabilistic")
+_KINDS: tuple[PolicyKind, ...] = ("optimal", "threshold", "window", "probabilistic", "adaptive")
 
 
 class Ranked(TypedDict):
@@ -26,12 +26,11 @@ class Comparison(TypedDict):
 
 def compare_policies(scenario: Scenario) -> Comparison:
     rows: dict[PolicyKind, Ranked] = {}
-    for kind in _FIXED_KINDS:
+    for kind in _KINDS:
+        if kind == "adaptive" and scenario.ack_loss == 1:
+            continue
         policy = tune(scenario, Policy(kind))
         rows[kind] = Ranked(policy=describe(policy), peak_aoi_s=peak_aoi_s(scenario, policy))
-    if scenario.ack_loss < 1:
-        aim_s = rows["threshold"]["peak_aoi_s"]
-        rows["adaptive"] = Ranked(policy=describe(Policy("adaptive")), peak_aoi_s=aim_s)
 
     def optimal_s(ack_loss: float) -> float:
         if ack_loss == scenario.ack_loss:

@@ -6,13 +6,14 @@ from functools import lru_cache
 from typing import Literal, NotRequired, TypedDict
 
 from peakage._errors import InputError
-from peakage._model.distributions import Distribution, Exponential
+from peakage._model.distributions import Exponential
+from peakage._model.losses import IndependentLosses
 from peakage._model.policy import Policy, PolicyKind
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.exact import Renewal
 from peakage._theory.moments import canonical, shortest_s
-from peakage._theory.replay import needs_replay, play, replay_peak_aoi_s
+from peakage._theory.replay import needs_replay, play, replay_peak_aoi_s, replayed_updates
 from peakage._theory.replay_tuning import tune_by_replay
 from peakage._theory.rule import PARAMETERS, age_limit_s, send_probability, untuned
 from peakage._theory.tuning import tune_exactly
@@ -20,6 +21,15 @@ from peakage._theory.tuning import tune_exactly
 _MOST_OPERATIONS_A_DELIVERY = 1e6
 
 _renewal = lru_cache(maxsize=4)(Renewal)  # a curve or a comparison builds each convolution once
+_replay_tuned = lru_cache(maxsize=4)(tune_by_replay)  # a run asks again for its recommendation
+
+
+class _Learnt(Policy):
+    """A threshold that is tuned to where the adaptive policy settles, not to the best value."""
+
+
+_ADAPTIVE = Policy("adaptive")
+_AIM = _Learnt("threshold")
 
 
 class Predicted(TypedDict):
@@ -56,17 +66,20 @@ def tune(scenario: Scenario, requested: Policy, updates: int | None = None) -> P
 
 
 def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -> Predicted:
-    """For `adaptive`, this is the prediction for the best threshold, which it aims at."""
-    policy = _filled(scenario, aimed_at(policy), updates)
+    policy = _ADAPTIVE if _learns(policy) else _filled(scenario, policy, updates)
     peak_s = peak_aoi_s(scenario, policy, updates)
     if math.isinf(peak_s):
-        _check_delivers(scenario, policy)
-        raise _hardly_delivers(scenario, policy)
-    predicted = Predicted(peak_aoi_s=peak_s, method="exact")
+        fixed = tune(scenario, aimed_at(tune(scenario, policy, updates)), updates)
+        raise _hardly_delivers(scenario, fixed)
+    method: Literal["exact", "replay"] = "replay" if _replayed(scenario, policy) else "exact"
+    predicted = Predicted(peak_aoi_s=peak_s, method=method)
     if needs_replay(scenario):
-        predicted["method"] = "replay"
-        poisson_s = _exact_s(_model(scenario, Exponential(scenario.recharge.mean_s)), policy)
-        if math.isfinite(poisson_s):
+        poisson = replace(
+            scenario,
+            recharge=Exponential(scenario.recharge.mean_s),
+            erasure=IndependentLosses(scenario.erasure.rate),
+        )
+        if math.isfinite(poisson_s := peak_aoi_s(poisson, policy)):
             predicted["poisson_peak_aoi_s"] = poisson_s
     if scenario.clockless:
         with_clock = replace(scenario, clockless=False)
@@ -76,12 +89,18 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
 
 def peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None = None) -> float:
     """Infinite where nothing is delivered. Parameters that are None are tuned first."""
+    if _learns(policy):
+        if scenario.ack_loss == 1:
+            return math.inf
+        if _replayed(scenario, policy):
+            return replay_peak_aoi_s(scenario, _ADAPTIVE, updates)
     policy = _filled(scenario, aimed_at(policy), updates)
     if _never_lets_go(scenario, policy) or _never_sends(scenario, policy):
         return math.inf
     if needs_replay(scenario):
         return replay_peak_aoi_s(scenario, policy, updates)
-    return _exact_s(_model(scenario), policy)
+    node = _model(scenario)
+    return float(node.peak_aoi_s(node.packet(policy))[0])
 
 
 def describe(policy: Policy) -> PolicySummary:
@@ -103,17 +122,36 @@ def describe(policy: Policy) -> PolicySummary:
 
 
 def aimed_at(policy: Policy) -> Policy:
-    """The fixed policy that stands for `policy` in a prediction."""
-    return Policy("threshold") if policy.kind == "adaptive" else policy
+    """The fixed policy that stands for `policy`; `tune` gives it the threshold that is learnt."""
+    return _AIM if policy.kind == "adaptive" else policy
 
 
-def _model(scenario: Scenario, recharge: Distribution | None = None) -> Renewal:
+def _learns(policy: Policy) -> bool:
+    return policy.kind == "adaptive" or policy == _AIM
+
+
+def _replayed(scenario: Scenario, policy: Policy) -> bool:
+    # A learnt threshold wanders. That costs little at the optimum, or where peak AoI is smooth in
+    # the threshold. Off the optimum, with ages that may bunch, the learning has to be played.
+    smooth = isinstance(scenario.recharge, Exponential) and not scenario.clockless
+    return needs_replay(scenario) or (_learns(policy) and scenario.ack_loss > 0 and not smooth)
+
+
+def _learnt(scenario: Scenario, updates: int | None) -> Policy:
+    if needs_replay(scenario):
+        played = play(scenario, _ADAPTIVE, (0, 0), deliveries=replayed_updates(scenario, updates))
+        assert played.learner
+        return Policy("threshold", played.learner.mean_threshold_s())
+    # The node takes every silence for an erasure, and finds the best threshold for that channel.
+    seeming = replace(scenario, erasure=IndependentLosses(_model(scenario).silence), ack_loss=0.0)
+    return tune_exactly(_model(seeming), Policy("threshold"))
+
+
+def _model(scenario: Scenario) -> Renewal:
     """The scenario as the formula sees it: a recording counts for its mean alone."""
-    if recharge is None:
-        given = scenario.recharge
-        recharge = Exponential(given.mean_s) if isinstance(given, Harvest | RechargeList) else given
+    given = scenario.recharge
     return _renewal(
-        recharge=recharge,
+        recharge=Exponential(given.mean_s) if isinstance(given, Harvest | RechargeList) else given,
         sensing=scenario.sensing,
         airtime_s=scenario.airtime_s,
         erasure=scenario.erasure.rate,
@@ -122,18 +160,16 @@ def _model(scenario: Scenario, recharge: Distribution | None = None) -> Renewal:
     )
 
 
-def _exact_s(node: Renewal, policy: Policy) -> float:
-    return float(node.peak_aoi_s(node.packet(policy))[0])
-
-
 def _filled(scenario: Scenario, requested: Policy, updates: int | None) -> Policy:
+    if requested == _AIM:
+        return _learnt(scenario, updates)
     free = untuned(requested)
     if not free:
         return requested
     policy = tune_exactly(_model(scenario), requested)
     if not needs_replay(scenario) or _never_lets_go(scenario, policy):
         return policy
-    return tune_by_replay(scenario, policy, free, updates)
+    return _replay_tuned(scenario, policy, tuple(free), updates)
 
 
 def _never_lets_go(scenario: Scenario, policy: Policy) -> bool:

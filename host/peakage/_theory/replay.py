@@ -16,6 +16,7 @@ from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
+from peakage._theory.learner import Learner
 from peakage._theory.moments import Floats
 from peakage._theory.rule import JUST_UNDER, age_limit_s, send_probability
 
@@ -48,6 +49,7 @@ class Playback:
     # Every age limit could fall, or rise, by less than these without changing one decision.
     fall_s: float = math.inf
     rise_s: float = math.inf
+    learner: Learner | None = None
 
     def peaks_s(self) -> Floats:
         received_s = np.array([position[0] for position in self.positions])
@@ -115,8 +117,9 @@ def play(
     heads = _draws(lambda: streams[4].random(_BLOCK) < chance).__next__
     airtime_s, clockless, usual_s = scenario.airtime_s, scenario.clockless, scenario.recharge.mean_s
 
-    played = Playback()
-    limits_s = [age_limit_s(policy, 0) * JUST_UNDER]
+    learner = Learner(airtime_s) if policy.kind == "adaptive" else None
+    played = Playback(learner=learner)
+    limits_s: list[float] = []
     held = fresh = False
     age_s = believed_s = 0.0
     attempts = 0
@@ -128,10 +131,13 @@ def play(
         if now_s >= until_s:
             break
         operations += 1
+        felt_s = usual_s if clockless else waited_s
         if held:
             age_s += waited_s
-            believed_s += usual_s if clockless else waited_s
-            margin_s = limits_s[attempts] - believed_s
+            believed_s += felt_s
+            if not learner and attempts == len(limits_s):
+                limits_s.append(age_limit_s(policy, attempts) * JUST_UNDER)
+            margin_s = (learner.limit_s() if learner else limits_s[attempts]) - believed_s
             if margin_s <= 0:
                 held = False
                 if -margin_s < rise_s:
@@ -143,17 +149,21 @@ def play(
             now_s += age_s
             held = fresh = True
             attempts = 0
+            if learner:
+                learner.sensed(felt_s, age_s)
             continue
         now_s += airtime_s
         age_s += airtime_s
         believed_s += airtime_s
         transmissions += 1
         attempts += 1
-        if attempts == len(limits_s):
-            limits_s.append(age_limit_s(policy, attempts) * JUST_UNDER)
+        if learner:
+            learner.sent(felt_s)
         if erased():
             continue
         held = not acknowledged()
+        if learner and not held:
+            learner.acknowledged(believed_s)
         if fresh:
             fresh = False
             played.ages_s.append(age_s)

@@ -1,7 +1,7 @@
 """The best parameters on recordings, by playing rival policies on the same stretches and luck."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -62,7 +62,7 @@ class _Course:
 
 
 def tune_by_replay(
-    scenario: Scenario, guess: Policy, free: list[str], updates: int | None
+    scenario: Scenario, guess: Policy, free: Sequence[str], updates: int | None
 ) -> Policy:
     """Improve the `free` parameters of `guess`."""
     deliveries = min(replayed_updates(scenario, updates), _MOST_SCOUTED_UPDATES) + 1

@@ -38,7 +38,7 @@ def lowest(objective: Objective, points: Floats) -> float:
 
 
 def middle_of_step(objective: Objective, point: float) -> float:
-    """The middle of the level stretch around `point`, looking as far as 0 and twice `point`."""
+    """The middle of a staircase's step around `point`, looking as far as 0 and twice `point`."""
     level = objective(np.array([point]))[0]
 
     def edge(outside: float) -> float:
@@ -52,5 +52,4 @@ def middle_of_step(objective: Objective, point: float) -> float:
             inside, outside = near[first], near[first + 1]
         return inside
 
-    middle = float(edge(0.0) + edge(2 * point)) / 2
-    return middle if objective(np.array([middle]))[0] <= level * (1 + SAME) else point
+    return float(edge(0.0) + edge(2 * point)) / 2

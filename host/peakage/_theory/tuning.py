@@ -1,6 +1,7 @@
 """The best parameters of each policy, by the exact formula."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from peakage._model.policy import Policy
 from peakage._theory.exact import Packet, Renewal
 from peakage._theory.moments import Floats, shortest_s
 from peakage._theory.rule import tuned, untuned
-from peakage._theory.search import SAME, Objective, lowest, middle_of_step
+from peakage._theory.search import SAME, lowest, middle_of_step
 
 _MOST_ITERATIONS = 100
 _SETTLED = 1e-11
@@ -35,7 +36,7 @@ def _optimal(node: Renewal, requested: Policy) -> Policy:
     if ceiling_s is None:
         ceiling_s = _off_the_edge(
             node,
-            lambda ceilings_s: node.peak_aoi_s(node.limited(ceilings_s, penalty_s, growth)),
+            lambda ceilings_s: node.limited(ceilings_s, penalty_s, growth),
             _best_ceiling_s(node, penalty_s, growth),
         )
     return replace(requested, ceiling_s=ceiling_s, penalty_s=penalty_s, growth=growth)
@@ -49,7 +50,7 @@ def _penalty_s(node: Renewal) -> float:
 def _best_ceiling_s(node: Renewal, penalty_s: float, growth: float) -> float:
     """Dinkelbach's iteration: set the limits from the peak AoI, and the peak AoI from them."""
     # The best window is cheap to find, and close enough to save most of the steps.
-    windows = node.window(2.0 ** np.arange(20))
+    windows = node.window(np.geomspace(1, 2**19, 20).round())
     peak_s = float(node.peak_aoi_s(node.admitted(_admission_s(node, windows), windows)).min())
     for _ in range(_MOST_ITERATIONS):
         ceiling_s = np.array([peak_s - node.airtime_s])
@@ -66,13 +67,14 @@ def _threshold_s(node: Renewal) -> float:
 
     penalty_s = _penalty_s(node)
     if node.silence == node.erasure:  # with full feedback, the optimal policy is a threshold
-        return _off_the_edge(node, objective, _best_ceiling_s(node, penalty_s, 1.0) - penalty_s)
+        return _off_the_edge(node, node.limited, _best_ceiling_s(node, penalty_s, 1.0) - penalty_s)
     # Any threshold's peak AoI bounds the search: above the first limit that it gives the optimal
     # policy, every further attempt costs more than it gains.
     trials = 1 + 2.0 ** np.arange(math.ceil(-math.log2(1 - node.erasure)) + 1)
     trials_s = node.sensing_cost_s + node.attempt_cost_s * (trials - 1.5)
     highest_s = float(objective(trials_s).min()) - node.airtime_s - penalty_s
-    return _off_the_edge(node, objective, lowest(objective, _thresholds_to_scan(node, highest_s)))
+    best_s = lowest(objective, _thresholds_to_scan(node, highest_s))
+    return _off_the_edge(node, node.limited, best_s)
 
 
 def _thresholds_to_scan(node: Renewal, highest_s: float) -> Floats:
@@ -118,7 +120,7 @@ def _admitting(node: Renewal, requested: Policy) -> Policy:
         return replace(policy, threshold_s=math.inf)  # hopeless at any threshold
     threshold_s = _off_the_edge(
         node,
-        lambda thresholds_s: node.peak_aoi_s(node.admitted(thresholds_s, after)),
+        lambda thresholds_s: node.admitted(thresholds_s, after),
         float(_admission_s(node, after)[0]),
     )
     return replace(policy, threshold_s=threshold_s)
@@ -139,6 +141,9 @@ def _admission_s(node: Renewal, retries: Packet) -> Floats:
     return thresholds_s
 
 
-def _off_the_edge(node: Renewal, objective: Objective, best_s: float) -> float:
+def _off_the_edge(node: Renewal, packet: Callable[[Floats], Packet], best_s: float) -> float:
     """Where ages take only certain values, move to where rounding changes no decision."""
-    return middle_of_step(objective, best_s) if node.ages.stepped else best_s
+    if not node.ages.stepped:
+        return best_s
+    # Two steps can tie in peak AoI, with an age on the edge between them; never in attempts.
+    return middle_of_step(lambda limits_s: packet(limits_s).attempts, best_s)
