@@ -24,7 +24,7 @@ _NUMBERS = _COLUMNS.decode().split(",")[1:-2]
 _OPERATION_ROW = "%s" + ",%d" * len(_NUMBERS) + ",%s,\n"
 _OTHER_ROW = "%s,%d,%d,%d" + "," * (len(_NUMBERS) - 1) + "%d\n"
 _ROW_TYPE = np.dtype([("event", "S1"), *((name, "i8") for name in _NUMBERS), ("outcome", "S10")])
-_OPERATIONS = (b"sense,", b"transmit,")
+OPERATION_ROWS = (b"sense,", b"transmit,")
 _HOLES = ("start", "reboot", "missing", "stall")
 _OTHERS = (*_HOLES, "boot", "corrupt", "repeated", "resent", "disconnect", "reconnect", "stop")
 _CHUNK = 16384  # rows parsed at a time
@@ -94,10 +94,12 @@ class _Reader:
 
     def add(self, lines: list[bytes]) -> None:
         self.whole_bytes += sum(map(len, lines))
-        others = [n for n, line in enumerate(lines) if not line.startswith(_OPERATIONS)]
+        others = [n for n, line in enumerate(lines) if not line.startswith(OPERATION_ROWS)]
         for skipped, n in enumerate(others):
             self._other(lines[n], self.rows + n - skipped, self.line + n + 1)
-        operations = [line for line in lines if line.startswith(_OPERATIONS)] if others else lines
+        operations = (
+            [line for line in lines if line.startswith(OPERATION_ROWS)] if others else lines
+        )
         if operations:
             try:
                 self._operations(_parse(operations))
@@ -220,7 +222,7 @@ def _outcomes(table: NDArray[Any]) -> NDArray[np.uint8]:
 def _first_damaged(lines: list[bytes]) -> int:
     for n, line in enumerate(lines):
         try:
-            if line.startswith(_OPERATIONS):
+            if line.startswith(OPERATION_ROWS):
                 _outcomes(_parse([line]))
         except ValueError:
             return n

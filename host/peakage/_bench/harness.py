@@ -26,6 +26,7 @@ QUIT_LINE = b"\n" + encode(wire.QUIT)  # the newline ends whatever the node has 
 
 _BATCH = 16  # draws a line; with the node's reserve of as many, it runs `wire.HISTORY` ahead
 _PROBE_US = 500_000
+_UNDER_WAY = (SENSE, TRANSMIT, wire.STATUS, wire.NEED)
 _CUT_LINE = re.compile(rb"@\d+ [A-Z]|\*[0-9a-f]{8}\s*$")
 
 
@@ -38,12 +39,19 @@ class Cable:
     drives_pin: bool = False  # the runtime turns the injected recharges into edges on power-good
 
 
+def version_error(error: wire.VersionError) -> LinkError:
+    return LinkError(
+        f"the node speaks protocol version {error}, and this peakage version {wire.VERSION}; "
+        "run `peakage flash` to give it the matching firmware"
+    )
+
+
 class Harness:
     def __init__(self, plan: Plan, cable: Cable, start: Position | None = None) -> None:
         start = start or Position()
         self.done = False
         self.wake_us = 0 if cable.patience_us else NEVER_US
-        self.silent = False
+        self.echoed = False  # a REPL has sent one of our own lines back
         self.board: str | None = None
         self.console: list[bytes] = []  # lines that are not the protocol's
         self.luck = Luck(plan.scenario, plan.seed, start)
@@ -76,6 +84,11 @@ class Harness:
         return min(max(self.ledger.peaks / self._goal, self._heard_us / self._end_us), 1.0)
 
     @property
+    def ops(self) -> int:
+        """The operations known to have begun."""
+        return self._ops
+
+    @property
     def unfinished_line(self) -> bytes:
         return self._partial
 
@@ -99,12 +112,14 @@ class Harness:
                 continue
             if line[0] != 64:  # "@"
                 self._not_a_line(line[: line.rfind(b"@")], None, now_us)
-            if kind in (SENSE, TRANSMIT):
+            if self.board is None and kind in _UNDER_WAY:
+                answer = QUIT_LINE  # a sleeping node listens only just after it has spoken
+            elif kind in (SENSE, TRANSMIT):
                 answer += self._operation(kind == TRANSMIT, fields, now_us)
             elif kind in self._handlers:
                 answer += self._handlers[kind](fields, now_us)
             else:
-                self.console.append(line)  # our own line, echoed by a REPL
+                self.echoed = True
             if ledger.peaks >= self._goal or ledger.peaks_left_out > self._goal:
                 return self.stop(now_us)
         if len(self._partial) > LONGEST_CONSOLE_LINE:
@@ -120,33 +135,32 @@ class Harness:
         self.done = True
         return QUIT_LINE
 
-    def reconnected(self, now_us: int) -> None:
-        """The port was opened anew: give the node its time again."""
-        self.ledger.note("reconnect", now_us)
-        self.silent = False
-        self._heard_us = self.wake_us = now_us
+    def note(self, event: str, now_us: int) -> None:
+        """Log something that befell the port."""
+        if self._nonce >= 0:
+            self.ledger.note(event, now_us)
+
+    def overdue_us(self, now_us: int) -> int:
+        """For how long the node has been silent beyond what is normal; negative if it has not."""
+        patience_us = self._cable.patience_us or NEVER_US
+        if self._off and self._plan.real_harvester:
+            patience_us = NEVER_US  # unpowered for as long as the weather likes
+        elif self._off and self._nonce >= 0:
+            patience_us += self.next_recharge_us() * 11 // 10
+        return now_us - self._heard_us - patience_us
 
     def _keep_time(self, now_us: int) -> bytes:
         if now_us >= self._end_us:
             return self.stop(now_us)
-        patience_us = self._cable.patience_us or NEVER_US
-        if self._off and self._plan.real_harvester:
-            patience_us = NEVER_US  # unpowered for as long as the weather likes
-        elif self._off:
-            patience_us += self.next_recharge_us() * 11 // 10
-        self.silent = now_us >= self._heard_us + patience_us
-        self.wake_us = min(max(self._heard_us + patience_us, now_us + _PROBE_US), self._end_us)
         if self.board is None and self._cable.patience_us:
-            self.wake_us = now_us + _PROBE_US
+            self.wake_us = min(now_us + _PROBE_US, self._end_us)
             return QUIT_LINE
+        self.wake_us = self._end_us
         return b""
 
     def _not_a_line(self, line: bytes, error: ValueError | None, now_us: int) -> None:
         if isinstance(error, wire.VersionError):
-            raise LinkError(
-                f"the node speaks protocol version {error}, and this peakage version "
-                f"{wire.VERSION}; run `peakage flash` to give it the matching firmware"
-            )
+            raise version_error(error)
         if _CUT_LINE.search(line):
             if self._nonce >= 0:
                 self.ledger.note("corrupt", now_us)

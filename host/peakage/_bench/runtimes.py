@@ -4,7 +4,8 @@ import io
 import json
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -16,13 +17,15 @@ from peakage._bench.plan import Plan, microseconds
 from peakage._bench.recorder import Recorder
 from peakage._errors import InputError, LinkError
 from peakage._inputs.board import Board
-from peakage_emulator import firmware
+from peakage_emulator import NO_CHIP, firmware
 from peakage_emulator.board import Board as VirtualBoard
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.harvester import Harvester
 from peakage_emulator.timeline import VirtualTimeline
 
 _TEN_MINUTES_MS = 600_000
+
+CHIP_CABLE = Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=True)
 
 
 def main_file() -> Path:
@@ -48,8 +51,39 @@ def run_virtual(recorder: Recorder, plan: Plan, parts: Hardware, start_us: int =
     """Run the firmware against the harness in memory, in virtual time."""
     board = VirtualBoard(parts, VirtualTimeline(recorder, start_us))
     if plan.real_harvester or plan.idle == "off":
-        Harvester(board, recorder.harness.next_recharge_us, gates_power=plan.idle == "off")
+        Harvester(board, recorder.harness.next_recharge_us, gates_power=_gates_power(plan, parts))
     board.run()
+    _check_done(recorder)
+
+
+def run_chip(
+    recorder: Recorder,
+    plan: Plan,
+    parts: Hardware,
+    uf2: Path,
+    files: dict[str, bytes],
+    start_us: int = 0,
+) -> None:
+    """Boot a MicroPython image on the emulated RP2040, with `files` on its flash."""
+    try:
+        from peakage_emulator import rp2040
+
+        rp2040.check_uf2(uf2)
+    except ImportError:
+        raise InputError(NO_CHIP) from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    recharge_us = recorder.harness.next_recharge_us
+    rp2040.run(uf2, files, parts, recorder, recharge_us, _gates_power(plan, parts), start_us)
+    _check_done(recorder)
+
+
+def _gates_power(plan: Plan, parts: Hardware) -> bool:
+    # Retained RAM needs a supply, so such a node sleeps deeply instead.
+    return plan.idle == "off" and parts.settings["storage"]["kind"] != "retained"
+
+
+def _check_done(recorder: Recorder) -> None:
     if not recorder.done:
         recorder.flush()
         raise LinkError("\n  ".join(["the emulated node stopped; it said:", *recorder.last_said]))
@@ -68,21 +102,30 @@ def emulated_operations(plan: Plan, parts: Hardware) -> Operations:
 
 @contextmanager
 def served(
-    runtime: str, parts: Hardware, *, socket: bool = False, uf2: Path | None = None
-) -> Iterator[tuple[str, Callable[[], int]]]:
-    """Serve a board from a process of its own. Yields its port, and a wait for its end."""
+    runtime: str,
+    parts: Hardware,
+    *,
+    socket: bool = False,
+    uf2: Path | None = None,
+    files: Mapping[str, bytes] | None = None,
+    console: Callable[[str], None] | None = None,
+) -> Iterator[str]:
+    """Serve a board from a process of its own, and yield its port. `files` go on a chip's flash."""
     request = {
         "runtime": runtime,
         "hardware": asdict(parts),
         "socket": socket,
+        "show": console is not None,
         "uf2": uf2 and str(uf2),
+        "files": {name: content.hex() for name, content in (files or {}).items()},
     }
     # In a session of its own, so that Ctrl-C reaches only us; it ends when its input closes.
     with subprocess.Popen(
-        [sys.executable, "-m", "peakage_emulator.serve"],
+        [sys.executable, "-P", "-m", "peakage_emulator.serve"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
+        errors="replace",
         start_new_session=True,
     ) as server:
         assert server.stdin and server.stdout
@@ -92,4 +135,16 @@ def served(
             raise InputError(reply["error"])
         if "port" not in reply:
             raise LinkError(f"the {runtime} emulator did not start")
-        yield reply["port"], server.wait
+        shown = threading.Thread(target=_show, args=(server.stdout, console), daemon=True)
+        shown.start()
+        try:
+            yield reply["port"]
+        finally:
+            server.stdin.close()
+            shown.join()
+
+
+def _show(lines: Iterable[str], console: Callable[[str], None] | None) -> None:
+    for line in lines:
+        if console:
+            console(line.rstrip("\n"))

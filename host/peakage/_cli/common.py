@@ -22,6 +22,18 @@ SetOption = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one key; may be repeated."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+CheckOption = Annotated[
+    bool, typer.Option("--check", help="Exit with status 1 unless the verdict is `agrees`.")
+]
+BoardOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="A name from `peakage boards`, or a board file. Default: ideal."
+    ),
+]
+Uf2Option = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="MicroPython image, for --on rp2040.")
+]
 
 
 def overrides(assignments: list[str] | None) -> dict[str, object]:

@@ -1,0 +1,155 @@
+"""Serial ports: finding one, and opening and closing it without resetting the board.
+
+An ESP32 resets while RTS is asserted and DTR is not. So DTR rises first and RTS falls first.
+"""
+
+import errno
+import os
+import select
+import socket
+import sys
+import time
+from contextlib import suppress
+
+import serial
+from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
+
+from peakage._errors import InputError, LinkError
+
+BAUD = 115200
+WAIT_S = 0.1  # the longest that one read waits; bytes end it at once
+
+_SILICON_LABS = 0x10C4
+_CHUNK = 1 << 16
+
+
+class PortLost(OSError):
+    """The port was open, and has gone."""
+
+
+class Port:
+    def __init__(self, url: str, baud: int = BAUD) -> None:
+        self.url = find_port() if url == "auto" else url
+        self._baud = baud
+        self._usb = _described(self.url)
+        self._others = {info.device for info in list_ports.comports()} if self._usb else set()
+        try:
+            self._open()
+        except (OSError, ValueError) as error:
+            raise _refusal(self.url, error) from None
+
+    def __enter__(self) -> "Port":
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def read(self) -> bytes:
+        port = self._serial
+        try:
+            if self._selectable:
+                return port.read(_CHUNK) if select.select([port], [], [], WAIT_S)[0] else b""
+            return port.read(port.in_waiting or 1)
+        except (OSError, ValueError) as error:
+            raise PortLost(error) from None
+
+    def write(self, data: bytes) -> None:
+        """What a node will not take in time is lost, as any line may be."""
+        try:
+            self._serial.write(data)
+        except serial.SerialTimeoutException:
+            pass
+        except (OSError, ValueError) as error:
+            raise PortLost(error) from None
+
+    def close(self) -> None:
+        with suppress(OSError, ValueError):  # a pty has no such lines
+            self._serial.rts = False
+            self._serial.dtr = False
+        with suppress(OSError):
+            self._serial.close()
+
+    def reopen(self) -> bool:
+        """Try once to open the same device, under whatever name it now has."""
+        self.close()
+        try:
+            self.url = self._present_name()
+            self._open()
+        except (OSError, ValueError):
+            time.sleep(WAIT_S)
+            return False
+        return True
+
+    def _present_name(self) -> str:
+        was = self._usb
+        if was is None:
+            return self.url
+        alike = [i for i in list_ports.comports() if (i.vid, i.pid) == (was.vid, was.pid)]
+        # Cheap bridges have no serial number, or all the same one; their socket tells them apart.
+        same = [i for i in alike if i.serial_number == was.serial_number]
+        found = [i for i in same if i.location == was.location]
+        found = found or [i for i in same if i.device not in self._others - {was.device}]
+        if len(found) != 1:
+            raise FileNotFoundError(self.url)
+        return found[0].device
+
+    def _open(self) -> None:
+        port = self._serial = serial.serial_for_url(self.url, self._baud, do_not_open=True)
+        scheme = self.url.partition("://")[0] if "://" in self.url else ""
+        self._selectable = scheme == "socket" or (not scheme and os.name == "posix")
+        port.timeout = 0 if self._selectable else WAIT_S
+        port.exclusive = True
+        if scheme != "rfc2217":  # which has none
+            port.write_timeout = 1
+        # Windows' CP210x driver raises the two lines out of order at its first opening.
+        by_hand = sys.platform == "win32" and self._usb and self._usb.vid == _SILICON_LABS
+        port.dtr = port.rts = not by_hand
+        port.open()
+        if by_hand:
+            port.dtr = True
+            port.rts = True
+        if scheme == "socket":
+            # Or an acknowledgement could wait 40 ms for the line before it to be confirmed.
+            with socket.fromfd(port.fileno(), socket.AF_INET, socket.SOCK_STREAM) as twin:
+                twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def find_port() -> str:
+    """The one USB serial port attached."""
+    devices = sorted(info.device for info in list_ports.comports() if info.vid is not None)
+    if len(devices) == 1:
+        return devices[0]
+    if devices:
+        raise InputError(f"several USB serial ports: {', '.join(devices)}; choose one with --port")
+    raise LinkError("no USB serial port was found; plug the board in, or name a port with --port")
+
+
+def _described(url: str) -> ListPortInfo | None:
+    if "://" in url:
+        return None
+    names = (url, os.path.realpath(url))
+    usb = (info for info in list_ports.comports() if info.vid is not None)
+    return next((info for info in usb if info.device in names), None)
+
+
+def _refusal(url: str, error: Exception) -> InputError | LinkError:
+    code, text = getattr(error, "errno", None), str(error)
+    if isinstance(error, ValueError):
+        return InputError(f"{url} is not a port that pyserial knows: {text}")
+    if code == errno.ENOENT or "FileNotFoundError" in text:
+        return LinkError(f"there is no port {url}; `peakage boards` lists those attached")
+    # Windows says "access is denied" of a port that is in use.
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return LinkError(
+            f"{url} is busy; close what holds it (a serial monitor, Thonny, mpremote, another run)"
+        )
+    if code in (errno.EACCES, errno.EPERM):
+        return LinkError(
+            f"no permission to open {url}; on Linux, add yourself to the group that owns it "
+            "(often `sudo usermod -aG dialout $USER`) and log in again"
+        )
+    if "://" in url:
+        cause = text.rpartition(f"{url}: ")[2]
+        return LinkError(f"cannot reach {url}: {cause}; is its server running?")
+    return LinkError(f"cannot open {url} as a serial port: {text}")

@@ -1,0 +1,62 @@
+"""`peakage emulate`."""
+
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import peakage
+from peakage._cli.common import BoardOption, ExperimentArgument, SetOption, Uf2Option, overrides
+
+
+def command(
+    experiment: ExperimentArgument = None,
+    settings: SetOption = None,
+    on: Annotated[
+        str, typer.Option(metavar="RUNTIME", help="realtime, micropython or rp2040.")
+    ] = "realtime",
+    board: BoardOption = None,
+    uf2: Uf2Option = None,
+    app: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Run this field app, and show what it prints."),
+    ] = None,
+    socket: Annotated[
+        bool, typer.Option("--socket", help="Serve on a loopback socket, not a pty.")
+    ] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of its harvester.")] = 0,
+    duration: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Stop after this long, as in 10s.")
+    ] = None,
+) -> None:
+    """Serve a virtual board on a serial port, until Ctrl-C."""
+    from peakage._runs.choices import duration_s
+
+    left_s = float("inf") if duration is None else duration_s("--duration", duration)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        suppress(KeyboardInterrupt),
+        peakage.emulate(
+            experiment,
+            overrides=overrides(settings),
+            on=on,
+            board=board,
+            uf2=uf2,
+            app=app,
+            socket=socket,
+            seed=seed,
+            console=(lambda line: print(line, flush=True)) if app else None,
+        ) as port,
+    ):
+        if app:
+            print(f"Running {app} on {port}; Ctrl-C stops it.", file=sys.stderr)
+        else:
+            print(port, flush=True)
+            print(f"In a second terminal: peakage run --port {port}", file=sys.stderr)
+        end_s = time.monotonic() + left_s
+        while (left_s := end_s - time.monotonic()) > 0:
+            time.sleep(min(left_s, 3600))

@@ -1,0 +1,36 @@
+"""`peakage report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import peakage
+from peakage._cli.common import CheckOption, JsonOption, print_json
+from peakage._cli.summary import comparison_lines, show_run
+
+
+def command(
+    run_dirs: Annotated[
+        list[Path], typer.Argument(metavar="RUN_DIR...", help="One run, or several to compare.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The page that compares runs. Default: comparison.html."),
+    ] = None,
+    check: CheckOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Recompute a run's results from its log, or compare several runs."""
+    if len(run_dirs) == 1 and out is None:
+        results = [peakage.report(run_dirs[0])]
+        show_run(results[0], as_json=as_json)
+    else:
+        compared = peakage.compare_runs(run_dirs, out=out or "comparison.html")
+        results = compared["runs"]
+        if as_json:
+            print_json(compared)
+        else:
+            print("\n".join(comparison_lines(compared)))
+    if check and any(result["verdict"] != "agrees" for result in results):
+        raise typer.Exit(1)

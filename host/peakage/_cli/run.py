@@ -1,0 +1,123 @@
+"""`peakage run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import peakage
+from peakage._cli.common import (
+    BoardOption,
+    CheckOption,
+    ExperimentArgument,
+    JsonOption,
+    SetOption,
+    Uf2Option,
+    overrides,
+    progress_bar,
+)
+from peakage._cli.summary import show_run
+from peakage._errors import InputError
+
+_MOST_NODE_LINES = 200
+
+
+def command(
+    experiment: ExperimentArgument = None,
+    settings: SetOption = None,
+    on: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RUNTIME",
+            help="emulator (default; virtual time), realtime, micropython or rp2040.",
+        ),
+    ] = None,
+    port: Annotated[
+        str | None,
+        typer.Option("--port", metavar="PORT", help="A board's device or pyserial URL, or auto."),
+    ] = None,
+    board: BoardOption = None,
+    uf2: Uf2Option = None,
+    updates: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Peaks to measure. Default: 10,000 on the emulator, 120 on rp2040, else 200.",
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Stop after this long on the run's clock, as in 8h."),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Seed of all that is injected. Default: 0.")
+    ] = None,
+    brownouts: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Cut the emulator's power in this share of operations."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to keep the run. Default: a new folder in runs/."),
+    ] = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Carry on the run in this directory.")
+    ] = None,
+    wait: Annotated[
+        str, typer.Option(metavar="TIME", help="How long a lost port or node has to come back.")
+    ] = "30s",
+    check: CheckOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure peak AoI on the firmware, predict it, and compare the two."""
+    lines = 0
+
+    def show_node_line(line: str) -> None:
+        nonlocal lines
+        lines += 1
+        if lines <= _MOST_NODE_LINES:
+            print(f"node: {line}", file=sys.stderr)
+        elif lines == _MOST_NODE_LINES + 1:
+            print("node: ... (the rest is in the run's console.txt)", file=sys.stderr)
+
+    with progress_bar("Measuring") as progress:
+        if resume is None:
+            result = peakage.run(
+                experiment,
+                overrides=overrides(settings),
+                on=on,
+                port=port,
+                board=board,
+                uf2=uf2,
+                updates=updates,
+                duration=duration,
+                seed=seed or 0,
+                brownouts=brownouts or 0.0,
+                out=out,
+                wait=wait,
+                progress=progress,
+                console=show_node_line,
+            )
+        else:
+            fixed = {"an experiment": experiment, "--set": settings or None, "--on": on}
+            fixed |= {"--board": board, "--uf2": uf2, "--out": out}
+            _refuse_changes({**fixed, "--seed": seed, "--brownouts": brownouts})
+            result = peakage.resume(
+                resume,
+                port=port,
+                updates=updates,
+                duration=duration,
+                wait=wait,
+                progress=progress,
+                console=show_node_line,
+            )
+    show_run(result, as_json=as_json)
+    if check and result["verdict"] != "agrees":
+        raise typer.Exit(1)
+
+
+def _refuse_changes(options: dict[str, object]) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--resume carries a run on as it began, so it cannot take {name}")

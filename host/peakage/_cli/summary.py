@@ -1,0 +1,106 @@
+"""A run's results in words, for `run` and `report`."""
+
+import shlex
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from peakage._cli.common import print_json
+from peakage._cli.predict import policy_in_words
+
+if TYPE_CHECKING:
+    from peakage._commands.report import ComparedRuns
+    from peakage._runs.results import RunResult
+
+_INDENT = " " * 12
+_MOST_CAUSES = 4
+_METHODS = {
+    "exact": "by the exact formula",
+    "replay": "by playing an ideal node on the same recharges and erasures",
+}
+_RUNTIMES = {
+    "emulator": "in virtual time",
+    "realtime": "on the wall clock",
+    "micropython": "on the unix MicroPython",
+    "rp2040": "on the emulated RP2040",
+    "port": "through a serial port",
+}
+
+
+def show_run(result: "RunResult", *, as_json: bool) -> None:
+    if as_json:
+        print_json(result)
+        return
+    print(
+        "Peak AoI is how old the receiver's data gets, on average, before fresher data arrives.\n"
+    )
+    for label, text in (*_figures(result), *_findings(result)):
+        print(textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=_INDENT))
+    run_dir = result["run_dir"]
+    if not result["run"]["complete"]:
+        print(f"{'Unfinished':<12}carry on with: peakage run --resume {shlex.quote(run_dir)}")
+    print(f"{'Report':<12}{Path(run_dir, 'report.html')} (the plot alone: aoi.png)")
+
+
+def comparison_lines(compared: "ComparedRuns") -> Iterator[str]:
+    width = max(len(result["run_dir"]) for result in compared["runs"]) + 2
+    width = max(width, 6)
+    yield f"{'Run':<{width}}{'Policy':<15}{'Peaks':>9}{'Measured':>13}{'Predicted':>13}  Verdict"
+    for result in compared["runs"]:
+        measured = result["measured"]
+        yield (
+            f"{result['run_dir']:<{width}}{result['policy']['kind']:<15}{measured['updates']:>9,}"
+            f"{_seconds(measured['peak_aoi_s']):>13}"
+            f"{_seconds(result['predicted']['peak_aoi_s']):>13}  {result['verdict']}"
+        )
+    yield f"\nSide by side: {compared['page']}"
+
+
+def _seconds(time_s: float | None) -> str:
+    return "none" if time_s is None else f"{time_s:#.5g}".rstrip(".") + " s"
+
+
+def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
+    measured, predicted, setup = result["measured"], result["predicted"], result["run"]
+    peak_s, predicted_s = measured["peak_aoi_s"], predicted["peak_aoi_s"]
+    text = f"{_seconds(peak_s)} over {measured['updates']:,} peaks"
+    if interval_s := measured["peak_aoi_ci95_s"]:
+        text += f" (95% interval {_seconds(interval_s[0])} to {_seconds(interval_s[1])})"
+    yield "Measured", text
+    yield "Predicted", f"{_seconds(predicted_s)}, {_METHODS[predicted['method']]}"
+    if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
+        yield "Poisson", f"{_seconds(poisson_s)}, if both came purely at random at the same rates"
+    if result["why_inconclusive"] or peak_s is None:
+        yield "Verdict", f"{result['verdict']}. {result['why_inconclusive']}"
+    else:
+        gap = peak_s / predicted_s - 1
+        chance = "more than chance allows" if result["verdict"] == "differs" else "as chance allows"
+        side = "above" if gap >= 0 else "below"
+        text = f"{result['verdict']}: measured is {abs(gap):.2%} {side} predicted"
+        yield "Verdict", text if abs(gap) <= 0.01 else f"{text}, {chance}"
+    yield "Policy", f"{result['policy']['kind']}: {policy_in_words(result['policy'])}"
+    if percentiles := measured["peak_percentiles_s"]:
+        yield (
+            "Age",
+            f"{_seconds(measured['mean_aoi_s'])} on average over time; half the peaks are under "
+            f"{_seconds(percentiles['p50'])}, 99% under {_seconds(percentiles['p99'])}",
+        )
+    text = f"{setup['board']}, {_RUNTIMES[setup['runtime']]}"
+    if (overhead_s := result["timing_overhead_s"]) is not None:
+        timing = "emulated timing" if setup["emulated"] else "timing"
+        text += f"; its {timing} adds {overhead_s * 1e3:.3g} ms to each peak"
+    yield "Board", text
+
+
+def _findings(result: "RunResult") -> Iterator[tuple[str, str]]:
+    explanation = result["explanation"]
+    counts = {**result["cable"], "peaks_left_out": result["measured"]["peaks_left_out"]}
+    if faults := [f"{name.replace('_', ' ')}: {n:,}" for name, n in counts.items() if n]:
+        yield "Faults", ", ".join(faults)
+    for place, cause in enumerate(explanation["causes"][:_MOST_CAUSES]):
+        yield "" if place else "Why", f"{cause['size_s']:+.3g} s: {cause['text']}"
+    if poisson := explanation["poisson"]:
+        yield "Model", poisson["text"]
+    if recommended := explanation["recommended"]:
+        yield "Advice", recommended["text"]

@@ -1,0 +1,60 @@
+"""`peakage emulate`: a virtual board on a serial port."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from peakage._bench import runtimes
+from peakage._deploy.bundle import node_files
+from peakage._deploy.settings import node_settings
+from peakage._errors import InputError
+from peakage._inputs.experiment import load_experiment
+from peakage._inputs.text import read_text
+from peakage._runs import choices
+from peakage._runs.manifest import EMULATED
+
+_LARGEST_APP_BYTES = 200_000
+
+
+@contextmanager
+def emulate(
+    experiment: str | Path | None = None,
+    *,
+    overrides: Mapping[str, object] | None = None,
+    on: str = "realtime",
+    board: str | Path | None = None,
+    uf2: str | Path | None = None,
+    app: str | Path | None = None,
+    socket: bool = False,
+    seed: int = 0,
+    console: Callable[[str], None] | None = None,
+) -> Iterator[str]:
+    """Serve a virtual board for the length of a `with` block, and give its port.
+
+    A harvester with exponential recharges, of the experiment's mean, drives its power-good pin.
+    With `app` it is a field node that runs the experiment's policy. `console` is told each line
+    that the board prints.
+    """
+    runtime = choices.runtime("realtime" if on == "emulator" else on)
+    chosen = choices.board(runtime, board)
+    image = choices.uf2(runtime, uf2)
+    loaded = load_experiment(experiment, overrides)
+    if app is not None and loaded.node.idle == "off" and runtime == "micropython":
+        raise InputError('node.idle = "off" needs storage, which --on micropython lacks')
+    settings = node_settings(chosen, loaded, app is not None)
+    settings["board"] += EMULATED
+    source = {} if app is None else {"app.py": read_text(Path(app), _LARGEST_APP_BYTES).decode()}
+    parts = runtimes.hardware(chosen, choices.seed(seed), loaded.scenario().recharge.mean_s)
+    files = {}
+    if runtime == "rp2040":
+        files = node_files(settings, None if app is None else Path(app), compiled=True)
+    with runtimes.served(
+        runtime,
+        replace(parts, settings=settings, files=source),
+        socket=socket,
+        uf2=None if image is None else Path(image),
+        files=files,
+        console=console,
+    ) as port:
+        yield port

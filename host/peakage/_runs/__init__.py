@@ -1,0 +1,1 @@
+"""Runs: their directories, how one is carried out, and its results."""

@@ -1,0 +1,106 @@
+"""The options of `run` and `emulate`, checked against each other."""
+
+from operator import index
+from pathlib import Path
+from typing import cast
+
+from peakage._errors import InputError
+from peakage._inputs.board import Board, load_board
+from peakage._inputs.keys import nearest
+from peakage._inputs.units import parse_duration
+from peakage._runs.manifest import Runtime
+
+MOST_UPDATES = 20_000_000
+
+_EMULATORS = ("emulator", "realtime", "micropython", "rp2040")
+_USUAL_UPDATES = {"emulator": 10_000, "rp2040": 120}
+_UPDATES_ON_THE_WALL_CLOCK = 200
+_WAITS_S = (0.5, 7 * 86_400)
+
+
+def runtime(on: str | None, port: str | None = None) -> Runtime:
+    if port is not None:
+        if on is not None:
+            raise InputError("give --on or --port, not both: each says where the node is")
+        if not port.strip():
+            raise InputError("--port is empty; `peakage boards` lists the ports attached")
+        return "port"
+    if on is not None and on not in _EMULATORS:
+        raise InputError(f"--on: unknown runtime {on!r}; {nearest(on, _EMULATORS)}")
+    return cast(Runtime, on or "emulator")
+
+
+def length(
+    runtime: Runtime, updates: int | None, duration: str | None
+) -> tuple[int | None, float | None]:
+    """The peaks and the seconds at which a run ends, whichever comes first."""
+    if updates is not None:
+        updates = _whole("--updates", updates, 1, MOST_UPDATES)
+    if duration is not None:
+        return updates, duration_s("--duration", duration)
+    return updates or _USUAL_UPDATES.get(runtime, _UPDATES_ON_THE_WALL_CLOCK), None
+
+
+def duration_s(option: str, text: str) -> float:
+    try:
+        time_s = parse_duration(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+    if not 0 < time_s < 1e10:
+        raise InputError(f"{option} must be above zero and under 300 years, not {text}")
+    return time_s
+
+
+def wait_s(text: str) -> float:
+    time_s = duration_s("--wait", text)
+    if not _WAITS_S[0] <= time_s <= _WAITS_S[1]:
+        raise InputError(f"--wait must be from half a second to a week, not {text}")
+    return time_s
+
+
+def seed(value: int) -> int:
+    return _whole("--seed", value, 0, 2**63 - 1)
+
+
+def board(runtime: Runtime, name: str | Path | None) -> Board:
+    chosen = load_board(name or ("rpi-pico" if runtime == "rp2040" else "ideal"))
+    needed = {"rp2040": "rp2", "micropython": "ideal"}.get(runtime)
+    if needed and chosen.settings()["port"] != needed:
+        example = "rpi-pico" if needed == "rp2" else "ideal"
+        raise InputError(
+            f"--on {runtime} cannot be the board {chosen.name}; use --board {example}, or model "
+            "that board with --on emulator or --on realtime"
+        )
+    return chosen
+
+
+def uf2(runtime: Runtime, path: str | Path | None) -> str | None:
+    if runtime != "rp2040":
+        if path is not None:
+            raise InputError("--uf2 is only for --on rp2040")
+        return None
+    if path is None:
+        raise InputError(
+            "--on rp2040 needs --uf2 FILE: MicroPython for the Raspberry Pi Pico, from "
+            "https://micropython.org/download/RPI_PICO/"
+        )
+    if not Path(path).is_file():
+        raise InputError(f"--uf2: there is no file {path}")
+    return str(Path(path).resolve())
+
+
+def brownouts(runtime: Runtime, share: float) -> float:
+    if not 0 <= share < 1:
+        raise InputError(f"--brownouts is a share of operations, from 0 to under 1, not {share}")
+    if share and runtime not in ("emulator", "realtime"):
+        raise InputError("--brownouts needs --on emulator or --on realtime")
+    return share
+
+
+def _whole(option: str, value: int, lowest: int, highest: int) -> int:
+    try:
+        if lowest <= index(value) <= highest:
+            return index(value)
+    except TypeError:
+        pass
+    raise InputError(f"{option} must be a whole number from {lowest} to {highest:,}, not {value!r}")

@@ -1,0 +1,188 @@
+"""A run's directory. It holds all that its results are computed from, so it can be moved."""
+
+import hashlib
+import shutil
+import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from peakage._bench.eventlog import HEADER, OPERATION_ROWS, Log, read_log
+from peakage._errors import InputError
+from peakage._inputs.experiment import Experiment, load_experiment
+from peakage._inputs.text import read_text
+from peakage._model.scenario import Scenario
+from peakage._runs.files import write_whole
+from peakage._runs.manifest import Manifest, parse_manifest
+
+MANIFEST = "run.json"
+EXPERIMENT = "experiment.toml"
+BOARD = "board.toml"
+EVENTS = "events.csv"
+CONSOLE = "console.txt"
+RESULTS = "results.json"
+RECORDINGS = "recordings"
+
+LARGEST_COPY_BYTES = 50_000_000  # a larger recording stays where it is
+_LARGEST_MANIFEST_BYTES = 1_000_000
+_WRITTEN = (MANIFEST, EXPERIMENT, BOARD, EVENTS, CONSOLE, RESULTS, RECORDINGS)
+_DRAWN = ("aoi.png", "report.html")
+
+
+class RunDirectory:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        if self.path.is_file() and self.path.name in (*_WRITTEN, *_DRAWN):
+            self.path = self.path.parent
+        if not self.path.is_dir():
+            raise InputError(f"{path}: no such run directory")
+        file = self.path / MANIFEST
+        if not file.exists():
+            raise InputError(f"{path} holds no run: it has no {MANIFEST}")
+        self.manifest = parse_manifest(read_text(file, _LARGEST_MANIFEST_BYTES), str(file))
+        self.experiment = load_experiment(self.path / EXPERIMENT)
+
+    def scenario(self) -> Scenario:
+        for name, digest in self.manifest.recordings.items():
+            if _sha256(self.path / name) != digest:
+                raise InputError(
+                    f"{self.path / name} has changed since the run, so the prediction would be "
+                    "for other conditions; put the recording back as it was"
+                )
+        return self.experiment.scenario()
+
+    def experiment_text(self) -> str:
+        return (self.path / EXPERIMENT).read_text(encoding="utf-8", errors="replace")
+
+    def board(self) -> str | Path:
+        return self.path / BOARD if self.manifest.board == BOARD else self.manifest.board
+
+    def read_log(self) -> Log:
+        path = self.path / EVENTS
+        try:
+            with path.open("rb") as file:
+                return read_log(file, str(path))
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+    def has_operations(self) -> bool:
+        with (self.path / EVENTS).open("rb") as file:
+            return any(row.startswith(OPERATION_ROWS) for row in file)
+
+    def save_manifest(self) -> None:
+        _write_manifest(self.path, self.manifest)
+
+    def repeat_command(self) -> list[str]:
+        manifest = self.manifest
+        options = {
+            "--on": manifest.runtime if manifest.runtime != "port" else None,
+            "--port": manifest.port,
+            "--uf2": manifest.uf2,
+            "--board": manifest.board if manifest.board != "ideal" else None,
+            "--brownouts": manifest.brownouts or None,
+            "--updates": manifest.updates,
+            "--duration": manifest.duration_s and f"{manifest.duration_s!r}s",
+            "--seed": manifest.seed,
+        }
+        words = [str(word) for pair in options.items() if pair[1] is not None for word in pair]
+        return ["peakage", "run", EXPERIMENT, *words]
+
+
+def check_free(out: Path) -> None:
+    """Refuse a place where a run would overwrite something."""
+    if (out / MANIFEST).exists():
+        raise InputError(
+            f"{out} already holds a run; choose another --out, or carry it on with --resume"
+        )
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file; --out takes a directory")
+    for name in (*_WRITTEN, *_DRAWN):
+        if (out / name).exists():
+            raise InputError(f"a run would overwrite {out / name}; choose another --out")
+
+
+def create(
+    out: Path | None, experiment: Experiment, manifest: Manifest, board_text: str | None
+) -> RunDirectory:
+    """`board_text` is the user's own board file, if there is one."""
+    try:
+        path = out or _new_path()
+        path.mkdir(parents=True, exist_ok=True)
+        with (path / EVENTS).open("xb") as events:  # of two runs racing for a place, one wins
+            events.write(HEADER)
+    except OSError as error:
+        raise InputError(f"cannot make a run in {out or 'runs'}: {error.strerror}") from None
+    try:
+        tables = tomllib.loads(experiment.to_toml())
+        recordings = _keep_recordings(tables, path)
+        write_whole(path / EXPERIMENT, tomli_w.dumps(tables))
+        if board_text is not None:
+            write_whole(path / BOARD, board_text)
+        _write_manifest(path, manifest.model_copy(update={"recordings": recordings}))
+    except BaseException:
+        remove(path)
+        raise
+    return RunDirectory(path)
+
+
+def remove(path: Path) -> None:
+    """Take back what `create` made, for a run that never began."""
+    shutil.rmtree(path / RECORDINGS, ignore_errors=True)
+    with suppress(OSError):
+        for name in _WRITTEN:
+            (path / name).unlink(missing_ok=True)
+        if path.resolve() != Path.cwd():
+            path.rmdir()  # fails, rightly, if the user keeps other files there
+
+
+def _new_path() -> Path:
+    stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
+    for attempt in count(1):
+        path = Path("runs", stamp if attempt == 1 else f"{stamp}-{attempt}")
+        Path("runs").mkdir(exist_ok=True)
+        with suppress(FileExistsError):
+            path.mkdir()
+            break
+    return path
+
+
+def _write_manifest(path: Path, manifest: Manifest) -> None:
+    write_whole(path / MANIFEST, manifest.model_dump_json(indent=2) + "\n")
+
+
+def _keep_recordings(tables: dict[str, Any], path: Path) -> dict[str, str]:
+    """Copy the recordings in, point the tables at the copies, and return their digests."""
+    digests = {}
+    for key, table in _tables_with_a_file(tables):
+        source = Path(table["file"])
+        digest = _sha256(source)
+        if source.stat().st_size <= LARGEST_COPY_BYTES:
+            table["file"] = f"{RECORDINGS}/{key}-{source.name}"
+            try:
+                (path / RECORDINGS).mkdir(exist_ok=True)
+                shutil.copyfile(source, path / table["file"])
+            except OSError as error:
+                raise InputError(f"cannot copy {source} into {path}: {error.strerror}") from None
+        digests[table["file"]] = digest
+    return digests
+
+
+def _tables_with_a_file(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, table in tables.items():
+        if isinstance(table, dict):
+            if "file" in table:
+                yield key, table
+            yield from _tables_with_a_file(table)
+
+
+def _sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"cannot read the run's recording {path}: {error.strerror}") from None

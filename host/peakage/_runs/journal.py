@@ -1,0 +1,61 @@
+"""The files that grow as a run goes: the event log, and what the node printed."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from peakage._errors import InputError
+from peakage._runs.directory import CONSOLE, EVENTS
+
+_MOST_CONSOLE_BYTES = 10_000_000  # a node that babbles all night must not fill the disk
+
+
+class Journal:
+    """Unbuffered, so that a kill loses nothing written. Holds the run against any other writer."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        try:
+            self._events = (directory / EVENTS).open("ab", buffering=0)
+        except OSError as error:
+            raise InputError(f"cannot write {directory / EVENTS}: {error.strerror}") from None
+        self._failed = False
+        self._console_bytes = 0
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(self._events, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._events.close()
+                raise InputError(f"the run in {directory} is still going") from None
+            except OSError:
+                pass  # some network disks have no locks
+
+    def __enter__(self) -> "Journal":
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        with suppress(OSError):
+            os.fsync(self._events.fileno())
+        self._events.close()
+
+    def drop_torn_line(self, whole_bytes: int) -> None:
+        self._events.truncate(whole_bytes)
+
+    def write(self, rows: bytes) -> None:
+        """After one failure nothing more is added, so that only the last line can be torn."""
+        if self._failed:
+            return
+        try:
+            while rows:
+                rows = rows[self._events.write(rows) :]
+        except OSError as error:
+            self._failed = True
+            raise InputError(f"cannot write {self._directory / EVENTS}: {error.strerror}") from None
+
+    def say(self, line: str) -> None:
+        if self._console_bytes < _MOST_CONSOLE_BYTES:
+            with suppress(OSError), (self._directory / CONSOLE).open("a", encoding="utf-8") as file:
+                self._console_bytes += file.write(line + "\n")

@@ -1,0 +1,74 @@
+"""run.json: how a run was made, beyond what its experiment file says."""
+
+import json
+import platform
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+import peakage
+from peakage._errors import InputError
+from peakage._model.policy import Policy
+
+VERSION = 1
+EMULATED = " (emulated)"  # ends the name that a served board gives itself
+
+Runtime = Literal["emulator", "realtime", "micropython", "rp2040", "port"]
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "peakage": peakage.__version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+    }
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(ser_json_inf_nan="strings")
+
+    version: int = VERSION
+    started: str = Field(default_factory=_now)
+    versions: dict[str, str] = Field(default_factory=_versions)
+    runtime: Runtime
+    port: str | None = None
+    uf2: str | None = None
+    board: str  # a built-in board's name, or a file of the run's directory
+    node: str | None = None  # the board's name, as the node gave it
+    brownouts: float = 0.0
+    seed: int = Field(ge=0)
+    updates: int | None
+    duration_s: float | None
+    policy: Policy  # as the node was given it
+    recordings: dict[str, str] = {}  # the SHA-256 of each, by its name in the experiment file
+
+    @property
+    def emulated(self) -> bool:
+        return self.runtime != "port" or (self.node or "").endswith(EMULATED)
+
+    def reached(self, updates: int, duration_s: float) -> bool:
+        return (self.updates is not None and updates >= self.updates) or (
+            self.duration_s is not None and duration_s >= self.duration_s
+        )
+
+
+def parse_manifest(text: bytes, name: str) -> Manifest:
+    try:
+        version = json.loads(text)["version"]
+        if version > VERSION:
+            raise InputError(f"{name} is from a version {version} run; upgrade peakage to open it")
+        return Manifest.model_validate(json.loads(text))
+    except InputError:
+        raise
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].lower()}"
+    except (ValueError, KeyError, TypeError, RecursionError):
+        cause = "it is not the JSON that peakage wrote"
+    raise InputError(f"{name} is damaged: {cause}")

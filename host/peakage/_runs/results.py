@@ -1,0 +1,156 @@
+"""A run's results, computed from its directory alone."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+
+from peakage._analysis.measurement import (
+    Measured,
+    Measurement,
+    Verdict,
+    measure,
+    verdict,
+    why_inconclusive,
+)
+from peakage._analysis.operations import Operations, Outcome
+from peakage._bench.eventlog import Log
+from peakage._explain.gap import Explanation, explain, observed_scenario
+from peakage._inputs.experiment import Experiment
+from peakage._model.policy import Policy
+from peakage._model.scenario import Scenario
+from peakage._runs.directory import RunDirectory
+from peakage._runs.manifest import Manifest
+from peakage._theory.prediction import PolicySummary, Predicted, describe, prediction
+
+
+class Counts(TypedDict):
+    """What the node did, and what the injected channel did to it."""
+
+    operations: int
+    transmissions: int
+    erasures: int
+    acks_lost: int
+
+
+class CableFaults(TypedDict):
+    """Faults of the bench, which are no part of the experiment."""
+
+    corrupt_lines: int
+    repeated_lines: int
+    resent_lines: int
+    missing_operations: int
+    acks_missed: int
+    stalls: int
+    reboots: int
+    disconnects: int
+
+
+class Setup(TypedDict):
+    runtime: str  # what `--on` takes, or "port"
+    board: str
+    emulated: bool  # known to be; through a port, peakage cannot always tell
+    seed: int
+    complete: bool  # it reached its `updates` or its `duration`
+    duration_s: float
+    clock_rate: float  # node seconds per host second
+
+
+class RunResult(TypedDict):
+    measured: Measured
+    predicted: Predicted
+    policy: PolicySummary
+    timing_overhead_s: float | None
+    verdict: Verdict
+    why_inconclusive: str | None
+    run_dir: str
+    run: Setup
+    counts: Counts
+    cable: CableFaults
+    explanation: Explanation
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that is known of one run."""
+
+    name: str
+    result: RunResult
+    manifest: Manifest
+    experiment: Experiment
+    experiment_text: str  # as stored
+    scenario: Scenario  # that the prediction is for
+    policy: Policy
+    operations: Operations
+    measurement: Measurement
+    repeat: list[str]  # the words of a command that repeats it, from inside its directory
+
+
+def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
+    """`scenario` spares reading the recordings again."""
+    manifest, experiment = directory.manifest, directory.experiment
+    scenario = scenario or directory.scenario()
+    log = directory.read_log()
+    operations = log.operations
+    measurement = measure(operations)
+    summary = measurement.summary
+    if experiment.recharge.kind == "pin":
+        scenario = observed_scenario(operations, scenario)
+    # A replay must cover the stretch of the recordings that the run did.
+    updates = summary["updates"] + summary["peaks_left_out"] or manifest.updates
+    predicted = prediction(scenario, manifest.policy, updates)
+    outcomes = np.bincount(operations.outcome, minlength=len(Outcome)).tolist()
+    result = RunResult(
+        measured=summary,
+        predicted=predicted,
+        policy=describe(manifest.policy),
+        timing_overhead_s=measurement.timing_overhead_s,
+        verdict=verdict(measurement, predicted["peak_aoi_s"]),
+        why_inconclusive=why_inconclusive(measurement),
+        run_dir=str(directory.path),
+        run=Setup(
+            runtime=manifest.runtime,
+            board=manifest.node or manifest.board,
+            emulated=manifest.emulated,
+            seed=manifest.seed,
+            complete=manifest.reached(summary["updates"], log.host_us / 1e6),
+            duration_s=log.host_us / 1e6,
+            clock_rate=operations.clock_rate,
+        ),
+        counts=Counts(
+            operations=len(operations),
+            transmissions=int(np.count_nonzero(operations.transmit)),
+            erasures=outcomes[Outcome.ERASED],
+            acks_lost=outcomes[Outcome.ACK_LOST],
+        ),
+        cable=_cable_faults(log, outcomes[Outcome.ACK_MISSED]),
+        explanation=explain(
+            operations, measurement, scenario, manifest.policy, predicted["peak_aoi_s"]
+        ),
+    )
+    return Run(
+        name=directory.path.resolve().name,
+        result=result,
+        manifest=manifest,
+        experiment=experiment,
+        experiment_text=directory.experiment_text(),
+        scenario=scenario,
+        policy=manifest.policy,
+        operations=operations,
+        measurement=measurement,
+        repeat=directory.repeat_command(),
+    )
+
+
+def _cable_faults(log: Log, acks_missed: int) -> CableFaults:
+    counts = log.counts
+    return CableFaults(
+        corrupt_lines=counts["corrupt"],
+        repeated_lines=counts["repeated"],
+        resent_lines=counts["resent"],
+        missing_operations=counts["missing"],
+        acks_missed=acks_missed,
+        stalls=counts["stall"],
+        reboots=counts["reboot"],
+        disconnects=counts["disconnect"],
+    )
