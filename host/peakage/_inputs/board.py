@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from peakage._errors import InputError
 from peakage._inputs.board_keys import TIMEKEEPER_ADDRESSES, BoardFile
-from peakage._inputs.experiment import _read_toml
+from peakage._inputs.experiment import read_toml
 from peakage._inputs.keys import nearest
 from peakage._inputs.text import read_text
 
@@ -124,7 +124,7 @@ def load_board(name: str | Path) -> Board:
     """A board that comes with peakage, by name, or the user's own board file."""
     path = _find(name)
     text = read_text(path, MAX_FILE_BYTES).decode()
-    tables = _read_toml(path)
+    tables = read_toml(path)
     version = tables.get("version", VERSION)
     if type(version) is int and version > VERSION:
         raise InputError(

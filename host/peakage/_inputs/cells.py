@@ -14,6 +14,7 @@ Numbers = NDArray[np.int64] | Floats  # whole where all are, so that no digit is
 DecimalMark = Literal[".", ","]
 
 MAX_COLUMNS = 10_000
+SHORT = np.dtype("S40")  # holds any number or ISO 8601 time
 BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
 BOOLEANS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
@@ -52,8 +53,11 @@ class Cells(Protocol):
 
     def text(self, index: int) -> Texts: ...
 
+    def head(self, index: int) -> list[str]:
+        """The first cells of a column."""
+
     def ascii(self, index: int) -> NDArray[np.bytes_]:
-        """A column of numbers as written: much quicker than `text`."""
+        """A column as written, in bytes cut to `SHORT`: much quicker than `text`."""
 
 
 def decimal_marks(cell: str) -> list[DecimalMark]:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peakage._inputs.cells import CellError, Cells, Texts, is_blank
+from peakage._inputs.iso import from_nanoseconds, from_plain_iso
 from peakage._inputs.times import Times
 
 _DAY_S = 86_400
@@ -26,7 +27,7 @@ _TIME = (
 _DATE_ONLY = re.compile(_DATE, re.IGNORECASE)
 _TIME_ONLY = re.compile(_TIME, re.IGNORECASE)
 _DATE_AND_TIME = re.compile(rf"{_DATE}(?:(?:t|_|,?\s+){_TIME})?", re.IGNORECASE)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}")
+ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}")
 
 
 def is_time(cell: str) -> bool:
@@ -37,14 +38,26 @@ def is_time(cell: str) -> bool:
 
 
 def first_text(cells: Cells, index: int) -> str:
-    """The first cell of a column that is not empty; "" for a column of numbers."""
-    if not 0 <= index < len(cells.headers) or cells.parsed(index) is not None:
+    """The first cell of a column that is not empty; it may be "" for a column of numbers."""
+    if not 0 <= index < len(cells.headers):
+        return ""
+    if first := next((cell.strip() for cell in cells.head(index) if not is_blank(cell)), ""):
+        return first
+    if cells.parsed(index) is not None:
         return ""
     return next((str(cell).strip() for cell in cells.text(index) if not is_blank(cell)), "")
 
 
 def read_dates(cells: Cells, index: int) -> Times:
     """A column that `is_time`. A date and a time of day in two columns are joined."""
+    times = from_plain_iso(cells.ascii(index)) if ISO.match(first_text(cells, index)) else None
+    times = times or _from_any_form(cells, index)
+    if times.clock == "local" and re.search(r"(?i)(?:utc|gmt)(?! ?[+-])", cells.headers[index]):
+        return Times(times.origin_s, times.offsets_s, "utc")
+    return times
+
+
+def _from_any_form(cells: Cells, index: int) -> Times:
     first, text, dated = first_text(cells, index), cells.text(index), index
     if _TIME_ONLY.fullmatch(first):
         nearest_first = [*range(index - 1, -1, -1), *range(index + 1, len(cells.headers))]
@@ -121,7 +134,7 @@ def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
         nanoseconds[rows[good]] = stamps[good].as_unit("ns").to_numpy(dtype=np.int64)
         known[rows[good]], zoned[rows[good]] = True, with_zone[good]
 
-    if _ISO.match(next((cell for cell in text if cell), "")):
+    if ISO.match(next((cell for cell in text if cell), "")):
         take(np.arange(len(text)), text)
     rest = np.array([row for row in np.flatnonzero(~known) if not is_blank(text[row])], dtype=int)
     if len(rest):
@@ -138,10 +151,7 @@ def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
     utc = zoned[known.argmax()]
     if (odd := known & (zoned != utc)).any():
         raise CellError(int(odd.argmax()), "some times have a time zone and some have none")
-    origin_s = int(nanoseconds[known].min()) // 10**9
-    whole_s, rest_ns = np.divmod(nanoseconds, 10**9)
-    offsets_s = np.where(known, whole_s - origin_s + rest_ns / 1e9, np.nan)
-    return Times(origin_s, offsets_s, "utc" if utc else "local")
+    return from_nanoseconds(nanoseconds, known, "utc" if utc else "local")
 
 
 def _as_iso(cell: str, day_comes_first: Callable[[], bool]) -> tuple[str, int]:

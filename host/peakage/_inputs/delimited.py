@@ -13,14 +13,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peakage._errors import InputError
-from peakage._inputs.cells import MAX_COLUMNS, Numbers, Texts
+from peakage._errors import InputError, PeakageWarning
+from peakage._inputs.cells import MAX_COLUMNS, SHORT, Numbers, Texts, decimal_marks
+from peakage._inputs.dates import ISO
 from peakage._inputs.layout import Layout, filled_width, find_layout, is_comment, split
 
 _HEAD_LINES = 400
 _HEAD_BYTES = 300_000
 _EMPTY_ROW = re.compile(rb'\n[ \t,;|"]*+(?=\n)')
-_MAYBE_COMMENT = re.compile(rb'\n[ \t"]*+(?:#|//|%)[^\n]*')
+_MAYBE_COMMENT = re.compile(rb'\n[ \t"]*+(?:#|//|%|```)[^\n]*')
+_TOTALS = re.compile(
+    rb'\n[ \t,;|"]*+((?:grand )?totals?|sum|summe|gesamt|average|mean|mittelwert):?"?[ \t,;|]',
+    re.IGNORECASE,
+)
 
 
 class DelimitedCells:
@@ -43,14 +48,21 @@ class DelimitedCells:
         self.headers = (layout.header + [""] * self._width)[: self._width]
         self.decimal_mark = layout.decimal_mark
         self._body, rows = _body(data, lines, layout)
+        self._refuse_totals()
+        if layout.separator == ";" and self.decimal_mark is None:
+            self._warn_of_dots()
 
         # Pandas' quick conversion drops digits after the 17th, counting leading zeros.
         long = any(re.search(r"[.,]0000\d{12}", cell) for row in layout.rows for cell in row)
+        self._iso_columns = [
+            at for at, cell in enumerate(layout.rows[0][: self._width]) if ISO.match(cell)
+        ]
         checked = not self._is_regular(rows)
         if checked:
             self._check_rows()
         self._frame = self._read(
             range(self._width),
+            dtype=dict.fromkeys(self._iso_columns, SHORT),
             na_values=[""],
             decimal="," if self.decimal_mark == "," and layout.separator != "," else ".",
             float_precision="round_trip" if long else "high",
@@ -75,15 +87,44 @@ class DelimitedCells:
 
     def text(self, index: int) -> Texts:
         column = self._frame[index]
-        if pd.api.types.infer_dtype(column) != "string":
+        if index in self._iso_columns or pd.api.types.infer_dtype(column) != "string":
             column = self._read([index], dtype=object, na_filter=False)[index]
         return column.to_numpy(dtype=object, na_value="")
 
     def ascii(self, index: int) -> NDArray[np.bytes_]:
-        return np.asarray(self._read([index], dtype="S32", na_filter=False)[index], dtype="S32")
+        frame = self._frame
+        if index not in self._iso_columns:
+            frame = self._read([index], dtype=SHORT, na_filter=False)
+        return np.array(frame[index], dtype=SHORT)
+
+    def head(self, index: int) -> list[str]:
+        return [row[index] for row in self._layout.rows if index < len(row)]
 
     def _fault(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {cause}")
+
+    def _refuse_totals(self) -> None:
+        """A label that only one of the last rows has is not a source's name."""
+        start = len(self._body)
+        for _ in range(10):
+            start = max(self._body.rfind(b"\n", 0, start), 0)
+        for found in _TOTALS.finditer(self._body, start):
+            if self._body.count(found[0]) == 1:
+                raise self._fault(
+                    self._body.count(b"\n", 0, found.end()),
+                    f"a row of {found[1].decode()!r} is not data; remove it",
+                )
+
+    def _warn_of_dots(self) -> None:
+        numbers = [cell for row in self._layout.rows for cell in row if decimal_marks(cell)]
+        dotted = [cell for cell in numbers if "." in cell]
+        if dotted and all(len(decimal_marks(cell)) == 2 for cell in numbers):
+            warnings.warn(
+                f"{self._path}: the dot in {dotted[0]!r} is read as a decimal point; "
+                "if it separates thousands, save the file without such separators",
+                PeakageWarning,
+                stacklevel=2,
+            )
 
     def _read(self, columns: range | list[int], **options: Any) -> pd.DataFrame:
         try:
@@ -176,7 +217,7 @@ def _body(data: bytes, lines: list[bytes], layout: Layout) -> tuple[bytes, int]:
     body = b"\n" * (layout.first_line + 1) + memoryview(data)[start:]
     if layout.header_line is not None:
         body = body.replace(b"\n" + lines[layout.header_line] + b"\n", b"\n\n")
-    if b"#" in body or b"%" in body or b"//" in body:
+    if any(mark in body for mark in (b"#", b"%", b"/", b"`")):
         body = _MAYBE_COMMENT.sub(
             lambda line: b"\n" if is_comment(line[0][1:].decode()) else line[0], body
         )
@@ -186,6 +227,5 @@ def _body(data: bytes, lines: list[bytes], layout: Layout) -> tuple[bytes, int]:
             body = body.replace(b"  ", b" ")
         body = body.replace(b"\n ", b"\n").replace(b" \n", b"\n")
     body, empty = _EMPTY_ROW.subn(b"\n", body)
-    return layout.separator.join("x" * layout.columns).encode() + body, body.count(
-        b"\n"
-    ) - 1 - empty
+    rows = body.count(b"\n") - 1 - empty
+    return layout.separator.join("x" * layout.columns).encode() + body, rows

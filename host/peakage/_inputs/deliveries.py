@@ -36,6 +36,11 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
         raise table.fault(int(absurd.argmax()), "an absurd time; check its unit")
     if fault := clock_fault(generated_s, received_s):
         raise table.fault(*fault)
+    if np.count_nonzero(generated_s == received_s) > len(table) / 2:
+        _warn(
+            f"{table.path}: most packets have an age of zero on reception; if the times were "
+            "rounded, as a spreadsheet does on saving, the figures are as coarse as they are"
+        )
     if not arrived.all():
         _warn(
             f"{table.path}: {np.count_nonzero(~arrived):,} row(s) have no time of reception, and "
@@ -117,7 +122,7 @@ def _no_unit(table: Table, column: Column) -> InputError:
     cause = f"{column.unit!r} is not a unit of time" if column.unit else "no unit"
     return InputError(
         f"{table.path}, {column}: {cause}; give one with --unit, or in the header, "
-        f"as in '{column.name or 'time'} [ms]'"
+        "as in 'time [ms]'"
     )
 
 

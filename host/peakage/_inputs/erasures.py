@@ -1,5 +1,6 @@
 """Recorded erasures: from a column of yes and no, or from the gaps in a frame counter."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -16,7 +17,7 @@ _NAMES = {
     "erased": ("erased", "erasure", "lost", "loss", "dropped", "missed", "failed"),
     "arrived": ("arrived", "received", "delivered", "success", "ok"),
 }
-_DEVICE_NAMES = ("deveui", "device", "deviceid", "devicename", "source", "node", "nodeid", "sender")
+_DEVICE = re.compile("(?:dev|device|source|src|node|mote|sender|sensor)(?:id|name|eui)?")
 _LATE = 64  # a frame at most this far behind the highest counter may be a late one
 _WRAP_GAP = 1024  # the most frames that may be lost across a wrap, unless the log has longer gaps
 
@@ -46,10 +47,11 @@ def _obvious(table: Table) -> tuple[str, Column]:
         (role, column)
         for role, names in _NAMES.items()
         for column in table.columns
-        if column.name in names and column.unit is None
+        if column.last_name in names and column.unit is None and not table.holds_dates(column)
     ]
-    # A log that lists the losses has a counter without gaps.
-    found = [each for each in found if each[0] != "counter"] or found
+    # A log that lists the losses has a counter without gaps. One with both is ambiguous.
+    if any(role != "counter" for role, _ in found):
+        found = [each for each in found if each[0] != "counter" or _has_gaps(table, each[1])]
     if len(found) != 1:
         raise InputError(
             f"{table.path}: name the column of link.erasure with counter (frame counters), "
@@ -58,9 +60,13 @@ def _obvious(table: Table) -> tuple[str, Column]:
     return found[0]
 
 
+def _has_gaps(table: Table, counter: Column) -> bool:
+    return bool((np.diff(np.unique(table.numbers(counter, blank_ok=True))) > 1).any())
+
+
 def _from_counter(table: Table, column: Column) -> NDArray[np.bool_]:
     for other in table.columns:
-        if other.name in _DEVICE_NAMES and (codes := table.labels(other).codes).any():
+        if _DEVICE.fullmatch(other.last_name) and (codes := table.labels(other).codes).any():
             raise table.fault(
                 int(codes.astype(bool).argmax()),
                 f"{other} names a second device; keep the rows of one, as each has its own counter",

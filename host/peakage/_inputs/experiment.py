@@ -93,7 +93,7 @@ def load_experiment(
     if path is None:
         return _validated(settings.merged({}, Path.cwd(), overrides or {}), "")
     path = Path(path)
-    tables = settings.merged(_read_toml(path), path.parent, overrides or {})
+    tables = settings.merged(read_toml(path), path.parent, overrides or {})
     return _validated(tables, f"{path}{', with its overrides' if overrides else ''}: ")
 
 
@@ -101,7 +101,7 @@ def _seconds(time_s: float) -> str:
     return "inf" if time_s == float("inf") else f"{float(time_s)!r} s"
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_FILE_BYTES).decode().replace("\N{NO-BREAK SPACE}", " ")
     try:
         return tomllib.loads(text)

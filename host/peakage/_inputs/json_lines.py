@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakage._errors import InputError
-from peakage._inputs.cells import MAX_COLUMNS, DecimalMark, Numbers, Texts
+from peakage._inputs.cells import MAX_COLUMNS, SHORT, DecimalMark, Numbers, Texts
 
-_BATCH_LINES = 20_000
+_BATCH_LINES = 2000
 _MAX_CELLS = 200_000_000
-_TEXT = np.dtypes.StringDType()
+_BETWEEN = b"\0"  # a column is held as one string of bytes, which takes little memory
 # Numbers stay as written, so that a time keeps all its digits.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
 
@@ -27,7 +28,8 @@ class JsonCells:
 
     def __init__(self, path: Path, data: bytes) -> None:
         self._path, self._data = path, data
-        self._batches: list[tuple[int, dict[str, NDArray[Any]]]] = []
+        self._batches: list[tuple[int, dict[str, bytes]]] = []
+        self._rows = 0
         keys: dict[str, None] = {}
         lines = filter(_is_record, io.BytesIO(data))
         while batch := list(islice(lines, _BATCH_LINES)):
@@ -37,13 +39,14 @@ class JsonCells:
                 raise InputError(f"{path}: cannot read its JSON: {error}") from None
             self._batches.append((len(batch), columns))
             keys.update(dict.fromkeys(columns))
-            self._check_size(len(keys), len(self))
+            self._rows += len(batch)
+            self._check_size(len(keys), self._rows)
         if not keys:
             raise InputError(f"{path}: no rows of data")
         self.headers = list(keys)
 
     def __len__(self) -> int:
-        return sum(rows for rows, _ in self._batches)
+        return self._rows
 
     def line(self, row: int) -> int:
         numbered = enumerate(io.BytesIO(self._data), 1)
@@ -51,30 +54,28 @@ class JsonCells:
 
     def parsed(self, index: int) -> Numbers | None:
         column = self._column(index)
-        if (np.strings.find(column, "_") >= 0).any():  # Python would read 1_0 as ten
+        if column.translate(None, b"0123456789+-.eE" + _BETWEEN):
             return None
-        try:
-            return column.astype(np.int64)
-        except (ValueError, OverflowError):
-            column[column == ""] = "nan"
-        try:
-            return column.astype(float)
-        except ValueError:
-            return None
+        cells = column.split(_BETWEEN)
+        with suppress(ValueError, OverflowError):
+            return np.fromiter(map(int, cells), np.int64, len(cells))
+        with suppress(ValueError):
+            return np.array([float(cell or "nan") for cell in cells])
+        return None
 
     def text(self, index: int) -> Texts:
-        return self._column(index).astype(object)
+        return np.array(self._column(index).decode().split(_BETWEEN.decode()), dtype=object)
 
     def ascii(self, index: int) -> NDArray[np.bytes_]:
-        return self._column(index).astype("S32")
+        return np.array(self._column(index).split(_BETWEEN), dtype=SHORT)
 
-    def _column(self, index: int) -> NDArray[Any]:
+    def head(self, index: int) -> list[str]:
+        return self._batches[0][1].get(self.headers[index], b"").decode().split(_BETWEEN.decode())
+
+    def _column(self, index: int) -> bytes:
         key = self.headers[index]
-        return np.concatenate(
-            [
-                columns[key] if key in columns else np.zeros(rows, dtype=_TEXT)
-                for rows, columns in self._batches
-            ]
+        return _BETWEEN.join(
+            columns.get(key, _BETWEEN * (rows - 1)) for rows, columns in self._batches
         )
 
     def _check_size(self, columns: int, rows: int) -> None:
@@ -107,11 +108,11 @@ class JsonCells:
             )
         return record
 
-    def _columns(self, records: list[Record], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    def _columns(self, records: list[Record], prefix: str) -> Iterator[tuple[str, bytes]]:
         keys = dict.fromkeys(chain.from_iterable(records))
         self._check_size(len(keys), len(records))
         for key in keys:
-            cells = [record.get(key) for record in records]
+            cells: list[Any] = [record.get(key) for record in records]
             kinds = set(map(type, cells))
             if dict in kinds:
                 nested = [cell if isinstance(cell, dict) else {} for cell in cells]
@@ -120,8 +121,11 @@ class JsonCells:
                     continue
             if kinds != {str}:
                 cells = ["" if cell is None else str(cell) for cell in cells]
-            yield prefix + key, np.array(cells, dtype=_TEXT)
+            column = _BETWEEN.decode().join(cells).encode()
+            if column.count(_BETWEEN) >= len(cells):
+                column = _BETWEEN.join(cell.encode().replace(_BETWEEN, b"\\0") for cell in cells)
+            yield prefix + key, column
 
 
 def _is_record(line: bytes) -> bool:
-    return line[0] == ord("{") or line.lstrip()[:1] not in (b"", b"#")
+    return line[0] == ord("{") or line.lstrip()[:1] not in (b"", b"#", b"/", b"`")

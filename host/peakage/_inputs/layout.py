@@ -12,6 +12,10 @@ from peakage._inputs.units import dimension_of
 
 ONE_COLUMN = "\x1f"  # a separator that text does not hold
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # of two that fit alike, the earlier wins
+_FAILED_CELL = re.compile(r"#N/A\b|#[A-Z/0]+[!?]|[+-]?(?i:inf|infinity)$")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
+_LINES_IN_A_CELL = 20
+_OTHER_UNITS = ("%", "°C", "degC", "dB", "dBm", "lx", "lux", "m/s", "hPa", "TS", "RN")
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,8 @@ def filled_width(row: list[str]) -> int:
 
 def is_comment(line: str) -> bool:
     """`#12,3.5` is not one: it may be a row from a source called #12."""
-    match = re.match(r'[ \t"]*(#|//|%(?=[ %]))(.?)', line)
-    if not match:
+    match = re.match(r'[ \t"]*(#|//|```|%(?=[ %]))(.?)', line)
+    if not match or _FAILED_CELL.match(line):
         return False
     if match[1] != "#" or match[2] in ("", " ", "\t", "#"):
         return True
@@ -69,6 +73,7 @@ def is_comment(line: str) -> bool:
 
 def find_layout(lines: list[str]) -> Layout | None:
     """None if the lines hold no rows."""
+    lines = _whole_rows(lines)
     numbered = [
         (number, line)
         for number, line in enumerate(lines)
@@ -87,6 +92,18 @@ def find_layout(lines: list[str]) -> Layout | None:
     return max(candidates, key=_fit)
 
 
+def _whole_rows(lines: list[str]) -> list[str]:
+    """Where a quoted cell has line breaks, its row is put on its first line."""
+    lines = lines.copy()
+    for number, line in enumerate(lines):
+        if line.count('"') % 2 and not is_comment(line) and _OPEN_QUOTE.search(line):
+            below = range(number + 1, min(number + _LINES_IN_A_CELL, len(lines)))
+            last = next((at for at in below if lines[at].count('"') % 2), number)
+            row = " ".join(lines[number : last + 1])
+            lines[number : last + 1] = [row] + [""] * (last - number)
+    return lines
+
+
 @lru_cache(maxsize=4096)
 def _is_value(cell: str) -> bool:
     if len(cell) > 400:
@@ -96,7 +113,7 @@ def _is_value(cell: str) -> bool:
     )
 
 
-def _fit(layout: Layout) -> tuple[bool, int, bool]:
+def _fit(layout: Layout) -> tuple[bool, int, bool, bool]:
     """How well a separator explains the lines."""
     rows = layout.rows
     read = sum(sum(map(str.isalnum, cell)) for row in rows for cell in row if _is_value(cell))
@@ -104,7 +121,9 @@ def _fit(layout: Layout) -> tuple[bool, int, bool]:
     headed = headed and layout.filled > 1 and layout.separator != " "
     # Under a header of one name, `0,5` is one number.
     lone = layout.separator == ONE_COLUMN and bool(layout.header) and "," not in layout.header[0]
-    return headed and read > 0, read, lone
+    # If every row is like `10 200`, that is two numbers.
+    spaced = layout.separator == " " and all(len(row) == layout.filled > 1 for row in rows)
+    return headed and read > 0, read, spaced, lone
 
 
 def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -> Layout:
@@ -131,13 +150,17 @@ def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -
     while first and _is_row(rows[first - 1], values(rows[first - 1]), filled, separator):
         first -= 1
 
+    while first < len(rows) - 1 and _is_rule(rows[first]):
+        first += 1
+
     first_line = numbered[first][0] if first < len(rows) else len(lines)
-    header_line, header = _header(lines, numbered[:first], first_line, separator, filled)
+    above = [line for line, row in zip(numbered[:first], rows, strict=False) if not _is_rule(row)]
+    header_line, header = _header(lines, above, first_line, separator, filled)
     return Layout(separator, header, header_line, first_line, width, filled, rows[first:])
 
 
 def _is_row(row: list[str], values: int, filled: int, separator: str) -> bool:
-    if all(map(is_blank, row)):
+    if all(is_blank(cell) or _FAILED_CELL.match(cell) for cell in row):
         return True
     if separator == " ":  # a title is made of words, and may hold a number
         return values > 0 and sum(map(_is_value, row)) * 2 >= len(row) >= filled
@@ -156,11 +179,7 @@ def _header(
             upper = _names(above[-2][1], separator, filled)
             if len(upper) == len(names):
                 units = (name.strip("[]()") for name in names)
-                names = [
-                    f"{name} [{unit}]" if dimension_of(unit) else name
-                    for name, unit in zip(upper, units, strict=True)
-                ]
-                return above[-2][0], names
+                return above[-2][0], list(map(_with_unit, upper, units))
         is_title = len(names) != filled if separator == " " else len(names) == 1 < filled
         if not is_title:
             return number, names
@@ -181,6 +200,17 @@ def _names(line: str, separator: str, filled: int) -> list[str]:
     return names
 
 
+def _is_rule(row: list[str]) -> bool:
+    """Dashes under the header, as databases print them."""
+    return not "".join(row).strip("-=+: ")
+
+
+def _with_unit(name: str, unit: str) -> str:
+    stated = re.search(rf"[\W_]{re.escape(unit)}[\])]?$", name)
+    return f"{name} [{unit}]" if dimension_of(unit) and not stated else name
+
+
 def _are_units(names: list[str]) -> bool:
     units = [name.strip("[]()") for name in names if not is_blank(name.strip("[]()"))]
-    return bool(units) and all(dimension_of(unit[:20]) for unit in units)
+    known = [unit for unit in units if dimension_of(unit[:20])]
+    return bool(known) and all(unit in known or unit in _OTHER_UNITS for unit in units)

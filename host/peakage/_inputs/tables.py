@@ -17,6 +17,7 @@ unit. Whatever cannot be read for certain raises InputError, naming the line and
 """
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -141,7 +142,8 @@ class Table:
 
     def labels(self, column: Column) -> Labels:
         codes, written = pd.factorize(self._cells.text(column.index))
-        merged, names = pd.factorize(np.array([name.strip() for name in written], dtype=object))
+        tidy = [unicodedata.normalize("NFC", name.strip()) for name in written]
+        merged, names = pd.factorize(np.array(tidy, dtype=object))
         return Labels(merged[codes], list(names))
 
     def booleans(self, column: Column) -> NDArray[np.bool_]:
@@ -195,7 +197,7 @@ class Table:
         cause = f"{column.unit!r} is not a unit of {dimension}" if column.unit else "no unit"
         return InputError(
             f"{self.path}, {column}: {cause}; give the unit in the header, "
-            f"as in '{column.name or dimension} [{example.get(dimension, 'V')}]'"
+            f"as in '{dimension} [{example.get(dimension, 'V')}]'"
         )
 
     def _filled(self, column: Column, values: Floats) -> Floats:
@@ -207,7 +209,7 @@ class Table:
 def read_table(path: str | Path) -> Table:
     path = Path(path)
     data = read_text(path, MAX_FILE_BYTES)
-    if re.match(rb'(?:\s*+#[^\n]*+\n)*+\s*+(?:\[\s*+)?\{\s*+["}]', data):
+    if re.match(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+(?:\[\s*+)?\{\s*+["}]', data):
         return Table(path, JsonCells(path, data))
     return Table(path, DelimitedCells(path, data))
 

@@ -1,9 +1,11 @@
 """A user's text file as UTF-8 with plain line ends, however it was saved."""
 
 import codecs
+import re
+import warnings
 from pathlib import Path
 
-from peakage._errors import InputError
+from peakage._errors import InputError, PeakageWarning
 
 MAX_LINE_BYTES = 1_000_000
 
@@ -80,9 +82,23 @@ def _in_utf8(data: bytes, path: Path) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError:
-        # Code pages agree on digits and separators. Escapes keep unlike names unlike.
-        return data.decode("cp1252", "backslashreplace").encode()
+        return _from_code_page(data, path)
     return data
+
+
+def _from_code_page(data: bytes, path: Path) -> bytes:
+    """Code pages agree on digits and separators. Escapes keep unlike names unlike."""
+    text = data.decode("utf-8", "surrogateescape")  # a file may have been added to in both
+    if doubtful := re.search("(?![\udcb0\udcb2\udcb5])[\udc80-\udcff]", text):  # but for °, ² and µ
+        line = text.count("\n", 0, doubtful.start()) + 1
+        warnings.warn(
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252; numbers are not "
+            "affected, but if names look wrong, save the file as UTF-8",
+            PeakageWarning,
+            stacklevel=2,
+        )
+    letters = {0xDC00 + n: bytes([n]).decode("cp1252", "backslashreplace") for n in range(128, 256)}
+    return text.translate(letters).encode()
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -39,17 +39,8 @@ def read_number_times(cells: Cells, index: int, scale: float | None) -> Times | 
     if not len(known):
         return Times(0, values.astype(float), "elapsed")
     low, high = float(known.min()), float(known.max())
-    typical = float(np.median(known[:: len(known) // 100 + 1]))
-    scales = [scale] if scale else _UNIX_SCALES
-    unix = next((s for s in scales if _UNIX_RANGE_S[0] <= typical * s < _UNIX_RANGE_S[1]), None)
-    if unix and (scale or np.subtract(*np.percentile(known[:1000], [75, 25])) * unix < 1e6):
-        for odd in (low, high):
-            if not 0.9 * _UNIX_RANGE_S[0] <= odd * unix < 1.1 * _UNIX_RANGE_S[1]:
-                raise CellError(
-                    int(np.argmax(values == odd)),
-                    f"{odd:.19g} is not a Unix time as the others are; was the clock not yet set?",
-                )
-    if not scale and unix and (high - low) * unix < _UNIX_SPAN_S:
+    unix = _unix_scale(values, known, scale)
+    if unix and (high - low) * unix < _UNIX_SPAN_S:
         scale = unix
     if not scale:
         return None
@@ -64,6 +55,49 @@ def read_number_times(cells: Cells, index: int, scale: float | None) -> Times | 
     return Times(origin_s, ((whole - origin_s * per_second) + rest) / per_second, clock)
 
 
+def _unix_scale(values: Numbers, known: Numbers, scale: float | None) -> float | None:
+    """The unit in which most of the numbers are Unix times. Those that are damaged are refused."""
+    sample = np.sort(known[:: len(known) // 100 + 1]).astype(np.float64)
+    typical = float(sample[len(sample) // 2])
+    earliest, latest = _UNIX_RANGE_S
+    scales = [scale] if scale else _UNIX_SCALES
+    unix = next((each for each in scales if earliest <= typical * each < latest), None)
+    if not unix or np.mean(np.abs(sample - typical) * unix < _UNIX_SPAN_S) <= 0.5:
+        return None
+
+    def fault(value: float, cause: str) -> CellError:
+        return CellError(int(np.argmax(values == value)), f"{value:.19g} {cause}")
+
+    for odd in (known.min(), known.max()):
+        if not 0.9 * earliest <= float(odd) * unix < 1.1 * latest:
+            raise fault(odd, "is not a Unix time as the others are; was the clock not yet set?")
+    if not scale and not (sample % round(1e4 / unix)).any():
+        raise fault(
+            known[0],
+            "has lost its last digits, as when a spreadsheet saves 1.68751E+12; "
+            "use the original file, or give the unit in the header if it has not",
+        )
+    if not scale and unix == 1 and _are_dates(sample):
+        raise fault(
+            known[0],
+            "may be a date written in digits, or a Unix time; "
+            "write dates as 2024-03-31 14:00, or add [s] to the header of Unix times",
+        )
+    return unix
+
+
+def _are_dates(numbers: Floats) -> bool:
+    """Whether they all read as 2024033114 (to the hour), or all as 2403311405 (to the minute)."""
+
+    def fit(to_the_hour: Floats) -> bool:
+        month, day, hour = (to_the_hour // place % 100 for place in (10_000, 100, 1))
+        return bool(((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & (hour <= 24)).all())
+
+    if numbers.min() < 1.9e9 or (numbers % 1).any():  # as Unix times, these are from 2030 on
+        return False
+    return fit(numbers) or (fit(numbers // 100) and bool((numbers % 100 < 60).all()))
+
+
 def _in_two_parts(cells: Cells, index: int, values: Numbers) -> tuple[NDArray[np.int64], Floats]:
     """Large numbers as a whole part and a small rest, the rest read again from its digits."""
     if values.dtype.kind == "i":
@@ -71,6 +105,11 @@ def _in_two_parts(cells: Cells, index: int, values: Numbers) -> tuple[NDArray[np
     blank = np.isnan(values)
     whole = np.where(blank, 0, values).astype(np.int64)
     rest = np.asarray(values - whole, dtype=np.float64)
+    # If a thousand floats are all nearest to a number with few decimals, those were written.
+    places = 10.0 ** np.floor(-np.log10(4 * np.spacing(np.nanmax(values))))
+    short = np.rint(rest * places) / places
+    if places >= 10 and (~blank).sum() > 1000 and (whole + short == values)[~blank].all():
+        return whole, short
     try:
         written = np.strings.strip(cells.ascii(index))
         written[blank] = b"0"

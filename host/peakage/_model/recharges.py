@@ -11,6 +11,8 @@ from peakage._errors import InputError
 
 Floats = NDArray[np.float64]
 
+_MANY = 100  # recharges in one lap of a recording, for that lap alone to give their mean
+
 
 @dataclass(frozen=True, eq=False)
 class RechargeList:
@@ -46,14 +48,14 @@ class Harvest:
         bounds = np.concatenate(([0], turns, [len(steps_j)]))
         # Memory views give plain Python numbers, several times faster than indexing arrays.
         self._edges_s, self._net_j, self._bounds = self.edges_s.data, net_j.data, bounds.data
-        self._tree = _tree(np.diff(net_j[bounds]))
+        gains_j = np.diff(net_j[bounds])
+        self._tree = _tree(gains_j)
 
         gain_j, left_j, peak_j, rise_j = (float(part[0]) for part in self._tree[-1])
         if gain_j <= 0 and max(rise_j, left_j + peak_j) < energy_j:
             raise InputError("the capacitor never reaches v_on")
-        # Nights may leak more than the days bring. Only the time spent charging counts then.
-        lap_j = gain_j if gain_j > 0 else float(steps_j[steps_j > 0].sum())
-        self.mean_s = energy_j * self.duration_s / lap_j
+        leaks = gains_j.min() < 0
+        self.mean_s = self._leaky_mean_s(gains_j) if leaks else energy_j * self.duration_s / gain_j
 
     def __reduce__(self) -> tuple[type["Harvest"], tuple[Floats, Floats, float]]:
         return Harvest, (self.edges_s, self.net_power_w, self.energy_j)
@@ -80,6 +82,19 @@ class Harvest:
         share = (goal_j - net_j[end - 1]) / step_j if step_j > 0 else 0.0
         end_s = edges_s[end - 1] + share * (edges_s[end] - edges_s[end - 1])
         return max(laps * self.duration_s + end_s - start_s, 0.0)
+
+    def _leaky_mean_s(self, gains_j: Floats) -> float:
+        """The mean of recharges back to back. A night leaks no more than is stored at dusk."""
+        recharges = stored_j = 0.0
+        for gain_j in gains_j.tolist():
+            filled, stored_j = divmod(max(stored_j + gain_j, 0.0), self.energy_j)
+            recharges += filled
+        if recharges >= _MANY:
+            return self.duration_s / recharges
+        elapsed_s = 0.0
+        for _ in range(20 * _MANY):  # so at least twenty laps
+            elapsed_s += self.recharge_s(elapsed_s)
+        return elapsed_s / (20 * _MANY)
 
     def _filling_stretch(self, stretch: int, stored_j: float) -> tuple[int, int, float]:
         """The lap and the stretch in which the store fills, and what it holds on entering it."""

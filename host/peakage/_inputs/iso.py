@@ -1,0 +1,62 @@
+"""A quick way through a column of times that all have the usual form of ISO 8601."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._inputs.times import Clock, Times
+
+_FORM = b"0000-00-00T00:00:00."
+_DIGITS_AS_ZERO = bytes.maketrans(b"123456789 ", b"000000000T")
+
+
+def from_plain_iso(written: NDArray[np.bytes_]) -> Times | None:
+    """None unless each is empty or like 2024-03-31T14:05:00.25, all with a zone or all without."""
+    known = written != b""
+    written = written[known]
+    ends = np.strings.str_len(written)
+    if not len(written) or ends.min() < len(_FORM) - 1 or ends.max() == written.itemsize:
+        return None
+    letters = written.view(np.uint8).reshape(len(written), -1)
+    rows = np.arange(len(written))
+    clock: Clock = "utc"
+    ahead_min = np.zeros(len(written), dtype=np.int64)
+    if (letters[rows, ends - 1] == ord("Z")).all():
+        letters[rows, ends - 1] = 0
+    elif np.isin(letters[rows, ends - 6], list(b"+-")).all():
+        zones = np.empty((len(written), 6), dtype=np.uint8)
+        for place in range(6):
+            zones[:, place] = letters[rows, ends - 6 + place]
+            letters[rows, ends - 6 + place] = 0
+        if _forms(zones[:, 1:]) != b"00:00" * len(zones):
+            return None
+        ahead_min[:] = (zones[:, 1:].astype(np.int64) - ord("0")) @ [600, 60, 0, 10, 1]
+        ahead_min[zones[:, 0] == ord("-")] *= -1
+    else:
+        clock = "local"
+    if (
+        _forms(letters[:, : len(_FORM) - 1]) != _FORM[:-1] * len(letters)
+        or _forms(letters[:, len(_FORM) - 1]).strip(b".\0")
+        or letters[:, len(_FORM) :].tobytes().translate(None, b"0123456789\0")
+        or not np.isin(written.astype("S2"), [b"19", b"20"]).all()
+    ):
+        return None
+    nanoseconds = np.zeros(len(known), dtype=np.int64)
+    try:
+        nanoseconds[known] = (
+            written.astype("datetime64[ns]").view(np.int64) - ahead_min * 60 * 10**9
+        )
+    except ValueError:
+        return None
+    return from_nanoseconds(nanoseconds, known, clock)
+
+
+def from_nanoseconds(
+    since_1970: NDArray[np.int64], known: NDArray[np.bool_], clock: Clock
+) -> Times:
+    origin_s = int(since_1970[known].min()) // 10**9
+    whole_s, rest_ns = np.divmod(since_1970, 10**9)
+    return Times(origin_s, np.where(known, whole_s - origin_s + rest_ns / 1e9, np.nan), clock)
+
+
+def _forms(letters: NDArray[np.uint8]) -> bytes:
+    return letters.tobytes().translate(_DIGITS_AS_ZERO)
