@@ -60,7 +60,7 @@ def measure(operations: Operations) -> Measurement:
     del arrivals
     sensing_rows = operations.packet[delivery_rows]
     generated_s = operations.start_s[sensing_rows]
-    received_s = _end_s(operations, delivery_rows)
+    received_s = end_s(operations, delivery_rows)
 
     broken = _any_between(np.flatnonzero(operations.hole), sensing_rows[:-1] + 1, delivery_rows[1:])
     broken |= _any_between(unlogged_rows, delivery_rows[:-1], delivery_rows[1:])
@@ -154,18 +154,19 @@ def _overhead_s(operations: Operations, first: Integers, last: Integers) -> floa
         + span_sums(operations.work_us, first, last)
         + span_sums(operations.recharge_us, first, last)
     )
-    received_s = _end_s(operations, last)
+    received_s = end_s(operations, last)
     excess_s = received_s - operations.start_s[first] - injected_us / 1e6
     # Years into a virtual run, the rounding of a time stamp is itself over a nanosecond.
     return float(excess_s[np.abs(excess_s) > 4 * np.spacing(received_s)].sum())
 
 
-def _end_s(operations: Operations, rows: Integers) -> Seconds:
-    end_s: Seconds = operations.work_us[rows].astype(np.float64)
-    end_s += operations.overrun_us[rows]
-    end_s /= 1e6 * operations.clock_rate
-    end_s += operations.start_s[rows]
-    return end_s
+def end_s(operations: Operations, rows: Integers) -> Seconds:
+    """When these operations ended, on the host's clock."""
+    times_s: Seconds = operations.work_us[rows].astype(np.float64)
+    times_s += operations.overrun_us[rows]
+    times_s /= 1e6 * operations.clock_rate
+    times_s += operations.start_s[rows]
+    return times_s
 
 
 def _any_between(rows: Integers, first: Integers, last: Integers) -> NDArray[np.bool_]:

@@ -2,12 +2,14 @@
 
 import math
 
-from peakage._explain.conditions import Model
+from peakage._errors import InputError
+from peakage._explain.conditions import REPLAY_ERROR, Model
 from peakage._explain.results import Recommendation
 from peakage._explain.timing import Latency
 from peakage._explain.wording import duration, parameters, percent
 from peakage._model.policy import Policy
-from peakage._theory.prediction import aimed_at, describe, tune
+from peakage._theory.prediction import describe, tune
+from peakage._theory.replay import needs_replay
 
 _UNTIL_ACKNOWLEDGED = Policy("threshold", math.inf)
 _WORTHWHILE = 0.005
@@ -25,15 +27,23 @@ def recommend(
     current_s = peak_s(model.policy)
     if not math.isfinite(current_s):
         return None
-    best = tune(scenario, aimed_at(Policy(requested.kind)), model.updates)
-    if requested.kind != "adaptive" and peak_s(requested) <= peak_s(best):
+    learns = requested.kind == "adaptive"
+    try:
+        best = tune(scenario, Policy("threshold" if learns else requested.kind), model.updates)
+    except InputError:  # next to nothing is delivered, whatever the parameters
+        return None
+    if not learns and peak_s(requested) <= peak_s(best):
         best = requested
     best_s, baseline_s = peak_s(best), peak_s(_UNTIL_ACKNOWLEDGED)
     gain_s = current_s - best_s
+    worthwhile = REPLAY_ERROR if needs_replay(scenario) else _WORTHWHILE
 
-    if requested.kind == "adaptive":
-        text = f"The adaptive policy aims at {parameters(best)}, which gives {duration(best_s)}"
-    elif gain_s >= _WORTHWHILE * current_s:
+    if learns:
+        text = (
+            f"In these conditions learning gives {duration(current_s)}; {parameters(best)}, "
+            f"the best fixed one, gives {duration(best_s)}"
+        )
+    elif gain_s >= worthwhile * current_s:
         text = (
             f"In these conditions use {parameters(best)}: expect {duration(best_s)}, "
             f"{percent(gain_s / current_s)} fresher than now"
@@ -43,7 +53,7 @@ def recommend(
     else:
         text = (
             f"In these conditions the best is {parameters(best)}, which gains under "
-            f"{percent(_WORTHWHILE)}: expect {duration(best_s)}"
+            f"{percent(worthwhile)}: expect {duration(best_s)}"
         )
     has_baseline = math.isfinite(baseline_s)
     if has_baseline:

@@ -26,6 +26,8 @@ from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.prediction import peak_aoi_s
 
+REPLAY_ERROR = 0.01  # of the prediction: what two replays may differ by through chance
+
 _LEAST_POISSON_CAUSE = 0.005  # of the prediction; a replay is not much surer than that
 
 
@@ -221,6 +223,10 @@ def _recharge_correlation_text(draws: Draws) -> str:
 
 
 def _loss_bursts_text(draws: Draws) -> str:
+    if draws.independent_losses_p_value >= SIGNIFICANCE:
+        return (
+            "Losses follow the order of the channel given, though this run shows no clear bursts."
+        )
     after = draws.erasure_after_erasure or 0.0
     pattern = "come in bursts" if after > draws.erasure else "are spread more evenly than by chance"
     return (

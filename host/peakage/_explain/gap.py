@@ -10,11 +10,23 @@ import math
 from dataclasses import replace
 
 from peakage._analysis.interval import mean_interval
-from peakage._analysis.measurement import TOLERANCE, VERDICT_LEVEL, Measurement
+from peakage._analysis.measurement import (
+    MIN_PEAKS,
+    TOLERANCE,
+    VERDICT_LEVEL,
+    Measurement,
+    why_inconclusive,
+)
 from peakage._analysis.operations import Operations
 from peakage._explain.advice import recommend
 from peakage._explain.audit import Conduct, audit
-from peakage._explain.conditions import Model, fit_correlations, fit_distributions, poisson_gap
+from peakage._explain.conditions import (
+    REPLAY_ERROR,
+    Model,
+    fit_correlations,
+    fit_distributions,
+    poisson_gap,
+)
 from peakage._explain.draws import Draws
 from peakage._explain.results import Cause, Explanation, Gap
 from peakage._explain.timing import Latency, overhead_causes, split_overhead
@@ -22,19 +34,17 @@ from peakage._explain.wording import duration, parameters, percent
 from peakage._model.policy import Policy
 from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
-from peakage._theory.prediction import aimed_at
 from peakage._theory.replay import needs_replay
 
 __all__ = ["Explanation", "explain", "observed_scenario"]
 
 _LEAST_NAMED = 0.001  # of the prediction: no real board is quite free of delays
-_REPLAY_ERROR = 0.01  # of the prediction: what two replays may differ by through chance
 _MOST_REPLAYED_UPDATES = 100_000
 
 
 def observed_scenario(operations: Operations, scenario: Scenario) -> Scenario:
     """The scenario with the recharge times that the run measured, in their order."""
-    times_us = operations.recharge_us[~operations.hole]
+    times_us = operations.recharge_us[~operations.hole].clip(min=0)
     return replace(scenario, recharge=RechargeList(times_us / 1e6)) if times_us.any() else scenario
 
 
@@ -63,7 +73,7 @@ def explain(
         return explanation
 
     updates = min(summary["updates"] + summary["peaks_left_out"], _MOST_REPLAYED_UPDATES)
-    model = Model(scenario, aimed_at(policy), updates)
+    model = Model(scenario, policy, updates)
     fit_distributions(model, draws)
     unsized = _fit_decisions(model, conduct, predicted_s)
     fit_correlations(model, draws)
@@ -92,9 +102,7 @@ def explain(
     timing = [cause for cause in timing if abs(cause["size_s"]) >= _LEAST_NAMED * predicted_s]
     explanation["causes"] = sorted(timing + departures, key=lambda cause: -abs(cause["size_s"]))
     if needs_replay(scenario):
-        explanation["poisson"] = poisson_gap(
-            scenario, aimed_at(policy), updates, draws, predicted_s
-        )
+        explanation["poisson"] = poisson_gap(scenario, policy, updates, draws, predicted_s)
     explanation["recommended"] = recommend(
         model, policy, latency if slowed else None, operations.clock_rate
     )
@@ -126,7 +134,8 @@ def _fit_decisions(model: Model, conduct: Conduct, predicted_s: float) -> Cause 
         _LEAST_NAMED * predicted_s
     ):
         return None
-    sized = model.step(cause["name"], f"{text}: it acts on {parameters(acted)}.", policy=acted)
+    text += f": it acts as if it had {parameters(acted)}."
+    sized = model.step(cause["name"], text, policy=acted)
     return None if sized else cause
 
 
@@ -135,7 +144,7 @@ def _late_decisions(model: Model, latency: Latency, share: float, peaks: int) ->
     slowed = latency.added_to(model.scenario)
     slowed_s = model.peak_s(slowed) - latency.start_s
     size_s = slowed_s * (1 - share) - model.peak_s()
-    doubt = _REPLAY_ERROR if needs_replay(slowed) else _LEAST_NAMED
+    doubt = REPLAY_ERROR if needs_replay(slowed) else _LEAST_NAMED
     if not math.isfinite(size_s) or abs(size_s) < slowed_s * (doubt + share / math.sqrt(peaks)):
         return []
     text = "The delays age each packet, so that it passes its limit after fewer attempts."
@@ -152,7 +161,11 @@ def _rest(
     """Name what is left of the gap, if it is more than noise, by the rule of the verdict."""
     interval_s = mean_interval(measurement.peaks_s, VERDICT_LEVEL)
     expected_s = float(measurement.peaks_s.mean()) - rest_s
-    beyond_noise = interval_s is not None and not interval_s[0] <= expected_s <= interval_s[1]
+    beyond_noise = (
+        interval_s is not None
+        and len(measurement.peaks_s) >= MIN_PEAKS
+        and not interval_s[0] <= expected_s <= interval_s[1]
+    )
     if unsized and beyond_noise:
         text = f"{unsized['text']}; the size includes the sampling noise."
         return [Cause(name=unsized["name"], size_s=rest_s, text=text)]
@@ -161,8 +174,11 @@ def _rest(
         return [Cause(name=unsized["name"], size_s=0.0, text=text)]
     if not beyond_noise or abs(rest_s) <= TOLERANCE * predicted_s:
         return []
+    if why_inconclusive(measurement):
+        text = "Faults hit long peaks most, and so many were left out that the rest mislead."
+        return [Cause(name="peaks_left_out", size_s=rest_s, text=text)]
     if policy.kind == "adaptive":
-        text = "The prediction is for the best fixed threshold; the node learns one as it goes."
+        text = "The prediction is for a settled threshold; the node's own wanders as it learns."
         return [Cause(name="learning", size_s=rest_s, text=text)]
     text = "Nothing in the log accounts for this, and chance does so in one run of a thousand."
     return [Cause(name="unexplained", size_s=rest_s, text=text)]

@@ -21,6 +21,7 @@ CauseName = Literal[
     "policy_not_followed",
     "age_error",
     "learning",
+    "peaks_left_out",
     "unexplained",
 ]
 

@@ -18,9 +18,11 @@ def percent(share: float) -> str:
 
 
 def parameters(policy: Policy) -> str:
+    if policy.kind == "adaptive":
+        return "a threshold learnt as it runs"
     limit_s = age_limit_s(policy, 0)
     if policy.kind == "optimal":
-        return f"the optimal policy with a first limit of {duration(limit_s)}"
+        return f"limits that start at {duration(limit_s)}"
     threshold = f"a threshold of {duration(limit_s)}" if math.isfinite(limit_s) else "no threshold"
     if policy.kind == "window":
         return f"{threshold} and at most {policy.attempts} attempt{'s' * (policy.attempts != 1)}"

@@ -1,0 +1,40 @@
+"""One run's picture and page."""
+
+from pathlib import Path
+
+from peakage._explain.wording import duration
+from peakage._report.peaks import convergence, spread
+from peakage._report.picture import picture
+from peakage._report.render import write_page
+from peakage._report.sawtooth import sawtooth
+from peakage._report.thresholds import threshold_curve
+from peakage._runs.files import write_whole
+from peakage._runs.results import Run, RunResult
+
+
+def write_report(run: Run, directory: Path) -> None:
+    """Write aoi.png and report.html."""
+    peaks_s, predicted_s = run.measurement.peaks_s, run.result["predicted"]["peak_aoi_s"]
+    ages = sawtooth(run.operations, run.measurement, predicted_s)
+    settling = convergence(peaks_s, predicted_s)
+    write_whole(directory / "aoi.png", picture(_title(run.result), ages, settling))
+
+    charts = []
+    if percentiles_s := run.result["measured"]["peak_percentiles_s"]:
+        charts += [spread(peaks_s, percentiles_s["p99"], predicted_s), settling]
+    write_page(
+        directory / "report.html",
+        "run.html",
+        run=run,
+        sawtooth=ages,
+        peak_charts=charts,
+        threshold_curve=threshold_curve(run),
+    )
+
+
+def _title(result: RunResult) -> str:
+    measured_s = result["measured"]["peak_aoi_s"]
+    measured = "no peak" if measured_s is None else duration(measured_s)
+    where = " on an emulated node" if result["run"]["emulated"] else ""
+    predicted = duration(result["predicted"]["peak_aoi_s"])
+    return f"Peak AoI: {measured} measured{where}, {predicted} predicted ({result['verdict']})"

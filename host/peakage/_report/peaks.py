@@ -1,0 +1,62 @@
+"""Charts of a run's peaks: how they spread, and how their mean settles."""
+
+import numpy as np
+
+from peakage._analysis.aoi import Seconds
+from peakage._analysis.interval import mean_interval
+from peakage._explain.wording import duration, percent
+from peakage._report.chart import Axis, Chart, Mark, level, time_axis
+from peakage._report.style import COLOURS, MEASURED, PREDICTED
+
+_MOST_BINS = 60
+_POINTS = 60
+
+
+def spread(peaks_s: Seconds, p99_s: float, predicted_s: float) -> Chart:
+    mean_s = float(peaks_s.mean())
+    high_s = 1.1 * max(p99_s, predicted_s, mean_s)
+    bins = int(np.clip(2 * np.sqrt(len(peaks_s)), 10, _MOST_BINS))
+    counts, edges_s = np.histogram(peaks_s, bins, range=(0, high_s))
+    shares = counts / len(peaks_s)
+    y = Axis("Share of peaks (%)", 0, 1.08 * float(shares.max()), unit=0.01)
+    caption = (
+        "Peak AoI is the mean of these. A few long peaks can pull it well above the usual one."
+    )
+    if beyond := len(peaks_s) - int(counts.sum()):
+        share = percent(beyond / len(peaks_s))
+        caption += f" Off the chart are {share} of them, up to {duration(float(peaks_s.max()))}."
+    marks = [
+        Mark("area", COLOURS[5], "Peaks", edges_s.repeat(2), np.pad(shares.repeat(2), 1)),
+        Mark("line", MEASURED, "Measured mean", *level(y, mean_s)[::-1]),
+        Mark("dashes", PREDICTED, "Predicted", *level(y, predicted_s)[::-1]),
+    ]
+    return Chart("Spread of the peaks", caption, time_axis("Peak", 0, high_s), y, marks)
+
+
+def convergence(peaks_s: Seconds, predicted_s: float) -> Chart:
+    total = len(peaks_s)
+    first = int(np.clip(total // 50, 1, 100))
+    counts = np.unique(np.geomspace(first, max(total, 1), _POINTS).round().astype(int))
+    counts = counts[counts <= total]
+    means_s = [float(peaks_s[:count].mean()) for count in counts]
+    bounds = np.array(
+        [(count, *ends_s) for count in counts if (ends_s := mean_interval(peaks_s[:count], 0.95))]
+    ).reshape(-1, 3)
+
+    # The first intervals are wide, and may leave the frame.
+    shown_s = [predicted_s, *means_s, *bounds[len(bounds) // 3 :, 1:].ravel().tolist()]
+    margin_s = max(0.1 * (max(shown_s) - min(shown_s)), 0.01 * predicted_s)
+    y = time_axis("Peak AoI", max(min(shown_s) - margin_s, 0), max(shown_s) + margin_s)
+    x = Axis("Peaks counted", first, 1.15 * max(total, 10), log=True)
+    outline = np.concatenate([bounds[:, [0, 1]], bounds[::-1, [0, 2]]])
+    marks = [
+        Mark("band", MEASURED, "95% interval", outline[:, 0], outline[:, 1]),
+        Mark("line" if total > 1 else "dots", MEASURED, "Measured", counts, means_s),
+        Mark("dashes", PREDICTED, "Predicted", *level(x, predicted_s)),
+    ]
+    caption = (
+        "The mean of the peaks so far. If the prediction is right, the band closes in on it as "
+        "the run goes on."
+    )
+    shown = [mark for mark in marks if np.size(mark.x)]
+    return Chart("Measured against predicted", caption, x, y, shown)

@@ -1,0 +1,54 @@
+"""Fills in a page's template. Every value is escaped."""
+
+import shlex
+from functools import cache
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+import peakage
+from peakage._explain.wording import duration, parameters, percent
+from peakage._report import svg
+from peakage._runs.files import write_whole
+
+
+def write_page(path: Path, template: str, **values: object) -> None:
+    page = _environment().get_template(template).render(version=peakage.__version__, **values)
+    write_whole(path, page.encode(errors="replace"))  # a file's name need not be Unicode
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("peakage._report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["svg"] = svg
+    environment.filters.update(
+        duration=_duration,
+        signed=_signed,
+        percent=_percent,
+        thousands="{:,}".format,
+        parameters=parameters,
+        command=shlex.join,
+    )
+    return environment
+
+
+def _duration(time_s: float | None) -> str:
+    return "–" if time_s is None else _typeset(duration(time_s))
+
+
+def _signed(time_s: float) -> str:
+    return "0" if abs(time_s) < 5e-10 else "+" * (time_s > 0) + _duration(time_s)
+
+
+def _percent(share: float | None) -> str:
+    return "–" if share is None else _typeset(percent(share))
+
+
+def _typeset(figure: str) -> str:
+    return figure.replace(" ", "\N{NO-BREAK SPACE}").replace("-", "\N{MINUS SIGN}")

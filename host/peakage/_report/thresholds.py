@@ -1,0 +1,102 @@
+"""The chart of predicted peak AoI against the threshold, with one run on it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from peakage._analysis.operations import NO_LIMIT
+from peakage._model.policy import Policy
+from peakage._report.chart import Chart, Mark, level, time_axis
+from peakage._report.style import MEASURED, MUTED, PREDICTED
+from peakage._runs.results import Run
+from peakage._theory.prediction import peak_aoi_s
+from peakage._theory.replay import needs_replay, play
+from peakage._theory.rule import age_limit_s, tuned
+
+_REACH = 5  # the chart spans this factor below and above the thresholds of interest
+_EXACT_POINTS = 60
+_REPLAYED_POINTS = 16
+_MOST_REPLAYED_UPDATES = 10_000
+_HIGHEST = 2.0  # times the prediction: higher figures leave the frame
+_LAST_DECISIONS = 1000
+
+
+def threshold_curve(run: Run) -> Chart:
+    measured_s = run.result["measured"]["peak_aoi_s"]
+    predicted_s = run.result["predicted"]["peak_aoi_s"]
+    own_s = _own_threshold_s(run)
+    placed = 0 < own_s < math.inf
+    # The best threshold is a little below the best peak AoI.
+    anchors_s = [0.7 * predicted_s, *([own_s] if placed else [])]
+    x = time_axis("Threshold", min(anchors_s) / _REACH, max(anchors_s) * _REACH, log=True)
+
+    replayed = needs_replay(run.scenario)
+    thresholds_s = np.geomspace(x.low, x.high, _REPLAYED_POINTS if replayed else _EXACT_POINTS)
+    thresholds_s = np.union1d(thresholds_s, anchors_s)
+    policies = [_with_threshold(run.policy, each_s) for each_s in thresholds_s.tolist()]
+    curve_s = np.array([_predicted_s(run, policy) for policy in policies])
+    curve_s[~np.isfinite(curve_s)] = np.nan
+
+    own_figures_s = [predicted_s, measured_s or predicted_s]
+    high_s = min(np.fmax.reduce(curve_s, initial=0), _HIGHEST * predicted_s)
+    low_s = np.fmin.reduce(curve_s, initial=min(own_figures_s))
+    y = time_axis("Peak AoI", 0.93 * float(low_s), 1.05 * max(float(high_s), *own_figures_s))
+    marks = [Mark("line", PREDICTED, "Predicted", thresholds_s, curve_s)]
+    baseline_s = _predicted_s(run, Policy("threshold", math.inf))
+    if baseline_s < y.high and placed:
+        marks.append(Mark("dashes", MUTED, "Send until acknowledged", *level(x, baseline_s)))
+    if measured_s is not None and placed:
+        marks.append(Mark("dots", MEASURED, "This run", [own_s], [measured_s]))
+    elif measured_s is not None:
+        marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured_s)))
+    return Chart("Peak AoI against threshold", _caption(run, replayed), x, y, marks)
+
+
+def _own_threshold_s(run: Run) -> float:
+    if run.policy.kind != "adaptive":
+        return age_limit_s(run.policy, 0)
+    limits_us = run.operations.limit_us[-_LAST_DECISIONS:]
+    limits_us = limits_us[limits_us != NO_LIMIT]
+    return float(np.median(limits_us)) / 1e6 if len(limits_us) else math.inf
+
+
+def _with_threshold(policy: Policy, threshold_s: float) -> Policy:
+    if policy.kind == "optimal":
+        return replace(policy, ceiling_s=threshold_s + tuned(policy.penalty_s))
+    if policy.kind == "adaptive":
+        return Policy("threshold", threshold_s)
+    return replace(policy, threshold_s=threshold_s)
+
+
+def _predicted_s(run: Run, policy: Policy) -> float:
+    if not needs_replay(run.scenario):
+        return peak_aoi_s(run.scenario, policy)
+    updates = _replayed_updates(run)
+    # A policy that needs longer than this is far outside the frame.
+    until_s = 2 * _HIGHEST * run.result["predicted"]["peak_aoi_s"] * (updates + 1)
+    played = play(run.scenario, policy, (0, 0), deliveries=updates + 1, until_s=until_s)
+    return float(played.peaks_s().mean()) if len(played.ages_s) > updates else math.inf
+
+
+def _replayed_updates(run: Run) -> int:
+    measured = run.result["measured"]
+    updates = measured["updates"] + measured["peaks_left_out"]
+    return min(updates or _MOST_REPLAYED_UPDATES, _MOST_REPLAYED_UPDATES)
+
+
+def _caption(run: Run, replayed: bool) -> str:
+    caption = (
+        "Too low a threshold throws good packets away; too high a one spends recharges on old ones."
+    )
+    if run.policy.kind == "adaptive":
+        caption += " The run is placed at the threshold that the node had learnt by its end."
+    elif run.policy.kind != "threshold":
+        caption += (
+            " Only the first attempt's threshold is shown; the policy is otherwise this run's."
+        )
+    if replayed:
+        caption += (
+            f" Each point is one replay of {_replayed_updates(run):,} updates, so it is rough."
+        )
+    return caption
