@@ -14,4 +14,6 @@ class Hardware:
     boot_us: int = 0  # from power to main.py
     clock_error: float = 0.0  # 0.01 is a clock 1% fast
     harvest_mean_us: int = 20_000  # of the harvester wired to a board that is served
+    brownout_share: float = 0.0  # of operations, during which the supply fails
+    radio_erasure: float = 0.0  # of the messages that an app sends by ESP-NOW
     files: dict[str, str] = field(default_factory=dict)  # more source on its flash, such as app.py

@@ -17,6 +17,7 @@ class Harvester:
         self._recharge_us = recharge_us
         self._gates_power = gates_power
         self._power_good = pins["power_good"]
+        self._other_probe = board.probes.get(pins["busy"], lambda level: None)
         board.probes[pins["busy"]] = self._busy
         board.powered = not gates_power
         self._recharge()
@@ -24,10 +25,13 @@ class Harvester:
     def _busy(self, level: int) -> None:
         if level:
             self._board.set_level(self._power_good, 0)
-            return
-        self._recharge()
-        if self._gates_power:
-            self._board.cut_power()
+        else:
+            self._recharge()
+        try:
+            self._other_probe(level)  # which may be a brown-out
+        finally:
+            if self._gates_power and not level:
+                self._board.parts.supply.cut()
 
     def _recharge(self) -> None:
         timeline = self._board.timeline

@@ -32,6 +32,7 @@ class Scheduler:
         # The packet.
         self.holding = False
         self.birth_us = 0
+        self.estimated = False  # its age spans time off that no clock told
         self.attempts = 0
         self.limit_us = 0
         # The latest operation, and the end of the one before.
@@ -56,6 +57,7 @@ class Scheduler:
         else:
             self.holding = self.work.sense(self)
             self.birth_us = self.start_us - self.clock.margin_us
+            self.estimated = False
             self.attempts = 0
             self.acked = False
         self.end_us = self.clock.now_us()

@@ -65,28 +65,19 @@ def _run(port: "Port", settings: "Settings", bench: Bench, config: "dict[str, in
     node = Scheduler(port, make_policy(config), bench)
     try:
         port.check(wire.SOURCES[config["source"]], idle)
-        if idle == "off":
-            from peakage_node.state import State
-
-            state = State(port, settings, config)
-    except (ValueError, OSError) as error:
-        bench.link.write(wire.encode_text(wire.REFUSAL, str(error).encode()))
+    except ValueError as error:
+        _refuse(bench, str(error))
         return
     if idle == "off":
-        # This boot is the recharge.
-        bench.join(node, Wake(port, bench.attend, bench.heartbeat_ms))
-        bench.recharge.ticks = port.boot_ticks
-        bench.packet = int(state.restore(node) or b"-1")
-        if bench.timed:
-            bench.recharges.index += 1
-        bench.stock(bench.sensings)
-        node.operate()
-        state.save(node, b"%d" % bench.packet)
-        _power_down(port, bench, node)
+        _run_once(port, settings, bench, node, config)
     elif bench.timed:
         _run_on_timer(port, bench, node, idle == "sleep")
     else:
         _run_on_pin(port, bench, node, idle == "sleep")
+
+
+def _refuse(bench: Bench, reason: str) -> None:
+    bench.link.write(wire.encode_text(wire.REFUSAL, reason.encode()))
 
 
 def _run_on_timer(port: "Port", bench: Bench, node: Scheduler, sleep: bool) -> None:
@@ -114,6 +105,42 @@ def _run_on_pin(port: "Port", bench: Bench, node: Scheduler, sleep: bool) -> Non
         recharge.clear()  # energy that came during the operation was not stored
         port.busy(0)
         bench.stalled = bench.stock(bench.sensings)
+
+
+def _run_once(
+    port: "Port", settings: "Settings", bench: Bench, node: Scheduler, config: "dict[str, int]"
+) -> None:
+    """This boot is the recharge: restore, operate, save and power down."""
+    from peakage_node.state import State
+
+    if bench.timed or port.power_good():
+        bench.join(node, Wake(port, bench.attend, bench.heartbeat_ms))
+        bench.recharge.ticks = port.boot_ticks
+    else:  # or else a reset, or chatter on the line
+        from peakage_node.power_good import PowerGood
+
+        recharge = PowerGood(port, bench.attend, bench.heartbeat_ms)
+        bench.join(node, recharge)
+        recharge.start()
+        recharge.wait()
+    if bench.timed:
+        bench.recharges.index += 1
+    try:
+        state = State(port, settings, config)
+        bench.packet = int(state.restore(node) or b"-1")
+        if state.unanswered:
+            raise ValueError(
+                "no %s answers on the I2C bus" % wire.TIMEKEEPERS[config["timekeeper"]]
+            )
+        bench.stock(bench.sensings)
+        node.operate()
+        state.save(node, b"%d" % bench.packet)
+    except ValueError as error:
+        _refuse(bench, str(error))
+    except OSError as error:
+        _refuse(bench, "its storage (%s) failed: %s" % (settings["storage"]["kind"], error))
+    else:
+        _power_down(port, bench, node)
 
 
 def _power_down(port: "Port", bench: Bench, node: Scheduler) -> None:

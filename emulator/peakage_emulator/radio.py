@@ -1,0 +1,104 @@
+"""As much of an ESP32's `network` and `espnow` as it takes to send to a peer, and to listen."""
+
+from collections import deque
+from collections.abc import Callable
+from random import Random
+from types import SimpleNamespace
+
+from peakage_emulator.chip import Chip
+from peakage_emulator.hardware import Hardware
+
+_LONGEST_MESSAGE = 250
+_SEND_US = 1000  # from `send` to the peer's acknowledgement
+_BROADCAST = b"\xff" * 6
+
+
+class Radio:
+    def __init__(self, hardware: Hardware) -> None:
+        luck = Random(f"radio {hardware.seed}")
+        self.address = b"\x02" + luck.randbytes(5)
+        self.inbox: deque[tuple[bytes, bytes]] = deque()  # sender and message
+        # Takes the peer and the message as it arrives, and gives whether it is acknowledged.
+        self.air: Callable[[bytes, bytes], bool] = lambda _peer, _message: (
+            luck.random() >= hardware.radio_erasure
+        )
+
+    def modules(self, chip: Chip) -> dict[str, SimpleNamespace]:
+        wlan = _Wlan(self.address)
+        espnow = _EspNow(self, chip, wlan)
+        interfaces = {"IF_STA": 0, "IF_AP": 1}
+        station = type("WLAN", (), {**interfaces, "__new__": lambda _cls, _interface=0: wlan})
+        return {
+            "network": SimpleNamespace(WLAN=station, STA_IF=0, AP_IF=1),
+            "espnow": SimpleNamespace(ESPNow=lambda: espnow, MAX_DATA_LEN=_LONGEST_MESSAGE),
+        }
+
+
+class _Switch:
+    on = False
+
+    def active(self, on: bool | None = None) -> bool:
+        if on is not None:
+            self.on = bool(on)
+        return self.on
+
+
+class _Wlan(_Switch):
+    def __init__(self, address: bytes) -> None:
+        self._settings: dict[str, object] = {"mac": address, "channel": 1}
+
+    def config(self, name: str | None = None, **settings: object) -> object:
+        self._settings.update(settings)
+        return self._settings[name] if name else None
+
+    def disconnect(self) -> None:
+        """It never joins an access point."""
+
+
+class _EspNow(_Switch):
+    def __init__(self, radio: Radio, chip: Chip, wlan: _Wlan) -> None:
+        self._radio = radio
+        self._chip = chip
+        self._wlan = wlan
+        self._peers: set[bytes] = set()
+
+    def active(self, on: bool | None = None) -> bool:
+        if not super().active(on):
+            self._peers.clear()
+        return self.on
+
+    def add_peer(self, peer: bytes, *_options: object, **_named: object) -> None:
+        self._check(peer)
+        if peer in self._peers:
+            raise OSError(-12395, "ESP_ERR_ESPNOW_EXIST")
+        self._peers.add(peer)
+
+    def send(self, peer: bytes, message: bytes | str, sync: bool = True) -> bool:
+        self._check(peer)
+        data = message.encode() if isinstance(message, str) else bytes(message)
+        if len(data) > _LONGEST_MESSAGE:
+            raise OSError(-12390, "ESP_ERR_ESPNOW_ARG")
+        if peer not in self._peers:
+            raise OSError(-12393, "ESP_ERR_ESPNOW_NOT_FOUND")
+        if not self._wlan.on:
+            raise OSError(-12396, "ESP_ERR_ESPNOW_IF")
+        self._chip.sleep_us(_SEND_US)
+        return self._radio.air(peer, data) or peer == _BROADCAST or not sync
+
+    def recv(self, timeout_ms: int = 300_000) -> tuple[bytes, bytes] | tuple[None, None]:
+        self._check()
+        timeline, inbox = self._chip.timeline, self._radio.inbox
+        until_us = self._chip.after(timeout_ms * 1000)
+        while not (inbox and self._wlan.on):
+            if timeout_ms >= 0 and timeline.now_us >= until_us:
+                return None, None
+            timeline.step(until_us if timeout_ms >= 0 else self._chip.after(1_000_000))
+        return inbox.popleft()
+
+    irecv = recv
+
+    def _check(self, peer: bytes = _BROADCAST) -> None:
+        if not self.on:
+            raise OSError(-12389, "ESP_ERR_ESPNOW_NOT_INIT")
+        if len(peer) != len(_BROADCAST):
+            raise ValueError("invalid buffer length")

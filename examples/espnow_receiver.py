@@ -1,0 +1,37 @@
+"""Log what nodes send by ESP-NOW. Run it on any ESP32 with MicroPython; it needs no other file.
+
+mpremote run examples/espnow_receiver.py > field.csv
+peakage analyze field.csv
+"""
+
+import struct
+from binascii import hexlify
+from time import ticks_diff, ticks_us
+
+import espnow
+import network
+
+station = network.WLAN(network.STA_IF)
+station.active(True)
+radio = espnow.ESPNow()
+radio.active(True)
+
+print("# RECEIVER =", station.config("mac"))
+print("source,received [us],age [us],age_estimated,payload")
+
+latest: "dict[bytes, int]" = {}  # each source's last packet number
+now_us, ticks = 0, ticks_us()
+while True:
+    # Ticks wrap, so they are added up, and often enough that no wrap is missed.
+    source, payload = radio.recv(1000)
+    before, ticks = ticks, ticks_us()
+    now_us += ticks_diff(ticks, before)
+    if not source or not payload or len(payload) < 12:
+        continue
+    version, flags, number, age_us = struct.unpack_from("<BBHq", payload)
+    # A packet comes again when its acknowledgement is lost; only its first arrival is news.
+    if version != 1 or age_us < 0 or latest.get(source) == number:
+        continue
+    latest[source] = number
+    name, data = hexlify(source, ":").decode(), hexlify(payload[12:]).decode()
+    print("%s,%d,%d,%d,%s" % (name, now_us, age_us, flags & 1, data))

@@ -1,0 +1,126 @@
+"""What outlasts a power failure: the packet, what the policy has learnt, and the node's time.
+
+The rules:
+- State is saved once, after an operation. One that is cut never happened: the packet from before
+  it is still there, with its own birth time.
+- The node's time is the timekeeper's plus a saved offset. It lags by less than a step, so births
+  are dated a step early, and no packet looks younger than it is.
+- With no timekeeper, time goes on from the last operation by one mean recharge. The packet's age
+  is then an estimate, and stays marked as one.
+- A timekeeper that has lost time costs the packet. One that fails boot after boot counts as none,
+  or the node would never send again.
+- A timekeeper's flag for lost time is cleared only once the record has taken that loss in.
+"""
+
+import struct
+
+from micropython import const
+
+from peakage_node.storage import Slots, open_medium
+from peakage_node.wire import NO_LIMIT, TIMEKEEPERS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from peakage_node.clock import Clock
+    from peakage_node.port import Port, Settings
+    from peakage_node.scheduler import Scheduler
+    from peakage_node.timekeeper import Ideal
+
+# Run, flags, attempts; then in us the operation's end, the birth and the limit, and the
+# timekeeper's reading (-1 for none) and offset.
+_FIELDS = "<IBIqqqqq"
+_FIELDS_BYTES = const(49)
+
+_HOLDING = const(1)
+_ACKED = const(2)
+_ESTIMATED = const(4)
+_IN_DOUBT = const(8)  # that boot could not tell how long it had been off
+
+
+class State:
+    """Raises OSError or ValueError if the board lacks a part, or its storage does not answer."""
+
+    def __init__(self, port: "Port", settings: "Settings", config: "dict[str, int]") -> None:
+        self.run = config["run"]
+        self.mean_recharge_us = config["mean_recharge_us"]
+        self.slots = Slots(open_medium(port, settings["storage"]))
+        self.timekeeper: Ideal | None = None
+        if config["timekeeper"]:
+            from peakage_node.timekeeper import open_timekeeper
+
+            self.timekeeper = open_timekeeper(port.i2c(), TIMEKEEPERS[config["timekeeper"]])
+        self.unanswered = False  # the timekeeper is not on the bus
+        self.time_lost = False
+        self.in_doubt = False
+        self.reading_us = -1
+        self.offset_us = 0
+
+    def restore(self, node: "Scheduler") -> "bytes | None":
+        """Bring a new node up to date. Return what was saved with it, or None on a clean start."""
+        memory = node.policy.memory
+        size = _FIELDS_BYTES + 8 * len(memory)
+        record = self.slots.record or b""
+        boot_us = self._read_timekeeper(node.clock)
+        if len(record) < size or struct.unpack_from("<I", record)[0] != self.run:
+            self.offset_us = -boot_us
+            return None
+        _, flags, attempts, end_us, birth_us, limit_us, reading_us, offset_us = struct.unpack_from(
+            _FIELDS, record
+        )
+        node.holding = bool(flags & _HOLDING)
+        node.acked = bool(flags & _ACKED)
+        node.estimated = bool(flags & _ESTIMATED)
+        node.attempts = attempts
+        node.end_us = end_us
+        node.birth_us = birth_us
+        if memory:
+            memory[:] = list(struct.unpack_from("<%dq" % len(memory), record, _FIELDS_BYTES))
+        if self.time_lost or not 0 <= reading_us <= self.reading_us:
+            offset_us = end_us + self.mean_recharge_us - boot_us
+            node.estimated = True
+            if self.timekeeper:
+                self.in_doubt = True
+                node.holding = node.holding and bool(flags & _IN_DOUBT)
+                print("peakage: the timekeeper has lost time; check its wires and backup supply")
+        self.offset_us = offset_us
+        node.clock.skip(boot_us + offset_us)
+        node.set_limit(limit_us)
+        return record[size:]
+
+    def _read_timekeeper(self, clock: "Clock") -> int:
+        """Return what it would have read as this boot's clock started; with no reading, zero."""
+        if not self.timekeeper:
+            return 0
+        before_us = clock.now_us()
+        try:
+            self.reading_us, self.time_lost = self.timekeeper.read()
+        except OSError:
+            self.unanswered = True
+        if self.reading_us < 0:
+            return 0
+        # The chip took its reading at some moment of the transfer.
+        clock.margin_us = self.timekeeper.step_us + clock.now_us() - before_us
+        return self.reading_us - before_us
+
+    def save(self, node: "Scheduler", data: bytes) -> None:
+        memory = node.policy.memory
+        flags = (
+            node.holding * _HOLDING
+            | node.acked * _ACKED
+            | node.estimated * _ESTIMATED
+            | self.in_doubt * _IN_DOUBT
+        )
+        attempts = min(node.attempts, 0x3FFFFFFF)
+        limit_us = node.limit_us
+        timekeeper = self.timekeeper
+        if timekeeper and not attempts and timekeeper.blurs(limit_us, node.end_us - node.start_us):
+            limit_us = NO_LIMIT  # send it once, or this node might never send anything
+        times_us = (node.end_us, node.birth_us, limit_us, self.reading_us, self.offset_us)
+        self.slots.write(
+            struct.pack(_FIELDS, self.run, flags, attempts, *times_us)
+            + struct.pack("<%dq" % len(memory), *memory)
+            + data
+        )
+        if timekeeper and self.time_lost:
+            timekeeper.restart(self.reading_us < 0)
+            self.time_lost = False
