@@ -8,13 +8,21 @@ from random import Random
 from peakage_emulator.chip import Chip, DeepSleep, PowerLoss
 from peakage_emulator.firmware import Ram
 from peakage_emulator.hardware import Hardware
-from peakage_emulator.machine import IRQ_FALLING, IRQ_RISING
+from peakage_emulator.machine import (
+    DEEPSLEEP_RESET,
+    HARD_RESET,
+    IRQ_FALLING,
+    IRQ_RISING,
+    PWRON_RESET,
+)
 from peakage_emulator.modules import format_exception, native_modules
 from peakage_emulator.parts import Parts
+from peakage_emulator.ports import chip_model
 from peakage_emulator.timeline import NEVER_US, Halt, Timeline
 
 _CTRL_C = b"\x03"
 _CTRL_D = b"\x04"
+_UNSET_RAM = Random(0).randbytes(4096)
 
 
 class Board:
@@ -28,7 +36,11 @@ class Board:
         self.received = bytearray()
         self.console_is_link = hardware.settings["link"]["kind"] != "uart"
         self.powered = True
+        self.reset_cause = PWRON_RESET
+        self.retained = bytearray(_UNSET_RAM)  # outlasts a deep sleep and a reset
+        self.model = chip_model(hardware.settings)
         self.chip: Chip | None = None
+        self._in_main = False
         timeline.deliver = self._receive
         self.parts = Parts(self)
 
@@ -42,17 +54,20 @@ class Board:
                     try:
                         self._boot()
                     except DeepSleep as sleep:
-                        self._sleep_deeply(sleep.delay_us)
+                        self._sleep_deeply(sleep)
                 except PowerLoss:
                     self._drop_ram()
 
     def cut_power(self) -> None:
         """Raises through whatever the firmware is doing. Set `powered` to boot again."""
         self.powered = False
+        self.reset_cause = PWRON_RESET
+        self.retained[:] = _UNSET_RAM
         self._drop_ram()
         raise PowerLoss
 
     def reset(self) -> None:
+        self.reset_cause = HARD_RESET
         self._drop_ram()
         raise PowerLoss
 
@@ -77,22 +92,33 @@ class Board:
         self.write_console(text.replace("\n", "\r\n").encode())
 
     def _receive(self, data: bytes) -> None:
-        if self.chip:
+        if self.chip and self.chip.hears:
+            if self.console_is_link and self._in_main and _CTRL_C in data:
+                self.received.clear()
+                raise KeyboardInterrupt
             self.received += data
 
     def _boot(self) -> None:
         self.timeline.run_until(self.timeline.now_us + self.hardware.boot_us)
-        chip = self.chip = Chip(self)
+        chip = self.chip = self.model(self)
         if chip.banner:
             self.write_console(chip.banner)
         modules = native_modules(chip)
+        chip.adapt(modules)
         self.parts.attach(modules)
         ram = Ram(modules, self.files, print=self._print, open=self.parts.open)
         try:
-            ram.run_main()
+            self._run_main(ram)
         except (Exception, KeyboardInterrupt) as error:
             self.write_text(format_exception(error))
         self._prompt()
+
+    def _run_main(self, ram: Ram) -> None:
+        self._in_main = True
+        try:
+            ram.run_main()
+        finally:
+            self._in_main = False
 
     def _drop_ram(self) -> None:
         if self.chip:
@@ -100,15 +126,13 @@ class Board:
             self.chip = None
         self.received.clear()
 
-    def _sleep_deeply(self, delay_us: int | None) -> None:
+    def _sleep_deeply(self, sleep: DeepSleep) -> None:
         self._drop_ram()
-        if delay_us is not None:
-            self.timeline.run_until(self.timeline.now_us + delay_us)
-            return
-        power_good = self.hardware.settings["pins"]["power_good"]
-        for level in (0, 1):
-            while self.levels.get(power_good, 0) != level:
-                self.timeline.step(NEVER_US)
+        self.reset_cause = DEEPSLEEP_RESET
+        timeline = self.timeline
+        until_us = NEVER_US if sleep.delay_us is None else timeline.now_us + sleep.delay_us
+        while timeline.now_us < until_us and not self.levels.get(sleep.pin):
+            timeline.step(until_us)
 
     def _prompt(self) -> None:
         """With main.py over, echo as the REPL does until Ctrl-D asks for a soft reset."""

@@ -5,6 +5,7 @@ A real port's chip subclasses this, and narrows it to what that port really does
 
 from collections import deque
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from peakage_emulator.timeline import NEVER_US
@@ -21,8 +22,11 @@ class PowerLoss(BaseException):
 
 
 class DeepSleep(PowerLoss):
-    def __init__(self, delay_us: int | None) -> None:
+    """Until the delay is over, in true time, or the pin is high."""
+
+    def __init__(self, delay_us: int | None, pin: object = None) -> None:
         self.delay_us = delay_us
+        self.pin = pin
 
 
 class Chip:
@@ -37,8 +41,12 @@ class Chip:
         self.latency_us = board.hardware.wake_latency_us
         self.origin_us = self.timeline.now_us  # move it on to stop the ticks
         self.interrupts = 0
+        self.hears = True  # whether bytes from the host reach it
         self.pin_handlers: dict[object, tuple[Callable[[Any], object], int, object]] = {}
         self._queue: deque[tuple[Callable[[Any], object], object]] = deque()
+
+    def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
+        """Change the ideal chip's built-in modules into this port's."""
 
     def uptime_us(self) -> int:
         elapsed_us = self.timeline.now_us - self.origin_us
@@ -91,4 +99,10 @@ class Chip:
         self.wait_for_interrupt(None if delay_ms is None else delay_ms * 1000)
 
     def deepsleep(self, delay_ms: int | None = None) -> None:
-        raise DeepSleep(None if delay_ms is None else self.after(delay_ms * 1000) - self.after(0))
+        if delay_ms is None:
+            raise DeepSleep(None, self.board.hardware.settings["pins"]["power_good"])
+        raise DeepSleep(self.lasting_us(delay_ms))
+
+    def lasting_us(self, delay_ms: int) -> int:
+        """How long the chip's own `delay_ms` truly lasts."""
+        return round(delay_ms * 1000 / self.rate)

@@ -4,11 +4,14 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
-from peakage_emulator.chip import Chip, PowerLoss
+from peakage_emulator.chip import Chip
 from peakage_emulator.streams import Stream
 
 IRQ_FALLING = 4
 IRQ_RISING = 8
+PWRON_RESET = 1
+HARD_RESET = 2
+DEEPSLEEP_RESET = 4
 
 
 class Peripheral:
@@ -47,6 +50,12 @@ class Pin(Peripheral):
 
     __call__ = value
 
+    def on(self) -> None:
+        self.value(1)
+
+    def off(self) -> None:
+        self.value(0)
+
     def irq(
         self,
         handler: Callable[[Any], object] | None = None,
@@ -69,12 +78,13 @@ class Timer(Peripheral):
         self,
         *,
         mode: int = PERIODIC,
-        period: int,
+        period: int = 1000,
         tick_hz: int = 1000,
+        freq: float | None = None,
         callback: Callable[[Any], object],
     ) -> None:
         self._mode = mode
-        self._period_us = max(period * 1_000_000 // tick_hz, 1)
+        self._period_us = max(int(1e6 / freq) if freq else period * 1_000_000 // tick_hz, 1)
         self._callback = callback
         self._arm()
 
@@ -107,13 +117,16 @@ class UART(Peripheral, Stream):
 
 
 def machine_module(chip: Chip) -> SimpleNamespace:
-    def reset() -> None:
-        raise PowerLoss
-
+    board = chip.board
     return SimpleNamespace(
         **{peripheral.__name__: bind(chip, peripheral) for peripheral in (Pin, Timer, UART)},
         idle=lambda: chip.wait_for_interrupt(1000),
         lightsleep=chip.lightsleep,
         deepsleep=chip.deepsleep,
-        reset=reset,
+        mem_backup=lambda: memoryview(board.retained),
+        reset=board.reset,
+        reset_cause=lambda: board.reset_cause,
+        PWRON_RESET=PWRON_RESET,
+        HARD_RESET=HARD_RESET,
+        DEEPSLEEP_RESET=DEEPSLEEP_RESET,
     )

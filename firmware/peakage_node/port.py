@@ -4,7 +4,7 @@ import select
 from time import ticks_us
 
 import machine
-from micropython import RingIO
+from micropython import RingIO, const
 
 from peakage_node.clock import Clock
 
@@ -16,12 +16,32 @@ if TYPE_CHECKING:
     Handler = Callable[[Any], None]
     Settings = dict[str, Any]
 
+_NAP_MS = const(60_000)
+_LEAST_RETAINED = const(256)  # bytes; some chips offer only a few registers
+
+
+class Retained:
+    """RAM that outlasts a deep sleep and a reset, but not a loss of power."""
+
+    def __init__(self, memory: "Any") -> None:
+        self.size = len(memory)
+        self.memory = memory
+
+    def read(self, offset: int, count: int) -> bytes:
+        return bytes(self.memory[offset : offset + count])
+
+    def write(self, offset: int, data: bytes) -> None:
+        if offset + len(data) > self.size:
+            raise ValueError("beyond the end of retained RAM")
+        self.memory[offset : offset + len(data)] = data
+
 
 class Port:
     timer_id = -1
 
     def __init__(self, settings: "Settings") -> None:
         self.boot_ticks = ticks_us()
+        self.settings = settings
         pins = settings["pins"]
         self.clock = Clock()
         self.busy = machine.Pin(pins["busy"], machine.Pin.OUT, value=0)
@@ -33,7 +53,18 @@ class Port:
         self.poll.register(self.bell, select.POLLIN)
 
     def check(self, source: str, idle: str) -> None:
-        """Raise ValueError, with the reason, if this board cannot wake or idle that way."""
+        """Prepare to wake and idle that way, or raise ValueError with the reason."""
+        settings = self.settings
+        if idle == "awake":
+            return
+        on_usb = "field" not in settings and settings["link"]["kind"] == "usb"
+        if on_usb and (idle == "sleep" or source == "timer"):
+            raise ValueError(
+                'its link is USB, which sleep kills; use node.idle = "awake", '
+                'or flash it with a board file that has link.kind = "uart"'
+            )
+        if source == "pin" and not settings["sleep"]["light" if idle == "sleep" else "deep"]:
+            raise ValueError("its power-good pin cannot end that sleep; see the board file")
 
     def alarm(self, delay_us: int, handler: "Handler") -> None:
         """Interrupt once, after at most a minute."""
@@ -42,8 +73,12 @@ class Port:
         )
 
     def watch(self, handler: "Handler") -> None:
-        """Interrupt whenever power-good rises."""
-        self.power_good.irq(handler, machine.Pin.IRQ_RISING)
+        """Interrupt whenever power-good changes."""
+        self.power_good.irq(handler, machine.Pin.IRQ_RISING | machine.Pin.IRQ_FALLING)
+
+    def pending(self) -> bool:
+        """Whether the bell has rung or input has come."""
+        return bool(self.poll.poll(0))
 
     def wait(self, timeout_ms: int) -> None:
         """Idle, with the link alive, until the bell rings or input comes."""
@@ -51,17 +86,58 @@ class Port:
 
     def sleep(self, timeout_ms: int) -> None:
         """Sleep with RAM kept, until a watched pin rises. May return early."""
-        machine.lightsleep(timeout_ms)
+        if not self.pending():
+            machine.lightsleep(timeout_ms)
 
     def power_down(self, delay_ms: "int | None") -> None:
         """Lose RAM, and boot after the delay or, with none, at the next recharge."""
         if delay_ms is None:
-            machine.deepsleep()
-        else:
-            machine.deepsleep(max(delay_ms, 1))  # 0 would mean for ever
+            low = not self.power_good()  # before the import, which a short recharge may outrun
+            from peakage_node.power_good import PowerGood
+
+            # Nothing reads the link from here on, so its input must not end the waits.
+            self.poll = select.poll()
+            self.poll.register(self.bell, select.POLLIN)
+            line = PowerGood(self, lambda: None, _NAP_MS, True)
+            line.start()
+            if low or line.drained():
+                if self.arm_deep_wake():
+                    machine.deepsleep()
+                line.wait()
+        self.deep_sleep(max(delay_ms or 0, 1))  # 0 would mean for ever
+
+    def deep_sleep(self, delay_ms: int) -> None:
+        machine.deepsleep(delay_ms)
+
+    def arm_deep_wake(self) -> bool:
+        """Let power-good end a deep sleep. Where it cannot, a light sleep takes its place."""
+        return True
+
+    def resumed(self) -> bool:
+        """Whether this boot is known to be the end of `power_down`."""
+        cause = getattr(machine, "DEEPSLEEP_RESET", None)
+        return cause is not None and machine.reset_cause() == cause
+
+    def i2c(self) -> "machine.I2C":
+        bus = self.settings.get("i2c")
+        if not bus:
+            raise ValueError("the board file has no [i2c] table")
+        if "sda" not in bus:
+            return machine.I2C(bus["id"], freq=bus["freq"])
+        sda, scl = machine.Pin(bus["sda"]), machine.Pin(bus["scl"])
+        return machine.I2C(bus["id"], sda=sda, scl=scl, freq=bus["freq"])
+
+    def retained(self) -> Retained:
+        backup = getattr(machine, "mem_backup", None)  # from MicroPython 1.29
+        if backup is None or len(backup()) < _LEAST_RETAINED:
+            raise ValueError("this MicroPython offers no retained RAM on this board")
+        return Retained(backup())
 
     def release(self) -> None:
         """Leave no interrupt running."""
         self.timer.deinit()
-        self.power_good.irq(None)
+        self.unwatch()
         self.busy(0)
+
+    def unwatch(self) -> None:
+        self.power_good.irq(None)

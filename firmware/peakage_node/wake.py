@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 _LONGEST_ALARM_US = const(60_000_000)
 _SHORTEST_SLEEP_US = const(3000)
+_LISTEN_MS = const(20)
+_LATE_POLL_MS = const(12)  # a poll may outstay its timeout by one tick of the system
 
 
 class Wake:
@@ -23,6 +25,7 @@ class Wake:
         self.port = port
         self.attend = attend
         self.nap_ms = nap_ms
+        self.listens = sleep and "field" not in port.settings
         self.nap = port.sleep if sleep else port.wait
         # Timers stop in a light sleep on some ports, so only its last moments are timed by one.
         self.alarm_us = _SHORTEST_SLEEP_US if sleep else _LONGEST_ALARM_US
@@ -38,8 +41,13 @@ class Wake:
             self.bell.write(b"!")
 
     def clear(self) -> None:
-        self.fired = False
         self.bell.read()
+        self.fired = False
+
+    def listen(self) -> None:
+        """A sleeping UART neither sends nor hears: let a line leave, and the host's answer come."""
+        if self.listens:
+            self.port.wait(_LISTEN_MS)
 
     def since_us(self) -> int:
         """The time since the interrupt."""
@@ -51,9 +59,13 @@ class Wake:
         self.clear()
         left_us = until_us - port.clock.now_us()
         while left_us > self.alarm_us:
-            self.nap(min(left_us // 1000 - 1, self.nap_ms))
-            self.attend()
+            self.nap(min((left_us - self.alarm_us // 2) // 1000, self.nap_ms))
             left_us = until_us - port.clock.now_us()
+            if left_us > self.alarm_us:
+                self.attend()
+                if left_us > (_LISTEN_MS + _LATE_POLL_MS) * 1000:
+                    self.listen()
+                left_us = until_us - port.clock.now_us()
         if left_us <= 0:
             self.handler(None)
             return

@@ -62,7 +62,12 @@ class Board:
             "mcu": file.mcu.lower(),
             "pins": dict(file.pins),
             "link": _given(link),
-            "sleep": {"wake": file.wake},
+            "power_good": {f"{key}_us": round(time_s * 1e6) for key, time_s in file.power_good},
+            "sleep": {
+                "wake": file.wake,
+                "light": not self._wake_fault("sleep"),
+                "deep": not self._wake_fault("off"),
+            },
             "storage": storage,
             "clock": {"step_us": round(file.clock_step_s * 1e6)},
         }

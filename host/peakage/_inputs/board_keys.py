@@ -1,5 +1,6 @@
 """The tables and keys of a board file."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, StrictStr, model_validator
@@ -43,6 +44,17 @@ Peripheral = Annotated[int, _whole(0, 15)]
 class Pins(Section):
     power_good: Pin
     busy: Pin
+
+
+class PowerGood(Section):
+    settle: Duration = 0.005  # edges closer together than this are chatter
+    repeat: Duration = 10.0  # a line that stays high this long is another recharge
+
+    @model_validator(mode="after")
+    def _settles_before_it_repeats(self) -> Self:
+        if self.settle > min(self.repeat, 1):
+            raise InputError("settle must be at most 1 s, and no longer than repeat")
+        return self
 
 
 class Link(Section):
@@ -115,6 +127,7 @@ class BoardFile(Section):
     mcu: StrictStr = ""
     machine: StrictStr = "*"
     pins: Pins
+    power_good: PowerGood = PowerGood()
     link: Link
     i2c: I2c | None = None
     sleep: Sleep = Sleep()
@@ -155,6 +168,8 @@ class BoardFile(Section):
                 f"sleep.wake: on the {self.port} port a pin cannot end a sleep by {self.wake!r}; "
                 f"valid: {', '.join(wakes)}"
             )
+        if self.wake == "ext0" and re.match(r"esp32\W?[ch]\d", self.mcu.lower()):
+            raise InputError(f"sleep.wake: the {self.mcu} has no ext0; use 'gpio' or 'poll'")
         if self.port == "esp32" and self.link.id == 0:
             raise InputError('link.id: UART 0 is the ESP32\'s console; write kind = "console"')
         if self.storage.kind == "fram" and not self.i2c:

@@ -1,0 +1,163 @@
+"""The esp32 port, as released up to MicroPython 1.28."""
+
+from collections.abc import Collection, Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from peakage_emulator import machine
+from peakage_emulator.chip import DeepSleep
+from peakage_emulator.ports.common import BOTH_EDGES, Handler, Hang, RealChip, install
+
+if TYPE_CHECKING:
+    from peakage_emulator.board import Board
+
+_RTC_BYTES = 2048
+_RTC_MAGIC = b"RTC!"
+
+
+class Pin(machine.Pin):
+    chip: ClassVar["Esp32"]
+
+    def __init__(self, id: int | str, *arguments: Any, **keywords: Any) -> None:
+        if id not in self.chip.pins:
+            raise ValueError("invalid pin")
+        super().__init__(id, *arguments, **keywords)
+
+    def init(self, mode: int = -1, pull: int | None = None, *, value: int | None = None) -> None:
+        if mode == self.OUT and self.id in self.chip.input_only:
+            raise ValueError("pin can only be input")
+        if mode != -1:
+            self.chip.rtc_pads.discard(self.id)
+        super().init(mode, pull, value=value)
+
+    def value(self, level: int | None = None) -> int | None:
+        return 0 if self.id in self.chip.rtc_pads else super().value(level)
+
+    __call__ = value
+
+    def irq(
+        self, handler: Handler | None = None, trigger: int = BOTH_EDGES, wake: int | None = None
+    ) -> None:
+        self.chip.hooked.add(self.id)
+        if self.chip.ext0 == self.id:
+            self.chip.ext0 = None
+        super().irq(handler, trigger)
+
+
+class Timer(machine.Timer):
+    chip: ClassVar["Esp32"]
+
+    def __init__(self, id: int) -> None:
+        if not 0 <= id < self.chip.timers:
+            raise ValueError("invalid Timer number")
+        super().__init__()
+
+
+class UART(machine.UART):
+    chip: ClassVar["Esp32"]
+
+    def __init__(self, id: int, baudrate: int, **more: Any) -> None:
+        if not 0 <= id < self.chip.uarts:
+            raise ValueError(f"UART({id}) does not exist")
+        super().__init__(id, baudrate, **more)
+
+
+class RTC(machine.Peripheral):
+    def memory(self, data: bytes | None = None) -> bytes | None:
+        """Held as a mark, a length and the bytes; with no mark, it reads as empty."""
+        ram = self.chip.board.retained
+        if data is None:
+            length = int.from_bytes(ram[4:6]) if ram.startswith(_RTC_MAGIC) else 0
+            return bytes(ram[6 : 6 + length])
+        if len(data) > _RTC_BYTES:
+            raise ValueError("buffer too long")
+        ram[: 6 + len(data)] = _RTC_MAGIC + len(data).to_bytes(2) + data
+        return None
+
+
+class Esp32(RealChip):
+    banner = b"\r\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\r\nentry 0x400805cc\r\n"
+    tick_us = 10_000
+    timers = 4
+    uarts = 3
+    pins: Collection[object] = frozenset(range(40)) - {24, 28, 29, 30, 31}
+    input_only: Collection[object] = range(34, 40)
+    rtc_pins: Collection[object] = (0, 2, 4, *range(12, 16), *range(25, 28), *range(32, 40))
+    wake_functions: tuple[str, ...] = ("wake_on_ext0",)
+    has_ext0 = True
+
+    def __init__(self, board: "Board") -> None:
+        super().__init__(board)
+        self.ext0: object = None
+        self.gpio: object = None
+        self.hooked: set[object] = set()  # pins whose interrupt `Pin.irq` has enabled
+        self.rtc_pads: set[object] = set()  # pins that read low until they are set up again
+
+    def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
+        super().adapt(modules)
+        install(self, modules, Pin, Timer, UART, RTC)
+        del modules["machine"].mem_backup
+        functions = {name: getattr(self, name) for name in self.wake_functions}
+        modules["esp32"] = SimpleNamespace(WAKEUP_ANY_HIGH=True, **functions)
+
+    def wake_on_ext0(self, pin: Pin | None, level: bool) -> None:
+        if pin and pin.id not in self.rtc_pins:
+            raise ValueError("invalid pin")
+        self.ext0 = _woken_by([pin] if pin and self.has_ext0 else [], level)
+
+    def wake_on_gpio(self, pins: Sequence[Pin], level: bool) -> None:
+        self.gpio = _woken_by(pins, level)
+
+    def pin_changed(self, pin: object, trigger: int) -> None:
+        if not self.asleep and pin not in self.rtc_pads:
+            super().pin_changed(pin, trigger)
+
+    def lightsleep(self, delay_ms: int | None = None) -> None:
+        delay_us, pin = self._wake_sources(delay_ms)
+        levels = self.board.levels
+        self.doze(delay_us, lambda: levels.get(pin))
+        if self.ext0 is not None:
+            self.rtc_pads.add(self.ext0)
+        if self.gpio in self.hooked and levels.get(self.gpio):
+            raise Hang("waking by GPIO has made this pin's interrupt fire without end")
+
+    def deepsleep(self, delay_ms: int | None = None) -> None:
+        if self.gpio is not None and self.gpio not in self.rtc_pins:
+            raise ValueError("wake-up pin not supported")
+        raise DeepSleep(*self._wake_sources(delay_ms))
+
+    def _wake_sources(self, delay_ms: int | None) -> tuple[int | None, object]:
+        pin = self.gpio if self.ext0 is None else self.ext0
+        if delay_ms is None and pin is None:
+            raise Hang("nothing can end this sleep")
+        return None if delay_ms is None else self.lasting_us(delay_ms), pin
+
+
+class Esp32S3(Esp32):
+    banner = b"\r\nESP-ROM:esp32s3-20210327\r\nrst:0x1 (POWERON),boot:0x8 (SPI_FAST_FLASH_BOOT)\r\n"
+    pins = frozenset(range(49)) - {22, 23, 24, 25}
+    input_only = ()
+    rtc_pins = range(22)
+
+
+class Esp32C3(Esp32):
+    banner = b"\r\nESP-ROM:esp32c3-api1-20210207\r\nrst:0x1 (POWERON),boot:0xc\r\n"
+    timers = 2
+    uarts = 2
+    pins = range(22)
+    input_only = ()
+    rtc_pins = range(6)
+    wake_functions: tuple[str, ...] = ("wake_on_gpio",)
+    has_ext0 = False
+
+
+class OldEsp32C3(Esp32C3):
+    """Before MicroPython 1.27. Some builds accept `wake_on_ext0`, and then never wake."""
+
+    wake_functions: tuple[str, ...] = ("wake_on_ext0",)
+
+
+def _woken_by(pins: Sequence[Pin], level: bool) -> object:
+    if len(pins) > 1 or (pins and not level):
+        raise NotImplementedError("the emulator wakes only on one pin, when it is high")
+    return pins[0].id if pins else None

@@ -1,0 +1,91 @@
+"""The rp2 port on an RP2040."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from peakage_emulator import machine
+from peakage_emulator.chip import DeepSleep
+from peakage_emulator.ports.common import Hang, HardPin, HardTimer, RealChip, install
+
+_WDT_RESET = 3
+_SCRATCH = range(0x4005800C, 0x4005801C, 4)
+_BOOT_WALL_US = 1_609_459_200_000_000  # 2021-01-01
+_LONGEST_SLEEP_MS = (1 << 32) // 1000
+
+
+class Pin(HardPin):
+    def __init__(self, id: int | str, *arguments: Any, **keywords: Any) -> None:
+        if id not in range(30) and id != "LED":
+            raise ValueError("invalid pin")
+        super().__init__(id, *arguments, **keywords)
+
+
+class Timer(HardTimer):
+    pass
+
+
+class UART(machine.UART):
+    def __init__(
+        self, id: int, baudrate: int, *, tx: Pin | None = None, rx: Pin | None = None, **more: Any
+    ) -> None:
+        if id not in (0, 1):
+            raise ValueError(f"UART({id}) doesn't exist")
+        pins = (0, 12, 16, 28) if id == 0 else (4, 8, 20, 24)
+        if tx and tx.id not in pins:
+            raise ValueError("bad TX pin")
+        if rx and rx.id not in [pin + 1 for pin in pins]:
+            raise ValueError("bad RX pin")
+        super().__init__(id, baudrate, **more)
+
+
+class Scratch:
+    """`machine.mem32`, with only the watchdog's scratch registers in it."""
+
+    def __init__(self, retained: bytearray) -> None:
+        self._words = memoryview(retained).cast("I")
+
+    def __getitem__(self, address: int) -> int:
+        return self._words[_SCRATCH.index(address)]
+
+    def __setitem__(self, address: int, word: int) -> None:
+        self._words[_SCRATCH.index(address)] = word
+
+
+class Rp2(RealChip):
+    tick_us = 1000
+    usb_outlasts_sleep = True
+    _wall_lost_us = 0
+
+    def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
+        super().adapt(modules)
+        install(self, modules, Pin, Timer, UART)
+        module = modules["machine"]
+        del module.DEEPSLEEP_RESET, module.HARD_RESET, module.mem_backup
+        module.mem32 = Scratch(self.board.retained)
+        module.WDT_RESET = _WDT_RESET
+        cause = self.board.reset_cause
+        module.reset_cause = lambda: cause if cause == machine.PWRON_RESET else _WDT_RESET
+
+    def wall_us(self) -> int:
+        return _BOOT_WALL_US + self.uptime_us() - self._wall_lost_us
+
+    def slept(self, duration_us: int) -> None:
+        # The RTC stands still, and the wall clock is then set back to its whole second.
+        self._wall_lost_us += round(duration_us * self.rate)
+        self._wall_lost_us += self.wall_us() % 1_000_000
+
+    def lightsleep(self, delay_ms: int | None = None) -> None:
+        if delay_ms is None:
+            raise Hang("on rp2, a sleep with no timeout never ends")
+        if delay_ms >= _LONGEST_SLEEP_MS:
+            raise ValueError("sleep too long")
+        if delay_ms <= 1:
+            self.sleep_us(delay_ms * 1000)
+            return
+        received = self.board.received
+        count = len(received)
+        self.doze(self.lasting_us(delay_ms), lambda: self.pending() or len(received) > count)
+
+    def deepsleep(self, delay_ms: int | None = None) -> None:
+        self.lightsleep(delay_ms)
+        raise DeepSleep(0)

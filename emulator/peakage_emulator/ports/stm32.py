@@ -1,0 +1,74 @@
+"""The stm32 port on a pyboard."""
+
+import re
+from types import SimpleNamespace
+from typing import Any
+
+from peakage_emulator import machine
+from peakage_emulator.chip import DeepSleep
+from peakage_emulator.ports.common import Hang, HardPin, HardTimer, RealChip, install
+
+_RTC_HZ = 256
+_PIN_NAME = re.compile(r"[XY][1-9]\d?|[A-I]\d\d?|LED_\w+|SW")
+
+
+class Pin(HardPin):
+    def __init__(self, id: int | str, *arguments: Any, **keywords: Any) -> None:
+        if not (isinstance(id, str) and _PIN_NAME.fullmatch(id)):
+            raise ValueError(f"Pin({id}) doesn't exist")
+        super().__init__(id, *arguments, **keywords)
+
+
+class Timer(HardTimer):
+    def _arm(self) -> None:
+        self._period_us = max(self._period_us // 1000, 1) * 1000
+        super()._arm()
+
+
+class UART(machine.UART):
+    def __init__(self, id: int, baudrate: int, *, rxbuf: int = 64) -> None:
+        if id not in (1, 2, 3, 4, 6):
+            raise ValueError(f"UART({id}) doesn't exist")
+        super().__init__(id, baudrate)
+
+
+class RTC(machine.Peripheral):
+    def wakeup(self, period_ms: int | None) -> None:
+        assert isinstance(self.chip, Stm32)
+        self.chip.wakeup_ms = period_ms
+
+
+class Stm32(RealChip):
+    tick_us = 1000
+    wakeup_ms: int | None = None  # the RTC's wake timer, which a timeout leaves repeating
+
+    def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
+        super().adapt(modules)
+        install(self, modules, Pin, Timer, UART, RTC)
+
+    def wall_us(self) -> int:
+        """The RTC has a crystal of its own, taken as exact."""
+        return self.timeline.now_us * _RTC_HZ // 1_000_000 * 1_000_000 // _RTC_HZ
+
+    def slept(self, duration_us: int) -> None:
+        self.origin_us += duration_us
+
+    def lightsleep(self, delay_ms: int | None = None) -> None:
+        self.doze(self._wake_timer_us(delay_ms), lambda: self.pending(Pin))
+
+    def deepsleep(self, delay_ms: int | None = None) -> None:
+        delay_us = self._wake_timer_us(delay_ms)
+        if delay_us is None:
+            raise Hang("on stm32, no pin ends a deep sleep")
+        raise DeepSleep(delay_us)
+
+    def _wake_timer_us(self, delay_ms: int | None) -> int | None:
+        if delay_ms is not None:
+            self.wakeup_ms = delay_ms
+        if self.wakeup_ms is None:
+            return None
+        if self.wakeup_ms > 0x20000 * 1000:
+            raise ValueError("wakeup value too large")
+        dividers = [divider for divider in (2, 4, 8, 16) if self.wakeup_ms <= 2000 * divider]
+        hz = 32768 // dividers[0] if dividers else 1
+        return max(hz * self.wakeup_ms // 1000, 1) * 1_000_000 // hz
