@@ -11,13 +11,14 @@ from peakage._report.chart import Chart, Mark, level, time_axis
 from peakage._report.style import MEASURED, MUTED, PREDICTED
 from peakage._runs.results import Run
 from peakage._theory.prediction import peak_aoi_s
-from peakage._theory.replay import needs_replay, play
+from peakage._theory.replay import needs_replay, play, replayed_updates
 from peakage._theory.rule import age_limit_s, tuned
 
 _REACH = 5  # the chart spans this factor below and above the thresholds of interest
 _EXACT_POINTS = 60
 _REPLAYED_POINTS = 16
-_MOST_REPLAYED_UPDATES = 10_000
+_REPLAYED_PEAKS = 10_000  # for each point
+_MOST_REPEATS = 30
 _HIGHEST = 2.0  # times the prediction: higher figures leave the frame
 _LAST_DECISIONS = 1000
 
@@ -38,7 +39,8 @@ def threshold_curve(run: Run) -> Chart:
     curve_s = np.array([_predicted_s(run, policy) for policy in policies])
     curve_s[~np.isfinite(curve_s)] = np.nan
 
-    own_figures_s = [predicted_s, measured_s or predicted_s]
+    interval_s = run.result["measured"]["peak_aoi_ci95_s"]
+    own_figures_s = [predicted_s, measured_s or predicted_s, *(interval_s or [])]
     high_s = min(np.fmax.reduce(curve_s, initial=0), _HIGHEST * predicted_s)
     low_s = np.fmin.reduce(curve_s, initial=min(own_figures_s))
     y = time_axis("Peak AoI", 0.93 * float(low_s), 1.05 * max(float(high_s), *own_figures_s))
@@ -48,6 +50,8 @@ def threshold_curve(run: Run) -> Chart:
         marks.append(Mark("dashes", MUTED, "Send until acknowledged", *level(x, baseline_s)))
     if measured_s is not None and placed:
         marks.append(Mark("dots", MEASURED, "This run", [own_s], [measured_s]))
+        if interval_s:
+            marks.append(Mark("line", MEASURED, "Its 95% interval", [own_s, own_s], interval_s))
     elif measured_s is not None:
         marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured_s)))
     return Chart("Peak AoI against threshold", _caption(run, replayed), x, y, marks)
@@ -74,15 +78,21 @@ def _predicted_s(run: Run, policy: Policy) -> float:
         return peak_aoi_s(run.scenario, policy)
     updates = _replayed_updates(run)
     # A policy that needs longer than this is far outside the frame.
-    until_s = 2 * _HIGHEST * run.result["predicted"]["peak_aoi_s"] * (updates + 1)
-    played = play(run.scenario, policy, (0, 0), deliveries=updates + 1, until_s=until_s)
-    return float(played.peaks_s().mean()) if len(played.ages_s) > updates else math.inf
+    usual_s = run.result["predicted"]["peak_aoi_s"] * (updates + 20)
+    until_s = 2 * _HIGHEST * run.measurement.received_s[: updates + 1].max(initial=usual_s)
+    means_s = []
+    for repeat in range(min(_REPLAYED_PEAKS // updates, _MOST_REPEATS)):
+        played = play(run.scenario, policy, (0, repeat), deliveries=updates + 1, until_s=until_s)
+        if len(played.ages_s) <= updates:
+            return math.inf
+        means_s.append(played.peaks_s().mean())
+    return float(np.mean(means_s))
 
 
 def _replayed_updates(run: Run) -> int:
     measured = run.result["measured"]
     updates = measured["updates"] + measured["peaks_left_out"]
-    return min(updates or _MOST_REPLAYED_UPDATES, _MOST_REPLAYED_UPDATES)
+    return min(replayed_updates(run.scenario, updates), _REPLAYED_PEAKS)
 
 
 def _caption(run: Run, replayed: bool) -> str:
@@ -96,7 +106,5 @@ def _caption(run: Run, replayed: bool) -> str:
             " Only the first attempt's threshold is shown; the policy is otherwise this run's."
         )
     if replayed:
-        caption += (
-            f" Each point is one replay of {_replayed_updates(run):,} updates, so it is rough."
-        )
+        caption += f" The curve is rough: it replays {_replayed_updates(run):,} updates."
     return caption

@@ -19,5 +19,11 @@ def ticks(axis: Axis) -> dict[float, str]:
             if sum(low <= value <= high for value in values) <= _MOST:
                 break
     else:
-        values = list(MaxNLocator(_MOST - 1, steps=[1, 2, 5, 10]).tick_values(low, high))
-    return {value * axis.unit: f"{value:,.10g}" for value in values if low <= value <= high}
+        values = list(MaxNLocator(_MOST, steps=[1, 2, 5, 10]).tick_values(low, high))
+    return {value * axis.unit: _label(value) for value in values if low <= value <= high}
+
+
+def _label(value: float) -> str:
+    if value >= 1e6:
+        return f"{value / 1e6:g}M"
+    return f"{value / 1e3:g}k" if value >= 1e4 else f"{value:,g}"

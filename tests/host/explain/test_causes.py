@@ -1,0 +1,146 @@
+"""Each planted cause is named, and its size is held against a second run without it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import rig
+from explained import explained, mean_peak_s, really, sizes_s
+from peakage._model.distributions import Constant, Exponential
+from peakage._model.losses import GilbertElliott, IndependentLosses
+from peakage._model.policy import Policy
+from peakage._model.recharges import RechargeList
+
+STEADY = {"sensing.kind": "constant", "sensing.value": "20 ms"}
+
+
+def effect_s(plan, operations):
+    return mean_peak_s(operations) - mean_peak_s(rig.operations(plan))
+
+
+def test_wake_latency():
+    plan = rig.plan_for()
+    operations = rig.operations(plan, wake_latency_us=2000)
+    explanation = explained(plan, operations)
+    # The timer that ends an operation wakes the node just as late.
+    assert set(sizes_s(explanation)) == {"wake", "sensing_overrun", "airtime_overrun"}
+    assert explanation["causes"][0]["text"] == "The node takes 2 ms to wake after a recharge."
+    assert sum(sizes_s(explanation).values()) == pytest.approx(effect_s(plan, operations), rel=0.03)
+
+
+def test_wake_latency_counts_once_for_each_recharge_in_a_peak():
+    plan = rig.plan_for({**STEADY, "link.erasure": 0, "policy.threshold": "9 s"}, updates=200)
+    sizes = sizes_s(explained(plan, rig.operations(plan, wake_latency_us=2000)))
+    assert sizes == pytest.approx(
+        {"wake": 3 * 0.002, "sensing_overrun": 2 * 0.002, "airtime_overrun": 2 * 0.002}
+    )
+
+
+def test_a_delay_that_changes_decisions_is_sized_apart():
+    plan = rig.plan_for({**STEADY, "policy.threshold": "35 ms"}, updates=3000)
+    operations = rig.operations(plan, wake_latency_us=2000)
+    sizes = sizes_s(explained(plan, operations))
+    assert sizes["late_decisions"] > 0.01
+    assert sum(sizes.values()) == pytest.approx(effect_s(plan, operations), rel=0.15)
+
+
+@pytest.mark.parametrize(("error", "words"), [(0.01, "1% fast"), (-0.01, "1% slow")])
+def test_a_clock_that_is_off_by_one_percent(error, words):
+    plan = rig.plan_for(updates=1000)
+    operations = rig.operations(plan, clock_error=error)
+    (cause,) = explained(plan, operations)["causes"]
+    assert cause["name"] == "clock_rate"
+    assert words in cause["text"]
+    assert cause["size_s"] == pytest.approx(effect_s(plan, operations), rel=0.02)
+
+
+def test_bursty_losses():
+    blind_repeats = {"link.ack_loss": 1, "policy.kind": "window", "policy.attempts": 3}
+    plan = rig.plan_for({**STEADY, **blind_repeats, "link.erasure": 0.5}, updates=4000)
+    operations = really(plan, erasure=GilbertElliott(0.15, 0.15))
+    explanation = explained(plan, operations)
+    assert sizes_s(explanation) == {"loss_bursts": pytest.approx(effect_s(plan, operations), 0.15)}
+    assert explanation["observed"]["erasure_after_erasure"] == pytest.approx(0.85, abs=0.02)
+    assert not explanation["assumptions"]["independent_losses"]["holds"]
+
+
+def test_periodic_recharges():
+    plan = rig.plan_for({**STEADY, "policy.threshold": "41 ms"}, updates=4000)
+    operations = really(plan, recharge=Constant(0.02))
+    explanation = explained(plan, operations)
+    (cause,) = explanation["causes"]
+    assert cause["name"] == "recharge_shape"
+    assert "periodic" in cause["text"]
+    assert cause["size_s"] == pytest.approx(effect_s(plan, operations), rel=0.25)
+    assert not explanation["assumptions"]["exponential_recharges"]["holds"]
+    assert explanation["assumptions"]["independent_losses"]["holds"]
+
+
+def test_a_node_that_ignores_its_threshold():
+    plan = rig.plan_for(updates=4000)
+    operations = really(plan, Policy("threshold", math.inf))
+    explanation = explained(plan, operations)
+    expected_s = pytest.approx(effect_s(plan, operations), rel=0.15)
+    assert sizes_s(explanation) == {"policy_not_followed": expected_s}
+    assert "as if it had no threshold" in explanation["causes"][0]["text"]
+    too_old = operations.transmit & (operations.age_us > plan.policy.threshold_s * 1e6)
+    assert explanation["audit"]["against_policy"] == np.count_nonzero(too_old)
+
+
+def test_a_node_with_another_threshold_gives_it_away():
+    plan = rig.plan_for()
+    (cause,) = explained(plan, really(plan, Policy("threshold", 0.06)))["causes"]
+    assert cause["name"] == "policy_not_followed"
+    assert float(cause["text"].split()[-2]) == pytest.approx(60, abs=0.2)
+
+
+def test_a_biased_coin():
+    plan = rig.plan_for({"policy.kind": "probabilistic", "policy.probability": 0.9}, updates=1000)
+    explanation = explained(plan, really(plan, replace(plan.policy, probability=0.6)))
+    assert list(sizes_s(explanation)) == ["policy_not_followed"]
+    assert not explanation["audit"]["coin"]["holds"]
+
+
+def test_a_node_that_takes_its_packets_for_younger_than_they_are():
+    plan = rig.plan_for({**STEADY, "policy.threshold": "40 ms"})
+    operations = really(plan, Policy("threshold", 0.08))
+    explanation = explained(plan, replace(operations, age_us=operations.age_us // 2))
+    assert list(sizes_s(explanation)) == ["age_error"]
+    assert explanation["audit"]["against_policy"] == 0 < explanation["audit"]["misjudged_age"]
+
+
+@pytest.mark.parametrize(
+    ("name", "conditions"),
+    [
+        ("erasure_rate", {"erasure": IndependentLosses(0.4)}),
+        ("recharge_mean", {"recharge": Exponential(0.03)}),
+        ("sensing_time", {"sensing": Constant(0.05)}),
+        ("ack_loss", {"ack_loss": 0.5}),
+    ],
+)
+def test_a_rate_other_than_assumed(name, conditions):
+    plan = rig.plan_for(STEADY)
+    operations = really(plan, **conditions)
+    expected_s = pytest.approx(effect_s(plan, operations), rel=0.15)
+    assert sizes_s(explained(plan, operations)) == {name: expected_s}
+
+
+def test_recharges_that_come_in_slow_and_fast_spells():
+    plan = rig.plan_for({**STEADY, "policy.threshold": "50 ms"})
+    times_s = np.random.default_rng(0).exponential(0.02, (100, 50))
+    explanation = explained(plan, really(plan, recharge=RechargeList(np.sort(times_s).ravel())))
+    assert list(sizes_s(explanation)) == ["recharge_correlation"]
+    assert not explanation["assumptions"]["independent_recharges"]["holds"]
+
+
+def test_the_recommendation_is_for_the_conditions_met_and_gains_what_it_says():
+    plan = rig.plan_for(updates=4000)
+    slow = Exponential(0.2)
+    operations = really(plan, recharge=slow)
+    advice = explained(plan, operations)["recommended"]
+    advised = really(plan, Policy("threshold", advice["policy"]["threshold_s"]), recharge=slow)
+    assert advice["gain_s"] > 0.1
+    assert mean_peak_s(advised) == pytest.approx(advice["peak_aoi_s"], rel=0.03)
+    assert mean_peak_s(operations) - mean_peak_s(advised) == pytest.approx(advice["gain_s"], 0.15)
