@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from peakage_emulator.board import Board
+from peakage_emulator.chip import PowerLoss
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.rp2040.timelines import ChipTimeline
 from peakage_emulator.timeline import NEVER_US, Halt
@@ -19,18 +20,22 @@ class Rp2040Board(Board):
         rp2040.drive(self._power_good, 0)
         if settings["link"]["kind"] == "uart":
             rp2040.use_uart(settings["link"]["id"], settings["link"]["baud"])
+        if i2c := settings.get("i2c"):
+            rp2040.use_i2c(i2c["id"], i2c["freq"], self.parts.bus)
+            for pulled_up in {"sda", "scl"} & i2c.keys():
+                rp2040.drive(i2c[pulled_up], 1)
 
     def run(self) -> None:
         rp2040 = self._rp2040
         with suppress(Halt):
             while True:
                 rp2040.power(self.powered)
-                self.timeline.step(NEVER_US)
-                while rp2040.edges:
-                    self.set_level(*rp2040.edges.popleft())
-
-    def cut_power(self) -> None:
-        self.powered = False
+                try:
+                    while rp2040.edges:
+                        self.set_level(*rp2040.edges.popleft())
+                    self.timeline.step(NEVER_US)
+                except PowerLoss:
+                    rp2040.power(False)
 
     def set_level(self, pin: object, level: int) -> None:
         if pin == self._power_good:

@@ -1,7 +1,7 @@
-"""An RP2040, instruction by instruction. All that touches rp2040py's inside is here."""
+"""An RP2040, instruction by instruction."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Mapping
 
 from rp2040py.device.bootrom import BOOTROM_B1
 from rp2040py.execute_batch import execute_batch
@@ -9,10 +9,10 @@ from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.peripherals.vreg_and_chip_reset import HAD_POR
 from rp2040py.rp2040 import RP2040
 from rp2040py.simulator import Simulator
-from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
-_UART_BITS_PER_BYTE = 10
+from peakage_emulator.i2c import Device
+from peakage_emulator.rp2040.buses import I2cBus, UartHost, UsbHost
 
 
 class Chip:
@@ -33,8 +33,9 @@ class Chip:
         mcu.load_bootrom(BOOTROM_B1)
         mcu.flash[:] = flash
         mcu.watchdog.on_watchdog_trigger = self._restart
-        self._console = _UsbHost(mcu, self._emit)
-        self._uart: _UartHost | None = None
+        self._console = UsbHost(mcu, self._emit)
+        self._uart: UartHost | None = None
+        self._i2c: I2cBus | None = None
 
     @property
     def now_us(self) -> int:
@@ -78,7 +79,10 @@ class Chip:
             self._console.send(data)
 
     def use_uart(self, number: int, baud: int) -> None:
-        self._uart = _UartHost(self._mcu, number, baud, self._emit)
+        self._uart = UartHost(self._mcu, number, baud, self._emit)
+
+    def use_i2c(self, number: int, freq: int, devices: Mapping[int, Device]) -> None:
+        self._i2c = I2cBus(self._mcu, number, freq, devices)
 
     def drive(self, pin: int, level: int) -> None:
         if self._inputs.get(pin) != bool(level):
@@ -110,74 +114,8 @@ class Chip:
 
     def _leave_reset(self) -> None:
         self._console.unplug()
+        if self._i2c:
+            self._i2c.unplug()
         for pin in self._watched:
             self._changed(pin, 0)  # rp2040py tells no listener that a reset lets go of a pin
         self._mcu.leave_reset()
-
-
-class _UsbHost:
-    """Answers an OUT poll only when it has bytes, as a real host does.
-
-    rp2040py's own answers at once with an empty packet, which drowns the guest in interrupts.
-    """
-
-    def __init__(self, mcu: RP2040, emit: Callable[[bytes | bytearray], None]) -> None:
-        self._usb = usb = mcu.usb_ctrl
-        self._cdc = USBCDC(usb)
-        self._cdc.on_serial_data = emit
-        self._control_read = usb.on_endpoint_read
-        usb.on_endpoint_read = self._polled
-        self._waiting = bytearray()
-        self._room = 0
-
-    def send(self, data: bytes) -> None:
-        self._waiting += data
-        if self._waiting and self._room:
-            packet = self._waiting[: self._room]
-            del self._waiting[: self._room]
-            self._room = 0
-            self._usb.endpoint_read_done(self._cdc._out_endpoint, packet)
-
-    def unplug(self) -> None:
-        self._waiting.clear()
-        self._room = 0
-
-    def _polled(self, endpoint: int, size: int) -> None:
-        if endpoint == self._cdc._out_endpoint:
-            self._room = size
-            self.send(b"")
-        elif self._control_read:
-            self._control_read(endpoint, size)
-
-
-class _UartHost:
-    """Sends at the baud rate, so that the chip's 32-byte queue fills no faster than a real one."""
-
-    def __init__(self, mcu: RP2040, number: int, baud: int, emit: Callable[[bytes], None]) -> None:
-        self._uart = uart = mcu.uart[number]
-        self._byte_ns = 1e9 * _UART_BITS_PER_BYTE / baud
-        self._waiting: deque[int] = deque()
-        self._next_byte = mcu.clock.create_alarm(self._feed)
-        self._interrupted = False
-        uart.on_byte = lambda byte: emit(bytes([byte]))
-        uart.on_baud_rate_change = self._opened
-
-    def takes(self, data: bytes) -> bool:
-        # One port stands for two cables. Ctrl-C moves it to the console, so mpremote works.
-        self._interrupted |= b"\x03" in data
-        if self._interrupted or not self._uart.enabled:
-            return False
-        if data and not self._waiting:
-            self._next_byte.schedule(self._byte_ns)
-        self._waiting.extend(data)
-        return True
-
-    def _opened(self, _baud: int) -> None:
-        self._interrupted = False
-
-    def _feed(self) -> None:
-        byte = self._waiting.popleft()
-        if self._uart.enabled:
-            self._uart.feed_byte(byte)
-        if self._waiting:
-            self._next_byte.schedule(self._byte_ns)

@@ -2,56 +2,89 @@
 
 import json
 import re
-import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any
 
-import mpy_cross
-
 import peakage_node
 from peakage._bench import runtimes
+from peakage._deploy.compiler import compile_source
 from peakage._errors import InputError
 from peakage._inputs.text import read_text
+from peakage_node import wire
 
-MAIN = "main.py"
-PACKAGE = "peakage_node"
-SETTINGS = "peakage.json"
+FIRMWARE = Path(peakage_node.__file__).parent
 MAX_APP_BYTES = 200_000
+
+_NOT_MODULES = {"main", "install", "pack"}
+_NATIVE = re.compile(rb"^\s*@micropython\.(native|viper|asm_)", re.MULTILINE)
 
 
 def node_files(settings: dict[str, Any], app: Path | None, compiled: bool) -> dict[str, bytes]:
     """The content of each file, by its path on the board."""
-    sources = {
-        f"{PACKAGE}/{module.name}": module.read_bytes()
-        for module in sorted(Path(peakage_node.__file__).parent.glob("*.py"))
-        if _needed(module.stem, settings["port"])
+    modules = {
+        path.stem: path.read_bytes()
+        for path in sorted(FIRMWARE.glob("*.py"))
+        if _needed(path.stem, settings)
     }
     if compiled:
-        files = {
-            path.removesuffix(".py") + ".mpy": _compile(source, path)
-            for path, source in sources.items()
-        }
+        files = {"peakage_node.mpy": _pack(modules, _first_needed(settings))}
     else:
-        files = sources
+        files = {f"peakage_node/{name}.py": source for name, source in modules.items()}
     if app:
-        files["app.py"] = read_text(app, MAX_APP_BYTES)
-    files[SETTINGS] = json.dumps(settings, separators=(",", ":")).encode()
-    files[MAIN] = runtimes.main_file().read_bytes()
+        source = read_app(app)
+        if compiled and not _NATIVE.search(source):
+            files["app.mpy"] = compile_source(source, "app.py")
+        else:
+            files["app.py"] = source
+    files["peakage.json"] = json.dumps(settings, separators=(",", ":")).encode()
+    files["main.py"] = runtimes.main_file().read_bytes()
     return files
 
 
-def _needed(module: str, port: str) -> bool:
-    return module == f"port_{port}" if module.startswith("port_") else module != "main"
+def read_app(app: Path) -> bytes:
+    """Raises InputError unless it is valid MicroPython that names both operations."""
+    source = read_text(app, MAX_APP_BYTES)
+    # Only the board can compile machine code for its own chip, but any chip will do for syntax.
+    if b"@micropython.asm_" not in source:
+        compile_source(source, str(app), "-march=armv7m")
+    for name, signature in (("sense", "sense()"), ("transmit", "transmit(payload)")):
+        bound = rf"^\s*(def\s+{name}\b|[\w, ]*\b{name}\b[\w, ]*[:=]|from\s+\S+\s+import\s)"
+        if not re.search(bound.encode(), source, re.MULTILINE):
+            raise InputError(f"{app} defines no {signature}; an app needs sense and transmit")
+    return source
 
 
-def _compile(source: bytes, name: str) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in.py").write_bytes(source)
-        compiler = mpy_cross.run("-s", name, "in.py", cwd=folder, stderr=subprocess.PIPE)
-        complaint = compiler.communicate()[1].decode(errors="replace")
-        if compiler.returncode:
-            line = re.search(r"line \d+", complaint)
-            cause = complaint.strip().rpartition("\n")[2]
-            raise InputError(f"{name}{f', {line[0]}' if line else ''}: {cause}")
-        return Path(folder, "in.mpy").read_bytes()
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    for path, content in files.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(content)
+
+
+def _needed(module: str, settings: dict[str, Any]) -> bool:
+    if module.startswith("port_"):
+        return module == f"port_{settings['port']}"
+    other_role = {"bench", "session"} if "field" in settings else {"field", "payload"}
+    return module not in _NOT_MODULES | other_role
+
+
+def _first_needed(settings: dict[str, Any]) -> list[str]:
+    """With what they import, these are all that a boot loads before its first decision."""
+    names = ["start", "port" if settings["port"] == "ideal" else f"port_{settings['port']}"]
+    if "field" not in settings:
+        return [*names, "session"]
+    field = settings["field"]
+    if wire.IDLES[field["idle"]] != "off":
+        return [*names, "field"]
+    return [*names, "field", "state", *(["timekeeper"] if field["timekeeper"] else [])]
+
+
+def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
+    """The package as one file, in the form that peakage_node.pack describes."""
+    pack = compile_source((FIRMWARE / "pack.py").read_bytes(), "peakage_node/pack.py")
+    index = " ".join(first_needed) + "\n"
+    for name, source in modules.items():
+        if name != "__init__":
+            bytecode = compile_source(source, f"peakage_node/{name}.py")
+            index += f"/{name}.mpy {len(pack)} {len(bytecode)}\n"
+            pack += bytecode
+    return pack + index.encode() + len(index).to_bytes(2, "little")

@@ -1,0 +1,98 @@
+"""The board's half of `peakage flash`, which mpremote runs from RAM. It is never installed.
+
+Each function prints its result as one line of JSON, after a mark that sets it apart from boot.py's.
+"""
+
+import json
+import os
+import sys
+from binascii import crc32
+
+STAGE = "peakage.new"
+MARK = "peakage.install "
+
+
+def survey() -> None:
+    about = sys.implementation
+    _say(
+        {
+            "name": about.name,
+            "version": list(about.version[:3]),
+            "machine": getattr(about, "_machine", ""),
+            "mpy": getattr(about, "_mpy", 0) & 0xFF,
+        }
+    )
+
+
+def unstage() -> None:
+    _remove(STAGE)
+
+
+def commit(checksums: "dict[str, int]") -> None:
+    """Check what was staged, then move it into place.
+
+    main.py goes first and comes last, so a board that is cut off in between boots to its prompt.
+    """
+    damaged = [path for path in checksums if _checksum(STAGE + "/" + path) != checksums[path]]
+    backups = {}
+    if not damaged:
+        names = [name for name in os.listdir(STAGE) if name != "main.py"]
+        theirs = ["main.py"]
+        if "app.py" in names or "app.mpy" in names:
+            theirs += ["app", "app.py"]  # either would hide app.mpy
+            if _checksum("main.py") != checksums["main.py"]:
+                theirs.append("app.mpy")
+        for name in theirs:
+            if _exists(name) and _checksum(name) != checksums.get(name, -1):
+                backups[name] = _back_up(name)
+        for name in theirs + names + ["peakage_node", "peakage_node.py", "peakage_node.mpy"]:
+            _remove(name)
+        for name in names + ["main.py"]:
+            os.rename(STAGE + "/" + name, name)
+    unstage()
+    if hasattr(os, "sync"):
+        os.sync()  # the pyboard holds writes back for some seconds
+    _say({"damaged": damaged, "backups": backups})
+
+
+def _say(result: object) -> None:
+    print("\n" + MARK + json.dumps(result))
+
+
+def _back_up(name: str) -> str:
+    backup, number = name + ".bak", 1
+    while _exists(backup):
+        number += 1
+        backup = "%s.bak%d" % (name, number)
+    os.rename(name, backup)
+    return backup
+
+
+def _checksum(path: str) -> "int | None":
+    try:
+        with open(path, "rb") as file:
+            checksum = 0
+            while block := file.read(1024):
+                checksum = crc32(block, checksum)
+            return checksum
+    except OSError:
+        return None
+
+
+def _exists(path: str) -> bool:
+    try:
+        os.stat(path)
+    except OSError:
+        return False
+    return True
+
+
+def _remove(path: str) -> None:
+    if not _exists(path):
+        return
+    if os.stat(path)[0] & 0x4000:
+        for name in os.listdir(path):
+            _remove(path + "/" + name)
+        os.rmdir(path)
+    else:
+        os.remove(path)

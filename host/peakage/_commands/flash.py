@@ -1,0 +1,150 @@
+"""`peakage flash`: put the firmware and its settings on a board."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NotRequired, TypedDict
+
+from peakage._bench.ports import find_port
+from peakage._bench.serial_loop import greet
+from peakage._deploy import console, remote
+from peakage._deploy.bundle import node_files, read_app, write_files
+from peakage._deploy.cautions import warn_about
+from peakage._deploy.compiler import mpy_version
+from peakage._deploy.fitness import check_micropython, recognised
+from peakage._deploy.settings import node_settings
+from peakage._errors import InputError, LinkError, PeakageWarning
+from peakage._inputs.board import Board, load_board
+from peakage._inputs.experiment import Experiment, load_experiment
+from peakage._theory.prediction import tune
+from peakage_node import wire
+
+_FIELD_SIGN = b"peakage: running app.py"
+_BENCH_SIGN = wire.encode(wire.HELLO).partition(b"*")[0]
+_UART_PATIENCE_S = 10.0
+
+
+class FlashResult(TypedDict):
+    board: str
+    mode: str  # "bench" or "field"
+    compiled: bool
+    files: dict[str, int]  # bytes, by path on the board
+    exported: NotRequired[str]
+    port: NotRequired[str]  # from here on, only where a board was flashed
+    micropython: NotRequired[str]
+    backups: NotRequired[dict[str, str]]  # the user's files, and their new names
+    answered: NotRequired[bool]
+
+
+def flash(
+    experiment: str | Path | None = None,
+    *,
+    overrides: Mapping[str, object] | None = None,
+    board: str | Path | None = None,
+    port: str | None = None,
+    app: str | Path | None = None,
+    source: bool = False,
+    dry_run: bool = False,
+    export: str | Path | None = None,
+    progress: Callable[[str], None] = lambda step: None,
+) -> FlashResult:
+    """Install the node: for the bench or, with `app`, for the field.
+
+    Without `port`, the one USB serial port is taken; without `board`, the board says what it is.
+    `source` installs .py files, not bytecode. `dry_run` only lists the files, and `export` writes
+    them to a new folder; neither touches a board. `progress` hears of each step as it starts.
+    """
+    loaded = load_experiment(experiment, overrides)
+    app_file = None if app is None else Path(app)
+    if app_file:
+        read_app(app_file)
+    chosen = None if board is None else load_board(board)
+    settings = None if chosen is None else _settings(chosen, loaded, app_file)
+    if export is not None and port is not None:
+        raise InputError("--export writes to a folder and --port to a board; give one of them")
+    if dry_run or export is not None:
+        if settings is None:
+            raise InputError("name the board with --board; `peakage boards` lists them")
+        files = node_files(settings, app_file, not source)
+        result = _described(settings, files)
+        if export is not None and not dry_run:
+            _export(files, Path(export))
+            result["exported"] = str(export)
+        return result
+
+    url = find_port() if port in (None, "auto") else str(port)
+    progress(f"Stopping what runs on {url}")
+    url = console.interrupt(url)
+    try:
+        found = remote.survey(url)
+        chosen = recognised(found, chosen)
+        check_micropython(found, chosen)
+        settings = settings or _settings(chosen, loaded, app_file)
+        files = node_files(settings, app_file, not source and found.mpy == mpy_version())
+        progress(f"Copying {len(files)} files")
+        backups = remote.install(url, files)
+    except BaseException:
+        console.resume(url)
+        raise
+    for name, backup in backups.items():
+        progress(f"Kept the board's own {name} as {backup}")
+    progress("Starting the node")
+    return {
+        **_described(settings, files),
+        "port": url,
+        "micropython": ".".join(map(str, found.version)),
+        "backups": backups,
+        "answered": _started(url, settings),
+    }
+
+
+def _settings(board: Board, experiment: Experiment, app: Path | None) -> dict[str, Any]:
+    if board.file.port == "ideal":
+        raise InputError(f"board {board.name} exists only in the emulator; name a real one")
+    node = experiment.node
+    pin = bool(app) or experiment.recharge.kind == "pin"
+    board.check(pin=pin, idle=node.idle, timekeeper=node.timekeeper, bench=not app)
+    if app:
+        scenario = experiment.scenario()
+        warn_about(board, experiment, scenario, tune(scenario, experiment.requested_policy()))
+    return node_settings(board, experiment, bool(app))
+
+
+def _described(settings: dict[str, Any], files: dict[str, bytes]) -> FlashResult:
+    return {
+        "board": settings["board"],
+        "mode": "field" if "field" in settings else "bench",
+        "compiled": "peakage_node.mpy" in files,
+        "files": {path: len(content) for path, content in files.items()},
+    }
+
+
+def _export(files: dict[str, bytes], folder: Path) -> None:
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{folder} already exists; export to a new or an empty folder")
+        write_files(files, folder)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror}") from None
+
+
+def _started(url: str, settings: dict[str, Any]) -> bool:
+    field = "field" in settings
+    elsewhere = not field and settings["link"]["kind"] == "uart"
+    sign = _FIELD_SIGN if field else _BENCH_SIGN
+    if console.restart(url, sign, _UART_PATIENCE_S if elsewhere else console.PATIENCE_S):
+        if not field:
+            greet(url)
+        return True
+    if not elsewhere:
+        raise LinkError(
+            f"the node is installed, but says nothing on {url}; check that boot.py returns, "
+            "and press reset"
+        )
+    warnings.warn(
+        "the node's link is a UART, so it cannot answer on this port; "
+        "give `peakage run --port` the adapter's port",
+        PeakageWarning,
+        stacklevel=3,
+    )
+    return False

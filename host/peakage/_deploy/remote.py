@@ -1,0 +1,73 @@
+"""Installs files with the mpremote command line. The board's half is peakage_node.install."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from binascii import crc32
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from peakage._deploy.bundle import FIRMWARE, write_files
+from peakage._deploy.console import last_words
+from peakage._errors import LinkError
+from peakage_node.install import MARK, STAGE
+
+_PATIENCE_S = 240  # mpremote itself waits for ever on a pty
+
+
+@dataclass(frozen=True)
+class Survey:
+    name: str
+    version: tuple[int, ...]
+    machine: str
+    mpy: int
+
+
+def survey(url: str) -> Survey:
+    found = _call(url, "survey()", "ask the board what it is")
+    return Survey(found["name"], tuple(found["version"]), found["machine"], found["mpy"])
+
+
+def install(url: str, files: dict[str, bytes]) -> dict[str, str]:
+    """Nothing on the board is replaced until all is copied and checked. Returns the backups."""
+    checksums = {path: crc32(content) for path, content in files.items()}
+    copy = ("exec", "unstage()", "+", "cp", "-r", STAGE, ":", "+")
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(files, Path(folder, STAGE))
+        done = _call(url, f"commit({checksums!r})", "copy the files", copy, folder)
+    if done["damaged"]:
+        raise LinkError(
+            f"{', '.join(done['damaged'])} arrived damaged, so the board's files are as they were; "
+            "try again, or with another cable"
+        )
+    backups: dict[str, str] = done["backups"]
+    return backups
+
+
+def _call(
+    url: str, call: str, aim: str, first: tuple[str, ...] = (), folder: str | None = None
+) -> Any:
+    port = str(Path(url).absolute()) if Path(url).exists() and "/" in url else url
+    script = str(FIRMWARE / "install.py")
+    command = ["connect", f"port:{port}", "run", script, "+", *first, "exec", call]
+    try:
+        result = subprocess.run(
+            [sys.executable, "-m", "mpremote", *command],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=_PATIENCE_S,
+        )
+    except subprocess.TimeoutExpired:
+        raise LinkError(f"could not {aim}: {url} fell silent; run flash again") from None
+    _, mark, answer = result.stdout.rpartition(MARK.encode())
+    try:
+        return json.loads(answer.partition(b"\n")[0] if mark else b"")
+    except ValueError:
+        cause = "".join(last_words(result.stdout)[-1:])
+        if "No space" in cause or "ENOSPC" in cause or cause.endswith("OSError: 28"):
+            cause = "the board's flash is full; delete some files with `mpremote rm`"
+        raise LinkError(f"could not {aim} on {url}: {cause}") from None
