@@ -2,7 +2,7 @@
 
 With generation times, copies of a packet have the same one. With ages they do not quite, since the
 sender's clock gives the age and the receiver's the rest; and a copy taken for a fresh packet would
-add a peak that never was. Copies are then known by a packet number, or failing that by the payload.
+add a peak that never was. Copies are then known by their packet number, where the log has one.
 """
 
 from dataclasses import dataclass
@@ -29,13 +29,12 @@ class Deliveries:
     from_ages: bool = False  # one of the two times was worked out from an age
     estimated: Flags | None = None
     packet: Codes | None = None
-    payload: Codes | None = None
 
     def clock_restart(self) -> int | None:
         """Where both times fall far back, in a log that is otherwise in order."""
         steps_s = np.diff(self.received_s)
         falls = np.flatnonzero((steps_s < 0) & (np.diff(self.generated_s) < 0))
-        if not 0 < len(falls) <= len(steps_s) / 10:
+        if not 0 < len(falls) <= max(len(steps_s) / 10, 1):
             return None
         fall = int(falls[steps_s[falls].argmin()])
         # One row that is merely out of place is followed or preceded by a jump as large.
@@ -58,19 +57,15 @@ def clock_fault(generated_s: Seconds, received_s: Seconds) -> tuple[int, str] | 
 
 
 def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[SourceAges, int]:
-    """The figures, and how many deliveries may or may not be copies."""
+    """The figures, and how many of the fresh deliveries look like copies."""
     order = reception_order(deliveries.generated_s, deliveries.received_s)
     generated_s, received_s = deliveries.generated_s[order], deliveries.received_s[order]
     estimated = np.zeros(len(order), dtype=bool)
     if deliveries.estimated is not None:
         estimated = deliveries.estimated[order]
-    copy, doubtful = np.zeros(len(order), dtype=bool), 0
+    copy = np.zeros(len(order), dtype=bool)
     if deliveries.packet is not None:
         copy = _copies_by_number(generated_s, received_s, estimated, deliveries.packet[order])
-    elif deliveries.payload is not None:
-        copy = _copies_by_payload(generated_s, received_s, estimated, deliveries.payload[order])
-        doubtful = int(np.count_nonzero(copy & estimated))
-    if copy.any():
         generated_s, received_s = generated_s[~copy], received_s[~copy]
 
     if estimated.any():
@@ -82,8 +77,8 @@ def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[Sourc
         classed = freshness(generated_s)
     generated_s, received_s = generated_s[classed.fresh], received_s[classed.fresh]
     teeth = Teeth.between(generated_s, received_s)
-    if deliveries.from_ages and deliveries.packet is None and deliveries.payload is None:
-        doubtful = _near_copies(generated_s, teeth)
+    unnumbered = deliveries.from_ages and deliveries.packet is None and not estimated.any()
+    doubtful = _near_copies(generated_s, teeth) if unnumbered else 0
     summary = summarize(teeth, duplicates=classed.duplicates + int(copy.sum()), stale=classed.stale)
     ages = cast(SourceAges, {**summary, "estimated_ages": int(estimated.sum())})
     if deadline_s is not None:
@@ -93,7 +88,7 @@ def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[Sourc
 
 
 def _rounding_s(times_s: Seconds) -> float:
-    return 8 * float(np.spacing(np.abs(times_s).max(initial=1)))
+    return max(8 * float(np.spacing(np.abs(times_s).max(initial=0))), 1e-10)
 
 
 def _ranks(generated_s: Seconds, received_s: Seconds) -> Codes:
@@ -118,18 +113,6 @@ def _copies_by_number(
         | (newer_s <= (received_s[later] - received_s[earlier]) / 2)
         | (estimated[later] & (later == earlier + 1))
     )
-    return copy
-
-
-def _copies_by_payload(
-    generated_s: Seconds, received_s: Seconds, estimated: Flags, payload: Codes
-) -> Flags:
-    """A node that holds one packet senses the next only after sending it."""
-    ages_s = received_s - generated_s
-    older = np.diff(ages_s) > _rounding_s(received_s)
-    born_together = np.diff(generated_s) < ages_s[:-1] / 2
-    copy = np.zeros(len(payload), dtype=bool)
-    copy[1:] = (np.diff(payload) == 0) & np.where(estimated[1:], older, born_together)
     return copy
 
 

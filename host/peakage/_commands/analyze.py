@@ -54,9 +54,8 @@ def analyze(
         doubtful += count
     if doubtful:
         warnings.warn(
-            f"{log}: {doubtful:,} packets look like copies of the one before, and are counted as "
-            f"{'duplicates' if columns.estimated and columns.payload else 'fresh'}; ages alone "
-            "cannot settle that, so log each packet's number in a column named 'packet'",
+            f"{log}: {doubtful:,} packets look like copies of the one before, but are counted as "
+            "fresh; ages alone cannot tell, so log each packet's number in a column named 'packet'",
             PeakageWarning,
             stacklevel=2,
         )

@@ -32,6 +32,7 @@ _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     ".": _spelling(".", ", '’"),
     ",": _spelling(",", ". '’"),
 }
+_HUGE_EXPONENTS = {letter: re.compile(letter + rb'[-+"]*+[0-9"]{9}') for letter in (b"e", b"E")}
 
 
 class CellError(Exception):
@@ -66,6 +67,13 @@ def decimal_marks(cell: str) -> list[DecimalMark]:
     return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
 
 
+def crashes_pandas(data: bytes) -> bool:
+    """Its quick conversion crashes the interpreter on hex that looks like 4e4924939249."""
+    return any(
+        letter in data and pattern.search(data) for letter, pattern in _HUGE_EXPONENTS.items()
+    )
+
+
 def is_blank(cell: str) -> bool:
     return cell.strip().lower() in BLANKS
 
@@ -88,7 +96,7 @@ def _plain(cell: str) -> str:
 
 
 def _from_text(text: Texts, file_mark: DecimalMark | None) -> Floats:
-    if file_mark == ".":
+    if file_mark == "." and not crashes_pandas("\n".join(text).encode()):
         quick: Any = pd.to_numeric(text, errors="coerce")
         if all(map(is_blank, pd.unique(text[np.isnan(quick)]))):
             return np.asarray(quick, dtype=float)

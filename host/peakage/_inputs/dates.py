@@ -126,6 +126,7 @@ def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
     def take(rows: NDArray[np.intp], iso: Texts) -> None:
         written = np.strings.strip(iso.astype(np.dtypes.StringDType()))
         full = (np.strings.find(written, "-") == 4) & (np.strings.find(written, ":") == 13)
+        full &= ~np.isin(np.strings.str_len(written), (15, 18))  # cut off after one digit
         full |= np.strings.find(written, "T") == 8
         with_zone = np.strings.endswith(written, "Z") | (np.strings.find(written, "+", 10) > 0)
         with_zone |= np.strings.find(written, "-", 10) > 0

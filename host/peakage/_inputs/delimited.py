@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peakage._errors import InputError, PeakageWarning
-from peakage._inputs.cells import MAX_COLUMNS, SHORT, Numbers, Texts, decimal_marks
+from peakage._inputs.cells import MAX_COLUMNS, SHORT, Numbers, Texts, crashes_pandas, decimal_marks
 from peakage._inputs.dates import ISO
 from peakage._inputs.layout import Layout, filled_width, find_layout, is_comment, split
 
@@ -65,7 +65,7 @@ class DelimitedCells:
             dtype=dict.fromkeys(self._iso_columns, SHORT),
             na_values=[""],
             decimal="," if self.decimal_mark == "," and layout.separator != "," else ".",
-            float_precision="round_trip" if long else "high",
+            float_precision="round_trip" if long or crashes_pandas(self._body) else "high",
         )
         if len(self._frame) != rows and not checked:
             self._check_rows()

@@ -26,13 +26,14 @@ _CLOCKS = {
 def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict[str, Deliveries]:
     """`unit` stands in for the columns of numbers whose header has none."""
     _check_unit(table, columns, unit)
-    generated_s, received_s = _times(table, columns, unit)
+    with np.errstate(over="ignore", invalid="ignore"):
+        generated_s, received_s = _times(table, columns, unit)
     arrived = ~np.isnan(received_s)
     if not arrived.any():
         raise InputError(f"{table.path}: no row has a time of reception")
     if (blank := arrived & np.isnan(generated_s)).any():
         raise table.fault(int(blank.argmax()), f"{columns.generated or columns.age} has no value")
-    if (absurd := np.maximum(np.abs(generated_s), np.abs(received_s)) > _LONGEST_S).any():
+    if (absurd := np.fmax(np.abs(generated_s), np.abs(received_s)) > _LONGEST_S).any():
         raise table.fault(int(absurd.argmax()), "an absurd time; check its unit")
     if fault := clock_fault(generated_s, received_s):
         raise table.fault(*fault)
@@ -48,26 +49,29 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
         )
 
     estimated = table.booleans(columns.estimated) if columns.estimated else None
-    packet = table.labels(columns.packet).codes if columns.packet else None
-    payload = None
-    if columns.payload and columns.estimated and not columns.packet:
-        payload = table.labels(columns.payload).codes
+    packet = None
+    if columns.packet:
+        packet, numbers = table.labels(columns.packet)
+        if "" in numbers and (blank := arrived & (packet == numbers.index(""))).any():
+            raise table.fault(int(blank.argmax()), f"{columns.packet} has no value")
+    groups = _rows_by_source(table, columns.source, arrived)
     sources = {}
-    for name, rows in _rows_by_source(table, columns.source, arrived).items():
+    for name, rows in groups.items():
         sources[name] = Deliveries(
             generated_s[rows],
             received_s[rows],
             from_ages=columns.age is not None,
             estimated=None if estimated is None else estimated[rows],
             packet=None if packet is None else packet[rows],
-            payload=None if payload is None else payload[rows],
         )
+    for name, rows in groups.items():
         if (fall := sources[name].clock_restart()) is not None:
             _warn(
                 f"{table.path}, line {table.line(rows[fall])}: the times of source {name!r} jump "
                 "back; rows are put in order of time, so if a clock restarted, wrapped or left "
                 "summer time here, the figures are wrong: split the file at this line"
             )
+            break
     return sources
 
 
@@ -108,7 +112,8 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
         raise table.fault(int(blank.argmax()), f"{column} has no value")
     if columns.received:
         return times.offsets_s - ages_s, times.offsets_s
-    return times.offsets_s, times.offsets_s + ages_s
+    # Rounding makes one instant of 0.1 + 0.2 and 0.3 + 0.
+    return np.round(times.offsets_s, 9), np.round(times.offsets_s + ages_s, 9)
 
 
 def _column_times(table: Table, column: Column, unit: str | None) -> Times:

@@ -29,7 +29,7 @@ def from_plain_iso(written: NDArray[np.bytes_]) -> Times | None:
             letters[rows, ends - 6 + place] = 0
         if _forms(zones[:, 1:]) != b"00:00" * len(zones):
             return None
-        ahead_min[:] = (zones[:, 1:].astype(np.int64) - ord("0")) @ [600, 60, 0, 10, 1]
+        ahead_min[:] = _number(zones, 1, 2) * 60 + _number(zones, 4, 2)
         ahead_min[zones[:, 0] == ord("-")] *= -1
     else:
         clock = "local"
@@ -37,16 +37,23 @@ def from_plain_iso(written: NDArray[np.bytes_]) -> Times | None:
         _forms(letters[:, : len(_FORM) - 1]) != _FORM[:-1] * len(letters)
         or _forms(letters[:, len(_FORM) - 1]).strip(b".\0")
         or letters[:, len(_FORM) :].tobytes().translate(None, b"0123456789\0")
-        or not np.isin(written.astype("S2"), [b"19", b"20"]).all()
     ):
         return None
-    nanoseconds = np.zeros(len(known), dtype=np.int64)
-    try:
-        nanoseconds[known] = (
-            written.astype("datetime64[ns]").view(np.int64) - ahead_min * 60 * 10**9
-        )
-    except ValueError:
+
+    # NumPy's own cast from bytes can crash the interpreter on a day that does not exist.
+    year, month, day = _number(letters, 0, 4), _number(letters, 5, 2), _number(letters, 8, 2)
+    hour, minute, second = (_number(letters, start, 2) for start in (11, 14, 17))
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    first_day, next_first = (
+        each.astype("datetime64[D]").view(np.int64) for each in (months, months + 1)
+    )
+    in_range = (year > 1700) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
+    in_range &= (day <= next_first - first_day) & (hour < 24) & (minute < 60) & (second < 60)
+    if not in_range.all():
         return None
+    seconds = (((first_day + day - 1) * 24 + hour) * 60 + minute - ahead_min) * 60 + second
+    nanoseconds = np.zeros(len(known), dtype=np.int64)
+    nanoseconds[known] = seconds * 10**9 + _number(letters, len(_FORM), 9)
     return from_nanoseconds(nanoseconds, known, clock)
 
 
@@ -60,3 +67,13 @@ def from_nanoseconds(
 
 def _forms(letters: NDArray[np.uint8]) -> bytes:
     return letters.tobytes().translate(_DIGITS_AS_ZERO)
+
+
+def _number(letters: NDArray[np.uint8], start: int, digits: int) -> NDArray[np.int64]:
+    """Past the end of a cell, the digits are zeros."""
+    values = letters[:, start : start + digits] & 0x0F
+    number = np.zeros(len(letters), dtype=np.int32)
+    for place in range(digits):
+        number *= 10
+        number += values[:, place]
+    return number.astype(np.int64)

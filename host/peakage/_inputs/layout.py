@@ -122,7 +122,9 @@ def _fit(layout: Layout) -> tuple[bool, int, bool, bool]:
     # Under a header of one name, `0,5` is one number.
     lone = layout.separator == ONE_COLUMN and bool(layout.header) and "," not in layout.header[0]
     # If every row is like `10 200`, that is two numbers.
-    spaced = layout.separator == " " and all(len(row) == layout.filled > 1 for row in rows)
+    spaced = layout.separator == " " and all(
+        len(row) == layout.filled > 1 and decimal_marks(row[0]) for row in rows
+    )
     return headed and read > 0, read, spaced, lone
 
 
@@ -150,6 +152,10 @@ def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -
     while first and _is_row(rows[first - 1], values(rows[first - 1]), filled, separator):
         first -= 1
 
+    if first > 1 and separator != " " and len(rows[first - 1]) < filled:
+        upper = rows[first - 2]
+        if filled_width(upper) >= filled and not any(map(_is_value, upper)):
+            first -= 1  # a row cut short, under its header
     while first < len(rows) - 1 and _is_rule(rows[first]):
         first += 1
 

@@ -44,7 +44,7 @@ _SOURCE = (
     ),
 )
 _PACKET = (
-    re.compile(rf"(?:{_WHOSE}|seq|sequence)(?:id|number|num|no)?(?<!data)(?<!msg)(?<!message)"),
+    re.compile("(?:packet|pkt|seq|sequence)(?:id|number|num|no)?|(?:message|msg)id"),
     re.compile("fcnt|fcntup|framecounter"),
 )
 _MAYBE_SOURCE = re.compile(".*(?:id|name|address|addr|eui|tag|host|room|location|site|flow)")
@@ -60,7 +60,6 @@ class LogColumns:
     source: Column | None
     packet: Column | None
     estimated: Column | None
-    payload: Column | None
 
 
 def find_columns(
@@ -100,7 +99,6 @@ def find_columns(
         source=_source(table, others) if source is None else named,
         packet=next(iter(_fitting(others, _PACKET)), None) if by_age else None,
         estimated=table.find("age_estimated"),
-        payload=table.find("payload"),
     )
 
 

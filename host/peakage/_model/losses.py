@@ -76,6 +76,7 @@ class GilbertElliott:
 
         The channel's autocorrelation at lag k is `contrast**2 * memory**k`. These moments leave
         one parameter free, so the bad state is given the same share of the time as the erasures.
+        The memory is kept to a hundredth of the recording, or a run could pass in one state.
         """
         rate = float(np.mean(erased))
         if rate in (0, 1):
@@ -85,7 +86,7 @@ class GilbertElliott:
         correlation = [float(centred[k:] @ centred[:-k] / (centred @ centred)) for k in lags]
         memory, contrast = correlation[0], 1.0
         if memory > 0 and sum(correlation[:-1]) > 0:
-            decay = min(sum(correlation[1:]) / sum(correlation[:-1]), 1 - 1 / len(erased))
+            decay = min(sum(correlation[1:]) / sum(correlation[:-1]), 1 - 100 / len(erased))
             if decay > memory:
                 memory, contrast = decay, (memory / decay) ** 0.5
         change = min(1 - memory, 1 / max(rate, 1 - rate))
