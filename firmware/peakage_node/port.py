@@ -68,7 +68,7 @@ class Port:
 
     def alarm(self, delay_us: int, handler: "Handler") -> None:
         """Interrupt once, after at most a minute."""
-        self.timer.init(
+        self.timer.init(  # type: ignore[call-overload]  # no stub has period with tick_hz
             mode=machine.Timer.ONE_SHOT, period=delay_us, tick_hz=1_000_000, callback=handler
         )
 

@@ -25,7 +25,7 @@ class Port(port.Port):
             machine.mem32[_RP2040_SCRATCH] = 0
 
     def alarm(self, delay_us: int, handler: "Handler") -> None:
-        self.timer.init(
+        self.timer.init(  # type: ignore[call-overload]  # no stub has period with tick_hz
             mode=Timer.ONE_SHOT, period=delay_us, tick_hz=1_000_000, callback=handler, hard=True
         )
 

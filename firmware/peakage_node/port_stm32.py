@@ -21,7 +21,7 @@ class Port(port.Port):
         self._step_us: int = settings["clock"]["step_us"]
         self._offset_us: int | None = None  # the node's time at the RTC's zero
         self._on_alarm: Handler | None = None
-        self._due = 0
+        self._due = ticks_us()
 
     def check(self, source: str, idle: str) -> None:
         super().check(source, idle)

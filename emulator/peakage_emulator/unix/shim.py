@@ -161,6 +161,7 @@ class Harvester:
 class Pin:
     IN = 0
     OUT = 1
+    IRQ_FALLING = 4
     IRQ_RISING = 8
 
     def __init__(self, id: int, mode: int = IN, pull: None = None, *, value: int = 0) -> None:
