@@ -1,10 +1,12 @@
 """`peakage predict`: theory alone."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
-from peakage._inputs.experiment import load_experiment
+from peakage._errors import PeakageWarning
+from peakage._inputs.experiment import Experiment, load_experiment
 from peakage._theory import monte_carlo
 from peakage._theory.comparison import Comparison, compare_policies
 from peakage._theory.prediction import (
@@ -38,6 +40,7 @@ def predict(
     `simulate` adds a Monte Carlo estimate from that many deliveries, drawn from `seed`.
     """
     loaded = load_experiment(experiment, overrides)
+    warn_of_guess(loaded)
     scenario = loaded.scenario()
     policy = tune(scenario, loaded.requested_policy())
     result = PredictResult(predicted=prediction(scenario, policy), policy=describe(policy))
@@ -47,3 +50,13 @@ def predict(
     if compare:
         result["comparison"] = compare_policies(scenario)
     return result
+
+
+def warn_of_guess(*experiments: Experiment) -> None:
+    if any(each.recharge.kind == "pin" and each.recharge.mean is None for each in experiments):
+        warnings.warn(
+            'recharge.kind = "pin" has no recharge.mean, so this is for a guess: exponential '
+            "recharges with a mean of 20 ms",
+            PeakageWarning,
+            stacklevel=3,
+        )

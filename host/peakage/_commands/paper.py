@@ -1,0 +1,74 @@
+"""`peakage paper`: the paper's three figures, predicted and measured."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypedDict
+
+from peakage._errors import InputError
+from peakage._report.csvtext import csv_text
+from peakage._sweep import batch, table
+from peakage._sweep.paper import PLATES, picture, spots
+
+_CSV = "paper.csv"
+_USUAL_UPDATES = 4000
+
+
+class PaperResult(TypedDict):
+    figures: list[str]
+    csv: str
+    points: int
+    measured: int
+    agreeing: int  # measured points whose verdict is "agrees"
+    failed: int
+
+
+def paper(
+    *,
+    measure: bool = True,
+    updates: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> PaperResult:
+    """Draw peak AoI against recharge rate, erasure and sensing variance, and write the numbers.
+
+    The arguments are those of `peakage paper`. The same call resumes work that was interrupted.
+    """
+    if updates is not None and not measure:
+        raise InputError("--updates is for measured points: leave out --no-measure")
+    updates = batch.checked_updates(updates, _USUAL_UPDATES) if measure else None
+    options = batch.checked_options(None, seed, workers, scheduler, progress)
+    listed = list(spots())
+    points = [
+        batch.Point(
+            f"{spot.plate.name} {spot.x:g}, {spot.curve.kind}",
+            spot.experiment(),
+            updates if spot.measured else None,
+            seed_offset=number,  # with the same luck, all the points would lean the same way
+        )
+        for number, spot in enumerate(listed)
+    ]
+    names = [f"{plate.name}.png" for plate in PLATES]
+    state = batch.open_state("paper", out, points, options, [_CSV, *names])
+    outcomes = batch.work_out(points, state, options)
+    results = list(zip(listed, outcomes, strict=True))
+    text = csv_text(
+        ["figure", *listed[0].setting(), "feedback", *table.COLUMNS],
+        (
+            [spot.plate.name, *spot.setting().values(), int(spot.curve.feedback), *table.cells(got)]
+            for spot, got in results
+        ),
+    )
+    return PaperResult(
+        csv=state.write(_CSV, text.encode()),
+        figures=[
+            state.write(name, picture(plate, results))
+            for name, plate in zip(names, PLATES, strict=True)
+        ],
+        points=len(points),
+        measured=sum("measured" in outcome for outcome in outcomes),
+        agreeing=sum(outcome.get("verdict") == "agrees" for outcome in outcomes),
+        failed=sum("error" in outcome for outcome in outcomes),
+    )

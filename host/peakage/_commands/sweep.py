@@ -1,0 +1,92 @@
+"""`peakage sweep`: a grid of experiments."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TypedDict
+
+from peakage._commands.predict import warn_of_guess
+from peakage._errors import InputError
+from peakage._inputs.experiment import Experiment, load_experiment
+from peakage._report.csvtext import csv_text
+from peakage._sweep import batch, grid, table
+from peakage._sweep.plot import picture
+from peakage._sweep.point import Outcome
+
+_CSV, _PLOT = "sweep.csv", "sweep.png"
+_USUAL_UPDATES = 10_000
+
+
+class SweepPoint(Outcome):
+    values: dict[str, float | str]  # of the keys varied; numbers are in SI units
+
+
+class SweepResult(TypedDict):
+    points: list[SweepPoint]
+    failed: int
+    csv: str
+    plot: str
+
+
+def sweep(
+    experiment: str | Path | None = None,
+    *,
+    vary: Mapping[str, str | Iterable[object]],
+    overrides: Mapping[str, object] | None = None,
+    measure: bool = False,
+    updates: int | None = None,
+    board: str | Path | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> SweepResult:
+    """Predict, and with `measure` also emulate, every combination of the values in `vary`.
+
+    `vary` maps "section.key" to its values, or to the text typed after `--vary`. The other
+    arguments are those of `peakage sweep`. The same call resumes a sweep that was interrupted.
+    """
+    for option, given in (("--updates", updates), ("--board", board)):
+        if given is not None and not measure:
+            raise InputError(f"{option} is for measured points: add --measure")
+    updates = batch.checked_updates(updates, _USUAL_UPDATES) if measure else None
+    options = batch.checked_options(board, seed, workers, scheduler, progress)
+    axes = grid.axes(vary, overrides or {})
+    places = [list(zip(axes, place, strict=True)) for place in grid.places(axes)]
+    points = [
+        _point(experiment, overrides or {}, {a.key: a.settings[at] for a, at in place}, updates)
+        for place in places
+    ]
+    valid = [point.experiment for point in points if isinstance(point.experiment, Experiment)]
+    if not valid:
+        raise InputError(points[0].experiment)
+    warn_of_guess(*valid)
+    state = batch.open_state("sweep", out, points, options, [_CSV, _PLOT])
+    outcomes = batch.work_out(points, state, options)
+    found = [
+        SweepPoint(values={axis.key: axis.values[at] for axis, at in place}, **outcome)
+        for place, outcome in zip(places, outcomes, strict=True)
+    ]
+    text = csv_text(
+        [*(axis.label for axis in axes), *table.COLUMNS],
+        ([*point["values"].values(), *table.cells(point)] for point in found),
+    )
+    return SweepResult(
+        points=found,
+        failed=sum("error" in outcome for outcome in outcomes),
+        csv=state.write(_CSV, text.encode(errors="replace")),
+        plot=state.write(_PLOT, picture(axes, outcomes)),
+    )
+
+
+def _point(
+    file: str | Path | None,
+    fixed: Mapping[str, object],
+    varied: Mapping[str, object],
+    updates: int | None,
+) -> batch.Point:
+    name = ", ".join(f"{key}={setting}" for key, setting in varied.items())
+    try:
+        return batch.Point(name, load_experiment(file, {**fixed, **varied}), updates)
+    except InputError as error:
+        return batch.Point(name, str(error), updates)

@@ -1,0 +1,1 @@
+"""Grids of experiments, worked out in parallel and saved as they go."""

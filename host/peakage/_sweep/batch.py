@@ -1,0 +1,193 @@
+"""Works out a list of experiments, skipping those that its folder holds already."""
+
+import hashlib
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import loky
+
+import peakage
+from peakage._bench.plan import Plan
+from peakage._errors import InputError, PeakageWarning
+from peakage._inputs.board import Board, load_board
+from peakage._inputs.experiment import Experiment
+from peakage._inputs.keys import Section
+from peakage._model.scenario import Scenario
+from peakage._runs import choices
+from peakage._sweep import workers
+from peakage._sweep.point import Job, Outcome, evaluate
+from peakage._sweep.state import State
+
+MOST_UPDATES = 1_000_000  # a point's log is held in memory
+MOST_WORKERS = 1024
+_MOST_WARNINGS = 10
+
+
+class Point(NamedTuple):
+    name: str
+    experiment: Experiment | str  # or why there is none
+    updates: int | None  # None to predict only
+    seed_offset: int = 0
+
+
+@dataclass(frozen=True)
+class Options:
+    board: Board
+    seed: int
+    workers: int | None
+    scheduler: str | None
+    progress: Callable[[float], None] | None
+
+
+def checked_options(
+    board: str | Path | None,
+    seed: int,
+    cores: int | None,
+    scheduler: str | None,
+    progress: Callable[[float], None] | None,
+) -> Options:
+    if cores is not None:
+        cores = choices._whole("--workers", cores, 1, MOST_WORKERS)
+        if scheduler is not None:
+            raise InputError("give --workers or --scheduler, not both")
+    return Options(load_board(board or "ideal"), choices.seed(seed), cores, scheduler, progress)
+
+
+def checked_updates(updates: int | None, usual: int) -> int:
+    if updates is None:
+        return usual
+    return choices._whole("--updates", updates, 1, MOST_UPDATES)
+
+
+def open_state(
+    name: str, out: str | Path | None, points: Sequence[Point], options: Options, outputs: list[str]
+) -> State:
+    """With no `out`, the folder is named after the work, so that the same command resumes it."""
+    fingerprint = _fingerprint(points, options)
+    folder = Path("sweeps", f"{name}-{fingerprint[:8]}") if out is None else Path(out)
+    return State(folder, fingerprint, outputs)
+
+
+def work_out(points: Sequence[Point], state: State, options: Options) -> list[Outcome]:
+    """An outcome for each point. Failures are not saved, so a later call tries them again."""
+    outcomes = {number: state.done[number] for number in range(len(points)) if number in state.done}
+    left = [number for number in range(len(points)) if number not in outcomes]
+    if outcomes and left:
+        told = f"resuming {state.folder}: {len(outcomes):,} of {len(points):,} points are done"
+        warnings.warn(told, PeakageWarning, stacklevel=3)
+    # A measurement takes far longer than a prediction.
+    efforts = {number: 1 + (points[number].updates or 0) / 20 for number in left}
+    total, spent = sum(efforts.values()), 0.0
+    with ExitStack() as stack:
+        jobs = _jobs(points, left, options, outcomes)
+        if options.scheduler is not None and left:
+            client = stack.enter_context(workers.connected(options.scheduler))
+            answers = workers.on_cluster(evaluate, jobs, client)
+        else:
+            cores = min(options.workers or loky.cpu_count(), len(left))
+            answers = workers.on_cores(evaluate, jobs, max(cores, 1))
+        for number, outcome in stack.enter_context(closing(answers)):
+            outcomes[number] = outcome
+            if "error" not in outcome:
+                state.add(number, outcome)
+            spent += efforts[number]
+            if options.progress:
+                options.progress(min(spent / total, 1.0))
+    ordered = [outcomes[number] for number in range(len(points))]
+    _report_failures(points, ordered)
+    return ordered
+
+
+def _jobs(
+    points: Sequence[Point], numbers: list[int], options: Options, failures: dict[int, Outcome]
+) -> Iterator[tuple[int, Job]]:
+    built = lru_cache(maxsize=16)(_built)  # points that share a recording read it once
+
+    def part(section: Any) -> Any:
+        if isinstance(found := built(section), str):
+            raise InputError(found)
+        return found
+
+    for number in numbers:
+        _, experiment, updates, seed_offset = points[number]
+        if isinstance(experiment, str):
+            failures[number] = Outcome(error=experiment)
+            continue
+        link, node = experiment.link, experiment.node
+        pin = experiment.recharge.kind == "pin"
+        try:
+            if updates:
+                options.board.check(pin=pin, idle=node.idle, timekeeper=node.timekeeper, bench=True)
+            scenario = Scenario(
+                recharge=part(experiment.recharge),
+                sensing=part(experiment.sensing),
+                airtime_s=link.airtime,
+                erasure=link.losses() if isinstance(link.erasure, float) else part(link.erasure),
+                ack_loss=link.ack_loss,
+                clockless=node.idle == "off" and node.timekeeper == "none",
+            )
+        except InputError as error:
+            failures[number] = Outcome(error=str(error))
+            continue
+        plan = Plan(
+            scenario,
+            experiment.requested_policy(),
+            options.seed + seed_offset,
+            updates,
+            real_harvester=pin,
+            idle=node.idle,
+            timekeeper=node.timekeeper,
+        )
+        yield number, Job(plan, options.board)
+
+
+def _built(section: Any) -> object:
+    try:
+        return section.build()
+    except InputError as error:
+        return str(error)
+
+
+def _report_failures(points: Sequence[Point], outcomes: list[Outcome]) -> None:
+    failures = [
+        f"{point.name}: {outcome['error']}"
+        for point, outcome in zip(points, outcomes, strict=True)
+        if "error" in outcome
+    ]
+    if len(failures) == len(points):
+        raise InputError(f"every point failed; the first, {failures[0]}")
+    for failure in failures[:_MOST_WARNINGS]:
+        warnings.warn(f"failed at {failure}", PeakageWarning, stacklevel=4)
+    if (more := len(failures) - _MOST_WARNINGS) > 0:
+        warnings.warn(f"{more:,} more points failed; see the CSV", PeakageWarning, stacklevel=4)
+
+
+def _fingerprint(points: Sequence[Point], options: Options) -> str:
+    """Of all that decides the numbers. A recording counts by its content, wherever it lies."""
+    contents = cache(_file_digest)
+
+    def settled(value: object) -> object:
+        if isinstance(value, Section):
+            return [(key, settled(item)) for key, item in value]
+        return contents(value) if isinstance(value, Path) else value
+
+    digest = hashlib.sha256(f"{peakage.__version__} {options.seed} {options.board.text}".encode())
+    for point in points:
+        digest.update(repr((settled(point.experiment), point.updates, point.seed_offset)).encode())
+    return digest.hexdigest()
+
+
+def _file_digest(path: Path) -> str | None:
+    """None for a file that cannot be read; its reader says why."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None

@@ -1,0 +1,56 @@
+"""One point of a sweep, as a worker gets it and answers it."""
+
+from dataclasses import dataclass, replace
+from typing import TypedDict
+
+import peakage
+from peakage._analysis.measurement import Measured, Verdict, measure, verdict
+from peakage._bench import runtimes
+from peakage._bench.plan import Plan
+from peakage._errors import PeakageError
+from peakage._inputs.board import Board
+from peakage._theory.prediction import PolicySummary, Predicted, describe, prediction, tune
+
+
+class Outcome(TypedDict, total=False):
+    """A point that failed has an `error`, and whatever was found before it."""
+
+    policy: PolicySummary
+    predicted: Predicted
+    measured: Measured
+    timing_overhead_s: float | None
+    verdict: Verdict
+    error: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """It holds its recordings and names no file that a worker must open."""
+
+    plan: Plan  # its policy may still be untuned; with no `updates`, nothing is measured
+    board: Board
+    version: str = peakage.__version__
+
+
+def evaluate(job: Job) -> Outcome:
+    if job.version != peakage.__version__:
+        return Outcome(error=f"a worker has peakage {peakage.__version__}, not {job.version}")
+    outcome = Outcome()
+    scenario, updates = job.plan.scenario, job.plan.updates
+    try:
+        plan = replace(job.plan, policy=tune(scenario, job.plan.policy, updates))
+        outcome["policy"] = describe(plan.policy)
+        outcome["predicted"] = prediction(scenario, plan.policy, updates)
+        if updates:
+            parts = runtimes.hardware(job.board, plan.seed, scenario.recharge.mean_s)
+            measurement = measure(runtimes.emulated_operations(plan, parts))
+            outcome["measured"] = measurement.summary
+            outcome["timing_overhead_s"] = measurement.timing_overhead_s
+            outcome["verdict"] = verdict(measurement, outcome["predicted"]["peak_aoi_s"])
+    except Exception as error:  # whatever it is, the other points go on
+        outcome["error"] = reason(error)
+    return outcome
+
+
+def reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, PeakageError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,137 @@
+"""Where points are worked out: in this process, on every core, or on a Dask cluster.
+
+Jobs are drawn only as workers come free, so few recordings are in memory at a time. Outcomes come
+back in any order, each with its job's number.
+"""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+import loky
+
+from peakage._errors import InputError, LinkError, PeakageWarning
+from peakage._sweep.point import Job, Outcome, reason
+
+Work = Callable[[Job], Outcome]
+Jobs = Iterator[tuple[int, Job]]
+Outcomes = Generator[tuple[int, Outcome], None, None]
+
+_CONNECT_S = 10
+_LOOK_AROUND_S = 1.0
+
+
+def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
+    if workers == 1:
+        yield from ((number, work(job)) for number, job in jobs)
+        return
+    # A worker that dies takes the pool with it. Alone, only the job at fault does so again.
+    while suspects := (yield from _until_broken(work, jobs, workers)):
+        while suspects:
+            queue, suspects = iter(suspects), []
+            for number, _ in (yield from _until_broken(work, queue, 1)):
+                yield number, Outcome(error="its worker died, perhaps for lack of memory")
+                suspects = list(queue)
+
+
+def _until_broken(
+    work: Work, jobs: Jobs, workers: int
+) -> Generator[tuple[int, Outcome], None, list[tuple[int, Job]]]:
+    """Return the jobs in hand if the pool breaks, and none if all are done."""
+    pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),))
+    running: dict[Future[Outcome], int] = {}
+    in_hand: dict[int, Job] = {}
+    try:
+        while True:
+            for number, job in islice(jobs, 2 * workers - 1 - len(running)):
+                in_hand[number] = job
+                running[pool.submit(work, job)] = number
+            if not running:
+                return []
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                number, outcome = running.pop(future), future.result()
+                del in_hand[number]
+                yield number, outcome
+    except BrokenExecutor:
+        return list(in_hand.items())
+    finally:
+        pool.shutdown(kill_workers=bool(running))
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_LOOK_AROUND_S)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A client of the Dask scheduler at this address."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'peakage[dask]'") from None
+    connect: Any = distributed.Client
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler is empty; write it as in tcp://127.0.0.1:8786")
+    try:
+        client = connect(address, timeout=_CONNECT_S, set_as_default=False)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"--scheduler {address}: {error}; write it as in tcp://127.0.0.1:8786"
+        ) from None
+    except (OSError, RuntimeError) as error:
+        raise LinkError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
+
+
+def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
+    pool = client.get_executor(pure=False)
+    running: dict[Future[Outcome], int] = {}
+    threads, counted_s = 0, -_LOOK_AROUND_S
+    while True:
+        if time.monotonic() >= counted_s + _LOOK_AROUND_S:  # a cluster grows and shrinks
+            threads, counted_s = _threads(client, warn=threads > 0 or not running), time.monotonic()
+        for number, job in islice(jobs, max(4 * threads + 4 - len(running), 0)):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # a recording
+                running[pool.submit(work, job)] = number
+        if not running:
+            return
+        for future in wait(running, _LOOK_AROUND_S, FIRST_COMPLETED).done:
+            number = running.pop(future)
+            try:
+                outcome = future.result()
+            except Exception as error:
+                _threads(client, warn=False)
+                outcome = Outcome(error=f"the cluster could not run it: {reason(error)}")
+            yield number, outcome
+
+
+def _threads(client: Any, *, warn: bool) -> int:
+    try:
+        threads: int | None = None
+        if client.status == "running":
+            threads = sum(client.nthreads().values())
+    except (OSError, RuntimeError):
+        pass
+    if threads is None:
+        raise LinkError("the Dask scheduler is gone; the same command resumes the sweep")
+    if warn and not threads:
+        warnings.warn("the cluster has no workers; waiting for one", PeakageWarning, stacklevel=1)
+    return threads
