@@ -88,9 +88,9 @@ class Field:
             self.save()
             recharge.clear()  # energy that came during the operation was not stored
             port.busy(0)
-            self.attend()
             if self.idle == "off" and self.grace_end_us is None:
                 port.power_down(None)
+            self.attend()
             recharge.wait()
 
     def attend(self) -> None:

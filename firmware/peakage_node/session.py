@@ -125,22 +125,22 @@ def _run_once(
         recharge.wait()
     if bench.timed:
         bench.recharges.index += 1
+    broken = "its storage (%s) failed: " % settings["storage"]["kind"]
     try:
         state = State(port, settings, config)
-        bench.packet = int(state.restore(node) or b"-1")
-        if state.unanswered:
-            raise ValueError(
-                "no %s answers on the I2C bus" % wire.TIMEKEEPERS[config["timekeeper"]]
-            )
-        bench.stock(bench.sensings)
-        node.operate()
+    except (ValueError, OSError) as error:
+        return _refuse(bench, broken + str(error))
+    bench.packet = int(state.restore(node) or b"-1")
+    if state.unanswered:
+        name = wire.TIMEKEEPERS[config["timekeeper"]]
+        return _refuse(bench, "no %s answers on the I2C bus" % name)
+    bench.stock(bench.sensings)
+    node.operate()
+    try:
         state.save(node, b"%d" % bench.packet)
-    except ValueError as error:
-        _refuse(bench, str(error))
     except OSError as error:
-        _refuse(bench, "its storage (%s) failed: %s" % (settings["storage"]["kind"], error))
-    else:
-        _power_down(port, bench, node)
+        return _refuse(bench, broken + str(error))
+    _power_down(port, bench, node)
 
 
 def _power_down(port: "Port", bench: Bench, node: Scheduler) -> None:

@@ -48,7 +48,8 @@ class Flash:
     def read(self, offset: int, _count: int) -> bytes:
         try:
             with open("peakage.%d" % (offset // SLOT_BYTES), "rb") as file:
-                return file.read(SLOT_BYTES)
+                data: bytes = file.read(SLOT_BYTES)
+                return data
         except OSError:
             return b""  # never written
 

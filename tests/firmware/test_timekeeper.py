@@ -1,0 +1,98 @@
+"""The clock drivers, against the emulator's register-level chips."""
+
+from datetime import datetime, timedelta
+from random import Random
+
+import pytest
+
+from field_rig import Node
+from peakage_emulator.chip import Chip
+from peakage_emulator.i2c import I2C
+from peakage_node.timekeeper import CHIPS, open_timekeeper
+
+EPOCH = datetime(2000, 1, 1)
+
+
+@pytest.fixture(params=CHIPS)
+def name(request):
+    return request.param
+
+
+class Wired:
+    def __init__(self, name):
+        node = Node()
+        self.timeline = node.timeline
+        self.chip = getattr(node.parts, name)
+        self.i2c = I2C(Chip(node.board), node.parts.bus, 0)
+        self.driver = open_timekeeper(self.i2c, name)
+
+
+@pytest.mark.parametrize("twelve_hours", [False, True])
+def test_any_date_is_read_to_the_step(name, twelve_hours):
+    wired, luck = Wired(name), Random(3)
+    register, mask = wired.chip.twelve_hours
+    wired.chip.registers[register] |= mask * twelve_hours
+    edges = [datetime(year, 3, 1) for year in (2000, 2023, 2024)]
+    edges += [datetime(2025, 1, 1), datetime(2025, 6, 1, 12), datetime(2099, 12, 31, 23)]
+    times = [edge + timedelta(microseconds=shift) for edge in edges for shift in (-1, 0)]
+    times += [EPOCH + timedelta(seconds=luck.uniform(0, 3e9)) for _ in range(200)]
+    for time in times:
+        wired.chip.set(time)
+        true_us = (time - EPOCH) // timedelta(microseconds=1)
+        assert wired.driver.read()[0] == true_us - true_us % wired.driver.step_us
+
+
+@pytest.mark.parametrize(
+    ("name", "registers"),
+    [
+        ("ds3231", "58 59 23 04 29 02 24"),
+        ("rv3028", "58 59 23 04 29 02 24"),
+        ("rv1805", "00 58 59 23 29 02 24 04"),
+    ],
+)
+def test_registers_are_laid_out_as_on_the_data_sheets(name, registers):
+    wired = Wired(name)
+    wired.i2c.writeto_mem(CHIPS[name][0], 0, bytes.fromhex(registers))
+    wired.timeline.now_us += 2_000_000
+    assert EPOCH + timedelta(microseconds=wired.driver.read()[0]) == datetime(2024, 3, 1)
+
+
+def test_lost_time_is_flagged_until_a_restart_that_leaves_the_time_alone(name):
+    wired = Wired(name)
+    wired.timeline.now_us += 5_000_000
+    assert wired.driver.read() == (5_000_000, True)
+    wired.driver.restart(False)
+    assert wired.driver.read() == (5_000_000, False)
+    wired.chip.lose_power()
+    assert wired.driver.read() == (0, True)
+
+
+def test_registers_that_hold_no_time_are_set_running_again(name):
+    wired = Wired(name)
+    wired.driver.restart(False)
+    wired.i2c.writeto_mem(CHIPS[name][0], 0, b"\x7f" * 7)
+    assert wired.driver.read() == (-1, True)
+    wired.driver.restart(True)
+    before_us, lost = wired.driver.read()
+    wired.timeline.now_us += 3_000_000
+    assert not lost and wired.driver.read() == (before_us + 3_000_000, False)
+
+
+def test_the_rv3028_is_told_to_use_its_backup_supply():
+    wired = Wired("rv3028")
+    wired.i2c.writeto_mem(0x52, 0x0E, b"\0")
+    wired.chip.main_supply_failed()
+    assert wired.driver.read()[1]
+    wired.driver.restart(False)
+    wired.chip.main_supply_failed()
+    assert not wired.driver.read()[1]
+
+
+def test_the_rv1805_is_not_trusted_on_its_rc_oscillator():
+    wired = Wired("rv1805")
+    wired.driver.restart(False)
+    wired.i2c.writeto_mem(0x69, 0x1F, b"\xa1")
+    wired.i2c.writeto_mem(0x69, 0x1C, b"\x80")
+    assert wired.driver.read()[1]
+    wired.driver.restart(False)
+    assert not wired.driver.read()[1]

@@ -1,0 +1,49 @@
+import warnings
+
+import pytest
+
+from peakage import PeakageWarning
+from peakage._deploy.cautions import warn_about
+from peakage._inputs.board import load_board
+from peakage._inputs.experiment import load_experiment
+from peakage._theory.prediction import tune
+
+
+def cautions(timekeeper, overrides=(), *, board="ideal", idle="off"):
+    overrides = {"node.idle": idle, "node.timekeeper": timekeeper, **dict(overrides)}
+    experiment = load_experiment(None, overrides)
+    scenario = experiment.scenario()
+    policy = tune(scenario, experiment.requested_policy())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warn_about(load_board(board), experiment, scenario, policy)
+    assert all(warning.category is PeakageWarning for warning in caught)
+    return [str(warning.message) for warning in caught]
+
+
+def test_a_sound_set_up_gets_none():
+    assert cautions("none", idle="sleep", board="rpi-pico") == []
+    assert cautions("ideal") == cautions("rv1805") == []
+    assert cautions("ds3231", {"recharge.mean": "1 min"}) == []
+    assert cautions("ds3231", {"policy.threshold": "inf"}) == []
+
+
+def test_clockless_ages_are_called_estimates():
+    (caution,) = cautions("none")
+    assert "estimates" in caution and "20 ms" in caution
+
+
+@pytest.mark.parametrize("policy", ["threshold", "window", "optimal", "adaptive"])
+@pytest.mark.parametrize("timekeeper", ["rv3028", "ds3231"])
+def test_a_coarse_step_is_set_against_the_threshold(timekeeper, policy):
+    (caution,) = cautions(timekeeper, {"policy.kind": policy})
+    assert "steps of 1 s, too coarse for a threshold of" in caution and "rv1805" in caution
+
+
+@pytest.mark.parametrize(("board", "life"), [("rpi-pico", "174 days"), ("pyboard", "28 hours")])
+def test_flash_wear_is_estimated(tmp_path, board, life):
+    text = load_board(board).text.replace('kind = "retained"', 'kind = "flash"')
+    (tmp_path / "mine.toml").write_text(text.replace('kind = "fram"', 'kind = "flash"'))
+    every_ten_s = {"recharge.mean": "9.98 s", "sensing.kind": "constant", "sensing.value": "20 ms"}
+    (caution,) = cautions("rv1805", every_ten_s, board=tmp_path / "mine.toml")
+    assert "8,640 writes a day" in caution and life in caution
