@@ -19,10 +19,17 @@ from peakage._theory.prediction import describe, peak_aoi_s, prediction, tune
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 
-# Peak AoI in the paper's setting, from its series of incomplete gamma functions. A row with
-# `tuned` holds the least value over the policy's parameters.
+# Peak AoI in the paper's units, summed apart from this package as a series of incomplete gamma
+# functions. A row is a setting of `paper`; each later column is one of these policies.
 with Path(__file__).with_name("peak_aoi.csv").open() as file:
-    REFERENCE = list(csv.DictReader(file))
+    REFERENCE = [{key: float(cell) for key, cell in row.items()} for row in csv.DictReader(file)]
+COLUMNS = {
+    "fixed_threshold": Policy("threshold", 12),
+    "fixed_window": Policy("window", 12, attempts=3),
+    "fixed_probabilistic": Policy("probabilistic", 12, probability=0.7),
+    **{f"best_{kind}": Policy(kind) for kind in KINDS},
+    "best_clockless": Policy("optimal"),
+}
 
 
 def paper(rate=1.0, erasure=0.2, ack_loss=0.0, theta=10.0, unit_s=1.0, clockless=False):
@@ -36,21 +43,14 @@ def periodic(erasure=0.5, ack_loss=0.0):
     return Scenario(Constant(0.02), Constant(0.04), 0.02, IndependentLosses(erasure), ack_loss)
 
 
-@pytest.mark.parametrize("row", REFERENCE, ids=lambda row: "-".join(list(row.values())[:6]))
-def test_reference_values(row):
-    setting = {key: float(row[key]) for key in ("rate", "erasure", "ack_loss", "theta")}
-    scenario = paper(**setting, clockless="without a clock" in row["policy"])
-    policy = Policy(row["policy"].split()[0])
-    if row["tuned"] == "0":
-        policy = replace(
-            policy,
-            threshold_s=float(row["threshold"]),
-            attempts=int(row["attempts"]) if row["attempts"] else None,
-            probability=float(row["probability"]) if row["probability"] else None,
-        )
-    predicted = prediction(scenario, tune(scenario, policy))
+@pytest.mark.parametrize("column", COLUMNS)
+@pytest.mark.parametrize("row", REFERENCE)
+def test_reference_values(row, column):
+    setting = {key: row[key] for key in ("rate", "erasure", "ack_loss", "theta")}
+    scenario = paper(**setting, clockless=column == "best_clockless")
+    predicted = prediction(scenario, tune(scenario, COLUMNS[column]))
     assert predicted["method"] == "exact"
-    assert predicted["peak_aoi_s"] == pytest.approx(float(row["peak_aoi"]), rel=0, abs=1e-6)
+    assert predicted["peak_aoi_s"] == pytest.approx(row[column], rel=0, abs=1e-6)
 
 
 def first_age_below(threshold, rate, theta):
@@ -260,7 +260,7 @@ def test_only_what_is_left_open_is_tuned(requested, free, rivals):
     assert peak_aoi_s(scenario, best) <= scanned_s * (1 + 1e-9)
 
 
-def test_adaptive_is_predicted_as_the_best_threshold():
+def test_with_full_feedback_adaptive_is_predicted_as_the_best_threshold():
     assert tune(paper(), Policy("adaptive")) == Policy("adaptive")
     assert prediction(paper(), Policy("adaptive"))["peak_aoi_s"] == pytest.approx(13.59499508)
 

@@ -15,7 +15,7 @@ from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.monte_carlo import simulate
-from peakage._theory.prediction import peak_aoi_s, prediction, tune
+from peakage._theory.prediction import aimed_at, peak_aoi_s, prediction, tune
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 SENSING = Discrete([0.02, 0.4], [15, 4])
@@ -141,3 +141,15 @@ def test_a_threshold_that_no_recorded_recharge_meets_is_refused():
     with pytest.raises(InputError, match="so low"):
         tune(scenario, Policy("threshold", 0.5))
     assert peak_aoi_s(scenario, Policy("threshold", 0.5)) == math.inf
+
+
+@pytest.mark.parametrize("ack_loss", [0, 0.8])
+def test_replayed_learning_comes_to_the_fixed_point_that_the_formula_gives(ack_loss):
+    independent = replace(RANDOM, erasure=IndependentLosses(0.2), ack_loss=ack_loss)
+    replayed, adaptive = replace(independent, erasure=GilbertElliott(0.2, 0.8)), Policy("adaptive")
+    assert peak_aoi_s(replayed, adaptive) == pytest.approx(
+        peak_aoi_s(independent, adaptive), rel=0.01
+    )
+    assert tune(replayed, aimed_at(adaptive)).threshold_s == pytest.approx(
+        tune(independent, aimed_at(adaptive)).threshold_s, rel=0.02
+    )

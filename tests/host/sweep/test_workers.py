@@ -1,0 +1,69 @@
+import os
+import socket
+
+import pytest
+
+import peakage
+from peakage._sweep import batch, workers
+from peakage._sweep.point import Job, evaluate
+
+
+def test_a_worker_that_dies_costs_only_its_own_point():
+    def work(job):
+        if job == 2:
+            os._exit(1)
+        return {"job": job}
+
+    outcomes = list(workers.on_cores(work, enumerate(range(6)), 2))
+    assert sorted(number for number, _ in outcomes) == list(range(6))
+    assert [number for number, outcome in outcomes if outcome != {"job": number}] == [2]
+    assert "died" in dict(outcomes)[2]["error"]
+
+
+def test_a_worker_of_another_version_gives_no_number():
+    assert "not 0.0" in evaluate(Job(None, None, version="0.0"))["error"]
+
+
+def local_cluster(**options):
+    distributed = pytest.importorskip("distributed")
+    return distributed.LocalCluster(
+        host="127.0.0.1", protocol="tcp", dashboard_address=None, **options
+    )
+
+
+def test_a_cluster_gives_the_same_numbers_and_needs_no_file(tmp_path, monkeypatch):
+    recording = tmp_path / "power.csv"
+    recording.write_text("time [s],power [uW]\n0,900\n1,200\n2,1500\n3,400\n")
+    harvest = {"kind": "harvest", "capacitance": "10 uF", "v_on": "3 V", "v_off": "2 V"}
+    arguments = {
+        "vary": {"link.erasure": "0,0.3"},
+        "overrides": {
+            "recharge": {**harvest, "file": recording},
+            "sensing": {"kind": "constant", "value": "30 ms"},
+            "policy.threshold": "0.2 s",
+        },
+        "measure": True,
+        "updates": 150,
+    }
+    here = peakage.sweep(**arguments, workers=1, out=tmp_path / "here")
+
+    def jobs_of_a_vanished_file(*given, jobs=batch._jobs):
+        made = list(jobs(*given))
+        recording.unlink()
+        return iter(made)
+
+    monkeypatch.setattr(batch, "_jobs", jobs_of_a_vanished_file)
+    with local_cluster(n_workers=1, threads_per_worker=2) as cluster:
+        there = peakage.sweep(**arguments, scheduler=cluster.scheduler_address, out=tmp_path / "a")
+    assert there["points"] == here["points"]
+    assert [point["predicted"]["method"] for point in there["points"]] == ["replay"] * 2
+
+
+def test_a_scheduler_that_does_not_answer_is_one_message(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_CONNECT_S", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(peakage.LinkError, match="no Dask scheduler answers"):
+            peakage.sweep(vary={"link.erasure": [0]}, scheduler=address, out=tmp_path)
