@@ -30,6 +30,8 @@ class Link:
             byte = read(1)
             if not byte:
                 raise EOFError("the console is closed")
+            if byte == b"\x03":  # the unix port has no driver to look for Ctrl-C
+                raise KeyboardInterrupt
             data.extend(byte)
         return bytes(data)
 
@@ -42,15 +44,13 @@ class Link:
         data = self._read()
         if not data:
             return None
-        if b"\x03" in data:  # only the console's own driver looks for Ctrl-C
-            raise KeyboardInterrupt
         lines = (self._partial + data).split(b"\n")
         self._partial = lines.pop()[-LONGEST_LINE:]
         return lines
 
 
 class UartLink(Link):
-    """A UART of the node's own, which leaves the console free."""
+    """A UART of the node's own, which leaves the console free. Here 0x03 is only noise."""
 
     def __init__(self, uart: "Any") -> None:
         self.stream = uart

@@ -38,6 +38,7 @@ class Retained:
 
 class Port:
     timer_id = -1
+    sampled = False  # whether power-good has no interrupt, and is only looked at
 
     def __init__(self, settings: "Settings") -> None:
         self.boot_ticks = ticks_us()

@@ -44,15 +44,14 @@ class Port(port.Port):
         self._wake = wake if hasattr(esp32, "wake_on_" + wake) else "poll"
         self._on_alarm: Handler | None = None
         self._on_edge: Handler | None = None
-        # Waking by GPIO makes the pin's interrupt a level one, which then fires without end.
-        # Pin.irq leaves it enabled even with no handler, so such a pin is sampled instead.
-        self._hooked = False
-        self._sampled = False
+        self._hooked = False  # whether Pin.irq has been called since the boot
         self._level = 0
 
     def check(self, source: str, idle: str) -> None:
         super().check(source, idle)
-        self._sampled = self._wake == "gpio" and idle == "sleep" and not self._hooked
+        # Waking by GPIO makes the pin's interrupt a level one, which then fires without end.
+        # Pin.irq leaves it enabled even with no handler, so such a pin is sampled instead.
+        self.sampled = self._wake == "gpio" and idle == "sleep" and not self._hooked
 
     def alarm(self, delay_us: int, handler: "Handler") -> None:
         self._on_alarm = handler
@@ -67,7 +66,7 @@ class Port(port.Port):
     def watch(self, handler: "Handler") -> None:
         self._on_edge = handler
         self._level = self.power_good()
-        if not self._sampled:
+        if not self.sampled:
             self._hooked = True
             super().watch(self._changed)
 
@@ -88,7 +87,7 @@ class Port(port.Port):
             super().unwatch()
 
     def wait(self, timeout_ms: int) -> None:
-        if self._on_alarm or not (self._sampled and self._on_edge):
+        if self._on_alarm or not (self.sampled and self._on_edge):
             super().wait(timeout_ms)
             return
         start = ticks_ms()
@@ -106,7 +105,7 @@ class Port(port.Port):
         pin = self.power_good
         if self.pending() or pin():
             return
-        if (self._wake == "ext0" or self._sampled) and self._arm():
+        if (self._wake == "ext0" or self.sampled) and self._arm():
             machine.lightsleep(timeout_ms)
             self._disarm()
         else:

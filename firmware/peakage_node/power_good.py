@@ -4,7 +4,7 @@ The rules:
 - Once the line is known to be low, the next high is a recharge at once. Interrupts only say when
   to look, so one that is late, lost or spurious cannot add or lose an operation.
 - It is known to be low when it has been so, with no edge, for the settling time, or when one
-  clean fall came early in the operation.
+  clean fall came early in the operation. A sampled pin shows no edges during an operation.
 - A line that fell during the operation and has since settled high is a recharge too.
 - So is a line that stays high for the repeat time: the operation did not drain the capacitor.
 """
@@ -73,9 +73,8 @@ class PowerGood(Wake):
         low = not self.level()
         clean = low and self.edges <= 2
         quiet_us = ticks_diff(ticks_us(), self.edge_ticks)
-        self.armed = low and (
-            quiet_us >= self.settle_us or (clean and 2 * quiet_us >= self.since_us())
-        )
+        quiet = quiet_us >= self.settle_us or (clean and 2 * quiet_us >= self.since_us())
+        self.armed = low and quiet and not self.port.sampled
         self.spent = clean or self.fell
         self._forget()
 
