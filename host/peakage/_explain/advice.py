@@ -1,6 +1,8 @@
 """The best parameters for the conditions measured, and what they would gain."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 from peakage._errors import InputError
 from peakage._explain.conditions import REPLAY_ERROR, Model
@@ -10,59 +12,90 @@ from peakage._explain.wording import duration, parameters, percent
 from peakage._model.policy import Policy
 from peakage._theory.prediction import describe, tune
 from peakage._theory.replay import needs_replay
+from peakage._theory.rule import tuned
 
 _UNTIL_ACKNOWLEDGED = Policy("threshold", math.inf)
 _WORTHWHILE = 0.005
 
 
+class _Choice(NamedTuple):
+    best: Policy
+    best_s: float
+    current_s: float
+
+
 def recommend(
-    model: Model, requested: Policy, latency: Latency | None, clock_rate: float
+    model: Model, requested: Policy, latency: Latency | None, delay_s: float, clock_rate: float
 ) -> Recommendation | None:
-    """Tune the kind of policy that was asked for. `model.policy` is the one that was followed."""
-    scenario = latency.added_to(model.scenario) if latency else model.scenario
-
-    def peak_s(policy: Policy) -> float:
-        return (model.peak_s(scenario, policy) - (latency.start_s if latency else 0)) / clock_rate
-
-    current_s = peak_s(model.policy)
-    if not math.isfinite(current_s):
-        return None
-    learns = requested.kind == "adaptive"
+    """`model.policy` is the policy that was followed; `delay_s` is what `latency` cost a peak."""
     try:
-        best = tune(scenario, Policy("threshold" if learns else requested.kind), model.updates)
+        if latency and model.scenario.clockless:
+            choice = _choose_without_clock(model, requested, latency, delay_s)
+        else:
+            choice = _choose(model, requested, latency)
     except InputError:  # next to nothing is delivered, whatever the parameters
         return None
-    if not learns and peak_s(requested) <= peak_s(best):
-        best = requested
-    best_s, baseline_s = peak_s(best), peak_s(_UNTIL_ACKNOWLEDGED)
-    gain_s = current_s - best_s
-    worthwhile = REPLAY_ERROR if needs_replay(scenario) else _WORTHWHILE
-
-    if learns:
-        text = (
-            f"In these conditions learning gives {duration(current_s)}; {parameters(best)}, "
-            f"the best fixed one, gives {duration(best_s)}"
-        )
-    elif gain_s >= worthwhile * current_s:
-        text = (
-            f"In these conditions use {parameters(best)}: expect {duration(best_s)}, "
-            f"{percent(gain_s / current_s)} fresher than now"
-        )
-    elif best == requested:
-        text = f"In these conditions keep {parameters(best)}: expect {duration(best_s)}"
-    else:
-        text = (
-            f"In these conditions the best is {parameters(best)}, which gains under "
-            f"{percent(worthwhile)}: expect {duration(best_s)}"
-        )
+    if not math.isfinite(choice.current_s):
+        return None
+    choice = _Choice(choice.best, choice.best_s / clock_rate, choice.current_s / clock_rate)
+    text = _text(model, requested, choice)
+    baseline_s = _peak_s(model, _UNTIL_ACKNOWLEDGED, latency) / clock_rate
     has_baseline = math.isfinite(baseline_s)
     if has_baseline:
         text += f'; "send until acknowledged" gives {duration(baseline_s)}'
     return Recommendation(
-        policy=describe(best),
-        peak_aoi_s=best_s,
-        gain_s=gain_s,
+        policy=describe(choice.best),
+        peak_aoi_s=choice.best_s,
+        gain_s=choice.current_s - choice.best_s,
         baseline_peak_aoi_s=baseline_s if has_baseline else None,
-        gain_over_baseline_s=baseline_s - best_s if has_baseline else None,
+        gain_over_baseline_s=baseline_s - choice.best_s if has_baseline else None,
         text=text + ".",
     )
+
+
+def _peak_s(model: Model, policy: Policy, latency: Latency | None) -> float:
+    if latency is None:
+        return model.peak_s(policy=policy)
+    return model.peak_s(latency.added_to(model.scenario), policy) - latency.start_s
+
+
+def _choose(model: Model, requested: Policy, latency: Latency | None) -> _Choice:
+    """Tune the kind of policy that was asked for."""
+    scenario = latency.added_to(model.scenario) if latency else model.scenario
+    if requested.kind == "adaptive":
+        best = tune(scenario, Policy("threshold"), model.updates)
+    else:
+        rivals = (requested, tune(scenario, Policy(requested.kind), model.updates))
+        best = min(rivals, key=lambda rival: _peak_s(model, rival, latency))
+    return _Choice(best, _peak_s(model, best, latency), _peak_s(model, model.policy, latency))
+
+
+def _choose_without_clock(
+    model: Model, requested: Policy, latency: Latency, delay_s: float
+) -> _Choice:
+    """The node does not see its boots. A window looks at one age only, so it can allow for them."""
+    current_s = model.peak_s() + delay_s
+    window = tune(latency.added_to(model.scenario), Policy("window"), model.updates)
+    window_s = _peak_s(model, window, latency)
+    doubt_s = delay_s / math.sqrt(model.updates)  # the delay is one run's measurement
+    if window_s >= current_s - doubt_s and model.policy == requested:
+        return _Choice(requested, current_s, current_s)
+    best = replace(window, threshold_s=tuned(window.threshold_s) - latency.start_s)
+    return _Choice(best, window_s, current_s)
+
+
+def _text(model: Model, requested: Policy, choice: _Choice) -> str:
+    best, best_s, current_s = choice
+    what = parameters(best)
+    if best.kind != requested.kind:
+        what = f"the {best.kind} policy with {what}"
+    when = "In these conditions" if model.policy == requested else "Once the node decides rightly,"
+    expect = f"expect {duration(best_s)}"
+    gain = 1 - best_s / current_s
+    worthwhile = REPLAY_ERROR if needs_replay(model.scenario) else _WORTHWHILE
+    if gain >= worthwhile:
+        verb = "keep" if best == requested else "use"
+        return f"{when} {verb} {what}: {expect}, {percent(gain)} fresher than now"
+    if best == requested:
+        return f"{when} keep {what}: {expect}"
+    return f"{when} {what} would gain under {percent(worthwhile)}: {expect}"

@@ -128,7 +128,10 @@ def _audit_packets_held(
         too_old = age_s - slack_s >= limit_s
         return np.where(sent, too_old, (age_s + slack_s < limit_s) & (not tossing))
 
-    against = wrong(reported_s, slack_s)
+    # A node whose timekeeper is too coarse to judge a new packet says so, and sends it once.
+    blind = operations.cold[rows] & (attempt == 0) & (operations.limit_us[rows] == NO_LIMIT)
+    blind &= np.abs(reported_s - true_s) > slack_s + _DRIFT * true_s
+    against = wrong(reported_s, slack_s) & ~blind
     misjudged = wrong(true_s, slack_s + _DRIFT * true_s) & ~against
     conduct.against_policy += int(np.count_nonzero(against))
     conduct.misjudged_age += int(np.count_nonzero(misjudged))

@@ -29,7 +29,7 @@ from peakage._explain.conditions import (
 )
 from peakage._explain.draws import Draws
 from peakage._explain.results import Cause, Explanation, Gap
-from peakage._explain.timing import Latency, overhead_causes, split_overhead
+from peakage._explain.timing import Latency, brownouts, overhead_causes, split_overhead
 from peakage._explain.wording import duration, parameters, percent
 from peakage._model.policy import Policy
 from peakage._model.recharges import RechargeList
@@ -81,11 +81,13 @@ def explain(
     overhead = split_overhead(operations, measurement, overhead_s)
     latency = Latency.of(operations)
     delay_s = overhead_s - overhead["clock_rate_s"]
+    slowed = delay_s >= _LEAST_NAMED * predicted_s
     # A node without a clock cannot tell that it is late, so no delay changes its decisions.
-    slowed = delay_s >= _LEAST_NAMED * predicted_s and not scenario.clockless
-    if slowed:
+    if slowed and not scenario.clockless:
         delayed_share = delay_s / (measured_s - overhead["clock_rate_s"])
         model.causes += _late_decisions(model, latency, delayed_share, len(measurement.peaks_s))
+
+    model.causes += brownouts(operations, measurement)
 
     total_s = measured_s - predicted_s
     rest_s = total_s - overhead_s - sum(cause["size_s"] for cause in model.causes)
@@ -104,7 +106,7 @@ def explain(
     if needs_replay(scenario):
         explanation["poisson"] = poisson_gap(scenario, policy, updates, draws, predicted_s)
     explanation["recommended"] = recommend(
-        model, policy, latency if slowed else None, operations.clock_rate
+        model, policy, latency if slowed else None, delay_s, operations.clock_rate
     )
     return explanation
 
@@ -178,7 +180,7 @@ def _rest(
         text = "Faults hit long peaks most, and so many were left out that the rest mislead."
         return [Cause(name="peaks_left_out", size_s=rest_s, text=text)]
     if policy.kind == "adaptive":
-        text = "The prediction is for a settled threshold; the node's own wanders as it learns."
+        text = "The prediction is for the threshold that the node settles at; it was learning."
         return [Cause(name="learning", size_s=rest_s, text=text)]
     text = "Nothing in the log accounts for this, and chance does so in one run of a thousand."
     return [Cause(name="unexplained", size_s=rest_s, text=text)]

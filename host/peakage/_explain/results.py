@@ -17,6 +17,7 @@ CauseName = Literal[
     "erasure_rate",
     "loss_bursts",
     "ack_loss",
+    "brownouts",
     "late_decisions",
     "policy_not_followed",
     "age_error",

@@ -20,13 +20,13 @@ def write_comparison(runs: Sequence[Run], path: Path) -> None:
     differences = {
         key: values for key in keys if len(set(values := [s.get(key) for s in settings])) > 1
     }
-    measured_s = [run.result["measured"]["peak_aoi_s"] for run in runs]
+    judged = [run.result["measured"] for run in runs if run.result["verdict"] != "inconclusive"]
     write_page(
         path,
         "comparison.html",
         runs=list(zip(names, runs, strict=True)),
         axis=_axis(runs),
-        lowest_s=min((peak_s for peak_s in measured_s if peak_s is not None), default=None),
+        lowest_s=min((measured["peak_aoi_s"] or 0.0 for measured in judged), default=None),
         differences=differences,
     )
 

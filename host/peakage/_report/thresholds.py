@@ -97,6 +97,7 @@ def _replayed_updates(run: Run) -> int:
 
 def _caption(run: Run, replayed: bool) -> str:
     caption = (
+        "The curve is for the experiment as written, on a node with no delays. "
         "Too low a threshold throws good packets away; too high a one spends recharges on old ones."
     )
     if run.policy.kind == "adaptive":

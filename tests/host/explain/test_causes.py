@@ -144,3 +144,30 @@ def test_the_recommendation_is_for_the_conditions_met_and_gains_what_it_says():
     assert advice["gain_s"] > 0.1
     assert mean_peak_s(advised) == pytest.approx(advice["peak_aoi_s"], rel=0.03)
     assert mean_peak_s(operations) - mean_peak_s(advised) == pytest.approx(advice["gain_s"], 0.15)
+
+
+def test_a_coarse_timekeeper_is_blamed_and_not_the_policy():
+    plan = rig.plan_for({"node.idle": "off", "node.timekeeper": "ds3231"}, updates=150)
+    explanation = explained(plan)
+    assert list(sizes_s(explanation)) == ["age_error"]
+    assert explanation["recommended"]["text"].startswith("Once the node decides rightly")
+
+
+def test_brownouts():
+    settings = {"node.idle": "off", "node.timekeeper": "ideal", "policy.threshold": "9 s"}
+    steady = {"recharge.kind": "constant", "recharge.value": "20 ms", "link.erasure": 0}
+    plan = rig.plan_for({**STEADY, **steady, **settings}, updates=100)
+    operations = rig.operations(plan, brownout_share=0.2)
+    assert sizes_s(explained(plan, operations)) == {
+        "brownouts": pytest.approx(mean_peak_s(operations) - 0.14, rel=0.01)
+    }
+
+
+def test_advice_to_a_node_without_a_clock_allows_for_boots_that_it_cannot_see():
+    one_attempt = {"sensing.value": "1 s", "policy.threshold": "1.03 s", "link.erasure": 0.6}
+    plan = rig.plan_for({**STEADY, **one_attempt, "node.idle": "off"}, updates=120)
+    operations = rig.operations(plan, boot_us=300_000)
+    advice = explained(plan, operations)["recommended"]
+    advised = rig.operations(replace(plan, policy=Policy(**advice["policy"])), boot_us=300_000)
+    assert mean_peak_s(advised) == pytest.approx(advice["peak_aoi_s"], rel=0.1)
+    assert mean_peak_s(advised) < 0.9 * mean_peak_s(operations)
