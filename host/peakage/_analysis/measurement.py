@@ -35,8 +35,6 @@ class Measured(AgeSummary):
 @dataclass(frozen=True)
 class Measurement:
     # One entry for each fresh delivery whose sensing is logged.
-    generated_s: Seconds
-    received_s: Seconds
     sensing_rows: Integers
     delivery_rows: Integers
     kept: NDArray[np.bool_]  # whether the peak between deliveries i and i + 1 counts
@@ -59,17 +57,13 @@ def measure(operations: Operations) -> Measurement:
     delivery_rows = arrivals[classed.fresh]
     del arrivals
     sensing_rows = operations.packet[delivery_rows]
-    generated_s = operations.start_s[sensing_rows]
-    received_s = end_s(operations, delivery_rows)
 
     broken = _any_between(np.flatnonzero(operations.hole), sensing_rows[:-1] + 1, delivery_rows[1:])
     broken |= _any_between(unlogged_rows, delivery_rows[:-1], delivery_rows[1:])
     missed = np.flatnonzero(outcome == Outcome.ACK_MISSED)
     kept = ~(broken | _any_between(missed, delivery_rows[:-1], delivery_rows[1:] - 1))
 
-    teeth = Teeth.between(generated_s, received_s)
-    if not kept.all():
-        teeth = Teeth(teeth.peaks_s[kept], teeth.widths_s[kept])
+    teeth = _teeth(operations, sensing_rows, delivery_rows, kept)
     summary = summarize(teeth, duplicates=classed.duplicates, stale=classed.stale)
     left_out = max(len(delivery_rows) + int(unlogged_deliveries) - 1, 0) - summary["updates"]
     peaks_s = teeth.peaks_s
@@ -80,8 +74,6 @@ def measure(operations: Operations) -> Measurement:
         overhead_s = sum(_overhead_s(operations, *block) for block in spans) / len(peaks_s)
         overhead_s = round(overhead_s, 9) + 0.0  # never -0.0
     return Measurement(
-        generated_s=generated_s,
-        received_s=received_s,
         sensing_rows=sensing_rows,
         delivery_rows=delivery_rows,
         kept=kept,
@@ -136,6 +128,21 @@ def span_sums(column: NDArray[Any], after: Integers, last: Integers) -> NDArray[
     running = np.cumsum(column[after[0] : last[-1] + 1], dtype=np.int64)
     sums: NDArray[np.int64] = running[last - after[0]] - running[after - after[0]]
     return sums
+
+
+def _teeth(
+    operations: Operations, sensing_rows: Integers, delivery_rows: Integers, kept: NDArray[np.bool_]
+) -> Teeth:
+    count = int(np.count_nonzero(kept))
+    teeth, done = Teeth(np.empty(count), np.empty(count)), 0
+    for start in range(0, len(kept), _BLOCK):
+        deliveries, chosen = slice(start, start + _BLOCK + 1), kept[start : start + _BLOCK]
+        generated_s = operations.start_s[sensing_rows[deliveries]]
+        block = Teeth.between(generated_s, end_s(operations, delivery_rows[deliveries]))
+        place = slice(done, done + int(np.count_nonzero(chosen)))
+        teeth.peaks_s[place], teeth.widths_s[place] = block.peaks_s[chosen], block.widths_s[chosen]
+        done = place.stop
+    return teeth
 
 
 def _blocks(

@@ -218,7 +218,7 @@ def _recharge_correlation_text(draws: Draws) -> str:
     correlation = draws.recharge.correlation or 0.0
     return (
         "Recharge times depend on when they come, not on chance alone: the correlation of each "
-        f"with the next is {correlation:.2f}."
+        f"with the next is {correlation:z.2f}."
     )
 
 

@@ -19,6 +19,13 @@ _STRETCH_LENGTH = 2048
 _REFERENCE_SAMPLES = 100_000
 
 
+def recharges_us(operations: Operations) -> Integers:
+    """Those that were timed. A long run with no fault is spared a copy."""
+    if operations.hole[1:].any():
+        return operations.recharge_us[~operations.hole]
+    return operations.recharge_us[int(operations.hole[:1].any()) :]
+
+
 def excerpt(series: NDArray[Any]) -> NDArray[Any]:
     """Stretches from all over a long series: enough for its shape and its correlation."""
     if len(series) <= _STRETCHES * _STRETCH_LENGTH:
@@ -93,7 +100,7 @@ class Draws:
         outcome = operations.outcome
         sent = outcome[operations.transmit & (outcome != Outcome.CUT.value)]
         return cls(
-            recharge=Durations(operations.recharge_us[~operations.hole]),
+            recharge=Durations(recharges_us(operations)),
             sensing=Durations(operations.work_us[outcome == Outcome.SENSED.value]),
             erased=sent == Outcome.ERASED.value,
             acks_lost=int(np.count_nonzero(sent == Outcome.ACK_LOST.value)),

@@ -27,7 +27,7 @@ from peakage._explain.conditions import (
     fit_distributions,
     poisson_gap,
 )
-from peakage._explain.draws import Draws
+from peakage._explain.draws import Draws, recharges_us
 from peakage._explain.results import Cause, Explanation, Gap
 from peakage._explain.timing import Latency, brownouts, overhead_causes, split_overhead
 from peakage._explain.wording import duration, parameters, percent
@@ -44,7 +44,7 @@ _MOST_REPLAYED_UPDATES = 100_000
 
 def observed_scenario(operations: Operations, scenario: Scenario) -> Scenario:
     """The scenario with the recharge times that the run measured, in their order."""
-    times_us = operations.recharge_us[~operations.hole].clip(min=0)
+    times_us = recharges_us(operations).clip(min=0)
     return replace(scenario, recharge=RechargeList(times_us / 1e6)) if times_us.any() else scenario
 
 

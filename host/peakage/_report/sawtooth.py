@@ -18,10 +18,10 @@ _NARROWEST_BOX = 0.002  # of the chart's width
 def sawtooth(operations: Operations, measurement: Measurement, predicted_s: float) -> Chart:
     teeth, rows = _window(operations, measurement)
     starts_s, ends_s = operations.start_s[rows], end_s(operations, rows)
-    born_s = measurement.generated_s[teeth]
-    from_s, until_s = measurement.received_s[teeth], measurement.received_s[teeth + 1]
+    born_s = operations.start_s[measurement.sensing_rows[teeth]]
+    from_s, until_s = (end_s(operations, measurement.delivery_rows[n]) for n in (teeth, teeth + 1))
     peaks_s = until_s - born_s
-    after_s = until_s - measurement.generated_s[teeth + 1]
+    after_s = until_s - operations.start_s[measurement.sensing_rows[teeth + 1]]
 
     first_s = float(starts_s[0]) if len(rows) else 0.0
     span_s = float(until_s.max(initial=ends_s.max(initial=first_s))) - first_s or predicted_s

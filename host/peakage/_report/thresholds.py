@@ -79,7 +79,8 @@ def _predicted_s(run: Run, policy: Policy) -> float:
     updates = _replayed_updates(run)
     # A policy that needs longer than this is far outside the frame.
     usual_s = run.result["predicted"]["peak_aoi_s"] * (updates + 20)
-    until_s = 2 * _HIGHEST * run.measurement.received_s[: updates + 1].max(initial=usual_s)
+    sent_s = run.operations.start_s[run.measurement.delivery_rows[: updates + 1]]
+    until_s = 2 * _HIGHEST * sent_s.max(initial=usual_s)
     means_s = []
     for repeat in range(min(_REPLAYED_PEAKS // updates, _MOST_REPEATS)):
         played = play(run.scenario, policy, (0, repeat), deliveries=updates + 1, until_s=until_s)

@@ -51,8 +51,6 @@ def written(script, *, recharge_us=1_000_000, wake_us=0, overrun_us=0, clock_rat
 
 def test_peaks_run_from_the_start_of_one_sensing_to_the_end_of_the_next_delivery():
     measurement = measure(written("sA seLLA ssA sx"))
-    assert measurement.generated_s.tolist() == [1, 5, 17]
-    assert measurement.received_s.tolist() == [4, 10, 20]
     assert measurement.peaks_s.tolist() == [9, 15]
     assert measurement.summary["peak_aoi_s"] == 12
     assert measurement.summary["mean_aoi_s"] == (6 * (3 + 9) / 2 + 10 * (5 + 15) / 2) / 16
@@ -77,6 +75,11 @@ def test_peaks_that_a_fault_touched_are_left_out_and_counted(script, kept, left_
     assert measurement.kept.tolist() == kept
     assert measurement.summary["peaks_left_out"] == left_out
     assert measurement.summary["updates"] == sum(kept)
+
+
+def test_a_long_run_loses_no_peak_between_the_blocks_that_it_is_worked_in():
+    peaks_s = measure(written("sA sA |sA" + "sA seA" * 20_000)).peaks_s
+    assert peaks_s.tolist() == [7, 7] + [9] * 39_999
 
 
 def test_mean_aoi_skips_the_teeth_left_out():
