@@ -10,16 +10,12 @@ import simpy_model
 from figures import show
 
 from peakage._inputs.experiment import load_experiment
-from peakage._model.distributions import Discrete, Exponential, Gamma, Lognormal
+from peakage._model.distributions import Discrete, Gamma, Lognormal
 from peakage._model.losses import IndependentLosses
 from peakage._model.policy import Policy
-from peakage._model.scenario import Scenario
+from peakage._sweep.paper import spots
 from peakage._theory.monte_carlo import simulate
-from peakage._theory.prediction import peak_aoi_s, tune
-
-POINTS = 25
-SCHEMES = ("threshold", "window", "probabilistic")
-CURVES = [(kind, ack_loss) for kind in SCHEMES for ack_loss in (0, 1)] + [("optimal", 1)]
+from peakage._theory.prediction import prediction, tune
 
 
 def seconds(work, *arguments):
@@ -28,19 +24,11 @@ def seconds(work, *arguments):
     return time.perf_counter() - began_s
 
 
-def paper_setting(rate=1.0, erasure=0.2, theta=10.0):
-    sensing = Discrete([1, 10 + theta], [5 + theta, 4])
-    return Scenario(Exponential(1 / rate), sensing, 1.0, IndependentLosses(erasure), 0.0)
-
-
 def paper_curves():
-    settings = [paper_setting(rate=rate) for rate in np.geomspace(0.1, 10, POINTS)]
-    settings += [paper_setting(erasure=erasure) for erasure in np.linspace(0, 0.9, POINTS)]
-    settings += [paper_setting(theta=theta) for theta in np.linspace(1, 50, POINTS)]
-    for setting in settings:
-        for kind, ack_loss in CURVES:
-            scenario = replace(setting, ack_loss=ack_loss)
-            peak_aoi_s(scenario, tune(scenario, Policy(kind)))
+    for spot in spots():
+        experiment = spot.experiment()
+        scenario = experiment.scenario()
+        prediction(scenario, tune(scenario, experiment.requested_policy()))
 
 
 def main():
@@ -50,7 +38,8 @@ def main():
         took_s = statistics.median(seconds(tune, scenario, Policy("optimal")) for _ in range(21))
         name = f"solve optimal, erasure {erasure}, acknowledgement loss {ack_loss}"
         show(name, took_s * 1e3, "ms", at_most=10)
-    show("tune and predict 525 points of the paper", seconds(paper_curves), "s", at_most=10)
+    name = f"tune and predict the paper's {len(list(spots()))} points, on one core"
+    show(name, seconds(paper_curves), "s", at_most=10)
 
     convolved = replace(default, recharge=Lognormal(0.02, 1), sensing=Gamma(0.1, 2), ack_loss=0.5)
     show("tune a threshold by convolution", seconds(tune, convolved, Policy("threshold")), "s")

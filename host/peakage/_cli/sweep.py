@@ -1,5 +1,6 @@
 """`peakage sweep`."""
 
+import signal
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -84,6 +85,7 @@ def command(
 
 @contextmanager
 def resumable(label: str) -> Iterator[Callable[[float], None]]:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress_bar(label) as progress:
             yield progress

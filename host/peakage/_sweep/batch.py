@@ -52,7 +52,7 @@ def checked_options(
     progress: Callable[[float], None] | None,
 ) -> Options:
     if cores is not None:
-        cores = choices._whole("--workers", cores, 1, MOST_WORKERS)
+        cores = choices.whole("--workers", cores, 1, MOST_WORKERS)
         if scheduler is not None:
             raise InputError("give --workers or --scheduler, not both")
     return Options(load_board(board or "ideal"), choices.seed(seed), cores, scheduler, progress)
@@ -61,7 +61,7 @@ def checked_options(
 def checked_updates(updates: int | None, usual: int) -> int:
     if updates is None:
         return usual
-    return choices._whole("--updates", updates, 1, MOST_UPDATES)
+    return choices.whole("--updates", updates, 1, MOST_UPDATES)
 
 
 def open_state(

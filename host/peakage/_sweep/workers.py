@@ -4,7 +4,9 @@ Jobs are drawn only as workers come free, so few recordings are in memory at a t
 back in any order, each with its job's number.
 """
 
+import logging
 import os
+import re
 import signal
 import threading
 import time
@@ -24,6 +26,7 @@ Work = Callable[[Job], Outcome]
 Jobs = Iterator[tuple[int, Job]]
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?[^\s/]+:[0-9]{1,5}|inproc://\S+")
 _CONNECT_S = 10
 _LOOK_AROUND_S = 1.0
 
@@ -85,19 +88,21 @@ def connected(address: str) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'peakage[dask]'") from None
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"--scheduler {address!r}: write it as in tcp://127.0.0.1:8786")
     connect: Any = distributed.Client
-    if not address.strip():  # Dask would start a cluster of its own
-        raise InputError("--scheduler is empty; write it as in tcp://127.0.0.1:8786")
+    # Dask logs a traceback for a lost scheduler, which is reported here in one line.
+    log, quiet = logging.getLogger("distributed.client"), logging.Filter("nothing")
+    log.addFilter(quiet)
     try:
-        client = connect(address, timeout=_CONNECT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(
-            f"--scheduler {address}: {error}; write it as in tcp://127.0.0.1:8786"
-        ) from None
-    except (OSError, RuntimeError) as error:
-        raise LinkError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client
+        try:
+            client = connect(address, timeout=_CONNECT_S, set_as_default=False)
+        except Exception as error:  # each transport has its own
+            raise LinkError(f"no Dask scheduler answers at {address}: {error}") from None
+        with client:
+            yield client
+    finally:
+        log.removeFilter(quiet)
 
 
 def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:

@@ -75,7 +75,8 @@ def test_a_failed_point_is_reported_and_loses_no_other():
         ({"vary": GRID, "measure": True, "updates": 0}, "--updates"),
         ({"vary": GRID, "workers": 0}, "--workers"),
         ({"vary": GRID, "workers": 2, "scheduler": "x"}, "not both"),
-        ({"vary": GRID, "scheduler": ""}, "--scheduler is empty"),
+        ({"vary": GRID, "scheduler": ""}, "tcp://"),
+        ({"vary": GRID, "scheduler": "http://127.0.0.1:8787/status"}, "tcp://"),
         ({"vary": GRID, "experiment": "absent.toml"}, "absent.toml"),
     ],
 )
