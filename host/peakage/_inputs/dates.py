@@ -26,7 +26,8 @@ _TIME = (
 )
 _DATE_ONLY = re.compile(_DATE, re.IGNORECASE)
 _TIME_ONLY = re.compile(_TIME, re.IGNORECASE)
-_DATE_AND_TIME = re.compile(rf"{_DATE}(?:(?:t|_|,?\s+){_TIME})?", re.IGNORECASE)
+_WEEKDAY = "(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+_DATE_AND_TIME = re.compile(rf"(?:{_WEEKDAY})?{_DATE}(?:(?:t|_|,?\s+){_TIME})?", re.IGNORECASE)
 ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}")
 
 

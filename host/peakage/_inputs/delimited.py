@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from peakage._errors import InputError, PeakageWarning
 from peakage._inputs.cells import MAX_COLUMNS, SHORT, Numbers, Texts, crashes_pandas, decimal_marks
 from peakage._inputs.dates import ISO
-from peakage._inputs.layout import Layout, filled_width, find_layout, is_comment, split
+from peakage._inputs.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
 
 _HEAD_LINES = 400
 _HEAD_BYTES = 300_000
@@ -32,13 +32,15 @@ class DelimitedCells:
     def __init__(self, path: Path, data: bytes) -> None:
         self._path = path
         lines = _head(data)
-        layout = find_layout([line.decode() for line in lines])
+        head = [line.decode() for line in lines]
+        for number, line in enumerate(head, 1):
+            if not is_comment(line[:200]) and is_too_wide(line):
+                raise self._fault(number, f"more than the limit of {MAX_COLUMNS:,} columns")
+        layout = find_layout(head)
         if layout is None or not layout.rows:
             raise InputError(f"{path}: no rows of data")
         self._layout = layout
         self._width = layout.columns
-        if self._width > MAX_COLUMNS:
-            raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} columns")
         if layout.header and len(layout.header) < layout.filled:
             raise self._fault(
                 layout.first_line + 1,
@@ -52,8 +54,6 @@ class DelimitedCells:
         if layout.separator == ";" and self.decimal_mark is None:
             self._warn_of_dots()
 
-        # Pandas' quick conversion drops digits after the 17th, counting leading zeros.
-        long = any(re.search(r"[.,]0000\d{12}", cell) for row in layout.rows for cell in row)
         self._iso_columns = [
             at for at, cell in enumerate(layout.rows[0][: self._width]) if ISO.match(cell)
         ]
@@ -65,7 +65,7 @@ class DelimitedCells:
             dtype=dict.fromkeys(self._iso_columns, SHORT),
             na_values=[""],
             decimal="," if self.decimal_mark == "," and layout.separator != "," else ".",
-            float_precision="round_trip" if long or crashes_pandas(self._body) else "high",
+            **self._conversion(),
         )
         if len(self._frame) != rows and not checked:
             self._check_rows()
@@ -125,6 +125,13 @@ class DelimitedCells:
                 PeakageWarning,
                 stacklevel=2,
             )
+
+    def _conversion(self) -> dict[str, str]:
+        """Before 3.1, pandas' usual one drops digits after the 17th, counting leading zeros."""
+        if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
+            return {}
+        long = any(re.search(r"[.,]0000\d{12}", cell) for row in self._layout.rows for cell in row)
+        return {"float_precision": "round_trip"} if long or crashes_pandas(self._body) else {}
 
     def _read(self, columns: range | list[int], **options: Any) -> pd.DataFrame:
         try:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from peakage._analysis.deliveries import Deliveries, clock_fault
 from peakage._errors import InputError, PeakageWarning
 from peakage._inputs.cells import Floats
+from peakage._inputs.erasures import marked_lost
 from peakage._inputs.log_columns import LogColumns
 from peakage._inputs.tables import Column, Labels, Table, Times
 from peakage._inputs.units import unit_scale
@@ -16,6 +17,7 @@ from peakage._inputs.units import unit_scale
 MAX_SOURCES = 100_000
 
 _LONGEST_S = 1e12
+_TEN_YEARS_S = 3.2e8
 _CLOCKS = {
     "utc": "Unix times or dates with a time zone",
     "local": "dates without a time zone",
@@ -37,6 +39,7 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
         raise table.fault(int(absurd.argmax()), "an absurd time; check its unit")
     if fault := clock_fault(generated_s, received_s):
         raise table.fault(*fault)
+    _warn_of_marks(table, columns, arrived)
     if np.count_nonzero(generated_s == received_s) > len(table) / 2:
         _warn(
             f"{table.path}: most packets have an age of zero on reception; if the times were "
@@ -73,6 +76,17 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
             )
             break
     return sources
+
+
+def _warn_of_marks(table: Table, columns: LogColumns, arrived: NDArray[np.bool_]) -> None:
+    for column in table.columns:
+        lost = None if column == columns.received else marked_lost(table, column)
+        if lost is not None and (both := lost & arrived).any():
+            _warn(
+                f"{table.path}, line {table.line(int(both.argmax()))}: {column} marks "
+                f"{both.sum():,} row(s) as lost, but they have a reception time and are counted; "
+                "remove them if they never arrived"
+            )
 
 
 def _check_unit(table: Table, columns: LogColumns, unit: str | None) -> None:
@@ -120,6 +134,11 @@ def _column_times(table: Table, column: Column, unit: str | None) -> Times:
     times = table.times_if_known(column, unit=unit)
     if times is None:
         raise _no_unit(table, column)
+    if times.clock != "elapsed" and np.nanmax(times.offsets_s, initial=0) > _TEN_YEARS_S:
+        row = int(np.nanargmax(np.abs(times.offsets_s - np.nanmedian(times.offsets_s))))
+        raise table.fault(
+            row, f"{column}: clock fault: years away from the other times; was it not yet set?"
+        )
     return times
 
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,15 @@ def read_erasures(
     if outcomes.all():
         raise InputError(f"{path}, {column}: every transmission is erased, so nothing ever arrives")
     return outcomes
+
+
+def marked_lost(table: Table, column: Column) -> NDArray[np.bool_] | None:
+    """The rows that a column calls lost, if by its name and its values it is such a column."""
+    for role in ("erased", "arrived"):
+        if column.last_name in _NAMES[role] and column.unit is None:
+            with suppress(InputError):
+                return table.booleans(column) ^ (role == "arrived")
+    return None
 
 
 def _obvious(table: Table) -> tuple[str, Column]:

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
-from peakage._inputs.cells import BOOLEANS, DecimalMark, decimal_marks, is_blank
+from peakage._inputs.cells import BOOLEANS, MAX_COLUMNS, DecimalMark, decimal_marks, is_blank
 from peakage._inputs.dates import is_time
 from peakage._inputs.units import dimension_of
 
@@ -60,15 +60,21 @@ def filled_width(row: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
 
 
+def is_too_wide(line: str) -> bool:
+    """Asked first, since finding the layout of such lines would take long."""
+    present = [separator for separator in "\t;|," if separator in line] or [" "]
+    return len(line) > MAX_COLUMNS and any(len(split(line, each)) > MAX_COLUMNS for each in present)
+
+
 def is_comment(line: str) -> bool:
     """`#12,3.5` is not one: it may be a row from a source called #12."""
     match = re.match(r'[ \t"]*(#|//|```|%(?=[ %]))(.?)', line)
     if not match or _FAILED_CELL.match(line):
         return False
-    if match[1] != "#" or match[2] in ("", " ", "\t", "#"):
+    if match[1] not in ("#", "//") or match[2] in ("", " ", "\t", "#"):
         return True
     rows = (split(line, separator)[1:] for separator in ("\t", ";", ",", " "))
-    return not any((row and _is_value(row[-1])) or sum(map(_is_value, row)) > 1 for row in rows)
+    return not any((row and is_value(row[-1])) or sum(map(is_value, row)) > 1 for row in rows)
 
 
 def find_layout(lines: list[str]) -> Layout | None:
@@ -105,7 +111,7 @@ def _whole_rows(lines: list[str]) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     if len(cell) > 400:
         return False
     return (
@@ -116,7 +122,7 @@ def _is_value(cell: str) -> bool:
 def _fit(layout: Layout) -> tuple[bool, int, bool, bool]:
     """How well a separator explains the lines."""
     rows = layout.rows
-    read = sum(sum(map(str.isalnum, cell)) for row in rows for cell in row if _is_value(cell))
+    read = sum(sum(map(str.isalnum, cell)) for row in rows for cell in row if is_value(cell))
     headed = filled_width(layout.header) > 1 and layout.filled <= len(layout.header)
     headed = headed and layout.filled > 1 and layout.separator != " "
     # Under a header of one name, `0,5` is one number.
@@ -125,20 +131,20 @@ def _fit(layout: Layout) -> tuple[bool, int, bool, bool]:
     spaced = layout.separator == " " and all(
         len(row) == layout.filled > 1 and decimal_marks(row[0]) for row in rows
     )
-    return headed and read > 0, read, spaced, lone
+    return headed, read, spaced, lone
 
 
 def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -> Layout:
     rows = [split(line, separator) for _, line in numbered]
-    valued = [row for row in rows if any(map(_is_value, row))] or rows[1:] or rows
+    valued = [row for row in rows if any(map(is_value, row))] or rows[1:] or rows
     usual = valued[len(valued) // 2 :] if len(valued) > 4 else valued
     width = Counter(map(len, usual)).most_common(1)[0][0]
     filled = Counter(map(filled_width, usual)).most_common(1)[0][0]
-    counts = Counter(index for row in usual for index, cell in enumerate(row) if _is_value(cell))
+    counts = Counter(index for row in usual for index, cell in enumerate(row) if is_value(cell))
     numeric = {index for index, count in counts.items() if count > len(usual) / 2} or set(counts)
 
     def values(row: list[str]) -> int:
-        return sum(index < len(row) and _is_value(row[index]) for index in numeric)
+        return sum(index < len(row) and is_value(row[index]) for index in numeric)
 
     most = max(map(values, usual))
     first = next(
@@ -154,7 +160,7 @@ def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -
 
     if first > 1 and separator != " " and len(rows[first - 1]) < filled:
         upper = rows[first - 2]
-        if filled_width(upper) >= filled and not any(map(_is_value, upper)):
+        if filled_width(upper) >= filled and not any(map(is_value, upper)):
             first -= 1  # a row cut short, under its header
     while first < len(rows) - 1 and _is_rule(rows[first]):
         first += 1
@@ -169,9 +175,9 @@ def _is_row(row: list[str], values: int, filled: int, separator: str) -> bool:
     if all(is_blank(cell) or _FAILED_CELL.match(cell) for cell in row):
         return True
     if separator == " ":  # a title is made of words, and may hold a number
-        return values > 0 and sum(map(_is_value, row)) * 2 >= len(row) >= filled
+        return values > 0 and sum(map(is_value, row)) * 2 >= len(row) >= filled
     return (values > 0 and len(row) >= filled) or (
-        bool(row) and all(map(_is_value, row)) and values > 0
+        bool(row) and all(map(is_value, row)) and values > 0
     )
 
 
@@ -193,7 +199,7 @@ def _header(
     for number in reversed(range(first_line)):
         if lines[number].startswith("#"):
             names = _names(lines[number].lstrip("# \t"), separator, filled)
-            if len(names) == filled and not any(map(_is_value, names)):
+            if len(names) == filled and not any(map(is_value, names)):
                 return number, names
     return None, []
 

@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain, islice
 
 import numpy as np
 
@@ -47,7 +48,8 @@ _PACKET = (
     re.compile("(?:packet|pkt|seq|sequence)(?:id|number|num|no)?|(?:message|msg)id"),
     re.compile("fcnt|fcntup|framecounter"),
 )
-_MAYBE_SOURCE = re.compile(".*(?:id|name|address|addr|eui|tag|host|room|location|site|flow)")
+_MAYBE_SOURCE = re.compile(".*(?:id|addr|address|eui|room|flow)|(?:node|source|src|device).*")
+_NO_SOURCE = ("status", "state", "result", "payload", "data", "value", "message", "note", "unit")
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,8 @@ def _source(table: Table, columns: list[Column]) -> Column | None:
             raise InputError(f"{table.path}: choose between {found[0]} and {other} with --source")
     if found:
         return found[0]
-    for column in _fitting(columns, [_MAYBE_SOURCE])[:5]:
+    worded = (each for each in columns if each.name not in _NO_SOURCE and table.holds_words(each))
+    for column in islice(chain(_fitting(columns, [_MAYBE_SOURCE]), worded), 5):
         if 1 < (names := len(table.labels(column).names)) <= len(table) / 2:
             _warn(
                 f"{table.path}: all rows are taken as one source, but {column} repeats {names:,} "

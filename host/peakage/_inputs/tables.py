@@ -19,6 +19,7 @@ unit. Whatever cannot be read for certain raises InputError, naming the line and
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ from peakage._inputs.cells import BOOLEANS, CellError, Cells, Floats, read_numbe
 from peakage._inputs.dates import first_text, is_time, read_dates
 from peakage._inputs.delimited import DelimitedCells
 from peakage._inputs.json_lines import JsonCells
+from peakage._inputs.layout import is_value
 from peakage._inputs.text import read_text
 from peakage._inputs.times import Times, read_number_times
 from peakage._inputs.units import Dimension, dimension_of, unit_scale
@@ -57,7 +59,7 @@ class Column:
     def __str__(self) -> str:
         return f"column {self.header!r}" if self.header else f"column {self.index + 1}"
 
-    @property
+    @cached_property
     def last_name(self) -> str:
         """The name of a nested key such as `uplink.received_at`, less the keys above it."""
         return _column(self.index, self.header.rpartition(".")[2]).name
@@ -158,6 +160,11 @@ class Table:
     def holds_dates(self, column: Column) -> bool:
         """Whether the column begins with a date or a time of day, rather than a number."""
         return is_time(first_text(self._cells, column.index))
+
+    def holds_words(self, column: Column) -> bool:
+        """Whether the column begins with a name, rather than a number, a time, a yes or a no."""
+        first = first_text(self._cells, column.index)
+        return bool(first) and not is_value(first)
 
     def times(self, column: Column, *, blank_ok: bool = False) -> Times:
         """Numbers with a unit, Unix times, or dates and times of day.

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, get_args
 
 from quantiphy import Quantity
@@ -68,9 +69,7 @@ _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\
 
 def unit_scale(unit: str, dimension: Dimension) -> float | None:
     """One `unit` in SI units, or None if it does not measure `dimension`."""
-    unit = unicodedata.normalize("NFKC", unit).strip().replace("^", "").replace("−", "-")
-    for word, symbol in _WORDS.items():
-        unit = re.sub(word, symbol, unit, flags=re.IGNORECASE)
+    unit = _in_symbols(unit)
     if unit.lower() in _WITHOUT_PREFIX.get(dimension, {}):
         return float(_WITHOUT_PREFIX[dimension][unit.lower()])
     symbol = _SI[dimension][0]
@@ -123,6 +122,14 @@ def format_quantity(value: float, dimension: Dimension) -> str:
         if parse_quantity(short, dimension) == value:
             return short
     return f"{float(value)!r} {symbol}"
+
+
+@lru_cache(maxsize=256)
+def _in_symbols(unit: str) -> str:
+    unit = unicodedata.normalize("NFKC", unit).strip().replace("^", "").replace("−", "-")
+    for word, symbol in _WORDS.items():
+        unit = re.sub(word, symbol, unit, flags=re.IGNORECASE)
+    return unit
 
 
 def _split(value: object, wanted: str) -> tuple[Decimal, str]:

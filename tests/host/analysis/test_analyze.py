@@ -92,6 +92,8 @@ def test_a_reading_that_may_be_wrong_is_warned_of(analyze, lines, options, messa
         (["id,sent_s,rx_s", *(f"{n % 2},{n},{n + 1}" for n in range(6))], "'id' repeats 2 values"),
         (["node,sent_s,rx_s", "Roof,0,1", "roof,2,3"], "'Roof' and 'roof' are taken as two"),
         (["sent_s,rx_s", *(f"{n % 30},{n % 30 + 0.5}" for n in range(50))], "line 32: .*jump back"),
+        (["who,sent_s,rx_s", "x,1,2", "y,3,4", "x,5,6", "y,7,8"], "'who' repeats 2 values"),
+        (["sent_s,rx_s,delivered", "1,2,1", "3,4,0"], "line 3: .*marks 1 row"),
         (["sent_s,rx_s", "60,60", "120,120", "120,180"], "rounded"),
         (["rx_s,age_s", *(f"{n + 0.5 + n % 2 / 1e4},{n % 2 + 0.5}" for n in range(8))], "copies"),
     ],
@@ -105,6 +107,7 @@ def test_a_log_that_may_mislead_is_warned_of(analyze, lines, message):
     ("lines", "options", "message"),
     [
         (["sent_s,rx_s", "0,1", "", "5,4.5"], {}, r"line 4: clock fault: .* 0.5 s .*1 of 2"),
+        (["rx,age_s", "2024-03-31,1", "1970-01-01,1", "2024-04-01,1"], {}, "line 3: .*not yet set"),
         (["rx_s,age_s", "1,-0.1"], {}, "line 2: clock fault"),
         (["sent_s,rx_s", "0,1", ",2"], {}, "line 3: column 'sent_s' has no value"),
         (["sent_s,rx_s", "0,", "1,"], {}, "no row has a time of reception"),
