@@ -8,7 +8,7 @@ SETTINGS_VERSION = 1
 
 def start() -> None:
     with open(SETTINGS_FILE) as file:
-        settings = json.load(file)
+        settings = json.loads(file.read())  # json.load would read a byte at a time
     if settings["version"] > SETTINGS_VERSION:
         raise ValueError(SETTINGS_FILE + " is from a newer peakage: flash the node again")
     name = "port" if settings["port"] == "ideal" else "port_" + settings["port"]

@@ -1,5 +1,7 @@
 """A node with no host, running the user's app."""
 
+from functools import partial
+
 import pytest
 
 from field_rig import WITNESS, Node, off
@@ -103,3 +105,19 @@ def test_the_node_sleeps_once_the_time_for_ctrl_c_is_over(idle):
     assert all(up for time_s, up in awake.items() if time_s < 5)
     later = [up for time_s, up in awake.items() if time_s > 7]
     assert sum(later) < len(later) / 4
+
+
+@pytest.mark.parametrize("idle", IDLES)
+@pytest.mark.parametrize("board", BOARDS)
+def test_a_line_that_chatters_as_it_rises_and_falls_gives_one_operation_a_recharge(board, idle):
+    node = Node(IDLES[idle], board=board, mean_s=1e6, gated=False)
+    pins, starts_s = node.board.hardware.settings["pins"], []
+    node.board.probes[pins["busy"]] = lambda up: up and starts_s.append(node.timeline.now_us / 1e6)
+    for cycle in range(1, 9):
+        for edge in range(41):
+            for at_s, level in ((3 * cycle, ~edge & 1), (3 * cycle + 1.5, edge & 1)):
+                node.at(
+                    at_s + edge * 50e-6, partial(node.board.set_level, pins["power_good"], level)
+                )
+    node.run(27)
+    assert [int(start_s) for start_s in starts_s] == list(range(3, 27, 3))

@@ -16,7 +16,7 @@ from peakage._errors import InputError
 from peakage._theory.rule import age_limit_s
 
 with (Path(__file__).parents[1] / "host" / "theory" / "peak_aoi.csv").open() as file:
-    CLOCKLESS = [row for row in csv.DictReader(file) if row["policy"] == "optimal without a clock"]
+    CLOCKLESS = list(csv.DictReader(file))
 
 
 def clockless_plan(row, updates):
@@ -34,12 +34,12 @@ def clockless_plan(row, updates):
     return rig.plan_for(overrides, updates=updates)
 
 
-@pytest.mark.parametrize("row", CLOCKLESS, ids=lambda row: "-".join(list(row.values())[2:6]))
+@pytest.mark.parametrize("row", CLOCKLESS, ids=lambda row: "-".join(list(row.values())[:4]))
 def test_the_clockless_reference_values_are_measured(row):
     plan = clockless_plan(row, updates=120)
     operations = rig.operations(plan)
     assert operations.cold[1:].all()
-    assert verdict(measure(operations), float(row["peak_aoi"])) == "agrees"
+    assert verdict(measure(operations), float(row["best_clockless"])) == "agrees"
     # So few peaks give a wide interval. Each decision, though, can be held to the theory exactly.
     rows = np.flatnonzero(operations.age_us >= 0)
     attempt = operations.attempt[rows]
