@@ -1,10 +1,12 @@
 import json
+from pathlib import Path
 
 import pytest
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 import peakage
+import rig
 from peakage import InputError
 from peakage._cli.boards import command
 from peakage._inputs.board import board_names, load_board
@@ -64,6 +66,13 @@ def test_a_users_file_gives_the_nodes_settings(changed):
     assert board.settings()["i2c"] == {"id": 0, "sda": 4, "scl": 5, "freq": 400_000}
     assert (board.wake_latency_s, board.boot_s, board.clock_error) == (100e-6, 0.6, 3e-5)
     check(board, idle="sleep")
+
+
+def test_the_least_file_of_the_manual_runs_asleep(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "boards.md").read_text(encoding="utf-8")
+    (tmp_path / "least.toml").write_text(page.split("```toml\n")[1].split("```")[0])
+    plan = rig.plan_for({"node.idle": "sleep"}, updates=20)
+    assert len(rig.operations(plan, tmp_path / "least.toml")) > 40
 
 
 def test_a_file_saved_on_windows(tmp_path):
