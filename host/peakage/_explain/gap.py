@@ -179,8 +179,7 @@ def _rest(
     if why_inconclusive(measurement):
         text = "Faults hit long peaks most, and so many were left out that the rest mislead."
         return [Cause(name="peaks_left_out", size_s=rest_s, text=text)]
-    if policy.kind == "adaptive":
-        text = "The prediction is for the threshold that the node settles at; it was learning."
-        return [Cause(name="learning", size_s=rest_s, text=text)]
     text = "Nothing in the log accounts for this, and chance does so in one run of a thousand."
+    if policy.kind == "adaptive":
+        text += " So can a threshold that is still being learnt."
     return [Cause(name="unexplained", size_s=rest_s, text=text)]

@@ -21,7 +21,6 @@ CauseName = Literal[
     "late_decisions",
     "policy_not_followed",
     "age_error",
-    "learning",
     "peaks_left_out",
     "unexplained",
 ]
@@ -30,7 +29,7 @@ CauseName = Literal[
 class Cause(TypedDict):
     name: CauseName
     size_s: float
-    text: str  # one sentence, without the size
+    text: str  # in words, without the size
 
 
 class Overhead(TypedDict):

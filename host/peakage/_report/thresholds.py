@@ -61,7 +61,7 @@ def _own_threshold_s(run: Run) -> float:
     if run.policy.kind != "adaptive":
         return age_limit_s(run.policy, 0)
     limits_us = run.operations.limit_us[-_LAST_DECISIONS:]
-    limits_us = limits_us[limits_us != NO_LIMIT]
+    limits_us = limits_us[(limits_us != NO_LIMIT) & (run.operations.age_us[-_LAST_DECISIONS:] >= 0)]
     return float(np.median(limits_us)) / 1e6 if len(limits_us) else math.inf
 
 

@@ -7,7 +7,8 @@ import pytest
 
 import rig
 from explained import explained, sizes_s
-from peakage._explain.gap import observed_scenario
+from peakage._analysis.measurement import measure
+from peakage._explain.gap import explain, observed_scenario
 
 FEEDBACK = [
     (kind, ack_loss)
@@ -96,3 +97,10 @@ def test_the_observed_scenario_plays_the_recharges_measured():
     times_s = observed_scenario(operations, plan.scenario).recharge.times_s
     assert times_s == pytest.approx(operations.recharge_us[1:] / 1e6)
     assert observed_scenario(rows_of(operations, slice(1)), plan.scenario) == plan.scenario
+
+
+def test_a_gap_that_nothing_accounts_for_is_not_passed_off_as_noise():
+    plan = rig.plan_for()
+    operations = rig.operations(plan)
+    explanation = explain(operations, measure(operations), plan.scenario, plan.policy, 0.2)
+    assert sizes_s(explanation) == {"unexplained": explanation["gap"]["total_s"]}

@@ -82,3 +82,10 @@ def test_marks_and_ticks_share_one_scale():
     assert svg.path(mark, chart) == "M0 100L50 25M100 0"
     assert (50, "10") in svg.placed_ticks(chart.x)
     assert (75, "1,500") in svg.placed_ticks(chart.y)
+
+
+def test_an_adaptive_run_is_placed_at_the_threshold_that_it_learnt(made):
+    run = made({"policy.kind": "adaptive"})
+    last_sent = np.flatnonzero(run.operations.transmit)[-400:]
+    learnt_s = np.median(run.operations.limit_us[last_sent]) / 1e6
+    assert marks(threshold_curve(run))["This run"].x[0] == pytest.approx(learnt_s, rel=0.03)
