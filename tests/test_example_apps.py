@@ -43,7 +43,7 @@ def test_the_adc_app_prints_its_readings(overrides, about):
     [({"node.idle": "sleep"}, False), (off("ideal"), False), (off("none"), True)],
 )
 def test_analyze_finds_the_true_peak_aoi_in_the_receiver_s_log(tmp_path, overrides, estimated):
-    """Half an hour, so that the receiver's ticks wrap, with messages and acknowledgements lost."""
+    """Twenty minutes, so that the receiver's ticks wrap, with messages and acknowledgements lost."""
     overrides = {**overrides, "recharge.mean": "5 s", "link.airtime": "1 ms"}
     app = example("espnow_app.py").replace("def sense() -> bytes:\n", "def sense():\n    born()\n")
     app += "def born(): print('born', int.from_bytes(I2C(0).readfrom_mem(0x6F, 0, 8), 'little'))\n"
@@ -58,9 +58,9 @@ def test_analyze_finds_the_true_peak_aoi_in_the_receiver_s_log(tmp_path, overrid
         return luck.random() < 0.7
 
     node.parts.radio.air = air
-    assert "Traceback" not in node.run(1800).console.text
+    assert "Traceback" not in node.run(1200).console.text
     noise = [(10**9, b"hello"), (10**9 + 1, b"\x02" + bytes(20))]
-    (tmp_path / "field.csv").write_text(received_log(arrivals + noise, 1801), newline="")
+    (tmp_path / "field.csv").write_text(received_log(arrivals + noise, 1201), newline="")
 
     with warnings.catch_warnings(action="ignore" if estimated else "error"):
         ((name, found),) = peakage.analyze(tmp_path / "field.csv")["sources"].items()

@@ -48,7 +48,9 @@ class ClockChip:
 
     def lose_power(self) -> None:
         """The backup supply fails too."""
-        self.registers[:] = bytes(self.after_reset.get(at, 0) for at in range(self.size))
+        self.registers[:] = bytes(self.size)
+        for register, value in self.after_reset.items():
+            self.registers[register] = value
         self.set(_RESET)
 
     def set(self, time: datetime | None) -> None:
