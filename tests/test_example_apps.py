@@ -43,7 +43,7 @@ def test_the_adc_app_prints_its_readings(overrides, about):
     [({"node.idle": "sleep"}, False), (off("ideal"), False), (off("none"), True)],
 )
 def test_analyze_finds_the_true_peak_aoi_in_the_receiver_s_log(tmp_path, overrides, estimated):
-    """Twenty minutes, so that the receiver's ticks wrap, with messages and acknowledgements lost."""
+    """Long enough for the receiver's ticks to wrap, with messages and acknowledgements lost."""
     overrides = {**overrides, "recharge.mean": "5 s", "link.airtime": "1 ms"}
     app = example("espnow_app.py").replace("def sense() -> bytes:\n", "def sense():\n    born()\n")
     app += "def born(): print('born', int.from_bytes(I2C(0).readfrom_mem(0x6F, 0, 8), 'little'))\n"
