@@ -1,10 +1,13 @@
 import os
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from peakage_emulator.unix import find_micropython
 
 ROOT = Path(__file__).parent.parent
 
@@ -21,6 +24,15 @@ def traces():
     return folder.resolve()
 
 
+@pytest.fixture(scope="session")
+def micropython():
+    """The command of the real unix MicroPython."""
+    try:
+        return find_micropython()
+    except ValueError as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+
+
 @pytest.fixture
 def cli(tmp_path):
     """Run the real command line in an empty folder."""
@@ -35,3 +47,24 @@ def cli(tmp_path):
         )
 
     return call
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start the real command line in an empty folder, and end it with the test."""
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            process = subprocess.Popen(
+                [sys.executable, "-m", "peakage", *map(str, arguments)],
+                cwd=tmp_path,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+                **options,
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        yield start

@@ -41,14 +41,13 @@ class Board:
         self.model = chip_model(hardware.settings)
         self.chip: Chip | None = None
         self._in_main = False
-        self._host_error: Exception | None = None
         timeline.deliver = self._receive
         self.parts = Parts(self)
 
     def run(self) -> None:
         """Boot, and boot again after each reset, until the timeline halts."""
         with suppress(Halt):
-            while not self._host_error:
+            while not self.timeline.host_error:
                 while not self.powered:
                     self.timeline.step(NEVER_US)
                 try:
@@ -58,8 +57,8 @@ class Board:
                         self._sleep_deeply(sleep)
                 except PowerLoss:
                     self._drop_ram()
-        if self._host_error:
-            raise self._host_error
+        if self.timeline.host_error:
+            raise self.timeline.host_error
 
     def cut_power(self) -> None:
         """Raises through whatever the firmware is doing. Set `powered` to boot again."""
@@ -84,11 +83,7 @@ class Board:
             self.probes[pin](level)
 
     def write_link(self, data: bytes) -> int:
-        try:
-            self.timeline.send(data)
-        except Exception as error:  # the host's, which no firmware may catch as its own
-            self._host_error = error
-            raise Halt from None
+        self.timeline.send(data)
         return len(data)
 
     def write_console(self, data: bytes) -> int:

@@ -25,10 +25,10 @@ class PtyLine:
         import tty  # not on Windows
 
         # The far end stays open here too, so that hosts may come and go.
-        self._fd, far_end = os.openpty()
-        tty.setraw(far_end)
+        self._fd, self._far_end = os.openpty()
+        tty.setraw(self._far_end)
         os.set_blocking(self._fd, False)
-        self.port = os.ttyname(far_end)
+        self.port = os.ttyname(self._far_end)
 
     def read(self, timeout_s: float) -> bytes:
         if select.select([self._fd], [], [], timeout_s)[0]:
@@ -39,6 +39,10 @@ class PtyLine:
     def write(self, data: bytes) -> None:
         with suppress(BlockingIOError):
             os.write(self._fd, data)
+
+    def close(self) -> None:
+        os.close(self._fd)
+        os.close(self._far_end)
 
 
 class SocketLine:
@@ -67,6 +71,11 @@ class SocketLine:
         if host := self._host:
             with suppress(OSError):
                 host.send(data)
+
+    def close(self) -> None:
+        self._listener.close()
+        if self._host:
+            self._host.close()
 
     def _accept(self) -> None:
         caller = self._listener.accept()[0]

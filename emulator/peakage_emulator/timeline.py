@@ -29,6 +29,7 @@ class Timeline:
 
     def __init__(self) -> None:
         self.deliver: Callable[[bytes], None] = lambda data: None  # bytes towards the board
+        self.host_error: Exception | None = None  # what halted it, if the host failed
         self._agenda: list[tuple[int, int, Callable[[], None]]] = []
         self._order = count()
 
@@ -66,7 +67,11 @@ class VirtualTimeline(Timeline):
         self._peer = peer
 
     def send(self, data: bytes) -> None:
-        answer = self._peer.receive(data, self.now_us)
+        try:
+            answer = self._peer.receive(data, self.now_us)
+        except Exception as error:  # which no firmware may catch as its own
+            self.host_error = error
+            raise Halt from None
         if answer:
             self.deliver(answer)
 

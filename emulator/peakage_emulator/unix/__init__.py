@@ -11,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+import mpy_cross
+
 from peakage_emulator import firmware
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.line import Line
@@ -34,18 +36,20 @@ def serve(micropython: str, hardware: Hardware, line: Line) -> None:
     """Run until the process is ended. Each reset starts a new interpreter."""
     with tempfile.TemporaryDirectory(prefix="peakage-") as flash:
         _install(Path(flash), hardware)
-        command = [micropython, "-X", f"heapsize={HEAP}", _SHIM.name]
+        command = [micropython, "-X", f"heapsize={HEAP}", "-m", _SHIM.stem]
         command += [str(hardware.seed % (1 << 30)), str(hardware.harvest_mean_us)]
         while _boot(command, flash, line) == 0:
             pass
 
 
 def _install(flash: Path, hardware: Hardware) -> None:
-    shutil.copytree(
-        firmware.PACKAGE, flash / "peakage_node", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    """Compiled, as on a board: MicroPython's own compiler would need most of the heap."""
+    (flash / "peakage_node").mkdir()
+    sources = {f"peakage_node/{path.name}": path for path in firmware.PACKAGE.glob("*.py")}
+    for name, source in {**sources, _SHIM.name: _SHIM}.items():
+        compiled = (flash / name).with_suffix(".mpy")
+        mpy_cross.run("-s", name, "-o", str(compiled), str(source)).wait()
     shutil.copy(firmware.main_file(), flash)
-    shutil.copy(_SHIM, flash)
     settings = {**hardware.settings, "link": {"kind": "usb"}}  # it has only its console
     for name, text in {"peakage.json": json.dumps(settings), **hardware.files}.items():
         (flash / name).write_text(text, encoding="utf-8")

@@ -197,10 +197,18 @@ def _time_cold_boots(
     rows = np.flatnonzero(columns["cold"])
     if not len(rows):
         return
-    idle_us = np.rint((start_s[rows] - start_s[rows - 1]) * rate * 1e6).astype(np.int64)
-    idle_us -= columns["work_us"][rows - 1] + columns["overrun_us"][rows - 1].astype(np.int64)
-    known = np.where(measured[rows], columns["wake_us"][rows], columns["recharge_us"][rows])
-    for key, rest_is in (("recharge_us", measured[rows]), ("wake_us", ~measured[rows])):
+    before, measured = rows - 1, measured[rows]
+    idle_us = np.rint((start_s[rows] - start_s[before]) * rate * 1e6).astype(np.int64)
+    idle_us -= columns["work_us"][before] + columns["overrun_us"][before].astype(np.int64)
+    known = np.where(measured, columns["wake_us"][rows], columns["recharge_us"][rows])
+    # Nobody saw a cut operation end: take it that the boot after it was a usual one.
+    cut = columns["outcome"][before] == Outcome.CUT
+    boots_us = (idle_us - known)[~cut & ~measured]
+    usual_us = int(np.median(boots_us)) if len(boots_us) else 0
+    unspent_us = cut * np.clip(known + usual_us - idle_us, 0, columns["work_us"][before])
+    columns["work_us"][before] -= unspent_us
+    idle_us += unspent_us
+    for key, rest_is in (("recharge_us", measured), ("wake_us", ~measured)):
         if np.abs(idle_us - known).max() >= 1 << 30:
             columns[key] = columns[key].astype(np.int64)
         columns[key][rows[rest_is]] = (idle_us - known)[rest_is]

@@ -26,6 +26,8 @@ QUIT_LINE = b"\n" + encode(wire.QUIT)  # the newline ends whatever the node has 
 
 _BATCH = 16  # draws a line; with the node's reserve of as many, it runs `wire.HISTORY` ahead
 _PROBE_US = 500_000
+_MOST_FRUITLESS_REBOOTS = 200
+_MOST_SENSINGS_IN_A_ROW = 10_000
 _UNDER_WAY = (SENSE, TRANSMIT, wire.STATUS, wire.NEED)
 _CUT_LINE = re.compile(rb"@\d+ [A-Z]|\*[0-9a-f]{8}\s*$")
 
@@ -70,6 +72,8 @@ class Harness:
         self._boot_answered = self._boot_operated = self._boot_damaged = False
         self._ops, self._sent, self._ops_heard_us = start.ops, start.sent, 0
         self._supplied = 0
+        self._fruitless_reboots = self._peaks_at_reboot = 0
+        self._last_sending = (start.sent, start.ops)
         self._handlers: dict[bytes, Callable[[list[int], int], bytes]] = {
             wire.IDENTITY: self._identity,
             wire.HELLO: self._hello,
@@ -207,9 +211,30 @@ class Harness:
             ledger.note("boot", now_us)
         else:
             ledger.hole("reboot", now_us)
+            self._check_reboots()
         self._boot_answered = self._boot_operated = self._boot_damaged = False
         self._supplied = self._ops
         self._ops_heard_us = now_us
+
+    def _check_reboots(self) -> None:
+        if self.ledger.peaks > self._peaks_at_reboot:
+            self._fruitless_reboots, self._peaks_at_reboot = 0, self.ledger.peaks
+        self._fruitless_reboots += 1
+        if self._fruitless_reboots >= _MOST_FRUITLESS_REBOOTS:
+            raise LinkError(
+                f"the node has rebooted {_MOST_FRUITLESS_REBOOTS} times with no peak measured in "
+                "between; check its supply"
+            )
+
+    def _check_sends(self) -> None:
+        sent, ops = self._last_sending
+        if self._sent > sent:
+            self._last_sending = (self._sent, self._ops)
+        elif self._ops - ops > _MOST_SENSINGS_IN_A_ROW:
+            raise InputError(
+                f"the node has sensed {_MOST_SENSINGS_IN_A_ROW:,} times in a row and sent nothing: "
+                "with its time to wake or boot, every packet is too old. Raise policy.threshold"
+            )
 
     def _unheard_ops(self, last_work_us: int, now_us: int) -> int:
         """The most operations that can have begun between the last line heard and a reboot."""
@@ -274,6 +299,7 @@ class Harness:
             return b""
         _, ops, sent, recharge, sensing = fields
         answer = self._advance(ops, sent, now_us)
+        self._check_sends()
         if recharge >= 0:
             answer += self._recharges(recharge)
         if sensing >= 0:

@@ -61,6 +61,12 @@ def _seconds(time_s: float | None) -> str:
     return "none" if time_s is None else f"{time_s:#.5g}".rstrip(".") + " s"
 
 
+def _short(time_s: float, sign: str = "") -> str:
+    if abs(time_s) < 0.9995:
+        return f"{round(time_s * 1e3, 3):{sign}.3g} ms"
+    return f"{time_s:{sign},.{2 if abs(time_s) < 100 else 0}f} s"
+
+
 def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     measured, predicted, setup = result["measured"], result["predicted"], result["run"]
     peak_s, predicted_s = measured["peak_aoi_s"], predicted["peak_aoi_s"]
@@ -83,13 +89,14 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     if percentiles := measured["peak_percentiles_s"]:
         yield (
             "Age",
-            f"{_seconds(measured['mean_aoi_s'])} on average over time; half the peaks are under "
-            f"{_seconds(percentiles['p50'])}, 99% under {_seconds(percentiles['p99'])}",
+            f"half the peaks are under {_seconds(percentiles['p50'])} and 99% under "
+            f"{_seconds(percentiles['p99'])}; averaged over time, where long waits weigh most, "
+            f"the age is {_seconds(measured['mean_aoi_s'])}",
         )
     text = f"{setup['board']}, {_RUNTIMES[setup['runtime']]}"
     if (overhead_s := result["timing_overhead_s"]) is not None:
         timing = "emulated timing" if setup["emulated"] else "timing"
-        text += f"; its {timing} adds {overhead_s * 1e3:.3g} ms to each peak"
+        text += f"; its {timing} adds {_short(overhead_s)} to each peak"
     yield "Board", text
 
 
@@ -99,7 +106,7 @@ def _findings(result: "RunResult") -> Iterator[tuple[str, str]]:
     if faults := [f"{name.replace('_', ' ')}: {n:,}" for name, n in counts.items() if n]:
         yield "Faults", ", ".join(faults)
     for place, cause in enumerate(explanation["causes"][:_MOST_CAUSES]):
-        yield "" if place else "Why", f"{cause['size_s']:+.3g} s: {cause['text']}"
+        yield "" if place else "Why", f"{_short(cause['size_s'], '+')}: {cause['text']}"
     if poisson := explanation["poisson"]:
         yield "Model", poisson["text"]
     if recommended := explanation["recommended"]:

@@ -45,13 +45,14 @@ def emulate(
     settings = node_settings(chosen, loaded, app is not None)
     settings["board"] += EMULATED
     source = {} if app is None else {"app.py": read_text(Path(app), _LARGEST_APP_BYTES).decode()}
-    parts = runtimes.hardware(chosen, choices.seed(seed), loaded.scenario().recharge.mean_s)
+    scenario = loaded.scenario()
+    parts = runtimes.hardware(chosen, choices.seed(seed), scenario.recharge.mean_s)
     files = {}
     if runtime == "rp2040":
         files = node_files(settings, None if app is None else Path(app), compiled=True)
     with runtimes.served(
         runtime,
-        replace(parts, settings=settings, files=source),
+        replace(parts, settings=settings, files=source, radio_erasure=scenario.erasure.rate),
         socket=socket,
         uf2=None if image is None else Path(image),
         files=files,

@@ -35,7 +35,7 @@ def length(
 ) -> tuple[int | None, float | None]:
     """The peaks and the seconds at which a run ends, whichever comes first."""
     if updates is not None:
-        updates = _whole("--updates", updates, 1, MOST_UPDATES)
+        updates = whole("--updates", updates, 1, MOST_UPDATES)
     if duration is not None:
         return updates, duration_s("--duration", duration)
     return updates or _USUAL_UPDATES.get(runtime, _UPDATES_ON_THE_WALL_CLOCK), None
@@ -59,7 +59,7 @@ def wait_s(text: str) -> float:
 
 
 def seed(value: int) -> int:
-    return _whole("--seed", value, 0, 2**63 - 1)
+    return whole("--seed", value, 0, 2**63 - 1)
 
 
 def board(runtime: Runtime, name: str | Path | None) -> Board:
@@ -97,7 +97,7 @@ def brownouts(runtime: Runtime, share: float) -> float:
     return share
 
 
-def _whole(option: str, value: int, lowest: int, highest: int) -> int:
+def whole(option: str, value: int, lowest: int, highest: int) -> int:
     try:
         if lowest <= index(value) <= highest:
             return index(value)

@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from peakage._analysis.measurement import (
+    MIN_PEAKS,
     Measured,
     Measurement,
     Verdict,
@@ -97,9 +98,9 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     if experiment.recharge.kind == "pin":
         scenario = observed_scenario(operations, scenario)
     # A replay must cover the stretch of the recordings that the run did.
-    updates = summary["updates"] + summary["peaks_left_out"] or manifest.updates
+    updates = max(summary["updates"] + summary["peaks_left_out"], MIN_PEAKS)
     predicted = prediction(scenario, manifest.policy, updates)
-    outcomes = np.bincount(operations.outcome, minlength=len(Outcome)).tolist()
+    outcomes = [int(np.count_nonzero(operations.outcome == each.value)) for each in Outcome]
     result = RunResult(
         measured=summary,
         predicted=predicted,
