@@ -9,6 +9,7 @@ import sys
 from binascii import crc32
 
 STAGE = "peakage.new"
+PACK = "peakage_node.mpy"
 MARK = "peakage.install "
 
 
@@ -20,6 +21,7 @@ def survey() -> None:
             "version": list(about.version[:3]),
             "machine": getattr(about, "_machine", ""),
             "mpy": getattr(about, "_mpy", 0) & 0xFF,
+            "pack": _checksum(PACK),
         }
     )
 
@@ -28,7 +30,7 @@ def unstage() -> None:
     _remove(STAGE)
 
 
-def commit(checksums: "dict[str, int]") -> None:
+def commit(checksums: "dict[str, int]", keep_pack: bool) -> None:
     """Check what was staged, then move it into place.
 
     main.py goes first and comes last, so a board that is cut off in between boots to its prompt.
@@ -45,8 +47,10 @@ def commit(checksums: "dict[str, int]") -> None:
         for name in theirs:
             if _exists(name) and _checksum(name) != checksums.get(name, -1):
                 backups[name] = _back_up(name)
-        for name in theirs + names + ["peakage_node", "peakage_node.py", "peakage_node.mpy"]:
+        for name in theirs + names + ["peakage_node", "peakage_node.py"]:
             _remove(name)
+        if not keep_pack:
+            _remove(PACK)
         for name in names + ["main.py"]:
             os.rename(STAGE + "/" + name, name)
     unstage()

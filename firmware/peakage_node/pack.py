@@ -4,8 +4,9 @@ Compiled, this module is installed as peakage_node.mpy, and these follow its byt
 
 1. the .mpy file of each module;
 2. a line that names the modules needed for the first decision;
-3. a line for each module: `/NAME.mpy START SIZE`, with START counted from the start of the file;
-4. the size of 2 and 3 together, in two bytes, little-endian.
+3. a line of the files' paths, such as `/start.mpy`;
+4. a line of where each file starts, and then where the last one ends;
+5. the size of the three lines, in two bytes, little-endian.
 """
 
 import sys
@@ -14,11 +15,7 @@ import sys
 _search_path = sys.path[:]
 sys.path[:] = [".frozen"]
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-__path__ = "/peakage"  # type: ignore[assignment]  # a plain string in MicroPython
+__path__ = "/peakage"  # a plain string in MicroPython
 
 
 class _Pack:
@@ -29,24 +26,17 @@ class _Pack:
         file.seek(-2, 2)
         size = int.from_bytes(file.read(2), "little")
         file.seek(-2 - size, 2)
-        self.index = file.read(size).decode()
+        self.first, self.paths, self.starts = map(str.split, file.read(size).decode().split("\n"))
+        # `import` takes any exception for a missing file.
+        self.stat = dict.fromkeys(self.paths, (0x8000,) * 10).__getitem__
 
     def mount(self, _readonly: bool, _mkfs: bool) -> None:
         pass
 
-    def umount(self) -> None:
-        pass
-
-    def stat(self, path: str) -> "tuple[int, ...]":
-        if path + " " not in self.index:
-            raise OSError(2)
-        return (0x8000, 0, 0, 0, 0, 0, 0, 0, 0, 0)
-
-    def open(self, path: str, _mode: str) -> "Any":
-        found = self.index.index(path)
-        _, start, size = self.index[found : self.index.index("\n", found)].split()
-        self.file.seek(int(start))
-        return BytesIO(self.file.read(int(size)))
+    def open(self, path: str, _mode: str) -> "BytesIO":
+        index = self.paths.index(path)
+        start = self.file.seek(int(self.starts[index]))
+        return BytesIO(self.file.read(int(self.starts[index + 1]) - start))
 
 
 try:
@@ -56,7 +46,7 @@ try:
 
     _pack = _Pack()
     vfs.mount(_pack, __path__)
-    for _name in _pack.index.partition("\n")[0].split():
+    for _name in _pack.first:
         __import__("peakage_node." + _name)
 finally:
     sys.path[:] = _search_path

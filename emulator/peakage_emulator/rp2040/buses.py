@@ -1,8 +1,12 @@
-"""The far ends of the chip's USB, UART and I2C."""
+"""The far ends of the chip's USB, UART and I2C.
+
+Only this module touches rp2040py's private attributes, for which its version is pinned.
+"""
 
 from collections import deque
 from collections.abc import Callable, Mapping
 
+from rp2040py.peripherals.uart import RPUART
 from rp2040py.rp2040 import RP2040
 from rp2040py.usb.cdc import USBCDC
 
@@ -17,7 +21,6 @@ class UsbHost:
     """Answers an OUT poll only when it has bytes, as a real host does.
 
     rp2040py's own answers at once with an empty packet, which drowns the guest in interrupts.
-    Replacing it takes a private attribute, so rp2040py's version is pinned.
     """
 
     def __init__(self, mcu: RP2040, emit: Callable[[bytes | bytearray], None]) -> None:
@@ -47,6 +50,18 @@ class UsbHost:
             self.send(b"")
         elif self._control_read:
             self._control_read(endpoint, size)
+
+
+def quieten(uart: RPUART) -> None:
+    """Raise no transmit interrupt: bytes leave at once, so the queue never drains past its mark.
+
+    rp2040py raises it without end, and MicroPython never leaves its handler.
+    """
+
+    def check_interrupts() -> None:
+        uart.rp2040.set_interrupt(uart.irq, bool(uart._interrupt_status & uart._interrupt_mask))
+
+    uart.check_interrupts = check_interrupts  # type: ignore[method-assign]
 
 
 class UartHost:

@@ -12,7 +12,7 @@ from rp2040py.simulator import Simulator
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
 from peakage_emulator.i2c import Device
-from peakage_emulator.rp2040.buses import I2cBus, UartHost, UsbHost
+from peakage_emulator.rp2040.buses import I2cBus, UartHost, UsbHost, quieten
 
 
 class Chip:
@@ -33,6 +33,8 @@ class Chip:
         mcu.load_bootrom(BOOTROM_B1)
         mcu.flash[:] = flash
         mcu.watchdog.on_watchdog_trigger = self._restart
+        for uart in mcu.uart:
+            quieten(uart)
         self._console = UsbHost(mcu, self._emit)
         self._uart: UartHost | None = None
         self._i2c: I2cBus | None = None

@@ -21,10 +21,9 @@ class ChipTimeline(Timeline):
         chip = self.chip
         chip.run(until_us)
         self.now_us = chip.now_us
-        if chip.output:
-            data = bytes(chip.output)
-            chip.output.clear()
-            self.send(data)
+        data = bytes(chip.output)
+        chip.output.clear()
+        self.send(data)  # even none, so that a peer can end a run whose chip has fallen silent
 
 
 class FreeTimeline(ChipTimeline):
@@ -65,7 +64,8 @@ class HeldTimeline(ChipTimeline):
         self._line = line
 
     def send(self, data: bytes) -> None:
-        self._line.write(data)
+        if data:
+            self._line.write(data)
 
     def _reach(self, when_us: int) -> bool:
         left_us = when_us - self.now_us

@@ -81,8 +81,8 @@ def flash(
         check_micropython(found, chosen)
         settings = settings or _settings(chosen, loaded, app_file)
         files = node_files(settings, app_file, not source and found.mpy == mpy_version())
-        progress(f"Copying {len(files)} files")
-        backups = remote.install(url, files)
+        progress("Copying the files")
+        backups = remote.install(url, files, found)
     except BaseException:
         console.resume(url)
         raise

@@ -73,18 +73,25 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
     if "field" not in settings:
         return [*names, "session"]
     field = settings["field"]
-    if wire.IDLES[field["idle"]] != "off":
-        return [*names, "field"]
-    return [*names, "field", "state", *(["timekeeper"] if field["timekeeper"] else [])]
+    off = wire.IDLES[field["idle"]] == "off"
+    wanted = {"field": True, "state": off, "timekeeper": off and field["timekeeper"]}
+    return names + [name for name in wanted if wanted[name]]
 
 
 def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
     """The package as one file, in the form that peakage_node.pack describes."""
-    pack = compile_source((FIRMWARE / "pack.py").read_bytes(), "peakage_node/pack.py")
-    index = " ".join(first_needed) + "\n"
-    for name, source in modules.items():
-        if name != "__init__":
-            bytecode = compile_source(source, f"peakage_node/{name}.py")
-            index += f"/{name}.mpy {len(pack)} {len(bytecode)}\n"
-            pack += bytecode
+    pack = _compile_module("pack", (FIRMWARE / "pack.py").read_bytes())
+    names = [name for name in modules if name != "__init__"]
+    starts = [len(pack)]
+    for name in names:
+        pack += _compile_module(name, modules[name])
+        starts.append(len(pack))
+    lines = (first_needed, [f"/{name}.mpy" for name in names], map(str, starts))
+    index = "\n".join(" ".join(words) for words in lines)
     return pack + index.encode() + len(index).to_bytes(2, "little")
+
+
+def _compile_module(name: str, source: bytes) -> bytes:
+    # The compiler drops a block only if it can see that it is dead. Line numbers stay the same.
+    source = source.replace(b"if TYPE_CHECKING:", b"if 0:")
+    return compile_source(source, f"peakage_node/{name}.py")

@@ -12,7 +12,7 @@ from typing import Any
 from peakage._deploy.bundle import FIRMWARE, write_files
 from peakage._deploy.console import last_words
 from peakage._errors import LinkError
-from peakage_node.install import MARK, STAGE
+from peakage_node.install import MARK, PACK, STAGE
 
 _PATIENCE_S = 240  # mpremote itself waits for ever on a pty
 
@@ -23,20 +23,23 @@ class Survey:
     version: tuple[int, ...]
     machine: str
     mpy: int
+    pack: int | None  # the checksum of the compiled firmware that it has
 
 
 def survey(url: str) -> Survey:
     found = _call(url, "survey()", "ask the board what it is")
-    return Survey(found["name"], tuple(found["version"]), found["machine"], found["mpy"])
+    return Survey(**{**found, "version": tuple(found["version"])})
 
 
-def install(url: str, files: dict[str, bytes]) -> dict[str, str]:
+def install(url: str, files: dict[str, bytes], found: Survey) -> dict[str, str]:
     """Nothing on the board is replaced until all is copied and checked. Returns the backups."""
+    keep_pack = PACK in files and crc32(files[PACK]) == found.pack
+    files = {path: content for path, content in files.items() if not (keep_pack and path == PACK)}
     checksums = {path: crc32(content) for path, content in files.items()}
-    copy = ("exec", "unstage()", "+", "cp", "-r", STAGE, ":", "+")
+    copy = ("exec", "unstage()", "+", "cp", "-rf", STAGE, ":", "+")
     with tempfile.TemporaryDirectory() as folder:
         write_files(files, Path(folder, STAGE))
-        done = _call(url, f"commit({checksums!r})", "copy the files", copy, folder)
+        done = _call(url, f"commit({checksums!r}, {keep_pack})", "copy the files", copy, folder)
     if done["damaged"]:
         raise LinkError(
             f"{', '.join(done['damaged'])} arrived damaged, so the board's files are as they were; "

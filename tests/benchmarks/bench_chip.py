@@ -1,0 +1,85 @@
+"""Latency, cold boot and heap of the firmware on the emulated RP2040, all in emulated time.
+
+The emulator counts 125 MHz cycles, and no waits for the flash's cache.
+"""
+
+import sys
+
+import numpy as np
+from figures import show
+
+import rig
+from chip import wiring
+from fetch_uf2 import is_cached
+
+UPDATES = 200
+LONG_RUN_OPERATIONS = 600
+
+# Each of these stands before the real main.py.
+MARK_THE_IMPORT = b"""
+from time import ticks_us
+print('{"import_us": %d}' % ticks_us())
+"""
+WEIGH_THE_HEAP = b"""
+import gc
+from machine import Timer
+def weigh(_):
+    gc.collect()
+    print('\\nheap', gc.mem_alloc())
+scales = Timer(period=1000, callback=weigh)
+"""
+
+
+def latency():
+    plan = rig.plan_for(updates=UPDATES)
+    recorder = wiring.recorder_for(plan)
+    rises, starts = wiring.edges(*wiring.bench_node(), recorder, recorder.harness.next_recharge_us)
+    # The first recharge comes during the boot.
+    delays_us = np.subtract(starts, rises[: len(starts)])[1:]
+    name = f"chip: recharge edge to operation, {len(delays_us)} edges"
+    show(f"{name}, median", np.median(delays_us), "us emulated")
+    show(f"{name}, p99", np.percentile(delays_us, 99), "us emulated", at_most=300)
+
+
+def cold_boot(name, timekeeper, fram):
+    overrides = {"node.idle": "off", "node.timekeeper": timekeeper, "policy.threshold": "10 s"}
+    files, hardware = wiring.field_node(overrides, fram=fram)
+    files["main.py"] = MARK_THE_IMPORT + files["main.py"]
+    console = wiring.Console(6)
+    rises, starts = wiring.edges(files, hardware, console, lambda: 20_000, gates_power=True)
+    imports_us = [report["import_us"] for report in console.reports if "import_us" in report]
+    boots_us = np.subtract(starts, rises[: len(starts)])
+    show(
+        f"chip: import to first decision, {name}",
+        max(boots_us - imports_us) / 1e3,
+        "ms emulated",
+        at_most=80,
+    )
+    show(f"chip: power to first decision, {name}", max(boots_us) / 1e3, "ms emulated")
+
+
+def heap():
+    plan = rig.plan_for({"policy.kind": "adaptive"}, updates=LONG_RUN_OPERATIONS * 2 // 5)
+    said = []
+    recorder = wiring.recorder_for(plan, said.append)
+    files, hardware = wiring.bench_node()
+    files["main.py"] = WEIGH_THE_HEAP + files["main.py"]
+    _, starts = wiring.edges(files, hardware, recorder, recorder.harness.next_recharge_us)
+    used = [int(line.split()[1]) for line in said if line.startswith("heap ")]
+    first, *_, last = np.array_split(used[2:], 3)
+    show(f"chip: most heap in use, {len(starts)} operations", max(used) / 1024, "KB", at_most=32)
+    show(
+        "chip: growth of the heap, first third to last",
+        last.mean() - first.mean(),
+        "bytes",
+        at_most=256,
+    )
+
+
+if __name__ == "__main__":
+    if not is_cached():
+        sys.exit("no MicroPython image: run `python tests/fetch_uf2.py`")
+    latency()
+    cold_boot("flash, no clock", "none", fram=False)
+    cold_boot("FRAM and RV-1805", "rv1805", fram=True)
+    heap()

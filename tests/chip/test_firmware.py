@@ -1,0 +1,80 @@
+"""The firmware on stock 32-bit MicroPython, with a harvester on its pins."""
+
+from pathlib import Path
+
+import pytest
+
+import rig
+from chip import wiring
+from peakage._bench import runtimes
+from peakage._errors import LinkError
+
+OFF = {"node.idle": "off", "policy.threshold": "10 s"}
+GIVE_UP_US = 5_000_000
+
+
+def field_reports(count, overrides, *, fram=False, recharge_us=20_000):
+    console = wiring.Console(count, GIVE_UP_US)
+    files, hardware = wiring.field_node(overrides, fram=fram)
+    gates_power = overrides.get("node.idle") == "off"
+    _, starts = wiring.edges(files, hardware, console, lambda: recharge_us, gates_power)
+    return console, starts
+
+
+def test_a_field_app_runs_with_no_host():
+    console, _ = field_reports(6, {"policy.threshold": "10 s"})
+    for sensed, lost, acknowledged in (console.reports[:3], console.reports[3:]):
+        assert lost["sent"] == acknowledged["sent"] == sensed["sensed"]
+        assert 25_000 < acknowledged["age_us"] - lost["age_us"] < 40_000
+    assert console.heard.count(b"peakage: running") == 1
+
+
+def test_a_packet_in_flash_survives_a_power_cycle_and_is_sent():
+    console, _ = field_reports(2, OFF)
+    sensed, sent = console.reports
+    assert sent["sent"] == sensed["sensed"]
+    assert console.heard.count(b"peakage: running") == 2
+
+
+def test_fram_and_a_clock_chip_keep_a_packet_and_its_age():
+    overrides = {**OFF, "node.timekeeper": "rv1805"}
+    console, starts = field_reports(2, overrides, fram=True, recharge_us=1_500_000)
+    sensed, sent = console.reports
+    assert sent["sent"] == sensed["sensed"]
+    # On arrival, after the airtime; the clock's 10 ms step may add to an age, but never lower it.
+    true_age_us = starts[1] - starts[0] + 20_000
+    assert true_age_us <= sent["age_us"] < true_age_us + 35_000
+
+
+def test_the_decision_allocates_nothing():
+    files, hardware = wiring.bench_node()
+    files["main.py"] = Path(__file__).with_name("decide_locked.py").read_bytes()
+    console = wiring.Console(2, GIVE_UP_US)
+    wiring.edges(files, hardware, console, lambda: 20_000)
+    expected = {
+        "young": True,
+        "young for a day": True,
+        "no limit": True,
+        "old": False,
+        "no packet": False,
+        "a new list": "allocates",
+    }
+    assert console.reports == [expected, expected]
+
+
+def test_a_node_sleeps_between_recharges_on_a_uart_link(uf2):
+    plan = rig.plan_for({"node.idle": "sleep"}, updates=3)
+    link = {"kind": "uart", "id": 0, "baud": 115200, "tx": 0, "rx": 1}
+    recorder = wiring.recorder_for(plan)
+    files, hardware = wiring.bench_node(link=link)
+    runtimes.run_chip(recorder, plan, hardware, uf2, files)
+    assert recorder.harness.ledger.peaks == 3
+
+
+def test_a_program_that_ends_is_reported_with_its_last_words(uf2):
+    plan = rig.plan_for(updates=3)
+    files = {"main.py": b"raise OSError('no sensor')"}
+    with pytest.raises(LinkError, match="OSError: no sensor"):
+        runtimes.run_chip(
+            wiring.recorder_for(plan), plan, rig.hardware_for(plan, "rpi-pico"), uf2, files
+        )

@@ -1,0 +1,35 @@
+"""`peakage flash` through real mpremote, on a served RP2040 that starts with a user's program."""
+
+import json
+import subprocess
+import sys
+
+from peakage._bench import runtimes
+from peakage._inputs.board import load_board
+
+THEIR_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
+
+
+def test_flash_then_run_then_flash_over_the_running_node(cli, uf2, tmp_path):
+    hardware = runtimes.hardware(load_board("rpi-pico"), 0)
+    theirs = {"main.py": THEIR_MAIN, "peakage_node/__init__.py": b"raise SystemExit('stale')"}
+    with runtimes.served("rp2040", hardware, uf2=uf2, files=theirs) as port:
+        first = cli("flash", "--port", port, "--json")
+        assert first.returncode == 0, first.stderr
+        result = json.loads(first.stdout)
+        assert (result["board"], result["micropython"]) == ("rpi-pico", "1.27.0")
+        assert result["compiled"] and result["answered"]
+        assert result["backups"] == {"main.py": "main.py.bak"}
+
+        run = cli("run", "--port", port, "--updates", 4, "--json")
+        assert run.returncode == 0, run.stderr
+        assert json.loads(run.stdout)["measured"]["updates"] == 4
+
+        second = cli("flash", "--port", port, "--board", "rpi-pico", "--json")
+        assert second.returncode == 0, second.stderr
+        result = json.loads(second.stdout)
+        assert result["answered"] and not result["backups"]
+
+        fetch = ["connect", port, "cp", ":main.py.bak", "saved.py"]
+        subprocess.run([sys.executable, "-m", "mpremote", *fetch], cwd=tmp_path, timeout=100)
+    assert (tmp_path / "saved.py").read_bytes() == THEIR_MAIN
