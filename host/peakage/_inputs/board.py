@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from peakage._errors import InputError
 from peakage._inputs.board_keys import TIMEKEEPER_ADDRESSES, BoardFile
-from peakage._inputs.experiment import read_toml
+from peakage._inputs.experiment import check_version, read_toml
 from peakage._inputs.keys import nearest
 from peakage._inputs.text import read_text
 
@@ -130,14 +130,7 @@ def load_board(name: str | Path) -> Board:
     path = _find(name)
     text = read_text(path, MAX_FILE_BYTES).decode()
     tables = read_toml(path)
-    version = tables.get("version", VERSION)
-    if type(version) is int and version > VERSION:
-        raise InputError(
-            f"{path}: this is a version {version} board file, and this peakage reads "
-            f"version {VERSION}; upgrade peakage"
-        )
-    if type(version) is not int or version != VERSION:
-        raise InputError(f"{path}: version must be {VERSION}, not {version!r}")
+    check_version(tables, VERSION, "board file", f"{path}: ")
     try:
         return Board(path.stem, path, text, BoardFile.model_validate(tables))
     except ValidationError as error:

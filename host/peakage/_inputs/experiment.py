@@ -123,15 +123,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _validated(tables: dict[str, Any], source: str) -> Experiment:
-    version = tables.get("version", VERSION)
-    if type(version) is int and version > VERSION:
+def check_version(tables: dict[str, Any], known: int, what: str, source: str) -> None:
+    version = tables.get("version", known)
+    if type(version) is int and version > known:
         raise InputError(
-            f"{source}this is a version {version} experiment, and this peakage reads "
-            f"version {VERSION}; upgrade peakage"
+            f"{source}this is a version {version} {what}, and this peakage reads "
+            f"version {known}; upgrade peakage"
         )
-    if type(version) is not int or version != VERSION:
-        raise InputError(f"{source}version must be {VERSION}, not {version!r}")
+    if type(version) is not int or version != known:
+        raise InputError(f"{source}version must be {known}, not {version!r}")
+
+
+def _validated(tables: dict[str, Any], source: str) -> Experiment:
+    check_version(tables, VERSION, "experiment", source)
     try:
         return Experiment.model_validate(tables)
     except ValidationError as error:
