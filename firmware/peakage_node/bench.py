@@ -3,6 +3,7 @@
 from micropython import const
 
 from peakage_node import wire
+from peakage_node.config import SOURCES
 from peakage_node.wake import Wake
 from peakage_node.wire import ACKED, HISTORY, STALLED, decode, encode
 
@@ -48,7 +49,7 @@ class Bench:
         self.link = link
         self.boot, self.ops, self.sent, self.heartbeat_ms, self.reserve = session
         self.airtime_us = config["airtime_us"]
-        self.timed = wire.SOURCES[config["source"]] == "timer"
+        self.timed = SOURCES[config["source"]] == "timer"
         self.recharges = Draws(self.ops)
         self.sensings = Draws(self.ops - self.sent)
         self.packet = -1  # the number of the operation that sensed it

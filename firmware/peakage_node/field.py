@@ -6,10 +6,10 @@ from random import getrandbits
 
 from micropython import const
 
+from peakage_node.config import IDLES
 from peakage_node.policy import make_policy
 from peakage_node.power_good import PowerGood
 from peakage_node.scheduler import Scheduler
-from peakage_node.wire import IDLES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from random import getrandbits
 
-from peakage_node.wire import FRACTION_BITS, NO_LIMIT, POLICIES
+from peakage_node.config import FRACTION_BITS, NO_LIMIT, POLICIES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The decision at each recharge: transmit the packet held, or sense a new one."""
 
-from peakage_node.wire import NO_LIMIT
+from peakage_node.config import NO_LIMIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

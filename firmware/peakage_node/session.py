@@ -7,6 +7,7 @@ from micropython import const
 
 from peakage_node import wire
 from peakage_node.bench import Bench, Dismissed
+from peakage_node.config import CONFIG, IDLES, SOURCES, TIMEKEEPERS
 from peakage_node.link import open_link
 from peakage_node.policy import make_policy
 from peakage_node.scheduler import Scheduler
@@ -27,7 +28,7 @@ def serve(port: "Port", settings: "Settings") -> None:
     identity = settings["board"].encode()
     while True:
         fields = _greet(port, link, identity)
-        config = dict(zip(wire.CONFIG, fields[_SESSION_FIELDS:]))
+        config = dict(zip(CONFIG, fields[_SESSION_FIELDS:]))
         try:
             _run(port, settings, Bench(port, link, fields[1:_SESSION_FIELDS], config), config)
         except Dismissed:
@@ -53,7 +54,7 @@ def _greet(port: "Port", link: "Link", identity: bytes) -> "list[int]":
                 link.write(wire.encode_text(wire.IDENTITY, identity))
             elif (
                 kind == wire.CONFIGURE
-                and len(fields) == _SESSION_FIELDS + len(wire.CONFIG)
+                and len(fields) == _SESSION_FIELDS + len(CONFIG)
                 and fields[0] == nonce
             ):
                 return fields
@@ -61,10 +62,10 @@ def _greet(port: "Port", link: "Link", identity: bytes) -> "list[int]":
 
 
 def _run(port: "Port", settings: "Settings", bench: Bench, config: "dict[str, int]") -> None:
-    idle = wire.IDLES[config["idle"]]
+    idle = IDLES[config["idle"]]
     node = Scheduler(port, make_policy(config), bench)
     try:
-        port.check(wire.SOURCES[config["source"]], idle)
+        port.check(SOURCES[config["source"]], idle)
     except ValueError as error:
         _refuse(bench, str(error))
         return
@@ -132,7 +133,7 @@ def _run_once(
         return _refuse(bench, broken + str(error))
     bench.packet = int(state.restore(node) or b"-1")
     if state.unanswered:
-        name = wire.TIMEKEEPERS[config["timekeeper"]]
+        name = TIMEKEEPERS[config["timekeeper"]]
         return _refuse(bench, "no %s answers on the I2C bus" % name)
     bench.stock(bench.sensings)
     node.operate()

@@ -16,8 +16,8 @@ import struct
 
 from micropython import const
 
+from peakage_node.config import NO_LIMIT, TIMEKEEPERS
 from peakage_node.storage import Slots, open_medium
-from peakage_node.wire import NO_LIMIT, TIMEKEEPERS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

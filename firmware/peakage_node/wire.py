@@ -9,7 +9,7 @@ Fields are decimal integers, except in the two kinds that carry text. docs/proto
 exchanges.
 """
 
-from binascii import crc32
+from binascii import crc32, unhexlify
 
 VERSION = 1
 LONGEST_LINE = 250  # within the smallest input buffer of any port
@@ -34,26 +34,6 @@ AGAIN = b"g"  # op
 
 ACKED = 1  # flag: the last finished operation was acknowledged
 STALLED = 2  # flag: this operation began late, for want of the host's draws
-
-# What the scheduler needs to know, on the bench and in the field.
-CONFIG = (
-    "run",  # tells this run's saved state from another's
-    "source",
-    "idle",
-    "timekeeper",
-    "airtime_us",
-    "mean_recharge_us",
-    "policy",
-    "limit_us",
-    "parameter",
-    "growth",
-)
-SOURCES = ("timer", "pin")
-IDLES = ("awake", "sleep", "off")
-TIMEKEEPERS = ("none", "ideal", "rv1805", "rv3028", "ds3231")
-POLICIES = ("threshold", "window", "probabilistic", "optimal", "adaptive")
-NO_LIMIT = -1
-FRACTION_BITS = 24  # probabilities and growth factors travel as fixed point
 
 _MARK = b"@%d" % VERSION
 
@@ -104,6 +84,6 @@ def _unescape(text: bytes) -> "list[int]":
     pieces = text.replace(b"+", b" ").split(b"%")
     values = list(pieces[0])
     for piece in pieces[1:]:
-        values.append(int(piece[:2], 16) & 255)
+        values.extend(unhexlify(piece[:2]))
         values.extend(piece[2:])
     return values

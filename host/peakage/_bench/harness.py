@@ -18,6 +18,7 @@ from peakage._bench.luck import Luck
 from peakage._bench.plan import Plan, Position, microseconds, node_config
 from peakage._errors import InputError, LinkError
 from peakage_node import wire
+from peakage_node.config import CONFIG
 from peakage_node.wire import SENSE, TRANSMIT, decode, encode
 
 NEVER_US = 1 << 62
@@ -192,7 +193,7 @@ class Harness:
             self._heard_us = now_us
         reserve = 1 if self._off else _BATCH
         session = (self.ledger.boot, self._ops, self._sent, self._cable.heartbeat_ms, reserve)
-        config = (self._config[name] for name in wire.CONFIG)
+        config = (self._config[name] for name in CONFIG)
         return encode(wire.CONFIGURE, (self._nonce, *session, *config))
 
     def _new_boot(self, now_us: int) -> None:

@@ -5,9 +5,17 @@ from dataclasses import dataclass
 
 from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
-from peakage_node import wire
+from peakage_node.config import (
+    CONFIG,
+    FRACTION_BITS,
+    IDLES,
+    NO_LIMIT,
+    POLICIES,
+    SOURCES,
+    TIMEKEEPERS,
+)
 
-_ONE = 1 << wire.FRACTION_BITS
+_ONE = 1 << FRACTION_BITS
 _STEEPEST_GROWTH = 1e9  # any steeper, and the second limit is zero all the same
 
 
@@ -36,7 +44,7 @@ class Position:
 
 
 def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
-    """The values of `wire.CONFIG`. With `pin`, recharges come on power-good and not by timer."""
+    """The values of `CONFIG`. With `pin`, recharges come on power-good and not by timer."""
     policy = plan.policy
     limit_us = _limit_us(policy.threshold_s or 0.0)
     parameter = growth = 0
@@ -51,12 +59,12 @@ def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
         growth = round(min(policy.growth, _STEEPEST_GROWTH) * _ONE)
     return {
         "run": run,
-        "source": wire.SOURCES.index("pin" if pin else "timer"),
-        "idle": wire.IDLES.index(plan.idle),
-        "timekeeper": wire.TIMEKEEPERS.index(plan.timekeeper),
+        "source": SOURCES.index("pin" if pin else "timer"),
+        "idle": IDLES.index(plan.idle),
+        "timekeeper": TIMEKEEPERS.index(plan.timekeeper),
         "airtime_us": microseconds(plan.scenario.airtime_s),
         "mean_recharge_us": microseconds(plan.scenario.recharge.mean_s),
-        "policy": wire.POLICIES.index(policy.kind),
+        "policy": POLICIES.index(policy.kind),
         "limit_us": limit_us,
         "parameter": parameter,
         "growth": growth,
@@ -69,4 +77,4 @@ def microseconds(time_s: float) -> int:
 
 def _limit_us(limit_s: float) -> int:
     # Rounded up, so that whole ages fall on the same side of both; 1 ns is float noise.
-    return wire.NO_LIMIT if math.isinf(limit_s) else max(math.ceil(limit_s * 1e6 - 1e-3), 0)
+    return NO_LIMIT if math.isinf(limit_s) else max(math.ceil(limit_s * 1e6 - 1e-3), 0)

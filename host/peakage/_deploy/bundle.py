@@ -1,5 +1,6 @@
 """The files that make a board a node."""
 
+import ast
 import json
 import re
 from pathlib import Path
@@ -10,7 +11,7 @@ from peakage._bench import runtimes
 from peakage._deploy.compiler import compile_source
 from peakage._errors import InputError
 from peakage._inputs.text import read_text
-from peakage_node import wire
+from peakage_node.config import IDLES
 
 FIRMWARE = Path(peakage_node.__file__).parent
 MAX_APP_BYTES = 200_000
@@ -47,9 +48,9 @@ def read_app(app: Path) -> bytes:
     # Only the board can compile machine code for its own chip, but any chip will do for syntax.
     if b"@micropython.asm_" not in source:
         compile_source(source, str(app), "-march=armv7m")
+    bound = _names_bound(source)
     for name, signature in (("sense", "sense()"), ("transmit", "transmit(payload)")):
-        bound = rf"^\s*(def\s+{name}\b|[\w, ]*\b{name}\b[\w, ]*[:=]|from\s+\S+\s+import\s)"
-        if not re.search(bound.encode(), source, re.MULTILINE):
+        if not bound & {name, "*"}:
             raise InputError(f"{app} defines no {signature}; an app needs sense and transmit")
     return source
 
@@ -58,6 +59,18 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
     for path, content in files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)
+
+
+def _names_bound(source: bytes) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except SyntaxError:
+        return {"*"}  # MicroPython accepts a little that CPython does not
+    return (
+        {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        | {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
+        | {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    )
 
 
 def _needed(module: str, settings: dict[str, Any]) -> bool:
@@ -73,7 +86,7 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
     if "field" not in settings:
         return [*names, "session"]
     field = settings["field"]
-    off = wire.IDLES[field["idle"]] == "off"
+    off = IDLES[field["idle"]] == "off"
     wanted = {"field": True, "state": off, "timekeeper": off and field["timekeeper"]}
     return names + [name for name in wanted if wanted[name]]
 
