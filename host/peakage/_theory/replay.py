@@ -26,7 +26,7 @@ PATIENCE = 500_000  # operations without a delivery, after which none is expecte
 _BLOCK = 1024
 _STANDARD_ERROR = 0.002  # of the prediction, as a share of it
 _LEAST_PEAKS = 40_000
-_MOST_REPEATS = 20_000
+_MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
 _MOST_OPERATIONS = 10_000_000
 
 

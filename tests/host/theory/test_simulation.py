@@ -153,3 +153,10 @@ def test_replayed_learning_comes_to_the_fixed_point_that_the_formula_gives(ack_l
     assert tune(replayed, aimed_at(adaptive)).threshold_s == pytest.approx(
         tune(independent, aimed_at(adaptive)).threshold_s, rel=0.02
     )
+
+
+def test_a_short_run_is_replayed_often_enough_to_average_its_chance():
+    scenario = replace(RANDOM, recharge=RechargeList(np.array([0.05])))
+    policy = Policy("threshold", 0.3)
+    exact_s = peak_aoi_s(replace(scenario, recharge=Constant(0.05)), policy)
+    assert peak_aoi_s(scenario, policy, updates=15) == pytest.approx(exact_s, rel=0.03)
