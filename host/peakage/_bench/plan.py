@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
 from peakage_node.config import (
-    CONFIG,
     FRACTION_BITS,
     IDLES,
     NO_LIMIT,
