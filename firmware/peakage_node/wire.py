@@ -77,6 +77,8 @@ def decode(line: bytes) -> "tuple[bytes, list[int]]":
     kind = words[1]
     if kind in (IDENTITY, REFUSAL):
         return kind, _unescape(b"".join(words[2:]))
+    if b"_" in body:  # which CPython and MicroPython would read differently
+        raise ValueError("not a number")
     return kind, list(map(int, words[2:]))
 
 

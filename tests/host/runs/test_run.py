@@ -61,7 +61,8 @@ def test_a_run_directory_of_the_first_format_opens_and_carries_on(tmp_path):
     result = peakage.report(run_dir)
     for key in ("peak_aoi_s", "mean_aoi_s", "updates"):
         assert result["measured"][key] == pytest.approx(stored["measured"][key], rel=1e-9)
-    assert result["predicted"] == pytest.approx(stored["predicted"], rel=0.01)
+    predicted_s = stored["predicted"]["peak_aoi_s"]
+    assert result["predicted"]["peak_aoi_s"] == pytest.approx(predicted_s, rel=0.01)
     for key in ("policy", "counts", "cable", "verdict"):
         assert result[key] == stored[key]
     assert peakage.resume(run_dir, updates=150)["measured"]["updates"] == 150

@@ -1,0 +1,70 @@
+"""The README's commands, the API page's program and the example experiments, as written."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import peakage
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_readme_commands_work_in_order(cli, tmp_path):
+    """With no board at hand, `flash` exports its files and `--port` is a served board's."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    lines = "".join(blocks(PAGES[0], "sh")).splitlines()
+    commands = [shlex.split(line)[1:] for line in lines if line.startswith("peakage ")]
+    assert len(commands) >= 10
+    with peakage.emulate(board="rpi-pico") as port:
+        for number, words in enumerate(commands):
+            if words[0] == "flash":
+                words += ["--export", f"files-{number}"]
+            elif "--port" in words:
+                words[words.index("--port") + 1] = port
+                words += ["--updates", "3"]
+            done = cli(*words)
+            assert done.returncode == 0, (words, done.stderr)
+            assert done.stdout
+
+
+def test_the_api_page_runs_and_names_every_function(tmp_path):
+    page = ROOT / "docs" / "api.md"
+    done = subprocess.run(
+        [sys.executable, "-c", *blocks(page, "python")],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "agrees" in done.stdout
+    for name in peakage.__all__:
+        assert getattr(peakage, name) and f"`{name}`" in page.read_text()
+
+
+@pytest.mark.parametrize(
+    "example", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name
+)
+def test_an_example_experiment_agrees(example, tmp_path):
+    assert peakage.run(example, updates=1000, out=tmp_path)["verdict"] == "agrees"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_help_loads_nothing_heavy():
+    program = "import sys, peakage._cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"numpy", "scipy", "pandas", "matplotlib", "pydantic", "serial"} & set(loaded)
