@@ -38,6 +38,7 @@ class Chip:
         self.timeline = board.timeline
         self.alive = True
         self.rate = 1 + board.hardware.clock_error
+        self._exact = self.rate == 1
         self.latency_us = board.hardware.wake_latency_us
         self.origin_us = self.timeline.now_us  # move it on to stop the ticks
         self.interrupts = 0
@@ -50,17 +51,20 @@ class Chip:
 
     def uptime_us(self) -> int:
         elapsed_us = self.timeline.now_us - self.origin_us
-        return elapsed_us if self.rate == 1 else round(elapsed_us * self.rate)
+        return elapsed_us if self._exact else round(elapsed_us * self.rate)
 
     def ticks_us(self) -> int:
-        return (self.uptime_us() - _SHORT_OF_WRAP_US) % TICKS_PERIOD
+        # The firmware reads these two some thirty times a delivery, so they spare a call.
+        uptime_us = self.timeline.now_us - self.origin_us if self._exact else self.uptime_us()
+        return (uptime_us - _SHORT_OF_WRAP_US) % TICKS_PERIOD
 
     def ticks_ms(self) -> int:
-        return (self.uptime_us() - _SHORT_OF_WRAP_US) // 1000 % TICKS_PERIOD
+        uptime_us = self.timeline.now_us - self.origin_us if self._exact else self.uptime_us()
+        return (uptime_us - _SHORT_OF_WRAP_US) // 1000 % TICKS_PERIOD
 
     def after(self, delay_us: int) -> int:
         """The true time at which the chip's own clock will have counted `delay_us`."""
-        return self.timeline.now_us + (delay_us if self.rate == 1 else round(delay_us / self.rate))
+        return self.timeline.now_us + (delay_us if self._exact else round(delay_us / self.rate))
 
     def interrupt(self, handler: Callable[[Any], object], source: object) -> bool:
         """Run the handler once the latency has passed. Return False if the queue was full."""

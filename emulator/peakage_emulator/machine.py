@@ -84,7 +84,7 @@ class Timer(Peripheral):
         callback: Callable[[Any], object],
     ) -> None:
         self._mode = mode
-        self._period_us = max(int(1e6 / freq) if freq else period * 1_000_000 // tick_hz, 1)
+        self._period_us = (int(1e6 / freq) if freq else period * 1_000_000 // tick_hz) or 1
         self._callback = callback
         self._arm()
 

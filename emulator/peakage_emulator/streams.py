@@ -18,8 +18,12 @@ class Stream:
         waiting = self.waiting
         if not waiting:
             return None
-        data = bytes(waiting[:size])
-        del waiting[:size]
+        if size is None:
+            data = bytes(waiting)
+            waiting.clear()
+        else:
+            data = bytes(waiting[:size])
+            del waiting[:size]
         return data
 
 
@@ -68,6 +72,10 @@ class Poll:
             timeline.step(until_us)
             while not any(buffers) and timeline.now_us < until_us:
                 timeline.step(until_us)
-        return [(stream, POLLIN) for stream in self._streams if stream.waiting]
+        ready = []
+        for stream in self._streams:  # quicker than a comprehension, twice in each operation
+            if stream.waiting:
+                ready.append((stream, POLLIN))
+        return ready
 
     ipoll = poll

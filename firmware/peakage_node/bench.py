@@ -79,7 +79,7 @@ class Bench:
     def _work(self, kind: bytes, node: "Scheduler", duration_us: int) -> None:
         # All talk happens inside the operation, where it delays nothing.
         start_us = node.start_us
-        late_us = self.recharge.since_us() - (self.port.clock.now_us() - start_us)
+        late_us = node.clock.compared_after_us(self.recharge.ticks)
         holding = node.holding
         line = encode(
             kind,

@@ -51,3 +51,7 @@ class Clock:
     def compared_us(self) -> int:
         """The moment of the last `before_deadline`; ask before reading the clock again."""
         return self._us + self._lag_us
+
+    def compared_after_us(self, ticks: int) -> int:
+        """How long after those ticks that moment was."""
+        return ticks_diff(self._ticks, ticks) + self._lag_us

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -22,8 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS.split():
-    if find_spec(f"peakage._cli.{_name}"):
-        app.command(_name)(import_module(f"peakage._cli.{_name}").command)
+    app.command(_name)(import_module(f"peakage._cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:
