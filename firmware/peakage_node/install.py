@@ -12,14 +12,22 @@ STAGE = "peakage.new"
 PACK = "peakage_node.mpy"
 MARK = "peakage.install "
 
+_RP2040_SCRATCH = 0x4005800C
+
 
 def survey() -> None:
     about = sys.implementation
+    machine = getattr(about, "_machine", "")
+    if machine.endswith("RP2040"):
+        from machine import mem32
+
+        # A boot that Ctrl-C ended early leaves port_rp2's mark of a deep sleep for the next.
+        mem32[_RP2040_SCRATCH] = 0
     _say(
         {
             "name": about.name,
             "version": list(about.version[:3]),
-            "machine": getattr(about, "_machine", ""),
+            "machine": machine,
             "mpy": getattr(about, "_mpy", 0) & 0xFF,
             "pack": _checksum(PACK),
         }
@@ -39,15 +47,14 @@ def commit(checksums: "dict[str, int]", keep_pack: bool) -> None:
     backups = {}
     if not damaged:
         names = [name for name in os.listdir(STAGE) if name != "main.py"]
-        theirs = ["main.py"]
+        replaced = ["main.py"]
         if "app.py" in names or "app.mpy" in names:
-            theirs += ["app", "app.py"]  # either would hide app.mpy
-            if _checksum("main.py") != checksums["main.py"]:
-                theirs.append("app.mpy")
-        for name in theirs:
-            if _exists(name) and _checksum(name) != checksums.get(name, -1):
+            replaced += ["app", "app.py", "app.mpy"]  # each of these hides the next
+        for name in replaced:
+            same = _checksum(name) == checksums.get(name, -1)
+            if _exists(name) and not (same or (name == "app.mpy" and _is_field_node())):
                 backups[name] = _back_up(name)
-        for name in theirs + names + ["peakage_node", "peakage_node.py"]:
+        for name in replaced + names + ["peakage_node", "peakage_node.py"]:
             _remove(name)
         if not keep_pack:
             _remove(PACK)
@@ -81,6 +88,14 @@ def _checksum(path: str) -> "int | None":
             return checksum
     except OSError:
         return None
+
+
+def _is_field_node() -> bool:
+    try:
+        with open("peakage.json", "rb") as file:
+            return b'"field"' in file.read()
+    except OSError:
+        return False
 
 
 def _exists(path: str) -> bool:

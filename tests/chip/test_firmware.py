@@ -73,7 +73,7 @@ def test_a_node_sleeps_between_recharges_on_a_uart_link(uf2):
 
 def test_a_program_that_ends_is_reported_with_its_last_words(uf2):
     plan = rig.plan_for(updates=3)
-    files = {"main.py": b"raise OSError('no sensor')"}
+    files = {"main.py": b"import time; time.sleep(0.1); raise OSError('no sensor')"}
     with pytest.raises(LinkError, match="OSError: no sensor"):
         runtimes.run_chip(
             wiring.recorder_for(plan), plan, rig.hardware_for(plan, "rpi-pico"), uf2, files

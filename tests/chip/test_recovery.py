@@ -18,9 +18,9 @@ def test_flash_gets_into_a_node_that_deep_sleeps(cli, uf2):
     with runtimes.served("rp2040", hardware, uf2=uf2, files=files) as port:
         heard = b""
         with Port(port) as console:
-            while b"sent" not in heard:
+            while b"sent" not in heard and b">>>" not in heard:
                 heard += console.read()
-        assert b"peakage: running" not in heard
+        assert b"sent" in heard and b"peakage: running" not in heard
 
         done = cli("flash", "--port", port, "--app", wiring.APP, "--set", "node.idle=off", "--json")
     assert done.returncode == 0, done.stderr

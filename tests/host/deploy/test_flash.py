@@ -1,0 +1,183 @@
+"""`peakage flash` short of a chip: plans, exports, refusals, and boards that will not answer."""
+
+import json
+import subprocess
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+import peakage
+from peakage._deploy import console
+from peakage._deploy.fitness import check_micropython, recognised
+from peakage._deploy.remote import Survey
+from peakage._inputs.board import load_board
+from peakage_emulator.line import open_line
+
+APP = "def sense():\n    return b'1'\n\ndef transmit(payload):\n    return True\n"
+PICO_W = "Raspberry Pi Pico W with RP2040"
+
+
+@pytest.fixture
+def app(tmp_path):
+    (tmp_path / "my app.py").write_text(APP)
+    return tmp_path / "my app.py"
+
+
+@contextmanager
+def board_that(answers):
+    """A port whose far end answers each write with `answers(data)`."""
+    line, over = open_line(use_socket=True), threading.Event()
+
+    def serve():
+        while not over.is_set():
+            if data := line.read(0.02):
+                line.write(answers(data))
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        yield line.port
+    finally:
+        over.set()
+        thread.join()
+
+
+def test_a_dry_run_shows_the_plan_and_opens_no_port(cli, tmp_path):
+    done = cli("flash", "--board", "esp32", "--port", tmp_path / "absent", "--dry-run")
+    assert done.returncode == 0, done.stderr
+    assert "peakage_node.mpy" in done.stdout and "main.py" in done.stdout
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_export_holds_the_app_its_tuned_policy_and_only_its_own_port(app, tmp_path):
+    folder = tmp_path / "out"
+    result = peakage.flash(board="esp32", app=app, export=folder, source=True)
+    assert {path: (folder / path).stat().st_size for path in result["files"]} == result["files"]
+    assert (folder / "app.py").read_text() == APP
+    assert [path.name for path in folder.glob("peakage_node/port_*")] == ["port_esp32.py"]
+    field = json.loads((folder / "peakage.json").read_text())["field"]
+    assert field["limit_us"] == pytest.approx(201_900, abs=100)
+
+
+@pytest.mark.parametrize("field", [False, True])
+def test_micropython_loads_every_packed_module(micropython, app, tmp_path, field):
+    folder = tmp_path / "out"
+    peakage.flash(board="rpi-pico", app=app if field else None, export=folder)
+    script = """
+import sys
+class machine:
+    Pin = Timer = None
+sys.modules["machine"] = machine
+before = sys.path[:]
+import peakage_node
+for path in peakage_node._pack.paths:
+    print(__import__("peakage_node." + path[1:-4], None, None, ("",)).__name__)
+assert sys.path == before
+"""
+    done = subprocess.run([micropython, "-c", script], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "peakage_node.adaptive" in done.stdout
+    assert ("peakage_node.field" in done.stdout) == field
+
+
+def test_an_export_overwrites_nothing(tmp_path):
+    (tmp_path / "main.py").write_text("mine")
+    for target in (tmp_path, tmp_path / "main.py", tmp_path / "main.py" / "below"):
+        with pytest.raises(peakage.InputError, match=r"already exists|cannot write"):
+            peakage.flash(board="rpi-pico", export=target)
+    assert (tmp_path / "main.py").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (APP + "if True print(1)\n", "line 6: SyntaxError"),
+        (APP + "match 1:\n    case 1: pass\n", "line 6: SyntaxError"),
+        (APP.replace("transmit", "send"), "defines no transmit"),
+        ("from time import sleep\n", "defines no sense"),
+        ("", "defines no sense"),
+    ],
+)
+def test_a_bad_app_is_refused_before_any_port_is_opened(app, tmp_path, text, cause):
+    app.write_text(text)
+    with pytest.raises(peakage.InputError, match=cause):
+        peakage.flash(app=app, port=str(tmp_path / "absent"))
+
+
+@pytest.mark.parametrize(
+    ("content", "installed"),
+    [
+        (APP.replace("\n", "\r\n").encode("utf-8-sig"), "app.mpy"),
+        (APP.encode("utf-16"), "app.mpy"),
+        (b"from mine import (\n    sense,\n    transmit,\n)\n", "app.mpy"),
+        (b"from mine import *\n", "app.mpy"),
+        (b"import micropython\n@micropython.native\n" + APP.encode(), "app.py"),
+    ],
+)
+def test_apps_as_people_write_them(app, content, installed):
+    app.write_bytes(content)
+    assert installed in peakage.flash(board="rpi-pico", app=app, dry_run=True)["files"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({}, "name the board"),
+        ({"board": "ideal"}, "only in the emulator"),
+        ({"board": "rpi-pico", "overrides": {"node.idle": "sleep"}}, "USB"),
+        ({"board": "rpi-pico", "export": "out", "port": "COM3"}, "one of them"),
+    ],
+)
+def test_what_cannot_work_is_refused(arguments, cause):
+    with pytest.raises(peakage.InputError, match=cause):
+        peakage.flash(dry_run=True, **arguments)
+
+
+def test_the_board_must_be_the_one_named():
+    pico = Survey("micropython", (1, 27, 0), PICO_W, 6, None)
+    assert recognised(pico, None).name == "rpi-pico"
+    with pytest.raises(peakage.InputError, match="not esp32; use --board rpi-pico"):
+        recognised(pico, load_board("esp32"))
+    with pytest.raises(peakage.InputError, match='machine = "Teensy'):
+        recognised(Survey("micropython", (1, 27, 0), "Teensy 4.0", 6, None), None)
+    with pytest.raises(peakage.LinkError, match="runs circuitpython"):
+        recognised(Survey("circuitpython", (9, 0, 0), PICO_W, 6, None), None)
+
+
+def test_an_old_micropython_is_refused():
+    board = load_board("rpi-pico")
+    check_micropython(Survey("micropython", (1, 26, 0), PICO_W, 6, None), board)
+    with pytest.raises(peakage.LinkError, match=r"1\.25\.0, and the node needs 1\.26"):
+        check_micropython(Survey("micropython", (1, 25, 0), PICO_W, 6, None), board)
+
+
+def test_a_board_that_ignores_ctrl_c_gets_the_way_to_recover(monkeypatch):
+    monkeypatch.setattr(console, "HINT_AFTER_S", 0.1)
+    monkeypatch.setattr(console, "PATIENCE_S", 1.0)
+    with (
+        board_that(lambda data: b"busy \x1b[2J\r\n") as port,
+        pytest.warns(peakage.PeakageWarning, match="press reset"),
+        pytest.raises(peakage.LinkError, match=r"busy \?\[2J.*nothing was changed.*safe mode"),
+    ):
+        peakage.flash(port=port)
+
+
+def test_ctrl_c_is_sent_until_a_sleeping_board_hears_one():
+    knocks = []
+
+    def wakes_late(data):
+        knocks.append(data)
+        return b"\r\n>>> " if len(knocks) > 3 and b"\x03" in data else b""
+
+    with board_that(wakes_late) as port:
+        assert console.interrupt(port) == port
+
+
+def test_a_node_that_dies_as_it_starts_shows_why():
+    dying = b"MPY: soft reboot\r\nValueError: invalid pin\r\nMicroPython v1.27.0\r\n>>> "
+    with (
+        board_that(lambda data: b"\r\n>>> " + dying) as port,
+        pytest.raises(peakage.LinkError, match=r"it stopped:\n  ValueError: invalid pin$"),
+    ):
+        console.restart(port, b"@1 H", 10)
