@@ -86,6 +86,9 @@ def _unescape(text: bytes) -> "list[int]":
     pieces = text.replace(b"+", b" ").split(b"%")
     values = list(pieces[0])
     for piece in pieces[1:]:
-        values.extend(unhexlify(piece[:2]))
+        byte = unhexlify(piece[:2])
+        if len(byte) != 1:
+            raise ValueError("not hex")
+        values.append(byte[0])
         values.extend(piece[2:])
     return values
