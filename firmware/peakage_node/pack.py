@@ -11,6 +11,10 @@ Compiled, this module is installed as peakage_node.mpy, and these follow its byt
 
 import sys
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from io import BufferedReader
+
 # An import of a built-in module first searches the flash for a namesake, at 2 ms a time.
 _search_path = sys.path[:]
 sys.path[:] = [".frozen"]
@@ -18,15 +22,22 @@ sys.path[:] = [".frozen"]
 __path__ = "/peakage"  # a plain string in MicroPython
 
 
+def _open() -> "BufferedReader":
+    return open("peakage_node.mpy", "rb")
+
+
 class _Pack:
     """As much of a filesystem as `import` needs."""
 
     def __init__(self) -> None:
-        self.file = file = open("peakage_node.mpy", "rb")  # noqa: SIM115
+        file = _open()
+        self.file: BufferedReader | None = file
         file.seek(-2, 2)
         size = int.from_bytes(file.read(2), "little")
         file.seek(-2 - size, 2)
-        self.first, self.paths, self.starts = map(str.split, file.read(size).decode().split("\n"))
+        self.first, paths, starts = file.read(size).decode().split("\n")
+        self.paths = paths.split()
+        self.starts = list(map(int, starts.split()))
         # `import` takes any exception for a missing file.
         self.stat = dict.fromkeys(self.paths, (0x8000,) * 10).__getitem__
 
@@ -35,8 +46,9 @@ class _Pack:
 
     def open(self, path: str, _mode: str) -> "BytesIO":
         index = self.paths.index(path)
-        start = self.file.seek(int(self.starts[index]))
-        return BytesIO(self.file.read(int(self.starts[index + 1]) - start))
+        file = self.file or _open()
+        start = file.seek(self.starts[index])
+        return BytesIO(file.read(self.starts[index + 1] - start))
 
 
 try:
@@ -46,7 +58,8 @@ try:
 
     _pack = _Pack()
     vfs.mount(_pack, __path__)
-    for _name in _pack.first:
+    for _name in _pack.first.split():
         __import__("peakage_node." + _name)
+    _pack.file = None  # an open file holds 1 KB of the heap
 finally:
     sys.path[:] = _search_path

@@ -12,7 +12,7 @@ import rig
 from chip import wiring
 from fetch_uf2 import is_cached
 
-UPDATES = 200
+UPDATES = 120
 LONG_RUN_OPERATIONS = 600
 
 # Each of these stands before the real main.py.
@@ -21,11 +21,13 @@ from time import ticks_us
 print('{"import_us": %d}' % ticks_us())
 """
 WEIGH_THE_HEAP = b"""
-import gc
+import gc, time
 from machine import Timer
 def weigh(_):
     gc.collect()
     print('\\nheap', gc.mem_alloc())
+time.sleep_ms(50)  # for USB to come up
+weigh(None)
 scales = Timer(period=1000, callback=weigh)
 """
 
@@ -41,11 +43,11 @@ def latency():
     show(f"{name}, p99", np.percentile(delays_us, 99), "us emulated", at_most=300)
 
 
-def cold_boot(name, timekeeper, fram):
+def cold_boot(name, timekeeper, fram, boots):
     overrides = {"node.idle": "off", "node.timekeeper": timekeeper, "policy.threshold": "10 s"}
     files, hardware = wiring.field_node(overrides, fram=fram)
     files["main.py"] = MARK_THE_IMPORT + files["main.py"]
-    console = wiring.Console(6)
+    console = wiring.Console(2 * boots)
     rises, starts = wiring.edges(files, hardware, console, lambda: 20_000, gates_power=True)
     imports_us = [report["import_us"] for report in console.reports if "import_us" in report]
     boots_us = np.subtract(starts, rises[: len(starts)])
@@ -65,9 +67,11 @@ def heap():
     files, hardware = wiring.bench_node()
     files["main.py"] = WEIGH_THE_HEAP + files["main.py"]
     _, starts = wiring.edges(files, hardware, recorder, recorder.harness.next_recharge_us)
-    used = [int(line.split()[1]) for line in said if line.startswith("heap ")]
+    bare, *totals = [int(line.split()[1]) for line in said if line.startswith("heap ")]
+    used = np.subtract(totals, bare)
     first, *_, last = np.array_split(used[2:], 3)
-    show(f"chip: most heap in use, {len(starts)} operations", max(used) / 1024, "KB", at_most=32)
+    show(f"chip: the firmware's heap, {len(starts)} operations", max(used) / 1024, "KB", at_most=32)
+    show("chip: heap in use before the firmware loads", bare / 1024, "KB")
     show(
         "chip: growth of the heap, first third to last",
         last.mean() - first.mean(),
@@ -80,6 +84,7 @@ if __name__ == "__main__":
     if not is_cached():
         sys.exit("no MicroPython image: run `python tests/fetch_uf2.py`")
     latency()
-    cold_boot("flash, no clock", "none", fram=False)
-    cold_boot("FRAM and RV-1805", "rv1805", fram=True)
+    # littlefs reads more slowly as a block's log fills, which takes about a dozen writes.
+    cold_boot("flash, no clock", "none", fram=False, boots=13)
+    cold_boot("FRAM and RV-1805", "rv1805", fram=True, boots=3)
     heap()

@@ -11,7 +11,7 @@ from peakage._bench import runtimes
 from peakage._deploy.compiler import compile_source
 from peakage._errors import InputError
 from peakage._inputs.text import read_text
-from peakage_node.config import IDLES
+from peakage_node.config import IDLES, POLICIES
 
 FIRMWARE = Path(peakage_node.__file__).parent
 MAX_APP_BYTES = 200_000
@@ -87,7 +87,12 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
         return [*names, "session"]
     field = settings["field"]
     off = IDLES[field["idle"]] == "off"
-    wanted = {"field": True, "state": off, "timekeeper": off and field["timekeeper"]}
+    wanted = {
+        "field": True,
+        "adaptive": POLICIES[field["policy"]] == "adaptive",
+        "state": off,
+        "timekeeper": off and field["timekeeper"],
+    }
     return names + [name for name in wanted if wanted[name]]
 
 
