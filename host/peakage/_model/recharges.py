@@ -2,7 +2,9 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,7 @@ from peakage._errors import InputError
 Floats = NDArray[np.float64]
 
 _MANY = 100  # recharges in one lap of a recording, for that lap alone to give their mean
+_MOST_LISTED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +49,15 @@ class Harvest:
         net_j = np.concatenate(([0.0], np.cumsum(steps_j)))
         turns = np.flatnonzero(np.diff(steps_j < 0)) + 1
         bounds = np.concatenate(([0], turns, [len(steps_j)]))
-        # Memory views give plain Python numbers, several times faster than indexing arrays.
-        self._edges_s, self._net_j, self._bounds = self.edges_s.data, net_j.data, bounds.data
+        self._edges_s, self._net_j = _plain(self.edges_s), _plain(net_j)
+        self._power_w, self._bounds = _plain(self.net_power_w), _plain(bounds)
         gains_j = np.diff(net_j[bounds])
         self._tree = _tree(gains_j)
 
         gain_j, left_j, peak_j, rise_j = (float(part[0]) for part in self._tree[-1])
         if gain_j <= 0 and max(rise_j, left_j + peak_j) < energy_j:
             raise InputError("the capacitor never reaches v_on")
-        leaks = gains_j.min() < 0
+        self._leaks = leaks = bool(gains_j.min() < 0)
         self.mean_s = self._leaky_mean_s(gains_j) if leaks else energy_j * self.duration_s / gain_j
 
     def __reduce__(self) -> tuple[type["Harvest"], tuple[Floats, Floats, float]]:
@@ -62,14 +65,17 @@ class Harvest:
 
     def recharge_s(self, start_s: float) -> float:
         """The time to recharge from `v_off`, beginning `start_s` into the recording."""
-        edges_s, net_j, bounds = self._edges_s, self._net_j, self._bounds
+        edges_s, net_j, power_w = self._edges_s, self._net_j, self._power_w
         start_s %= self.duration_s
         sample = bisect_right(edges_s, start_s) - 1
-        share = (start_s - edges_s[sample]) / (edges_s[sample + 1] - edges_s[sample])
-        start_j = net_j[sample] + share * (net_j[sample + 1] - net_j[sample])
+        start_j = net_j[sample] + (start_s - edges_s[sample]) * power_w[sample]
+        goal_j = start_j + self.energy_j
+        if not self._leaks and start_j < goal_j <= net_j[-1]:  # the usual case, and the quickest
+            end = bisect_left(net_j, goal_j, sample) - 1
+            return edges_s[end] + (goal_j - net_j[end]) / power_w[end] - start_s
+        bounds = self._bounds
         stretch = bisect_right(bounds, sample) - 1
         stored_j = net_j[bounds[stretch + 1]] - start_j
-        goal_j = start_j + self.energy_j
         laps = 0
         if stored_j < self.energy_j:
             laps, stretch, stored_j = self._filling_stretch(stretch + 1, max(stored_j, 0.0))
@@ -120,7 +126,13 @@ class Harvest:
                 level, node = level + 1, node // 2
 
 
-def _tree(gain_j: Floats) -> "list[tuple[memoryview, ...]]":
+def _plain(values: NDArray[Any]) -> Sequence[Any]:
+    """Python numbers are far quicker to index: a list, or where that is too large, a view."""
+    plain: Sequence[Any] = values.tolist() if len(values) <= _MOST_LISTED else values.data
+    return plain
+
+
+def _tree(gain_j: Floats) -> list[tuple[Sequence[float], ...]]:
     """Level k sums up each 2**k stretches in four energies.
 
     They are the net gain; what is left in a store that began empty; the highest net gain on the
@@ -130,7 +142,7 @@ def _tree(gain_j: Floats) -> "list[tuple[memoryview, ...]]":
     levels = []
     while True:
         parts = (gain_j, left_j, peak_j, rise_j)
-        levels.append(tuple(part.data for part in parts))
+        levels.append(tuple(_plain(part) for part in parts))
         if len(gain_j) == 1:
             return levels
         gain, left, peak, rise = (np.pad(p, (0, len(p) % 2)).reshape(-1, 2).T for p in parts)

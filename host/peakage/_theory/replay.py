@@ -6,7 +6,8 @@ It shares no code with the firmware, so that each checks the other.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain, count
+from functools import lru_cache, partial
+from itertools import chain, count, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,11 @@ PATIENCE = 500_000  # operations without a delivery, after which none is expecte
 _BLOCK = 1024
 _STANDARD_ERROR = 0.002  # of the prediction, as a share of it
 _LEAST_PEAKS = 40_000
+_ENOUGH_REPEATS = 8  # to judge the error from their spread
 _MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
 _MOST_OPERATIONS = 10_000_000
+
+_Seed = tuple[int, ...]
 
 
 class Position(NamedTuple):
@@ -71,27 +75,30 @@ def replayed_updates(scenario: Scenario, updates: int | None) -> int:
     return updates if updates and uses_recordings(scenario) else DEFAULT_UPDATES
 
 
+@lru_cache(maxsize=4)  # a run asks again to explain its gap, and for its recommendation
 def replay_peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None) -> float:
     """The mean peak of a run, averaged over repeats until chance hardly moves it."""
     updates = replayed_updates(scenario, updates)
     means_s: list[float] = []
     variances: list[float] = []
     operations = 0
-    for repeat in range(_MOST_REPEATS):
-        played = play(scenario, policy, (0, repeat), deliveries=updates + 1)
+    for number in range(_MOST_REPEATS):
+        played = play(scenario, policy, (0, number), deliveries=updates + 1)
         if played.stalled or len(played.ages_s) < 2:
             return math.inf
         peaks_s = played.peaks_s()
         if not _involves_chance(scenario, policy):
             return float(peaks_s.mean())
         means_s.append(float(peaks_s.mean()))
-        variances.append(_variance_of_mean(peaks_s))
+        if len(means_s) < _ENOUGH_REPEATS:
+            variances.append(_variance_of_mean(peaks_s))
         operations += played.operations
         if operations > _MOST_OPERATIONS:
             break
         if len(means_s) * updates >= _LEAST_PEAKS:
             # Within one run, a recording's own swings count as noise; across runs they do not.
-            variance = np.var(means_s, ddof=1) if len(means_s) >= 8 else np.mean(variances)
+            few = len(means_s) < _ENOUGH_REPEATS
+            variance = np.mean(variances) if few else np.var(means_s, ddof=1)
             if variance / len(means_s) <= (_STANDARD_ERROR * np.mean(means_s)) ** 2:
                 break
     return float(np.mean(means_s))
@@ -108,18 +115,20 @@ def play(
 ) -> Playback:
     """Play from `start`, with no packet, until the deliveries are made or the time is reached."""
     now_s, operations, transmissions = start = start or Position()
-    streams = [np.random.default_rng((*seed, stream)) for stream in range(5)]
-    recharge_s = _recharges(scenario, streams[0], operations)
-    sensing_s = _draws(lambda: scenario.sensing.sample(streams[1], _BLOCK)).__next__
-    erased = _erasures(scenario, streams[2], transmissions).__next__
-    acknowledged = _draws(lambda: streams[3].random(_BLOCK) >= scenario.ack_loss).__next__
-    chance = send_probability(policy)
-    heads = _draws(lambda: streams[4].random(_BLOCK) < chance).__next__
+    recharge_s = _recharges(scenario, (*seed, 0), operations)
+    sensing_s = _times_s(scenario.sensing, (*seed, 1)).__next__
+    erased = _erasures(scenario, (*seed, 2), transmissions).__next__
+    ack_lost = _tosses(scenario.ack_loss, (*seed, 3)).__next__
+    coinless = send_probability(policy) == 1
+    heads = _tosses(send_probability(policy), (*seed, 4)).__next__
     airtime_s, clockless, usual_s = scenario.airtime_s, scenario.clockless, scenario.recharge.mean_s
 
     learner = Learner(airtime_s) if policy.kind == "adaptive" else None
     played = Playback(learner=learner)
+    note_age, note_position = played.ages_s.append, played.positions.append
     limits_s: list[float] = []
+    limits_known = delivered = 0
+    last_operation = operations + _MOST_OPERATIONS
     held = fresh = False
     age_s = believed_s = 0.0
     attempts = 0
@@ -135,8 +144,9 @@ def play(
         if held:
             age_s += waited_s
             believed_s += felt_s
-            if not learner and attempts == len(limits_s):
+            if attempts == limits_known and not learner:
                 limits_s.append(age_limit_s(policy, attempts) * JUST_UNDER)
+                limits_known += 1
             margin_s = (learner.limit_s() if learner else limits_s[attempts]) - believed_s
             if margin_s <= 0:
                 held = False
@@ -144,7 +154,7 @@ def play(
                     rise_s = -margin_s
             elif margin_s < fall_s:
                 fall_s = margin_s
-        if not (held and (chance == 1 or heads())):
+        if not (held and (coinless or heads())):
             age_s = believed_s = sensing_s()
             now_s += age_s
             held = fresh = True
@@ -161,15 +171,16 @@ def play(
             learner.sent(felt_s)
         if erased():
             continue
-        held = not acknowledged()
+        held = ack_lost() > 0
         if learner and not held:
             learner.acknowledged(believed_s)
         if fresh:
             fresh = False
-            played.ages_s.append(age_s)
-            played.positions.append((now_s, operations, transmissions))
+            delivered += 1
+            note_age(age_s)
+            note_position((now_s, operations, transmissions))
             give_up = operations + PATIENCE
-            if len(played.ages_s) >= deliveries or operations > start.operations + _MOST_OPERATIONS:
+            if delivered >= deliveries or operations > last_operation:
                 break
     played.stalled = operations >= give_up
     played.operations = operations - start.operations
@@ -177,8 +188,18 @@ def play(
     return played
 
 
-def _draws(block: Callable[[], np.ndarray]) -> Iterator[float]:
-    return _items(block() for _ in count())
+def _times_s(times: Distribution, seed: _Seed) -> Iterator[float]:
+    if _is_fixed(times):
+        return repeat(times.mean_s)
+    rng = np.random.default_rng(seed)
+    return _items(times.sample(rng, _BLOCK) for _ in count())
+
+
+def _tosses(chance: float, seed: _Seed) -> Iterator[float]:
+    if chance in (0, 1):
+        return repeat(chance)
+    rng = np.random.default_rng(seed)
+    return _items(rng.random(_BLOCK) < chance for _ in count())
 
 
 def _items(blocks: Iterable[np.ndarray]) -> Iterator[float]:
@@ -190,23 +211,23 @@ def _looped(values: np.ndarray, played: int) -> Iterator[float]:
     return _items(values[np.arange(start, start + _BLOCK) % len(values)] for start in starts)
 
 
-def _recharges(
-    scenario: Scenario, rng: np.random.Generator, played: int
-) -> Callable[[float], float]:
+def _recharges(scenario: Scenario, seed: _Seed, played: int) -> Callable[[float], float]:
     recharge = scenario.recharge
     if isinstance(recharge, Harvest):
         return recharge.recharge_s
     if isinstance(recharge, RechargeList):
         times_s = _looped(np.asarray(recharge.times_s), played)
     else:
-        times_s = _draws(lambda: recharge.sample(rng, _BLOCK))
-    return lambda _start_s: next(times_s)
+        times_s = _times_s(recharge, seed)
+    return partial(next, times_s)  # the start goes in as a default that is never needed
 
 
-def _erasures(scenario: Scenario, rng: np.random.Generator, played: int) -> Iterator[float]:
+def _erasures(scenario: Scenario, seed: _Seed, played: int) -> Iterator[float]:
     if isinstance(scenario.erasure, RecordedLosses):
         return _looped(np.asarray(scenario.erasure.erased), played)
-    return _items(scenario.erasure.outcomes(rng))
+    if isinstance(scenario.erasure, IndependentLosses):
+        return _tosses(scenario.erasure.probability, seed)
+    return _items(scenario.erasure.outcomes(np.random.default_rng(seed)))
 
 
 def _involves_chance(scenario: Scenario, policy: Policy) -> bool:
