@@ -14,6 +14,8 @@ from rp2040py.utils.logging import ConsoleLogger, LogLevel
 from peakage_emulator.i2c import Device
 from peakage_emulator.rp2040.buses import I2cBus, UartHost, UsbHost, quieten
 
+_HALF_SCALE = 2048  # what every analogue pin reads
+
 
 class Chip:
     """Starts unpowered. `run` pauses whenever there is something in `output` or `edges`."""
@@ -32,6 +34,7 @@ class Chip:
         mcu.logger = ConsoleLogger(LogLevel.ERROR)
         mcu.load_bootrom(BOOTROM_B1)
         mcu.flash[:] = flash
+        mcu.adc.channel_values[:4] = [_HALF_SCALE] * 4
         mcu.watchdog.on_watchdog_trigger = self._restart
         for uart in mcu.uart:
             quieten(uart)

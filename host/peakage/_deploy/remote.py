@@ -1,6 +1,7 @@
 """Installs files with the mpremote command line. The board's half is peakage_node.install."""
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ from peakage._errors import LinkError
 from peakage_node.install import MARK, PACK, STAGE
 
 _PATIENCE_S = 240  # mpremote itself waits for ever on a pty
+_FULL = re.compile(r"No space|ENOSPC|OSError: 28$")
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,16 @@ def install(url: str, files: dict[str, bytes], found: Survey) -> dict[str, str]:
     copy = ("exec", "unstage()", "+", "cp", "-rf", STAGE, ":", "+")
     with tempfile.TemporaryDirectory() as folder:
         write_files(files, Path(folder, STAGE))
-        done = _call(url, f"commit({checksums!r}, {keep_pack})", "copy the files", copy, folder)
+        try:
+            done = _call(url, f"commit({checksums!r}, {keep_pack})", "copy the files", copy, folder)
+        except LinkError as error:
+            if not _FULL.search(str(error)):
+                raise
+            _call(url, "unstage(); survey()", "remove a partial copy")
+            raise LinkError(
+                f"the board's flash has no room for {sum(map(len, files.values())) // 1000 + 1} KB "
+                "more, so nothing was changed; delete some files with `mpremote rm`"
+            ) from None
     if done["damaged"]:
         raise LinkError(
             f"{', '.join(done['damaged'])} arrived damaged, so the board's files are as they were; "
@@ -71,6 +82,4 @@ def _call(
         return json.loads(answer.partition(b"\n")[0] if mark else b"")
     except ValueError:
         cause = "".join(last_words(result.stdout)[-1:])
-        if "No space" in cause or "ENOSPC" in cause or cause.endswith("OSError: 28"):
-            cause = "the board's flash is full; delete some files with `mpremote rm`"
         raise LinkError(f"could not {aim} on {url}: {cause}") from None
