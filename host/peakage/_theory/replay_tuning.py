@@ -15,11 +15,11 @@ from peakage._theory.rule import age_limit_s, tuned
 # Each round tries these multiples of every free parameter around the leader, and plays each rival
 # for about this many operations. Every round has fresh luck, so a lucky leader does not last.
 _ROUNDS = (
-    ((1 / 4, 1 / 2.5, 1 / 1.8, 1 / 1.3, 1.3, 1.8, 2.5, 4, 8), 25_000),
-    ((1 / 1.5, 1 / 1.25, 1 / 1.1, 1.1, 1.25, 1.5), 50_000),
+    ((1 / 4, 1 / 2.5, 1 / 1.8, 1 / 1.3, 1.3, 1.8, 2.5, 4, 8), 12_000),
+    ((1 / 1.5, 1 / 1.25, 1 / 1.1, 1.1, 1.25, 1.5), 20_000),
 )
 _FINALISTS = 3
-_FINAL_OPERATIONS = 100_000
+_FINAL_OPERATIONS = 50_000
 _MOST_SCOUTED_UPDATES = 100_000
 _MOST_STRETCHES = 8
 _MOST_PLAYS = 64
