@@ -51,7 +51,9 @@ def policy_in_words(policy: "PolicySummary") -> str:
             times = "once" if policy["attempts"] == 1 else f"up to {policy['attempts']} times"
             return f"send a packet {times}{admitted}"
         case "probabilistic":
-            return f"send a packet with probability {policy['probability']:.3g} each time{admitted}"
+            chance = policy["probability"]
+            digits = 3 if chance < 0.99 else 6  # with no feedback, a chance of 1 would never end
+            return f"send a packet with probability {chance:.{digits}g} each time{admitted}"
         case "optimal":
             return _limits_in_words(policy["ceiling_s"], policy["penalty_s"], policy["growth"])
     if threshold_s is None:
@@ -74,6 +76,8 @@ def _summary(result: "PredictResult") -> Iterator[str]:
     peak_s = predicted["peak_aoi_s"]
     yield f"Peak AoI    {peak_s:#.5g} s, {_METHODS[predicted['method']]}"
     yield "            (how old the receiver's data gets, on average, before fresher data arrives)"
+    if margin_s := predicted.get("margin_s"):
+        yield f"Rough       good to {margin_s:.2g} s only (95%): rare, long outages decide it"
     yield f"Policy      {policy['kind']}: {policy_in_words(policy)}"
     if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
         yield (

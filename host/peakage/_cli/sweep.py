@@ -63,10 +63,11 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Vary experiment keys over a grid; write a CSV and a plot."""
+    varied = _varied(vary or [])
     with resumable("Sweeping") as progress:
         result = peakage.sweep(
             experiment,
-            vary=_varied(vary or []),
+            vary=varied,
             overrides=overrides(settings),
             measure=measure,
             updates=updates,
@@ -80,18 +81,20 @@ def command(
     if as_json:
         print_json(result)
     else:
-        print("\n".join(_summary(result)))
+        print("\n".join(_summary(result, varied)))
 
 
 @contextmanager
 def resumable(label: str) -> Iterator[Callable[[float], None]]:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress_bar(label) as progress:
             yield progress
     except KeyboardInterrupt:
         print("Stopped. The same command carries on from here.", file=sys.stderr)
         raise typer.Exit(130) from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _varied(assignments: list[str]) -> dict[str, str]:
@@ -108,18 +111,23 @@ def _varied(assignments: list[str]) -> dict[str, str]:
     return varied
 
 
-def _summary(result: "SweepResult") -> Iterator[str]:
+def _summary(result: "SweepResult", varied: dict[str, str]) -> Iterator[str]:
+    from peakage._sweep.grid import axes
+
+    units = {axis.key: axis.unit for axis in axes(varied, ())}
     points = result["points"]
     failed = f", of which {result['failed']:,} failed" if result["failed"] else ""
     yield f"Points      {len(points):,}{failed}"
     predicted = [point for point in points if "predicted" in point]
     best = min(predicted, key=lambda point: point["predicted"]["peak_aoi_s"])
     where = ", ".join(
-        f"{key} = {value if isinstance(value, str) else format(value, 'g')}"
+        f"{key} = {value}" if isinstance(value, str) else f"{key} = {value:g} {units[key]}".rstrip()
         for key, value in best["values"].items()
     )
     yield f"Freshest    {best['predicted']['peak_aoi_s']:#.5g} s predicted, at {where}"
     yield f"            {best['policy']['kind']}: {policy_in_words(best['policy'])}"
+    if rough := sum("margin_s" in point["predicted"] for point in predicted):
+        yield f"Rough       {rough:,} of the predictions; see predicted_margin_s in the table"
     if verdicts := Counter(point["verdict"] for point in points if "verdict" in point):
         told = ", ".join(f"{verdict} at {count:,}" for verdict, count in verdicts.most_common())
         yield f"Emulated    {told}"

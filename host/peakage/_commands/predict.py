@@ -7,6 +7,7 @@ from typing import NotRequired, TypedDict
 
 from peakage._errors import PeakageWarning
 from peakage._inputs.experiment import Experiment, load_experiment
+from peakage._runs import choices
 from peakage._theory import monte_carlo
 from peakage._theory.comparison import Comparison, compare_policies
 from peakage._theory.prediction import (
@@ -39,14 +40,21 @@ def predict(
     `overrides` maps "section.key" to a value. `compare` adds a ranking of all the policies.
     `simulate` adds a Monte Carlo estimate from that many deliveries, drawn from `seed`.
     """
+    seed = choices.seed(seed)
+    if simulate is not None:
+        limits = monte_carlo.LEAST_DELIVERIES, monte_carlo.MOST_DELIVERIES
+        simulate = choices.whole("--simulate", simulate, *limits)
     loaded = load_experiment(experiment, overrides)
     warn_of_guess(loaded)
     scenario = loaded.scenario()
     policy = tune(scenario, loaded.requested_policy())
-    result = PredictResult(predicted=prediction(scenario, policy), policy=describe(policy))
-    if simulate is not None:
+    simulated = None
+    if simulate is not None:  # first, so that a refusal does not wait for a long replay
         fixed = tune(scenario, aimed_at(policy))
-        result["simulated"] = monte_carlo.simulate(scenario, fixed, simulate, seed)
+        simulated = monte_carlo.simulate(scenario, fixed, simulate, seed)
+    result = PredictResult(predicted=prediction(scenario, policy), policy=describe(policy))
+    if simulated:
+        result["simulated"] = simulated
     if compare:
         result["comparison"] = compare_policies(scenario)
     return result

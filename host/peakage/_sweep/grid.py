@@ -38,6 +38,8 @@ class Axis:
 def axes(vary: Mapping[str, str | Iterable[object]], fixed: Iterable[str]) -> list[Axis]:
     if not vary:
         raise InputError("nothing to vary: give --vary, as in --vary link.erasure=0:0.9:10")
+    if not isinstance(vary, Mapping):
+        raise InputError('vary maps keys to their values, as in {"link.erasure": [0, 0.2]}')
     taken = {key.strip().lower() for key in fixed}
     found = []
     for given_key, given in vary.items():

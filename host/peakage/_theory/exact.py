@@ -49,7 +49,7 @@ class Renewal:
         self.ages = Ages(sensing, Constant(recharge.mean_s) if clockless else recharge, airtime_s)
         self.airtime_s = airtime_s
         self.erasure = erasure
-        self.silence = 1 - (1 - erasure) * (1 - ack_loss) if ack_loss else erasure
+        self.silence = erasure + (1 - erasure) * ack_loss
         self.sensing_cost_s = sensing.mean_s + recharge.mean_s
         self.attempt_cost_s = airtime_s + recharge.mean_s
         # A convolution is dearer for each term of the sums, and less precise to begin with.

@@ -47,13 +47,6 @@ def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> 
             "--simulate checks the exact formula, which needs independent recharges and erasures; "
             "this experiment is predicted by replay, which is a simulation already"
         )
-    if not LEAST_DELIVERIES <= deliveries <= MOST_DELIVERIES:
-        raise InputError(
-            f"--simulate takes from {LEAST_DELIVERIES} to {MOST_DELIVERIES:,} deliveries, "
-            f"not {deliveries}"
-        )
-    if seed < 0:
-        raise InputError(f"--seed must be 0 or more, not {seed}")
     rng = np.random.default_rng(seed)
     total_s = squares_s2 = delivered_s = 0.0
     made, size = 0, LEAST_DELIVERIES

@@ -13,7 +13,7 @@ from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.exact import Renewal
 from peakage._theory.moments import canonical, shortest_s
-from peakage._theory.replay import needs_replay, play, replay_peak_aoi_s, replayed_updates
+from peakage._theory.replay import needs_replay, play, replay, replayed_updates
 from peakage._theory.replay_tuning import tune_by_replay
 from peakage._theory.rule import PARAMETERS, age_limit_s, send_probability, untuned
 from peakage._theory.tuning import tune_exactly
@@ -35,6 +35,7 @@ _AIM = _Learnt("threshold")
 class Predicted(TypedDict):
     peak_aoi_s: float
     method: Literal["exact", "replay"]
+    margin_s: NotRequired[float]  # at 95%; only of a replay that chance may have moved by over 1%
     poisson_peak_aoi_s: NotRequired[float]  # the paper's model at the same mean rates
     with_clock_peak_aoi_s: NotRequired[float]  # the same kind of policy, tuned for an ideal clock
 
@@ -73,6 +74,8 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
         raise _hardly_delivers(scenario, fixed)
     method: Literal["exact", "replay"] = "replay" if _replayed(scenario, policy) else "exact"
     predicted = Predicted(peak_aoi_s=peak_s, method=method)
+    if method == "replay" and (margin_s := replay(scenario, policy, updates).margin_s):
+        predicted["margin_s"] = margin_s
     if needs_replay(scenario):
         poisson = replace(
             scenario,
@@ -93,12 +96,12 @@ def peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None = None) -
         if scenario.ack_loss == 1:
             return math.inf
         if _replayed(scenario, policy):
-            return replay_peak_aoi_s(scenario, _ADAPTIVE, updates)
+            return replay(scenario, _ADAPTIVE, updates).peak_aoi_s
     policy = _filled(scenario, aimed_at(policy), updates)
     if _never_lets_go(scenario, policy) or _never_sends(scenario, policy):
         return math.inf
     if needs_replay(scenario):
-        return replay_peak_aoi_s(scenario, policy, updates)
+        return replay(scenario, policy, updates).peak_aoi_s
     node = _model(scenario)
     return float(node.peak_aoi_s(node.packet(policy))[0])
 

@@ -26,6 +26,7 @@ PATIENCE = 500_000  # operations without a delivery, after which none is expecte
 
 _BLOCK = 1024
 _STANDARD_ERROR = 0.002  # of the prediction, as a share of it
+_ROUGH = 0.005  # a standard error that the user is told of
 _LEAST_PEAKS = 40_000
 _ENOUGH_REPEATS = 8  # to judge the error from their spread
 _MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
@@ -40,6 +41,11 @@ class Position(NamedTuple):
     time_s: float = 0.0
     operations: int = 0
     transmissions: int = 0
+
+
+class Replayed(NamedTuple):
+    peak_aoi_s: float
+    margin_s: float | None = None  # at 95%, where the operations ran out with the figure rough
 
 
 @dataclass
@@ -76,7 +82,7 @@ def replayed_updates(scenario: Scenario, updates: int | None) -> int:
 
 
 @lru_cache(maxsize=4)  # a run asks again to explain its gap, and for its recommendation
-def replay_peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None) -> float:
+def replay(scenario: Scenario, policy: Policy, updates: int | None) -> Replayed:
     """The mean peak of a run, averaged over repeats until chance hardly moves it."""
     updates = replayed_updates(scenario, updates)
     means_s: list[float] = []
@@ -85,23 +91,25 @@ def replay_peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None) -
     for number in range(_MOST_REPEATS):
         played = play(scenario, policy, (0, number), deliveries=updates + 1)
         if played.stalled or len(played.ages_s) < 2:
-            return math.inf
+            return Replayed(math.inf)
         peaks_s = played.peaks_s()
-        if not _involves_chance(scenario, policy):
-            return float(peaks_s.mean())
         means_s.append(float(peaks_s.mean()))
-        if len(means_s) < _ENOUGH_REPEATS:
+        if not _involves_chance(scenario, policy):
+            break
+        if few := len(means_s) < _ENOUGH_REPEATS:
             variances.append(_variance_of_mean(peaks_s))
         operations += played.operations
+        if len(means_s) * updates < _LEAST_PEAKS and operations <= _MOST_OPERATIONS:
+            continue
+        # Within one run, a recording's own swings count as noise; across runs they do not.
+        variance = np.mean(variances) if few else np.var(means_s, ddof=1)
+        mean_s, error_s = float(np.mean(means_s)), math.sqrt(variance / len(means_s))
         if operations > _MOST_OPERATIONS:
+            known = math.isfinite(error_s) and not (few and uses_recordings(scenario))
+            return Replayed(mean_s, 2 * error_s if known and error_s > _ROUGH * mean_s else None)
+        if error_s <= _STANDARD_ERROR * mean_s:
             break
-        if len(means_s) * updates >= _LEAST_PEAKS:
-            # Within one run, a recording's own swings count as noise; across runs they do not.
-            few = len(means_s) < _ENOUGH_REPEATS
-            variance = np.mean(variances) if few else np.var(means_s, ddof=1)
-            if variance / len(means_s) <= (_STANDARD_ERROR * np.mean(means_s)) ** 2:
-                break
-    return float(np.mean(means_s))
+    return Replayed(float(np.mean(means_s)))
 
 
 def play(

@@ -30,6 +30,7 @@ def test_lists_and_ranges(given, values, unit):
     ("vary", "cause"),
     [
         ({}, "nothing to vary"),
+        (["a.b"], "maps keys"),
         ({"a.b": " "}, "no values"),
         ({"a.b": 0.3}, "list of values"),
         ({"a.b": "0:1"}, "FIRST:LAST:COUNT"),

@@ -7,10 +7,12 @@ import time
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import peakage
 import rig
 from peakage._analysis.measurement import measure
+from peakage._cli import app
 
 GRID = {"policy.kind": "probabilistic,adaptive", "link.ack_loss": [0.2, 0.6]}
 
@@ -47,6 +49,12 @@ def test_the_number_of_workers_changes_no_number():
     assert rows(one) == rows(two)
     plan = rig.plan_for({"policy.kind": "probabilistic", "link.ack_loss": 0.6}, updates=150)
     assert two["points"][1]["measured"] == measure(rig.operations(plan)).summary
+
+
+def test_the_summary_names_the_freshest_point_with_its_units():
+    arguments = ["sweep", "--vary=recharge.mean=20ms,1s", "--vary=link.erasure=0.2", "--workers=1"]
+    said = CliRunner().invoke(app, arguments).stdout
+    assert "0.27190 s predicted, at recharge.mean = 0.02 s, link.erasure = 0.2\n" in said
 
 
 def test_a_board_adds_its_overhead():
@@ -132,7 +140,7 @@ def test_files_that_are_not_this_sweeps_are_left_alone(name, text, cause):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_ctrl_c_stops_it_and_the_same_command_finishes_it(cli, tmp_path):
+def test_ctrl_c_stops_it_and_the_same_command_finishes_it(tmp_path):
     arguments = ["sweep", "--vary=link.erasure=0:0.2:12", "--measure", "--updates=500", "--out=it"]
     state = tmp_path / "it" / "points.jsonl"
     command = [sys.executable, "-m", "peakage", *arguments]
@@ -142,8 +150,8 @@ def test_ctrl_c_stops_it_and_the_same_command_finishes_it(cli, tmp_path):
         sweep.send_signal(signal.SIGINT)
         said = sweep.communicate()[1]
     assert (sweep.returncode, "Traceback" in said, "same command" in said) == (130, False, True)
-    done = cli(*arguments, "--workers=1", "--json")
-    assert "resuming" in done.stderr
+    with pytest.warns(peakage.PeakageWarning, match="resuming"):
+        done = CliRunner().invoke(app, [*arguments, "--workers=1", "--json"])
     points = json.loads(done.stdout)["points"]
     assert [point["measured"]["updates"] for point in points] == [500] * 12
     assert len(state.read_text().splitlines()) == 1 + 12

@@ -53,7 +53,7 @@ def test_a_cluster_gives_the_same_numbers_and_needs_no_file(tmp_path, monkeypatc
         return iter(made)
 
     monkeypatch.setattr(batch, "_jobs", jobs_of_a_vanished_file)
-    with local_cluster(n_workers=1, threads_per_worker=2) as cluster:
+    with local_cluster(n_workers=1, threads_per_worker=2, processes=False) as cluster:
         there = peakage.sweep(**arguments, scheduler=cluster.scheduler_address, out=tmp_path / "a")
     assert there["points"] == here["points"]
     assert [point["predicted"]["method"] for point in there["points"]] == ["replay"] * 2

@@ -286,6 +286,10 @@ def test_a_hopeless_policy_is_refused(scenario, policy, cause):
         tune(scenario, policy)
 
 
+def test_rounding_never_makes_the_optimal_limits_rise():
+    assert tune(paper(ack_loss=1e-17), Policy("optimal")).growth == 1
+
+
 def test_a_summary_has_only_the_keys_that_apply_and_no_infinity():
     assert describe(Policy("threshold", math.inf, 3)) == {"kind": "threshold", "threshold_s": None}
     optimal = describe(tune(paper(erasure=0, ack_loss=1), Policy("optimal")))

@@ -1,11 +1,20 @@
 import json
 
 import pytest
+from typer.testing import CliRunner
 
 import peakage
+from peakage._cli import app
 from peakage._inputs.experiment import load_experiment
 from peakage._model.policy import Policy
+from peakage._theory import replay
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
+
+
+def printed(*arguments):
+    done = CliRunner().invoke(app, ["predict", *arguments], catch_exceptions=False)
+    assert done.exit_code == 0
+    return done.stdout
 
 
 def test_the_default_experiment():
@@ -41,7 +50,10 @@ def test_a_simulation_repeats_with_its_seed():
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [({"simulate": 0}, "--simulate"), ({"simulate": 500, "seed": -1}, "--seed")],
+    [
+        *(({"simulate": count}, "--simulate") for count in (0, 1e4, "many", 10**11)),
+        *(({"simulate": 500, "seed": seed}, "--seed") for seed in (-1, 1.5, None)),
+    ],
 )
 def test_a_bad_simulation_is_refused(arguments, cause):
     with pytest.raises(peakage.InputError, match=cause):
@@ -58,23 +70,38 @@ def test_a_replayed_experiment_is_not_simulated(tmp_path):
         peakage.predict(path, simulate=1000)
 
 
-def test_json_holds_no_infinity_without_feedback(cli):
-    done = cli("predict", "--json", "--compare", "--set=link.ack_loss=1", "--set=link.erasure=0")
-    comparison = json.loads(done.stdout)["comparison"]
+def test_json_holds_no_infinity_without_feedback():
+    text = printed("--json", "--compare", "--set=link.ack_loss=1", "--set=link.erasure=0")
+    comparison = json.loads(text)["comparison"]
     assert comparison["baseline_peak_aoi_s"] is None
     assert "adaptive" not in [row["policy"]["kind"] for row in comparison["ranking"]]
 
 
-def test_the_summary_tells_of_the_clock_the_simulation_and_the_baseline(cli):
-    done = cli("predict", "--compare", "--simulate=1000", "--set=node.idle=off")
-    assert done.returncode == 0, done.stderr
+def test_the_summary_tells_of_the_clock_the_simulation_and_the_baseline():
+    text = printed("--compare", "--simulate=1000", "--set=node.idle=off")
     for told in (
         "Peak AoI    0.27198 s",
         "With clock  0.27190 s",
         "1,000 deliveries",
         "15.0% lower",
     ):
-        assert told in done.stdout
+        assert told in text
+
+
+def test_a_probability_just_under_1_is_not_called_1():
+    text = printed("--set=policy.kind=probabilistic", "--set=policy.probability=0.9999")
+    assert "probability 0.9999 each" in text
+
+
+def test_a_replay_that_ends_rough_gives_its_margin(monkeypatch):
+    monkeypatch.setattr(replay, "_MOST_OPERATIONS", 150_000)
+    bursts = "{ good_to_bad = 0.001, bad_to_good = 0.001 }"
+    overrides = {"link.erasure": bursts, "policy.threshold": "inf"}
+    predicted = peakage.predict(overrides=overrides)["predicted"]
+    # To send until acknowledged takes two attempts a delivery, however the erasures bunch.
+    exact_s = 2 * (0.12 + 2 * 0.04) - 0.02
+    assert abs(predicted["peak_aoi_s"] - exact_s) < predicted["margin_s"] < 0.2 * exact_s
+    assert "Rough" in printed(*(f"--set={key}={value}" for key, value in overrides.items()))
 
 
 def test_a_threshold_too_low_is_one_message(cli):

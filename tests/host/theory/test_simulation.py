@@ -16,6 +16,7 @@ from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.monte_carlo import simulate
 from peakage._theory.prediction import aimed_at, peak_aoi_s, prediction, tune
+from peakage._theory.replay_tuning import tune_by_replay
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 SENSING = Discrete([0.02, 0.4], [15, 4])
@@ -100,6 +101,21 @@ def test_replay_follows_the_recordings_from_their_start():
     assert peak_aoi_s(scenario, Policy("threshold", 5.0), updates=1) == pytest.approx(16.25 - 7.75)
 
 
+@pytest.mark.parametrize("samples", [40, 150_000])
+@pytest.mark.parametrize("share_of_a_lap", [0.003, 0.4, 2.3])
+def test_a_recharge_ends_when_the_energy_has_come_in(samples, share_of_a_lap):
+    rng = np.random.default_rng(4)
+    steps_s, power_w = rng.uniform(0.1, 1, samples), rng.choice([0, 0.2, 3], samples)
+    edges_s = np.append(0, np.cumsum(np.tile(steps_s, 4)))
+    harvested_j = np.append(0, np.cumsum(np.tile(steps_s * power_w, 4)))
+    energy_j = share_of_a_lap * harvested_j[samples]
+    harvest = Harvest(edges_s[: samples + 1], power_w, energy_j)
+    starts_s = rng.uniform(0, harvest.duration_s, 200)
+    ends_s = np.interp(np.interp(starts_s, edges_s, harvested_j) + energy_j, harvested_j, edges_s)
+    found_s = [harvest.recharge_s(start_s) for start_s in starts_s.tolist()]
+    assert found_s == pytest.approx(ends_s - starts_s, rel=1e-7)
+
+
 def test_replay_gives_the_poisson_figure_beside_its_own():
     scenario = Scenario(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 0), 0.0)
     policy = Policy("threshold", 0.11)
@@ -131,9 +147,13 @@ def test_tuning_by_replay_finds_what_the_mean_rates_hide():
     assert peak_aoi_s(bursty, best, 1000) < 0.97 * peak_aoi_s(bursty, by_formula, 1000)
 
 
-def test_tuning_by_replay_is_not_misled_by_noise():
-    best = tune(replace(RANDOM, erasure=GilbertElliott(0.6, 0.4)), Policy("threshold"))
-    assert peak_aoi_s(RANDOM, best) < 1.005 * peak_aoi_s(RANDOM, Policy("threshold"))
+@pytest.mark.parametrize("off_by", [1, 0.4])
+def test_tuning_by_replay_finds_the_formulas_best_and_is_not_misled_by_noise(off_by):
+    exact = tune(RANDOM, Policy("threshold"))
+    guess = Policy("threshold", exact.threshold_s * off_by)
+    memoryless = replace(RANDOM, erasure=GilbertElliott(0.6, 0.4))
+    best = tune_by_replay(memoryless, guess, ["threshold_s"], None)
+    assert peak_aoi_s(RANDOM, best) < 1.005 * peak_aoi_s(RANDOM, exact)
 
 
 def test_a_threshold_that_no_recorded_recharge_meets_is_refused():
