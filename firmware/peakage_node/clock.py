@@ -4,6 +4,10 @@ from time import ticks_diff, ticks_ms, ticks_us
 
 from micropython import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _PERIOD = 1 << 30
 _SAFE_MS = const(200_000)  # ticks_us can be trusted over gaps of up to 536 s
 
@@ -52,6 +56,6 @@ class Clock:
         """The moment of the last `before_deadline`; ask before reading the clock again."""
         return self._us + self._lag_us
 
-    def compared_after_us(self, ticks: int) -> int:
+    def compared_after_us(self, ticks: "Any") -> int:
         """How long after those ticks that moment was."""
         return ticks_diff(self._ticks, ticks) + self._lag_us
