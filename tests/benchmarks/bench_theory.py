@@ -10,12 +10,14 @@ import simpy_model
 from figures import show
 
 from peakage._inputs.experiment import load_experiment
-from peakage._model.distributions import Discrete, Gamma, Lognormal
+from peakage._model.distributions import Discrete, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
 from peakage._model.policy import Policy
+from peakage._model.recharges import Harvest
+from peakage._model.scenario import Scenario
 from peakage._sweep.paper import spots
 from peakage._theory.monte_carlo import simulate
-from peakage._theory.prediction import prediction, tune
+from peakage._theory.prediction import peak_aoi_s, prediction, tune
 
 
 def seconds(work, *arguments):
@@ -29,6 +31,21 @@ def paper_curves():
         experiment = spot.experiment()
         scenario = experiment.scenario()
         prediction(scenario, tune(scenario, experiment.requested_policy()))
+
+
+def long_sum_error():
+    """Each packet is kept until the threshold is passed, and was 7 s old at its delivery."""
+    scenario = Scenario(Uniform(0, 2), Discrete([1, 20], [15, 4]), 1, IndependentLosses(0), 1)
+    return abs(peak_aoi_s(scenario, Policy("threshold", 2e5)) / (2e5 + 8.2) - 1)
+
+
+def replays():
+    power_w = np.random.default_rng(0).exponential(1e-3, 3000)
+    harvest = Harvest(np.arange(3001) / 1000, power_w, 27.5e-6)
+    scenario = replace(load_experiment(None).scenario(), recharge=harvest)
+    show("tune a threshold on a recording", seconds(tune, scenario, Policy("threshold")), "s")
+    took_s = seconds(peak_aoi_s, scenario, Policy("threshold", 0.2), 200)
+    show("predict a run of 200 updates on a recording", took_s, "s")
 
 
 def main():
@@ -47,6 +64,9 @@ def main():
     sampled = replace(default, recharge=samples, ack_loss=0.5)
     took_s = seconds(tune, sampled, Policy("threshold"))
     show("tune a threshold on 2 million recharge samples", took_s, "s")
+
+    show("error of a convolution over 100,000 attempts", long_sum_error() * 1e6, "ppm", at_most=20)
+    replays()
 
     policy, deliveries = tune(default, Policy("threshold")), 5_000_000
     ours = deliveries / seconds(simulate, default, policy, deliveries, 0)

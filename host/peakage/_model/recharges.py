@@ -49,8 +49,10 @@ class Harvest:
         net_j = np.concatenate(([0.0], np.cumsum(steps_j)))
         turns = np.flatnonzero(np.diff(steps_j < 0)) + 1
         bounds = np.concatenate(([0], turns, [len(steps_j)]))
-        self._edges_s, self._net_j = _plain(self.edges_s), _plain(net_j)
-        self._power_w, self._bounds = _plain(self.net_power_w), _plain(bounds)
+        self._edges_s: Sequence[float] = _plain(self.edges_s)
+        self._net_j: Sequence[float] = _plain(net_j)
+        self._power_w: Sequence[float] = _plain(self.net_power_w)
+        self._bounds: Sequence[int] = _plain(bounds)
         gains_j = np.diff(net_j[bounds])
         self._tree = _tree(gains_j)
 

@@ -7,8 +7,8 @@ import peakage
 from peakage._analysis.measurement import Measured, Verdict, measure, verdict
 from peakage._bench import runtimes
 from peakage._bench.plan import Plan
-from peakage._errors import PeakageError
 from peakage._inputs.board import Board
+from peakage._sweep.workers import reason
 from peakage._theory.prediction import PolicySummary, Predicted, describe, prediction, tune
 
 
@@ -50,7 +50,3 @@ def evaluate(job: Job) -> Outcome:
     except Exception as error:  # whatever it is, the other points go on
         outcome["error"] = reason(error)
     return outcome
-
-
-def reason(error: BaseException) -> str:
-    return str(error) if isinstance(error, PeakageError) else f"{type(error).__name__}: {error}"

@@ -4,6 +4,8 @@ Jobs are drawn only as workers come free, so few recordings are in memory at a t
 back in any order, each with its job's number.
 """
 
+from __future__ import annotations
+
 import logging
 import os
 import re
@@ -15,20 +17,26 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import loky
 
-from peakage._errors import InputError, LinkError, PeakageWarning
-from peakage._sweep.point import Job, Outcome, reason
+from peakage._errors import InputError, LinkError, PeakageError, PeakageWarning
 
-Work = Callable[[Job], Outcome]
-Jobs = Iterator[tuple[int, Job]]
-Outcomes = Generator[tuple[int, Outcome], None, None]
+if TYPE_CHECKING:  # a new worker must ignore Ctrl-C before it starts on slow imports
+    from peakage._sweep.point import Job, Outcome
+
+    Work = Callable[[Job], Outcome]
+    Jobs = Iterator[tuple[int, Job]]
+    Outcomes = Generator[tuple[int, Outcome], None, None]
 
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?[^\s/]+:[0-9]{1,5}|inproc://\S+")
 _CONNECT_S = 10
 _LOOK_AROUND_S = 1.0
+
+
+def reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, PeakageError) else f"{type(error).__name__}: {error}"
 
 
 def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
@@ -40,7 +48,7 @@ def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
         while suspects:
             queue, suspects = iter(suspects), []
             for number, _ in (yield from _until_broken(work, queue, 1)):
-                yield number, Outcome(error="its worker died, perhaps for lack of memory")
+                yield number, {"error": "its worker died, perhaps for lack of memory"}
                 suspects = list(queue)
 
 
@@ -124,7 +132,7 @@ def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
                 outcome = future.result()
             except Exception as error:
                 _threads(client, warn=False)
-                outcome = Outcome(error=f"the cluster could not run it: {reason(error)}")
+                outcome = {"error": f"the cluster could not run it: {reason(error)}"}
             yield number, outcome
 
 

@@ -155,7 +155,7 @@ def play(
             if attempts == limits_known and not learner:
                 limits_s.append(age_limit_s(policy, attempts) * JUST_UNDER)
                 limits_known += 1
-            margin_s = (learner.limit_s() if learner else limits_s[attempts]) - believed_s
+            margin_s = (learner.limit_s if learner else limits_s[attempts]) - believed_s
             if margin_s <= 0:
                 held = False
                 if -margin_s < rise_s:
@@ -168,7 +168,7 @@ def play(
             held = fresh = True
             attempts = 0
             if learner:
-                learner.sensed(felt_s, age_s)
+                learner.operated(felt_s, age_s, 0)
             continue
         now_s += airtime_s
         age_s += airtime_s
@@ -176,7 +176,7 @@ def play(
         transmissions += 1
         attempts += 1
         if learner:
-            learner.sent(felt_s)
+            learner.operated(felt_s, airtime_s, 1)
         if erased():
             continue
         held = ack_lost() > 0

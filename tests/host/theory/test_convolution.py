@@ -3,10 +3,11 @@
 import itertools
 import math
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
-from scipy import integrate, signal, stats
+from scipy import fft, integrate, stats
 
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
@@ -57,6 +58,7 @@ KINDS = [
 ]
 
 
+@cache
 def rounded_to_grid(times):
     if isinstance(times, Constant):
         times = Discrete([times.value_s])
@@ -66,16 +68,23 @@ def rounded_to_grid(times):
     return np.diff(from_scipy(times).cdf((np.arange(POINTS + 1) - 0.5) * STEP_S))
 
 
+@cache
+def spectrum(times, points, size):
+    return fft.rfft(rounded_to_grid(times)[:points], size)
+
+
 @pytest.mark.parametrize(
     ("recharge", "sensing"), list(itertools.product(KINDS, KINDS)), ids=lambda t: type(t).__name__
 )
 def test_every_pair_of_kinds_against_one_fine_grid(recharge, sensing):
     limits_s = [5.50005 - 0.5 * 1.5**k for k in range(6)]  # between grid points: no ties
-    masses, one_recharge = rounded_to_grid(sensing), rounded_to_grid(recharge)
+    masses = rounded_to_grid(sensing)
     falling, level = [], []
     for k in range(6):
-        masses = signal.fftconvolve(masses, one_recharge)[:POINTS]
-        ages_s = np.arange(POINTS) * STEP_S + k * AIRTIME_S
+        young = int((limits_s[0] - k * AIRTIME_S) / STEP_S) + 2  # older packets are never sent
+        size = 2 * fft.next_fast_len(young, real=True)
+        masses = fft.irfft(fft.rfft(masses[:young], size) * spectrum(recharge, young, size))[:young]
+        ages_s = np.arange(young) * STEP_S + k * AIRTIME_S
         for terms, limit_s in ((falling, limits_s[k]), (level, limits_s[0])):
             sent = ages_s < limit_s
             terms.append((masses[sent].sum(), (masses * ages_s)[sent].sum()))

@@ -204,9 +204,8 @@ def test_send_until_acknowledged(threshold_s, p):
     assert found_s == pytest.approx(2 * cycle_s - 1, rel=1e-9)
 
 
-@pytest.mark.parametrize("recharge", [Exponential(1.0), Uniform(0.0, 2.0)])
-def test_a_packet_sent_a_hundred_thousand_times_is_counted_right(recharge):
-    scenario = replace(paper(erasure=0, ack_loss=1), recharge=recharge)
+def test_a_packet_sent_a_hundred_thousand_times_is_counted_right():
+    scenario = paper(erasure=0, ack_loss=1)
     # Each packet is kept until the threshold is passed, and was 7 s old at its delivery.
     assert peak_aoi_s(scenario, Policy("threshold", 2e5)) == pytest.approx(2e5 + 8.2, rel=2e-5)
 

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 import peakage
-from peakage._cli import app
+from peakage._cli import app, main
 from peakage._inputs.experiment import load_experiment
 from peakage._model.policy import Policy
 from peakage._theory import replay
@@ -104,10 +104,13 @@ def test_a_replay_that_ends_rough_gives_its_margin(monkeypatch):
     assert "Rough" in printed(*(f"--set={key}={value}" for key, value in overrides.items()))
 
 
-def test_a_threshold_too_low_is_one_message(cli):
-    done = cli("predict", "--set", "policy.threshold=10 ms")
-    assert (done.returncode, done.stdout) == (2, "")
-    assert done.stderr.startswith("error: a threshold of 0.01 s is so low")
+def test_a_threshold_too_low_is_one_message(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["peakage", "predict", "--set", "policy.threshold=10 ms"])
+    with pytest.raises(SystemExit) as ended:
+        main()
+    said = capsys.readouterr()
+    assert (ended.value.code, said.out) == (2, "")
+    assert said.err.startswith("error: a threshold of 0.01 s is so low")
 
 
 @pytest.fixture(scope="module")
