@@ -17,13 +17,14 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any
 
 import loky
 
 from peakage._errors import InputError, LinkError, PeakageError, PeakageWarning
 
-if TYPE_CHECKING:  # a new worker must ignore Ctrl-C before it starts on slow imports
+if TYPE_CHECKING:  # a new worker loads this module first, and should start quickly
     from peakage._sweep.point import Job, Outcome
 
     Work = Callable[[Job], Outcome]
@@ -63,7 +64,8 @@ def _until_broken(
         while True:
             for number, job in islice(jobs, 2 * workers - 1 - len(running)):
                 in_hand[number] = job
-                running[pool.submit(work, job)] = number
+                with _interrupts_held():
+                    running[pool.submit(work, job)] = number
             if not running:
                 return []
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -74,6 +76,20 @@ def _until_broken(
         return list(in_hand.items())
     finally:
         pool.shutdown(kill_workers=bool(running))
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts within inherits this, so Ctrl-C cannot catch it half started."""
+    if os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # its own start would let interrupts in again
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int) -> None:

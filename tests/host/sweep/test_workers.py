@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 
 import pytest
@@ -18,6 +19,15 @@ def test_a_worker_that_dies_costs_only_its_own_point():
     assert sorted(number for number, _ in outcomes) == list(range(6))
     assert [number for number, outcome in outcomes if outcome != {"job": number}] == [2]
     assert "died" in dict(outcomes)[2]["error"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signal masks")
+def test_ctrl_c_is_held_back_from_workers_as_they_start_but_not_from_the_parent():
+    def held(_job=None):
+        return signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+
+    assert dict(workers.on_cores(held, enumerate(range(3)), 2)) == {0: True, 1: True, 2: True}
+    assert not held()
 
 
 def test_a_worker_of_another_version_gives_no_number():
