@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import lru_cache
 
 import pytest
 
@@ -10,11 +11,13 @@ from peakage._analysis.measurement import measure
 from peakage._explain.gap import explain
 from peakage._theory.prediction import peak_aoi_s
 
+_operations = lru_cache(maxsize=16)(rig.operations)  # tests share their runs without a fault
+
 
 def explained(plan, operations=None):
     """`plan` is what is believed; `operations`, if given, are what happened."""
     if operations is None:
-        operations = rig.operations(plan)
+        operations = really(plan)
     measurement = measure(operations)
     predicted_s = peak_aoi_s(plan.scenario, plan.policy, plan.updates)
     explanation = explain(operations, measurement, plan.scenario, plan.policy, predicted_s)
@@ -39,7 +42,7 @@ def sizes_s(explanation):
 def really(plan, policy=None, **conditions):
     """The operations of a run whose node or conditions are not those of the plan."""
     scenario = replace(plan.scenario, **conditions)
-    return rig.operations(replace(plan, scenario=scenario, policy=policy or plan.policy))
+    return _operations(replace(plan, scenario=scenario, policy=policy or plan.policy))
 
 
 def mean_peak_s(operations):

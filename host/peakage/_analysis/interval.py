@@ -6,10 +6,10 @@ the side of the tail is widened by Willink's cubic correction of Student's t.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 _BATCHES = 30
 _MIN_BATCHES = 5
@@ -28,9 +28,28 @@ def mean_interval(series: NDArray[np.float64], level: float) -> tuple[float, flo
         return mean, mean
     skewness = batches / ((batches - 1) * (batches - 2)) * float(((deviations / spread) ** 3).sum())
     lean = skewness / (6 * math.sqrt(batches))
-    t = float(stdtrit(batches - 1, (1 + level) / 2))
+    t = student_t(batches - 1, level)
     error = spread / math.sqrt(batches)
     return mean - error * _widened(t, lean), mean + error * _widened(t, -lean)
+
+
+@cache
+def student_t(freedom: int, level: float) -> float:
+    """The t that holds `level` between -t and t. Importing SciPy's would slow `analyze`."""
+
+    def area(angle: float) -> float:
+        """With t = sqrt(freedom) tan(angle), the density is a power of the angle's cosine."""
+        total = angle if freedom % 2 else math.sin(angle)
+        for power in range(3 - freedom % 2, freedom, 2):
+            total = (math.cos(angle) ** (power - 1) * math.sin(angle) + (power - 1) * total) / power
+        return total
+
+    low, high = 0.0, math.pi / 2
+    wanted = level * area(high)
+    while high - low > 1e-15:
+        middle = (low + high) / 2
+        low, high = (middle, high) if area(middle) < wanted else (low, middle)
+    return math.sqrt(freedom) * math.tan(low)
 
 
 def _widened(t: float, lean: float) -> float:

@@ -1,7 +1,6 @@
 """`peakage analyze`: the age of information of anyone's log."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
@@ -9,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from peakage._analysis.deliveries import Deliveries, SourceAges, clock_fault, source_ages
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
 from peakage._inputs.deliveries import read_deliveries
+from peakage._inputs.doubt import warn
 from peakage._inputs.log_columns import find_columns
 from peakage._inputs.tables import read_table
 from peakage._inputs.units import parse_duration
@@ -53,11 +53,9 @@ def analyze(
         result["sources"][name], count = source_ages(deliveries, deadline_s)
         doubtful += count
     if doubtful:
-        warnings.warn(
+        warn(
             f"{log}: {doubtful:,} packets look like copies of the one before, but are counted as "
-            "fresh; ages alone cannot tell, so log each packet's number in a column named 'packet'",
-            PeakageWarning,
-            stacklevel=2,
+            "fresh; ages alone cannot tell, so log each packet's number in a column named 'packet'"
         )
     if deadline_s is not None:
         result["deadline_s"] = deadline_s

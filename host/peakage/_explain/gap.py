@@ -179,7 +179,7 @@ def _rest(
     if why_inconclusive(measurement):
         text = "Faults hit long peaks most, and so many were left out that the rest mislead."
         return [Cause(name="peaks_left_out", size_s=rest_s, text=text)]
-    text = "Nothing in the log accounts for this, and chance does so in one run of a thousand."
+    text = "Nothing in the log accounts for this; chance leaves as much in one run of a thousand."
     if policy.kind == "adaptive":
-        text += " So can a threshold that is still being learnt."
+        text += " The node may not have finished learning its threshold."
     return [Cause(name="unexplained", size_s=rest_s, text=text)]

@@ -93,26 +93,30 @@ def brownouts(operations: Operations, measurement: Measurement) -> list[Cause]:
 
 def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> list[Cause]:
     pace = f"{percent(abs(clock_rate - 1))} {'fast' if clock_rate > 1 else 'slow'}"
+
+    def on_host_clock(time_s: float) -> str:
+        return duration(time_s / clock_rate)
+
     return [
         Cause(
             name="wake",
             size_s=overhead["wake_s"],
-            text=f"The node takes {duration(latency.wake_s)} to wake after a recharge.",
+            text=f"The node takes {on_host_clock(latency.wake_s)} to wake after a recharge.",
         ),
         Cause(
             name="boot",
             size_s=overhead["boot_s"],
-            text=f"The node takes {duration(latency.boot_s)} to boot after a recharge.",
+            text=f"The node takes {on_host_clock(latency.boot_s)} to boot after a recharge.",
         ),
         Cause(
             name="sensing_overrun",
             size_s=overhead["sensing_overrun_s"],
-            text=f"Sensing runs {duration(latency.sensing_s)} over the time set for it.",
+            text=f"Sensing runs {on_host_clock(latency.sensing_s)} over the time set for it.",
         ),
         Cause(
             name="airtime_overrun",
             size_s=overhead["airtime_overrun_s"],
-            text=f"A transmission runs {duration(latency.airtime_s)} over its airtime.",
+            text=f"A transmission runs {on_host_clock(latency.airtime_s)} over its airtime.",
         ),
         Cause(
             name="clock_rate",

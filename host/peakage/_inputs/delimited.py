@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
 from peakage._inputs.cells import MAX_COLUMNS, SHORT, Numbers, Texts, crashes_pandas, decimal_marks
 from peakage._inputs.dates import ISO
+from peakage._inputs.doubt import warn
 from peakage._inputs.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
 
 _HEAD_LINES = 400
@@ -57,15 +59,14 @@ class DelimitedCells:
         self._iso_columns = [
             at for at, cell in enumerate(layout.rows[0][: self._width]) if ISO.match(cell)
         ]
+        self._id_columns = [at for at in range(self._width) if _are_ids(self.head(at))]
         checked = not self._is_regular(rows)
         if checked:
             self._check_rows()
         self._frame = self._read(
             range(self._width),
-            dtype=dict.fromkeys(self._iso_columns, SHORT),
-            na_values=[""],
-            decimal="," if self.decimal_mark == "," and layout.separator != "," else ".",
-            **self._conversion(),
+            dtype=dict.fromkeys(self._iso_columns, SHORT) | dict.fromkeys(self._id_columns, object),
+            **self._conversion,
         )
         if len(self._frame) != rows and not checked:
             self._check_rows()
@@ -80,7 +81,10 @@ class DelimitedCells:
         return next(islice(self._records(), row, None), last)[0]
 
     def parsed(self, index: int) -> Numbers | None:
-        values = self._frame[index].to_numpy()
+        frame = (
+            self._read([index], **self._conversion) if index in self._id_columns else self._frame
+        )
+        values = frame[index].to_numpy()
         if values.dtype.kind not in "iuf":
             return None
         return values.astype(float) if values.dtype.kind == "u" else values
@@ -119,19 +123,21 @@ class DelimitedCells:
         numbers = [cell for row in self._layout.rows for cell in row if decimal_marks(cell)]
         dotted = [cell for cell in numbers if "." in cell]
         if dotted and all(len(decimal_marks(cell)) == 2 for cell in numbers):
-            warnings.warn(
+            warn(
                 f"{self._path}: the dot in {dotted[0]!r} is read as a decimal point; "
-                "if it separates thousands, save the file without such separators",
-                PeakageWarning,
-                stacklevel=2,
+                "if it separates thousands, save the file without such separators"
             )
 
-    def _conversion(self) -> dict[str, str]:
+    @cached_property
+    def _conversion(self) -> dict[str, Any]:
         """Before 3.1, pandas' usual one drops digits after the 17th, counting leading zeros."""
+        comma = self.decimal_mark == "," and self._layout.separator != ","
+        options = {"na_values": [""], "decimal": "," if comma else "."}
         if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
-            return {}
+            return options
         long = any(re.search(r"[.,]0000\d{12}", cell) for row in self._layout.rows for cell in row)
-        return {"float_precision": "round_trip"} if long or crashes_pandas(self._body) else {}
+        exact = long or crashes_pandas(self._body)
+        return {**options, "float_precision": "round_trip"} if exact else options
 
     def _read(self, columns: range | list[int], **options: Any) -> pd.DataFrame:
         try:
@@ -199,6 +205,11 @@ class DelimitedCells:
                     for part in field.split("\n")[1:]
                 ):
                     raise self._fault(line, "a quote that opens here takes in the rows below it")
+
+
+def _are_ids(cells: list[str]) -> bool:
+    """Numbers that repeat may name sources. Keeping them as written spares a second reading."""
+    return len(set(cells)) <= len(cells) / 4 and all(map(str.isdigit, cells))
 
 
 def _head(data: bytes) -> list[bytes]:

@@ -1,14 +1,15 @@
 """Anyone's log of deliveries, as generation and reception times on one clock for each source."""
 
-import warnings
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peakage._analysis.deliveries import Deliveries, clock_fault
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
 from peakage._inputs.cells import Floats
+from peakage._inputs.doubt import warn
 from peakage._inputs.erasures import marked_lost
 from peakage._inputs.log_columns import LogColumns
 from peakage._inputs.tables import Column, Labels, Table, Times
@@ -18,6 +19,7 @@ MAX_SOURCES = 100_000
 
 _LONGEST_S = 1e12
 _TEN_YEARS_S = 3.2e8
+_LIKELY_OFFSET_S = 600
 _CLOCKS = {
     "utc": "Unix times or dates with a time zone",
     "local": "dates without a time zone",
@@ -40,13 +42,9 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
     if fault := clock_fault(generated_s, received_s):
         raise table.fault(*fault)
     _warn_of_marks(table, columns, arrived)
-    if np.count_nonzero(generated_s == received_s) > len(table) / 2:
-        _warn(
-            f"{table.path}: most packets have an age of zero on reception; if the times were "
-            "rounded, as a spreadsheet does on saving, the figures are as coarse as they are"
-        )
+    _warn_of_ages(table, columns, unit, generated_s, received_s)
     if not arrived.all():
-        _warn(
+        warn(
             f"{table.path}: {np.count_nonzero(~arrived):,} row(s) have no time of reception, and "
             f"are taken as lost packets; the first is on line {table.line(int(arrived.argmin()))}"
         )
@@ -69,7 +67,7 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
         )
     for name, rows in groups.items():
         if (fall := sources[name].clock_restart()) is not None:
-            _warn(
+            warn(
                 f"{table.path}, line {table.line(rows[fall])}: the times of source {name!r} jump "
                 "back; rows are put in order of time, so if a clock restarted, wrapped or left "
                 "summer time here, the figures are wrong: split the file at this line"
@@ -82,11 +80,48 @@ def _warn_of_marks(table: Table, columns: LogColumns, arrived: NDArray[np.bool_]
     for column in table.columns:
         lost = None if column == columns.received else marked_lost(table, column)
         if lost is not None and (both := lost & arrived).any():
-            _warn(
+            warn(
                 f"{table.path}, line {table.line(int(both.argmax()))}: {column} marks "
                 f"{both.sum():,} row(s) as lost, but they have a reception time and are counted; "
                 "remove them if they never arrived"
             )
+
+
+def _warn_of_ages(
+    table: Table, columns: LogColumns, unit: str | None, generated_s: Floats, received_s: Floats
+) -> None:
+    """Ages on reception that are possible, but more likely come of a wrong column or clock."""
+    ages_s = received_s - generated_s
+    least_s = np.nanmin(ages_s)
+    steady = np.count_nonzero(ages_s < 1.1 * least_s) > np.count_nonzero(ages_s >= 1.1 * least_s)
+    stated = columns.unused_age
+    if stated and (unit or stated.dimension == "time"):
+        with suppress(InputError):
+            stated_s = table.quantities(stated, "time", unit=unit, blank_ok=True)
+            if np.count_nonzero(np.abs(stated_s - ages_s) > stated_s / 10) > len(table) / 2:
+                warn(
+                    f"{table.path}: {stated} is not used, and disagrees with {columns.received} "
+                    f"minus {columns.generated}; choose with --generated or --age"
+                )
+    if np.count_nonzero(ages_s == 0) > len(table) / 2:
+        warn(
+            f"{table.path}: most packets have an age of zero on reception; if the times were "
+            "rounded, as a spreadsheet does on saving, the figures are as coarse as they are"
+        )
+    elif columns.age is None and least_s > _LIKELY_OFFSET_S and steady:
+        warn(
+            f"{table.path}: every packet is at least {least_s:,.0f} s old on reception; if the "
+            "two times are on other clocks or in other time zones, each figure holds the offset"
+        )
+    elif len(table) >= 20 and _span_s(received_s) > 100 * _span_s(generated_s):
+        warn(
+            f"{table.path}: generation times span {_span_s(generated_s):.3g} s, and reception "
+            f"times {_span_s(received_s):.3g} s; check the columns used, and their units"
+        )
+
+
+def _span_s(times_s: Floats) -> float:
+    return float(np.nanmax(times_s) - np.nanmin(times_s))
 
 
 def _check_unit(table: Table, columns: LogColumns, unit: str | None) -> None:
@@ -118,7 +153,7 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
         unix = table.times_if_known(column)
         if unix and unix.clock == "utc":
             times = unix
-            _warn(
+            warn(
                 f"{table.path}: {column} is read as Unix times, and only {columns.age} in {unit}; "
                 "if that is wrong, give the unit in its header"
             )
@@ -134,6 +169,8 @@ def _column_times(table: Table, column: Column, unit: str | None) -> Times:
     times = table.times_if_known(column, unit=unit)
     if times is None:
         raise _no_unit(table, column)
+    if times.origin_s > _LONGEST_S:
+        raise InputError(f"{table.path}, {column}: absurd times; check their unit")
     if times.clock != "elapsed" and np.nanmax(times.offsets_s, initial=0) > _TEN_YEARS_S:
         row = int(np.nanargmax(np.abs(times.offsets_s - np.nanmedian(times.offsets_s))))
         raise table.fault(
@@ -182,10 +219,11 @@ def _source_names(table: Table, column: Column, arrived: NDArray[np.bool_]) -> L
         )
     if "" in names and (blank := arrived & (codes == names.index(""))).any():
         raise table.fault(int(blank.argmax()), f"{column} has no value")
-    spellings = Counter(map(_spelling, names))
-    if alike := [name for name in names if spellings[_spelling(name)] > 1]:
+    named = list(filter(None, names))
+    spellings = Counter(map(_spelling, named))
+    if alike := [name for name in named if spellings[_spelling(name)] > 1]:
         twin = next(name for name in alike[1:] if _spelling(name) == _spelling(alike[0]))
-        _warn(f"{table.path}, {column}: {alike[0]!r} and {twin!r} are taken as two sources")
+        warn(f"{table.path}, {column}: {alike[0]!r} and {twin!r} are taken as two sources")
     return labels
 
 
@@ -195,7 +233,3 @@ def _spelling(name: str) -> str:
 
 def _numbers_first(name: str) -> tuple[bool, int, str]:
     return not name.isdigit(), len(name) if name.isdigit() else 0, name
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, PeakageWarning, stacklevel=3)

@@ -1,14 +1,14 @@
 """Recorded erasures: from a column of yes and no, or from the gaps in a frame counter."""
 
 import re
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
+from peakage._inputs.doubt import warn
 from peakage._inputs.tables import Column, Table, read_table
 
 MAX_OUTCOMES = 50_000_000
@@ -81,15 +81,30 @@ def _from_counter(table: Table, column: Column) -> NDArray[np.bool_]:
                 int(codes.astype(bool).argmax()),
                 f"{other} names a second device; keep the rows of one, as each has its own counter",
             )
-    values = table.numbers(column)
-    if (bad := (values < 0) | (values >= 2**32) | (values % 1 != 0)).any():
+    values = table.numbers(column, blank_ok=True)
+    blank = np.isnan(values)
+    if blank.all():
+        raise table.fault(0, f"{column} has no value")
+    if (bad := ~blank & ((values < 0) | (values >= 2**32) | (values % 1 != 0))).any():
         row = int(bad.argmax())
         raise table.fault(row, f"{column}: {values[row]:g} is not a whole number from 0 to 2^32")
-    rows = np.arange(len(values))
-    if np.sign(np.diff(values)).sum() < 0:
+    if blank.any():  # a gateway also logs joins, and may leave out a counter of 0
+        warn(
+            f"{table.path}, line {table.line(int(blank.argmax()))}: {column} has no value; "
+            f"{blank.sum():,} such row(s) are left out"
+        )
+    rows = np.flatnonzero(~blank)
+    if np.sign(np.diff(values[rows])).sum() < 0:
         rows = rows[::-1]  # newest first
 
-    spans = [np.unique(span) for span in _spans(table, rows, values[rows].astype(np.int64))]
+    in_order = _spans(table, rows, values[rows].astype(np.int64))
+    late = sum(np.count_nonzero(np.diff(span) < 0) for span in in_order)
+    if late > max(len(rows) / 5, 2):
+        warn(
+            f"{table.path}, {column}: the counter steps back {late:,} times, each taken for a "
+            "late frame; if the rows come from several devices, keep those of one"
+        )
+    spans = [np.unique(span) for span in in_order]
     total = sum(int(span[-1] - span[0]) + 1 for span in spans)
     if total > MAX_OUTCOMES:
         raise InputError(
@@ -98,11 +113,9 @@ def _from_counter(table: Table, column: Column) -> NDArray[np.bool_]:
         )
     gap = max(int(np.diff(span).max(initial=1)) - 1 for span in spans)
     if gap > max(_WRAP_GAP, total / 2):
-        warnings.warn(
+        warn(
             f"{table.path}, {column}: one gap of {gap:,} frames makes up most of the recording; "
-            "it counts as that many erasures",
-            PeakageWarning,
-            stacklevel=2,
+            "it counts as that many erasures"
         )
     outcomes = np.ones(total, dtype=bool)
     start = 0
@@ -127,6 +140,7 @@ def _spans(table: Table, rows: NDArray[np.intp], values: NDArray[np.int64]) -> l
     seen = {counters[0]}
     highest = counters[0]  # with wraps undone
     before_reset = -modulus
+    doubtful = []  # wraps that a reset would explain with no losses: their losses and rows
     for at in range(1, len(counters)):
         counter, top = counters[at], highest % modulus
         ahead, behind = (counter - top) % modulus, (top - counter) % modulus
@@ -137,6 +151,8 @@ def _spans(table: Table, rows: NDArray[np.intp], values: NDArray[np.int64]) -> l
                 )
             highest = frame = highest + ahead
         elif ahead <= wrap_gap:
+            if counter <= 1:
+                doubtful.append((ahead - 1, rows[at]))
             highest = frame = highest + ahead
         elif behind <= late and (
             counter > top / 2
@@ -156,4 +172,10 @@ def _spans(table: Table, rows: NDArray[np.intp], values: NDArray[np.int64]) -> l
             )
         spans[-1].append(frame)
         seen.add(frame)
+    if sum(lost for lost, _ in doubtful) > max(len(counters) / 100, 2):
+        lost, row = max(doubtful)
+        warn(
+            f"{table.path}, line {table.line(row)}: the counter is taken to wrap at {modulus:,} "
+            f"with {lost:,} frames lost; if the device was reset here, they were never sent"
+        )
     return spans

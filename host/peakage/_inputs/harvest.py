@@ -1,14 +1,14 @@
 """A recording of harvested power, with the capacitor that it charges."""
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
 from peakage._inputs import hdf5
 from peakage._inputs.cells import Floats
+from peakage._inputs.doubt import warn
 from peakage._inputs.keys import LONGEST_S, SHORTEST_S
 from peakage._inputs.power import power_from_table
 from peakage._inputs.sections import HarvestRecharge
@@ -39,13 +39,13 @@ def read_harvest(keys: HarvestRecharge) -> Harvest:
         sign = "; its readings are negative, so the sign may be reversed" if negative_j else ""
         raise InputError(f"{keys.file}: the recording holds no energy{sign}")
     if negative_j > 0.05 * gained_j:
-        _warn(
+        warn(
             f"{keys.file}: negative readings, taken as zero, come to {negative_j / gained_j:.0%} "
             "of the energy; check for an offset, a reversed sign or marks of missing data"
         )
     harvest = _charging(keys, edges_s, np.concatenate(powers), gained_j / edges_s[-1])
     if blur_s > harvest.mean_s / 10:
-        _warn(
+        warn(
             f"{keys.file} is so long that it is averaged over {blur_s:.2g} s, which blurs "
             f"recharges of {harvest.mean_s:.2g} s; a shorter recording keeps more detail"
         )
@@ -89,7 +89,3 @@ def _charging(keys: HarvestRecharge, edges_s: Floats, power_w: Floats, mean_w: f
             f"1 us to 24 h; check the units: {budget}"
         )
     return harvest
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, PeakageWarning, stacklevel=3)

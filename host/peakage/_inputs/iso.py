@@ -6,15 +6,28 @@ from numpy.typing import NDArray
 from peakage._inputs.times import Clock, Times
 
 _FORM = b"0000-00-00T00:00:00."
+_BLOCK = 1 << 13  # cells; so few stay in the processor's cache
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789 ", b"000000000T")
 
 
 def from_plain_iso(written: NDArray[np.bytes_]) -> Times | None:
     """None unless each is empty or like 2024-03-31T14:05:00.25, all with a zone or all without."""
     known = written != b""
-    written = written[known]
+    nanoseconds = np.zeros(len(written), dtype=np.int64)
+    clocks = set()
+    rows = np.flatnonzero(known)
+    for start in range(0, len(rows), _BLOCK):
+        block = rows[start : start + _BLOCK]
+        if (read := _since_1970_ns(written[block])) is None:
+            return None
+        nanoseconds[block], clock = read
+        clocks.add(clock)
+    return from_nanoseconds(nanoseconds, known, clocks.pop()) if len(clocks) == 1 else None
+
+
+def _since_1970_ns(written: NDArray[np.bytes_]) -> tuple[NDArray[np.int64], Clock] | None:
     ends = np.strings.str_len(written)
-    if not len(written) or ends.min() < len(_FORM) - 1 or ends.max() == written.itemsize:
+    if ends.min() < len(_FORM) - 1 or ends.max() == written.itemsize:
         return None
     letters = written.view(np.uint8).reshape(len(written), -1)
     rows = np.arange(len(written))
@@ -52,9 +65,7 @@ def from_plain_iso(written: NDArray[np.bytes_]) -> Times | None:
     if not in_range.all():
         return None
     seconds = (((first_day + day - 1) * 24 + hour) * 60 + minute - ahead_min) * 60 + second
-    nanoseconds = np.zeros(len(known), dtype=np.int64)
-    nanoseconds[known] = seconds * 10**9 + _number(letters, len(_FORM), 9)
-    return from_nanoseconds(nanoseconds, known, clock)
+    return seconds * 10**9 + _number(letters, len(_FORM), 9), clock
 
 
 def from_nanoseconds(
@@ -71,9 +82,8 @@ def _forms(letters: NDArray[np.uint8]) -> bytes:
 
 def _number(letters: NDArray[np.uint8], start: int, digits: int) -> NDArray[np.int64]:
     """Past the end of a cell, the digits are zeros."""
-    values = letters[:, start : start + digits] & 0x0F
     number = np.zeros(len(letters), dtype=np.int32)
-    for place in range(digits):
+    for place in range(start, start + digits):
         number *= 10
-        number += values[:, place]
+        number += letters[:, place] & 0x0F
     return number.astype(np.int64)

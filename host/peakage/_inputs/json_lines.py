@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
@@ -14,11 +15,16 @@ from numpy.typing import NDArray
 from peakage._errors import InputError
 from peakage._inputs.cells import MAX_COLUMNS, SHORT, DecimalMark, Numbers, Texts
 
-_BATCH_LINES = 2000
+_BATCH_BYTES = 1 << 18
 _MAX_CELLS = 200_000_000
 _BETWEEN = b"\0"  # a column is held as one string of bytes, which takes little memory
 # Numbers stay as written, so that a time keeps all its digits.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+_TOKEN = re.compile(rb'("[^"]*"\s*:)|("[^"]*")|([-+.\w]+)|[^-+.\w"]+')
+_STRING = rb'"([^"\\\x00-\x1f]*+)"'
+_NUMBER = rb"(-?+(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]++)?+|null|true|false)"
+_WORDS = {b"null": b"", b"true": b"True", b"false": b"False"}
+_MOST_ALIKE_VALUES = 100
 
 Record = dict[str, Any]
 
@@ -31,15 +37,16 @@ class JsonCells:
         self._batches: list[tuple[int, dict[str, bytes]]] = []
         self._rows = 0
         keys: dict[str, None] = {}
-        lines = filter(_is_record, io.BytesIO(data))
-        while batch := list(islice(lines, _BATCH_LINES)):
+        file = io.BytesIO(data)
+        while batch := file.read(_BATCH_BYTES) + file.readline():
             try:
-                columns = dict(self._columns(self._records(batch), ""))
+                rows, columns = self._read_alike(batch) or self._read_any(batch)
             except (RecursionError, UnicodeError) as error:
                 raise InputError(f"{path}: cannot read its JSON: {error}") from None
-            self._batches.append((len(batch), columns))
+            if rows:
+                self._batches.append((rows, columns))
             keys.update(dict.fromkeys(columns))
-            self._rows += len(batch)
+            self._rows += rows
             self._check_size(len(keys), self._rows)
         if not keys:
             raise InputError(f"{path}: no rows of data")
@@ -60,7 +67,8 @@ class JsonCells:
         with suppress(ValueError, OverflowError):
             return np.fromiter(map(int, cells), np.int64, len(cells))
         with suppress(ValueError):
-            return np.array([float(cell or "nan") for cell in cells])
+            filled = cells if all(cells) else [cell or b"nan" for cell in cells]
+            return np.fromiter(map(float, filled), np.float64, len(cells))
         return None
 
     def text(self, index: int) -> Texts:
@@ -84,6 +92,33 @@ class JsonCells:
                 f"{self._path}: more than the limit of {MAX_COLUMNS:,} keys or "
                 f"{_MAX_CELLS:,} values"
             )
+
+    def _read_any(self, batch: bytes) -> tuple[int, dict[str, bytes]]:
+        lines = list(filter(_is_record, io.BytesIO(batch)))
+        return len(lines), dict(self._columns(self._records(lines), ""))
+
+    def _read_alike(self, batch: bytes) -> tuple[int, dict[str, bytes]] | None:
+        """A quick way through lines that differ from the first only in their values."""
+        first = batch[: batch.index(b"\n") + 1]
+        if b"[" in first or b"\\" in first or first.count(b":") > _MOST_ALIKE_VALUES:
+            return None
+        keys = list(self._read_any(first)[1])
+        parts = [
+            _STRING if token[2] else _NUMBER if token[3] else re.escape(token[0])
+            for token in _TOKEN.finditer(first)
+        ]
+        values = [part for part in parts if part in (_STRING, _NUMBER)]
+        if not keys or len(keys) != len(values):
+            return None
+        cells, step = re.split(b"".join(parts), batch), len(keys) + 1
+        if any(cells[::step]):  # what lies between the lines that match
+            return None
+        columns = {}
+        for at, (key, value) in enumerate(zip(keys, values, strict=True), 1):
+            columns[key] = _BETWEEN.join(cells[at::step])
+            for word, meaning in _WORDS.items() if value == _NUMBER else ():
+                columns[key] = columns[key].replace(word, meaning)
+        return len(cells) // step, columns
 
     def _records(self, lines: list[bytes]) -> list[Record]:
         try:

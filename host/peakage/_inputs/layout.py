@@ -15,7 +15,7 @@ _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # of two that fit alike, t
 _FAILED_CELL = re.compile(r"#N/A\b|#[A-Z/0]+[!?]|[+-]?(?i:inf|infinity)$")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 _LINES_IN_A_CELL = 20
-_OTHER_UNITS = ("%", "°C", "degC", "dB", "dBm", "lx", "lux", "m/s", "hPa", "TS", "RN")
+_OTHER_UNIT = re.compile(r"%.*|°.*|\w+/[\w^]+|(?i:deg.*)|dBm?|lx|lux|hPa|mbar|mm|TS|RN")
 
 
 @dataclass(frozen=True)
@@ -184,10 +184,14 @@ def _is_row(row: list[str], values: int, filled: int, separator: str) -> bool:
 def _header(
     lines: list[str], above: list[tuple[int, str]], first_line: int, separator: str, filled: int
 ) -> tuple[int | None, list[str]]:
+    # Campbell's loggers write a title, names, units, and how each column was worked out.
+    campbell = len(above) == 4 and split(above[0][1], separator)[0] == "TOA5"
+    if campbell:
+        above = above[:-1]
     if above:
         number, line = above[-1]
         names = _names(line, separator, filled)
-        if len(above) > 1 and _are_units(names):
+        if campbell or (len(above) > 1 and _are_units(names)):
             upper = _names(above[-2][1], separator, filled)
             if len(upper) == len(names):
                 units = (name.strip("[]()") for name in names)
@@ -225,4 +229,4 @@ def _with_unit(name: str, unit: str) -> str:
 def _are_units(names: list[str]) -> bool:
     units = [name.strip("[]()") for name in names if not is_blank(name.strip("[]()"))]
     known = [unit for unit in units if dimension_of(unit[:20])]
-    return bool(known) and all(unit in known or unit in _OTHER_UNITS for unit in units)
+    return bool(known) and all(unit in known or _OTHER_UNIT.fullmatch(unit) for unit in units)

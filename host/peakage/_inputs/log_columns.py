@@ -5,14 +5,14 @@ Where two columns fit equally well, the user is asked; neither is chosen by its 
 """
 
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, islice
 
 import numpy as np
 
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
+from peakage._inputs.doubt import warn
 from peakage._inputs.tables import Column, Table
 
 Key = str | int | None
@@ -25,16 +25,21 @@ def _time_named(stems: str) -> re.Pattern[str]:
     return re.compile(rf"(?:{_WHOSE})?(?:{_WHEN})?(?:of)?(?:{stems})(?:{_WHEN}){{0,3}}")
 
 
+_CREATED = _time_named("created?|creation")  # in a database, when the row was stored
+_SENT = _time_named("sent|send|sending|tx|transmit|transmitted|transmission|publish|published")
+_ARRIVED = _time_named("arrived?|arrival|ingest|ingested|ingestion")
+_DEPARTED = _time_named("depart|departed|departure")
 # Of each role's patterns, the first that any column fits is used.
 _GENERATED = (
-    _time_named("gen|generated?|generation|created?|creation|birth|born|origin"),
+    _time_named("gen|generated?|generation|birth|born|origin"),
     _time_named("sensed?|sensing|sampled|sampling|measured|captured?|produced"),
     re.compile(rf"(?:sample|measurement|event|source|sensor|device)(?:{_WHEN}){{1,3}}"),
-    _time_named("sent|send|sending|tx|transmit|transmitted|transmission|publish|published"),
+    _CREATED,
+    _SENT,
 )
 _RECEIVED = (
     _time_named("received?|receiving|reception|receipt|recv|rcvd?|rx|delivered|delivery"),
-    _time_named("arrived?|arrival|ingest|ingested|ingestion"),
+    _ARRIVED,
 )
 _AGE = (re.compile(rf"(?:{_WHOSE})?age"), re.compile(rf"(?:{_WHOSE}|e2e)?(?:latency|delay)"))
 _ANY_TIME = (re.compile(f"(?:{_WHEN}){{1,3}}"),)
@@ -48,7 +53,10 @@ _PACKET = (
     re.compile("(?:packet|pkt|seq|sequence)(?:id|number|num|no)?|(?:message|msg)id"),
     re.compile("fcnt|fcntup|framecounter"),
 )
-_MAYBE_SOURCE = re.compile(".*(?:id|addr|address|eui|room|flow)|(?:node|source|src|device).*")
+_MAYBE_SOURCE = re.compile(
+    ".*(?:id|addr|address|eui|room|flow)|from|ip|sn|ue"
+    "|(?:node|source|src|device|tag|serial|imei|user|host|stream|vehicle).*"
+)
 _NO_SOURCE = ("status", "state", "result", "payload", "data", "value", "message", "note", "unit")
 
 
@@ -59,6 +67,7 @@ class LogColumns:
     generated: Column | None
     received: Column | None
     age: Column | None
+    unused_age: Column | None  # beside two times, to check them by
     source: Column | None
     packet: Column | None
     estimated: Column | None
@@ -79,7 +88,7 @@ def find_columns(
         role = "generated" if "received" in times else "received"
         times |= _time(table, role, _ANY_TIME, [*times.values(), named])
         if len(times) == 2 and "age" in times and not _AGE[0].fullmatch(times["age"].name):
-            _warn(
+            warn(
                 f"{table.path}: {times[role]} is taken as the time of reception; "
                 "name it with --received to confirm that, or else with --generated"
             )
@@ -94,14 +103,40 @@ def find_columns(
         raise InputError(f"{table.path}: {max(used, key=used.count)} is named for two things")
     others = [column for column in table.columns if column not in used]
     by_age = "age" in times
+    _check_names(table, {role: times[role] for role in times if keys[role] is None}, others, by_age)
     return LogColumns(
         generated=times.get("generated"),
         received=times.get("received"),
         age=times.get("age"),
+        unused_age=None if by_age or generated else next(iter(_fitting(others, _AGE[:1])), None),
         source=_source(table, others) if source is None else named,
         packet=next(iter(_fitting(others, _PACKET)), None) if by_age else None,
         estimated=table.find("age_estimated"),
     )
+
+
+def _check_names(
+    table: Table, found: dict[str, Column], others: list[Column], by_age: bool
+) -> None:
+    """Some names mean one thing to a network, and another to a queue, a radio or a database."""
+    received, generated = found.get("received"), found.get("generated")
+    if received and _fitting([received], [_ARRIVED]) and (rivals := _fitting(others, [_DEPARTED])):
+        raise InputError(
+            f"{table.path}: name the time of reception with --received: it is {rivals[0]} "
+            f"if packets queue for a server, and {received} if they travel"
+        )
+    if not (generated and by_age):
+        return
+    if _fitting([generated], [_SENT]) and (rivals := _fitting(others, _ANY_TIME)):
+        raise InputError(
+            f"{table.path}: either name {rivals[0]} with --received, "
+            f"or {generated} with --generated"
+        )
+    if _fitting([generated], [_CREATED]):
+        warn(
+            f"{table.path}: {generated} is taken as the time of generation; name it with "
+            "--generated to confirm that, or with --received if it is when the row was stored"
+        )
 
 
 def _fitting(columns: list[Column], patterns: Iterable[re.Pattern[str]]) -> list[Column]:
@@ -141,13 +176,9 @@ def _source(table: Table, columns: list[Column]) -> Column | None:
     worded = (each for each in columns if each.name not in _NO_SOURCE and table.holds_words(each))
     for column in islice(chain(_fitting(columns, [_MAYBE_SOURCE]), worded), 5):
         if 1 < (names := len(table.labels(column).names)) <= len(table) / 2:
-            _warn(
+            warn(
                 f"{table.path}: all rows are taken as one source, but {column} repeats {names:,} "
                 'values; if those are sources, name it with --source; if not, pass --source ""'
             )
             break
     return None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, PeakageWarning, stacklevel=3)

@@ -1,11 +1,12 @@
 """Harvested power from a table: of power, volts and amps, volts across a load, or irradiance."""
 
-import warnings
+import re
 
 import numpy as np
 
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
 from peakage._inputs.cells import Floats
+from peakage._inputs.doubt import warn
 from peakage._inputs.durations import measured
 from peakage._inputs.sections import HarvestRecharge
 from peakage._inputs.tables import Column, Table, read_table
@@ -25,6 +26,8 @@ _ASSUMED_UNITS: dict[Dimension, str] = {
     "irradiance": "W/m2",
 }
 _HIGHEST_LIKELY_V = 60
+_BRIGHTEST_W_M2 = 2500  # sunlight at the edge of a cloud comes near 2,000
+_LONG_GAP = 10  # usual steps
 
 
 def power_from_table(keys: HarvestRecharge) -> tuple[Floats, Floats]:
@@ -51,7 +54,14 @@ def _power_w(table: Table, keys: HarvestRecharge) -> Floats:
     if keys.load:
         return first("voltage") ** 2 / keys.load
     if keys.area and keys.panel_efficiency:
-        return first("irradiance") * keys.area * keys.panel_efficiency
+        irradiance = first("irradiance")
+        if (bright := irradiance > _BRIGHTEST_W_M2).any():
+            warn(
+                f"{table.path}, line {table.line(int(bright.argmax()))}: "
+                f"{irradiance[bright][0]:,.0f} W/m2 is brighter than sunlight, but counts; "
+                "check the unit, and remove rows that mark missing data"
+            )
+        return irradiance * keys.area * keys.panel_efficiency
 
     if keys.column is not None:
         chosen = [table.column(keys.column)]
@@ -91,16 +101,16 @@ def _readings(
     table: Table, column: Column, dimension: Dimension, unit: str | None, *, expected: bool = False
 ) -> Floats:
     """With no unit anywhere the SI one is taken: silently if `expected` and believable."""
+    if re.search(r"(?i)(?<![a-z])db[mw]?\W*$", column.header):
+        raise InputError(f"{table.path}, {column}: convert decibels to a unit such as uW")
     if unit or column.unit:
         return measured(table, column, dimension, unit, blank_ok=True)
     values = table.numbers(column, blank_ok=True)
     if not expected or (np.abs(values) > _HIGHEST_LIKELY_V).any():
-        warnings.warn(
+        warn(
             f"{table.path}, {column} has no unit, and is read as {_ASSUMED_UNITS[dimension]}; "
             "give one in the header, in square brackets"
-            + ("" if dimension == "current" else ', or with the key unit = "..."'),
-            PeakageWarning,
-            stacklevel=2,
+            + ("" if dimension == "current" else ', or with the key unit = "..."')
         )
     return values
 
@@ -145,14 +155,17 @@ def _timed(table: Table, column: Column, power_w: Floats) -> tuple[Floats, Float
     steps_s = np.diff(times_s)
     usual_s = float(np.median(steps_s))
 
-    held_j = np.where(steps_s > 100 * usual_s, steps_s * power_w[:-1], 0)
-    if held_j.sum() > 0.1 * (steps_s @ np.abs(power_w[:-1])):
-        gap = int(held_j.argmax())
-        warnings.warn(
-            f"{table.path}, line {table.line(rows[gap])}: this reading holds for "
-            f"{steps_s[gap]:.4g} s, where {usual_s:.4g} s is usual; "
-            "such gaps bring over a tenth of the energy",
-            PeakageWarning,
-            stacklevel=2,
-        )
+    energies_j = steps_s * np.maximum(power_w[:-1], 0)
+    for what, amounts in (
+        ("bring over a tenth of the energy", energies_j),
+        ("take over a tenth of the time", steps_s),
+    ):
+        held = np.where(steps_s > _LONG_GAP * usual_s, amounts, 0)
+        if held.sum() > 0.1 * amounts.sum():
+            gap = int(held.argmax())
+            warn(
+                f"{table.path}, line {table.line(rows[gap])}: this reading holds for "
+                f"{steps_s[gap]:.4g} s, where {usual_s:.4g} s is usual; such gaps {what}"
+            )
+            break
     return np.append(times_s, times_s[-1] + usual_s), power_w

@@ -2,10 +2,10 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError
+from peakage._inputs.doubt import warn
 
 MAX_LINE_BYTES = 1_000_000
 
@@ -91,11 +91,9 @@ def _from_code_page(data: bytes, path: Path) -> bytes:
     text = data.decode("utf-8", "surrogateescape")  # a file may have been added to in both
     if doubtful := re.search("(?![\udcb0\udcb2\udcb5])[\udc80-\udcff]", text):  # but for °, ² and µ
         line = text.count("\n", 0, doubtful.start()) + 1
-        warnings.warn(
+        warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; numbers are not "
-            "affected, but if names look wrong, save the file as UTF-8",
-            PeakageWarning,
-            stacklevel=2,
+            "affected, but if names look wrong, save the file as UTF-8"
         )
     letters = {0xDC00 + n: bytes([n]).decode("cp1252", "backslashreplace") for n in range(128, 256)}
     return text.translate(letters).encode()

@@ -1,5 +1,6 @@
 """Columns of times written as numbers, Unix times among them. No digit is lost."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +15,7 @@ _UNIX_RANGE_S = (1e9, 2.5e9)  # 2001 to 2049
 _UNIX_SCALES = (1, 1e-3, 1e-6, 1e-9)
 _UNIX_SPAN_S = 1e8  # three years. After 17 minutes, a count of microseconds also passes 1e9.
 _LOW_DIGITS = 4
+_MINUTES_AND_SECONDS = re.compile(r"\d\d:\d\d[.,]\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,12 @@ class Times:
 
 def read_number_times(cells: Cells, index: int, scale: float | None) -> Times | None:
     """`scale` is the seconds in a number's unit. None if the numbers need one and lack it."""
+    if cut := next(filter(_MINUTES_AND_SECONDS.fullmatch, cells.head(index)[:1]), None):
+        raise CellError(
+            0,
+            f"{cut!r} has lost its date and hour, as when a spreadsheet saves a time; "
+            "format the column as yyyy-mm-dd hh:mm:ss.000 and save again",
+        )
     values = read_numbers(cells, index)
     known = values[~np.isnan(values)]
     if not len(known):

@@ -16,7 +16,9 @@ def write_comparison(runs: Sequence[Run], path: Path) -> None:
     if len(set(names)) < len(names):
         names = [run.result["run_dir"] for run in runs]
     settings = [_settings(run) for run in runs]
-    keys = dict.fromkeys(key for each in settings for key in each)
+    met = dict.fromkeys(key for each in settings for key in each)
+    sections = [key.partition(".")[0] for key in met]
+    keys = sorted(met, key=lambda key: sections.index(key.partition(".")[0]))
     differences = {
         key: values for key in keys if len(set(values := [s.get(key) for s in settings])) > 1
     }

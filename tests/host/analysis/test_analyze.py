@@ -4,10 +4,12 @@ import json
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import peakage
 from peakage import InputError, PeakageWarning
 from peakage._bench.eventlog import HEADER
+from peakage._cli import app
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -42,6 +44,9 @@ def assert_is_the_example(ages):
         ("t_gen_us\tt_rx_us\trx [dBm]", "{g}00000\t{r}00000\t-90", {}),
         ("sentAtMs,receivedAtMs", "1711929599{g}00,1711929599{r}00", {}),
         ("created_s,sent_s,arrival_s", "0.{g},0.{r},0.{r}", {}),
+        ("created_s,measured_s,received_s", "0.{r},0.{g},0.{r}", {}),
+        ("sent_s,received_s,age_ms", "0.{g},0.{r},{a}00", {}),
+        ("departure_s,sent_s,arrival_s", "0.{r},0.{g},0.{g}", {"received": "departure"}),
         ("tx_time,rx_time", "1711929599.{g},1711929599{r}00", {}),
         ("timestamp,received_at", "1711929599.{g},2024-04-01T01:59:59.{r}+02:00", {}),
         ("date,sent,received", "31.03.2024,10:00:00.{g},10:00:00.{r}", {}),
@@ -78,6 +83,7 @@ def test_each_source_has_its_own_sawtooth(analyze):
     [
         (["sent_s,received_s", *rows("0.{g},0.{r}"), "0.7,"], {}, "lost packets; .* line 7"),
         (["time,latency_ms", *rows("1711929599.{r},{a}00")], {}, "taken as the time of reception"),
+        (["created,age_ms", *rows("1711929599.{g},{a}00")], {}, "taken as the time of generation"),
         (["time,age", *rows("1711929599.{r},{a}00")], {"unit": "ms"}, "read as Unix times"),
     ],
 )
@@ -93,6 +99,10 @@ def test_a_reading_that_may_be_wrong_is_warned_of(analyze, lines, options, messa
         (["node,sent_s,rx_s", "Roof,0,1", "roof,2,3"], "'Roof' and 'roof' are taken as two"),
         (["sent_s,rx_s", *(f"{n % 30},{n % 30 + 0.5}" for n in range(50))], "line 32: .*jump back"),
         (["who,sent_s,rx_s", "x,1,2", "y,3,4", "x,5,6", "y,7,8"], "'who' repeats 2 values"),
+        (["from,sent_s,rx_s", *(f"{n % 2},{n},{n + 1}" for n in range(6))], "'from' repeats 2"),
+        (["tx_time_s,rx_time_s,age_s", "0.04,5,1", "0.05,7,2"], "'age_s' is not used, and disagr"),
+        (["sent,rx", *(f"9:00:0{n},10:00:0{n + 1}" for n in range(3))], "at least 3,601 s old"),
+        (["sent_s,rx_s", *(f"{n},{1000 * n + 1}" for n in range(20))], "span 19 s, and rec"),
         (["sent_s,rx_s,delivered", "1,2,1", "3,4,0"], "line 3: .*marks 1 row"),
         (["sent_s,rx_s", "60,60", "120,120", "120,180"], "rounded"),
         (["rx_s,age_s", *(f"{n + 0.5 + n % 2 / 1e4},{n % 2 + 0.5}" for n in range(8))], "copies"),
@@ -118,6 +128,10 @@ def test_a_log_that_may_mislead_is_warned_of(analyze, lines, message):
         (["sent,rx", "0,1"], {"unit": "mV"}, "not a unit of time"),
         (["sent,rx", "2024-03-31 10:00:00,2024-03-31 12:00:00Z"], {}, "one time zone"),
         (["sent_ms,rx", "5000,1711929599"], {}, "one clock"),
+        (["sent_s,rx_s", "1711929599100,1711929599200"], {}, "absurd times"),
+        (["sent,rx", "58:07.6,58:11.4"], {}, "line 2: .*lost its date and hour"),
+        (["gen_s,arrival_s,departure_s", "0,1,2"], {}, "--received: it is column 'departure_s'"),
+        (["time_s,tx_time_s,latency_s", "5,0.04,1"], {}, "either name column 'time_s' with --rec"),
         (["a,b", "0,1"], {}, "name two columns .* its columns are 'a', 'b'"),
         (["sent_s,rx_s,recv_s", "0,1,2"], {}, "choose between .* with --received"),
         (["node,sensor,sent_s,rx_s", "a,t,0,1", "a,h,0,1"], {}, "with --source"),
@@ -130,6 +144,13 @@ def test_a_log_that_may_mislead_is_warned_of(analyze, lines, message):
 def test_bad_input_names_its_cause(analyze, lines, options, message):
     with pytest.raises(InputError, match=message):
         analyze(*lines, **options)
+
+
+def test_a_line_of_another_kind_is_no_source(analyze):
+    lines = ['{"event": "start"}', *rows('{{"node": 0, "sent_s": 0.{g}, "received_s": 0.{r}}}')]
+    with pytest.warns(PeakageWarning, match="lost packets") as warned:
+        assert_is_the_example(analyze(*lines)["0"])
+    assert len(warned) == 1
 
 
 def field_log(*, estimated, copies):
@@ -178,10 +199,11 @@ def test_the_summary_marks_estimates_and_keeps_names_as_text(cli, tmp_path):
     assert "~ marks estimates" in done.stdout
 
 
-def test_json_is_the_functions_result(cli, tmp_path):
+def test_json_is_the_functions_result(tmp_path):
     (tmp_path / "log.csv").write_text("\n".join(rows("x,{g}00,{r}00")))
     flags = "--source 1 --generated 2 --received 3 --unit ms --json"
-    result = json.loads(cli("analyze", "log.csv", *flags.split()).stdout)
+    done = CliRunner().invoke(app, ["analyze", str(tmp_path / "log.csv"), *flags.split()])
+    result = json.loads(done.stdout)
     assert result["columns"] == {"generated": "2", "received": "3", "source": "1"}
     assert_is_the_example(result["sources"]["x"])
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.special import stdtrit
 
-from peakage._analysis.interval import mean_interval
+from peakage._analysis.interval import mean_interval, student_t
 
 # Each peak is the age of one packet on arrival plus the wait for the next, which includes that
 # packet's own age: neighbours share a term, as real peaks do.
@@ -31,6 +32,12 @@ def test_the_95_percent_interval_covers_skewed_correlated_peaks(shape, count):
 @pytest.mark.parametrize("shape", AGES)
 def test_the_verdicts_interval_rarely_misses(shape):
     assert coverage(shape, 300, 0.999, seeds=1000) >= 0.995
+
+
+@pytest.mark.parametrize("level", [0.95, 0.999])
+def test_students_t_is_scipys(level):
+    expected = stdtrit(np.arange(1, 30), (1 + level) / 2)
+    assert [student_t(freedom, level) for freedom in range(1, 30)] == pytest.approx(expected, 1e-9)
 
 
 def test_too_few_values_give_no_interval():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -16,12 +17,22 @@ from peakage._model.recharges import RechargeList
 STEADY = {"sensing.kind": "constant", "sensing.value": "20 ms"}
 
 
+@cache
+def default_plan(updates=2000):
+    return rig.plan_for(updates=updates)
+
+
+@cache
+def steady_plan():
+    return rig.plan_for(STEADY)
+
+
 def effect_s(plan, operations):
-    return mean_peak_s(operations) - mean_peak_s(rig.operations(plan))
+    return mean_peak_s(operations) - mean_peak_s(really(plan))
 
 
 def test_wake_latency():
-    plan = rig.plan_for()
+    plan = default_plan()
     operations = rig.operations(plan, wake_latency_us=2000)
     explanation = explained(plan, operations)
     # The timer that ends an operation wakes the node just as late.
@@ -38,6 +49,12 @@ def test_wake_latency_counts_once_for_each_recharge_in_a_peak():
     )
 
 
+def test_a_delay_is_told_on_the_hosts_clock():
+    plan = default_plan(updates=50)
+    causes = explained(plan, rig.operations(plan, wake_latency_us=2000, clock_error=0.01))["causes"]
+    assert causes[0]["text"] == "The node takes 2 ms to wake after a recharge."
+
+
 def test_a_delay_that_changes_decisions_is_sized_apart():
     plan = rig.plan_for({**STEADY, "policy.threshold": "35 ms"}, updates=3000)
     operations = rig.operations(plan, wake_latency_us=2000)
@@ -48,7 +65,7 @@ def test_a_delay_that_changes_decisions_is_sized_apart():
 
 @pytest.mark.parametrize(("error", "words"), [(0.01, "1% fast"), (-0.01, "1% slow")])
 def test_a_clock_that_is_off_by_one_percent(error, words):
-    plan = rig.plan_for(updates=1000)
+    plan = default_plan(updates=1000)
     operations = rig.operations(plan, clock_error=error)
     (cause,) = explained(plan, operations)["causes"]
     assert cause["name"] == "clock_rate"
@@ -79,7 +96,7 @@ def test_periodic_recharges():
 
 
 def test_a_node_that_ignores_its_threshold():
-    plan = rig.plan_for(updates=4000)
+    plan = default_plan(updates=4000)
     operations = really(plan, Policy("threshold", math.inf))
     explanation = explained(plan, operations)
     expected_s = pytest.approx(effect_s(plan, operations), rel=0.15)
@@ -90,7 +107,7 @@ def test_a_node_that_ignores_its_threshold():
 
 
 def test_a_node_with_another_threshold_gives_it_away():
-    plan = rig.plan_for()
+    plan = default_plan()
     (cause,) = explained(plan, really(plan, Policy("threshold", 0.06)))["causes"]
     assert cause["name"] == "policy_not_followed"
     assert float(cause["text"].split()[-2]) == pytest.approx(60, abs=0.2)
@@ -121,7 +138,7 @@ def test_a_node_that_takes_its_packets_for_younger_than_they_are():
     ],
 )
 def test_a_rate_other_than_assumed(name, conditions):
-    plan = rig.plan_for(STEADY)
+    plan = steady_plan()
     operations = really(plan, **conditions)
     expected_s = pytest.approx(effect_s(plan, operations), rel=0.15)
     assert sizes_s(explained(plan, operations)) == {name: expected_s}
@@ -136,7 +153,7 @@ def test_recharges_that_come_in_slow_and_fast_spells():
 
 
 def test_the_recommendation_is_for_the_conditions_met_and_gains_what_it_says():
-    plan = rig.plan_for(updates=4000)
+    plan = default_plan(updates=4000)
     slow = Exponential(0.2)
     operations = really(plan, recharge=slow)
     advice = explained(plan, operations)["recommended"]

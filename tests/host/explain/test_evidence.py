@@ -1,13 +1,15 @@
+from math import comb
+
 import numpy as np
 import pytest
-from scipy import stats
 
 from peakage._explain import evidence
 
 
 @pytest.mark.parametrize(("hits", "trials", "chance"), [(3, 50, 0.2), (30, 50, 0.2), (0, 9, 0.5)])
 def test_the_binomial_test_doubles_the_nearer_tail(hits, trials, chance):
-    tails = [stats.binomtest(hits, trials, chance, side).pvalue for side in ("less", "greater")]
+    terms = [comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(trials + 1)]
+    tails = [sum(terms[: hits + 1]), sum(terms[hits:])]
     assert evidence.share_p_value(hits, trials, chance) == pytest.approx(2 * min(tails))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rig
-from explained import explained, sizes_s
+from explained import explained, really, sizes_s
 from peakage._analysis.measurement import measure
 from peakage._explain.gap import explain, observed_scenario
 
@@ -16,6 +16,11 @@ FEEDBACK = [
     for ack_loss in (0, 0.3, 1)
     if (kind, ack_loss) != ("adaptive", 1)
 ]
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return rig.plan_for()
 
 
 def rows_of(operations, rows):
@@ -58,17 +63,15 @@ def with_holes(operations, where):
     return replace(operations, hole=hole, start_s=start_s)
 
 
-def test_holes_are_not_blamed_on_the_node():
-    plan = rig.plan_for()
-    operations = rig.operations(plan)
+def test_holes_are_not_blamed_on_the_node(plan):
+    operations = really(plan)
     explanation = explained(plan, with_holes(operations, np.arange(len(operations)) % 400 == 0))
     assert explanation["causes"] == []
     assert explanation["audit"]["misjudged_age"] == 0
 
 
-def test_holes_that_hide_the_long_peaks_are_not_passed_off_as_noise():
-    plan = rig.plan_for()
-    operations = rig.operations(plan)
+def test_holes_that_hide_the_long_peaks_are_not_passed_off_as_noise(plan):
+    operations = really(plan)
     sizes = sizes_s(explained(plan, with_holes(operations, operations.work_us > 100_000)))
     assert list(sizes) == ["peaks_left_out"]
     assert sizes["peaks_left_out"] < -0.1
@@ -99,8 +102,7 @@ def test_the_observed_scenario_plays_the_recharges_measured():
     assert observed_scenario(rows_of(operations, slice(1)), plan.scenario) == plan.scenario
 
 
-def test_a_gap_that_nothing_accounts_for_is_not_passed_off_as_noise():
-    plan = rig.plan_for()
-    operations = rig.operations(plan)
+def test_a_gap_that_nothing_accounts_for_is_not_passed_off_as_noise(plan):
+    operations = really(plan)
     explanation = explain(operations, measure(operations), plan.scenario, plan.policy, 0.2)
     assert sizes_s(explanation) == {"unexplained": explanation["gap"]["total_s"]}

@@ -1,5 +1,4 @@
 import math
-from dataclasses import replace
 
 import pytest
 
@@ -32,8 +31,12 @@ def plan(traces):
     )
 
 
-def test_the_poisson_model_is_called_too_hopeful_with_the_reason(plan):
-    explanation = explained(plan)
+@pytest.fixture(scope="module")
+def explanation(plan):
+    return explained(plan)
+
+
+def test_the_poisson_model_is_called_too_hopeful_with_the_reason(explanation):
     assert explanation["causes"] == []
     poisson = explanation["poisson"]
     assert poisson["peak_aoi_s"] == pytest.approx(0.812, abs=0.001)
@@ -45,10 +48,9 @@ def test_the_poisson_model_is_called_too_hopeful_with_the_reason(plan):
     )
 
 
-def test_the_recommended_threshold_beats_sending_until_acknowledged_as_predicted(plan):
-    baseline = replace(plan, policy=Policy("threshold", math.inf))
-    operations = rig.operations(baseline)
-    advice = explained(baseline, operations)["recommended"]
+def test_the_recommended_threshold_beats_sending_until_acknowledged_as_predicted(plan, explanation):
+    operations = really(plan, Policy("threshold", math.inf))
+    advice = explanation["recommended"]
     advised = really(plan, Policy("threshold", advice["policy"]["threshold_s"]))
     gain_s = mean_peak_s(operations) - mean_peak_s(advised)
     assert gain_s > 0.2

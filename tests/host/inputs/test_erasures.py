@@ -95,9 +95,19 @@ def test_a_bad_recording_names_its_cause(saved, content, message):
         read_erasures(saved(content))
 
 
-def test_one_huge_gap_is_warned_of(saved):
-    with pytest.warns(PeakageWarning, match="one gap of 8,997 frames"):
-        read_erasures(saved(counters([1, 2, 9000])))
+@pytest.mark.parametrize(
+    ("content", "message", "expected"),
+    [
+        (counters([1, 2, 9000]), "one gap of 8,997 frames", ".." + "x" * 8997 + "."),
+        (counters([249, 250, 0, 1]), "line 4: .*wrap at 256 with 5 frames lost", "..xxxxx.."),
+        (counters([20, 15, 21, 16, 22, 17, 23]), "steps back 3 times", "...xx...."),
+        ('{"join": 1}\n{"f_cnt": 1}\n{"f_cnt": 3}', "line 1: .*1 such row", ".x."),
+    ],
+    ids=["huge gap", "wrap or reset", "two devices", "no counter"],
+)
+def test_doubtful_counters_are_warned_of(saved, content, message, expected):
+    with pytest.warns(PeakageWarning, match=message):
+        assert pattern(read_erasures(saved(content))) == expected
 
 
 def test_a_recording_loops():

@@ -123,6 +123,7 @@ def test_hdf5_that_is_not_power_or_is_cut_short_is_refused(tmp_path):
         (POWER + "1.5,7\n", {}, "line 5: .*does not rise"),
         (POWER.replace("1,0", "1,"), {}, "line 3: no reading"),
         ("time,power [uW]\n0,1\n1,2\n", {}, "'time': no unit"),
+        ("time [s],power_dBm\n0,1\n1,2\n", {"column": 2, "unit": "mW"}, "convert decibels"),
         ("power [uW]\n1\n2\n", {}, "give sample_rate"),
         ("time [s],voltage [V]\n0,1\n1,2\n", {}, "volts alone are not power"),
         ("time [s],GHI [W/m2]\n0,1\n1,2\n", {}, "needs area"),
@@ -139,12 +140,18 @@ def test_a_bad_recording_names_its_cause(saved, content, keys, message):
     [
         ("time [s],power\n0,0.001\n1,0.002\n", "read as W"),
         (POWER + "3,-9999\n", "marks of missing data"),
-        (POWER + "9000,1\n9001,1\n", "line 4: this reading holds"),
+        (POWER + "60,1\n61,1\n", "line 4: this reading holds .* of the energy"),
+        (POWER + "3,0\n60,1\n", "line 5: this reading holds .* of the time"),
     ],
 )
 def test_a_doubtful_recording_is_warned_of(saved, content, message):
     with pytest.warns(PeakageWarning, match=message):
         recharge(saved(content))
+
+
+def test_irradiance_above_sunlight_is_warned_of(saved):
+    with pytest.warns(PeakageWarning, match="line 3: 9,999 W/m2 is brighter"):
+        recharge(saved("time [s],GHI [W/m2]\n0,1400\n1,9999\n"), **PANEL)
 
 
 def test_listed_times_keep_their_order_and_samples_their_weights(saved):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from peakage import InputError, PeakageWarning
+from peakage._inputs import json_lines
 from peakage._inputs.tables import MAX_FILE_BYTES, read_table
 from peakage._inputs.text import MAX_LINE_BYTES
 
@@ -38,6 +39,9 @@ SAVED_AS = {
     "case and spaces": " Node , TIME (S) , Power ( uW ) \n" + ROWS.replace(",", " , "),
     "unit as ending": "node,time_s,power_uW\n" + ROWS,
     "row of units": "node,time,power\n-,s,uW\n" + ROWS,
+    "units of other things": "node,time,power,wind\n,s,uW,km/h\n" + ROWS.replace("\n", ",3\n"),
+    "campbell logger": '"TOA5","roof","CR1000","1234","OS 32"\n"node","time","power"\n'
+    '"name","s","uW"\n"Smp","Smp","Avg"\n' + ROWS,
     "units twice": "node,time [s],power_uW\n,s,uW\n" + ROWS,
     "header of two lines": 'node,"time\n[s]","power\n[uW]"\n' + ROWS,
     "typeset minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
@@ -142,6 +146,26 @@ def test_one_name_is_one_label_in_any_encoding(saved):
 def test_labels_stay_as_written(saved):
     table = read_table(saved("id,n\n01,1\n1,2\n1e3,3\n1.10,4\n"))
     assert table.labels(table.column("id")).names == ["01", "1", "1e3", "1.10"]
+
+
+def test_numbers_that_repeat_are_labels_and_numbers_too(saved):
+    table = read_table(saved("id;n\n" + "01;0,5\n1;2\n" * 300 + "2,5;3\n"))
+    assert table.labels(table.column("id")).names == ["01", "1", "2,5"]
+    assert table.numbers(table.column("id")).tolist() == [1] * 600 + [2.5]
+
+
+@pytest.mark.parametrize("batch_bytes", [1, 100, 10_000])
+def test_json_lines_that_are_alike_are_read_as_those_that_are_not(saved, monkeypatch, batch_bytes):
+    monkeypatch.setattr(json_lines, "_BATCH_BYTES", batch_bytes)
+    values = ["1.50", "-2e3", "null", "true", '"null"', '"a: {b}"', '"\\u00e9"', '"é"', "NaN"]
+    lines = [f'{{"a": {{"x": {value}}}, "n":{n}}}' for n, value in enumerate(values)]
+    table = read_table(saved("\n".join(["# log", *lines, '{"n": 1, "n": 9}'])))
+    codes, names = table.labels(table.column("a.x"))
+    expected = ["1.50", "-2e3", "", "True", "null", "a: {b}", "é", "é", "NaN", ""]
+    assert [names[code] for code in codes] == expected
+    assert table.numbers(table.column("n")).tolist() == list(range(10))
+    with pytest.raises(InputError, match="line 3: not a JSON object"):
+        read_table(saved('{"a": 1}\n{"a": 2}\n{"a": 03}\n'))
 
 
 def test_two_columns_of_one_name_need_a_number(saved):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from peakage import InputError
+from peakage._inputs import iso
 from peakage._inputs.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -101,3 +102,14 @@ def test_times_of_day_alone_are_elapsed_times(saved):
 def test_doubtful_times_are_refused(saved, content, message):
     with pytest.raises(InputError, match=message):
         times(saved, content)
+
+
+def test_iso_times_are_read_across_blocks(saved, monkeypatch):
+    monkeypatch.setattr(iso, "_BLOCK", 2)
+    lines = "t,n\n2024-03-31T10:00:00Z,1\n,2\n2024-03-31T10:00:01.5Z,3\n2024-03-31T12:00:02%s,4\n"
+    table = read_table(saved(lines % "+02:00"))
+    offsets_s = table.times(table.column("t"), blank_ok=True).offsets_s
+    assert offsets_s[[0, 2, 3]].tolist() == [0, 1.5, 2]
+    table = read_table(saved(lines % ""))
+    with pytest.raises(InputError, match=r"line 5: .*some have none"):
+        table.times(table.column("t"), blank_ok=True)

@@ -11,6 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 import peakage
+from peakage._inputs.experiment import load_experiment
 from peakage._report.comparison import write_comparison
 from peakage._report.page import write_report
 
@@ -24,6 +25,8 @@ INSPECT = """<script>onload = () => document.body.textContent = JSON.stringify(
       .filter(box => box.left < 0 || box.right > view.innerWidth).length,
     requests: view.performance.getEntriesByType("resource").length,
     planted: view.document.querySelectorAll("#planted").length,
+    cramped: [...view.document.querySelectorAll(".settings td")]
+      .filter(cell => cell.offsetWidth < 120).length,
     drawn: [...view.document.querySelectorAll(".frame .line")]
       .filter(line => line.getBoundingClientRect().height > 10).length,
     text: view.document.body.innerText,
@@ -118,6 +121,14 @@ def test_a_comparison_shows_each_run_and_only_the_settings_that_differ(
     assert "inconclusive" in page
 
 
+def test_a_comparison_keeps_the_keys_of_a_section_together(plain, tmp_path):
+    other = load_experiment(
+        None, {"recharge": {"kind": "constant", "value": "1 s"}, "link.erasure": 0}
+    )
+    write_comparison([plain, replace(plain, experiment=other)], tmp_path / "all.html")
+    assert "recharge.value – 1.0 s link.erasure 0.2 0.0" in words(tmp_path / "all.html")
+
+
 @pytest.fixture(scope="module")
 def marked_up(plain, tmp_path_factory):
     """Both pages, of a run with markup in every text that a user chooses."""
@@ -160,6 +171,6 @@ def test_pages_fit_wide_and_narrow_browsers_and_names_stay_text(marked_up, tmp_p
     assert len(views) == 4
     for view in views:
         assert view["overflow"] <= 0
-        assert view["cut"] == view["requests"] == view["planted"] == 0
+        assert view["cut"] == view["cramped"] == view["requests"] == view["planted"] == 0
         assert view["drawn"] >= 2
         assert MARKUP in view["text"]
