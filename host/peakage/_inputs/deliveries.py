@@ -1,5 +1,6 @@
 """Anyone's log of deliveries, as generation and reception times on one clock for each source."""
 
+import unicodedata
 from collections import Counter
 from contextlib import suppress
 
@@ -228,7 +229,7 @@ def _source_names(table: Table, column: Column, arrived: NDArray[np.bool_]) -> L
 
 
 def _spelling(name: str) -> str:
-    return name.casefold().removesuffix(".0").lstrip("0")
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").lstrip("0")
 
 
 def _numbers_first(name: str) -> tuple[bool, int, str]:

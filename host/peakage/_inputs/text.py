@@ -58,6 +58,10 @@ def _read(path: Path, max_bytes: int) -> bytes:
             # A pipe has no size, so the limit is also kept while reading.
             data = file.read() if path.is_file() else file.read(max_bytes + 1)
     except FileNotFoundError:
+        if re.search("[\b\t\n\f\r]", str(path)):  # TOML made these of the backslashes
+            raise InputError(
+                f"{str(path)!r}: no such file; write a Windows path in 'single quotes'"
+            ) from None
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None

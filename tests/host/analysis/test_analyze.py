@@ -99,6 +99,7 @@ def test_a_reading_that_may_be_wrong_is_warned_of(analyze, lines, options, messa
         (["node,sent_s,rx_s", "Roof,0,1", "roof,2,3"], "'Roof' and 'roof' are taken as two"),
         (["sent_s,rx_s", *(f"{n % 30},{n % 30 + 0.5}" for n in range(50))], "line 32: .*jump back"),
         (["who,sent_s,rx_s", "x,1,2", "y,3,4", "x,5,6", "y,7,8"], "'who' repeats 2 values"),
+        (["node,sent_s,rx_s", "1,0,1", "１,2,3"], "'1' and '１' are taken as two"),
         (["from,sent_s,rx_s", *(f"{n % 2},{n},{n + 1}" for n in range(6))], "'from' repeats 2"),
         (["tx_time_s,rx_time_s,age_s", "0.04,5,1", "0.05,7,2"], "'age_s' is not used, and disagr"),
         (["sent,rx", *(f"9:00:0{n},10:00:0{n + 1}" for n in range(3))], "at least 3,601 s old"),

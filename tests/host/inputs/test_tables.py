@@ -178,6 +178,8 @@ def test_two_columns_of_one_name_need_a_number(saved):
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: no such file"):
         read_table(tmp_path / "absent.csv")
+    with pytest.raises(InputError, match="Windows path in 'single quotes'"):
+        read_table(tmp_path / "data\times.csv")
     with pytest.raises(InputError, match="cannot read it"):
         read_table(tmp_path)
 
