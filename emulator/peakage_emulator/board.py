@@ -1,5 +1,6 @@
 """A virtual board: what outlasts a boot (pins, flash, link), and the cycle of boots."""
 
+import gc
 import json
 from collections.abc import Callable
 from contextlib import suppress
@@ -40,6 +41,7 @@ class Board:
         self.retained = bytearray(_UNSET_RAM)  # outlasts a deep sleep and a reset
         self.model = chip_model(hardware.settings)
         self.chip: Chip | None = None
+        self.peripherals: dict[type, type] = {}  # see machine.bind
         self._in_main = False
         timeline.deliver = self._receive
         self.parts = Parts(self)
@@ -102,6 +104,7 @@ class Board:
 
     def _boot(self) -> None:
         self.timeline.run_until(self.timeline.now_us + self.hardware.boot_us)
+        gc.collect(1)  # the last boot's RAM, before it is old enough to need a full collection
         chip = self.chip = self.model(self)
         if chip.banner:
             self.write_console(chip.banner)
@@ -125,6 +128,7 @@ class Board:
     def _drop_ram(self) -> None:
         if self.chip:
             self.chip.alive = False
+            self.chip.pin_handlers.clear()
             self.chip = None
         self.received.clear()
 

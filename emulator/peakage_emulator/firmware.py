@@ -87,9 +87,9 @@ class Ram:
         fromlist: Sequence[str] | None = None,
         _level: int = 0,
     ) -> Any:
-        module = self.module(name)
+        module = self._modules.get(name) or self.module(name)
         if not fromlist:
-            return self.module(name.partition(".")[0])
+            return self._modules[name.partition(".")[0]]
         if name == "peakage_node":
             for child in fromlist:
                 self.module(f"{name}.{child}")

@@ -19,8 +19,13 @@ class Peripheral:
 
 
 def bind(chip: Chip, peripheral: type[Peripheral]) -> type[Peripheral]:
-    """The class as one chip's firmware sees it."""
-    return type(peripheral.__name__, (peripheral,), {"chip": chip})
+    """The class as one chip's firmware sees it. A board keeps it, as classes are slow to make."""
+    made = chip.board.peripherals
+    if peripheral not in made:
+        made[peripheral] = type(peripheral.__name__, (peripheral,), {})
+    bound: type[Peripheral] = made[peripheral]
+    bound.chip = chip
+    return bound
 
 
 class Pin(Peripheral):
@@ -73,6 +78,7 @@ class Timer(Peripheral):
 
     def __init__(self, id: int = -1) -> None:
         self._due_us: int | None = None
+        self._boot = self.chip  # the class moves on to the next
 
     def init(
         self,
@@ -96,7 +102,7 @@ class Timer(Peripheral):
         self.chip.timeline.at(self._due_us, self._expire)
 
     def _expire(self) -> None:
-        chip = self.chip
+        chip = self._boot
         if self._due_us is None or chip.timeline.now_us < self._due_us or not chip.alive:
             return  # stopped, or set anew
         self._due_us = None

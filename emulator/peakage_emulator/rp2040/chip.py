@@ -4,15 +4,14 @@ from collections import deque
 from collections.abc import Mapping
 
 from rp2040py.device.bootrom import BOOTROM_B1
-from rp2040py.execute_batch import execute_batch
 from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.peripherals.vreg_and_chip_reset import HAD_POR
-from rp2040py.rp2040 import RP2040
 from rp2040py.simulator import Simulator
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
 from peakage_emulator.i2c import Device
 from peakage_emulator.rp2040.buses import I2cBus, UartHost, UsbHost, quieten
+from peakage_emulator.rp2040.mcu import Mcu
 
 _HALF_SCALE = 2048  # what every analogue pin reads
 
@@ -24,7 +23,7 @@ class Chip:
         self.output = bytearray()  # from the console, and from the UART in use
         self.edges: deque[tuple[int, int]] = deque()  # of watched pins: number, new level
         self.powered = False
-        self._mcu = mcu = RP2040()
+        self._mcu = mcu = Mcu()
         self._simulator = Simulator(rp2040=mcu)
         self._clock = self._simulator.clock
         self._start_us = start_us
@@ -64,7 +63,7 @@ class Chip:
             return
         self._limit.schedule(left_ns)
         self._simulator.stopped = False
-        execute_batch(self._simulator, 1)
+        self._mcu.execute(self._simulator)
         self._limit.cancel()
 
     def power(self, on: bool) -> None:
