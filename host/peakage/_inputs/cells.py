@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -72,6 +73,21 @@ def crashes_pandas(data: bytes) -> bool:
     return any(
         letter in data and pattern.search(data) for letter, pattern in _HUGE_EXPONENTS.items()
     )
+
+
+def precision_for(data: bytes, first_cells: Iterable[str]) -> dict[str, Any]:
+    """For `read_csv`. Before 3.1, pandas drops digits after the 17th, counting leading zeros."""
+    if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
+        return {}
+    long = any(re.search(r"[.,]0000\d{12}", cell) for cell in first_cells)
+    return {"float_precision": "round_trip"} if long or crashes_pandas(data) else {}
+
+
+def as_numbers(column: "pd.Series[Any]") -> Numbers | None:
+    values = column.to_numpy()
+    if values.dtype.kind not in "iuf":
+        return None
+    return values.astype(float) if values.dtype.kind == "u" else values
 
 
 def is_blank(cell: str) -> bool:

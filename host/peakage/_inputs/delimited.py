@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peakage._errors import InputError
-from peakage._inputs.cells import MAX_COLUMNS, SHORT, Numbers, Texts, crashes_pandas, decimal_marks
+from peakage._inputs.cells import (
+    MAX_COLUMNS,
+    SHORT,
+    Numbers,
+    Texts,
+    as_numbers,
+    decimal_marks,
+    precision_for,
+)
 from peakage._inputs.dates import ISO
 from peakage._inputs.doubt import warn
 from peakage._inputs.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
@@ -81,13 +89,9 @@ class DelimitedCells:
         return next(islice(self._records(), row, None), last)[0]
 
     def parsed(self, index: int) -> Numbers | None:
-        frame = (
-            self._read([index], **self._conversion) if index in self._id_columns else self._frame
-        )
-        values = frame[index].to_numpy()
-        if values.dtype.kind not in "iuf":
-            return None
-        return values.astype(float) if values.dtype.kind == "u" else values
+        if index in self._id_columns:
+            return as_numbers(self._read([index], **self._conversion)[index])
+        return as_numbers(self._frame[index])
 
     def text(self, index: int) -> Texts:
         column = self._frame[index]
@@ -130,14 +134,9 @@ class DelimitedCells:
 
     @cached_property
     def _conversion(self) -> dict[str, Any]:
-        """Before 3.1, pandas' usual one drops digits after the 17th, counting leading zeros."""
         comma = self.decimal_mark == "," and self._layout.separator != ","
-        options = {"na_values": [""], "decimal": "," if comma else "."}
-        if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
-            return options
-        long = any(re.search(r"[.,]0000\d{12}", cell) for row in self._layout.rows for cell in row)
-        exact = long or crashes_pandas(self._body)
-        return {**options, "float_precision": "round_trip"} if exact else options
+        precision = precision_for(self._body, chain.from_iterable(self._layout.rows))
+        return {"na_values": [""], "decimal": "," if comma else ".", **precision}
 
     def _read(self, columns: range | list[int], **options: Any) -> pd.DataFrame:
         try:

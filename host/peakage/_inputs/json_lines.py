@@ -10,10 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from peakage._errors import InputError
-from peakage._inputs.cells import MAX_COLUMNS, SHORT, DecimalMark, Numbers, Texts
+from peakage._inputs.cells import (
+    MAX_COLUMNS,
+    SHORT,
+    DecimalMark,
+    Numbers,
+    Texts,
+    as_numbers,
+    precision_for,
+)
 
 _BATCH_BYTES = 1 << 18
 _MAX_CELLS = 200_000_000
@@ -63,12 +72,11 @@ class JsonCells:
         column = self._column(index)
         if column.translate(None, b"0123456789+-.eE" + _BETWEEN):
             return None
-        cells = column.split(_BETWEEN)
+        lines = io.BytesIO(b"x\n" + column.replace(_BETWEEN, b"\n") + b"\n")
+        precision = precision_for(column, self.head(index))
         with suppress(ValueError, OverflowError):
-            return np.fromiter(map(int, cells), np.int64, len(cells))
-        with suppress(ValueError):
-            filled = cells if all(cells) else [cell or b"nan" for cell in cells]
-            return np.fromiter(map(float, filled), np.float64, len(cells))
+            frame = pd.read_csv(lines, skip_blank_lines=False, low_memory=False, **precision)
+            return as_numbers(frame["x"])
         return None
 
     def text(self, index: int) -> Texts:

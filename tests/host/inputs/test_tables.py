@@ -91,6 +91,8 @@ def last_column(path):
         ("a,n\ntotal,1\nx,2\ntotal,3\n", [1, 2, 3]),
         ("t;n\n" + "0;0\n" * 500 + "1;0,25\n", [0] * 500 + [0.25]),
         ("n\n0.00000000000012345678\n", [1.2345678e-13]),
+        ('{"n": 0.00000000000012345678}', [1.2345678e-13]),
+        ('{"n": 1}\n{"n": 99999999999999999999}', [1, 1e20]),
     ],
 )
 def test_tables_that_are_easy_to_misread(saved, content, numbers):
@@ -118,6 +120,8 @@ def test_tables_that_are_easy_to_misread(saved, content, numbers):
         ("a,b\nx,1\ny,2\nTotal,3\n", "line 4: a row of 'Total'"),
         ('{"a": 1}\n{"a": 1_0}\n', "line 2: not a JSON object"),
         ('{"a": 1}\n\n{"a": "1_0"}\n', "line 3: .*not a number"),
+        ('{"a": 1}\n{"a": null}', "line 2: .*has no value"),
+        ('{"a": 1}\n{"a": "4e4924939249"}', "line 2: .*infinite"),
         ('{"a": 1}\n{"a": 2', "line 2: not a JSON object"),
         ("a,b\n1,2\n\0\0\0\0", "line 3: a zero byte"),
         ("a,b\n", "no rows"),
