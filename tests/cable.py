@@ -15,6 +15,7 @@ from peakage._bench.eventlog import HEADER, Log, read_log
 from peakage._bench.harness import Harness
 from peakage._bench.recorder import Recorder
 from peakage_emulator.board import Board
+from peakage_emulator.harvester import Harvester
 from peakage_emulator.line import PtyLine, SocketLine
 from peakage_emulator.timeline import VirtualTimeline
 
@@ -61,7 +62,7 @@ class _NoisyPeer:
 @dataclass
 class NoisyRun:
     log: Log
-    true_operations: int  # counted on the board's busy pin
+    true_operations: int  # counted on the board's busy pin, unless a harvester has it
     true_reboots: int
     console: list
 
@@ -86,7 +87,10 @@ def noisy_run(plan, parts, *, up=bytes, down=bytes, mean_uptime_s=None):
         truth["reboots"] += 1
         board.reset()
 
-    board.probes[parts.settings["pins"]["busy"]] = busy
+    if plan.idle == "off":
+        Harvester(board, recorder.harness.next_recharge_us, gates_power=True)
+    else:
+        board.probes[parts.settings["pins"]["busy"]] = busy
     if mean_uptime_s:
         plan_reboot()
     board.run()

@@ -118,6 +118,7 @@ class Bench:
         while not draws.times_us:
             if waited:
                 self.report()
+                self.stalled = True
             waited = True
             self._ask(1)
             heard = True
@@ -136,9 +137,8 @@ class Bench:
         node = self.node
         end_us = -1 if self.working else node.end_us
         self.port.clock.now_us()  # keeps the next decision off the clock's slow path
-        self.link.write(
-            encode(wire.STATUS, (self.boot, self.ops, self.sent, end_us, node.acked * ACKED))
-        )
+        flags = node.acked * ACKED | self.stalled * STALLED
+        self.link.write(encode(wire.STATUS, (self.boot, self.ops, self.sent, end_us, flags)))
 
     def _ask(self, reserve: int) -> None:
         recharge = self.recharges.wanted(reserve) if self.timed else -1

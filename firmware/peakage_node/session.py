@@ -27,21 +27,25 @@ def serve(port: "Port", settings: "Settings") -> None:
     port.poll.register(link.stream, select.POLLIN)
     identity = settings["board"].encode()
     while True:
-        fields = _greet(port, link, identity)
+        fields, hellos = _greet(port, link, identity)
         config = dict(zip(CONFIG, fields[_SESSION_FIELDS:]))
+        bench = Bench(port, link, fields[1:_SESSION_FIELDS], config)
+        bench.stalled = hellos > 1  # or a wait for the host would pass for boot time
         try:
-            _run(port, settings, Bench(port, link, fields[1:_SESSION_FIELDS], config), config)
+            _run(port, settings, bench, config)
         except Dismissed:
             link.write(wire.encode_text(wire.IDENTITY, identity))
         port.release()
 
 
-def _greet(port: "Port", link: "Link", identity: bytes) -> "list[int]":
+def _greet(port: "Port", link: "Link", identity: bytes) -> "tuple[list[int], int]":
     nonce = getrandbits(30)
+    hellos = 0
     lines = None
     while True:
         if lines is None:
             link.write(wire.encode(wire.HELLO, (nonce,)))
+            hellos += 1
         port.bell.read()
         port.wait(_HELLO_MS)
         lines = link.lines()
@@ -57,7 +61,7 @@ def _greet(port: "Port", link: "Link", identity: bytes) -> "list[int]":
                 and len(fields) == _SESSION_FIELDS + len(CONFIG)
                 and fields[0] == nonce
             ):
-                return fields
+                return fields, hellos
             lines = None  # whoever spoke should hear a hello
 
 

@@ -33,7 +33,7 @@ ACK = b"a"  # op
 AGAIN = b"g"  # op
 
 ACKED = 1  # flag: the last finished operation was acknowledged
-STALLED = 2  # flag: this operation began late, for want of the host's draws
+STALLED = 2  # flag: the node had to wait for the host, so this operation, or the next, is late
 
 _MARK = b"@%d" % VERSION
 

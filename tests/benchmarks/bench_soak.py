@@ -1,10 +1,10 @@
 """A million operations on a bad cable, with and without reboots, against a fault-free run."""
 
-from cable import Noise, noisy_run
 from figures import show
-from rig import hardware_for, plan_for
 
+from cable import Noise, noisy_run
 from peakage._analysis.measurement import measure
+from rig import hardware_for, plan_for
 
 UPDATES = 400_000
 FAULTY_SHARE = 0.01

@@ -1,4 +1,4 @@
-"""The whole stack in virtual time, beside a bare SimPy model; the command line's speed and memory."""
+"""The whole stack in virtual time, beside a bare SimPy model; the commands' speed and memory."""
 
 import os
 import subprocess
@@ -9,9 +9,9 @@ from pathlib import Path
 
 import simpy_model
 from figures import show
-from rig import operations, plan_for
 
 from peakage._analysis.measurement import measure
+from rig import operations, plan_for
 
 UPDATES = 50_000
 

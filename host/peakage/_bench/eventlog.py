@@ -53,7 +53,7 @@ def read_log(file: BinaryIO, name: str) -> Log:
     rows = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
     file.seek(0)
     reader = _Reader(rows, name, _check_header(file, name))
-    for lines in _chunks(file):
+    for lines in _chunks(islice(file, max(rows - 2, 0))):  # a run may be adding more
         reader.add(lines)
     return reader.finish()
 
@@ -69,10 +69,8 @@ def _check_header(file: BinaryIO, name: str) -> int:
     return len(head)
 
 
-def _chunks(file: BinaryIO) -> Iterator[list[bytes]]:
-    while lines := list(islice(file, _CHUNK)):
-        if not lines[-1].endswith(b"\n"):
-            lines.pop()
+def _chunks(rows: Iterator[bytes]) -> Iterator[list[bytes]]:
+    while lines := list(islice(rows, _CHUNK)):
         yield lines
 
 

@@ -15,7 +15,8 @@ from dataclasses import dataclass
 
 from peakage._bench.ledger import Ledger
 from peakage._bench.luck import Luck
-from peakage._bench.plan import Plan, Position, microseconds, node_config
+from peakage._bench.plan import MOST_UPDATES, Plan, Position, microseconds, node_config
+from peakage._bench.watchdog import Watchdog
 from peakage._errors import InputError, LinkError
 from peakage_node import wire
 from peakage_node.config import CONFIG
@@ -27,8 +28,6 @@ QUIT_LINE = b"\n" + encode(wire.QUIT)  # the newline ends whatever the node has 
 
 _BATCH = 16  # draws a line; with the node's reserve of as many, it runs `wire.HISTORY` ahead
 _PROBE_US = 500_000
-_MOST_FRUITLESS_REBOOTS = 200
-_MOST_SENSINGS_IN_A_ROW = 10_000
 _UNDER_WAY = (SENSE, TRANSMIT, wire.STATUS, wire.NEED)
 _CUT_LINE = re.compile(rb"@\d+ [A-Z]|\*[0-9a-f]{8}\s*$")
 
@@ -39,6 +38,7 @@ class Cable:
 
     heartbeat_ms: int = 500
     patience_us: int | None = 5_000_000  # of silence; None where nothing can be lost in time
+    wait_us: int = 30_000_000  # for a node that speaks to show that it hears
     drives_pin: bool = False  # the runtime turns the injected recharges into edges on power-good
 
 
@@ -65,7 +65,7 @@ class Harness:
         self._off = plan.idle == "off"
         self._timed = not (plan.real_harvester or cable.drives_pin)
         self._config = node_config(plan, pin=not self._timed, run=secrets.randbits(30))
-        self._goal = plan.updates or NEVER_US
+        self._goal = plan.updates or MOST_UPDATES
         self._end_us = NEVER_US if plan.duration_s is None else microseconds(plan.duration_s)
         self._partial = b""
         self._heard_us = self._asked_us = start.host_us
@@ -73,8 +73,8 @@ class Harness:
         self._boot_answered = self._boot_operated = self._boot_damaged = False
         self._ops, self._sent, self._ops_heard_us = start.ops, start.sent, 0
         self._supplied = 0
-        self._fruitless_reboots = self._peaks_at_reboot = 0
-        self._last_sending = (start.sent, start.ops)
+        self._unplugged = False
+        self._watchdog = Watchdog(self.ledger, cable.wait_us)
         self._handlers: dict[bytes, Callable[[list[int], int], bytes]] = {
             wire.IDENTITY: self._identity,
             wire.HELLO: self._hello,
@@ -144,13 +144,14 @@ class Harness:
         """Log something that befell the port."""
         if self._nonce >= 0:
             self.ledger.note(event, now_us)
+            self._unplugged = True
 
     def overdue_us(self, now_us: int) -> int:
         """For how long the node has been silent beyond what is normal; negative if it has not."""
         patience_us = self._cable.patience_us or NEVER_US
-        if self._off and self._plan.real_harvester:
-            patience_us = NEVER_US  # unpowered for as long as the weather likes
-        elif self._off and self._nonce >= 0:
+        if self._off and self._nonce >= 0:
+            if self._plan.real_harvester:
+                return -NEVER_US  # unpowered for as long as the weather likes
             patience_us += self.next_recharge_us() * 11 // 10
         return now_us - self._heard_us - patience_us
 
@@ -175,6 +176,11 @@ class Harness:
 
     def _identity(self, fields: list[int], now_us: int) -> bytes:
         self.board = bytes(fields).decode(errors="replace")
+        if self._start.board not in (None, self.board):
+            raise InputError(
+                f"the run began on the board {self._start.board}, and this one is {self.board}; "
+                "one figure cannot mix the two"
+            )
         self._heard_us = now_us
         return b""
 
@@ -210,32 +216,14 @@ class Harness:
             ledger.hole("start", now_us)
         elif self._off and not (unfinished and self._boot_damaged):
             ledger.note("boot", now_us)
+            if self._unplugged or not self._boot_answered:
+                ledger.stalled(now_us)  # the time off includes a wait for the host
         else:
             ledger.hole("reboot", now_us)
-            self._check_reboots()
-        self._boot_answered = self._boot_operated = self._boot_damaged = False
+            self._watchdog.rebooted()
+        self._boot_answered = self._boot_operated = self._boot_damaged = self._unplugged = False
         self._supplied = self._ops
         self._ops_heard_us = now_us
-
-    def _check_reboots(self) -> None:
-        if self.ledger.peaks > self._peaks_at_reboot:
-            self._fruitless_reboots, self._peaks_at_reboot = 0, self.ledger.peaks
-        self._fruitless_reboots += 1
-        if self._fruitless_reboots >= _MOST_FRUITLESS_REBOOTS:
-            raise LinkError(
-                f"the node has rebooted {_MOST_FRUITLESS_REBOOTS} times with no peak measured in "
-                "between; check its supply"
-            )
-
-    def _check_sends(self) -> None:
-        sent, ops = self._last_sending
-        if self._sent > sent:
-            self._last_sending = (self._sent, self._ops)
-        elif self._ops - ops > _MOST_SENSINGS_IN_A_ROW:
-            raise InputError(
-                f"the node has sensed {_MOST_SENSINGS_IN_A_ROW:,} times in a row and sent nothing: "
-                "with its time to wake or boot, every packet is too old. Raise policy.threshold"
-            )
 
     def _unheard_ops(self, last_work_us: int, now_us: int) -> int:
         """The most operations that can have begun between the last line heard and a reboot."""
@@ -292,7 +280,7 @@ class Harness:
             return b""
         _, ops, sent, end_us, flags = fields
         answer = self._advance(ops, sent, now_us)
-        self.ledger.ended(ops, end_us, flags)
+        self.ledger.ended(ops, end_us, flags, now_us)
         return answer
 
     def _need(self, fields: list[int], now_us: int) -> bytes:
@@ -300,7 +288,7 @@ class Harness:
             return b""
         _, ops, sent, recharge, sensing = fields
         answer = self._advance(ops, sent, now_us)
-        self._check_sends()
+        self._watchdog.asked(fields, now_us)
         if recharge >= 0:
             answer += self._recharges(recharge)
         if sensing >= 0:

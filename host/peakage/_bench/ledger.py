@@ -19,6 +19,7 @@ class Ledger:
         self.next_op = start.ops
         self.peaks = start.peaks  # that the analysis will keep
         self.peaks_left_out = 0
+        self.acks_missed_in_a_row = 0
         self._luck = luck
         self._injected_recharge = injected_recharge
         self._open: Line | None = None
@@ -35,6 +36,10 @@ class Ledger:
         self.note(name, now_us, count)
         self._hole_op = self.next_op
 
+    def stalled(self, now_us: int) -> None:
+        if self._hole_op != self.next_op:  # one hole in a place is enough
+            self.hole("stall", now_us)
+
     def operation(self, transmit: bool, fields: list[int], now_us: int) -> None:
         op = fields[1]
         if op == self.next_op and not self._asked:
@@ -47,9 +52,11 @@ class Ledger:
         else:
             self.note("repeated", now_us)
 
-    def ended(self, ops: int, end_us: int, flags: int) -> None:
+    def ended(self, ops: int, end_us: int, flags: int, now_us: int) -> None:
         if ops == self.next_op and end_us >= 0:
             self._close(end_us, flags)
+            if flags & STALLED:
+                self.stalled(now_us)
 
     def catch_up(self, ops: int, now_us: int, history: int = HISTORY) -> list[int]:
         """Given that `ops` have begun, log what can be, and return the lines to ask for again."""
@@ -88,7 +95,7 @@ class Ledger:
         flags = fields[10]
         self._close(fields[5] - fields[6], flags)
         if flags & STALLED:
-            self.hole("stall", line[2])
+            self.stalled(line[2])
         self._open = line
         self.next_op += 1
 
@@ -110,11 +117,13 @@ class Ledger:
                 self._count_peak(fields[3])
             if flags & ACKED:
                 outcome = "acked"
+                self.acks_missed_in_a_row = 0
             elif luck.ack_lost.at(fields[2]):
                 outcome = "ack_lost"
             else:
                 outcome = "ack_missed"
                 self._ack_missed = True
+                self.acks_missed_in_a_row += 1
         recharge_us = luck.recharge_us.at(fields[1]) if self._injected_recharge else -1
         self.events.append(
             (

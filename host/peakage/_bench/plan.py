@@ -14,6 +14,8 @@ from peakage_node.config import (
     TIMEKEEPERS,
 )
 
+MOST_UPDATES = 20_000_000
+
 _ONE = 1 << FRACTION_BITS
 _STEEPEST_GROWTH = 1e9  # any steeper, and the second limit is zero all the same
 
@@ -40,6 +42,7 @@ class Position:
     peaks: int = 0
     host_us: int = 0
     played_us: int = 0  # injected recharges and work so far: the place in a harvest recording
+    board: str | None = None  # as the node named it
 
 
 def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:

@@ -32,6 +32,8 @@ class Recorder:
         self._flush_at = 0.0
 
     def receive(self, data: bytes, now_us: int) -> bytes:
+        if self.done:
+            return b""
         harness = self.harness
         self.now_us = now_us
         answer = harness.stop(now_us) if self.interrupted else harness.receive(data, now_us)

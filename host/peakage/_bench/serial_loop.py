@@ -13,7 +13,6 @@ from peakage_node import wire
 _RESTART = b"\r\x03\x02\x04"
 _PROMPTS = (">>> ", "raw REPL")
 _PROBE_S = 0.5
-_LONGEST_BOOT_US = 15_000_000
 # A clock that runs on while the computer is suspended, as the node's does.
 _CLOCK = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
 
@@ -43,6 +42,8 @@ class SerialLoop:
                         self._rouse()
                 except PortLost:
                     self._reconnect()
+            if self._harness.board is None and not self._recorder.interrupted:
+                raise self._silence()
         finally:
             with suppress(PortLost):
                 self._port.write(QUIT_LINE * 2)  # twice, in case one is damaged
@@ -71,7 +72,7 @@ class SerialLoop:
         if overdue_us <= 0 or self._recorder.done:
             return
         if self._harness.board is None:
-            booting = self._now_us() < self._start_us + min(self._wait_us, _LONGEST_BOOT_US)
+            booting = self._now_us() < self._start_us + self._wait_us // 2
             if booting and not self._at_prompt():
                 return
             raise self._silence()
@@ -119,7 +120,8 @@ class SerialLoop:
         elif self._harness.board is None:
             text = (
                 f"no peakage node answers on {url}. Check that it is the board's port and is not "
-                "in use, that the board has power, and that `peakage flash` was run without --app"
+                "in use, that the board has power, and that `peakage flash` was run without --app. "
+                "For a node that is slow to start, raise --wait"
             )
         elif self._at_prompt():
             text = f"the firmware on {url} has stopped; reset the board, or flash it again"

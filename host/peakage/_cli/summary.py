@@ -38,7 +38,10 @@ def show_run(result: "RunResult", *, as_json: bool) -> None:
     for label, text in (*_figures(result), *_findings(result)):
         print(textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=_INDENT))
     run_dir = result["run_dir"]
-    if not result["run"]["complete"]:
+    measured = result["measured"]
+    if not result["run"]["complete"] and measured["peaks_left_out"] > measured["updates"]:
+        print(f"{'Unfinished':<12}more peaks were left out than kept; mend the faults first")
+    elif not result["run"]["complete"]:
         print(f"{'Unfinished':<12}carry on with: peakage run --resume {shlex.quote(run_dir)}")
     print(f"{'Report':<12}{Path(run_dir, 'report.html')} (the plot alone: aoi.png)")
 
@@ -74,7 +77,10 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     if interval_s := measured["peak_aoi_ci95_s"]:
         text += f" (95% interval {_seconds(interval_s[0])} to {_seconds(interval_s[1])})"
     yield "Measured", text
-    yield "Predicted", f"{_seconds(predicted_s)}, {_METHODS[predicted['method']]}"
+    text = f"{_seconds(predicted_s)}, {_METHODS[predicted['method']]}"
+    if margin_s := predicted.get("margin_s"):
+        text += f"; good to {_short(margin_s)} only (95%)"
+    yield "Predicted", text
     if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
         yield "Poisson", f"{_seconds(poisson_s)}, if both came purely at random at the same rates"
     if result["why_inconclusive"] or peak_s is None:
@@ -84,7 +90,11 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
         chance = "more than chance allows" if result["verdict"] == "differs" else "as chance allows"
         side = "above" if gap >= 0 else "below"
         text = f"{result['verdict']}: measured is {abs(gap):.2%} {side} predicted"
-        yield "Verdict", text if abs(gap) <= 0.01 else f"{text}, {chance}"
+        if abs(gap) > 0.01:
+            text += f", {chance}"
+        if result["verdict"] == "agrees" and interval_s and interval_s[1] > 1.1 * peak_s:
+            text += ". The interval is too wide to tell much; more --updates would narrow it"
+        yield "Verdict", text
     yield "Policy", f"{result['policy']['kind']}: {policy_in_words(result['policy'])}"
     if percentiles := measured["peak_percentiles_s"]:
         yield (

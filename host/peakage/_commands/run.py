@@ -7,7 +7,7 @@ from pathlib import Path
 from peakage._commands.report import publish
 from peakage._deploy.cautions import warn_about
 from peakage._errors import InputError, PeakageWarning
-from peakage._inputs.board import Board, load_board
+from peakage._inputs.board import Board
 from peakage._inputs.experiment import Experiment, load_experiment
 from peakage._model.scenario import Scenario
 from peakage._runs import choices
@@ -100,7 +100,7 @@ def resume(
     if updates is not None or duration is not None:
         manifest.updates, manifest.duration_s = choices.length(manifest.runtime, updates, duration)
     scenario = directory.scenario()
-    conduct(directory, scenario, load_board(directory.board()), attendant)
+    conduct(directory, scenario, directory.board(), attendant)
     return _finish(directory, scenario)
 
 

@@ -4,13 +4,12 @@ from operator import index
 from pathlib import Path
 from typing import cast
 
+from peakage._bench.plan import MOST_UPDATES
 from peakage._errors import InputError
 from peakage._inputs.board import Board, load_board
 from peakage._inputs.keys import nearest
 from peakage._inputs.units import parse_duration
 from peakage._runs.manifest import Runtime
-
-MOST_UPDATES = 20_000_000
 
 _EMULATORS = ("emulator", "realtime", "micropython", "rp2040")
 _USUAL_UPDATES = {"emulator": 10_000, "rp2040": 120}

@@ -2,6 +2,7 @@
 
 import shlex
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -54,11 +55,12 @@ def conduct(
         timekeeper=experiment.node.timekeeper,
     )
     with Journal(directory.path) as journal:
-        start = _position(directory.read_log(), journal)
+        start = replace(_position(directory.read_log(), journal), board=manifest.node)
         if manifest.reached(start.peaks, start.host_us / 1e6):
             return
-        directory.save_manifest()
         harness = Harness(plan, _cable(manifest.runtime, plan, attendant.wait_s), start)
+
+        greeted = False
 
         def say(line: str) -> None:
             journal.say(line)
@@ -66,9 +68,10 @@ def conduct(
                 attendant.console(line)
 
         def keep(rows: bytes) -> None:
+            nonlocal greeted
             journal.write(rows)
-            if harness.board != manifest.node:
-                manifest.node = harness.board
+            if not greeted:  # only now are a resumed run's new port and length worth keeping
+                greeted, manifest.node = True, harness.board
                 directory.save_manifest()
 
         recorder = Recorder(harness, keep, say, attendant.progress or (lambda share: None))
@@ -110,7 +113,7 @@ def _cable(runtime: str, plan: Plan, wait_s: float) -> Cable:
     if runtime == "rp2040":
         return runtimes.CHIP_CABLE
     patience_s = min(wait_s, _PATIENCE_S)
-    return Cable(heartbeat_ms=round(patience_s * 100), patience_us=microseconds(patience_s))
+    return Cable(round(patience_s * 100), microseconds(patience_s), microseconds(wait_s))
 
 
 def _drive(
@@ -145,9 +148,11 @@ def _signals_end(recorder: Recorder) -> Iterator[None]:
             raise KeyboardInterrupt
         recorder.interrupted = True
 
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        numbers.append(signal.SIGHUP)
     in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    before = {number: signal.signal(number, interrupt) for number in numbers}
+    before = {number: signal.signal(number, interrupt) for number in numbers if in_main}
     try:
         yield
     finally:

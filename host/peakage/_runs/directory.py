@@ -1,10 +1,12 @@
 """A run's directory. It holds all that its results are computed from, so it can be moved."""
 
 import hashlib
+import json
 import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -14,7 +16,8 @@ import tomli_w
 
 from peakage._bench.eventlog import HEADER, OPERATION_ROWS, Log, read_log
 from peakage._errors import InputError
-from peakage._inputs.experiment import Experiment, load_experiment
+from peakage._inputs.board import Board, load_board
+from peakage._inputs.experiment import Experiment, load_experiment, read_toml
 from peakage._inputs.text import read_text
 from peakage._model.scenario import Scenario
 from peakage._runs.files import write_whole
@@ -45,6 +48,12 @@ class RunDirectory:
         if not file.exists():
             raise InputError(f"{path} holds no run: it has no {MANIFEST}")
         self.manifest = parse_manifest(read_text(file, _LARGEST_MANIFEST_BYTES), str(file))
+        for name, digest in self.manifest.settings.items():
+            if _meaning(self.path / name) != digest:
+                raise InputError(
+                    f"{self.path / name} has been edited, so it no longer describes this run; "
+                    "undo that, and edit a copy for a new run"
+                )
         self.experiment = load_experiment(self.path / EXPERIMENT)
 
     def scenario(self) -> Scenario:
@@ -59,8 +68,11 @@ class RunDirectory:
     def experiment_text(self) -> str:
         return (self.path / EXPERIMENT).read_text(encoding="utf-8", errors="replace")
 
-    def board(self) -> str | Path:
-        return self.path / BOARD if self.manifest.board == BOARD else self.manifest.board
+    def board(self) -> Board:
+        if self.manifest.board != BOARD:
+            return load_board(self.manifest.board)
+        # The copy has lost the name of the user's file, which was the board's.
+        return replace(load_board(self.path / BOARD), name=self.manifest.node or "board")
 
     def read_log(self) -> Log:
         path = self.path / EVENTS
@@ -123,7 +135,9 @@ def create(
         write_whole(path / EXPERIMENT, tomli_w.dumps(tables))
         if board_text is not None:
             write_whole(path / BOARD, board_text)
-        _write_manifest(path, manifest.model_copy(update={"recordings": recordings}))
+        names = (EXPERIMENT,) if board_text is None else (EXPERIMENT, BOARD)
+        digests = {"recordings": recordings, "settings": {n: _meaning(path / n) for n in names}}
+        _write_manifest(path, manifest.model_copy(update=digests))
     except BaseException:
         remove(path)
         raise
@@ -178,6 +192,12 @@ def _tables_with_a_file(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str,
             if "file" in table:
                 yield key, table
             yield from _tables_with_a_file(table)
+
+
+def _meaning(path: Path) -> str:
+    """A digest that comments and line ends do not change."""
+    text = json.dumps(read_toml(path), sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _sha256(path: Path) -> str:

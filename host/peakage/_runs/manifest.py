@@ -47,6 +47,7 @@ class Manifest(BaseModel):
     duration_s: float | None
     policy: Policy  # as the node was given it
     recordings: dict[str, str] = {}  # the SHA-256 of each, by its name in the experiment file
+    settings: dict[str, str] = {}  # the SHA-256 of what each TOML file says, as sorted JSON
 
     @property
     def emulated(self) -> bool:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rig import operations, plan_for
 
 from peakage import InputError
 from peakage._analysis.measurement import measure, verdict
 from peakage._analysis.operations import Outcome
 from peakage._model.losses import IndependentLosses
 from peakage._theory.prediction import peak_aoi_s
+from rig import operations, plan_for
 
 
 def exact_s(plan):

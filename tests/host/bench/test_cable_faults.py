@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from cable import FAULTS, Noise, noisy_run
-from rig import hardware_for, operations, plan_for
 
+from cable import FAULTS, Noise, noisy_run
 from peakage import LinkError
 from peakage._analysis.measurement import measure, verdict, why_inconclusive
 from peakage._analysis.operations import Outcome
 from peakage._theory.prediction import peak_aoi_s
+from rig import hardware_for, operations, plan_for
 
 
 @pytest.mark.parametrize("direction", ["up", "down"])
@@ -107,3 +107,23 @@ def test_a_drifting_clock_is_mapped_to_the_hosts(error):
     assert measure(run).summary["peak_aoi_s"] == pytest.approx(
         measure(true).summary["peak_aoi_s"] / (1 + error), rel=1e-5
     )
+
+
+@pytest.mark.parametrize("direction", ["up", "down"])
+def test_a_wait_for_the_host_does_not_pass_for_boot_time(direction):
+    plan = plan_for({"node.idle": "off", "node.timekeeper": "ideal"}, updates=150)
+    run = noisy_run(plan, hardware_for(plan), **{direction: Noise(1, 0.02)})
+    assert run.log.counts["stall"] > 5
+    assert measure(run.log.operations).timing_overhead_s == 0
+
+
+@pytest.mark.parametrize(
+    ("lost", "message"), [(b" a ", "reached the node too late"), (b" r ", "does not hear the host")]
+)
+def test_a_node_that_can_measure_nothing_more_ends_the_run(lost, message):
+    def down(data):
+        return b"".join(line for line in data.splitlines(keepends=True) if lost not in line)
+
+    plan = plan_for({"policy.threshold": "inf"})
+    with pytest.raises(LinkError, match=message):
+        noisy_run(plan, hardware_for(plan), down=down)

@@ -3,7 +3,6 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from rig import hardware_for, plan_for
 
 from peakage import InputError
 from peakage._analysis.timebase import host_times
@@ -11,6 +10,7 @@ from peakage._bench import runtimes
 from peakage._bench.eventlog import HEADER, read_log
 from peakage._bench.harness import Harness
 from peakage._bench.recorder import Recorder
+from rig import hardware_for, plan_for
 
 
 @pytest.fixture(scope="module")
@@ -77,3 +77,14 @@ def test_late_lines_do_not_bend_the_map_from_node_time_to_host_time():
     lag_us = np.rint(true_us + late_us - node_us).astype(np.int64)
     host_s, _ = host_times(node_us.copy(), lag_us, np.arange(6000) % 3000 == 0)
     assert np.abs(host_s * 1e6 - true_us).max() < 20
+
+
+def test_a_log_that_grows_as_it_is_read_gives_the_rows_it_had(text):
+    half = text.index(b"\n", len(text) // 2) + 10
+
+    class Growing(io.BytesIO):
+        def seek(self, offset):
+            self.write(text[half:])
+            super().seek(offset)
+
+    assert read_log(Growing(text[:half]), "log").whole_bytes == half - 9

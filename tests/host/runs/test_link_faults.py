@@ -17,9 +17,9 @@ import numpy as np
 import pytest
 import serial
 import serial.rfc2217
-from cable import Noise, Relay
 
 import peakage
+from cable import Noise, Relay
 from peakage._analysis.operations import Outcome
 from peakage._runs.directory import RunDirectory
 from peakage_emulator.line import PtyLine
@@ -126,9 +126,22 @@ def test_a_socket_that_hangs_up_is_called_again(board, tmp_path):
     check_accounts(tmp_path / "r")
 
 
-def test_a_stalled_host_leaves_a_hole_and_no_long_peak(board, alias, launch, tmp_path):
+@pytest.mark.parametrize(
+    ("alias", "idle"), [("pty", "awake"), ("socket", "off")], indirect=["alias"]
+)
+def test_a_stalled_host_leaves_a_hole_and_no_long_peak(board, alias, idle, launch, tmp_path):
     with Relay(board, alias) as relay:
-        options = ("--updates", 60, "--out", "r", "--json", "--wait", "2s")
+        options = (
+            "--updates",
+            60,
+            "--out",
+            "r",
+            "--json",
+            "--wait",
+            "4s",
+            "--set",
+            f"node.idle={idle}",
+        )
         process = launch("run", "--port", relay.port, *OPTIONS, *options)
         relay.wait_for_transmissions(10)
         process.send_signal(signal.SIGSTOP)
@@ -199,6 +212,11 @@ def test_what_is_not_a_node_is_told_apart(tmp_path, answer, message):
     with pretending(answer) as port, pytest.raises(peakage.LinkError, match=message):
         peakage.run(port=port, wait="2 s", out=tmp_path / "r")
     assert not (tmp_path / "r").exists()
+
+
+def test_a_dead_port_is_an_error_however_short_the_run(tmp_path):
+    with pretending(lambda data: b"") as port, pytest.raises(peakage.LinkError, match="no peakage"):
+        peakage.run(port=port, duration="200 ms", out=tmp_path / "r")
 
 
 def test_a_node_refuses_what_its_board_cannot_do(tmp_path):

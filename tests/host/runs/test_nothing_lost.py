@@ -102,3 +102,32 @@ def test_resume_refuses_a_change_of_experiment(cli):
     done = cli("run", "--resume", "r", "--set", "link.erasure=0.5")
     assert done.returncode == 2
     assert "cannot take --set" in done.stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_a_signal_ends_a_run_in_virtual_time(tmp_path, number):
+    def interrupt(share):
+        if share and not sent:
+            sent.append(signal.raise_signal(number))
+
+    sent, before = [], signal.signal(number, signal.SIG_DFL)  # whatever started the tests
+    try:
+        result = peakage.run(updates=10**7, out=tmp_path, progress=interrupt)
+    finally:
+        signal.signal(number, before)
+    assert result["measured"]["updates"] and not result["run"]["complete"]
+
+
+def test_resume_refuses_another_board_and_an_edited_experiment(tmp_path):
+    with peakage.emulate() as url, peakage.emulate(board="esp32") as other:
+        peakage.run(port=url, updates=1, out=tmp_path)
+        before = (tmp_path / "run.json").read_bytes()
+        with pytest.raises(peakage.InputError, match="cannot mix"):
+            peakage.resume(tmp_path, port=other, updates=5)
+    assert (tmp_path / "run.json").read_bytes() == before
+    file = tmp_path / "experiment.toml"
+    file.write_text("# a note\n" + file.read_text(), newline="\r\n")
+    assert peakage.report(tmp_path)["measured"]["updates"] == 1
+    file.write_text(file.read_text().replace("erasure = 0.2", "erasure = 0.6"))
+    with pytest.raises(peakage.InputError, match="has been edited"):
+        peakage.resume(tmp_path, updates=5)

@@ -72,6 +72,7 @@ def test_a_run_can_be_moved_and_repeated_without_its_recording(tmp_path, monkeyp
     power = np.random.default_rng(1).exponential(1e-3, 3000)
     (tmp_path / "power.csv").write_text("power [W]\n" + "\n".join(map(str, power)))
     text = HARVEST.format(file="power.csv", columns="") + '[policy]\nthreshold = "0.2 s"\n'
+    text += '[sensing]\nkind = "constant"\nvalue = "50 ms"\n[link]\nerasure = 0\n'
     (tmp_path / "e.toml").write_text(text)
     result = peakage.run(tmp_path / "e.toml", updates=200, seed=5, out=tmp_path / "a")
     (tmp_path / "power.csv").unlink()
