@@ -1,4 +1,4 @@
-# peakage node. `peakage flash` knows its own main.py by this line.
+# Starts the peakage node.
 from peakage_node.start import start
 
 start()

@@ -49,6 +49,9 @@ class Chip:
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         """Change the ideal chip's built-in modules into this port's."""
 
+    def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
+        """Raise what this port does if that bus cannot have those pins."""
+
     def uptime_us(self) -> int:
         elapsed_us = self.timeline.now_us - self.origin_us
         return elapsed_us if self._exact else round(elapsed_us * self.rate)

@@ -45,6 +45,7 @@ class Ram:
         self, native: Mapping[str, object], files: Mapping[str, str], **more_builtins: object
     ) -> None:
         self._modules: dict[str, Any] = dict(native)
+        self._built_in = _SHARED_MODULES.union(native)
         self._files = files
         self._builtins = {**vars(builtins), "__import__": self._import, **more_builtins}
 
@@ -58,6 +59,8 @@ class Ram:
             stem = name.replace(".", "/")
             if name in _SHARED_MODULES:
                 self._modules[name] = import_module(name)
+            elif name.startswith("u") and name[1:] in self._built_in:  # as in `import utime`
+                self._modules[name] = self.module(name[1:])
             elif not (
                 self._execute(name, f"{stem}.py") or self._execute(name, f"{stem}/__init__.py")
             ):

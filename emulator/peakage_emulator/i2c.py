@@ -59,6 +59,7 @@ class I2C:
         freq: int = 400_000,
         timeout: int = 50_000,
     ) -> None:
+        chip.check_i2c(id, sda, scl)
         self._chip = chip
         self._devices = devices
         ideal = chip.board.hardware.settings["port"] == "ideal"

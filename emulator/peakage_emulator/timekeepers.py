@@ -133,7 +133,10 @@ class Ds3231(ClockChip):
 
 
 class Rv3028(ClockChip):
-    """It leaves the factory with its switch to the backup supply turned off."""
+    """It leaves the factory with its switch to the backup supply turned off.
+
+    Bits 3 and 2 of 0x37 set that switch: 01 is direct, 11 by level, and the others are off.
+    """
 
     counters = Ds3231.counters
     size = 0x40

@@ -85,10 +85,11 @@ class Field:
             self.restore()
         while True:
             self.node.operate()
-            self.save()
+            saved = self.save()
             recharge.clear()  # energy that came during the operation was not stored
             port.busy(0)
-            if self.idle == "off" and self.grace_end_us is None:
+            # Unsaved, it keeps its RAM while it can; else every boot would sense, and none send.
+            if saved and self.grace_end_us is None:
                 port.power_down(None)
             self.attend()
             recharge.wait()
@@ -110,7 +111,7 @@ class Field:
 
         try:
             self.state = State(self.port, self.settings, self.settings["field"])
-        except OSError as error:
+        except (OSError, ValueError) as error:
             print("peakage: cannot read the saved state:", error)
             return
         clock = self.port.clock
@@ -122,14 +123,16 @@ class Field:
             self.app.number = saved[0] | saved[1] << 8
             self.app.data = saved[2:]
 
-    def save(self) -> None:
+    def save(self) -> bool:
         if self.state:
             app = self.app
             data = app.data if self.node.holding else b""
             try:
                 self.state.save(self.node, struct.pack("<H", app.number) + data)
+                return True
             except OSError as error:
                 print("peakage: cannot save the state:", error)
+        return False
 
 
 def deploy(port: "Port", settings: "Settings") -> None:

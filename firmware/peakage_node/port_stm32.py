@@ -25,7 +25,7 @@ class Port(port.Port):
 
     def check(self, source: str, idle: str) -> None:
         super().check(source, idle)
-        self.clock.margin_us = self._step_us if idle == "sleep" else 0
+        self.clock.margin_us = 0 if idle == "awake" else self._step_us
 
     def alarm(self, delay_us: int, handler: "Handler") -> None:
         # machine.Timer counts whole milliseconds here, so `wait` keeps the time itself.

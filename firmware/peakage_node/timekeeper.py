@@ -21,12 +21,13 @@ CHIPS = {
         (1, 4, 0x10, 0x40, 0x1D, 0x12),
         ((0x10, 0x7F, 0x01), (0x1F, 0, 0xA1), (0x1C, 0x6F, 0), (0x1D, 0xFD, 0)),
     ),
-    # Stop the daily reload of settings from EEPROM; switch to the backup supply when needed.
+    # Stop the daily reload of settings from EEPROM; switch to the backup supply by level. The
+    # direct mode would switch, and leave the bus, whenever the cell is above the node's supply.
     "rv3028": (
         0x52,
         1_000_000,
         (0, 4, 0x10, 0x02, 0x0E, 0x01),
-        ((0x0F, 0xFF, 0x08), (0x37, 0xFF, 0x04), (0x0E, 0xFE, 0)),
+        ((0x0F, 0xFF, 0x08), (0x37, 0xFF, 0x0C), (0x0E, 0xFE, 0)),
     ),
     # Keep the oscillator running on the backup supply.
     "ds3231": (0x68, 1_000_000, (0, 4, 2, 0x40, 0x0F, 0x80), ((0x0E, 0x7F, 0), (0x0F, 0x7F, 0))),

@@ -43,9 +43,9 @@ def latency():
     show(f"{name}, p99", np.percentile(delays_us, 99), "us emulated", at_most=300)
 
 
-def cold_boot(name, timekeeper, fram, boots):
+def cold_boot(name, timekeeper, fram, boots, compiled=True):
     overrides = {"node.idle": "off", "node.timekeeper": timekeeper, "policy.threshold": "10 s"}
-    files, hardware = wiring.field_node(overrides, fram=fram)
+    files, hardware = wiring.field_node(overrides, fram=fram, compiled=compiled)
     files["main.py"] = MARK_THE_IMPORT + files["main.py"]
     console = wiring.Console(2 * boots)
     rises, starts = wiring.edges(files, hardware, console, lambda: 20_000, gates_power=True)
@@ -55,7 +55,7 @@ def cold_boot(name, timekeeper, fram, boots):
         f"chip: import to first decision, {name}",
         max(boots_us - imports_us) / 1e3,
         "ms emulated",
-        at_most=80,
+        at_most=80 if compiled else None,
     )
     show(f"chip: power to first decision, {name}", max(boots_us) / 1e3, "ms emulated")
 
@@ -87,4 +87,5 @@ if __name__ == "__main__":
     # littlefs reads more slowly as a block's log fills, which takes about a dozen writes.
     cold_boot("flash, no clock", "none", fram=False, boots=13)
     cold_boot("FRAM and RV-1805", "rv1805", fram=True, boots=3)
+    cold_boot("installed as source", "none", fram=True, boots=2, compiled=False)
     heap()

@@ -39,12 +39,12 @@ class Console:
         return b""
 
 
-def field_node(overrides=None, *, fram=False, app=APP):
+def field_node(overrides=None, *, fram=False, compiled=True):
     """The files and the hardware of a Pico that runs an app."""
     settings = node_settings(load_board("rpi-pico"), load_experiment(None, overrides), True)
     if fram:
         settings["storage"] = {"kind": "fram", "address": 0x50}
-    return node_files(settings, app, True), Hardware(settings)
+    return node_files(settings, APP, compiled), Hardware(settings)
 
 
 def bench_node(**changed):

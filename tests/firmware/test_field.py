@@ -121,3 +121,8 @@ def test_a_line_that_chatters_as_it_rises_and_falls_gives_one_operation_a_rechar
                 )
     node.run(27)
     assert [int(start_s) for start_s in starts_s] == list(range(3, 27, 3))
+
+
+def test_an_app_may_use_the_old_names_of_built_in_modules():
+    app = "import ustruct, utime as time\n" + (WITNESS % 1).replace("random, time", "random")
+    assert Node(app=app).run(1).sent

@@ -157,3 +157,17 @@ for idle in ("awake", "sleep"):
 def test_a_c3_whose_pin_has_had_an_interrupt_does_not_wake_by_it():
     node = script("esp32-c3", C3_AFTER_AN_AWAKE_RUN).drive([(1, 1), (1.1, 0), (2, 1)]).run(3)
     assert node.starts_s == pytest.approx([1, 2], abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("board", "arguments", "said"),
+    [
+        ("rpi-pico", "1, sda=Pin(6), scl=Pin(27)", "opened"),
+        ("rpi-pico", "0, sda=Pin(5), scl=Pin(4)", "bad SCL pin"),
+        ("rpi-pico", "1, sda=4", "bad SDA pin"),
+        ("rpi-pico", "2", "doesn't exist"),
+        ("pyboard", "1, sda=Pin('X10'), scl=Pin('X9')", "not implemented"),
+    ],
+)
+def test_a_bus_takes_only_the_pins_that_the_port_allows(board, arguments, said):
+    assert said in script(board, f"I2C({arguments})\nprint('opened')").run(1).console.text

@@ -1,5 +1,6 @@
 """A node that is off between operations, and may lose power during them."""
 
+import json
 from datetime import datetime
 from itertools import pairwise
 
@@ -208,3 +209,24 @@ def test_start_up_and_errors_write_nothing_to_flash():
 def test_flash_is_written_once_an_operation():
     node = Node(off("ideal"), storage="flash").run(2)
     assert 0 <= node.recharges - node.parts.flash.changes <= 1
+
+
+@pytest.mark.parametrize("fault", ["missing", "unwritable", "no bus"])
+@pytest.mark.parametrize("board", ["esp32", "pyboard"])
+def test_a_node_whose_storage_fails_keeps_its_ram_and_goes_on_sending(board, fault):
+    node = Node(patient("none"), acks=1, board=board, storage="fram", mean_s=1, gated=False)
+
+    def refuse(*_):
+        raise OSError(28)
+
+    if fault == "missing":
+        del node.parts.bus[0x50]
+    elif fault == "unwritable":
+        node.parts.fram.receive = lambda data: len(data) > 2 and refuse()
+    else:
+        settings = {**node.board.hardware.settings, "i2c": None}
+        node.parts.flash.files["peakage.json"] = json.dumps(settings).encode()
+    node.run(30)
+    assert "peakage: cannot" in node.console.text and "Traceback" not in node.console.text
+    assert len([packet for packet in node.sent if packet.at_us > 10e6]) > 5
+    assert_never_younger(node.sent)

@@ -96,3 +96,21 @@ def test_the_rv1805_is_not_trusted_on_its_rc_oscillator():
     assert wired.driver.read()[1]
     wired.driver.restart(False)
     assert not wired.driver.read()[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "after"),
+    [
+        # Stopped, locked and on the RC oscillator, on backup too; then running on the crystal.
+        ("rv1805", {0x10: 0x92, 0x1C: 0xFC}, {0x10: 0x13, 0x1C: 0x6C, 0x1D: 0x20}),
+        # No reload from EEPROM, switch by level, and the trickle charger still off.
+        ("rv3028", {}, {0x0E: 0x00, 0x0F: 0x08, 0x37: 0x1C}),
+        ("ds3231", {0x0E: 0x9C}, {0x0E: 0x1C, 0x0F: 0x08}),
+    ],
+)
+def test_a_restart_sets_the_bits_that_linux_s_drivers_name(name, before, after):
+    wired = Wired(name)
+    for register, value in before.items():
+        wired.chip.registers[register] = value
+    wired.driver.restart(False)
+    assert {register: wired.chip.registers[register] for register in after} == after

@@ -66,6 +66,15 @@ class Rp2(RealChip):
         cause = self.board.reset_cause
         module.reset_cause = lambda: cause if cause == machine.PWRON_RESET else _WDT_RESET
 
+    def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
+        if id not in (0, 1):
+            raise ValueError(f"I2C({id}) doesn't exist")
+        for name, pin, offset in (("SCL", scl, 1), ("SDA", sda, 0)):
+            if pin is not None and getattr(pin, "id", pin) not in range(
+                2 * int(id) + offset, 30, 4
+            ):
+                raise ValueError(f"bad {name} pin")
+
     def wall_us(self) -> int:
         return _BOOT_WALL_US + self.uptime_us() - self._wall_lost_us
 

@@ -46,6 +46,10 @@ class Stm32(RealChip):
         super().adapt(modules)
         install(self, modules, Pin, Timer, UART, RTC)
 
+    def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
+        if sda is not None or scl is not None:
+            raise ValueError("explicit choice of scl/sda is not implemented")
+
     def wall_us(self) -> int:
         """The RTC has a crystal of its own, taken as exact."""
         return self.timeline.now_us * _RTC_HZ // 1_000_000 * 1_000_000 // _RTC_HZ

@@ -56,8 +56,10 @@ def command(
         _show_flashed(result, experiment)
     elif "exported" in result:
         print(f"Wrote the {_node(result)} to {result['exported']}:\n{_listing(result)}")
+        hiding = " or app.py" if "app.mpy" in result["files"] else ""
         print(
-            "Save the board's main.py if you need it, and delete any peakage_node folder there.\n"
+            "Nothing is backed up this way, so save the board's own files first.\n"
+            f"Delete any peakage_node folder{hiding} there, as MicroPython would prefer it.\n"
             "Then copy these to the top of the board's filesystem, main.py last, and reset it."
         )
     else:

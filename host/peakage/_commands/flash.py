@@ -9,7 +9,7 @@ from peakage._bench.ports import find_port
 from peakage._bench.serial_loop import greet
 from peakage._deploy import console, remote
 from peakage._deploy.bundle import node_files, read_app, write_files
-from peakage._deploy.cautions import warn_about
+from peakage._deploy.cautions import warn_about, warn_if_tuned_blind
 from peakage._deploy.compiler import mpy_version
 from peakage._deploy.fitness import check_micropython, recognised
 from peakage._deploy.settings import node_settings
@@ -80,7 +80,7 @@ def flash(
         chosen = recognised(found, chosen)
         check_micropython(found, chosen)
         settings = settings or _settings(chosen, loaded, app_file)
-        files = node_files(settings, app_file, not source and found.mpy == mpy_version())
+        files = node_files(settings, app_file, not source and _loads_bytecode(found))
         progress("Copying the files")
         backups = remote.install(url, files, found)
     except BaseException:
@@ -106,8 +106,23 @@ def _settings(board: Board, experiment: Experiment, app: Path | None) -> dict[st
     board.check(pin=pin, idle=node.idle, timekeeper=node.timekeeper, bench=not app)
     if app:
         scenario = experiment.scenario()
-        warn_about(board, experiment, scenario, tune(scenario, experiment.requested_policy()))
+        policy = tune(scenario, experiment.requested_policy())
+        warn_about(board, experiment, scenario, policy)
+        warn_if_tuned_blind(experiment, policy)
     return node_settings(board, experiment, bool(app))
+
+
+def _loads_bytecode(found: remote.Survey) -> bool:
+    ours = mpy_version()
+    if found.mpy != ours:
+        warnings.warn(
+            f"the board loads bytecode of version {found.mpy} and mpy-cross writes {ours}, so the "
+            "node goes on as source, which every boot must compile; for a quick boot, install the "
+            "mpy-cross of the board's MicroPython and flash again",
+            PeakageWarning,
+            stacklevel=3,
+        )
+    return found.mpy == ours
 
 
 def _described(settings: dict[str, Any], files: dict[str, bytes]) -> FlashResult:

@@ -76,7 +76,7 @@ def _names_bound(source: bytes) -> set[str]:
 def _needed(module: str, settings: dict[str, Any]) -> bool:
     if module.startswith("port_"):
         return module == f"port_{settings['port']}"
-    other_role = {"bench", "session"} if "field" in settings else {"field", "payload"}
+    other_role = {"bench", "session"} if "field" in settings else {"field"}
     return module not in _NOT_MODULES | other_role
 
 

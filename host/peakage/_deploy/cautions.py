@@ -1,4 +1,4 @@
-"""What a user should know before leaving a node to lose its RAM at every recharge."""
+"""What a user should know before leaving a node alone, or to lose its RAM at every recharge."""
 
 import warnings
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from peakage._errors import PeakageWarning
 from peakage._explain.wording import duration
 from peakage._inputs.board import Board
-from peakage._inputs.experiment import Experiment
+from peakage._inputs.experiment import Experiment, load_experiment
 from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
 from peakage._theory.prediction import aimed_at, tune
@@ -27,8 +27,35 @@ def warn_about(board: Board, experiment: Experiment, scenario: Scenario, policy:
     for caution in (
         *_flash_wear(board, scenario),
         *_timekeeping(experiment.node.timekeeper, scenario, policy),
+        *_booting(board, scenario, policy),
     ):
         warnings.warn(caution, PeakageWarning, stacklevel=2)
+
+
+def warn_if_tuned_blind(experiment: Experiment, policy: Policy) -> None:
+    """A field node has no host to notice that it never sends."""
+    default = load_experiment(None, None)
+    if (experiment.recharge, experiment.policy) == (default.recharge, default.policy):
+        warnings.warn(
+            "the policy is tuned for the default experiment's recharges, so the node sends only "
+            f"packets younger than {duration(age_limit_s(policy, 0))}; if your recharges take "
+            "longer, it will send nothing. Give an experiment that describes them, or "
+            "--set policy.kind=adaptive",
+            PeakageWarning,
+            stacklevel=2,
+        )
+
+
+def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:
+    if scenario.clockless or policy.kind == "adaptive":
+        return  # the one does not count its boots, and the other learns them
+    limit_s = age_limit_s(policy, 0)
+    if board.boot_s > limit_s / 2:
+        yield (
+            f"each recharge ends in a boot, which the board file puts at {duration(board.boot_s)}, "
+            f"and the node sends only packets younger than {duration(limit_s)}: it may send "
+            'nothing. Raise policy.threshold, or use policy.kind = "adaptive"'
+        )
 
 
 def _flash_wear(board: Board, scenario: Scenario) -> Iterator[str]:

@@ -7,6 +7,7 @@ from peakage._inputs.board import Board, board_names, load_board
 
 _OLDEST = (1, 24)  # micropython.RingIO
 _OLDEST_BY_PORT = {"rp2": (1, 26)}  # Timer(hard=True)
+_OLDEST_WITH_BACKUP_RAM = (1, 29)  # machine.mem_backup
 
 
 def recognised(found: Survey, named: Board | None) -> Board:
@@ -31,8 +32,11 @@ def recognised(found: Survey, named: Board | None) -> Board:
 
 def check_micropython(found: Survey, board: Board) -> None:
     oldest = _OLDEST_BY_PORT.get(board.file.port, _OLDEST)
+    where = board.name
+    if board.file.port == "stm32" and board.file.storage.kind == "retained":
+        oldest, where = _OLDEST_WITH_BACKUP_RAM, f'{where} with storage.kind = "retained"'
     if found.version < oldest:
         raise LinkError(
             f"the board has MicroPython {'.'.join(map(str, found.version))}, and the node needs "
-            f"{oldest[0]}.{oldest[1]} or newer on {board.name}; see https://micropython.org/download/"
+            f"{oldest[0]}.{oldest[1]} or newer on {where}; see https://micropython.org/download/"
         )

@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, StrictStr, model_validator
 
 from peakage._errors import InputError
 from peakage._inputs.keys import Duration, DurationOrZero, Frequency, Section, within
+from peakage_node.timekeeper import CHIPS
 
-TIMEKEEPER_ADDRESSES = {"rv1805": 0x69, "rv3028": 0x52, "ds3231": 0x68}
+TIMEKEEPER_ADDRESSES = {name: chip[0] for name, chip in CHIPS.items()}
 
 _WAKES = {"esp32": ("ext0", "gpio", "poll")}  # the other ports have "irq"
 
@@ -158,6 +159,22 @@ class BoardFile(Section):
                     raise InputError(f"{name}: the {self.port} port takes a pin's {form}")
                 if uses.setdefault(pin, name) != name:
                     raise InputError(f"{uses[pin]} and {name} are both pin {pin}")
+        return self
+
+    @model_validator(mode="after")
+    def _bus_can_have_its_pins(self) -> Self:
+        """A node opens its bus only at a recharge, long after `flash` has heard from it."""
+        if self.port != "rp2" or not self.i2c:
+            return self
+        if self.i2c.id > 1:
+            raise InputError("i2c.id: the rp2 port has buses 0 and 1")
+        for offset, key in enumerate(("sda", "scl")):
+            pin, first = getattr(self.i2c, key), 2 * self.i2c.id + offset
+            if pin is not None and pin % 4 != first:
+                raise InputError(
+                    f"i2c.{key}: on the rp2 port, bus {self.i2c.id} has it on pin {first}, "
+                    f"{first + 4}, {first + 8} and so on, not on {pin}"
+                )
         return self
 
     @model_validator(mode="after")

@@ -47,3 +47,17 @@ def test_flash_wear_is_estimated(tmp_path, board, life):
     every_ten_s = {"recharge.mean": "9.98 s", "sensing.kind": "constant", "sensing.value": "20 ms"}
     (caution,) = cautions("rv1805", every_ten_s, board=tmp_path / "mine.toml")
     assert "8,640 writes a day" in caution and life in caution
+
+
+@pytest.mark.parametrize("policy", ["threshold", "window", "probabilistic", "optimal"])
+def test_a_boot_that_outlasts_the_threshold_is_named(policy):
+    (caution,) = cautions("rv1805", {"policy.kind": policy}, board="pyboard")
+    assert "boot, which the board file puts at 200 ms" in caution and "send nothing" in caution
+    assert (
+        cautions("rv1805", {"policy.kind": policy, "recharge.mean": "5 s"}, board="pyboard") == []
+    )
+
+
+def test_a_boot_is_no_danger_to_a_node_that_learns_it_or_cannot_count_it():
+    assert cautions("rv1805", {"policy.kind": "adaptive"}, board="pyboard") == []
+    assert not any("boot" in caution for caution in cautions("none", board="pyboard"))

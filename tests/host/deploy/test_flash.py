@@ -8,7 +8,8 @@ from contextlib import contextmanager
 import pytest
 
 import peakage
-from peakage._deploy import console
+from peakage._deploy import console, remote
+from peakage._deploy.bundle import write_files
 from peakage._deploy.fitness import check_micropython, recognised
 from peakage._deploy.remote import Survey
 from peakage._inputs.board import load_board
@@ -16,6 +17,8 @@ from peakage_emulator.line import open_line
 
 APP = "def sense():\n    return b'1'\n\ndef transmit(payload):\n    return True\n"
 PICO_W = "Raspberry Pi Pico W with RP2040"
+
+pytestmark = pytest.mark.filterwarnings("ignore:the policy is tuned for the default")
 
 
 @pytest.fixture
@@ -181,3 +184,54 @@ def test_a_node_that_dies_as_it_starts_shows_why():
         pytest.raises(peakage.LinkError, match=r"it stopped:\n  ValueError: invalid pin$"),
     ):
         console.restart(port, b"@1 H", 10)
+
+
+def test_a_pyboard_s_retained_ram_needs_a_newer_micropython(tmp_path):
+    pyboard = load_board("pyboard")
+    (tmp_path / "mine.toml").write_text(pyboard.text.replace('"fram"', '"retained"'))
+    found = Survey("micropython", (1, 28, 0), "PYBv1.1 with STM32F405RG", 6, None)
+    check_micropython(found, pyboard)
+    with pytest.raises(peakage.LinkError, match=r"needs 1\.29 .*retained"):
+        check_micropython(found, load_board(tmp_path / "mine.toml"))
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "cause"),
+    [
+        ("sda = 4", "sda = 6", "i2c.sda: .* pin 0, 4, 8"),
+        ("scl = 5", "scl = 8", "i2c.scl: .* pin 1, 5, 9"),
+        ("[i2c]\nid = 0", "[i2c]\nid = 2", "buses 0 and 1"),
+    ],
+)
+def test_a_bus_that_would_fail_at_the_first_recharge_is_refused(tmp_path, right, wrong, cause):
+    (tmp_path / "mine.toml").write_text(load_board("rpi-pico").text.replace(right, wrong))
+    with pytest.raises(peakage.InputError, match=cause):
+        peakage.flash(board=tmp_path / "mine.toml", dry_run=True)
+
+
+def test_an_app_tuned_for_recharges_that_nobody_described_gets_a_warning(app, recwarn):
+    for overrides in ({"recharge.mean": "5 s"}, {"policy.kind": "adaptive"}):
+        peakage.flash(board="esp32", app=app, overrides=overrides, dry_run=True)
+    peakage.flash(board="esp32", dry_run=True)
+    assert not recwarn
+    with pytest.warns(peakage.PeakageWarning, match=r"younger than 201\.9 ms.*send nothing"):
+        peakage.flash(board="esp32", app=app, dry_run=True)
+
+
+@pytest.mark.parametrize("mpy", [0, 7])
+def test_a_board_with_other_bytecode_gets_source(micropython, app, tmp_path, monkeypatch, mpy):
+    """A folder stands for the board's flash: copying source to the emulated chip is slow."""
+    folder = tmp_path / "flash"
+    monkeypatch.setattr(
+        remote, "survey", lambda _: Survey("micropython", (2, 0), PICO_W, mpy, None)
+    )
+    monkeypatch.setattr(remote, "install", lambda _, files, __: write_files(files, folder) or {})
+    with (
+        board_that(lambda data: b"\r\n>>> soft reboot\r\npeakage: running app.py") as port,
+        pytest.warns(peakage.PeakageWarning, match=f"version {mpy} and mpy-cross writes 6"),
+    ):
+        result = peakage.flash(port=port, app=app, overrides={"recharge.mean": "1 s"})
+    assert result["answered"] and not result["compiled"] and not list(folder.rglob("*.mpy"))
+    script = "import app, peakage_node.field, peakage_node.link, peakage_node.state"
+    done = subprocess.run([micropython, "-c", script], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
