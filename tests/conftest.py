@@ -9,6 +9,8 @@ from hypothesis import settings
 
 from peakage_emulator.unix import find_micropython
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -1,6 +1,7 @@
 """`peakage run`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,7 @@ from peakage._cli.summary import show_run
 from peakage._errors import InputError
 
 _MOST_NODE_LINES = 200
+_MOST_REPEATS = 3
 
 
 def command(
@@ -71,16 +73,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Measure peak AoI on the firmware, predict it, and compare the two."""
-    lines = 0
-
-    def show_node_line(line: str) -> None:
-        nonlocal lines
-        lines += 1
-        if lines <= _MOST_NODE_LINES:
-            print(f"node: {line}", file=sys.stderr)
-        elif lines == _MOST_NODE_LINES + 1:
-            print("node: ... (the rest is in the run's console.txt)", file=sys.stderr)
-
+    show_node_line = _node_console()
     with progress_bar("Measuring") as progress:
         if resume is None:
             result = peakage.run(
@@ -115,6 +108,20 @@ def command(
     show_run(result, as_json=as_json)
     if check and result["verdict"] != "agrees":
         raise typer.Exit(1)
+
+
+def _node_console() -> Callable[[str], None]:
+    """Shows what the node prints, but not the same banner at every boot."""
+    shown: list[str] = []
+
+    def show(line: str) -> None:
+        if len(shown) < _MOST_NODE_LINES and shown.count(line) < _MOST_REPEATS:
+            shown.append(line)
+            print(f"node: {line}", file=sys.stderr)
+            if len(shown) == _MOST_NODE_LINES:
+                print("node: ... (the rest is in the run's console.txt)", file=sys.stderr)
+
+    return show
 
 
 def _refuse_changes(options: dict[str, object]) -> None:

@@ -119,5 +119,7 @@ def _findings(result: "RunResult") -> Iterator[tuple[str, str]]:
         yield "" if place else "Why", f"{_short(cause['size_s'], '+')}: {cause['text']}"
     if poisson := explanation["poisson"]:
         yield "Model", poisson["text"]
+        for cause in poisson["causes"][:_MOST_CAUSES]:
+            yield "", f"{_short(cause['size_s'], '+')}: {cause['text']}"
     if recommended := explanation["recommended"]:
         yield "Advice", recommended["text"]

@@ -101,6 +101,7 @@ def test_the_recording_experiment_gives_the_known_answer(cli, tmp_path, traces):
         "poisson_peak_aoi_s": pytest.approx(0.812, abs=0.001),
     }
     assert "Poisson     0.81" in done.stdout
+    assert "too hopeful" in done.stdout and " ms: " in done.stdout.partition("too hopeful")[2]
 
 
 def test_duration_is_on_the_runs_own_clock(tmp_path):
