@@ -78,3 +78,24 @@ def test_a_program_that_ends_is_reported_with_its_last_words(uf2):
         runtimes.run_chip(
             wiring.recorder_for(plan), plan, rig.hardware_for(plan, "rpi-pico"), uf2, files
         )
+
+
+ECHO_BY_PIO = b"""
+import rp2, time
+echo = rp2.asm_pio()(lambda: (pull(), mov(isr, invert(osr)), push()))
+machine = rp2.StateMachine(0, echo)
+machine.active(1)
+machine.put(0xFFFFFF00)
+answer = machine.get()
+machine.active(0)
+time.sleep_ms(50)  # for USB to come up
+print('{"echo": %d}' % answer)
+time.sleep(1)
+"""
+
+
+def test_a_pio_block_runs_once_an_app_starts_it():
+    console = wiring.Console(1, 200_000)
+    hardware = rig.hardware_for(rig.plan_for(), "rpi-pico")
+    wiring.edges({"main.py": ECHO_BY_PIO}, hardware, console, lambda: 20_000)
+    assert console.reports == [{"echo": 0xFF}]

@@ -171,3 +171,14 @@ def test_a_c3_whose_pin_has_had_an_interrupt_does_not_wake_by_it():
 )
 def test_a_bus_takes_only_the_pins_that_the_port_allows(board, arguments, said):
     assert said in script(board, f"I2C({arguments})\nprint('opened')").run(1).console.text
+
+
+def test_a_timer_does_not_outlast_its_boot():
+    source = """
+if reset_cause() == PWRON_RESET:
+    Timer(-1).init(period=500, callback=lambda _: print("tick"))
+time.sleep(10)
+"""
+    node = script("ideal", source)
+    node.at(0.7, node.board.reset)
+    assert node.run(3).console.text.count("tick") == 1
