@@ -6,15 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from peakage._bench import runtimes
-from peakage._deploy.bundle import node_files
+from peakage._deploy.bundle import node_files, read_app
 from peakage._deploy.settings import node_settings
 from peakage._errors import InputError
 from peakage._inputs.experiment import load_experiment
-from peakage._inputs.text import read_text
 from peakage._runs import choices
 from peakage._runs.manifest import EMULATED
-
-_LARGEST_APP_BYTES = 200_000
 
 
 @contextmanager
@@ -44,7 +41,7 @@ def emulate(
         raise InputError('node.idle = "off" needs storage, which --on micropython lacks')
     settings = node_settings(chosen, loaded, app is not None)
     settings["board"] += EMULATED
-    source = {} if app is None else {"app.py": read_text(Path(app), _LARGEST_APP_BYTES).decode()}
+    source = {} if app is None else {"app.py": read_app(Path(app)).decode()}
     scenario = loaded.scenario()
     parts = runtimes.hardware(chosen, choices.seed(seed), scenario.recharge.mean_s)
     files = {}

@@ -54,3 +54,12 @@ def test_without_micropython_the_message_says_how_to_get_it(monkeypatch):
 
     with pytest.raises(ValueError, match="`micropython` extra"):
         find_micropython()
+
+
+def test_emulate_refuses_a_faulty_app_at_once(tmp_path):
+    (tmp_path / "app.py").write_text("def sense(:\n")
+    with (
+        pytest.raises(peakage.InputError, match="line 1"),
+        peakage.emulate(app=tmp_path / "app.py"),
+    ):
+        pass
