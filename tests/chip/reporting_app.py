@@ -3,7 +3,7 @@
 import json
 import struct
 from random import getrandbits
-from time import sleep_ms
+from time import sleep_ms, ticks_us
 
 attempts = 0
 
@@ -17,9 +17,10 @@ def sense():
 
 def transmit(payload):
     global attempts
+    called_us = ticks_us()
     attempts += 1
     sleep_ms(5)
     age_us = struct.unpack_from("<q", payload, 4)[0]
-    print(json.dumps({"sent": int(payload[12:]), "age_us": age_us}))
+    print(json.dumps({"sent": int(payload[12:]), "age_us": age_us, "called_us": called_us}))
     sleep_ms(2)  # lets the line leave before the power goes
     return attempts % 2 == 0

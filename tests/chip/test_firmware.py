@@ -17,8 +17,7 @@ def field_reports(count, overrides, *, fram=False, recharge_us=20_000):
     console = wiring.Console(count, GIVE_UP_US)
     files, hardware = wiring.field_node(overrides, fram=fram)
     gates_power = overrides.get("node.idle") == "off"
-    _, starts = wiring.edges(files, hardware, console, lambda: recharge_us, gates_power)
-    return console, starts
+    return console, wiring.edges(files, hardware, console, lambda: recharge_us, gates_power)
 
 
 def test_a_field_app_runs_with_no_host():
@@ -38,12 +37,13 @@ def test_a_packet_in_flash_survives_a_power_cycle_and_is_sent():
 
 def test_fram_and_a_clock_chip_keep_a_packet_and_its_age():
     overrides = {**OFF, "node.timekeeper": "rv1805"}
-    console, starts = field_reports(2, overrides, fram=True, recharge_us=1_500_000)
+    console, (rises, starts) = field_reports(2, overrides, fram=True, recharge_us=1_500_000)
     sensed, sent = console.reports
     assert sent["sent"] == sensed["sensed"]
-    # On arrival, after the airtime; the clock's 10 ms step may add to an age, but never lower it.
-    true_age_us = starts[1] - starts[0] + 20_000
-    assert true_age_us <= sent["age_us"] < true_age_us + 35_000
+    # At the call of `transmit`, plus the airtime. Ticks count from power-good's rise.
+    true_age_us = rises[1] + sent["called_us"] - starts[0] + 20_000
+    # Two of the clock's 10 ms steps and two of its readings may add to an age, but never lower it.
+    assert true_age_us <= sent["age_us"] < true_age_us + 25_000
 
 
 def test_the_decision_allocates_nothing():

@@ -42,6 +42,7 @@ class Console:
 def field_node(overrides=None, *, fram=False, compiled=True):
     """The files and the hardware of a Pico that runs an app."""
     settings = node_settings(load_board("rpi-pico"), load_experiment(None, overrides), True)
+    settings["field"]["run"] = 123_456_789  # random, and so would shift the timings
     if fram:
         settings["storage"] = {"kind": "fram", "address": 0x50}
     return node_files(settings, APP, compiled), Hardware(settings)
