@@ -37,8 +37,11 @@ def emulate(
     chosen = choices.board(runtime, board)
     image = choices.uf2(runtime, uf2)
     loaded = load_experiment(experiment, overrides)
-    if app is not None and loaded.node.idle == "off" and runtime == "micropython":
+    node = loaded.node
+    if app is not None and node.idle == "off" and runtime == "micropython":
         raise InputError('node.idle = "off" needs storage, which --on micropython lacks')
+    if app is not None and node.timekeeper != "ideal":  # which only a virtual board has
+        chosen.check(pin=True, idle=node.idle, timekeeper=node.timekeeper, bench=False)
     settings = node_settings(chosen, loaded, app is not None)
     settings["board"] += EMULATED
     source = {} if app is None else {"app.py": read_app(Path(app)).decode()}
