@@ -90,6 +90,8 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
         chance = "more than chance allows" if result["verdict"] == "differs" else "as chance allows"
         side = "above" if gap >= 0 else "below"
         text = f"{result['verdict']}: measured is {abs(gap):.2%} {side} predicted"
+        if abs(gap) < 5e-5:
+            text = f"{result['verdict']}: measured is within 0.01% of predicted"
         if abs(gap) > 0.01:
             text += f", {chance}"
         if result["verdict"] == "agrees" and interval_s and interval_s[1] > 1.1 * peak_s:
