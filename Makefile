@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# More than there are cores, since many tests wait on the wall clock.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 2, 8))")
 
 .PHONY: demo test lint bench clean
 
@@ -10,7 +12,7 @@ demo: $(VENV)/has-base
 # Without the MicroPython image, which pip fetches, the emulated RP2040's tests are skipped.
 test: $(VENV)/has-test
 	-$(BIN)/python tests/fetch_uf2.py
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
+	$(BIN)/pytest -q --numprocesses $(WORKERS) --dist worksteal
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

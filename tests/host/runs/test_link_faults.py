@@ -171,6 +171,7 @@ def test_a_node_that_is_gone_for_good_keeps_what_was_measured(board, tmp_path, f
     assert peakage.resume(tmp_path / "r", port=board)["measured"]["updates"] == 60
 
 
+@pytest.mark.filterwarnings("ignore:with no timekeeper")
 @pytest.mark.parametrize("idle", ["awake", "off"])
 def test_a_long_recharge_is_not_silence(board, tmp_path, idle):
     slow = {"recharge.kind": "constant", "recharge.value": "3 s", "node.idle": idle}
