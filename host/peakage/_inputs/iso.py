@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from peakage._inputs.times import Clock, Times
 
 _FORM = b"0000-00-00T00:00:00."
+_MONTH = np.timedelta64(1, "M")
 _BLOCK = 1 << 13  # cells; so few stay in the processor's cache
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789 ", b"000000000T")
 
@@ -58,7 +59,7 @@ def _since_1970_ns(written: NDArray[np.bytes_]) -> tuple[NDArray[np.int64], Cloc
     hour, minute, second = (_number(letters, start, 2) for start in (11, 14, 17))
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first_day, next_first = (
-        each.astype("datetime64[D]").view(np.int64) for each in (months, months + 1)
+        each.astype("datetime64[D]").view(np.int64) for each in (months, months + _MONTH)
     )
     in_range = (year > 1700) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
     in_range &= (day <= next_first - first_day) & (hour < 24) & (minute < 60) & (second < 60)
