@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 
     Handler = Callable[[Any], object]
 
+# With 64-bit words, this file and the firmware fill five sixths of the heap. Collecting only when
+# it is full would scatter live objects through the rest, until no line of draws fits.
+__import__("gc").threshold(1024)
+
 _time = __import__("time")
 _select = __import__("select")
 _micropython = __import__("micropython")
