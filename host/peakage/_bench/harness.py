@@ -6,6 +6,7 @@ The rules:
 - An arrival is acknowledged at once, so that the verdict travels during the airtime. An erasure
   gets silence.
 - The node asks for draws, and the host for lines that it missed. Either asks again if unanswered.
+- A cold boot's one operation is timed by its line's arrival, so a late line gets a hole each side.
 """
 
 import re
@@ -28,6 +29,7 @@ QUIT_LINE = b"\n" + encode(wire.QUIT)  # the newline ends whatever the node has 
 
 _BATCH = 16  # draws a line; with the node's reserve of as many, it runs `wire.HISTORY` ahead
 _PROBE_US = 500_000
+_ROUND_TRIP_US = 50_000  # at most: the node too takes a longer one for a stall
 _UNDER_WAY = (SENSE, TRANSMIT, wire.STATUS, wire.NEED)
 _CUT_LINE = re.compile(rb"@\d+ [A-Z]|\*[0-9a-f]{8}\s*$")
 
@@ -70,7 +72,8 @@ class Harness:
         self._partial = b""
         self._heard_us = self._asked_us = start.host_us
         self._nonce = -1
-        self._boot_answered = self._boot_operated = self._boot_damaged = False
+        self._boot_answered = self._boot_operated = self._boot_late = False
+        self._released_us = 0  # when this boot was sent the last draw that it waited for
         self._ops, self._sent, self._ops_heard_us = start.ops, start.sent, 0
         self._supplied = 0
         self._unplugged = False
@@ -170,7 +173,6 @@ class Harness:
         if _CUT_LINE.search(line):
             if self._nonce >= 0:
                 self.ledger.note("corrupt", now_us)
-                self._boot_damaged = True
         elif line.strip():
             self.console.append(line[:LONGEST_CONSOLE_LINE])
 
@@ -204,7 +206,11 @@ class Harness:
 
     def _new_boot(self, now_us: int) -> None:
         ledger = self.ledger
-        unfinished = ledger.settle(self._ops, now_us)
+        unfinished = None
+        if self._off:
+            ledger.powered_down(self._ops, now_us)
+        else:
+            unfinished = ledger.settle(self._ops, now_us)
         if self._boot_answered:
             unheard = self._unheard_ops(ledger.work_us(unfinished) if unfinished else 0, now_us)
             if unheard:
@@ -214,14 +220,14 @@ class Harness:
         ledger.boot += 1
         if self._nonce < 0:
             ledger.hole("start", now_us)
-        elif self._off and not (unfinished and self._boot_damaged):
+        elif self._off:
             ledger.note("boot", now_us)
-            if self._unplugged or not self._boot_answered:
+            if self._unplugged or self._boot_late or not self._boot_answered:
                 ledger.stalled(now_us)  # the time off includes a wait for the host
         else:
             ledger.hole("reboot", now_us)
             self._watchdog.rebooted()
-        self._boot_answered = self._boot_operated = self._boot_damaged = self._unplugged = False
+        self._boot_answered = self._boot_operated = self._boot_late = self._unplugged = False
         self._supplied = self._ops
         self._ops_heard_us = now_us
 
@@ -269,6 +275,9 @@ class Harness:
             return b""
         op, sent = fields[1], fields[2]
         luck = self.luck
+        if self._off and op == self.ledger.next_op and now_us > self._released_us + _ROUND_TRIP_US:
+            self._boot_late = True
+            self.ledger.stalled(now_us)
         self.ledger.operation(transmit, fields, now_us)
         answer = self._advance(op + 1, sent + transmit, now_us)
         if transmit and not (luck.erased.at(sent) or luck.ack_lost.at(sent)):
@@ -289,6 +298,8 @@ class Harness:
         _, ops, sent, recharge, sensing = fields
         answer = self._advance(ops, sent, now_us)
         self._watchdog.asked(fields, now_us)
+        if not self._boot_operated:
+            self._released_us = now_us
         if recharge >= 0:
             answer += self._recharges(recharge)
         if sensing >= 0:

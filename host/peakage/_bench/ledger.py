@@ -2,6 +2,9 @@
 
 An operation is logged once its end is known, which the next line tells. Each operation number is
 logged exactly once, in order: as itself, or within a `missing` event.
+
+A node that powers down cannot be asked again. If it never told how its operation ended, either the
+power failed or the cable did; the state that the next boot restores says which.
 """
 
 from peakage._bench.luck import Luck
@@ -23,6 +26,7 @@ class Ledger:
         self._luck = luck
         self._injected_recharge = injected_recharge
         self._open: Line | None = None
+        self._held: list[Event] | None = None  # events behind an open operation of an earlier boot
         self._early: dict[int, Line] = {}
         self._asked: set[int] = set()
         self._hole_op = start.ops
@@ -30,7 +34,8 @@ class Ledger:
         self._ack_missed = False
 
     def note(self, name: str, now_us: int, count: int = 1) -> None:
-        self.events.append((name, now_us, self.boot, self.next_op, count))
+        events = self.events if self._held is None else self._held
+        events.append((name, now_us, self.boot, self.next_op, count))
 
     def hole(self, name: str, now_us: int, count: int = 1) -> None:
         self.note(name, now_us, count)
@@ -54,7 +59,8 @@ class Ledger:
 
     def ended(self, ops: int, end_us: int, flags: int, now_us: int) -> None:
         if ops == self.next_op and end_us >= 0:
-            self._close(end_us, flags)
+            if self._held is None:  # else the node may not have restored its state yet
+                self._close(end_us, flags)
             if flags & STALLED:
                 self.stalled(now_us)
 
@@ -78,6 +84,12 @@ class Ledger:
         self._close(-1, 0)
         return unfinished
 
+    def powered_down(self, ops: int, now_us: int) -> None:
+        """Expect no more from this boot, but let the next tell how its operation ended."""
+        self.catch_up(ops, now_us, history=0)
+        if self._open and self._held is None:
+            self._held = []
+
     def skip(self, count: int, now_us: int) -> None:
         self._close(-1, 0)
         self.note("missing", now_us, count)
@@ -93,11 +105,21 @@ class Ledger:
     def _admit(self, line: Line) -> None:
         fields = line[1]
         flags = fields[10]
-        self._close(fields[5] - fields[6], flags)
+        end_us = fields[5] - fields[6]
+        if self._held is not None and not self._was_saved(end_us):
+            end_us = -1
+        self._close(end_us, flags)
         if flags & STALLED:
             self.stalled(line[2])
         self._open = line
         self.next_op += 1
+
+    def _was_saved(self, restored_end_us: int) -> bool:
+        """Whether a boot restored the open operation's end: not an earlier one's, or none."""
+        assert self._open
+        start_us, idle_us = self._open[1][5:7]
+        halfway_us = start_us + self.work_us(self._open) // 2
+        return restored_end_us != start_us - idle_us and restored_end_us >= halfway_us
 
     def _close(self, end_us: int, flags: int) -> None:
         line = self._open
@@ -136,6 +158,9 @@ class Ledger:
                 outcome,
             )
         )
+        if self._held is not None:
+            self.events += self._held
+            self._held = None
 
     def _count_peak(self, packet: int) -> None:
         """Only to know when to stop: the figures come from the log."""

@@ -1,5 +1,7 @@
 """Cable faults in virtual time, where a run can be long and its truth is known."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -127,3 +129,39 @@ def test_a_node_that_can_measure_nothing_more_ends_the_run(lost, message):
     plan = plan_for({"policy.threshold": "inf"})
     with pytest.raises(LinkError, match=message):
         noisy_run(plan, hardware_for(plan), down=down)
+
+
+@pytest.mark.filterwarnings("ignore:with no timekeeper")
+@pytest.mark.parametrize("timekeeper", ["ideal", "none"])
+@pytest.mark.parametrize("brownouts", [0, 0.1])
+def test_a_cold_boots_lost_last_words_are_told_from_a_power_failure(timekeeper, brownouts):
+    def without_status(data):
+        return b"".join(line for line in data.splitlines(keepends=True) if b" E " not in line)
+
+    plan = plan_for({"node.idle": "off", "node.timekeeper": timekeeper}, updates=100)
+    parts = hardware_for(plan, brownout_share=brownouts)
+    clean, lossy = (noisy_run(plan, parts, up=up).log.operations for up in (bytes, without_status))
+    assert (Outcome.CUT in clean.outcome) == bool(brownouts)
+    assert np.array_equal(lossy.outcome[: len(clean)], clean.outcome)
+    assert np.array_equal(measure(lossy).peaks_s, measure(clean).peaks_s)
+
+
+@pytest.mark.parametrize("kind", [b" S ", b" T "])
+def test_a_cold_boots_late_line_moves_no_peak(kind):
+    held, seen = [], count()
+
+    def delay(data):
+        """Every tenth operation of that kind is heard of only as it ends."""
+        if held or (kind in data and next(seen) % 10 == 9):
+            held.append(data)
+            data = b""
+            if b" E " in held[-1]:
+                data = b"".join(held)
+                held.clear()
+        return data
+
+    slow = {"sensing.kind": "constant", "sensing.value": "0.1 s", "link.airtime": "0.1 s"}
+    plan = plan_for({**slow, "node.idle": "off", "node.timekeeper": "ideal"}, updates=60)
+    measurement = measure(noisy_run(plan, hardware_for(plan), up=delay).log.operations)
+    assert measurement.summary["peaks_left_out"] > 5
+    assert measurement.timing_overhead_s == 0
