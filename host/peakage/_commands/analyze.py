@@ -120,7 +120,7 @@ def _in_seconds(*times: ArrayLike) -> list[NDArray[np.float64]]:
     if kinds not in ({"M"}, {"m"}):
         types = " and ".join(str(each.dtype) for each in arrays)
         raise InputError(f"the times must both be seconds, datetime64 or timedelta64, not {types}")
-    generated, received = (np.ma.filled(each, np.array("NaT", each.dtype)) for each in arrays)
+    generated, received = (np.ma.filled(each, np.array(["NaT"], each.dtype)[0]) for each in arrays)
     origin = received[~np.isnat(received)][:1]
     if not len(origin):
         return [np.full(len(received), np.nan)] * 2
