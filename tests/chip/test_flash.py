@@ -10,6 +10,11 @@ from peakage._inputs.board import load_board
 THEIR_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
 
 
+def mpremote(port, *words):
+    command = [sys.executable, "-m", "mpremote", "connect", port, *words]
+    subprocess.run(command, check=True, timeout=100)
+
+
 def test_flash_then_run_then_flash_over_the_running_node(cli, uf2, tmp_path):
     hardware = runtimes.hardware(load_board("rpi-pico"), 0)
     theirs = {"main.py": THEIR_MAIN, "peakage_node/__init__.py": b"raise SystemExit('stale')"}
@@ -21,6 +26,7 @@ def test_flash_then_run_then_flash_over_the_running_node(cli, uf2, tmp_path):
         assert result["compiled"] and result["answered"]
         assert result["backups"] == {"main.py": "main.py.bak"}
 
+        mpremote(port, "ls")  # which leaves the board at its prompt
         run = cli("run", "--port", port, "--updates", 4, "--json")
         assert run.returncode == 0, run.stderr
         assert json.loads(run.stdout)["measured"]["updates"] == 4
@@ -30,6 +36,16 @@ def test_flash_then_run_then_flash_over_the_running_node(cli, uf2, tmp_path):
         result = json.loads(second.stdout)
         assert result["answered"] and not result["backups"]
 
-        fetch = ["connect", port, "cp", ":main.py.bak", "saved.py"]
-        subprocess.run([sys.executable, "-m", "mpremote", *fetch], cwd=tmp_path, timeout=100)
+        mpremote(port, "cp", ":main.py.bak", tmp_path / "saved.py")
     assert (tmp_path / "saved.py").read_bytes() == THEIR_MAIN
+
+
+def test_a_bare_board_and_an_app_that_cannot_load_are_each_named(cli, uf2, tmp_path):
+    (tmp_path / "app.py").write_text("from no_driver import sense, transmit\n")
+    hardware = runtimes.hardware(load_board("rpi-pico"), 0)
+    with runtimes.served("rp2040", hardware, uf2=uf2, files={"notes.txt": b""}) as port:
+        run = cli("run", "--port", port)
+        assert run.returncode == 3 and "the peakage firmware is not running" in run.stderr
+        flash = cli("flash", "--port", port, "--app", "app.py")
+    assert flash.returncode == 0, flash.stderr
+    assert "no module named 'no_driver'" in flash.stderr

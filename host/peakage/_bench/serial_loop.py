@@ -62,8 +62,9 @@ class SerialLoop:
 
     def _at_prompt(self) -> bool:
         line = self._harness.unfinished_line
-        echoed = self._harness.echoed and self._harness.board is None
-        return echoed or line.endswith(b">>> ") or line == b">"
+        # MicroPython's prompt ignores a newline, so its echo never becomes a whole line.
+        echoed = self._harness.echoed or QUIT_LINE.strip() in line
+        return (echoed and self._harness.board is None) or line.endswith(b">>> ") or line == b">"
 
     def _rouse(self) -> None:
         """Reopen the port of a silent node, since USB can die without an error."""

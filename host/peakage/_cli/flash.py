@@ -87,7 +87,7 @@ def _show_flashed(result: "FlashResult", experiment: Path | None) -> None:
     form = "bytecode" if result["compiled"] else "source"
     print(f"Installed the {_node(result)} on MicroPython {result['micropython']}, as {form}.")
     if result["mode"] == "field":
-        print("It is running your app, and needs no host.")
+        print("It calls your app at each recharge, and needs no host.")
     elif result["answered"]:
         words = [*([str(experiment)] if experiment else []), "--port", result["port"]]
         print(f"It answers. Measure with: peakage run {shlex.join(words)}")

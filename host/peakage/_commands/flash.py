@@ -88,6 +88,9 @@ def flash(
         raise
     for name, backup in backups.items():
         progress(f"Kept the board's own {name} as {backup}")
+    if app_file:
+        progress("Trying the app")
+        _try_app(url)
     progress("Starting the node")
     return {
         **_described(settings, files),
@@ -141,6 +144,16 @@ def _export(files: dict[str, bytes], folder: Path) -> None:
         write_files(files, folder)
     except OSError as error:
         raise InputError(f"cannot write {folder}: {error.strerror}") from None
+
+
+def _try_app(url: str) -> None:
+    """Only a warning: what the app needs may yet be copied, or wired."""
+    try:
+        remote.import_app(url)
+    except LinkError as error:
+        text = f"{error}. Until the app can be imported, the node will neither sense nor send"
+        warnings.warn(text, PeakageWarning, stacklevel=3)
+        console.interrupt(url)
 
 
 def _started(url: str, settings: dict[str, Any]) -> bool:

@@ -13,7 +13,7 @@ from peakage._model.scenario import Scenario
 from peakage._runs import choices
 from peakage._runs.conduct import Attendant, conduct
 from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove
-from peakage._runs.manifest import Manifest, Runtime
+from peakage._runs.manifest import EMULATED, Manifest, Runtime
 from peakage._runs.results import RunResult, evaluate
 from peakage._theory.prediction import tune
 
@@ -76,6 +76,8 @@ def run(
         if not directory.has_operations():
             remove(directory.path)
         raise
+    if board is not None and chosen.built_in:
+        _warn_of_other_board(chosen.name, directory.manifest.node)
     return _finish(directory, scenario)
 
 
@@ -102,6 +104,12 @@ def resume(
     scenario = directory.scenario()
     conduct(directory, scenario, directory.board(), attendant)
     return _finish(directory, scenario)
+
+
+def _warn_of_other_board(named: str, node: str | None) -> None:
+    if node is not None and node.removesuffix(EMULATED) != named:
+        text = f"--board names {named}, but the node that was measured says that it is {node}"
+        warnings.warn(text, PeakageWarning, stacklevel=3)
 
 
 def _finish(directory: RunDirectory, scenario: Scenario) -> RunResult:

@@ -16,6 +16,7 @@ from peakage._errors import LinkError
 from peakage_node.install import MARK, PACK, STAGE
 
 _PATIENCE_S = 240  # mpremote itself waits for ever on a pty
+_IMPORT_PATIENCE_S = 60
 _FULL = re.compile(r"No space|ENOSPC|OSError: 28$")
 
 
@@ -60,8 +61,18 @@ def install(url: str, files: dict[str, bytes], found: Survey) -> dict[str, str]:
     return backups
 
 
+def import_app(url: str) -> None:
+    """Raises LinkError, with the exception's last line, unless the installed app can be loaded."""
+    _call(url, "import app; survey()", "import the app", patience_s=_IMPORT_PATIENCE_S)
+
+
 def _call(
-    url: str, call: str, aim: str, first: tuple[str, ...] = (), folder: str | None = None
+    url: str,
+    call: str,
+    aim: str,
+    first: tuple[str, ...] = (),
+    folder: str | None = None,
+    patience_s: float = _PATIENCE_S,
 ) -> Any:
     port = str(Path(url).absolute()) if Path(url).exists() and "/" in url else url
     script = str(FIRMWARE / "install.py")
@@ -73,7 +84,7 @@ def _call(
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            timeout=_PATIENCE_S,
+            timeout=patience_s,
         )
     except subprocess.TimeoutExpired:
         raise LinkError(f"could not {aim}: {url} fell silent; run flash again") from None

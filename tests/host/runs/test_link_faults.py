@@ -205,6 +205,7 @@ def pretending(answer):
     [
         (lambda data: b"", "no peakage node answers"),
         (lambda data: b"$GPGGA,123519,4807.038,N*47\r\n", "no peakage node answers"),
+        (lambda data: data.replace(b"\n", b""), "firmware is not running.*peakage flash"),
         (lambda data: data.replace(b"\n", b"\r\n>>> "), "firmware is not running.*peakage flash"),
         (lambda data: b"@2 H 5*%08x\n" % crc32(b"@2 H 5"), "version 2.*peakage flash"),
     ],
@@ -223,6 +224,11 @@ def test_a_dead_port_is_an_error_however_short_the_run(tmp_path):
 def test_a_node_refuses_what_its_board_cannot_do(tmp_path):
     with peakage.emulate(board="rpi-pico") as port, pytest.raises(peakage.InputError, match="USB"):
         peakage.run(port=port, overrides={"node.idle": "sleep"}, out=tmp_path / "r")
+
+
+def test_a_board_other_than_the_one_named_is_pointed_out(board, tmp_path):
+    with pytest.warns(peakage.PeakageWarning, match="names esp32.*it is ideal"):
+        peakage.run(port=board, board="esp32", overrides=QUICK, updates=2, out=tmp_path)
 
 
 def serve_rfc2217(listener, url):
