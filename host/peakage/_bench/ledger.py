@@ -22,7 +22,7 @@ class Ledger:
         self.next_op = start.ops
         self.peaks = start.peaks  # that the analysis will keep
         self.peaks_left_out = 0
-        self.acks_missed_in_a_row = 0
+        self.acks_missed_in_a_row = self.cut_in_a_row = 0
         self._luck = luck
         self._injected_recharge = injected_recharge
         self._open: Line | None = None
@@ -44,6 +44,10 @@ class Ledger:
     def stalled(self, now_us: int) -> None:
         if self._hole_op != self.next_op:  # one hole in a place is enough
             self.hole("stall", now_us)
+
+    def follows_on(self, op: int) -> bool:
+        """Whether this operation is the latest, and no hole lies before it."""
+        return self._hole_op < op == self.next_op - 1
 
     def operation(self, transmit: bool, fields: list[int], now_us: int) -> None:
         op = fields[1]
@@ -128,6 +132,7 @@ class Ledger:
         self._open = None
         luck = self._luck
         transmit, fields, host_us = line
+        self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
         if end_us < 0:
             outcome = "cut"
         elif not transmit:

@@ -43,8 +43,8 @@ class Stream:
 
 
 class Harvested:
-    """Recharges from a recording. It plays on through operations, so each recharge is known only
-    once the operation before it has begun.
+    """Recharges from a recording. It plays on through operations and the node's delays, so each
+    recharge is known only once the operation before it has begun.
     """
 
     def __init__(self, harvest: Harvest, start: Position) -> None:
@@ -52,7 +52,17 @@ class Harvested:
         self._times_us: deque[int] = deque(maxlen=_BLOCK)
         self._next = start.ops
         self._played_us = start.played_us
+        self._last_start: tuple[int, int, int] | None = None  # operation, its stamp, our position
         self.extend(0)
+
+    def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
+        """Play through the delays since the last start. Call before this operation's `extend`."""
+        if op + 1 != self._next:
+            return
+        if follows_on and self._last_start and self._last_start[0] == op - 1:
+            _, last_stamp_us, last_played_us = self._last_start
+            self._played_us = last_played_us + stamp_us - last_stamp_us
+        self._last_start = (op, stamp_us, self._played_us)
 
     def extend(self, work_us: int) -> None:
         """Add the recharge that follows an operation of this length."""

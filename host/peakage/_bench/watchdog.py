@@ -6,6 +6,7 @@ from peakage._errors import InputError, LinkError
 _MOST_FRUITLESS_REBOOTS = 200
 _MOST_ACKS_MISSED_IN_A_ROW = 200
 _MOST_SENSINGS_IN_A_ROW = 10_000
+_MOST_CUT_IN_A_ROW = 2000
 _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's own stall
 
 
@@ -32,6 +33,11 @@ class Watchdog:
         """The node has asked for draws, as it does every few operations."""
         self._check_hears(request, now_us)
         self._check_sends(ops=request[1], sent=request[2])
+        if self._ledger.cut_in_a_row >= _MOST_CUT_IN_A_ROW:
+            raise LinkError(
+                f"the power has failed in {_MOST_CUT_IN_A_ROW:,} operations in a row: one recharge "
+                "does not last through an operation. Check the capacitor"
+            )
         if self._ledger.acks_missed_in_a_row >= _MOST_ACKS_MISSED_IN_A_ROW:
             raise LinkError(
                 f"{_MOST_ACKS_MISSED_IN_A_ROW} acknowledgements in a row reached the node too "

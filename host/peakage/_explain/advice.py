@@ -54,9 +54,7 @@ def recommend(
 
 
 def _peak_s(model: Model, policy: Policy, latency: Latency | None) -> float:
-    if latency is None:
-        return model.peak_s(policy=policy)
-    return model.peak_s(latency.added_to(model.scenario), policy) - latency.start_s
+    return latency.peak_s(model, policy) if latency else model.peak_s(policy=policy)
 
 
 def _choose(model: Model, requested: Policy, latency: Latency | None) -> _Choice:
@@ -74,7 +72,7 @@ def _choose_without_clock(
     model: Model, requested: Policy, latency: Latency, delay_s: float
 ) -> _Choice:
     """The node does not see its boots. A window looks at one age only, so it can allow for them."""
-    current_s = model.peak_s() + delay_s
+    current_s = latency.clockless_peak_s(model, delay_s)
     window = tune(latency.added_to(model.scenario), Policy("window"), model.updates)
     window_s = _peak_s(model, window, latency)
     doubt_s = delay_s / math.sqrt(model.updates)  # the delay is one run's measurement
@@ -90,6 +88,8 @@ def _text(model: Model, requested: Policy, choice: _Choice) -> str:
     if best.kind != requested.kind:
         what = f"the {best.kind} policy with {what}"
     when = "In these conditions" if model.policy == requested else "Once the node decides rightly,"
+    if any(cause["name"] == "brownouts" for cause in model.causes):
+        when = "Once the power stops failing,"
     expect = f"expect {duration(best_s)}"
     gain = 1 - best_s / current_s
     worthwhile = REPLAY_ERROR if needs_replay(model.scenario) else _WORTHWHILE

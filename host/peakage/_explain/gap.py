@@ -32,7 +32,7 @@ from peakage._explain.results import Cause, Explanation, Gap
 from peakage._explain.timing import Latency, brownouts, overhead_causes, split_overhead
 from peakage._explain.wording import duration, parameters, percent
 from peakage._model.policy import Policy
-from peakage._model.recharges import RechargeList
+from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.replay import needs_replay
 
@@ -82,10 +82,14 @@ def explain(
     latency = Latency.of(operations)
     delay_s = overhead_s - overhead["clock_rate_s"]
     slowed = delay_s >= _LEAST_NAMED * predicted_s
-    # A node without a clock cannot tell that it is late, so no delay changes its decisions.
-    if slowed and not scenario.clockless:
+    if slowed and (not scenario.clockless or isinstance(scenario.recharge, Harvest)):
+        slowed_s = (
+            latency.clockless_peak_s(model, delay_s)
+            if scenario.clockless
+            else latency.peak_s(model)
+        )
         delayed_share = delay_s / (measured_s - overhead["clock_rate_s"])
-        model.causes += _late_decisions(model, latency, delayed_share, len(measurement.peaks_s))
+        model.causes += _late_decisions(model, slowed_s, delayed_share, len(measurement.peaks_s))
 
     model.causes += brownouts(operations, measurement)
 
@@ -141,15 +145,17 @@ def _fit_decisions(model: Model, conduct: Conduct, predicted_s: float) -> Cause 
     return None if sized else cause
 
 
-def _late_decisions(model: Model, latency: Latency, share: float, peaks: int) -> list[Cause]:
-    """The overhead is that of the decisions made; delays also change which are made."""
-    slowed = latency.added_to(model.scenario)
-    slowed_s = model.peak_s(slowed) - latency.start_s
+def _late_decisions(model: Model, slowed_s: float, share: float, peaks: int) -> list[Cause]:
+    """The overhead is that of the decisions made; delays also change which are made, and which
+    part of a recording each recharge meets.
+    """
     size_s = slowed_s * (1 - share) - model.peak_s()
-    doubt = REPLAY_ERROR if needs_replay(slowed) else _LEAST_NAMED
+    doubt = REPLAY_ERROR if needs_replay(model.scenario) else _LEAST_NAMED
     if not math.isfinite(size_s) or abs(size_s) < slowed_s * (doubt + share / math.sqrt(peaks)):
         return []
     text = "The delays age each packet, so that it passes its limit after fewer attempts."
+    if isinstance(model.scenario.recharge, Harvest):
+        text = "The recording plays on through the delays, so later recharges meet other power."
     return [Cause(name="late_decisions", size_s=size_s, text=text)]
 
 

@@ -96,7 +96,8 @@ def _position(log: Log, journal: Journal) -> Position:
     operations = log.operations
     if not log.boots:
         return Position()
-    played_us = operations.recharge_us.sum(dtype=np.int64) + operations.work_us.sum(dtype=np.int64)
+    spent = (operations.recharge_us, operations.wake_us, operations.work_us, operations.overrun_us)
+    played_us = sum(column.sum(dtype=np.int64) for column in spent)
     return Position(
         boots=log.boots,
         ops=log.next_op,

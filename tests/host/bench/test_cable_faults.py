@@ -78,6 +78,12 @@ def test_a_node_that_reboots_before_any_peak_does_not_hang_the_run():
         noisy_run(plan, hardware_for(plan), mean_uptime_s=0.02)
 
 
+def test_a_node_whose_power_always_fails_does_not_hang_the_run():
+    plan = plan_for({"node.idle": "off", "node.timekeeper": "ideal"}, updates=10)
+    with pytest.raises(LinkError, match="power has failed in 2,000 operations in a row"):
+        operations(plan, brownout_share=1)
+
+
 def test_a_cable_that_damages_half_the_lines_gives_no_verdict():
     plan = plan_for(updates=300)
     run = noisy_run(plan, hardware_for(plan), up=Noise(1, 0.5), down=Noise(2, 0.5))

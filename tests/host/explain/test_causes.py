@@ -12,7 +12,7 @@ from explained import explained, mean_peak_s, really, sizes_s
 from peakage._model.distributions import Constant, Exponential
 from peakage._model.losses import GilbertElliott, IndependentLosses
 from peakage._model.policy import Policy
-from peakage._model.recharges import RechargeList
+from peakage._model.recharges import Harvest, RechargeList
 
 STEADY = {"sensing.kind": "constant", "sensing.value": "20 ms"}
 
@@ -175,9 +175,33 @@ def test_brownouts():
     steady = {"recharge.kind": "constant", "recharge.value": "20 ms", "link.erasure": 0}
     plan = rig.plan_for({**STEADY, **steady, **settings}, updates=100)
     operations = rig.operations(plan, brownout_share=0.2)
-    assert sizes_s(explained(plan, operations)) == {
+    explanation = explained(plan, operations)
+    assert sizes_s(explanation) == {
         "brownouts": pytest.approx(mean_peak_s(operations) - 0.14, rel=0.01)
     }
+    assert explanation["recommended"]["text"].startswith("Once the power stops failing")
+
+
+@pytest.mark.parametrize(
+    ("idle", "timekeeper"), [("awake", "none"), ("off", "ideal"), ("off", "none")]
+)
+def test_a_recording_plays_on_through_the_nodes_delays(idle, timekeeper):
+    settings = {"node.idle": idle, "node.timekeeper": timekeeper, "policy.threshold": "9 s"}
+    plan = rig.plan_for({**STEADY, **settings, "link.erasure": 0}, updates=300)
+    bursts = Harvest(np.array([0, 1, 3]), np.array([1e-3, 0]), 1e-5)  # 10 ms each, 1 s in 3
+    plan = replace(plan, scenario=replace(plan.scenario, recharge=bursts))
+    delay = {"wake_latency_us": 15_000} if idle == "awake" else {"boot_us": 15_000}
+    operations = rig.operations(plan, **delay)
+
+    began_s = operations.start_s - (operations.recharge_us + operations.wake_us) / 1e6
+    due_s = [bursts.recharge_s(each - began_s[0]) for each in began_s]
+    assert np.mean(np.abs(operations.recharge_us / 1e6 - due_s) > 0.02) < 0.03
+    explanation = explained(plan, operations)
+    assert sizes_s(explanation)["late_decisions"] > 0.05
+    assert "unexplained" not in sizes_s(explanation)
+    assert explanation["recommended"]["baseline_peak_aoi_s"] == pytest.approx(
+        mean_peak_s(operations), rel=0.03
+    )
 
 
 def test_advice_to_a_node_without_a_clock_allows_for_boots_that_it_cannot_see():
