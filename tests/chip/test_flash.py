@@ -4,7 +4,11 @@ import json
 import subprocess
 import sys
 
+import pytest
+
+import peakage
 from peakage._bench import runtimes
+from peakage._deploy import remote
 from peakage._inputs.board import load_board
 
 THEIR_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
@@ -40,12 +44,11 @@ def test_flash_then_run_then_flash_over_the_running_node(cli, uf2, tmp_path):
     assert (tmp_path / "saved.py").read_bytes() == THEIR_MAIN
 
 
-def test_a_bare_board_and_an_app_that_cannot_load_are_each_named(cli, uf2, tmp_path):
-    (tmp_path / "app.py").write_text("from no_driver import sense, transmit\n")
+def test_a_board_without_the_firmware_and_an_app_that_cannot_load_are_each_named(uf2, tmp_path):
     hardware = runtimes.hardware(load_board("rpi-pico"), 0)
-    with runtimes.served("rp2040", hardware, uf2=uf2, files={"notes.txt": b""}) as port:
-        run = cli("run", "--port", port)
-        assert run.returncode == 3 and "the peakage firmware is not running" in run.stderr
-        flash = cli("flash", "--port", port, "--app", "app.py")
-    assert flash.returncode == 0, flash.stderr
-    assert "no module named 'no_driver'" in flash.stderr
+    files = {"app.py": b"from no_driver import sense, transmit"}
+    with runtimes.served("rp2040", hardware, uf2=uf2, files=files) as port:
+        with pytest.raises(peakage.LinkError, match="the peakage firmware is not running"):
+            peakage.run(port=port, out=tmp_path)
+        with pytest.raises(peakage.LinkError, match="no module named 'no_driver'"):
+            remote.import_app(port)

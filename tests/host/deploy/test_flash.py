@@ -226,6 +226,7 @@ def test_a_board_with_other_bytecode_gets_source(micropython, app, tmp_path, mon
         remote, "survey", lambda _: Survey("micropython", (2, 0), PICO_W, mpy, None)
     )
     monkeypatch.setattr(remote, "install", lambda _, files, __: write_files(files, folder) or {})
+    monkeypatch.setattr(remote, "import_app", lambda _: None)
     with (
         board_that(lambda data: b"\r\n>>> soft reboot\r\npeakage: running app.py") as port,
         pytest.warns(peakage.PeakageWarning, match=f"version {mpy} and mpy-cross writes 6"),
@@ -235,3 +236,17 @@ def test_a_board_with_other_bytecode_gets_source(micropython, app, tmp_path, mon
     script = "import app, peakage_node.field, peakage_node.link, peakage_node.state"
     done = subprocess.run([micropython, "-c", script], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_an_app_that_fails_to_import_is_installed_with_a_warning(app, monkeypatch):
+    def fail(_):
+        raise peakage.LinkError("ImportError: no module named 'espnow'")
+
+    monkeypatch.setattr(remote, "survey", lambda _: Survey("micropython", (2, 0), PICO_W, 6, None))
+    monkeypatch.setattr(remote, "install", lambda *_: {})
+    monkeypatch.setattr(remote, "import_app", fail)
+    with (
+        board_that(lambda data: b"\r\n>>> soft reboot\r\npeakage: running app.py") as port,
+        pytest.warns(peakage.PeakageWarning, match="'espnow'.*neither sense nor send"),
+    ):
+        assert peakage.flash(port=port, app=app)["answered"]

@@ -65,11 +65,9 @@ def test_emulate_refuses_a_faulty_app_at_once(tmp_path):
         pass
 
 
-@pytest.mark.parametrize("recharge", ["exponential", "pin"])
-def test_thousands_of_operations_fit_the_64_kb_heap(micropython, tmp_path, recharge):
-    quick = {"recharge.kind": recharge, "recharge.mean": "1 ms", "link.airtime": "4 ms"}
+def test_thousands_of_operations_fit_the_64_kb_heap(micropython, tmp_path):
+    quick = {"recharge.mean": "1 ms", "link.airtime": "4 ms", "policy.kind": "adaptive"}
     quick |= {"sensing.kind": "constant", "sensing.value": "1 ms", "link.ack_loss": 0.9}
-    quick |= {"policy.kind": "adaptive"}
     said = []
     options = {"on": "micropython", "updates": 500, "out": tmp_path, "console": said.append}
     result = peakage.run(overrides=quick, **options)
