@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # More than there are cores, since many tests wait on the wall clock.
 WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 2, 8))")
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-long lint bench clean
 
 demo: $(VENV)/has-base
 	$(BIN)/peakage run --check
@@ -12,7 +12,11 @@ demo: $(VENV)/has-base
 # Without the MicroPython image, which pip fetches, the emulated RP2040's tests are skipped.
 test: $(VENV)/has-test
 	-$(BIN)/python tests/fetch_uf2.py
-	$(BIN)/pytest -q --numprocesses $(WORKERS) --dist worksteal
+	$(BIN)/pytest -q --numprocesses $(WORKERS) --dist worksteal -m "not long"
+
+test-long: $(VENV)/has-test
+	-$(BIN)/python tests/fetch_uf2.py
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 5 -m long
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -3,6 +3,8 @@
 import json
 from dataclasses import replace
 
+import pytest
+
 from chip import wiring
 from peakage._bench import runtimes
 from peakage._bench.ports import Port
@@ -11,6 +13,7 @@ from peakage._bench.ports import Port
 RESUMED = b"import machine\nmachine.mem32[0x4005800C] = 0x2EA4A6E\n"
 
 
+@pytest.mark.long
 def test_flash_gets_into_a_node_that_deep_sleeps(cli, uf2):
     files, hardware = wiring.field_node({"node.idle": "off"})
     files["main.py"] = RESUMED + files["main.py"]

@@ -8,6 +8,7 @@ import pytest
 import peakage
 
 
+@pytest.mark.long
 def test_120_updates_agree_with_the_prediction(cli, uf2):
     done = cli("run", "--on", "rp2040", "--uf2", uf2, "--updates", 120, "--check", "--json")
     assert done.returncode == 0, done.stderr

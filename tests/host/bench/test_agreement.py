@@ -17,6 +17,7 @@ def exact_s(plan):
     return peak_aoi_s(plan.scenario, plan.policy)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ack_loss", [0, 1])
 def test_100_000_updates_are_within_one_percent(ack_loss):
     plan = plan_for({"link.ack_loss": ack_loss}, updates=100_000)
@@ -26,6 +27,7 @@ def test_100_000_updates_are_within_one_percent(ack_loss):
     assert measurement.timing_overhead_s == 0
 
 
+@pytest.mark.long
 def test_the_95_percent_interval_covers_as_often_as_it_says():
     plan = plan_for(updates=500)
     intervals = [
