@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from peakage._bench.ledger import Ledger
-from peakage._bench.luck import Harvested, Luck
+from peakage._bench.luck import Luck
 from peakage._bench.plan import MOST_UPDATES, Plan, Position, microseconds, node_config
 from peakage._bench.watchdog import Watchdog
 from peakage._errors import InputError, LinkError
@@ -279,9 +279,8 @@ class Harness:
             self._boot_late = True
             self.ledger.stalled(now_us)
         self.ledger.operation(transmit, fields, now_us)
-        if isinstance(luck.recharge_us, Harvested):
-            stamp_us = now_us if self._off else fields[5]
-            luck.recharge_us.starts(op, stamp_us, self.ledger.follows_on(op))
+        if luck.follows_decisions:
+            luck.starts(op, now_us if self._off else fields[5], self.ledger.follows_on(op))
         answer = self._advance(op + 1, sent + transmit, now_us)
         if transmit and not (luck.erased.at(sent) or luck.ack_lost.at(sent)):
             return encode(wire.ACK, (op,)) + answer

@@ -96,6 +96,11 @@ class Luck:
         self._sent = start.sent
         self._sensed = start.ops - start.sent
 
+    def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
+        """Learn when an operation began, and whether no hole lies before it. Then `follow`."""
+        if isinstance(self.recharge_us, Harvested):
+            self.recharge_us.starts(op, stamp_us, follows_on)
+
     def follow(self, ops: int, sent: int) -> None:
         """Learn that `ops` operations have begun, `sent` of them transmissions."""
         if isinstance(self.recharge_us, Harvested):
