@@ -21,34 +21,40 @@ _WORTHWHILE = 0.005
 class _Choice(NamedTuple):
     best: Policy
     best_s: float
-    current_s: float
 
 
 def recommend(
-    model: Model, requested: Policy, latency: Latency | None, delay_s: float, clock_rate: float
+    model: Model,
+    requested: Policy,
+    current_s: float,
+    latency: Latency | None,
+    delay_s: float,
+    clock_rate: float,
 ) -> Recommendation | None:
-    """`model.policy` is the policy that was followed; `delay_s` is what `latency` cost a peak."""
+    """`model.policy` is the policy that was followed, and `current_s` its peak AoI with `latency`.
+    `delay_s` is what `latency` cost a peak.
+    """
+    if not math.isfinite(current_s):
+        return None
     try:
         if latency and model.scenario.clockless:
-            choice = _choose_without_clock(model, requested, latency, delay_s)
+            best, best_s = _choose_without_clock(model, requested, current_s, latency, delay_s)
         else:
-            choice = _choose(model, requested, latency)
+            best, best_s = _choose(model, requested, latency)
     except InputError:  # next to nothing is delivered, whatever the parameters
         return None
-    if not math.isfinite(choice.current_s):
-        return None
-    choice = _Choice(choice.best, choice.best_s / clock_rate, choice.current_s / clock_rate)
-    text = _text(model, requested, choice)
+    best_s, current_s = best_s / clock_rate, current_s / clock_rate
+    text = _text(model, requested, best, best_s, current_s)
     baseline_s = _peak_s(model, _UNTIL_ACKNOWLEDGED, latency) / clock_rate
     has_baseline = math.isfinite(baseline_s)
     if has_baseline:
         text += f'; "send until acknowledged" gives {duration(baseline_s)}'
     return Recommendation(
-        policy=describe(choice.best),
-        peak_aoi_s=choice.best_s,
-        gain_s=choice.current_s - choice.best_s,
+        policy=describe(best),
+        peak_aoi_s=best_s,
+        gain_s=current_s - best_s,
         baseline_peak_aoi_s=baseline_s if has_baseline else None,
-        gain_over_baseline_s=baseline_s - choice.best_s if has_baseline else None,
+        gain_over_baseline_s=baseline_s - best_s if has_baseline else None,
         text=text + ".",
     )
 
@@ -65,25 +71,23 @@ def _choose(model: Model, requested: Policy, latency: Latency | None) -> _Choice
     else:
         rivals = (requested, tune(scenario, Policy(requested.kind), model.updates))
         best = min(rivals, key=lambda rival: _peak_s(model, rival, latency))
-    return _Choice(best, _peak_s(model, best, latency), _peak_s(model, model.policy, latency))
+    return _Choice(best, _peak_s(model, best, latency))
 
 
 def _choose_without_clock(
-    model: Model, requested: Policy, latency: Latency, delay_s: float
+    model: Model, requested: Policy, current_s: float, latency: Latency, delay_s: float
 ) -> _Choice:
     """The node does not see its boots. A window looks at one age only, so it can allow for them."""
-    current_s = latency.clockless_peak_s(model, delay_s)
     window = tune(latency.added_to(model.scenario), Policy("window"), model.updates)
     window_s = _peak_s(model, window, latency)
     doubt_s = delay_s / math.sqrt(model.updates)  # the delay is one run's measurement
     if window_s >= current_s - doubt_s and model.policy == requested:
-        return _Choice(requested, current_s, current_s)
+        return _Choice(requested, current_s)
     best = replace(window, threshold_s=tuned(window.threshold_s) - latency.start_s)
-    return _Choice(best, window_s, current_s)
+    return _Choice(best, window_s)
 
 
-def _text(model: Model, requested: Policy, choice: _Choice) -> str:
-    best, best_s, current_s = choice
+def _text(model: Model, requested: Policy, best: Policy, best_s: float, current_s: float) -> str:
     what = parameters(best)
     if best.kind != requested.kind:
         what = f"the {best.kind} policy with {what}"

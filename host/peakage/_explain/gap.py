@@ -82,14 +82,15 @@ def explain(
     latency = Latency.of(operations)
     delay_s = overhead_s - overhead["clock_rate_s"]
     slowed = delay_s >= _LEAST_NAMED * predicted_s
+    if not slowed:
+        current_s = model.peak_s()
+    elif scenario.clockless:
+        current_s = latency.clockless_peak_s(model, delay_s)
+    else:
+        current_s = latency.peak_s(model)
     if slowed and (not scenario.clockless or isinstance(scenario.recharge, Harvest)):
-        slowed_s = (
-            latency.clockless_peak_s(model, delay_s)
-            if scenario.clockless
-            else latency.peak_s(model)
-        )
         delayed_share = delay_s / (measured_s - overhead["clock_rate_s"])
-        model.causes += _late_decisions(model, slowed_s, delayed_share, len(measurement.peaks_s))
+        model.causes += _late_decisions(model, current_s, delayed_share, len(measurement.peaks_s))
 
     model.causes += brownouts(operations, measurement)
 
@@ -110,7 +111,7 @@ def explain(
     if needs_replay(scenario):
         explanation["poisson"] = poisson_gap(scenario, policy, updates, draws, predicted_s)
     explanation["recommended"] = recommend(
-        model, policy, latency if slowed else None, delay_s, operations.clock_rate
+        model, policy, current_s, latency if slowed else None, delay_s, operations.clock_rate
     )
     return explanation
 
