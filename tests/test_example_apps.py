@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import peakage
-from field_rig import Node, off
+from support.field_rig import Node, off
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 SOURCE = b"\x02\x11\x22\x33\x44\x55"

@@ -1,5 +1,7 @@
 """What peakage raises, and the exit status that the command line gives for it."""
 
+import warnings
+
 
 class PeakageError(Exception):
     """A failure whose message names the cause and is fit to show as it is."""
@@ -19,3 +21,8 @@ class LinkError(PeakageError):
 
 class PeakageWarning(UserWarning):
     """The work went on, but the user should know."""
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that may change their result, and carry on."""
+    warnings.warn(message, PeakageWarning, stacklevel=3)

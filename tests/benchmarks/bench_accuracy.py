@@ -9,7 +9,7 @@ import peakage
 from fetch_uf2 import UF2
 from peakage._analysis.measurement import measure
 from peakage._theory.prediction import peak_aoi_s
-from rig import operations, plan_for
+from support.rig import operations, plan_for
 
 SEEDS = 200
 

@@ -8,9 +8,8 @@ import sys
 import numpy as np
 from figures import show
 
-import rig
-from chip import wiring
 from fetch_uf2 import is_cached
+from support import chip_rig, rig
 
 UPDATES = 120
 LONG_RUN_OPERATIONS = 600
@@ -34,8 +33,10 @@ scales = Timer(period=1000, callback=weigh)
 
 def latency():
     plan = rig.plan_for(updates=UPDATES)
-    recorder = wiring.recorder_for(plan)
-    rises, starts = wiring.edges(*wiring.bench_node(), recorder, recorder.harness.next_recharge_us)
+    recorder = chip_rig.recorder_for(plan)
+    rises, starts = chip_rig.edges(
+        *chip_rig.bench_node(), recorder, recorder.harness.next_recharge_us
+    )
     # The first recharge comes during the boot.
     delays_us = np.subtract(starts, rises[: len(starts)])[1:]
     name = f"chip: recharge edge to operation, {len(delays_us)} edges"
@@ -45,10 +46,10 @@ def latency():
 
 def cold_boot(name, timekeeper, fram, boots, compiled=True):
     overrides = {"node.idle": "off", "node.timekeeper": timekeeper, "policy.threshold": "10 s"}
-    files, hardware = wiring.field_node(overrides, fram=fram, compiled=compiled)
+    files, hardware = chip_rig.field_node(overrides, fram=fram, compiled=compiled)
     files["main.py"] = MARK_THE_IMPORT + files["main.py"]
-    console = wiring.Console(2 * boots)
-    rises, starts = wiring.edges(files, hardware, console, lambda: 20_000, gates_power=True)
+    console = chip_rig.Console(2 * boots)
+    rises, starts = chip_rig.edges(files, hardware, console, lambda: 20_000, gates_power=True)
     imports_us = [report["import_us"] for report in console.reports if "import_us" in report]
     boots_us = np.subtract(starts, rises[: len(starts)])
     show(
@@ -63,10 +64,10 @@ def cold_boot(name, timekeeper, fram, boots, compiled=True):
 def heap():
     plan = rig.plan_for({"policy.kind": "adaptive"}, updates=LONG_RUN_OPERATIONS * 2 // 5)
     said = []
-    recorder = wiring.recorder_for(plan, said.append)
-    files, hardware = wiring.bench_node()
+    recorder = chip_rig.recorder_for(plan, said.append)
+    files, hardware = chip_rig.bench_node()
     files["main.py"] = WEIGH_THE_HEAP + files["main.py"]
-    _, starts = wiring.edges(files, hardware, recorder, recorder.harness.next_recharge_us)
+    _, starts = chip_rig.edges(files, hardware, recorder, recorder.harness.next_recharge_us)
     bare, *totals = [int(line.split()[1]) for line in said if line.startswith("heap ")]
     used = np.subtract(totals, bare)
     first, *_, last = np.array_split(used[2:], 3)

@@ -2,9 +2,9 @@
 
 from figures import show
 
-from cable import Noise, noisy_run
 from peakage._analysis.measurement import measure
-from rig import hardware_for, plan_for
+from support.cable import Noise, noisy_run
+from support.rig import hardware_for, plan_for
 
 UPDATES = 400_000
 FAULTY_SHARE = 0.01

@@ -11,7 +11,7 @@ import simpy_model
 from figures import show
 
 from peakage._analysis.measurement import measure
-from rig import operations, plan_for
+from support.rig import operations, plan_for
 
 UPDATES = 50_000
 

@@ -9,7 +9,7 @@ import numpy as np
 import simpy_model
 from figures import show
 
-from peakage._inputs.experiment import load_experiment
+from peakage._config.experiment import load_experiment
 from peakage._model.distributions import Discrete, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
 from peakage._model.policy import Policy

@@ -4,20 +4,19 @@ from pathlib import Path
 
 import pytest
 
-import rig
-from chip import wiring
-from peakage._bench import runtimes
 from peakage._errors import LinkError
+from peakage._harness import runtimes
+from support import chip_rig, rig
 
 OFF = {"node.idle": "off", "policy.threshold": "10 s"}
 GIVE_UP_US = 5_000_000
 
 
 def field_reports(count, overrides, *, fram=False, recharge_us=20_000):
-    console = wiring.Console(count, GIVE_UP_US)
-    files, hardware = wiring.field_node(overrides, fram=fram)
+    console = chip_rig.Console(count, GIVE_UP_US)
+    files, hardware = chip_rig.field_node(overrides, fram=fram)
     gates_power = overrides.get("node.idle") == "off"
-    return console, wiring.edges(files, hardware, console, lambda: recharge_us, gates_power)
+    return console, chip_rig.edges(files, hardware, console, lambda: recharge_us, gates_power)
 
 
 def test_a_field_app_runs_with_no_host():
@@ -47,10 +46,10 @@ def test_fram_and_a_clock_chip_keep_a_packet_and_its_age():
 
 
 def test_the_decision_allocates_nothing():
-    files, hardware = wiring.bench_node()
+    files, hardware = chip_rig.bench_node()
     files["main.py"] = Path(__file__).with_name("decide_locked.py").read_bytes()
-    console = wiring.Console(2, GIVE_UP_US)
-    wiring.edges(files, hardware, console, lambda: 20_000)
+    console = chip_rig.Console(2, GIVE_UP_US)
+    chip_rig.edges(files, hardware, console, lambda: 20_000)
     expected = {
         "young": True,
         "young for a day": True,
@@ -65,8 +64,8 @@ def test_the_decision_allocates_nothing():
 def test_a_node_sleeps_between_recharges_on_a_uart_link(uf2):
     plan = rig.plan_for({"node.idle": "sleep"}, updates=3)
     link = {"kind": "uart", "id": 0, "baud": 115200, "tx": 0, "rx": 1}
-    recorder = wiring.recorder_for(plan)
-    files, hardware = wiring.bench_node(link=link)
+    recorder = chip_rig.recorder_for(plan)
+    files, hardware = chip_rig.bench_node(link=link)
     runtimes.run_chip(recorder, plan, hardware, uf2, files)
     assert recorder.harness.ledger.peaks == 3
 
@@ -76,7 +75,7 @@ def test_a_program_that_ends_is_reported_with_its_last_words(uf2):
     files = {"main.py": b"import time; time.sleep(0.1); raise OSError('no sensor')"}
     with pytest.raises(LinkError, match="OSError: no sensor"):
         runtimes.run_chip(
-            wiring.recorder_for(plan), plan, rig.hardware_for(plan, "rpi-pico"), uf2, files
+            chip_rig.recorder_for(plan), plan, rig.hardware_for(plan, "rpi-pico"), uf2, files
         )
 
 
@@ -95,7 +94,7 @@ time.sleep(1)
 
 
 def test_a_pio_block_runs_once_an_app_starts_it():
-    console = wiring.Console(1, 200_000)
+    console = chip_rig.Console(1, 200_000)
     hardware = rig.hardware_for(rig.plan_for(), "rpi-pico")
-    wiring.edges({"main.py": ECHO_BY_PIO}, hardware, console, lambda: 20_000)
+    chip_rig.edges({"main.py": ECHO_BY_PIO}, hardware, console, lambda: 20_000)
     assert console.reports == [{"echo": 0xFF}]

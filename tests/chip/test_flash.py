@@ -7,9 +7,9 @@ import sys
 import pytest
 
 import peakage
-from peakage._bench import runtimes
+from peakage._config.board import load_board
 from peakage._deploy import remote
-from peakage._inputs.board import load_board
+from peakage._harness import runtimes
 
 THEIR_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from field_rig import Node
+from support.field_rig import Node
 
 
 def run_main(source, board="ideal", bytes_left=None):

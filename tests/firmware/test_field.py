@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from field_rig import WITNESS, Node, off
+from support.field_rig import WITNESS, Node, off
 
 IDLES = {"awake": {}, "sleep": {"node.idle": "sleep"}, "off": off("rv1805")}
 BOARDS = ["ideal", "rpi-pico", "esp32", "esp32-c3", "esp32-s3", "pyboard"]

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import rig
-from field_rig import off
 from peakage._analysis.measurement import measure, verdict
 from peakage._analysis.operations import Outcome
-from peakage._bench import runtimes
 from peakage._errors import InputError
+from peakage._harness import runtimes
 from peakage._theory.rule import age_limit_s
+from support import rig
+from support.field_rig import off
 
 with (Path(__file__).parents[1] / "host" / "theory" / "peak_aoi.csv").open() as file:
     CLOCKLESS = list(csv.DictReader(file))

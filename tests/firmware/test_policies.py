@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import rig
 from peakage._analysis.measurement import measure, verdict
 from peakage._analysis.operations import Outcome
 from peakage._model.losses import RecordedLosses
 from peakage._model.policy import Policy
 from peakage._model.recharges import RechargeList
 from peakage._theory.prediction import aimed_at, peak_aoi_s, prediction, tune
+from support import rig
 
 FIXED = ["threshold", "window", "probabilistic", "optimal"]
 # Retries matter here, and sensing adds little noise, so a short run tells policies apart.

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-import rig
-from board_rig import REAL_BOARDS, UART, script
 from peakage import InputError
 from peakage._analysis.measurement import measure, verdict
-from peakage._bench import runtimes
+from peakage._harness import runtimes
 from peakage._theory.prediction import peak_aoi_s
 from peakage_emulator import board as virtual
+from support import rig
+from support.board_rig import REAL_BOARDS, UART, script
 
 
 @cache

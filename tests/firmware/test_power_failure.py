@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from field_rig import WITNESS, Node, off
+from support.field_rig import WITNESS, Node, off
 
 STEPS_US = {"ideal": 0, "rv1805": 10_000, "rv3028": 1_000_000, "ds3231": 1_000_000}
 CHIPS = ("rv1805", "rv3028", "ds3231")

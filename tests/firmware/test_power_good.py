@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from board_rig import GRACE_S, REAL_BOARDS, field_node, pulses
+from support.board_rig import GRACE_S, REAL_BOARDS, field_node, pulses
 
 EVERY_WAY = pytest.mark.parametrize(
     ("board", "idle"),

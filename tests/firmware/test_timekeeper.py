@@ -5,10 +5,10 @@ from random import Random
 
 import pytest
 
-from field_rig import Node
 from peakage_emulator.chip import Chip
 from peakage_emulator.i2c import I2C
 from peakage_node.timekeeper import CHIPS, open_timekeeper
+from support.field_rig import Node
 
 EPOCH = datetime(2000, 1, 1)
 

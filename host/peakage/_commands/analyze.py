@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from peakage._analysis.deliveries import Deliveries, SourceAges, clock_fault, source_ages
-from peakage._errors import InputError
-from peakage._inputs.deliveries import read_deliveries
-from peakage._inputs.doubt import warn
-from peakage._inputs.log_columns import find_columns
-from peakage._inputs.tables import read_table
-from peakage._inputs.units import parse_duration
+from peakage._errors import InputError, warn
+from peakage._tables.table import read_table
+from peakage._traces.deliveries import read_deliveries
+from peakage._traces.log_columns import find_columns
+from peakage._units import parse_duration
 
 _EVENT_LOG = b"event,host_us,boot,op,"
 

@@ -4,7 +4,7 @@ from typing import TypedDict
 
 from serial.tools import list_ports
 
-from peakage._inputs.board import board_names, load_board
+from peakage._config.board import board_names, load_board
 
 
 class KnownBoard(TypedDict):

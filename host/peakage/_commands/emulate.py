@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from peakage._bench import runtimes
+from peakage._config.experiment import load_experiment
 from peakage._deploy.bundle import node_files, read_app
 from peakage._deploy.settings import node_settings
 from peakage._errors import InputError
-from peakage._inputs.experiment import load_experiment
+from peakage._harness import runtimes
 from peakage._runs import choices
 from peakage._runs.manifest import EMULATED
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-from peakage._bench.ports import find_port
-from peakage._bench.serial_loop import greet
+from peakage._config.board import Board, load_board
+from peakage._config.experiment import Experiment, load_experiment
 from peakage._deploy import console, remote
 from peakage._deploy.bundle import node_files, read_app, write_files
 from peakage._deploy.cautions import warn_about, warn_if_tuned_blind
@@ -14,8 +14,8 @@ from peakage._deploy.compiler import mpy_version
 from peakage._deploy.fitness import check_micropython, recognised
 from peakage._deploy.settings import node_settings
 from peakage._errors import InputError, LinkError, PeakageWarning
-from peakage._inputs.board import Board, load_board
-from peakage._inputs.experiment import Experiment, load_experiment
+from peakage._harness.ports import find_port
+from peakage._harness.serial_loop import greet
 from peakage._theory.prediction import tune
 from peakage_node import wire
 

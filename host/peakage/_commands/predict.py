@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
+from peakage._config.experiment import Experiment, load_experiment
 from peakage._errors import PeakageWarning
-from peakage._inputs.experiment import Experiment, load_experiment
 from peakage._runs import choices
 from peakage._theory import monte_carlo
 from peakage._theory.comparison import Comparison, compare_policies

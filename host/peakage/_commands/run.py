@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from peakage._commands.report import publish
+from peakage._config.board import Board
+from peakage._config.experiment import Experiment, load_experiment
 from peakage._deploy.cautions import warn_about
 from peakage._errors import InputError, PeakageWarning
-from peakage._inputs.board import Board
-from peakage._inputs.experiment import Experiment, load_experiment
 from peakage._model.scenario import Scenario
 from peakage._runs import choices
 from peakage._runs.conduct import Attendant, conduct

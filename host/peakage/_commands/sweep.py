@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TypedDict
 
 from peakage._commands.predict import warn_of_guess
+from peakage._config.experiment import Experiment, load_experiment
 from peakage._errors import InputError
-from peakage._inputs.experiment import Experiment, load_experiment
 from peakage._report.csvtext import csv_text
 from peakage._sweep import batch, grid, table
 from peakage._sweep.plot import picture

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import peakage_node
-from peakage._bench import runtimes
 from peakage._deploy.compiler import compile_source
 from peakage._errors import InputError
-from peakage._inputs.text import read_text
+from peakage._harness import runtimes
+from peakage._tables.text import read_text
 from peakage_node.config import IDLES, POLICIES
 
 FIRMWARE = Path(peakage_node.__file__).parent

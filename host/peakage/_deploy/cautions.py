@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Iterator
 
+from peakage._config.board import Board
+from peakage._config.experiment import Experiment, load_experiment
+from peakage._diagnosis.wording import duration
 from peakage._errors import PeakageWarning
-from peakage._explain.wording import duration
-from peakage._inputs.board import Board
-from peakage._inputs.experiment import Experiment, load_experiment
 from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
 from peakage._theory.prediction import aimed_at, tune

@@ -4,8 +4,8 @@ import time
 import warnings
 from contextlib import suppress
 
-from peakage._bench.ports import Port, PortLost
 from peakage._errors import LinkError, PeakageWarning
+from peakage._harness.ports import Port, PortLost
 
 HINT_AFTER_S = 10.0
 PATIENCE_S = 30.0

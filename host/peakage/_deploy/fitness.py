@@ -1,9 +1,9 @@
 """Whether the board on the port is the one named, and its MicroPython new enough."""
 
+from peakage._config.board import Board, board_names, load_board
 from peakage._deploy.console import printable
 from peakage._deploy.remote import Survey
 from peakage._errors import InputError, LinkError
-from peakage._inputs.board import Board, board_names, load_board
 
 _OLDEST = (1, 24)  # micropython.RingIO
 _OLDEST_BY_PORT = {"rp2": (1, 26)}  # Timer(hard=True)

@@ -3,9 +3,9 @@
 import secrets
 from typing import Any
 
-from peakage._bench.plan import Plan, node_config
-from peakage._inputs.board import Board
-from peakage._inputs.experiment import Experiment
+from peakage._config.board import Board
+from peakage._config.experiment import Experiment
+from peakage._harness.plan import Plan, node_config
 from peakage._theory.prediction import tune
 
 

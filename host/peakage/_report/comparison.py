@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from peakage._explain.wording import parameters
+from peakage._diagnosis.wording import parameters
 from peakage._report.chart import Axis, time_axis
 from peakage._report.render import write_page
 from peakage._runs.results import Run

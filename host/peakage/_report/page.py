@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from peakage._explain.wording import duration
+from peakage._diagnosis.wording import duration
 from peakage._report.peaks import convergence, spread
 from peakage._report.picture import picture
 from peakage._report.render import write_page

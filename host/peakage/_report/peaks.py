@@ -4,7 +4,7 @@ import numpy as np
 
 from peakage._analysis.aoi import Seconds
 from peakage._analysis.interval import mean_interval
-from peakage._explain.wording import duration, percent
+from peakage._diagnosis.wording import duration, percent
 from peakage._report.chart import Axis, Chart, Mark, level, time_axis
 from peakage._report.style import COLOURS, MEASURED, PREDICTED
 

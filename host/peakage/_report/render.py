@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 import peakage
-from peakage._explain.wording import duration, parameters, percent
+from peakage._diagnosis.wording import duration, parameters, percent
 from peakage._report import svg
 from peakage._runs.files import write_whole
 

@@ -4,12 +4,12 @@ from operator import index
 from pathlib import Path
 from typing import cast
 
-from peakage._bench.plan import MOST_UPDATES
+from peakage._config.board import Board, load_board
+from peakage._config.keys import nearest
 from peakage._errors import InputError
-from peakage._inputs.board import Board, load_board
-from peakage._inputs.keys import nearest
-from peakage._inputs.units import parse_duration
+from peakage._harness.plan import MOST_UPDATES
 from peakage._runs.manifest import Runtime
+from peakage._units import parse_duration
 
 _EMULATORS = ("emulator", "realtime", "micropython", "rp2040")
 _USUAL_UPDATES = {"emulator": 10_000, "rp2040": 120}

@@ -12,16 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from peakage._analysis.measurement import measure
-from peakage._bench import runtimes
-from peakage._bench.eventlog import Log
-from peakage._bench.harness import Cable, Harness
-from peakage._bench.plan import Plan, Position, microseconds
-from peakage._bench.ports import BAUD, Port
-from peakage._bench.recorder import Recorder
-from peakage._bench.serial_loop import SerialLoop
+from peakage._config.board import Board
 from peakage._deploy.bundle import node_files
 from peakage._errors import PeakageError
-from peakage._inputs.board import Board
+from peakage._harness import runtimes
+from peakage._harness.eventlog import Log
+from peakage._harness.harness import Cable, Harness
+from peakage._harness.plan import Plan, Position, microseconds
+from peakage._harness.ports import BAUD, Port
+from peakage._harness.recorder import Recorder
+from peakage._harness.serial_loop import SerialLoop
 from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory
 from peakage._runs.journal import Journal

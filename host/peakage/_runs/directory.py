@@ -14,14 +14,14 @@ from typing import Any
 
 import tomli_w
 
-from peakage._bench.eventlog import HEADER, OPERATION_ROWS, Log, read_log
+from peakage._config.board import Board, load_board
+from peakage._config.experiment import Experiment, load_experiment, read_toml
 from peakage._errors import InputError
-from peakage._inputs.board import Board, load_board
-from peakage._inputs.experiment import Experiment, load_experiment, read_toml
-from peakage._inputs.text import read_text
+from peakage._harness.eventlog import HEADER, OPERATION_ROWS, Log, read_log
 from peakage._model.scenario import Scenario
 from peakage._runs.files import write_whole
 from peakage._runs.manifest import Manifest, parse_manifest
+from peakage._tables.text import read_text
 
 MANIFEST = "run.json"
 EXPERIMENT = "experiment.toml"

@@ -15,9 +15,9 @@ from peakage._analysis.measurement import (
     why_inconclusive,
 )
 from peakage._analysis.operations import Operations, Outcome
-from peakage._bench.eventlog import Log
-from peakage._explain.gap import Explanation, explain, observed_scenario
-from peakage._inputs.experiment import Experiment
+from peakage._config.experiment import Experiment
+from peakage._diagnosis.gap import Explanation, explain, observed_scenario
+from peakage._harness.eventlog import Log
 from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory

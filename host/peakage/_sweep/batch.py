@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import loky
 
 import peakage
-from peakage._bench.plan import Plan
+from peakage._config.board import Board, load_board
+from peakage._config.experiment import Experiment
+from peakage._config.keys import Section
 from peakage._errors import InputError, PeakageWarning
-from peakage._inputs.board import Board, load_board
-from peakage._inputs.experiment import Experiment
-from peakage._inputs.keys import Section
+from peakage._harness.plan import Plan
 from peakage._model.scenario import Scenario
 from peakage._runs import choices
 from peakage._sweep import workers

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.units import dimension_of, format_quantity, parse_number, parse_quantity
+from peakage._units import dimension_of, format_quantity, parse_number, parse_quantity
 
 MOST_POINTS = 50_000
 

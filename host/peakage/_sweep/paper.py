@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peakage._inputs.experiment import Experiment, load_experiment
+from peakage._config.experiment import Experiment, load_experiment
 from peakage._model.policy import PolicyKind
 from peakage._report.style import COLOURS, MUTED, label_log_axis, new_figure, png
 from peakage._sweep.plot import draw_measured, predicted_s

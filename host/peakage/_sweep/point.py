@@ -5,9 +5,9 @@ from typing import TypedDict
 
 import peakage
 from peakage._analysis.measurement import Measured, Verdict, measure, verdict
-from peakage._bench import runtimes
-from peakage._bench.plan import Plan
-from peakage._inputs.board import Board
+from peakage._config.board import Board
+from peakage._harness import runtimes
+from peakage._harness.plan import Plan
 from peakage._sweep.workers import reason
 from peakage._theory.prediction import PolicySummary, Predicted, describe, prediction, tune
 

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 import peakage
 from peakage import InputError, PeakageWarning
-from peakage._bench.eventlog import HEADER
 from peakage._cli import app
+from peakage._harness.eventlog import HEADER
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 import pytest
 
 import peakage
+from peakage._config.board import load_board
 from peakage._deploy import console, remote
 from peakage._deploy.bundle import write_files
 from peakage._deploy.fitness import check_micropython, recognised
 from peakage._deploy.remote import Survey
-from peakage._inputs.board import load_board
 from peakage_emulator.line import open_line
 
 APP = "def sense():\n    return b'1'\n\ndef transmit(payload):\n    return True\n"

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.image import imread
 
 import peakage
-from peakage._inputs.experiment import load_experiment
+from peakage._config.experiment import load_experiment
 from peakage._report.comparison import write_comparison
 from peakage._report.page import write_report
 

@@ -19,10 +19,10 @@ import serial
 import serial.rfc2217
 
 import peakage
-from cable import Noise, Relay
 from peakage._analysis.operations import Outcome
 from peakage._runs.directory import RunDirectory
 from peakage_emulator.line import PtyLine
+from support.cable import Noise, Relay
 
 QUICK = {"sensing.kind": "constant", "sensing.value": "5 ms", "recharge.mean": "5 ms"}
 QUICK |= {"link.erasure": 0, "policy.threshold": "1 s"}

@@ -10,9 +10,9 @@ import pytest
 from typer.testing import CliRunner
 
 import peakage
-import rig
 from peakage._analysis.measurement import measure
 from peakage._cli import app
+from support import rig
 
 GRID = {"policy.kind": "probabilistic,adaptive", "link.ack_loss": [0.2, 0.6]}
 

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import peakage
 from peakage._cli import app, main
-from peakage._inputs.experiment import load_experiment
+from peakage._config.experiment import load_experiment
 from peakage._model.policy import Policy
 from peakage._theory import replay
 from peakage._theory.prediction import peak_aoi_s, prediction, tune

@@ -1,0 +1,1 @@
+"""Experiment files and board files, read into typed objects."""

@@ -1,0 +1,199 @@
+"""The tables and keys of a board file."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, StrictStr, model_validator
+
+from peakage._config.keys import Duration, DurationOrZero, Frequency, Section, within
+from peakage._errors import InputError
+from peakage_node.timekeeper import CHIPS
+
+TIMEKEEPER_ADDRESSES = {name: chip[0] for name, chip in CHIPS.items()}
+
+_WAKES = {"esp32": ("ext0", "gpio", "poll")}  # the other ports have "irq"
+
+
+def _whole(low: int, high: int, shown: str = "d") -> BeforeValidator:
+    def read(value: object) -> int:
+        if type(value) is not int or not low <= value <= high:
+            raise InputError(
+                f"{value!r} must be a whole number from {low:{shown}} to {high:{shown}}, "
+                "with no quotes"
+            )
+        return value
+
+    return BeforeValidator(read)
+
+
+def _pin(value: object) -> int | str:
+    if isinstance(value, str):
+        name = value.strip()
+        if name.isascii() and name.isidentifier():
+            return name.upper()
+        if name.isascii() and name.isdigit() and len(name) <= 3:
+            value = int(name)
+    if type(value) is not int or not 0 <= value <= 255:
+        raise InputError(f'{value!r} should be a GPIO number, or a pin\'s name such as "X1"')
+    return value
+
+
+Pin = Annotated[int | str, BeforeValidator(_pin)]
+Peripheral = Annotated[int, _whole(0, 15)]
+
+
+class Pins(Section):
+    power_good: Pin
+    busy: Pin
+
+
+class PowerGood(Section):
+    settle: Duration = 0.005  # edges closer together than this are chatter
+    repeat: Duration = 10.0  # a line that stays high this long is another recharge
+
+    @model_validator(mode="after")
+    def _settles_before_it_repeats(self) -> Self:
+        if self.settle > min(self.repeat, 1):
+            raise InputError("settle must be at most 1 s, and no longer than repeat")
+        return self
+
+
+class Link(Section):
+    kind: Literal["usb", "console", "uart"]
+    id: Peripheral | None = None
+    baud: Annotated[int, _whole(9600, 5_000_000)] = 115_200
+    tx: Pin | None = None
+    rx: Pin | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind == "uart" and self.id is None:
+            raise InputError("kind 'uart' needs the UART's number, as in id = 1")
+        if self.kind != "uart" and (extra := sorted(self.model_fields_set - {"kind"})):
+            raise InputError(f"{extra[0]} is only for kind 'uart', not for {self.kind!r}")
+        if (self.tx is None) != (self.rx is None):
+            raise InputError("give both tx and rx, or neither")
+        return self
+
+
+class I2c(Section):
+    id: Peripheral
+    sda: Pin | None = None
+    scl: Pin | None = None
+    frequency: Frequency = 400e3
+
+    @model_validator(mode="after")
+    def _is_a_bus(self) -> Self:
+        if (self.sda is None) != (self.scl is None):
+            raise InputError("give both sda and scl, or neither")
+        if not 10e3 <= self.frequency <= 1e6:
+            raise InputError("frequency must lie between 10 kHz and 1 MHz")
+        return self
+
+
+class Sleep(Section):
+    wake: Literal["irq", "ext0", "gpio", "poll"] | None = None
+    # The pins that can end each sleep; None is any.
+    light_pins: tuple[Pin, ...] | None = None
+    deep_pins: tuple[Pin, ...] | None = None
+
+
+class Storage(Section):
+    kind: Literal["fram", "retained", "flash"] = "flash"
+    address: Annotated[int, _whole(0x50, 0x57, "#x")] = 0x50
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind != "fram" and "address" in self.model_fields_set:
+            raise InputError(f"address is only for kind 'fram', not for {self.kind!r}")
+        return self
+
+
+class Clock(Section):
+    step: Duration | None = None  # of the clock that times a light sleep
+
+
+class Emulated(Section):
+    wake_latency: DurationOrZero = 0.0
+    boot: DurationOrZero = 0.0
+    clock_error: Annotated[float, within(-0.1, 0.1)] = 0.0
+
+
+class BoardFile(Section):
+    """Attributes are the file's tables and keys, in SI units."""
+
+    version: int = 1
+    description: StrictStr = ""
+    port: Literal["rp2", "esp32", "stm32", "ideal"]
+    mcu: StrictStr = ""
+    machine: StrictStr = "*"
+    pins: Pins
+    power_good: PowerGood = PowerGood()
+    link: Link
+    i2c: I2c | None = None
+    sleep: Sleep = Sleep()
+    storage: Storage = Storage()
+    clock: Clock = Clock()
+    emulated: Emulated = Emulated()
+
+    @property
+    def wake(self) -> str:
+        return self.sleep.wake or ("poll" if self.port == "esp32" else "irq")
+
+    @property
+    def clock_step_s(self) -> float:
+        return self.clock.step or (3907e-6 if self.port == "stm32" else 1e-6)
+
+    @model_validator(mode="after")
+    def _wiring_is_possible(self) -> Self:
+        uses: dict[int | str, str] = {}
+        for table in ("pins", "link", "i2c"):
+            for key, pin in getattr(self, table) or ():
+                if pin is None or key not in ("power_good", "busy", "tx", "rx", "sda", "scl"):
+                    continue
+                name = f"{table}.{key}"
+                if self.port == "stm32" and table != "pins":
+                    raise InputError(f"{name}: on the stm32 port {table}.id fixes the pins")
+                if isinstance(pin, str) != (self.port == "stm32"):
+                    form = 'name, as in "X1"' if self.port == "stm32" else "GPIO number"
+                    raise InputError(f"{name}: the {self.port} port takes a pin's {form}")
+                if uses.setdefault(pin, name) != name:
+                    raise InputError(f"{uses[pin]} and {name} are both pin {pin}")
+        return self
+
+    @model_validator(mode="after")
+    def _bus_can_have_its_pins(self) -> Self:
+        """A node opens its bus only at a recharge, long after `flash` has heard from it."""
+        if self.port != "rp2" or not self.i2c:
+            return self
+        if self.i2c.id > 1:
+            raise InputError("i2c.id: the rp2 port has buses 0 and 1")
+        for offset, key in enumerate(("sda", "scl")):
+            pin, first = getattr(self.i2c, key), 2 * self.i2c.id + offset
+            if pin is not None and pin % 4 != first:
+                raise InputError(
+                    f"i2c.{key}: on the rp2 port, bus {self.i2c.id} has it on pin {first}, "
+                    f"{first + 4}, {first + 8} and so on, not on {pin}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _fits_its_port(self) -> Self:
+        wakes = _WAKES.get(self.port, ("irq",))
+        if self.wake not in wakes:
+            raise InputError(
+                f"sleep.wake: on the {self.port} port a pin cannot end a sleep by {self.wake!r}; "
+                f"valid: {', '.join(wakes)}"
+            )
+        if self.wake == "ext0" and re.match(r"esp32\W?[ch]\d", self.mcu.lower()):
+            raise InputError(f"sleep.wake: the {self.mcu} has no ext0; use 'gpio' or 'poll'")
+        if self.port == "esp32" and self.link.id == 0:
+            raise InputError('link.id: UART 0 is the ESP32\'s console; write kind = "console"')
+        if self.storage.kind == "fram" and not self.i2c:
+            raise InputError("storage.kind 'fram' needs an [i2c] table")
+        if self.storage.kind == "retained" and self.port == "rp2":
+            raise InputError(
+                "storage.kind: the rp2 port retains too little RAM for a packet; "
+                "use 'fram' or 'flash'"
+            )
+        return self

@@ -1,0 +1,274 @@
+"""The sections of an experiment file, one class for each `kind`.
+
+Readers of recordings are imported where they are used: they bring in pandas.
+"""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
+
+from peakage._config import keys
+from peakage._config.keys import ColumnKey, Duration, File, PositiveShare, Section, Share, within
+from peakage._errors import InputError
+from peakage._model import distributions
+from peakage._model.losses import GilbertElliott, IndependentLosses, Losses, RecordedLosses
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._units import format_quantity, parse_quantity
+
+_PIN_MEAN_S = 0.02
+
+
+class ConstantTime(Section):
+    kind: Literal["constant"]
+    value: Duration
+
+    def build(self) -> distributions.Distribution:
+        return distributions.Constant(self.value)
+
+
+class DiscreteTime(Section):
+    kind: Literal["discrete"]
+    values: tuple[Duration, ...] = Field(min_length=1)
+    weights: tuple[Annotated[float, within(0, 1e15)], ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_weight_each(self) -> Self:
+        if self.weights is not None and len(self.weights) != len(self.values):
+            raise InputError(
+                f"{len(self.values)} values but {len(self.weights)} weights; give one for each"
+            )
+        if self.weights is not None and not any(self.weights):
+            raise InputError("all weights are zero")
+        return self
+
+    def build(self) -> distributions.Distribution:
+        return distributions.Discrete(self.values, self.weights or (1.0,) * len(self.values))
+
+
+class ExponentialTime(Section):
+    kind: Literal["exponential"]
+    mean: Duration
+
+    def build(self) -> distributions.Distribution:
+        return distributions.Exponential(self.mean)
+
+
+class UniformTime(Section):
+    kind: Literal["uniform"]
+    low: keys.DurationOrZero
+    high: Duration
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.low >= self.high:
+            raise InputError("low must be less than high")
+        return self
+
+    def build(self) -> distributions.Distribution:
+        return distributions.Uniform(self.low, self.high)
+
+
+class GammaTime(Section):
+    kind: Literal["gamma"]
+    mean: Duration
+    shape: Annotated[float, within(0.01, 1e6)]
+
+    def build(self) -> distributions.Distribution:
+        return distributions.Gamma(self.mean, self.shape)
+
+
+class LognormalTime(Section):
+    kind: Literal["lognormal"]
+    mean: Duration
+    sigma: Annotated[float, within(0.001, 5)]
+
+    def build(self) -> distributions.Distribution:
+        return distributions.Lognormal(self.mean, self.sigma)
+
+
+class SampledTime(Section):
+    kind: Literal["samples"]
+    file: File
+    column: ColumnKey | None = None
+    unit: str | None = None
+
+    def build(self) -> distributions.Distribution:
+        from peakage._traces.durations import read_samples
+
+        return read_samples(self.file, self.column, self.unit)
+
+
+class ListedRecharge(Section):
+    kind: Literal["list"]
+    file: File
+    column: ColumnKey | None = None
+    unit: str | None = None
+
+    def build(self) -> RechargeList:
+        from peakage._traces.durations import read_durations
+
+        return RechargeList(read_durations(self.file, self.column, self.unit))
+
+
+class PinRecharge(Section):
+    """A real harvester drives the pin. `mean` is the user's estimate, or None."""
+
+    kind: Literal["pin"]
+    mean: Duration | None = None
+
+    def build(self) -> distributions.Distribution:
+        return distributions.Exponential(self.mean or _PIN_MEAN_S)
+
+
+class HarvestRecharge(Section):
+    kind: Literal["harvest"]
+    file: File
+    column: ColumnKey | None = None
+    unit: str | None = None
+    current_column: ColumnKey | None = None
+    time_column: ColumnKey | None = None
+    sample_rate: keys.Frequency | None = None
+    load: keys.Resistance | None = None
+    area: keys.Area | None = None
+    panel_efficiency: PositiveShare | None = None
+    capacitance: keys.Capacitance
+    v_on: keys.Voltage
+    v_off: keys.Voltage
+    efficiency: PositiveShare = 1.0
+    leakage: keys.Power = 0.0
+
+    @field_validator("leakage", mode="before")
+    @classmethod
+    def _current_as_power(cls, value: object, info: ValidationInfo) -> object:
+        try:
+            current_a = parse_quantity(value, "current")
+        except InputError:
+            return value
+        midway_v = (info.data.get("v_on", 0) + info.data.get("v_off", 0)) / 2
+        return format_quantity(current_a * midway_v, "power")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.v_on <= self.v_off:
+            raise InputError("v_on must be above v_off")
+        if (self.area is None) != (self.panel_efficiency is None):
+            raise InputError("irradiance needs both area and panel_efficiency")
+        if sum(key is not None for key in (self.load, self.area, self.current_column)) > 1:
+            raise InputError("give only one of load, area and current_column")
+        if self.sample_rate is not None and self.time_column is not None:
+            raise InputError("give sample_rate or time_column, not both")
+        return self
+
+    def build(self) -> Harvest:
+        from peakage._traces.harvest import read_harvest
+
+        return read_harvest(self)
+
+
+class RecordedErasure(Section):
+    file: File
+    counter: ColumnKey | None = None
+    erased: ColumnKey | None = None
+    arrived: ColumnKey | None = None
+    fit: bool = False
+
+    @model_validator(mode="after")
+    def _one_column(self) -> Self:
+        if sum(key is not None for key in (self.counter, self.erased, self.arrived)) > 1:
+            raise InputError("give only one of counter, erased and arrived")
+        return self
+
+    def build(self) -> Losses:
+        from peakage._traces.erasures import read_erasures
+
+        erased = read_erasures(
+            self.file, counter=self.counter, erased=self.erased, arrived=self.arrived
+        )
+        return GilbertElliott.fit(erased) if self.fit else RecordedLosses(erased)
+
+
+class BurstyErasure(Section):
+    good_to_bad: PositiveShare
+    bad_to_good: PositiveShare
+    erasure_good: Share = 0.0
+    erasure_bad: Share = 1.0
+
+    @model_validator(mode="after")
+    def _delivers(self) -> Self:
+        if self.erasure_good == self.erasure_bad == 1:
+            raise InputError("with an erasure of 1 in both states nothing ever arrives")
+        return self
+
+    def build(self) -> Losses:
+        return GilbertElliott(**self.model_dump())
+
+
+def _erasure_form(value: object) -> str:
+    if isinstance(value, Section):
+        value = dict(value)
+    if not isinstance(value, Mapping):
+        return "share"
+    return "bursty" if value.keys() & BurstyErasure.model_fields.keys() else "recorded"
+
+
+class Link(Section):
+    airtime: Duration = 0.02
+    erasure: Annotated[
+        Annotated[Share, Tag("share")]
+        | Annotated[RecordedErasure, Tag("recorded")]
+        | Annotated[BurstyErasure, Tag("bursty")],
+        Discriminator(_erasure_form),
+    ] = 0.2
+    ack_loss: Share = 0.0
+
+    @field_validator("erasure")
+    @classmethod
+    def _delivers(cls, erasure: object) -> object:
+        if erasure == 1:
+            raise InputError("with an erasure of 1 nothing ever arrives; it must be less than 1")
+        return erasure
+
+    def losses(self) -> Losses:
+        if isinstance(self.erasure, Section):
+            return self.erasure.build()
+        return IndependentLosses(self.erasure)
+
+
+class ThresholdPolicy(Section):
+    kind: Literal["threshold"]
+    threshold: keys.Threshold = None
+
+
+class WindowPolicy(Section):
+    kind: Literal["window"]
+    threshold: keys.Threshold = None
+    attempts: keys.Attempts = None
+
+
+class ProbabilisticPolicy(Section):
+    kind: Literal["probabilistic"]
+    threshold: keys.Threshold = None
+    probability: keys.Probability = None
+
+
+class SelfTunedPolicy(Section):
+    kind: Literal["optimal", "adaptive"]
+
+
+class Node(Section):
+    idle: Literal["awake", "sleep", "off"] = "awake"
+    timekeeper: Literal["none", "ideal", "rv1805", "rv3028", "ds3231"] = "none"
+
+
+SensingSection = (
+    ConstantTime
+    | DiscreteTime
+    | ExponentialTime
+    | UniformTime
+    | GammaTime
+    | LognormalTime
+    | SampledTime
+)
+RechargeSection = SensingSection | HarvestRecharge | ListedRecharge | PinRecharge
+PolicySection = ThresholdPolicy | WindowPolicy | ProbabilisticPolicy | SelfTunedPolicy

@@ -1,0 +1,130 @@
+"""Lays overrides over an experiment file, and both over the defaults. Values are not checked."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from peakage._config import sections
+from peakage._errors import InputError
+
+Tables = dict[str, Any]
+
+_DEFAULTS: dict[str, Tables] = {
+    "recharge": {"kind": "exponential", "mean": "20 ms"},
+    "sensing": {"kind": "discrete", "values": ["20 ms", "400 ms"], "weights": [15, 4]},
+    "policy": {"kind": "threshold"},
+    "link": {},
+    "node": {},
+}
+_WORD_KEYS = ("kind", "idle", "timekeeper")
+_ERASURE_COLUMNS = {"counter", "erased", "arrived"}
+
+
+def _keys_by_kind(union: object) -> dict[str, tuple[str, ...]]:
+    return {
+        kind: tuple(section.model_fields)
+        for section in get_args(union)
+        for kind in get_args(section.model_fields["kind"].annotation)
+    }
+
+
+KEYS = {
+    "recharge": _keys_by_kind(sections.RechargeSection),
+    "sensing": _keys_by_kind(sections.SensingSection),
+    "policy": _keys_by_kind(sections.PolicySection),
+}
+
+
+def merged(file: Tables, folder: Path, overrides: Mapping[str, object]) -> Tables:
+    """`file` names recordings from `folder`; `overrides` name them from the working directory."""
+    tables: Tables = _tidied(file, "", folder)
+    changes = [_change(key, value) for key, value in overrides.items()]
+    # Whole sections come first and kinds next, so the order in which they were typed is no matter.
+    changes.sort(key=lambda change: (len(change[0]), change[0][-1] != "kind"))
+    tables.update({place[0]: value for place, value in changes if len(place) == 1})
+    recharge = tables.get("recharge")
+    mean_given = isinstance(recharge, dict) and "mean" in recharge
+    for name, default in _DEFAULTS.items():
+        section = tables.setdefault(name, {})
+        if isinstance(section, dict) and section.get("kind") in (None, default.get("kind")):
+            tables[name] = {**default, **section}
+            if "values" in section and "weights" not in section:
+                tables[name].pop("weights", None)
+    for place, value in changes:
+        if (place, value) == (["recharge", "kind"], "pin") and not mean_given:
+            _apply(tables, ["recharge", "mean"], None)
+        if len(place) > 1:
+            _apply(tables, place, value)
+    return tables
+
+
+def _change(key: str, value: object) -> tuple[list[str], object]:
+    place = [part.strip().lower() for part in key.split(".")]
+    if len(place) == 1 and place[0] not in (*_DEFAULTS, "version"):
+        raise InputError(
+            f"cannot set {key!r}: write section.key, as in link.erasure; "
+            f"the sections are {', '.join(_DEFAULTS)}"
+        )
+    if isinstance(value, str):
+        typed = _typed(value)
+        value = value if place[-1] == "file" and not isinstance(typed, str) else typed
+    return place, _tidied(value, place[-1], Path.cwd())
+
+
+def _typed(text: str) -> object:
+    """Text typed after `--set`: a TOML value, or one whose quotes the shell has removed."""
+    text = text.strip()
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        pass
+    items = [item for item in text[1:-1].split(",") if item.strip()]
+    if text.startswith("[") and text.endswith("]") and text.count("[") == 1:
+        return [_typed(item) for item in items]
+    if text.startswith("{") and text.endswith("}") and text.count("{") == 1:
+        pairs = [item.partition("=") for item in items]
+        return {key.strip(): _typed(value) for key, _, value in pairs}
+    return text
+
+
+def _tidied(value: object, key: str, folder: Path, depth: int = 0) -> Any:
+    """A copy with keys and fixed words in lower case, and paths made absolute."""
+    if isinstance(value, Mapping):
+        if depth > 2:
+            raise InputError(f"{key!r} is nested too deeply to be a key of an experiment")
+        lowered = {str(name).strip().lower(): item for name, item in value.items()}
+        if len(lowered) < len(value):
+            raise InputError(f"a key is given twice among {', '.join(map(str, value))}")
+        return {name: _tidied(item, name, folder, depth + 1) for name, item in lowered.items()}
+    if key == "file" and isinstance(value, str | Path):
+        if "\0" in str(value):
+            raise InputError(f"{value!r} is not a file's name")
+        return Path(os.path.realpath(folder / os.path.expanduser(value)))
+    if key in _WORD_KEYS:
+        return str(value).strip().lower()
+    return value
+
+
+def _apply(tables: Tables, place: list[str], value: object) -> None:
+    """Set one key, and drop those that it displaces. None removes the key."""
+    *parents, key = place
+    table = tables
+    for parent in parents:
+        if not isinstance(table.get(parent), dict):
+            table[parent] = {}
+        table = table[parent]
+    displaced: set[str] = set()
+    if key == "kind" and str(value) in (kinds := KEYS.get(place[0], {})):
+        displaced = set(kinds.get(table.get("kind", ""), ())) - set(kinds[str(value)])
+    elif parents == ["link", "erasure"]:
+        recorded = set(sections.RecordedErasure.model_fields)
+        bursty = set(sections.BurstyErasure.model_fields)
+        displaced = recorded if key in bursty else bursty
+        if key in _ERASURE_COLUMNS:
+            displaced |= _ERASURE_COLUMNS
+    for old in displaced | {key}:
+        table.pop(old, None)
+    if value is not None:
+        table[key] = value

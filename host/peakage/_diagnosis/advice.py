@@ -1,0 +1,105 @@
+"""The best parameters for the conditions measured, and what they would gain."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from peakage._diagnosis.conditions import REPLAY_ERROR, Model
+from peakage._diagnosis.results import Recommendation
+from peakage._diagnosis.timing import Latency
+from peakage._diagnosis.wording import duration, parameters, percent
+from peakage._errors import InputError
+from peakage._model.policy import Policy
+from peakage._theory.prediction import describe, tune
+from peakage._theory.replay import needs_replay
+from peakage._theory.rule import tuned
+
+_UNTIL_ACKNOWLEDGED = Policy("threshold", math.inf)
+_WORTHWHILE = 0.005
+
+
+class _Choice(NamedTuple):
+    best: Policy
+    best_s: float
+
+
+def recommend(
+    model: Model,
+    requested: Policy,
+    current_s: float,
+    latency: Latency | None,
+    delay_s: float,
+    clock_rate: float,
+) -> Recommendation | None:
+    """`model.policy` is the policy that was followed, and `current_s` its peak AoI with `latency`.
+    `delay_s` is what `latency` cost a peak.
+    """
+    if not math.isfinite(current_s):
+        return None
+    try:
+        if latency and model.scenario.clockless:
+            best, best_s = _choose_without_clock(model, requested, current_s, latency, delay_s)
+        else:
+            best, best_s = _choose(model, requested, latency)
+    except InputError:  # next to nothing is delivered, whatever the parameters
+        return None
+    best_s, current_s = best_s / clock_rate, current_s / clock_rate
+    text = _text(model, requested, best, best_s, current_s)
+    baseline_s = _peak_s(model, _UNTIL_ACKNOWLEDGED, latency) / clock_rate
+    has_baseline = math.isfinite(baseline_s)
+    if has_baseline:
+        text += f'; "send until acknowledged" gives {duration(baseline_s)}'
+    return Recommendation(
+        policy=describe(best),
+        peak_aoi_s=best_s,
+        gain_s=current_s - best_s,
+        baseline_peak_aoi_s=baseline_s if has_baseline else None,
+        gain_over_baseline_s=baseline_s - best_s if has_baseline else None,
+        text=text + ".",
+    )
+
+
+def _peak_s(model: Model, policy: Policy, latency: Latency | None) -> float:
+    return latency.peak_s(model, policy) if latency else model.peak_s(policy=policy)
+
+
+def _choose(model: Model, requested: Policy, latency: Latency | None) -> _Choice:
+    """Tune the kind of policy that was asked for."""
+    scenario = latency.added_to(model.scenario) if latency else model.scenario
+    if requested.kind == "adaptive":
+        best = tune(scenario, Policy("threshold"), model.updates)
+    else:
+        rivals = (requested, tune(scenario, Policy(requested.kind), model.updates))
+        best = min(rivals, key=lambda rival: _peak_s(model, rival, latency))
+    return _Choice(best, _peak_s(model, best, latency))
+
+
+def _choose_without_clock(
+    model: Model, requested: Policy, current_s: float, latency: Latency, delay_s: float
+) -> _Choice:
+    """The node does not see its boots. A window looks at one age only, so it can allow for them."""
+    window = tune(latency.added_to(model.scenario), Policy("window"), model.updates)
+    window_s = _peak_s(model, window, latency)
+    doubt_s = delay_s / math.sqrt(model.updates)  # the delay is one run's measurement
+    if window_s >= current_s - doubt_s and model.policy == requested:
+        return _Choice(requested, current_s)
+    best = replace(window, threshold_s=tuned(window.threshold_s) - latency.start_s)
+    return _Choice(best, window_s)
+
+
+def _text(model: Model, requested: Policy, best: Policy, best_s: float, current_s: float) -> str:
+    what = parameters(best)
+    if best.kind != requested.kind:
+        what = f"the {best.kind} policy with {what}"
+    when = "In these conditions" if model.policy == requested else "Once the node decides rightly,"
+    if any(cause["name"] == "brownouts" for cause in model.causes):
+        when = "Once the power stops failing,"
+    expect = f"expect {duration(best_s)}"
+    gain = 1 - best_s / current_s
+    worthwhile = REPLAY_ERROR if needs_replay(model.scenario) else _WORTHWHILE
+    if gain >= worthwhile:
+        verb = "keep" if best == requested else "use"
+        return f"{when} {verb} {what}: {expect}, {percent(gain)} fresher than now"
+    if best == requested:
+        return f"{when} keep {what}: {expect}"
+    return f"{when} {what} would gain under {percent(worthwhile)}: {expect}"

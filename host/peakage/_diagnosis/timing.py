@@ -1,0 +1,169 @@
+"""Time that the model does not allow for: the overhead, split by where it went, and brown-outs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakage._analysis.measurement import Measurement, peak_spans, span_sums
+from peakage._analysis.operations import Operations, Outcome
+from peakage._diagnosis.conditions import Model
+from peakage._diagnosis.results import Cause, Overhead
+from peakage._diagnosis.wording import duration, percent
+from peakage._model.distributions import Constant, Discrete, Distribution, Uniform
+from peakage._model.policy import Policy
+from peakage._model.recharges import Harvest
+from peakage._model.scenario import Scenario
+
+_QUANTILES = 4096
+_SAMPLES_A_QUANTILE = 64
+
+
+@dataclass(frozen=True)
+class Latency:
+    """The mean delays of one operation, on the node's clock."""
+
+    wake_s: float
+    boot_s: float
+    start_s: float  # waking or booting, whichever an operation took
+    sensing_s: float
+    airtime_s: float
+
+    @classmethod
+    def of(cls, operations: Operations) -> "Latency":
+        def mean_s(column: np.ndarray, chosen: np.ndarray) -> float:
+            count = max(int(np.count_nonzero(chosen)), 1)
+            return float(column.sum(where=chosen, dtype=np.int64)) / count / 1e6
+
+        timed = ~operations.hole
+        ended = operations.outcome != Outcome.CUT.value
+        ended[:-1] &= timed[1:]
+        return cls(
+            wake_s=mean_s(operations.wake_us, timed & ~operations.cold),
+            boot_s=mean_s(operations.wake_us, timed & operations.cold),
+            start_s=mean_s(operations.wake_us, timed),
+            sensing_s=mean_s(operations.overrun_us, ended & ~operations.transmit),
+            airtime_s=mean_s(operations.overrun_us, ended & operations.transmit),
+        )
+
+    def added_to(self, scenario: Scenario) -> Scenario:
+        """The scenario with each start delay counted as the tail of the operation before it.
+
+        Ages at decisions are then right, and each peak is `start_s` too long.
+        """
+        return replace(
+            scenario,
+            sensing=_delayed(scenario.sensing, self.start_s + self.sensing_s),
+            airtime_s=scenario.airtime_s + self.start_s + self.airtime_s,
+        )
+
+    def peak_s(self, model: Model, policy: Policy | None = None) -> float:
+        """The peak AoI of a node with these delays, which sees them in its packet's age."""
+        return model.peak_s(self.added_to(model.scenario), policy) - self.start_s
+
+    def clockless_peak_s(self, model: Model, delay_s: float) -> float:
+        """Such a node cannot tell that it is late. Its delays add `delay_s` to each peak, and
+        change nothing else unless a recording plays on through them.
+        """
+        recharge = model.scenario.recharge
+        if not isinstance(recharge, Harvest):
+            return model.peak_s() + delay_s
+        overrun = replace(self, start_s=0.0).added_to(model.scenario)
+        return model.peak_s(replace(overrun, recharge=_LateHarvest(recharge, self.start_s)))
+
+
+class _LateHarvest(Harvest):
+    """Each recharge ends late, while its mean, which is what the node assumes, stays."""
+
+    def __init__(self, harvest: Harvest, late_s: float) -> None:
+        vars(self).update(vars(harvest))
+        self._late_s = late_s
+
+    def recharge_s(self, start_s: float) -> float:
+        return super().recharge_s(start_s) + self._late_s
+
+
+def split_overhead(operations: Operations, measurement: Measurement, total_s: float) -> Overhead:
+    """What the node's own clock does not account for is due to that clock's rate."""
+    sums_us = np.zeros(4)
+    for first, last in peak_spans(measurement):
+        rows = slice(first[0], last[-1] + 1)
+        wake_us, cold = operations.wake_us[rows], operations.cold[rows]
+        overrun_us, transmit = operations.overrun_us[rows], operations.transmit[rows]
+        columns = (wake_us * ~cold, wake_us * cold, overrun_us * ~transmit, overrun_us * transmit)
+        sums_us += [span_sums(each, first - first[0], last - first[0]).sum() for each in columns]
+        sums_us[2] += operations.overrun_us[first].sum(dtype=np.int64)
+    wake_s, boot_s, sensing_s, airtime_s = (sums_us / len(measurement.peaks_s) / 1e6).tolist()
+    return Overhead(
+        wake_s=wake_s,
+        boot_s=boot_s,
+        sensing_overrun_s=sensing_s,
+        airtime_overrun_s=airtime_s,
+        clock_rate_s=round(total_s - wake_s - boot_s - sensing_s - airtime_s, 9) + 0.0,
+    )
+
+
+def brownouts(operations: Operations, measurement: Measurement) -> list[Cause]:
+    """The time spent on operations that were cut short, and on their recharges."""
+    wasted_us = 0
+    for first, last in peak_spans(measurement):
+        rows = slice(first[0], last[-1] + 1)
+        cut = operations.outcome[rows] == Outcome.CUT.value
+        if cut.any():
+            for column in (operations.recharge_us, operations.work_us):
+                wasted_us += span_sums(column[rows] * cut, first - first[0], last - first[0]).sum()
+    if not wasted_us:
+        return []
+    share = np.count_nonzero(operations.outcome == Outcome.CUT.value) / len(operations)
+    text = f"Power failed in {percent(float(share))} of operations, and wasted their recharges."
+    size_s = float(wasted_us) / len(measurement.peaks_s) / 1e6
+    return [Cause(name="brownouts", size_s=size_s, text=text)]
+
+
+def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> list[Cause]:
+    pace = f"{percent(abs(clock_rate - 1))} {'fast' if clock_rate > 1 else 'slow'}"
+
+    def on_host_clock(time_s: float) -> str:
+        return duration(time_s / clock_rate)
+
+    return [
+        Cause(
+            name="wake",
+            size_s=overhead["wake_s"],
+            text=f"The node takes {on_host_clock(latency.wake_s)} to wake after a recharge.",
+        ),
+        Cause(
+            name="boot",
+            size_s=overhead["boot_s"],
+            text=f"The node takes {on_host_clock(latency.boot_s)} to boot after a recharge.",
+        ),
+        Cause(
+            name="sensing_overrun",
+            size_s=overhead["sensing_overrun_s"],
+            text=f"Sensing runs {on_host_clock(latency.sensing_s)} over the time set for it.",
+        ),
+        Cause(
+            name="airtime_overrun",
+            size_s=overhead["airtime_overrun_s"],
+            text=f"A transmission runs {on_host_clock(latency.airtime_s)} over its airtime.",
+        ),
+        Cause(
+            name="clock_rate",
+            size_s=overhead["clock_rate_s"],
+            text=f"The node's clock runs {pace}, and with it everything that the node times."
+            if abs(clock_rate - 1) >= 1e-6
+            else "The node's clock and the host's disagree on how long the operations took.",
+        ),
+    ]
+
+
+def _delayed(times: Distribution, by_s: float) -> Distribution:
+    match times:
+        case Constant():
+            return Constant(times.value_s + by_s)
+        case Discrete():
+            return Discrete(times.values_s + by_s, times.weights)
+        case Uniform():
+            return Uniform(times.low_s + by_s, times.high_s + by_s)
+    drawn_s = np.sort(times.sample(np.random.default_rng(0), _QUANTILES * _SAMPLES_A_QUANTILE))
+    quantiles_s = drawn_s.reshape(_QUANTILES, -1).mean(axis=1)
+    return Discrete(quantiles_s * (times.mean_s / quantiles_s.mean()) + by_s)

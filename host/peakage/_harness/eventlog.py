@@ -1,0 +1,235 @@
+"""The event log: a CSV file, appended as the run goes. docs/protocol.md describes its columns."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._analysis.operations import Integers, Operations, Outcome
+from peakage._analysis.timebase import host_times
+from peakage._errors import InputError
+from peakage._harness.ledger import Event
+
+VERSION = 1
+
+_COLUMNS = (
+    b"event,host_us,boot,op,sent,packet,attempt,start_us,idle_us,wake_us,age_us,limit_us,"
+    b"end_us,recharge_us,work_us,outcome,count\n"
+)
+_NUMBERS = _COLUMNS.decode().split(",")[1:-2]
+_OPERATION_ROW = "%s" + ",%d" * len(_NUMBERS) + ",%s,\n"
+_OTHER_ROW = "%s,%d,%d,%d" + "," * (len(_NUMBERS) - 1) + "%d\n"
+_ROW_TYPE = np.dtype([("event", "S1"), *((name, "i8") for name in _NUMBERS), ("outcome", "S10")])
+OPERATION_ROWS = (b"sense,", b"transmit,")
+_HOLES = ("start", "reboot", "missing", "stall")
+_OTHERS = (*_HOLES, "boot", "corrupt", "repeated", "resent", "disconnect", "reconnect", "stop")
+_CHUNK = 16384  # rows parsed at a time
+
+HEADER = _COLUMNS + (_OTHER_ROW % ("version", 0, 0, 0, VERSION)).encode()
+
+
+def format_events(events: Sequence[Event]) -> bytes:
+    rows = [(_OPERATION_ROW if len(event) > 5 else _OTHER_ROW) % event for event in events]
+    return "".join(rows).encode()
+
+
+@dataclass(frozen=True)
+class Log:
+    operations: Operations
+    counts: Counter[str]  # of each event that is not an operation
+    boots: int
+    next_op: int
+    sent: int
+    host_us: int
+    whole_bytes: int  # up to the end of the last whole row
+
+
+def read_log(file: BinaryIO, name: str) -> Log:
+    """Read a log. A torn last line, as a kill or a full disk leaves, is passed over."""
+    rows = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
+    file.seek(0)
+    reader = _Reader(rows, name, _check_header(file, name))
+    for lines in _chunks(islice(file, max(rows - 2, 0))):  # a run may be adding more
+        reader.add(lines)
+    return reader.finish()
+
+
+def _check_header(file: BinaryIO, name: str) -> int:
+    head = b"".join(file.readline(1000) for _ in range(2))
+    lines = head.removeprefix(b"\xef\xbb\xbf").replace(b"\r", b"").splitlines(keepends=True)
+    version = lines[-1].rpartition(b",")[2].strip() if lines else b""
+    if head.count(b"\nversion,") and version.isdigit() and int(version) > VERSION:
+        raise InputError(f"{name} is a version {int(version)} log; upgrade peakage to read it")
+    if b"".join(lines) != HEADER:
+        raise InputError(f"{name} does not begin as a peakage event log does; was it edited?")
+    return len(head)
+
+
+def _chunks(rows: Iterator[bytes]) -> Iterator[list[bytes]]:
+    while lines := list(islice(rows, _CHUNK)):
+        yield lines
+
+
+class _Reader:
+    def __init__(self, rows: int, name: str, header_bytes: int) -> None:
+        self.name = name
+        self.line = 2
+        self.rows = 0
+        self.whole_bytes = header_bytes
+        self.boots = self.next_op = self.sent = self.host_us = 0
+        self.counts: Counter[str] = Counter()
+        narrow = "op lag_us packet attempt age_us limit_us recharge_us wake_us work_us overrun_us"
+        self.columns: dict[str, NDArray[Any]] = {
+            **{key: np.zeros(rows, np.int32) for key in narrow.split()},
+            **{key: np.zeros(rows, np.bool_) for key in ("transmit", "cold", "hole", "measured")},
+            "start_us": np.zeros(rows, np.int64),
+            "outcome": np.zeros(rows, np.uint8),
+        }
+
+    def add(self, lines: list[bytes]) -> None:
+        self.whole_bytes += sum(map(len, lines))
+        others = [n for n, line in enumerate(lines) if not line.startswith(OPERATION_ROWS)]
+        for skipped, n in enumerate(others):
+            self._other(lines[n], self.rows + n - skipped, self.line + n + 1)
+        operations = (
+            [line for line in lines if line.startswith(OPERATION_ROWS)] if others else lines
+        )
+        if operations:
+            try:
+                self._operations(_parse(operations))
+            except InputError:
+                raise
+            except ValueError:
+                raise self._damaged(self.line + _first_damaged(lines) + 1) from None
+        self.line += len(lines)
+
+    def _damaged(self, line: int) -> InputError:
+        return InputError(f"{self.name}, line {line}: not an event that peakage wrote")
+
+    def _other(self, line: bytes, next_row: int, number: int) -> None:
+        if not line.strip():
+            return
+        cells = line.decode(errors="replace").split(",")
+        try:
+            host_us, boot, op, count = map(int, (*cells[1:4], cells[len(_NUMBERS) + 2]))
+        except (ValueError, IndexError):
+            raise self._damaged(number) from None
+        event = cells[0]
+        if event not in _OTHERS:
+            raise self._damaged(number)
+        self.counts[event] += count
+        self.columns["hole"][next_row] |= event in _HOLES
+        self.columns["cold"][next_row] |= event in ("boot", "reboot", "start")
+        self.boots = max(self.boots, boot)
+        self.next_op = max(self.next_op, op + count * (event == "missing"))
+        self.host_us = max(self.host_us, host_us)
+
+    def _operations(self, table: NDArray[Any]) -> None:
+        first, self.rows = self.rows, self.rows + len(table)
+        outcome = _outcomes(table)
+        measured = table["recharge_us"] < 0
+        recharge_us = np.where(measured, table["idle_us"] - table["wake_us"], table["recharge_us"])
+        lasted_us = table["end_us"] - table["start_us"]
+        self._put("op", first, table["op"])
+        ops = self.columns["op"][: self.rows]
+        steps = np.diff(ops[max(first - 1, 0) :])
+        if (steps <= 0).any():
+            raise InputError(f"{self.name}: its operations are out of order; was it sorted?")
+        self.columns["hole"][self.rows - len(steps) : self.rows] |= steps > 1
+        packet = np.searchsorted(ops, table["packet"].astype(ops.dtype)).clip(max=self.rows - 1)
+        for key, values in {
+            **{key: table[key] for key in ("start_us", "attempt", "age_us", "limit_us", "work_us")},
+            "transmit": table["event"] == b"t",
+            "outcome": outcome,
+            "measured": measured,
+            "lag_us": table["host_us"] - table["start_us"],
+            "packet": np.where(ops[packet] == table["packet"], packet, -1),
+            "recharge_us": recharge_us,
+            "wake_us": table["idle_us"] - recharge_us,
+            "overrun_us": np.where(outcome == Outcome.CUT, 0, lasted_us - table["work_us"]),
+        }.items():
+            self._put(key, first, values)
+        last = table[-1]
+        self.next_op = max(self.next_op, int(last["op"]) + 1)
+        self.sent = int(last["sent"]) + (last["event"] == b"t")
+        self.host_us = max(self.host_us, int(last["host_us"]))
+
+    def _put(self, key: str, first: int, values: NDArray[Any]) -> None:
+        if self.columns[key].dtype == np.int32 and np.abs(values).max() >= 1 << 30:
+            self.columns[key] = self.columns[key].astype(np.int64)
+        self.columns[key][first : first + len(values)] = values
+
+    def finish(self) -> Log:
+        columns = {key: column[: self.rows] for key, column in self.columns.items()}
+        self.columns.clear()
+        del columns["op"]
+        new_boot = columns["cold"]
+        start_s, rate = host_times(columns.pop("start_us"), columns.pop("lag_us"), new_boot)
+        columns["hole"][:1] = True
+        columns["cold"] = new_boot & ~columns["hole"]
+        columns["wake_us"][columns["hole"]] = 0
+        _time_cold_boots(columns, columns.pop("measured"), start_s, rate)
+        operations = Operations(start_s=start_s, clock_rate=rate, **columns)
+        return Log(
+            operations,
+            self.counts,
+            self.boots,
+            self.next_op,
+            int(self.sent),
+            self.host_us,
+            self.whole_bytes,
+        )
+
+
+def _time_cold_boots(
+    columns: dict[str, Integers],
+    measured: NDArray[np.bool_],
+    start_s: NDArray[np.float64],
+    rate: float,
+) -> None:
+    """A node that was off cannot say for how long; the host's clock can."""
+    rows = np.flatnonzero(columns["cold"])
+    if not len(rows):
+        return
+    before, measured = rows - 1, measured[rows]
+    idle_us = np.rint((start_s[rows] - start_s[before]) * rate * 1e6).astype(np.int64)
+    idle_us -= columns["work_us"][before] + columns["overrun_us"][before].astype(np.int64)
+    known = np.where(measured, columns["wake_us"][rows], columns["recharge_us"][rows])
+    # Nobody saw a cut operation end: take it that the boot after it was a usual one.
+    cut = columns["outcome"][before] == Outcome.CUT
+    boots_us = (idle_us - known)[~cut & ~measured]
+    usual_us = int(np.median(boots_us)) if len(boots_us) else 0
+    unspent_us = cut * np.clip(known + usual_us - idle_us, 0, columns["work_us"][before])
+    columns["work_us"][before] -= unspent_us
+    idle_us += unspent_us
+    for key, rest_is in (("recharge_us", measured), ("wake_us", ~measured)):
+        if np.abs(idle_us - known).max() >= 1 << 30:
+            columns[key] = columns[key].astype(np.int64)
+        columns[key][rows[rest_is]] = (idle_us - known)[rest_is]
+
+
+def _parse(lines: list[bytes]) -> NDArray[Any]:
+    return np.loadtxt(lines, _ROW_TYPE, delimiter=",", usecols=range(len(_NUMBERS) + 2), ndmin=1)
+
+
+def _outcomes(table: NDArray[Any]) -> NDArray[np.uint8]:
+    codes = np.full(len(table), len(Outcome), np.uint8)
+    for outcome in Outcome:
+        codes[table["outcome"] == outcome.name.lower().encode()] = outcome
+    if codes.max() == len(Outcome):
+        raise ValueError("unknown outcome")
+    return codes
+
+
+def _first_damaged(lines: list[bytes]) -> int:
+    for n, line in enumerate(lines):
+        try:
+            if line.startswith(OPERATION_ROWS):
+                _outcomes(_parse([line]))
+        except ValueError:
+            return n
+    return 0

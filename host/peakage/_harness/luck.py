@@ -1,0 +1,124 @@
+"""What the host injects: a seeded stream each for recharge, sensing, erasure and feedback.
+
+A draw depends on the seed and its place in the stream alone, so two policies or two runtimes can
+meet the same luck, and a lost line changes no later draw.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._harness.plan import Position, microseconds
+from peakage._model.distributions import Distribution
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+
+_BLOCK = 4096
+
+
+class Stream:
+    """An endless sequence. It remembers a block's worth behind the furthest place read."""
+
+    def __init__(self, blocks: Iterator[NDArray[Any]]) -> None:
+        self._blocks = blocks
+        self._values: list[int] = []
+        self._first = 0
+
+    def at(self, index: int) -> int:
+        try:
+            return self._values[index - self._first]
+        except IndexError:
+            return self.run(index, 1)[0]
+
+    def run(self, index: int, count: int) -> list[int]:
+        while self._first + len(self._values) < index + count:
+            forgotten = max(len(self._values) - _BLOCK, 0)
+            self._first += forgotten
+            self._values = self._values[forgotten:] + next(self._blocks).tolist()
+        return self._values[index - self._first : index - self._first + count]
+
+
+class Harvested:
+    """Recharges from a recording. It plays on through operations and the node's delays, so each
+    recharge is known only once the operation before it has begun.
+    """
+
+    def __init__(self, harvest: Harvest, start: Position) -> None:
+        self._harvest = harvest
+        self._times_us: deque[int] = deque(maxlen=_BLOCK)
+        self._next = start.ops
+        self._played_us = start.played_us
+        self._last_start: tuple[int, int, int] | None = None  # operation, its stamp, our position
+        self.extend(0)
+
+    def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
+        """Play through the delays since the last start. Call before this operation's `extend`."""
+        if op + 1 != self._next:
+            return
+        if follows_on and self._last_start and self._last_start[0] == op - 1:
+            _, last_stamp_us, last_played_us = self._last_start
+            self._played_us = last_played_us + stamp_us - last_stamp_us
+        self._last_start = (op, stamp_us, self._played_us)
+
+    def extend(self, work_us: int) -> None:
+        """Add the recharge that follows an operation of this length."""
+        self._played_us += work_us
+        self._times_us.append(microseconds(self._harvest.recharge_s(self._played_us / 1e6)))
+        self._played_us += self._times_us[-1]
+        self._next += 1
+
+    def at(self, index: int) -> int:
+        return self._times_us[min(index - self._next, -1)]
+
+    def run(self, index: int, count: int) -> list[int]:
+        return [self.at(each) for each in range(index, min(index + count, self._next))]
+
+
+class Luck:
+    def __init__(self, scenario: Scenario, seed: int, start: Position) -> None:
+        recharge, sensing, erasure, feedback = np.random.default_rng(seed).spawn(4)
+        self.airtime_us = microseconds(scenario.airtime_s)
+        self.sensing_us = Stream(_draws_us(scenario.sensing, sensing))
+        self.erased = Stream(scenario.erasure.outcomes(erasure))
+        self.ack_lost = Stream(feedback.random(_BLOCK) < scenario.ack_loss for _ in repeat(None))
+        self.recharge_us: Stream | Harvested
+        if isinstance(scenario.recharge, Harvest):
+            self.recharge_us = Harvested(scenario.recharge, start)
+        elif isinstance(scenario.recharge, RechargeList):
+            self.recharge_us = Stream(_listed_us(scenario.recharge))
+        else:
+            self.recharge_us = Stream(_draws_us(scenario.recharge, recharge))
+        self.follows_decisions = isinstance(self.recharge_us, Harvested)
+        self._sent = start.sent
+        self._sensed = start.ops - start.sent
+
+    def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
+        """Learn when an operation began, and whether no hole lies before it. Then `follow`."""
+        if isinstance(self.recharge_us, Harvested):
+            self.recharge_us.starts(op, stamp_us, follows_on)
+
+    def follow(self, ops: int, sent: int) -> None:
+        """Learn that `ops` operations have begun, `sent` of them transmissions."""
+        if isinstance(self.recharge_us, Harvested):
+            while self._sent < sent:
+                self.recharge_us.extend(self.airtime_us)
+                self._sent += 1
+            while self._sensed < ops - sent:
+                self.recharge_us.extend(self.sensing_us.at(self._sensed))
+                self._sensed += 1
+
+
+def _draws_us(times: Distribution, rng: np.random.Generator) -> Iterator[NDArray[np.int64]]:
+    while True:
+        yield np.rint(times.sample(rng, _BLOCK) * 1e6).astype(np.int64)
+
+
+def _listed_us(listed: RechargeList) -> Iterator[NDArray[np.int64]]:
+    times_us = np.rint(listed.times_s * 1e6).astype(np.int64)
+    times_us = np.tile(times_us, max(_BLOCK // len(times_us), 1))
+    while True:
+        yield from np.array_split(times_us, max(len(times_us) // _BLOCK, 1))

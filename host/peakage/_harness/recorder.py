@@ -1,0 +1,61 @@
+"""Joins the harness to the log: what a runtime or a port drives."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+from peakage._harness.eventlog import format_events
+from peakage._harness.harness import Harness
+
+_FLUSH_S = 0.1
+
+
+class Recorder:
+    """Has the harness's `receive`, `done` and `wake_us`; writes its events as they come."""
+
+    def __init__(
+        self,
+        harness: Harness,
+        write: Callable[[bytes], object],
+        console: Callable[[str], None] = lambda line: None,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        self.harness = harness
+        self.done = False
+        self.wake_us = harness.wake_us
+        self.interrupted = False  # set it, from a signal handler, to end the run
+        self.now_us = 0
+        self.last_said: deque[str] = deque(maxlen=8)
+        self._write = write
+        self._console = console
+        self._progress = progress
+        self._flush_at = 0.0
+
+    def receive(self, data: bytes, now_us: int) -> bytes:
+        if self.done:
+            return b""
+        harness = self.harness
+        self.now_us = now_us
+        answer = harness.stop(now_us) if self.interrupted else harness.receive(data, now_us)
+        self.done = harness.done
+        self.wake_us = harness.wake_us
+        if time.monotonic() >= self._flush_at:
+            self.flush()
+        return answer
+
+    def flush(self) -> None:
+        harness = self.harness
+        self._flush_at = time.monotonic() + _FLUSH_S
+        events, harness.ledger.events = harness.ledger.events, []
+        if events:
+            self._write(format_events(events))
+        lines, harness.console = harness.console, []
+        for line in lines:
+            text = line.decode(errors="replace").rstrip()
+            self.last_said.append("".join(c if c.isprintable() else "?" for c in text))
+            self._console(self.last_said[-1])
+        self._progress(harness.share_done)
+
+    def close(self) -> None:
+        self.harness.stop(self.now_us)
+        self.flush()

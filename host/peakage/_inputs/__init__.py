@@ -1,1 +1,0 @@
-"""Readers of what users bring: experiment files, tables and recordings."""

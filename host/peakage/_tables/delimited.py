@@ -1,0 +1,247 @@
+"""The cells of a CSV, TSV or whitespace-separated file, parsed by pandas."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from peakage._errors import InputError, warn
+from peakage._tables.cells import (
+    MAX_COLUMNS,
+    SHORT,
+    Numbers,
+    Texts,
+    as_numbers,
+    decimal_marks,
+    precision_for,
+)
+from peakage._tables.dates import ISO
+from peakage._tables.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
+
+_HEAD_LINES = 400
+_HEAD_BYTES = 300_000
+_EMPTY_ROW = re.compile(rb'\n[ \t,;|"]*+(?=\n)')
+_MAYBE_COMMENT = re.compile(rb'\n[ \t"]*+(?:#|//|%|```)[^\n]*')
+_TOTALS = re.compile(
+    rb'\n[ \t,;|"]*+((?:grand )?totals?|sum|summe|gesamt|average|mean|mittelwert):?"?[ \t,;|]',
+    re.IGNORECASE,
+)
+
+
+class DelimitedCells:
+    def __init__(self, path: Path, data: bytes) -> None:
+        self._path = path
+        lines = _head(data)
+        head = [line.decode() for line in lines]
+        for number, line in enumerate(head, 1):
+            if not is_comment(line[:200]) and is_too_wide(line):
+                raise self._fault(number, f"more than the limit of {MAX_COLUMNS:,} columns")
+        layout = find_layout(head)
+        if layout is None or not layout.rows:
+            raise InputError(f"{path}: no rows of data")
+        self._layout = layout
+        self._width = layout.columns
+        if layout.header and len(layout.header) < layout.filled:
+            raise self._fault(
+                layout.first_line + 1,
+                f"{layout.filled} fields, but the header has {len(layout.header)}; "
+                "a field that holds the separator needs quotes",
+            )
+        self.headers = (layout.header + [""] * self._width)[: self._width]
+        self.decimal_mark = layout.decimal_mark
+        self._body, rows = _body(data, lines, layout)
+        self._refuse_totals()
+        if layout.separator == ";" and self.decimal_mark is None:
+            self._warn_of_dots()
+
+        self._iso_columns = [
+            at for at, cell in enumerate(layout.rows[0][: self._width]) if ISO.match(cell)
+        ]
+        self._id_columns = [at for at in range(self._width) if _are_ids(self.head(at))]
+        checked = not self._is_regular(rows)
+        if checked:
+            self._check_rows()
+        self._frame = self._read(
+            range(self._width),
+            dtype=dict.fromkeys(self._iso_columns, SHORT) | dict.fromkeys(self._id_columns, object),
+            **self._conversion,
+        )
+        if len(self._frame) != rows and not checked:
+            self._check_rows()
+        if self._frame.empty:
+            raise InputError(f"{path}: no rows of data")
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def line(self, row: int) -> int:
+        last = (self._layout.first_line + 1, [""])
+        return next(islice(self._records(), row, None), last)[0]
+
+    def parsed(self, index: int) -> Numbers | None:
+        if index in self._id_columns:
+            return as_numbers(self._read([index], **self._conversion)[index])
+        return as_numbers(self._frame[index])
+
+    def text(self, index: int) -> Texts:
+        column = self._frame[index]
+        if index in self._iso_columns or pd.api.types.infer_dtype(column) != "string":
+            column = self._read([index], dtype=object, na_filter=False)[index]
+        return column.to_numpy(dtype=object, na_value="")
+
+    def ascii(self, index: int) -> NDArray[np.bytes_]:
+        frame = self._frame
+        if index not in self._iso_columns:
+            frame = self._read([index], dtype=SHORT, na_filter=False)
+        return np.array(frame[index], dtype=SHORT)
+
+    def head(self, index: int) -> list[str]:
+        return [row[index] for row in self._layout.rows if index < len(row)]
+
+    def _fault(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self._path}, line {line}: {cause}")
+
+    def _refuse_totals(self) -> None:
+        """A label that only one of the last rows has is not a source's name."""
+        start = len(self._body)
+        for _ in range(10):
+            start = max(self._body.rfind(b"\n", 0, start), 0)
+        for found in _TOTALS.finditer(self._body, start):
+            if self._body.count(found[0]) == 1:
+                raise self._fault(
+                    self._body.count(b"\n", 0, found.end()),
+                    f"a row of {found[1].decode()!r} is not data; remove it",
+                )
+
+    def _warn_of_dots(self) -> None:
+        numbers = [cell for row in self._layout.rows for cell in row if decimal_marks(cell)]
+        dotted = [cell for cell in numbers if "." in cell]
+        if dotted and all(len(decimal_marks(cell)) == 2 for cell in numbers):
+            warn(
+                f"{self._path}: the dot in {dotted[0]!r} is read as a decimal point; "
+                "if it separates thousands, save the file without such separators"
+            )
+
+    @cached_property
+    def _conversion(self) -> dict[str, Any]:
+        comma = self.decimal_mark == "," and self._layout.separator != ","
+        precision = precision_for(self._body, chain.from_iterable(self._layout.rows))
+        return {"na_values": [""], "decimal": "," if comma else ".", **precision}
+
+    def _read(self, columns: range | list[int], **options: Any) -> pd.DataFrame:
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                frame: pd.DataFrame = pd.read_csv(
+                    io.BytesIO(self._body),
+                    sep=self._layout.separator,
+                    header=0,
+                    names=range(self._width),
+                    usecols=list(columns),
+                    index_col=False,
+                    skipinitialspace=True,
+                    keep_default_na=False,
+                    engine="c",
+                    **options,
+                )
+        except (ValueError, OverflowError) as error:
+            self._check_rows()
+            raise InputError(f"{self._path}: not a table: {str(error).strip()}") from None
+        return frame
+
+    def _is_regular(self, rows: int) -> bool:
+        """Whether every line has the usual number of separators. Pandas pads short rows."""
+        separator = self._layout.separator.encode()
+        if self._layout.width > self._width and (
+            self._body.count(separator * (self._layout.width - self._width) + b"\n") != rows
+        ):
+            return False
+        others = bytes(byte for byte in range(256) if byte not in separator + b"\n")
+        marks = self._body.translate(None, others).partition(b"\n")[2]
+        row = separator * (self._layout.width - 1)
+        if marks.count(separator) != rows * len(row):
+            return False
+        return not row or marks.count(row + b"\n") == rows
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row, with the line on which it begins."""
+        lines = io.TextIOWrapper(io.BytesIO(self._body), encoding="utf-8", newline="\n")
+        lines.readline()
+        reader = csv.reader(lines, delimiter=self._layout.separator, skipinitialspace=True)
+        line = 1
+        try:
+            for row in reader:
+                if row:
+                    yield line, row
+                line = reader.line_num + 1
+        except csv.Error:
+            raise self._fault(line, "a quote is never closed, or a field is too long") from None
+
+    def _check_rows(self) -> None:
+        separator, filled = self._layout.separator, self._layout.filled
+        for line, row in self._records():
+            if len(row) < filled or (len(row) > self._width and filled_width(row) > self._width):
+                unclosed = row[-1].endswith("\n")
+                raise self._fault(
+                    line,
+                    "a quote is never closed"
+                    if unclosed
+                    else f"{len(row)} field(s), where the table has {self._width}: "
+                    f"{separator.join(row)[:60]!r}",
+                )
+            for field in row:
+                if "\n" in field and any(
+                    len(split(part, separator)) >= filled and re.search(r"\d", part)
+                    for part in field.split("\n")[1:]
+                ):
+                    raise self._fault(line, "a quote that opens here takes in the rows below it")
+
+
+def _are_ids(cells: list[str]) -> bool:
+    """Numbers that repeat may name sources. Keeping them as written spares a second reading."""
+    return len(set(cells)) <= len(cells) / 4 and all(map(str.isdigit, cells))
+
+
+def _head(data: bytes) -> list[bytes]:
+    """The first lines: enough of them to reach well past any preamble."""
+    lines = []
+    size = filled = 0
+    for line in io.BytesIO(data):
+        lines.append(line[:-1])
+        if line.strip(b' \t,;|"\n') and not line.startswith(b"#"):
+            size, filled = size + len(line), filled + 1
+        if filled == _HEAD_LINES or (size > _HEAD_BYTES and filled > 2) or len(lines) == 100_000:
+            break
+    return lines
+
+
+def _body(data: bytes, lines: list[bytes], layout: Layout) -> tuple[bytes, int]:
+    """The rows alone, and how many lines they fill.
+
+    Other lines are emptied rather than removed, so that line numbers hold. One line is put above
+    them all, from which pandas takes the number of columns.
+    """
+    start = sum(len(line) + 1 for line in lines[: layout.first_line])
+    body = b"\n" * (layout.first_line + 1) + memoryview(data)[start:]
+    if layout.header_line is not None:
+        body = body.replace(b"\n" + lines[layout.header_line] + b"\n", b"\n\n")
+    if any(mark in body for mark in (b"#", b"%", b"/", b"`")):
+        body = _MAYBE_COMMENT.sub(
+            lambda line: b"\n" if is_comment(line[0][1:].decode()) else line[0], body
+        )
+    if layout.separator == " ":
+        body = body.replace(b"\t", b" ")
+        while b"  " in body:
+            body = body.replace(b"  ", b" ")
+        body = body.replace(b"\n ", b"\n").replace(b" \n", b"\n")
+    body, empty = _EMPTY_ROW.subn(b"\n", body)
+    rows = body.count(b"\n") - 1 - empty
+    return layout.separator.join("x" * layout.columns).encode() + body, rows

@@ -1,0 +1,240 @@
+"""The one reader of users' tables: CSV, TSV, whitespace-separated text and JSON Lines.
+
+    table = read_table(path)
+    len(table), table.columns          # Column: .header as written, .name, .unit (or None)
+    table.column("Received")           # by name, in any case or spacing, or by number from 1
+    table.find("rx", "received")       # the first of these names that is there, or None
+    table.numbers(column)              # float64, as written
+    table.quantities(column, "time")   # float64 in SI units, by the header's unit: ages, powers
+    table.labels(column)               # Labels: .names[.codes[row]] is the cell's text
+    table.booleans(column)
+    table.times(column)                # Times: .origin_s + .offsets_s; .since(origin_s); .clock
+    table.line(row)                    # the file's line for a row from 0; slow, for messages
+    table.fault(row, cause)            # an InputError that names the file and that line
+
+An empty cell is refused, or is NaN with `blank_ok=True`. `unit=` stands in where a header has no
+unit. Whatever cannot be read for certain raises InputError, naming the line and the cause.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from peakage._errors import InputError
+from peakage._tables.cells import BOOLEANS, CellError, Cells, Floats, read_numbers
+from peakage._tables.dates import first_text, is_time, read_dates
+from peakage._tables.delimited import DelimitedCells
+from peakage._tables.json_lines import JsonCells
+from peakage._tables.layout import is_value
+from peakage._tables.text import read_text
+from peakage._tables.times import Times, read_number_times
+from peakage._units import Dimension, dimension_of, unit_scale
+
+__all__ = ["Column", "Labels", "Table", "Times", "read_table"]
+
+MAX_FILE_BYTES = 2_000_000_000
+
+_UNIT_IN_BRACKETS = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
+_UNIT_AT_END = (
+    re.compile(r"(.+?)[ _,]+(\w{0,2}W[/_]\S+)", re.IGNORECASE),
+    re.compile(r"(.+?)(?: in |[ _/,.-]+)([^\W_]+)", re.IGNORECASE),
+    re.compile(r"(.*[a-z])(Ms|Us|Ns|Sec|Secs|Seconds|Millis|Micros|Nanos)"),
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int  # from 0
+    header: str  # as written; empty where the file has none
+    name: str  # the header less its unit, in lower case, with letters and digits only
+    unit: str | None
+
+    def __str__(self) -> str:
+        return f"column {self.header!r}" if self.header else f"column {self.index + 1}"
+
+    @cached_property
+    def last_name(self) -> str:
+        """The name of a nested key such as `uplink.received_at`, less the keys above it."""
+        return _column(self.index, self.header.rpartition(".")[2]).name
+
+    @property
+    def dimension(self) -> Dimension | None:
+        return dimension_of(self.unit) if self.unit else None
+
+
+class Labels(NamedTuple):
+    codes: NDArray[np.intp]
+    names: list[str]  # in order of first appearance, without surrounding spaces
+
+
+class Table:
+    def __init__(self, path: Path, cells: Cells) -> None:
+        self.path = path
+        self.columns = tuple(_column(index, text) for index, text in enumerate(cells.headers))
+        self._cells = cells
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def line(self, row: int) -> int:
+        return self._cells.line(int(row))
+
+    def fault(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line(row)}: {cause}")
+
+    def describe_columns(self) -> str:
+        """The end of a message about a column that was not found."""
+        if not any(column.header for column in self.columns):
+            return f"it has no header, and {len(self.columns)} column(s), numbered from 1"
+        return "its columns are " + ", ".join(repr(each.header) for each in self.columns[:30])
+
+    def find(self, *names: str) -> Column | None:
+        for name in names:
+            plain = _plain(name)
+            found = (
+                [each for each in self.columns if name and each.header == name.strip()]
+                or [each for each in self.columns if plain and _plain(each.header) == plain]
+                or [each for each in self.columns if plain and each.name == plain]
+            )
+            if len(found) > 1:
+                numbers = " and ".join(str(each.index + 1) for each in found)
+                raise InputError(
+                    f"{self.path}: columns {numbers} are each called {name!r}; "
+                    "choose one by its number"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def column(self, key: str | int) -> Column:
+        if isinstance(key, str):
+            if found := self.find(key):
+                return found
+            key = int(key) if re.fullmatch(r"\s*[0-9]{1,9}\s*", key) else key
+        if isinstance(key, int) and 1 <= key <= len(self.columns):
+            return self.columns[key - 1]
+        raise InputError(f"{self.path} has no column {key!r}; {self.describe_columns()}")
+
+    def numbers(self, column: Column, *, blank_ok: bool = False) -> Floats:
+        try:
+            values = read_numbers(self._cells, column.index).astype(float)
+        except CellError as error:
+            raise self.fault(error.row, f"{column}: {error}") from None
+        return values if blank_ok else self._filled(column, values)
+
+    def quantities(
+        self,
+        column: Column,
+        dimension: Dimension,
+        *,
+        unit: str | None = None,
+        blank_ok: bool = False,
+    ) -> Floats:
+        scale = self._scale(column, dimension, unit)
+        if scale is None:
+            raise self._no_unit(column, dimension)
+        return self.numbers(column, blank_ok=blank_ok) * scale
+
+    def labels(self, column: Column) -> Labels:
+        codes, written = pd.factorize(self._cells.text(column.index))
+        tidy = [unicodedata.normalize("NFC", name.strip()) for name in written]
+        merged, names = pd.factorize(np.array(tidy, dtype=object))
+        return Labels(merged[codes], list(names))
+
+    def booleans(self, column: Column) -> NDArray[np.bool_]:
+        codes, names = self.labels(column)
+        meanings = [BOOLEANS.get(re.sub(r"[.,]0+$", "", name.lower())) for name in names]
+        if None in meanings:
+            code = meanings.index(None)
+            row = int(np.argmax(codes == code))
+            raise self.fault(row, f"{column}: {names[code]!r} is not 0 or 1, true or false")
+        return np.array(meanings, dtype=bool)[codes]
+
+    def holds_dates(self, column: Column) -> bool:
+        """Whether the column begins with a date or a time of day, rather than a number."""
+        return is_time(first_text(self._cells, column.index))
+
+    def holds_words(self, column: Column) -> bool:
+        """Whether the column begins with a name, rather than a number, a time, a yes or a no."""
+        first = first_text(self._cells, column.index)
+        return bool(first) and not is_value(first)
+
+    def times(self, column: Column, *, blank_ok: bool = False) -> Times:
+        """Numbers with a unit, Unix times, or dates and times of day.
+
+        A column of dates is joined with a neighbouring one of times of day: pass either.
+        """
+        times = self.times_if_known(column)
+        if times is None:
+            raise self._no_unit(column, "time")
+        if not blank_ok:
+            self._filled(column, times.offsets_s)
+        return times
+
+    def times_if_known(self, column: Column, *, unit: str | None = None) -> Times | None:
+        """The same, with NaN for an empty cell; None for numbers that lack a unit."""
+        try:
+            if self.holds_dates(column):
+                return read_dates(self._cells, column.index)
+            scale = self._scale(column, "time", unit)
+            if not scale and column.unit and not re.search("(?i)utc|unix|epoch", column.unit):
+                return None  # ticks may be as large as a Unix time
+            return read_number_times(self._cells, column.index, scale)
+        except CellError as error:
+            raise self.fault(error.row, f"{column}: {error}") from None
+
+    def _scale(self, column: Column, dimension: Dimension, fallback: str | None) -> float | None:
+        unit = column.unit if column.dimension else fallback
+        if unit is None:
+            return None
+        scale = unit_scale(unit, dimension)
+        if scale is None:
+            raise InputError(f"{self.path}, {column}: {unit!r} is not a unit of {dimension}")
+        return scale
+
+    def _no_unit(self, column: Column, dimension: Dimension) -> InputError:
+        example = {"time": "ms", "power": "uW", "current": "mA", "irradiance": "W/m2"}
+        cause = f"{column.unit!r} is not a unit of {dimension}" if column.unit else "no unit"
+        return InputError(
+            f"{self.path}, {column}: {cause}; give the unit in the header, "
+            f"as in '{dimension} [{example.get(dimension, 'V')}]'"
+        )
+
+    def _filled(self, column: Column, values: Floats) -> Floats:
+        if (blank := np.isnan(values)).any():
+            raise self.fault(int(blank.argmax()), f"{column} has no value")
+        return values
+
+
+def read_table(path: str | Path) -> Table:
+    path = Path(path)
+    data = read_text(path, MAX_FILE_BYTES)
+    if re.match(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+(?:\[\s*+)?\{\s*+["}]', data):
+        return Table(path, JsonCells(path, data))
+    return Table(path, DelimitedCells(path, data))
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _column(index: int, header: str) -> Column:
+    header = header.strip()
+    short = header[:200]
+    if match := _UNIT_IN_BRACKETS.fullmatch(short):
+        return Column(index, header, _plain(match[1]), match[2].strip() or None)
+    if dimension_of(short) and len(short) > 1:
+        return Column(index, header, _plain(short), short)
+    for pattern in _UNIT_AT_END:
+        match = pattern.fullmatch(short)
+        # In `latency_min` and `node_d` the ending is more likely a word than a unit.
+        if match and match[2].lower() not in ("min", "d", "day") and dimension_of(match[2]):
+            return Column(index, header, _plain(match[1]), match[2])
+    return Column(index, header, _plain(header), None)

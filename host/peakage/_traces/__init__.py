@@ -1,0 +1,1 @@
+"""Recordings of harvests, losses and durations, and logs of deliveries."""

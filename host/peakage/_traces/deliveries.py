@@ -1,0 +1,235 @@
+"""Anyone's log of deliveries, as generation and reception times on one clock for each source."""
+
+import unicodedata
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._analysis.deliveries import Deliveries, clock_fault
+from peakage._errors import InputError, warn
+from peakage._tables.cells import Floats
+from peakage._tables.table import Column, Labels, Table, Times
+from peakage._traces.erasures import marked_lost
+from peakage._traces.log_columns import LogColumns
+from peakage._units import unit_scale
+
+MAX_SOURCES = 100_000
+
+_LONGEST_S = 1e12
+_TEN_YEARS_S = 3.2e8
+_LIKELY_OFFSET_S = 600
+_CLOCKS = {
+    "utc": "Unix times or dates with a time zone",
+    "local": "dates without a time zone",
+    "elapsed": "times without a date",
+}
+
+
+def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict[str, Deliveries]:
+    """`unit` stands in for the columns of numbers whose header has none."""
+    _check_unit(table, columns, unit)
+    with np.errstate(over="ignore", invalid="ignore"):
+        generated_s, received_s = _times(table, columns, unit)
+    arrived = ~np.isnan(received_s)
+    if not arrived.any():
+        raise InputError(f"{table.path}: no row has a time of reception")
+    if (blank := arrived & np.isnan(generated_s)).any():
+        raise table.fault(int(blank.argmax()), f"{columns.generated or columns.age} has no value")
+    if (absurd := np.fmax(np.abs(generated_s), np.abs(received_s)) > _LONGEST_S).any():
+        raise table.fault(int(absurd.argmax()), "an absurd time; check its unit")
+    if fault := clock_fault(generated_s, received_s):
+        raise table.fault(*fault)
+    _warn_of_marks(table, columns, arrived)
+    _warn_of_ages(table, columns, unit, generated_s, received_s)
+    if not arrived.all():
+        warn(
+            f"{table.path}: {np.count_nonzero(~arrived):,} row(s) have no time of reception, and "
+            f"are taken as lost packets; the first is on line {table.line(int(arrived.argmin()))}"
+        )
+
+    estimated = table.booleans(columns.estimated) if columns.estimated else None
+    packet = None
+    if columns.packet:
+        packet, numbers = table.labels(columns.packet)
+        if "" in numbers and (blank := arrived & (packet == numbers.index(""))).any():
+            raise table.fault(int(blank.argmax()), f"{columns.packet} has no value")
+    groups = _rows_by_source(table, columns.source, arrived)
+    sources = {}
+    for name, rows in groups.items():
+        sources[name] = Deliveries(
+            generated_s[rows],
+            received_s[rows],
+            from_ages=columns.age is not None,
+            estimated=None if estimated is None else estimated[rows],
+            packet=None if packet is None else packet[rows],
+        )
+    for name, rows in groups.items():
+        if (fall := sources[name].clock_restart()) is not None:
+            warn(
+                f"{table.path}, line {table.line(rows[fall])}: the times of source {name!r} jump "
+                "back; rows are put in order of time, so if a clock restarted, wrapped or left "
+                "summer time here, the figures are wrong: split the file at this line"
+            )
+            break
+    return sources
+
+
+def _warn_of_marks(table: Table, columns: LogColumns, arrived: NDArray[np.bool_]) -> None:
+    for column in table.columns:
+        lost = None if column == columns.received else marked_lost(table, column)
+        if lost is not None and (both := lost & arrived).any():
+            warn(
+                f"{table.path}, line {table.line(int(both.argmax()))}: {column} marks "
+                f"{both.sum():,} row(s) as lost, but they have a reception time and are counted; "
+                "remove them if they never arrived"
+            )
+
+
+def _warn_of_ages(
+    table: Table, columns: LogColumns, unit: str | None, generated_s: Floats, received_s: Floats
+) -> None:
+    """Ages on reception that are possible, but more likely come of a wrong column or clock."""
+    ages_s = received_s - generated_s
+    least_s = np.nanmin(ages_s)
+    steady = np.count_nonzero(ages_s < 1.1 * least_s) > np.count_nonzero(ages_s >= 1.1 * least_s)
+    stated = columns.unused_age
+    if stated and (unit or stated.dimension == "time"):
+        with suppress(InputError):
+            stated_s = table.quantities(stated, "time", unit=unit, blank_ok=True)
+            if np.count_nonzero(np.abs(stated_s - ages_s) > stated_s / 10) > len(table) / 2:
+                warn(
+                    f"{table.path}: {stated} is not used, and disagrees with {columns.received} "
+                    f"minus {columns.generated}; choose with --generated or --age"
+                )
+    if np.count_nonzero(ages_s == 0) > len(table) / 2:
+        warn(
+            f"{table.path}: most packets have an age of zero on reception; if the times were "
+            "rounded, as a spreadsheet does on saving, the figures are as coarse as they are"
+        )
+    elif columns.age is None and least_s > _LIKELY_OFFSET_S and steady:
+        warn(
+            f"{table.path}: every packet is at least {least_s:,.0f} s old on reception; if the "
+            "two times are on other clocks or in other time zones, each figure holds the offset"
+        )
+    elif len(table) >= 20 and _span_s(received_s) > 100 * _span_s(generated_s):
+        warn(
+            f"{table.path}: generation times span {_span_s(generated_s):.3g} s, and reception "
+            f"times {_span_s(received_s):.3g} s; check the columns used, and their units"
+        )
+
+
+def _span_s(times_s: Floats) -> float:
+    return float(np.nanmax(times_s) - np.nanmin(times_s))
+
+
+def _check_unit(table: Table, columns: LogColumns, unit: str | None) -> None:
+    if unit is None:
+        return
+    if (scale := unit_scale(unit, "time")) is None:
+        raise InputError(f"--unit {unit!r} is not a unit of time, such as s, ms, us or ns")
+    timed = [each for each in (columns.generated, columns.received, columns.age) if each]
+    stated = {unit_scale(each.unit or "", "time") for each in timed}
+    if not stated & {None, scale}:
+        raise InputError(
+            f"{table.path}, {timed[0]}: the header says {timed[0].unit}, but --unit says {unit}"
+        )
+
+
+def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats, Floats]:
+    if columns.generated and columns.received:
+        generated = _column_times(table, columns.generated, unit)
+        received = _column_times(table, columns.received, unit)
+        _check_one_clock(table, {columns.generated: generated, columns.received: received})
+        return generated.since(received.origin_s), received.offsets_s
+    column = columns.received or columns.generated
+    assert column and columns.age
+    if not (unit or columns.age.dimension):
+        raise _no_unit(table, columns.age)
+    ages_s = table.quantities(columns.age, "time", unit=unit, blank_ok=True)
+    times = _column_times(table, column, unit)
+    if unit and not columns.age.dimension and times.clock == "elapsed" and not column.dimension:
+        unix = table.times_if_known(column)
+        if unix and unix.clock == "utc":
+            times = unix
+            warn(
+                f"{table.path}: {column} is read as Unix times, and only {columns.age} in {unit}; "
+                "if that is wrong, give the unit in its header"
+            )
+    if (blank := np.isnan(times.offsets_s) & ~np.isnan(ages_s)).any():
+        raise table.fault(int(blank.argmax()), f"{column} has no value")
+    if columns.received:
+        return times.offsets_s - ages_s, times.offsets_s
+    # Rounding makes one instant of 0.1 + 0.2 and 0.3 + 0.
+    return np.round(times.offsets_s, 9), np.round(times.offsets_s + ages_s, 9)
+
+
+def _column_times(table: Table, column: Column, unit: str | None) -> Times:
+    times = table.times_if_known(column, unit=unit)
+    if times is None:
+        raise _no_unit(table, column)
+    if times.origin_s > _LONGEST_S:
+        raise InputError(f"{table.path}, {column}: absurd times; check their unit")
+    if times.clock != "elapsed" and np.nanmax(times.offsets_s, initial=0) > _TEN_YEARS_S:
+        row = int(np.nanargmax(np.abs(times.offsets_s - np.nanmedian(times.offsets_s))))
+        raise table.fault(
+            row, f"{column}: clock fault: years away from the other times; was it not yet set?"
+        )
+    return times
+
+
+def _no_unit(table: Table, column: Column) -> InputError:
+    cause = f"{column.unit!r} is not a unit of time" if column.unit else "no unit"
+    return InputError(
+        f"{table.path}, {column}: {cause}; give one with --unit, or in the header, "
+        "as in 'time [ms]'"
+    )
+
+
+def _check_one_clock(table: Table, times: dict[Column, Times]) -> None:
+    (first, one), (second, other) = times.items()
+    if one.clock == other.clock or any(np.isnan(each.offsets_s).all() for each in (one, other)):
+        return
+    raise InputError(
+        f"{table.path}: {first} holds {_CLOCKS[one.clock]}, and {second} {_CLOCKS[other.clock]}; "
+        "an age needs both on one clock, in one time zone"
+    )
+
+
+def _rows_by_source(
+    table: Table, column: Column | None, arrived: NDArray[np.bool_]
+) -> dict[str, NDArray[np.intp]]:
+    rows = np.flatnonzero(arrived)
+    if column is None:
+        return {"all": rows}
+    codes, names = _source_names(table, column, arrived)
+    codes = codes[rows].astype(np.min_scalar_type(len(names)))  # narrow ones sort in linear time
+    ends = np.cumsum(np.bincount(codes, minlength=len(names)))
+    groups = dict(zip(names, np.split(rows[np.argsort(codes, kind="stable")], ends), strict=False))
+    return {name: groups[name] for name in sorted(filter(None, names), key=_numbers_first)}
+
+
+def _source_names(table: Table, column: Column, arrived: NDArray[np.bool_]) -> Labels:
+    codes, names = labels = table.labels(column)
+    if len(names) > MAX_SOURCES:
+        raise InputError(
+            f"{table.path}, {column}: {len(names):,} sources, and the limit is {MAX_SOURCES:,}; "
+            'name another column with --source, or none with --source ""'
+        )
+    if "" in names and (blank := arrived & (codes == names.index(""))).any():
+        raise table.fault(int(blank.argmax()), f"{column} has no value")
+    named = list(filter(None, names))
+    spellings = Counter(map(_spelling, named))
+    if alike := [name for name in named if spellings[_spelling(name)] > 1]:
+        twin = next(name for name in alike[1:] if _spelling(name) == _spelling(alike[0]))
+        warn(f"{table.path}, {column}: {alike[0]!r} and {twin!r} are taken as two sources")
+    return labels
+
+
+def _spelling(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").lstrip("0")
+
+
+def _numbers_first(name: str) -> tuple[bool, int, str]:
+    return not name.isdigit(), len(name) if name.isdigit() else 0, name

@@ -1,0 +1,90 @@
+"""A recording of harvested power, with the capacitor that it charges."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from peakage._config.keys import LONGEST_S, SHORTEST_S
+from peakage._config.sections import HarvestRecharge
+from peakage._errors import InputError, warn
+from peakage._model.recharges import Harvest
+from peakage._tables.cells import Floats
+from peakage._traces import hdf5
+from peakage._traces.power import power_from_table
+
+MAX_STEPS = 1_000_000  # a longer recording is averaged down to this; its energy stays exact
+
+_TABLE_KEYS = ("unit", "current_column", "time_column", "load", "area")
+
+
+def read_harvest(keys: HarvestRecharge) -> Harvest:
+    starts, powers = [], []
+    gained_j = negative_j = blur_s = 0.0
+    for edges_s, power_w, share in _chunks(keys):
+        steps_s = np.diff(edges_s)
+        negative_j -= float(np.minimum(power_w, 0) @ steps_s)
+        power_w = np.maximum(power_w, 0)
+        gained_j += float(power_w @ steps_s)
+        edges_s, power_w = _without_repeats(edges_s, power_w)
+        if len(power_w) > (room := math.ceil(MAX_STEPS * share)):
+            edges_s, power_w = _averaged(edges_s, power_w, math.ceil(len(power_w) / room))
+            blur_s = max(blur_s, float(np.median(np.diff(edges_s))))
+        starts.append(edges_s[:-1])
+        powers.append(power_w)
+    edges_s = np.concatenate([*starts, edges_s[-1:]])
+
+    if gained_j <= 0:
+        sign = "; its readings are negative, so the sign may be reversed" if negative_j else ""
+        raise InputError(f"{keys.file}: the recording holds no energy{sign}")
+    if negative_j > 0.05 * gained_j:
+        warn(
+            f"{keys.file}: negative readings, taken as zero, come to {negative_j / gained_j:.0%} "
+            "of the energy; check for an offset, a reversed sign or marks of missing data"
+        )
+    harvest = _charging(keys, edges_s, np.concatenate(powers), gained_j / edges_s[-1])
+    if blur_s > harvest.mean_s / 10:
+        warn(
+            f"{keys.file} is so long that it is averaged over {blur_s:.2g} s, which blurs "
+            f"recharges of {harvest.mean_s:.2g} s; a shorter recording keeps more detail"
+        )
+    return harvest
+
+
+def _chunks(keys: HarvestRecharge) -> Iterable[hdf5.PowerChunk]:
+    if not hdf5.is_hdf5(keys.file):
+        return [hdf5.PowerChunk(*power_from_table(keys), share=1.0)]
+    for key in _TABLE_KEYS:
+        if getattr(keys, key) is not None:
+            raise InputError(f"{keys.file}: an HDF5 recording needs no recharge.{key}; remove it")
+    return hdf5.power_chunks(keys.file, keys.column, keys.sample_rate)
+
+
+def _without_repeats(edges_s: Floats, power_w: Floats) -> tuple[Floats, Floats]:
+    changes = np.append(True, power_w[1:] != power_w[:-1])
+    return edges_s[np.append(changes, True)], power_w[changes]
+
+
+def _averaged(edges_s: Floats, power_w: Floats, steps: int) -> tuple[Floats, Floats]:
+    """Each `steps` steps as one."""
+    firsts = np.arange(0, len(power_w), steps)
+    energy_j = np.add.reduceat(power_w * np.diff(edges_s), firsts)
+    edges_s = np.append(edges_s[firsts], edges_s[-1])
+    return edges_s, energy_j / np.diff(edges_s)
+
+
+def _charging(keys: HarvestRecharge, edges_s: Floats, power_w: Floats, mean_w: float) -> Harvest:
+    energy_j = keys.capacitance * (keys.v_on**2 - keys.v_off**2) / 2
+    budget = f"the mean power is {mean_w:.3g} W, and a recharge takes {energy_j:.3g} J"
+    if keys.leakage:
+        budget += f" against a leakage of {keys.leakage:.3g} W"
+    try:
+        harvest = Harvest(edges_s, power_w * keys.efficiency - keys.leakage, energy_j)
+    except InputError as error:
+        raise InputError(f"{keys.file}: {error}: {budget}") from None
+    if not SHORTEST_S <= harvest.mean_s <= LONGEST_S:
+        raise InputError(
+            f"{keys.file}: a recharge would take {harvest.mean_s:.3g} s, and the node times "
+            f"1 us to 24 h; check the units: {budget}"
+        )
+    return harvest

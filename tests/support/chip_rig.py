@@ -1,0 +1,76 @@
+"""The emulated RP2040 with probes on its pins, for the tests and the benchmark."""
+
+import io
+import json
+from pathlib import Path
+
+from fetch_uf2 import UF2
+from peakage._config.board import load_board
+from peakage._config.experiment import load_experiment
+from peakage._deploy.bundle import node_files
+from peakage._deploy.settings import node_settings
+from peakage._harness import runtimes
+from peakage._harness.eventlog import HEADER
+from peakage._harness.harness import Harness
+from peakage._harness.recorder import Recorder
+from peakage_emulator.hardware import Hardware
+from peakage_emulator.timeline import NEVER_US
+
+APP = Path(__file__).with_name("reporting_app.py")
+
+
+class Console:
+    """A peer that only listens, until it has `count` lines that the board printed as JSON."""
+
+    def __init__(self, count, wake_us=NEVER_US):
+        self.done = False
+        self.wake_us = wake_us
+        self.heard = b""
+        self._count = count
+
+    @property
+    def reports(self):
+        lines = self.heard.split(b"\n")[:-1]
+        return [json.loads(line) for line in lines if line.startswith(b"{")]
+
+    def receive(self, data, now_us):
+        self.heard += data
+        self.done = len(self.reports) >= self._count or now_us >= self.wake_us
+        return b""
+
+
+def field_node(overrides=None, *, fram=False, compiled=True):
+    """The files and the hardware of a Pico that runs an app."""
+    settings = node_settings(load_board("rpi-pico"), load_experiment(None, overrides), True)
+    settings["field"]["run"] = 123_456_789  # random, and so would shift the timings
+    if fram:
+        settings["storage"] = {"kind": "fram", "address": 0x50}
+    return node_files(settings, APP, compiled), Hardware(settings)
+
+
+def bench_node(**changed):
+    hardware = Hardware({**load_board("rpi-pico").settings(), **changed})
+    return node_files(hardware.settings, None, True), hardware
+
+
+def recorder_for(plan, console=lambda line: None):
+    log = io.BytesIO()
+    log.write(HEADER)
+    return Recorder(Harness(plan, runtimes.CHIP_CABLE), log.write, console)
+
+
+def edges(files, hardware, peer, recharge_us, gates_power=False):
+    """Run, and return when power-good rose and when each operation started, in emulated us."""
+    from peakage_emulator.harvester import Harvester
+    from peakage_emulator.rp2040 import Chip, FreeTimeline, Rp2040Board, flash_image
+
+    timeline = FreeTimeline(Chip(flash_image(UF2, files)), peer)
+    board = Rp2040Board(hardware, timeline)
+    rises, starts = [], []
+    for pin, times in (("power_good", rises), ("busy", starts)):
+        board.probes[hardware.settings["pins"][pin]] = lambda level, times=times: (
+            level and times.append(timeline.now_us)
+        )
+    Harvester(board, recharge_us, gates_power)
+    board.run()
+    return rises, starts

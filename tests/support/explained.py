@@ -1,0 +1,49 @@
+"""Explains a run of the rig, and checks what must hold of every explanation."""
+
+import json
+from dataclasses import replace
+from functools import lru_cache
+
+import pytest
+
+from peakage._analysis.measurement import measure
+from peakage._diagnosis.gap import explain
+from peakage._theory.prediction import peak_aoi_s
+from support import rig
+
+_operations = lru_cache(maxsize=16)(rig.operations)  # tests share their runs without a fault
+
+
+def explained(plan, operations=None):
+    """`plan` is what is believed; `operations`, if given, are what happened."""
+    if operations is None:
+        operations = really(plan)
+    measurement = measure(operations)
+    predicted_s = peak_aoi_s(plan.scenario, plan.policy, plan.updates)
+    explanation = explain(operations, measurement, plan.scenario, plan.policy, predicted_s)
+    json.dumps(explanation, allow_nan=False)
+    if gap := explanation["gap"]:
+        parts_s = gap["sampling_noise_s"] + gap["timing_overhead_s"] + gap["departures_s"]
+        assert parts_s == pytest.approx(measurement.summary["peak_aoi_s"] - predicted_s, abs=1e-9)
+        assert sum(gap["overhead"].values()) == pytest.approx(gap["timing_overhead_s"], abs=1e-8)
+        departures_s = [
+            size_s
+            for name, size_s in sizes_s(explanation).items()
+            if f"{name}_s" not in gap["overhead"]
+        ]
+        assert sum(departures_s) == pytest.approx(gap["departures_s"], abs=1e-9)
+    return explanation
+
+
+def sizes_s(explanation):
+    return {cause["name"]: cause["size_s"] for cause in explanation["causes"]}
+
+
+def really(plan, policy=None, **conditions):
+    """The operations of a run whose node or conditions are not those of the plan."""
+    scenario = replace(plan.scenario, **conditions)
+    return _operations(replace(plan, scenario=scenario, policy=policy or plan.policy))
+
+
+def mean_peak_s(operations):
+    return measure(operations).summary["peak_aoi_s"]

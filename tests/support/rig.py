@@ -1,0 +1,36 @@
+"""Runs the real firmware against the real harness in virtual time, with faults planted."""
+
+from dataclasses import replace
+
+from peakage._config.board import load_board
+from peakage._config.experiment import load_experiment
+from peakage._harness import runtimes
+from peakage._harness.plan import Plan
+from peakage._theory.prediction import tune
+
+
+def plan_for(overrides=None, *, updates=2000, seed=1, experiment=None):
+    """The plan of the default experiment, changed as `--set` would, with its policy tuned.
+
+    To plant a fault in the model, `replace` its `policy` or `scenario` and keep the prediction.
+    """
+    loaded = load_experiment(experiment, overrides)
+    scenario = loaded.scenario()
+    return Plan(
+        scenario,
+        tune(scenario, loaded.requested_policy(), updates),
+        seed,
+        updates,
+        real_harvester=loaded.recharge.kind == "pin",
+        idle=loaded.node.idle,
+        timekeeper=loaded.node.timekeeper,
+    )
+
+
+def hardware_for(plan, board="ideal", **faults):
+    """`faults` are fields of Hardware, such as wake_latency_us=2000 or clock_error=0.01."""
+    return replace(runtimes.hardware(load_board(board), plan.seed), **faults)
+
+
+def operations(plan, board="ideal", **faults):
+    return runtimes.emulated_operations(plan, hardware_for(plan, board, **faults))
