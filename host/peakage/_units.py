@@ -23,6 +23,10 @@ Dimension = Literal[
     "area",
 ]
 
+# The range of times that a node can measure.
+SHORTEST_S = 1e-6
+LONGEST_S = 24 * 3600.0
+
 # The SI symbol, then an example for messages.
 _SI: dict[Dimension, tuple[str, str]] = {
     "time": ("s", "20 ms"),

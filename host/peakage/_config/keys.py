@@ -10,10 +10,15 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, model_validator
 
 from peakage._errors import InputError
-from peakage._units import Dimension, format_quantity, parse_number, parse_quantity
+from peakage._units import (
+    LONGEST_S,
+    SHORTEST_S,
+    Dimension,
+    format_quantity,
+    parse_number,
+    parse_quantity,
+)
 
-SHORTEST_S = 1e-6
-LONGEST_S = 24 * 3600.0
 MAX_ATTEMPTS = 1_000_000
 
 

@@ -4,6 +4,7 @@ Readers of recordings are imported where they are used: they bring in pandas.
 """
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
@@ -162,8 +163,11 @@ class HarvestRecharge(Section):
 
     def build(self) -> Harvest:
         from peakage._traces.harvest import read_harvest
+        from peakage._traces.power import PowerRecording
 
-        return read_harvest(self)
+        recording = {key.name: getattr(self, key.name) for key in fields(PowerRecording)}
+        energy_j = self.capacitance * (self.v_on**2 - self.v_off**2) / 2
+        return read_harvest(PowerRecording(**recording), energy_j, self.efficiency, self.leakage)
 
 
 class RecordedErasure(Section):

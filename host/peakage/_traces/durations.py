@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from peakage._config.keys import LONGEST_S, SHORTEST_S
 from peakage._errors import InputError
 from peakage._model.distributions import Discrete
 from peakage._tables.cells import Floats
 from peakage._tables.table import Column, Table, read_table
 from peakage._traces import hdf5
-from peakage._units import Dimension, unit_scale
+from peakage._units import LONGEST_S, SHORTEST_S, Dimension, unit_scale
 
 _OUT_OF_RANGE = "a time must lie between 0 and 24 h"
 

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
-from peakage._config.keys import LONGEST_S, SHORTEST_S
-from peakage._config.sections import HarvestRecharge
 from peakage._errors import InputError, warn
 from peakage._model.recharges import Harvest
 from peakage._tables.cells import Floats
 from peakage._traces import hdf5
-from peakage._traces.power import power_from_table
+from peakage._traces.power import PowerRecording, power_from_table
+from peakage._units import LONGEST_S, SHORTEST_S
 
 MAX_STEPS = 1_000_000  # a longer recording is averaged down to this; its energy stays exact
 
 _TABLE_KEYS = ("unit", "current_column", "time_column", "load", "area")
 
 
-def read_harvest(keys: HarvestRecharge) -> Harvest:
+def read_harvest(
+    keys: PowerRecording, energy_j: float, efficiency: float, leakage_w: float
+) -> Harvest:
+    """`energy_j` is what one recharge must store."""
     starts, powers = [], []
     gained_j = negative_j = blur_s = 0.0
     for edges_s, power_w, share in _chunks(keys):
@@ -42,7 +45,13 @@ def read_harvest(keys: HarvestRecharge) -> Harvest:
             f"{keys.file}: negative readings, taken as zero, come to {negative_j / gained_j:.0%} "
             "of the energy; check for an offset, a reversed sign or marks of missing data"
         )
-    harvest = _charging(keys, edges_s, np.concatenate(powers), gained_j / edges_s[-1])
+    budget = (
+        f"the mean power is {gained_j / edges_s[-1]:.3g} W, and a recharge takes {energy_j:.3g} J"
+    )
+    if leakage_w:
+        budget += f" against a leakage of {leakage_w:.3g} W"
+    net_w = np.concatenate(powers) * efficiency - leakage_w
+    harvest = _charging(keys.file, edges_s, net_w, energy_j, budget)
     if blur_s > harvest.mean_s / 10:
         warn(
             f"{keys.file} is so long that it is averaged over {blur_s:.2g} s, which blurs "
@@ -51,7 +60,7 @@ def read_harvest(keys: HarvestRecharge) -> Harvest:
     return harvest
 
 
-def _chunks(keys: HarvestRecharge) -> Iterable[hdf5.PowerChunk]:
+def _chunks(keys: PowerRecording) -> Iterable[hdf5.PowerChunk]:
     if not hdf5.is_hdf5(keys.file):
         return [hdf5.PowerChunk(*power_from_table(keys), share=1.0)]
     for key in _TABLE_KEYS:
@@ -73,18 +82,14 @@ def _averaged(edges_s: Floats, power_w: Floats, steps: int) -> tuple[Floats, Flo
     return edges_s, energy_j / np.diff(edges_s)
 
 
-def _charging(keys: HarvestRecharge, edges_s: Floats, power_w: Floats, mean_w: float) -> Harvest:
-    energy_j = keys.capacitance * (keys.v_on**2 - keys.v_off**2) / 2
-    budget = f"the mean power is {mean_w:.3g} W, and a recharge takes {energy_j:.3g} J"
-    if keys.leakage:
-        budget += f" against a leakage of {keys.leakage:.3g} W"
+def _charging(file: Path, edges_s: Floats, net_w: Floats, energy_j: float, budget: str) -> Harvest:
     try:
-        harvest = Harvest(edges_s, power_w * keys.efficiency - keys.leakage, energy_j)
+        harvest = Harvest(edges_s, net_w, energy_j)
     except InputError as error:
-        raise InputError(f"{keys.file}: {error}: {budget}") from None
+        raise InputError(f"{file}: {error}: {budget}") from None
     if not SHORTEST_S <= harvest.mean_s <= LONGEST_S:
         raise InputError(
-            f"{keys.file}: a recharge would take {harvest.mean_s:.3g} s, and the node times "
+            f"{file}: a recharge would take {harvest.mean_s:.3g} s, and the node times "
             f"1 us to 24 h; check the units: {budget}"
         )
     return harvest

@@ -1,10 +1,11 @@
 """Harvested power from a table: of power, volts and amps, volts across a load, or irradiance."""
 
 import re
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from peakage._config.sections import HarvestRecharge
 from peakage._errors import InputError, warn
 from peakage._tables.cells import Floats
 from peakage._tables.table import Column, Table, read_table
@@ -29,7 +30,22 @@ _BRIGHTEST_W_M2 = 2500  # sunlight at the edge of a cloud comes near 2,000
 _LONG_GAP = 10  # usual steps
 
 
-def power_from_table(keys: HarvestRecharge) -> tuple[Floats, Floats]:
+@dataclass(frozen=True)
+class PowerRecording:
+    """A file of harvested power, and the experiment's keys that say how to read it (SI units)."""
+
+    file: Path
+    column: str | int | None = None
+    unit: str | None = None
+    current_column: str | int | None = None
+    time_column: str | int | None = None
+    sample_rate: float | None = None
+    load: float | None = None
+    area: float | None = None
+    panel_efficiency: float | None = None
+
+
+def power_from_table(keys: PowerRecording) -> tuple[Floats, Floats]:
     """The edges of the samples in seconds, and the power in watts between them."""
     table = read_table(keys.file)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -45,7 +61,7 @@ def power_from_table(keys: HarvestRecharge) -> tuple[Floats, Floats]:
     return _timed(table, _time_column(table, keys), power_w)
 
 
-def _power_w(table: Table, keys: HarvestRecharge) -> Floats:
+def _power_w(table: Table, keys: PowerRecording) -> Floats:
     def first(dimension: Dimension) -> Floats:
         column = _column(table, dimension, keys.column, "column")
         return _readings(table, column, dimension, keys.unit, expected=keys.load is not None)
@@ -114,7 +130,7 @@ def _readings(
     return values
 
 
-def _time_column(table: Table, keys: HarvestRecharge) -> Column:
+def _time_column(table: Table, keys: PowerRecording) -> Column:
     if keys.time_column is not None:
         return table.column(keys.time_column)
     timed = _candidates(table, "time")
