@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from peakage._errors import InputError, LinkError, PeakageError, PeakageWarning
+from peakage._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from peakage._commands.analyze import age_of_information, analyze
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from peakage._commands.run import resume, run
     from peakage._commands.sweep import sweep
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "LinkError",

@@ -5,10 +5,10 @@ import json
 from pathlib import Path
 
 from fetch_uf2 import UF2
+from peakage._bundle.files import node_files
+from peakage._bundle.settings import node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
-from peakage._deploy.bundle import node_files
-from peakage._deploy.settings import node_settings
 from peakage._harness import runtimes
 from peakage._harness.eventlog import HEADER
 from peakage._harness.harness import Harness

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from random import Random
 
+from peakage._bundle.settings import node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
-from peakage._deploy.settings import node_settings
 from peakage._harness import runtimes
 from peakage_emulator.board import Board
 from peakage_emulator.harvester import Harvester

@@ -34,7 +34,7 @@ def command(
     ] = None,
 ) -> None:
     """Serve a virtual board on a serial port, until Ctrl-C."""
-    from peakage._runs.choices import duration_s
+    from peakage._runs.options import duration_s
 
     left_s = float("inf") if duration is None else duration_s("--duration", duration)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

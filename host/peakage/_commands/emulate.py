@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from peakage._bundle.files import node_files, read_app
+from peakage._bundle.settings import node_settings
 from peakage._config.experiment import load_experiment
-from peakage._deploy.bundle import node_files, read_app
-from peakage._deploy.settings import node_settings
 from peakage._errors import InputError
 from peakage._harness import runtimes
-from peakage._runs import choices
+from peakage._runs import options
 from peakage._runs.manifest import EMULATED
 
 
@@ -33,9 +33,9 @@ def emulate(
     With `app` it is a field node that runs the experiment's policy. `console` is told each line
     that the board prints.
     """
-    runtime = choices.runtime("realtime" if on == "emulator" else on)
-    chosen = choices.board(runtime, board)
-    image = choices.uf2(runtime, uf2)
+    runtime = options.runtime("realtime" if on == "emulator" else on)
+    chosen = options.board(runtime, board)
+    image = options.uf2(runtime, uf2)
     loaded = load_experiment(experiment, overrides)
     node = loaded.node
     if app is not None and node.idle == "off" and runtime == "micropython":
@@ -46,7 +46,7 @@ def emulate(
     settings["board"] += EMULATED
     source = {} if app is None else {"app.py": read_app(Path(app)).decode()}
     scenario = loaded.scenario()
-    parts = runtimes.hardware(chosen, choices.seed(seed), scenario.recharge.mean_s)
+    parts = runtimes.hardware(chosen, options.checked_seed(seed), scenario.recharge.mean_s)
     files = {}
     if runtime == "rp2040":
         files = node_files(settings, None if app is None else Path(app), compiled=True)

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
+from peakage._bundle.compiler import mpy_version
+from peakage._bundle.files import node_files, read_app, write_files
+from peakage._bundle.settings import node_settings
+from peakage._commands.setup_warnings import warn_about, warn_if_tuned_blind
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._deploy import console, remote
-from peakage._deploy.bundle import node_files, read_app, write_files
-from peakage._deploy.cautions import warn_about, warn_if_tuned_blind
-from peakage._deploy.compiler import mpy_version
-from peakage._deploy.fitness import check_micropython, recognised
-from peakage._deploy.settings import node_settings
+from peakage._deploy.compatibility import check_micropython, recognised
 from peakage._errors import InputError, LinkError, PeakageWarning
 from peakage._harness.ports import find_port
 from peakage._harness.serial_loop import greet

@@ -7,7 +7,7 @@ from typing import NotRequired, TypedDict
 
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._errors import PeakageWarning
-from peakage._runs import choices
+from peakage._runs import options
 from peakage._theory import monte_carlo
 from peakage._theory.comparison import Comparison, compare_policies
 from peakage._theory.prediction import (
@@ -40,10 +40,10 @@ def predict(
     `overrides` maps "section.key" to a value. `compare` adds a ranking of all the policies.
     `simulate` adds a Monte Carlo estimate from that many deliveries, drawn from `seed`.
     """
-    seed = choices.seed(seed)
+    seed = options.checked_seed(seed)
     if simulate is not None:
         limits = monte_carlo.LEAST_DELIVERIES, monte_carlo.MOST_DELIVERIES
-        simulate = choices.whole("--simulate", simulate, *limits)
+        simulate = options.whole_number("--simulate", simulate, *limits)
     loaded = load_experiment(experiment, overrides)
     warn_of_guess(loaded)
     scenario = loaded.scenario()

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TypedDict
 
 from peakage._errors import InputError
+from peakage._files import write_whole
 from peakage._runs.directory import RESULTS, RunDirectory
-from peakage._runs.files import write_whole
 from peakage._runs.results import Run, RunResult, evaluate
 
 

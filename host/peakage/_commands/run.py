@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from peakage._commands.report import publish
+from peakage._commands.setup_warnings import warn_about
 from peakage._config.board import Board
 from peakage._config.experiment import Experiment, load_experiment
-from peakage._deploy.cautions import warn_about
 from peakage._errors import InputError, PeakageWarning
 from peakage._model.scenario import Scenario
-from peakage._runs import choices
-from peakage._runs.conduct import Attendant, conduct
+from peakage._runs import options
 from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove
+from peakage._runs.execute import Attendant, conduct
 from peakage._runs.manifest import EMULATED, Manifest, Runtime
 from peakage._runs.results import RunResult, evaluate
 from peakage._theory.prediction import tune
@@ -41,13 +41,13 @@ def run(
     each line that the node prints. Ctrl-C or SIGTERM ends the run early, with its results so far
     and `result["run"]["complete"]` false.
     """
-    runtime = choices.runtime(on, port)
-    updates, duration_s = choices.length(runtime, updates, duration)
-    attendant = Attendant(choices.wait_s(wait), progress, console)
+    runtime = options.runtime(on, port)
+    updates, duration_s = options.length(runtime, updates, duration)
+    attendant = Attendant(options.wait_s(wait), progress, console)
     if out is not None:
         check_free(Path(out))
     loaded = load_experiment(experiment, overrides)
-    chosen = choices.board(runtime, board)
+    chosen = options.board(runtime, board)
     _check_board(runtime, chosen, loaded)
     scenario = loaded.scenario()
     policy = tune(scenario, loaded.requested_policy(), updates)
@@ -56,10 +56,10 @@ def run(
     manifest = Manifest(
         runtime=runtime,
         port=port,
-        uf2=choices.uf2(runtime, uf2),
+        uf2=options.uf2(runtime, uf2),
         board=chosen.name if chosen.built_in else BOARD,
-        brownouts=choices.brownouts(runtime, brownouts),
-        seed=choices.seed(seed),
+        brownouts=options.brownouts(runtime, brownouts),
+        seed=options.checked_seed(seed),
         updates=updates,
         duration_s=duration_s,
         policy=policy,
@@ -92,7 +92,7 @@ def resume(
     console: Callable[[str], None] | None = None,
 ) -> RunResult:
     """Carry on a run that stopped. `updates` or `duration` sets a new total; `port`, a new port."""
-    attendant = Attendant(choices.wait_s(wait), progress, console)
+    attendant = Attendant(options.wait_s(wait), progress, console)
     directory = RunDirectory(run_dir)
     manifest = directory.manifest
     if port is not None:
@@ -100,7 +100,7 @@ def resume(
             raise InputError(f"{run_dir} was run --on {manifest.runtime}, so it takes no --port")
         manifest.port = port
     if updates is not None or duration is not None:
-        manifest.updates, manifest.duration_s = choices.length(manifest.runtime, updates, duration)
+        manifest.updates, manifest.duration_s = options.length(manifest.runtime, updates, duration)
     scenario = directory.scenario()
     conduct(directory, scenario, directory.board(), attendant)
     return _finish(directory, scenario)

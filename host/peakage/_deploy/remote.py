@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peakage._deploy.bundle import FIRMWARE, write_files
+from peakage._bundle.files import FIRMWARE, write_files
 from peakage._deploy.console import last_words
 from peakage._errors import LinkError
 from peakage_node.install import MARK, PACK, STAGE

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from peakage._diagnosis.wording import duration
+from peakage._files import write_whole
 from peakage._report.peaks import convergence, spread
 from peakage._report.picture import picture
 from peakage._report.render import write_page
 from peakage._report.sawtooth import sawtooth
 from peakage._report.thresholds import threshold_curve
-from peakage._runs.files import write_whole
 from peakage._runs.results import Run, RunResult
 
 

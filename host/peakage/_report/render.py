@@ -6,14 +6,14 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-import peakage
 from peakage._diagnosis.wording import duration, parameters, percent
+from peakage._files import write_whole
 from peakage._report import svg
-from peakage._runs.files import write_whole
+from peakage._version import __version__
 
 
 def write_page(path: Path, template: str, **values: object) -> None:
-    page = _environment().get_template(template).render(version=peakage.__version__, **values)
+    page = _environment().get_template(template).render(version=__version__, **values)
     write_whole(path, page.encode(errors="replace"))  # a file's name need not be Unicode
 
 

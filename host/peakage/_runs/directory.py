@@ -17,9 +17,9 @@ import tomli_w
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment, read_toml
 from peakage._errors import InputError
+from peakage._files import write_whole
 from peakage._harness.eventlog import HEADER, OPERATION_ROWS, Log, read_log
 from peakage._model.scenario import Scenario
-from peakage._runs.files import write_whole
 from peakage._runs.manifest import Manifest, parse_manifest
 from peakage._tables.text import read_text
 

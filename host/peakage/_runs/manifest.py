@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-import peakage
 from peakage._errors import InputError
 from peakage._model.policy import Policy
+from peakage._version import __version__
 
 VERSION = 1
 EMULATED = " (emulated)"  # ends the name that a served board gives itself
@@ -20,7 +20,7 @@ Runtime = Literal["emulator", "realtime", "micropython", "rp2040", "port"]
 
 def _versions() -> dict[str, str]:
     return {
-        "peakage": peakage.__version__,
+        "peakage": __version__,
         "python": platform.python_version(),
         "numpy": np.__version__,
     }

@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 
 import loky
 
-import peakage
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment
 from peakage._config.keys import Section
 from peakage._errors import InputError, PeakageWarning
 from peakage._harness.plan import Plan
 from peakage._model.scenario import Scenario
-from peakage._runs import choices
+from peakage._runs.options import checked_seed, whole_number
 from peakage._sweep import workers
 from peakage._sweep.point import Job, Outcome, evaluate
 from peakage._sweep.state import State
+from peakage._version import __version__
 
 MOST_UPDATES = 1_000_000  # a point's log is held in memory
 MOST_WORKERS = 1024
@@ -52,16 +52,16 @@ def checked_options(
     progress: Callable[[float], None] | None,
 ) -> Options:
     if cores is not None:
-        cores = choices.whole("--workers", cores, 1, MOST_WORKERS)
+        cores = whole_number("--workers", cores, 1, MOST_WORKERS)
         if scheduler is not None:
             raise InputError("give --workers or --scheduler, not both")
-    return Options(load_board(board or "ideal"), choices.seed(seed), cores, scheduler, progress)
+    return Options(load_board(board or "ideal"), checked_seed(seed), cores, scheduler, progress)
 
 
 def checked_updates(updates: int | None, usual: int) -> int:
     if updates is None:
         return usual
-    return choices.whole("--updates", updates, 1, MOST_UPDATES)
+    return whole_number("--updates", updates, 1, MOST_UPDATES)
 
 
 def open_state(
@@ -176,7 +176,7 @@ def _fingerprint(points: Sequence[Point], options: Options) -> str:
             return [(key, settled(item)) for key, item in value]
         return contents(value) if isinstance(value, Path) else value
 
-    digest = hashlib.sha256(f"{peakage.__version__} {options.seed} {options.board.text}".encode())
+    digest = hashlib.sha256(f"{__version__} {options.seed} {options.board.text}".encode())
     for point in points:
         digest.update(repr((settled(point.experiment), point.updates, point.seed_offset)).encode())
     return digest.hexdigest()

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
-import peakage
 from peakage._analysis.measurement import Measured, Verdict, measure, verdict
 from peakage._config.board import Board
 from peakage._harness import runtimes
 from peakage._harness.plan import Plan
 from peakage._sweep.workers import reason
 from peakage._theory.prediction import PolicySummary, Predicted, describe, prediction, tune
+from peakage._version import __version__
 
 
 class Outcome(TypedDict, total=False):
@@ -29,12 +29,12 @@ class Job:
 
     plan: Plan  # its policy may still be untuned; with no `updates`, nothing is measured
     board: Board
-    version: str = peakage.__version__
+    version: str = __version__
 
 
 def evaluate(job: Job) -> Outcome:
-    if job.version != peakage.__version__:
-        return Outcome(error=f"a worker has peakage {peakage.__version__}, not {job.version}")
+    if job.version != __version__:
+        return Outcome(error=f"a worker has peakage {__version__}, not {job.version}")
     outcome = Outcome()
     scenario, updates = job.plan.scenario, job.plan.updates
     try:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import cast
 
 from peakage._errors import InputError
-from peakage._runs.files import write_whole
+from peakage._files import write_whole
 from peakage._sweep.point import Outcome
 
 FILE = "points.jsonl"

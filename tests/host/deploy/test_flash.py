@@ -8,10 +8,10 @@ from contextlib import contextmanager
 import pytest
 
 import peakage
+from peakage._bundle.files import write_files
 from peakage._config.board import load_board
 from peakage._deploy import console, remote
-from peakage._deploy.bundle import write_files
-from peakage._deploy.fitness import check_micropython, recognised
+from peakage._deploy.compatibility import check_micropython, recognised
 from peakage._deploy.remote import Survey
 from peakage_emulator.line import open_line
 

@@ -6,7 +6,7 @@ from binascii import crc32
 
 import pytest
 
-from peakage._deploy.bundle import FIRMWARE, write_files
+from peakage._bundle.files import FIRMWARE, write_files
 from peakage_node.install import MARK, STAGE
 
 NODE = {"main.py": b"ours", "peakage.json": b"{}", "peakage_node.mpy": b"pack"}

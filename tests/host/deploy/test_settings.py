@@ -1,8 +1,8 @@
 import json
 
+from peakage._bundle.settings import node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
-from peakage._deploy.settings import node_settings
 
 
 def test_on_the_bench_the_node_is_told_only_of_its_board():

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from peakage._analysis.measurement import measure
+from peakage._bundle.files import node_files
 from peakage._config.board import Board
-from peakage._deploy.bundle import node_files
 from peakage._errors import PeakageError
 from peakage._harness import runtimes
 from peakage._harness.eventlog import Log
@@ -24,7 +24,7 @@ from peakage._harness.recorder import Recorder
 from peakage._harness.serial_loop import SerialLoop
 from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory
-from peakage._runs.journal import Journal
+from peakage._runs.log_writer import Journal
 
 _PATIENCE_S = 5.0  # ten heartbeats
 _RESUME_GAP_US = 1000

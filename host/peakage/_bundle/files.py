@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import peakage_node
-from peakage._deploy.compiler import compile_source
+from peakage._bundle.compiler import compile_source
 from peakage._errors import InputError
 from peakage._harness import runtimes
 from peakage._tables.text import read_text

@@ -3,9 +3,9 @@ import warnings
 import pytest
 
 from peakage import PeakageWarning
+from peakage._commands.setup_warnings import warn_about
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
-from peakage._deploy.cautions import warn_about
 from peakage._theory.prediction import tune
 
 

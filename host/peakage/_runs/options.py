@@ -34,7 +34,7 @@ def length(
 ) -> tuple[int | None, float | None]:
     """The peaks and the seconds at which a run ends, whichever comes first."""
     if updates is not None:
-        updates = whole("--updates", updates, 1, MOST_UPDATES)
+        updates = whole_number("--updates", updates, 1, MOST_UPDATES)
     if duration is not None:
         return updates, duration_s("--duration", duration)
     return updates or _USUAL_UPDATES.get(runtime, _UPDATES_ON_THE_WALL_CLOCK), None
@@ -57,8 +57,8 @@ def wait_s(text: str) -> float:
     return time_s
 
 
-def seed(value: int) -> int:
-    return whole("--seed", value, 0, 2**63 - 1)
+def checked_seed(value: int) -> int:
+    return whole_number("--seed", value, 0, 2**63 - 1)
 
 
 def board(runtime: Runtime, name: str | Path | None) -> Board:
@@ -96,7 +96,7 @@ def brownouts(runtime: Runtime, share: float) -> float:
     return share
 
 
-def whole(option: str, value: int, lowest: int, highest: int) -> int:
+def whole_number(option: str, value: int, lowest: int, highest: int) -> int:
     try:
         if lowest <= index(value) <= highest:
             return index(value)
