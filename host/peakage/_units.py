@@ -5,7 +5,7 @@ import re
 import unicodedata
 from decimal import Decimal
 from functools import lru_cache
-from typing import Literal, get_args
+from typing import Literal
 
 from quantiphy import Quantity
 
@@ -76,11 +76,11 @@ def unit_scale(unit: str, dimension: Dimension) -> float | None:
     unit = _in_symbols(unit)
     if unit.lower() in _WITHOUT_PREFIX.get(dimension, {}):
         return float(_WITHOUT_PREFIX[dimension][unit.lower()])
-    symbol = _SI[dimension][0]
+    symbol = si_unit(dimension)
     if dimension == "area" or not unit.lower().endswith(symbol.lower()):
         return None
     prefix = unit[: -len(symbol)]
-    # Nothing that a sensor harvests comes in megawatts, so "MW" and "MS" are only upper case.
+    # "MW" and "MS" are read as mW and ms in upper case: no sensor harvests megawatts.
     if prefix != "M" or dimension not in ("resistance", "frequency"):
         prefix = prefix.lower()
     if prefix not in ("", "p", "n", "u", "m", "k", "M"):
@@ -89,8 +89,11 @@ def unit_scale(unit: str, dimension: Dimension) -> float | None:
 
 
 def dimension_of(unit: str) -> Dimension | None:
-    dimensions: tuple[Dimension, ...] = get_args(Dimension)
-    return next((each for each in dimensions if unit_scale(unit, each) is not None), None)
+    return next((each for each in _SI if unit_scale(unit, each) is not None), None)
+
+
+def si_unit(dimension: Dimension) -> str:
+    return _SI[dimension][0]
 
 
 def parse_quantity(value: object, dimension: Dimension) -> float:
@@ -120,7 +123,7 @@ def parse_number(value: object) -> float:
 
 def format_quantity(value: float, dimension: Dimension) -> str:
     """Text that `parse_quantity` reads as exactly `value`."""
-    symbol = _SI[dimension][0]
+    symbol = si_unit(dimension)
     if dimension != "area" and 1e-12 <= value < (1 if dimension == "time" else 1e6):
         short = str(Quantity(value, symbol).render(prec=9))
         if parse_quantity(short, dimension) == value:

@@ -1,1 +1,1 @@
-"""Reads any table of a user's, however it was saved. It knows nothing of AoI."""
+"""Reads a user's file as a table of numbers, times and labels, whatever they stand for."""

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Texts = NDArray[np.object_]
-Numbers = NDArray[np.int64] | Floats  # whole where all are, so that no digit is lost
+Numbers = NDArray[np.int64] | Floats  # integers if every cell is one, to keep all digits
 DecimalMark = Literal[".", ","]
 
 MAX_COLUMNS = 10_000
-SHORT = np.dtype("S40")  # holds any number or ISO 8601 time
+ASCII_CELL = np.dtype("S40")  # holds any number or ISO 8601 time
 BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
 BOOLEANS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True),
@@ -43,8 +43,10 @@ class CellError(Exception):
 
 
 class Cells(Protocol):
+    """What a file format provides. Rows and columns count from 0."""
+
     headers: list[str]
-    decimal_mark: DecimalMark | None  # as far as the file as a whole shows it
+    decimal_mark: DecimalMark | None  # None if the file leaves it open
 
     def __len__(self) -> int: ...
 
@@ -59,24 +61,24 @@ class Cells(Protocol):
         """The first cells of a column."""
 
     def ascii(self, index: int) -> NDArray[np.bytes_]:
-        """A column as written, in bytes cut to `SHORT`: much quicker than `text`."""
+        """A column as written, in bytes cut to `ASCII_CELL`: much quicker than `text`."""
 
 
 def decimal_marks(cell: str) -> list[DecimalMark]:
-    """The marks with which `cell` is a number: both for `1,234`, and for `12`."""
+    """The decimal marks under which `cell` is a number: `1,234` and `12` fit both."""
     cell = _plain(cell)
     return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
 
 
 def crashes_pandas(data: bytes) -> bool:
-    """Its quick conversion crashes the interpreter on hex that looks like 4e4924939249."""
+    """Whether `data` has text like 4e4924939249, which crashes pandas' fast float parser."""
     return any(
         letter in data and pattern.search(data) for letter, pattern in _HUGE_EXPONENTS.items()
     )
 
 
 def precision_for(data: bytes, first_cells: Iterable[str]) -> dict[str, Any]:
-    """For `read_csv`. Before 3.1, pandas drops digits after the 17th, counting leading zeros."""
+    """Options for `read_csv`. Before 3.1 it drops digits after the 17th, leading zeros too."""
     if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
         return {}
     long = any(re.search(r"[.,]0000\d{12}", cell) for cell in first_cells)
@@ -122,7 +124,7 @@ def _from_text(text: Texts, file_mark: DecimalMark | None) -> Floats:
         return CellError(int(np.argmax(codes == code)), f"{written[code][:60]!r} {cause}")
 
     mark: DecimalMark | None = None
-    doubtful = None
+    ambiguous = None
     for code, cell in enumerate(written):
         marks = decimal_marks(cell)
         if not marks and not is_blank(cell):
@@ -131,15 +133,15 @@ def _from_text(text: Texts, file_mark: DecimalMark | None) -> Floats:
             raise fault(code, f"does not use the decimal mark {mark!r} of the rows above it")
         if len(marks) == 1:
             mark = marks[0]
-        elif marks and doubtful is None and ("," in cell or "." in cell):
-            doubtful = code
-    if doubtful is not None and mark is None:
-        # A column in another program's style is as likely as dots between thousands.
-        if ("," in written[doubtful] and file_mark is None) or (
-            "." in written[doubtful] and file_mark == ","
+        elif marks and ambiguous is None and ("," in cell or "." in cell):
+            ambiguous = code
+    if ambiguous is not None and mark is None:
+        # In a file with decimal commas, 1.234 may be 1234, or come from another program.
+        if ("," in written[ambiguous] and file_mark is None) or (
+            "." in written[ambiguous] and file_mark == ","
         ):
             raise fault(
-                doubtful,
+                ambiguous,
                 "may have a decimal mark or a thousands separator; "
                 "save the file with decimal points and no thousands separators",
             )

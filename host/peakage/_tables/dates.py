@@ -50,7 +50,7 @@ def first_text(cells: Cells, index: int) -> str:
 
 
 def read_dates(cells: Cells, index: int) -> Times:
-    """A column that `is_time`. A date and a time of day in two columns are joined."""
+    """Read dates or times of day. A date and a time of day in two columns are joined."""
     times = from_plain_iso(cells.ascii(index)) if ISO.match(first_text(cells, index)) else None
     times = times or _from_any_form(cells, index)
     if times.clock == "local" and re.search(r"(?i)(?:utc|gmt)(?! ?[+-])", cells.headers[index]):
@@ -62,18 +62,18 @@ def _from_any_form(cells: Cells, index: int) -> Times:
     first, text, dated = first_text(cells, index), cells.text(index), index
     if _TIME_ONLY.fullmatch(first):
         nearest_first = [*range(index - 1, -1, -1), *range(index + 1, len(cells.headers))]
-        partner = _partner(cells, index, nearest_first, _DATE_ONLY)
-        if partner is None:
+        other = _other_half(cells, index, nearest_first, _DATE_ONLY)
+        if other is None:
             return _from_time_of_day(text, cells.headers[index])
-        text, dated = _joined(cells.text(partner), text), partner
+        text, dated = _joined(cells.text(other), text), other
     elif _DATE_ONLY.fullmatch(first):
-        partner = _partner(cells, index, [index + 1, index - 1], _TIME_ONLY)
-        if partner is not None:
-            text = _joined(text, cells.text(partner))
+        other = _other_half(cells, index, [index + 1, index - 1], _TIME_ONLY)
+        if other is not None:
+            text = _joined(text, cells.text(other))
     return _from_dates(text, cache(lambda: _day_comes_first(cells, dated)))
 
 
-def _partner(cells: Cells, index: int, others: list[int], form: re.Pattern[str]) -> int | None:
+def _other_half(cells: Cells, index: int, others: list[int], form: re.Pattern[str]) -> int | None:
     """The column that has the other half of a time: `rx date` for `rx time`, else the nearest."""
 
     def stem(at: int) -> str:
@@ -82,7 +82,7 @@ def _partner(cells: Cells, index: int, others: list[int], form: re.Pattern[str])
     fitting = [at for at in others if form.fullmatch(first_text(cells, at))]
     if named := [at for at in fitting if stem(at) == stem(index)]:
         return named[0]
-    # `2024-03-31,14:05:00,14:05:01` has one date, but a date of birth is not the row's.
+    # A plain `date` serves any time of day; a column like `birth date` only its neighbour.
     return next((at for at in fitting if not stem(at) or abs(at - index) == 1), None)
 
 

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from peakage._errors import InputError, warn
 from peakage._tables.cells import (
+    ASCII_CELL,
     MAX_COLUMNS,
-    SHORT,
     Numbers,
     Texts,
     as_numbers,
@@ -26,6 +26,7 @@ from peakage._tables.cells import (
 )
 from peakage._tables.dates import ISO
 from peakage._tables.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
+from peakage._tables.text import line_error
 
 _HEAD_LINES = 400
 _HEAD_BYTES = 300_000
@@ -40,6 +41,7 @@ _TOTALS = re.compile(
 class DelimitedCells:
     def __init__(self, path: Path, data: bytes) -> None:
         self._path = path
+        self._fault = partial(line_error, path)
         lines = _head(data)
         head = [line.decode() for line in lines]
         for number, line in enumerate(head, 1):
@@ -70,11 +72,8 @@ class DelimitedCells:
         checked = not self._is_regular(rows)
         if checked:
             self._check_rows()
-        self._frame = self._read(
-            range(self._width),
-            dtype=dict.fromkeys(self._iso_columns, SHORT) | dict.fromkeys(self._id_columns, object),
-            **self._conversion,
-        )
+        types = dict.fromkeys(self._iso_columns, ASCII_CELL) | dict.fromkeys(self._id_columns, "O")
+        self._frame = self._read(range(self._width), dtype=types, **self._conversion)
         if len(self._frame) != rows and not checked:
             self._check_rows()
         if self._frame.empty:
@@ -101,17 +100,14 @@ class DelimitedCells:
     def ascii(self, index: int) -> NDArray[np.bytes_]:
         frame = self._frame
         if index not in self._iso_columns:
-            frame = self._read([index], dtype=SHORT, na_filter=False)
-        return np.array(frame[index], dtype=SHORT)
+            frame = self._read([index], dtype=ASCII_CELL, na_filter=False)
+        return np.array(frame[index], dtype=ASCII_CELL)
 
     def head(self, index: int) -> list[str]:
         return [row[index] for row in self._layout.rows if index < len(row)]
 
-    def _fault(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self._path}, line {line}: {cause}")
-
     def _refuse_totals(self) -> None:
-        """A label that only one of the last rows has is not a source's name."""
+        """Refuse a row such as `Total` near the end, unless other rows have that label too."""
         start = len(self._body)
         for _ in range(10):
             start = max(self._body.rfind(b"\n", 0, start), 0)
@@ -206,7 +202,7 @@ class DelimitedCells:
 
 
 def _are_ids(cells: list[str]) -> bool:
-    """Numbers that repeat may name sources. Keeping them as written spares a second reading."""
+    """Whether the cells look like IDs. Those are kept as text, which saves a second parse."""
     return len(set(cells)) <= len(cells) / 4 and all(map(str.isdigit, cells))
 
 
@@ -224,10 +220,10 @@ def _head(data: bytes) -> list[bytes]:
 
 
 def _body(data: bytes, lines: list[bytes], layout: Layout) -> tuple[bytes, int]:
-    """The rows alone, and how many lines they fill.
+    """The file with only its data rows, and the number of lines that they fill.
 
-    Other lines are emptied rather than removed, so that line numbers hold. One line is put above
-    them all, from which pandas takes the number of columns.
+    Other lines are emptied rather than removed, which keeps the line numbers. A dummy header is
+    put on top, from which pandas takes the number of columns.
     """
     start = sum(len(line) + 1 for line in lines[: layout.first_line])
     body = b"\n" * (layout.first_line + 1) + memoryview(data)[start:]

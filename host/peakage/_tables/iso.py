@@ -1,4 +1,4 @@
-"""A quick way through a column of times that all have the usual form of ISO 8601."""
+"""The fast path for a column of times that are all in the usual form of ISO 8601."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,12 +7,12 @@ from peakage._tables.times import Clock, Times
 
 _FORM = b"0000-00-00T00:00:00."
 _MONTH = np.timedelta64(1, "M")
-_BLOCK = 1 << 13  # cells; so few stay in the processor's cache
+_BLOCK = 1 << 13  # cells at a time: few enough to stay in the CPU's cache
 _DIGITS_AS_ZERO = bytes.maketrans(b"123456789 ", b"000000000T")
 
 
 def from_plain_iso(written: NDArray[np.bytes_]) -> Times | None:
-    """None unless each is empty or like 2024-03-31T14:05:00.25, all with a zone or all without."""
+    """Read cells like 2024-03-31T14:05:00.25. None for other forms, or if only some have a zone."""
     known = written != b""
     nanoseconds = np.zeros(len(written), dtype=np.int64)
     clocks = set()
@@ -82,7 +82,7 @@ def _forms(letters: NDArray[np.uint8]) -> bytes:
 
 
 def _number(letters: NDArray[np.uint8], start: int, digits: int) -> NDArray[np.int64]:
-    """Past the end of a cell, the digits are zeros."""
+    """The number at these places of each cell. Places past a cell's end count as zeros."""
     number = np.zeros(len(letters), dtype=np.int32)
     for place in range(start, start + digits):
         number *= 10

@@ -10,7 +10,7 @@ from peakage._tables.cells import BOOLEANS, MAX_COLUMNS, DecimalMark, decimal_ma
 from peakage._tables.dates import is_time
 from peakage._units import dimension_of
 
-ONE_COLUMN = "\x1f"  # a separator that text does not hold
+ONE_COLUMN = "\x1f"  # a separator that never occurs in text
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # of two that fit alike, the earlier wins
 _FAILED_CELL = re.compile(r"#N/A\b|#[A-Z/0]+[!?]|[+-]?(?i:inf|infinity)$")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
@@ -25,7 +25,7 @@ class Layout:
     header_line: int | None  # lines count from 0
     first_line: int
     width: int  # fields in a usual row
-    filled: int  # the same, less the empty ones at its end
+    filled: int  # fields in a usual row, without the empty ones at its end
     rows: list[list[str]]  # the first few
 
     @property
@@ -61,13 +61,13 @@ def filled_width(row: list[str]) -> int:
 
 
 def is_too_wide(line: str) -> bool:
-    """Asked first, since finding the layout of such lines would take long."""
+    """Whether a line has too many columns. Check this first: `find_layout` would be slow."""
     present = [separator for separator in "\t;|," if separator in line] or [" "]
     return len(line) > MAX_COLUMNS and any(len(split(line, each)) > MAX_COLUMNS for each in present)
 
 
 def is_comment(line: str) -> bool:
-    """`#12,3.5` is not one: it may be a row from a source called #12."""
+    """Whether a line is a comment. `#12,3.5` is not: its first cell may be the label #12."""
     match = re.match(r'[ \t"]*(#|//|```|%(?=[ %]))(.?)', line)
     if not match or _FAILED_CELL.match(line):
         return False
@@ -99,7 +99,7 @@ def find_layout(lines: list[str]) -> Layout | None:
 
 
 def _whole_rows(lines: list[str]) -> list[str]:
-    """Where a quoted cell has line breaks, its row is put on its first line."""
+    """Join each row whose quoted cell has line breaks onto its first line."""
     lines = lines.copy()
     for number, line in enumerate(lines):
         if line.count('"') % 2 and not is_comment(line) and _OPEN_QUOTE.search(line):
@@ -154,7 +154,7 @@ def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -
     )
     if not numeric:
         first = min(1, len(rows))
-    # A row with a gap or a fault is still a row: it must be reported, not taken for a title.
+    # Include damaged rows above the first good one, so they are reported and not read as titles.
     while first and _is_row(rows[first - 1], values(rows[first - 1]), filled, separator):
         first -= 1
 
@@ -184,7 +184,7 @@ def _is_row(row: list[str], values: int, filled: int, separator: str) -> bool:
 def _header(
     lines: list[str], above: list[tuple[int, str]], first_line: int, separator: str, filled: int
 ) -> tuple[int | None, list[str]]:
-    # Campbell's loggers write a title, names, units, and how each column was worked out.
+    # Campbell's loggers write a title, names, units, and each column's statistic (Avg, Smp).
     campbell = len(above) == 4 and split(above[0][1], separator)[0] == "TOA5"
     if campbell:
         above = above[:-1]
@@ -217,7 +217,7 @@ def _names(line: str, separator: str, filled: int) -> list[str]:
 
 
 def _is_rule(row: list[str]) -> bool:
-    """Dashes under the header, as databases print them."""
+    """Whether a row is only dashes, as databases print under the header."""
     return not "".join(row).strip("-=+: ")
 
 

@@ -1,18 +1,6 @@
-"""The one reader of users' tables: CSV, TSV, whitespace-separated text and JSON Lines.
+"""A table read from a user's file: its columns, and their cells as numbers, times or labels.
 
-    table = read_table(path)
-    len(table), table.columns          # Column: .header as written, .name, .unit (or None)
-    table.column("Received")           # by name, in any case or spacing, or by number from 1
-    table.find("rx", "received")       # the first of these names that is there, or None
-    table.numbers(column)              # float64, as written
-    table.quantities(column, "time")   # float64 in SI units, by the header's unit: ages, powers
-    table.labels(column)               # Labels: .names[.codes[row]] is the cell's text
-    table.booleans(column)
-    table.times(column)                # Times: .origin_s + .offsets_s; .since(origin_s); .clock
-    table.line(row)                    # the file's line for a row from 0; slow, for messages
-    table.fault(row, cause)            # an InputError that names the file and that line
-
-An empty cell is refused, or is NaN with `blank_ok=True`. `unit=` stands in where a header has no
+An empty cell is refused, or is NaN with `blank_ok=True`. `unit=` is used where a header has no
 unit. Whatever cannot be read for certain raises InputError, naming the line and the cause.
 """
 
@@ -27,17 +15,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peakage._errors import InputError
+from peakage._errors import InputError, warn
 from peakage._tables.cells import BOOLEANS, CellError, Cells, Floats, read_numbers
 from peakage._tables.dates import first_text, is_time, read_dates
 from peakage._tables.delimited import DelimitedCells
-from peakage._tables.json_lines import JsonCells
+from peakage._tables.formats import FORMATS
 from peakage._tables.layout import is_value
-from peakage._tables.text import read_text
+from peakage._tables.text import line_error, read_text
 from peakage._tables.times import Times, read_number_times
-from peakage._units import Dimension, dimension_of, unit_scale
-
-__all__ = ["Column", "Labels", "Table", "Times", "read_table"]
+from peakage._units import Dimension, dimension_of, si_unit, unit_scale
 
 MAX_FILE_BYTES = 2_000_000_000
 
@@ -53,7 +39,7 @@ _UNIT_AT_END = (
 class Column:
     index: int  # from 0
     header: str  # as written; empty where the file has none
-    name: str  # the header less its unit, in lower case, with letters and digits only
+    name: str  # the header without its unit, in lower case, with letters and digits only
     unit: str | None
 
     def __str__(self) -> str:
@@ -61,7 +47,7 @@ class Column:
 
     @cached_property
     def last_name(self) -> str:
-        """The name of a nested key such as `uplink.received_at`, less the keys above it."""
+        """The name of a nested key such as `uplink.received_at`, without the keys above it."""
         return _column(self.index, self.header.rpartition(".")[2]).name
 
     @property
@@ -70,7 +56,7 @@ class Column:
 
 
 class Labels(NamedTuple):
-    codes: NDArray[np.intp]
+    codes: NDArray[np.intp]  # `names[codes[row]]` is a cell's text
     names: list[str]  # in order of first appearance, without surrounding spaces
 
 
@@ -83,44 +69,60 @@ class Table:
     def __len__(self) -> int:
         return len(self._cells)
 
-    def line(self, row: int) -> int:
+    def line(self, row: int | np.integer) -> int:
+        """The file's line for a row counted from 0. It is slow, and meant for messages."""
         return self._cells.line(int(row))
 
-    def fault(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.line(row)}: {cause}")
+    def fault(self, row: int | np.integer, cause: str) -> InputError:
+        return line_error(self.path, self.line(row), cause)
 
-    def describe_columns(self) -> str:
-        """The end of a message about a column that was not found."""
+    def refuse(self, rows: NDArray[np.bool_], cause: str) -> None:
+        """Raise at the first of `rows` that is true, if any is."""
+        if rows.any():
+            raise self.fault(rows.argmax(), cause)
+
+    def warn(self, row: int | np.integer, cause: str) -> None:
+        warn(f"{self.path}, line {self.line(row)}: {cause}")
+
+    def missing_column(self, request: str) -> InputError:
+        """An error that asks the user for a column, and lists those that the file has."""
+        listed = "its columns are " + ", ".join(repr(each.header) for each in self.columns[:30])
         if not any(column.header for column in self.columns):
-            return f"it has no header, and {len(self.columns)} column(s), numbered from 1"
-        return "its columns are " + ", ".join(repr(each.header) for each in self.columns[:30])
+            listed = f"it has no header, and {len(self.columns)} column(s), numbered from 1"
+        return InputError(f"{self.path}: {request}; {listed}")
 
-    def find(self, *names: str) -> Column | None:
-        for name in names:
-            plain = _plain(name)
-            found = (
-                [each for each in self.columns if name and each.header == name.strip()]
-                or [each for each in self.columns if plain and _plain(each.header) == plain]
-                or [each for each in self.columns if plain and each.name == plain]
+    def missing_unit(self, column: Column, dimension: Dimension, option: str = "") -> InputError:
+        """`option` is the key or flag with which the user can give the unit."""
+        cause = f"{column.unit!r} is not a unit of {dimension}" if column.unit else "no unit"
+        return InputError(
+            f"{self.path}, {column}: {cause}; give one {option and f'with {option}, or '}"
+            f"in the header, as in '{dimension} [{si_unit(dimension)}]'"
+        )
+
+    def find(self, name: str) -> Column | None:
+        """The column with this name, in any case, spacing or punctuation."""
+        plain = _plain(name)
+        found = (
+            [each for each in self.columns if name and each.header == name.strip()]
+            or [each for each in self.columns if plain and _plain(each.header) == plain]
+            or [each for each in self.columns if plain and each.name == plain]
+        )
+        if len(found) > 1:
+            numbers = " and ".join(str(each.index + 1) for each in found)
+            raise InputError(
+                f"{self.path}: columns {numbers} are each called {name!r}; choose one by its number"
             )
-            if len(found) > 1:
-                numbers = " and ".join(str(each.index + 1) for each in found)
-                raise InputError(
-                    f"{self.path}: columns {numbers} are each called {name!r}; "
-                    "choose one by its number"
-                )
-            if found:
-                return found[0]
-        return None
+        return found[0] if found else None
 
     def column(self, key: str | int) -> Column:
+        """The column with this name, or with this number counted from 1."""
         if isinstance(key, str):
             if found := self.find(key):
                 return found
             key = int(key) if re.fullmatch(r"\s*[0-9]{1,9}\s*", key) else key
         if isinstance(key, int) and 1 <= key <= len(self.columns):
             return self.columns[key - 1]
-        raise InputError(f"{self.path} has no column {key!r}; {self.describe_columns()}")
+        raise self.missing_column(f"it has no column {key!r}")
 
     def numbers(self, column: Column, *, blank_ok: bool = False) -> Floats:
         try:
@@ -130,16 +132,12 @@ class Table:
         return values if blank_ok else self._filled(column, values)
 
     def quantities(
-        self,
-        column: Column,
-        dimension: Dimension,
-        *,
-        unit: str | None = None,
-        blank_ok: bool = False,
+        self, column: Column, dimension: Dimension, unit: str | None = None, blank_ok: bool = False
     ) -> Floats:
+        """The column's numbers in SI units."""
         scale = self._scale(column, dimension, unit)
         if scale is None:
-            raise self._no_unit(column, dimension)
+            raise self.missing_unit(column, dimension)
         return self.numbers(column, blank_ok=blank_ok) * scale
 
     def labels(self, column: Column) -> Labels:
@@ -153,8 +151,7 @@ class Table:
         meanings = [BOOLEANS.get(re.sub(r"[.,]0+$", "", name.lower())) for name in names]
         if None in meanings:
             code = meanings.index(None)
-            row = int(np.argmax(codes == code))
-            raise self.fault(row, f"{column}: {names[code]!r} is not 0 or 1, true or false")
+            self.refuse(codes == code, f"{column}: {names[code]!r} is not 0 or 1, true or false")
         return np.array(meanings, dtype=bool)[codes]
 
     def holds_dates(self, column: Column) -> bool:
@@ -173,19 +170,19 @@ class Table:
         """
         times = self.times_if_known(column)
         if times is None:
-            raise self._no_unit(column, "time")
+            raise self.missing_unit(column, "time")
         if not blank_ok:
             self._filled(column, times.offsets_s)
         return times
 
     def times_if_known(self, column: Column, *, unit: str | None = None) -> Times | None:
-        """The same, with NaN for an empty cell; None for numbers that lack a unit."""
+        """Like `times`, with NaN for an empty cell. None for numbers that lack a unit."""
         try:
             if self.holds_dates(column):
                 return read_dates(self._cells, column.index)
             scale = self._scale(column, "time", unit)
             if not scale and column.unit and not re.search("(?i)utc|unix|epoch", column.unit):
-                return None  # ticks may be as large as a Unix time
+                return None  # an unknown unit, such as ticks: large numbers are not Unix times
             return read_number_times(self._cells, column.index, scale)
         except CellError as error:
             raise self.fault(error.row, f"{column}: {error}") from None
@@ -199,25 +196,17 @@ class Table:
             raise InputError(f"{self.path}, {column}: {unit!r} is not a unit of {dimension}")
         return scale
 
-    def _no_unit(self, column: Column, dimension: Dimension) -> InputError:
-        example = {"time": "ms", "power": "uW", "current": "mA", "irradiance": "W/m2"}
-        cause = f"{column.unit!r} is not a unit of {dimension}" if column.unit else "no unit"
-        return InputError(
-            f"{self.path}, {column}: {cause}; give the unit in the header, "
-            f"as in '{dimension} [{example.get(dimension, 'V')}]'"
-        )
-
     def _filled(self, column: Column, values: Floats) -> Floats:
-        if (blank := np.isnan(values)).any():
-            raise self.fault(int(blank.argmax()), f"{column} has no value")
+        self.refuse(np.isnan(values), f"{column} has no value")
         return values
 
 
 def read_table(path: str | Path) -> Table:
     path = Path(path)
     data = read_text(path, MAX_FILE_BYTES)
-    if re.match(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+(?:\[\s*+)?\{\s*+["}]', data):
-        return Table(path, JsonCells(path, data))
+    for read in FORMATS:
+        if (cells := read(path, data)) is not None:
+            return Table(path, cells)
     return Table(path, DelimitedCells(path, data))
 
 

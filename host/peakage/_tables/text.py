@@ -8,7 +8,7 @@ from peakage._errors import InputError, warn
 
 MAX_LINE_BYTES = 1_000_000
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -31,17 +31,19 @@ def read_text(path: Path, max_bytes: int) -> bytes:
     if not data.endswith(b"\n"):
         data += b"\n"
     if (zero := data.find(b"\0")) >= 0:
-        raise InputError(f"{path}, line {line_at(data, zero)}: a zero byte; this is not text")
+        raise line_error(path, line_at(data, zero), "a zero byte; this is not text")
     start = 0
     while start < len(data):
         end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
         if end < 0:
-            raise InputError(
-                f"{path}, line {line_at(data, start)}: "
-                f"longer than the limit of {MAX_LINE_BYTES:,} bytes a line"
-            )
+            cause = f"longer than the limit of {MAX_LINE_BYTES:,} bytes a line"
+            raise line_error(path, line_at(data, start), cause)
         start = end + 1
     return data
+
+
+def line_error(path: Path, line: int, cause: str) -> InputError:
+    return InputError(f"{path}, line {line}: {cause}")
 
 
 def line_at(data: bytes, offset: int) -> int:
@@ -54,10 +56,10 @@ def _read(path: Path, max_bytes: int) -> bytes:
         if path.stat().st_size > max_bytes:
             raise too_large
         with path.open("rb") as file:
-            # A pipe has no size, so the limit is also kept while reading.
+            # A pipe reports no size, so the limit is enforced while reading too.
             data = file.read() if path.is_file() else file.read(max_bytes + 1)
     except FileNotFoundError:
-        if re.search("[\b\t\n\f\r]", str(path)):  # TOML made these of the backslashes
+        if re.search("[\b\t\n\f\r]", str(path)):  # TOML read \t, \n and such as escapes
             raise InputError(
                 f"{str(path)!r}: no such file; write a Windows path in 'single quotes'"
             ) from None
@@ -90,10 +92,10 @@ def _in_utf8(data: bytes, path: Path) -> bytes:
 
 
 def _from_code_page(data: bytes, path: Path) -> bytes:
-    """Code pages agree on digits and separators. Escapes keep unlike names unlike."""
-    text = data.decode("utf-8", "surrogateescape")  # a file may have been added to in both
-    if doubtful := re.search("(?![\udcb0\udcb2\udcb5])[\udc80-\udcff]", text):  # but for °, ² and µ
-        line = text.count("\n", 0, doubtful.start()) + 1
+    """Read bytes that are not UTF-8 as Windows-1252. Digits are the same in every code page."""
+    text = data.decode("utf-8", "surrogateescape")  # a file may mix both encodings
+    if non_utf8 := re.search("(?![\udcb0\udcb2\udcb5])[\udc80-\udcff]", text):  # not °, ² or µ
+        line = text.count("\n", 0, non_utf8.start()) + 1
         warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; numbers are not "
             "affected, but if names look wrong, save the file as UTF-8"
@@ -103,7 +105,7 @@ def _from_code_page(data: bytes, path: Path) -> bytes:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)

@@ -13,14 +13,14 @@ Clock = Literal["elapsed", "utc", "local"]
 
 _UNIX_RANGE_S = (1e9, 2.5e9)  # 2001 to 2049
 _UNIX_SCALES = (1, 1e-3, 1e-6, 1e-9)
-_UNIX_SPAN_S = 1e8  # three years. After 17 minutes, a count of microseconds also passes 1e9.
+_UNIX_SPAN_S = 1e8  # three years; a wider spread is more likely microseconds since boot
 _LOW_DIGITS = 4
 _MINUTES_AND_SECONDS = re.compile(r"\d\d:\d\d[.,]\d")
 
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """Each time is `origin_s + offsets_s[row]`; a float alone would blur a Unix time's end.
+    """Each time is `origin_s + offsets_s[row]`; one float cannot hold a Unix time in ns.
 
     `clock` is "utc" for Unix times and dates with a zone, "local" for dates without one (counted
     as if in UTC), and "elapsed" for other numbers and for times of day without a date.
@@ -64,7 +64,7 @@ def read_number_times(cells: Cells, index: int, scale: float | None) -> Times | 
 
 
 def _unix_scale(values: Numbers, known: Numbers, scale: float | None) -> float | None:
-    """The unit in which most of the numbers are Unix times. Those that are damaged are refused."""
+    """The unit, in seconds, in which most numbers are Unix times. Refuses damaged ones."""
     sample = np.sort(known[:: len(known) // 100 + 1]).astype(np.float64)
     typical = float(sample[len(sample) // 2])
     earliest, latest = _UNIX_RANGE_S
@@ -83,7 +83,7 @@ def _unix_scale(values: Numbers, known: Numbers, scale: float | None) -> float |
         raise fault(
             known[0],
             "has lost its last digits, as when a spreadsheet saves 1.68751E+12; "
-            "use the original file, or give the unit in the header if it has not",
+            "use the original file, or, if the digits are right, give the unit in the header",
         )
     if not scale and unix == 1 and _are_dates(sample):
         raise fault(
@@ -107,13 +107,13 @@ def _are_dates(numbers: Floats) -> bool:
 
 
 def _in_two_parts(cells: Cells, index: int, values: Numbers) -> tuple[NDArray[np.int64], Floats]:
-    """Large numbers as a whole part and a small rest, the rest read again from its digits."""
+    """Split large numbers into an integer and a small rest, keeping every written digit."""
     if values.dtype.kind == "i":
         return values.astype(np.int64), np.zeros(len(values))
     blank = np.isnan(values)
     whole = np.where(blank, 0, values).astype(np.int64)
     rest = np.asarray(values - whole, dtype=np.float64)
-    # If a thousand floats are all nearest to a number with few decimals, those were written.
+    # Fast path: if over 1,000 floats all round to few decimals, the file had only those decimals.
     places = 10.0 ** np.floor(-np.log10(4 * np.spacing(np.nanmax(values))))
     short = np.rint(rest * places) / places
     if places >= 10 and (~blank).sum() > 1000 and (whole + short == values)[~blank].all():
@@ -131,6 +131,6 @@ def _in_two_parts(cells: Cells, index: int, values: Numbers) -> tuple[NDArray[np
         return whole, rest
     high = np.rint(np.where(blank, 0, values - low) / 10**_LOW_DIGITS).astype(np.int64)
     high *= 10**_LOW_DIGITS
-    # They differ for a number with an exponent, whose digits are few.
+    # This split is wrong for a number with an exponent, which has few digits to lose anyway.
     same = np.abs(high + low - values) <= 4 * np.spacing(values)
     return np.where(same, high, whole), np.where(same, low, rest)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from peakage._analysis.deliveries import Deliveries, clock_fault
 from peakage._errors import InputError, warn
 from peakage._tables.cells import Floats
-from peakage._tables.table import Column, Labels, Table, Times
+from peakage._tables.table import Column, Labels, Table
+from peakage._tables.times import Times
 from peakage._traces.erasures import marked_lost
 from peakage._traces.log_columns import LogColumns
 from peakage._units import unit_scale
@@ -28,20 +29,21 @@ _CLOCKS = {
 
 
 def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict[str, Deliveries]:
-    """`unit` stands in for the columns of numbers whose header has none."""
+    """Each source's deliveries. `unit` is used for columns of numbers whose header has none."""
     _check_unit(table, columns, unit)
     with np.errstate(over="ignore", invalid="ignore"):
         generated_s, received_s = _times(table, columns, unit)
     arrived = ~np.isnan(received_s)
     if not arrived.any():
         raise InputError(f"{table.path}: no row has a time of reception")
-    if (blank := arrived & np.isnan(generated_s)).any():
-        raise table.fault(int(blank.argmax()), f"{columns.generated or columns.age} has no value")
-    if (absurd := np.fmax(np.abs(generated_s), np.abs(received_s)) > _LONGEST_S).any():
-        raise table.fault(int(absurd.argmax()), "an absurd time; check its unit")
+    table.refuse(
+        arrived & np.isnan(generated_s), f"{columns.generated or columns.age} has no value"
+    )
+    too_large = np.fmax(np.abs(generated_s), np.abs(received_s)) > _LONGEST_S
+    table.refuse(too_large, "the time is impossibly large; check its unit")
     if fault := clock_fault(generated_s, received_s):
         raise table.fault(*fault)
-    _warn_of_marks(table, columns, arrived)
+    _warn_of_rows_marked_lost(table, columns, arrived)
     _warn_of_ages(table, columns, unit, generated_s, received_s)
     if not arrived.all():
         warn(
@@ -50,11 +52,7 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
         )
 
     estimated = table.booleans(columns.estimated) if columns.estimated else None
-    packet = None
-    if columns.packet:
-        packet, numbers = table.labels(columns.packet)
-        if "" in numbers and (blank := arrived & (packet == numbers.index(""))).any():
-            raise table.fault(int(blank.argmax()), f"{columns.packet} has no value")
+    packet = _filled_labels(table, columns.packet, arrived).codes if columns.packet else None
     groups = _rows_by_source(table, columns.source, arrived)
     sources = {}
     for name, rows in groups.items():
@@ -67,30 +65,33 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
         )
     for name, rows in groups.items():
         if (fall := sources[name].clock_restart()) is not None:
-            warn(
-                f"{table.path}, line {table.line(rows[fall])}: the times of source {name!r} jump "
-                "back; rows are put in order of time, so if a clock restarted, wrapped or left "
-                "summer time here, the figures are wrong: split the file at this line"
+            table.warn(
+                rows[fall],
+                f"the times of source {name!r} jump back; "
+                "rows are sorted by time, so the figures are wrong if a clock restarted, wrapped "
+                "or left summer time here: split the file at this line",
             )
             break
     return sources
 
 
-def _warn_of_marks(table: Table, columns: LogColumns, arrived: NDArray[np.bool_]) -> None:
+def _warn_of_rows_marked_lost(
+    table: Table, columns: LogColumns, arrived: NDArray[np.bool_]
+) -> None:
     for column in table.columns:
         lost = None if column == columns.received else marked_lost(table, column)
         if lost is not None and (both := lost & arrived).any():
-            warn(
-                f"{table.path}, line {table.line(int(both.argmax()))}: {column} marks "
-                f"{both.sum():,} row(s) as lost, but they have a reception time and are counted; "
-                "remove them if they never arrived"
+            table.warn(
+                both.argmax(),
+                f"{column} marks {both.sum():,} row(s) as lost, but they have a reception time "
+                "and are counted; remove them if they never arrived",
             )
 
 
 def _warn_of_ages(
     table: Table, columns: LogColumns, unit: str | None, generated_s: Floats, received_s: Floats
 ) -> None:
-    """Ages on reception that are possible, but more likely come of a wrong column or clock."""
+    """Warn of ages at reception that are possible, but suggest a wrong column or clock."""
     ages_s = received_s - generated_s
     least_s = np.nanmin(ages_s)
     steady = np.count_nonzero(ages_s < 1.1 * least_s) > np.count_nonzero(ages_s >= 1.1 * least_s)
@@ -111,7 +112,7 @@ def _warn_of_ages(
     elif columns.age is None and least_s > _LIKELY_OFFSET_S and steady:
         warn(
             f"{table.path}: every packet is at least {least_s:,.0f} s old on reception; if the "
-            "two times are on other clocks or in other time zones, each figure holds the offset"
+            "times come from different clocks or time zones, every figure includes the offset"
         )
     elif len(table) >= 20 and _span_s(received_s) > 100 * _span_s(generated_s):
         warn(
@@ -146,7 +147,7 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
     column = columns.received or columns.generated
     assert column and columns.age
     if not (unit or columns.age.dimension):
-        raise _no_unit(table, columns.age)
+        raise table.missing_unit(columns.age, "time", "--unit")
     ages_s = table.quantities(columns.age, "time", unit=unit, blank_ok=True)
     times = _column_times(table, column, unit)
     if unit and not columns.age.dimension and times.clock == "elapsed" and not column.dimension:
@@ -157,34 +158,25 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
                 f"{table.path}: {column} is read as Unix times, and only {columns.age} in {unit}; "
                 "if that is wrong, give the unit in its header"
             )
-    if (blank := np.isnan(times.offsets_s) & ~np.isnan(ages_s)).any():
-        raise table.fault(int(blank.argmax()), f"{column} has no value")
+    table.refuse(np.isnan(times.offsets_s) & ~np.isnan(ages_s), f"{column} has no value")
     if columns.received:
         return times.offsets_s - ages_s, times.offsets_s
-    # Rounding makes one instant of 0.1 + 0.2 and 0.3 + 0.
+    # Rounding to 1 ns keeps equal instants equal: as floats, 0.1 + 0.2 is not 0.3.
     return np.round(times.offsets_s, 9), np.round(times.offsets_s + ages_s, 9)
 
 
 def _column_times(table: Table, column: Column, unit: str | None) -> Times:
     times = table.times_if_known(column, unit=unit)
     if times is None:
-        raise _no_unit(table, column)
+        raise table.missing_unit(column, "time", "--unit")
     if times.origin_s > _LONGEST_S:
         raise InputError(f"{table.path}, {column}: absurd times; check their unit")
     if times.clock != "elapsed" and np.nanmax(times.offsets_s, initial=0) > _TEN_YEARS_S:
-        row = int(np.nanargmax(np.abs(times.offsets_s - np.nanmedian(times.offsets_s))))
+        row = np.nanargmax(np.abs(times.offsets_s - np.nanmedian(times.offsets_s)))
         raise table.fault(
             row, f"{column}: clock fault: years away from the other times; was it not yet set?"
         )
     return times
-
-
-def _no_unit(table: Table, column: Column) -> InputError:
-    cause = f"{column.unit!r} is not a unit of time" if column.unit else "no unit"
-    return InputError(
-        f"{table.path}, {column}: {cause}; give one with --unit, or in the header, "
-        "as in 'time [ms]'"
-    )
 
 
 def _check_one_clock(table: Table, times: dict[Column, Times]) -> None:
@@ -204,21 +196,26 @@ def _rows_by_source(
     if column is None:
         return {"all": rows}
     codes, names = _source_names(table, column, arrived)
-    codes = codes[rows].astype(np.min_scalar_type(len(names)))  # narrow ones sort in linear time
+    codes = codes[rows].astype(np.min_scalar_type(len(names)))  # small ints sort in linear time
     ends = np.cumsum(np.bincount(codes, minlength=len(names)))
     groups = dict(zip(names, np.split(rows[np.argsort(codes, kind="stable")], ends), strict=False))
     return {name: groups[name] for name in sorted(filter(None, names), key=_numbers_first)}
 
 
-def _source_names(table: Table, column: Column, arrived: NDArray[np.bool_]) -> Labels:
+def _filled_labels(table: Table, column: Column, arrived: NDArray[np.bool_]) -> Labels:
     codes, names = labels = table.labels(column)
+    if "" in names:
+        table.refuse(arrived & (codes == names.index("")), f"{column} has no value")
+    return labels
+
+
+def _source_names(table: Table, column: Column, arrived: NDArray[np.bool_]) -> Labels:
+    _, names = labels = _filled_labels(table, column, arrived)
     if len(names) > MAX_SOURCES:
         raise InputError(
             f"{table.path}, {column}: {len(names):,} sources, and the limit is {MAX_SOURCES:,}; "
             'name another column with --source, or none with --source ""'
         )
-    if "" in names and (blank := arrived & (codes == names.index(""))).any():
-        raise table.fault(int(blank.argmax()), f"{column} has no value")
     named = list(filter(None, names))
     spellings = Counter(map(_spelling, named))
     if alike := [name for name in named if spellings[_spelling(name)] > 1]:

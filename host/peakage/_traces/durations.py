@@ -22,7 +22,7 @@ def read_durations(path: Path, column: str | int | None, unit: str | None) -> Fl
     else:
         table = read_table(path)
         chosen = _only_times(table) if column is None else table.column(column)
-        times_s = measured(table, chosen, "time", unit)
+        times_s = column_in_si(table, chosen, "time", unit)
         if (bad := _out_of_range(times_s)) is not None:
             raise table.fault(bad, f"{chosen}: {_OUT_OF_RANGE}, not {times_s[bad]:g} s")
     if not len(times_s) or times_s.mean() < SHORTEST_S:
@@ -34,16 +34,12 @@ def read_samples(path: Path, column: str | int | None, unit: str | None) -> Disc
     return Discrete(read_durations(path, column, unit))
 
 
-def measured(
+def column_in_si(
     table: Table, column: Column, dimension: Dimension, unit: str | None, *, blank_ok: bool = False
 ) -> Floats:
     """A column in SI units, by its header or by the experiment's `unit` key, which must agree."""
     if unit is None and not column.dimension:
-        unknown = f"{column.unit!r} is not a unit of {dimension}" if column.unit else "no unit"
-        raise InputError(
-            f"{table.path}, {column}: {unknown}; "
-            'give one in the header, in square brackets, or with the key unit = "..."'
-        )
+        raise table.missing_unit(column, dimension, 'the key unit = "..."')
     stated = column.unit if column.dimension else None
     if unit and stated and unit_scale(unit, dimension) != unit_scale(stated, dimension):
         raise InputError(f"{table.path}, {column}: the header says {stated}, but unit = {unit!r}")
@@ -54,13 +50,10 @@ def _only_times(table: Table) -> Column:
     timed = [column for column in table.columns if column.dimension == "time"]
     if len(table.columns) == 1:
         return table.columns[0]
-    # Beside other columns, one called "time" tells when, not for how long.
+    # Beside other columns, one called "time" holds timestamps and not durations.
     lengths = [column for column in timed if column.name not in ("time", "timestamp", "t")]
     if len(lengths) != 1:
-        raise InputError(
-            f"{table.path}: say which column holds the times, with the key column; "
-            + table.describe_columns()
-        )
+        raise table.missing_column("say which column holds the times, with the key column")
     return lengths[0]
 
 

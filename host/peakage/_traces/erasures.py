@@ -33,7 +33,7 @@ def read_erasures(
     table = read_table(path)
     keys = {"counter": counter, "erased": erased, "arrived": arrived}
     named = [(role, table.column(key)) for role, key in keys.items() if key is not None]
-    role, column = named[0] if named else _obvious(table)
+    role, column = named[0] if named else _column_by_name(table)
     if role == "counter":
         return _from_counter(table, column)
     outcomes = table.booleans(column) ^ (role == "arrived")
@@ -43,7 +43,7 @@ def read_erasures(
 
 
 def marked_lost(table: Table, column: Column) -> NDArray[np.bool_] | None:
-    """The rows that a column calls lost, if by its name and its values it is such a column."""
+    """The rows that a yes/no column such as `lost` or `ok` marks as lost. None for others."""
     for role in ("erased", "arrived"):
         if column.last_name in _NAMES[role] and column.unit is None:
             with suppress(InputError):
@@ -51,20 +51,20 @@ def marked_lost(table: Table, column: Column) -> NDArray[np.bool_] | None:
     return None
 
 
-def _obvious(table: Table) -> tuple[str, Column]:
+def _column_by_name(table: Table) -> tuple[str, Column]:
     found = [
         (role, column)
         for role, names in _NAMES.items()
         for column in table.columns
         if column.last_name in names and column.unit is None and not table.holds_dates(column)
     ]
-    # A log that lists the losses has a counter without gaps. One with both is ambiguous.
+    # Beside a yes/no column, a counter without gaps only numbers the rows, and is ignored.
     if any(role != "counter" for role, _ in found):
         found = [each for each in found if each[0] != "counter" or _has_gaps(table, each[1])]
     if len(found) != 1:
-        raise InputError(
-            f"{table.path}: name the column of link.erasure with counter (frame counters), "
-            f"erased (1 is a loss) or arrived (0 is a loss); {table.describe_columns()}"
+        raise table.missing_column(
+            "name the column of link.erasure with counter (frame counters), "
+            "erased (1 is a loss) or arrived (0 is a loss)"
         )
     return found[0]
 
@@ -75,23 +75,17 @@ def _has_gaps(table: Table, counter: Column) -> bool:
 
 def _from_counter(table: Table, column: Column) -> NDArray[np.bool_]:
     for other in table.columns:
-        if _DEVICE.fullmatch(other.last_name) and (codes := table.labels(other).codes).any():
-            raise table.fault(
-                int(codes.astype(bool).argmax()),
-                f"{other} names a second device; keep the rows of one, as each has its own counter",
-            )
+        if _DEVICE.fullmatch(other.last_name):
+            cause = "names a second device; keep the rows of one, as each has its own counter"
+            table.refuse(table.labels(other).codes > 0, f"{other} {cause}")
     values = table.numbers(column, blank_ok=True)
     blank = np.isnan(values)
     if blank.all():
         raise table.fault(0, f"{column} has no value")
     if (bad := ~blank & ((values < 0) | (values >= 2**32) | (values % 1 != 0))).any():
-        row = int(bad.argmax())
-        raise table.fault(row, f"{column}: {values[row]:g} is not a whole number from 0 to 2^32")
+        table.refuse(bad, f"{column}: {values[bad][0]:g} is not a whole number from 0 to 2^32")
     if blank.any():  # a gateway also logs joins, and may leave out a counter of 0
-        warn(
-            f"{table.path}, line {table.line(int(blank.argmax()))}: {column} has no value; "
-            f"{blank.sum():,} such row(s) are left out"
-        )
+        table.warn(blank.argmax(), f"{column} has no value; {blank.sum():,} such row(s) left out")
     rows = np.flatnonzero(~blank)
     if np.sign(np.diff(values[rows])).sum() < 0:
         rows = rows[::-1]  # newest first
@@ -139,7 +133,7 @@ def _spans(table: Table, rows: NDArray[np.intp], values: NDArray[np.int64]) -> l
     seen = {counters[0]}
     highest = counters[0]  # with wraps undone
     before_reset = -modulus
-    doubtful = []  # wraps that a reset would explain with no losses: their losses and rows
+    maybe_resets = []  # (frames lost, row) of each wrap that could also be a reset
     for at in range(1, len(counters)):
         counter, top = counters[at], highest % modulus
         ahead, behind = (counter - top) % modulus, (top - counter) % modulus
@@ -151,7 +145,7 @@ def _spans(table: Table, rows: NDArray[np.intp], values: NDArray[np.int64]) -> l
             highest = frame = highest + ahead
         elif ahead <= wrap_gap:
             if counter <= 1:
-                doubtful.append((ahead - 1, rows[at]))
+                maybe_resets.append((ahead - 1, rows[at]))
             highest = frame = highest + ahead
         elif behind <= late and (
             counter > top / 2
@@ -171,10 +165,11 @@ def _spans(table: Table, rows: NDArray[np.intp], values: NDArray[np.int64]) -> l
             )
         spans[-1].append(frame)
         seen.add(frame)
-    if sum(lost for lost, _ in doubtful) > max(len(counters) / 100, 2):
-        lost, row = max(doubtful)
-        warn(
-            f"{table.path}, line {table.line(row)}: the counter is taken to wrap at {modulus:,} "
-            f"with {lost:,} frames lost; if the device was reset here, they were never sent"
+    if sum(lost for lost, _ in maybe_resets) > max(len(counters) / 100, 2):
+        lost, row = max(maybe_resets)
+        table.warn(
+            row,
+            f"the counter is taken to wrap at {modulus:,} with {lost:,} frames lost; "
+            "if the device was reset here, they were never sent",
         )
     return spans

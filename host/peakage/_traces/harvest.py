@@ -75,7 +75,7 @@ def _without_repeats(edges_s: Floats, power_w: Floats) -> tuple[Floats, Floats]:
 
 
 def _averaged(edges_s: Floats, power_w: Floats, steps: int) -> tuple[Floats, Floats]:
-    """Each `steps` steps as one."""
+    """Merge every `steps` samples into one with the same energy."""
     firsts = np.arange(0, len(power_w), steps)
     energy_j = np.add.reduceat(power_w * np.diff(edges_s), firsts)
     edges_s = np.append(edges_s[firsts], edges_s[-1])

@@ -1,6 +1,6 @@
 """Finds the columns of a log of deliveries by their names.
 
-A name is matched by its stem: `t_gen`, `generatedAt` and `Generation time (ms)` all have one.
+A name is matched by its stem: `t_gen`, `generatedAt` and `Generation time (ms)` all hold `gen`.
 Where two columns fit equally well, the user is asked; neither is chosen by its place.
 """
 
@@ -16,12 +16,12 @@ from peakage._tables.table import Column, Table
 
 Key = str | int | None
 
-_WHEN = "timestamp|datetime|stamp|time|date|epoch|unix|utc|iso|ts|at|on|t"
-_WHOSE = "packet|pkt|message|msg|data|update"
+_TIME = "timestamp|datetime|stamp|time|date|epoch|unix|utc|iso|ts|at|on|t"
+_MESSAGE = "packet|pkt|message|msg|data|update"
 
 
 def _time_named(stems: str) -> re.Pattern[str]:
-    return re.compile(rf"(?:{_WHOSE})?(?:{_WHEN})?(?:of)?(?:{stems})(?:{_WHEN}){{0,3}}")
+    return re.compile(rf"(?:{_MESSAGE})?(?:{_TIME})?(?:of)?(?:{stems})(?:{_TIME}){{0,3}}")
 
 
 _CREATED = _time_named("created?|creation")  # in a database, when the row was stored
@@ -32,7 +32,7 @@ _DEPARTED = _time_named("depart|departed|departure")
 _GENERATED = (
     _time_named("gen|generated?|generation|birth|born|origin"),
     _time_named("sensed?|sensing|sampled|sampling|measured|captured?|produced"),
-    re.compile(rf"(?:sample|measurement|event|source|sensor|device)(?:{_WHEN}){{1,3}}"),
+    re.compile(rf"(?:sample|measurement|event|source|sensor|device)(?:{_TIME}){{1,3}}"),
     _CREATED,
     _SENT,
 )
@@ -40,8 +40,11 @@ _RECEIVED = (
     _time_named("received?|receiving|reception|receipt|recv|rcvd?|rx|delivered|delivery"),
     _ARRIVED,
 )
-_AGE = (re.compile(rf"(?:{_WHOSE})?age"), re.compile(rf"(?:{_WHOSE}|e2e)?(?:latency|delay)"))
-_ANY_TIME = (re.compile(f"(?:{_WHEN}){{1,3}}"),)
+_AGE = (
+    re.compile(rf"(?:{_MESSAGE})?age"),
+    re.compile(rf"(?:{_MESSAGE}|e2e)?(?:latency|delay)"),
+)
+_ANY_TIME = (re.compile(f"(?:{_TIME}){{1,3}}"),)
 _SOURCE = (
     re.compile(
         "(?:source|src|sender|node|mote|device|dev|sensor|station|client)"
@@ -61,12 +64,12 @@ _NO_SOURCE = ("status", "state", "result", "payload", "data", "value", "message"
 
 @dataclass(frozen=True)
 class LogColumns:
-    """Two of `generated`, `received` and `age` are there."""
+    """Exactly two of `generated`, `received` and `age` are set."""
 
     generated: Column | None
     received: Column | None
     age: Column | None
-    unused_age: Column | None  # beside two times, to check them by
+    unused_age: Column | None  # an age beside two times, used only to check them
     source: Column | None
     packet: Column | None
     estimated: Column | None
@@ -93,9 +96,8 @@ def find_columns(
             )
     if len(times) < 2:
         found = "".join(f" (found: {role}, {column})" for role, column in times.items())
-        raise InputError(
-            f"{table.path}: name two columns of times, with --received and either --generated "
-            f"or --age{found}; {table.describe_columns()}"
+        raise table.missing_column(
+            f"name two columns of times, with --received and either --generated or --age{found}"
         )
     used = [*times.values(), *([named] if named else [])]
     if len(set(used)) < len(used):
@@ -117,7 +119,7 @@ def find_columns(
 def _check_names(
     table: Table, found: dict[str, Column], others: list[Column], by_age: bool
 ) -> None:
-    """Some names mean one thing to a network, and another to a queue, a radio or a database."""
+    """Ask about ambiguous names: `arrival` is reception in a network, generation in a queue."""
     received, generated = found.get("received"), found.get("generated")
     if received and _fitting([received], [_ARRIVED]) and (rivals := _fitting(others, [_DEPARTED])):
         raise InputError(

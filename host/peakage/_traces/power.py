@@ -9,8 +9,8 @@ import numpy as np
 from peakage._errors import InputError, warn
 from peakage._tables.cells import Floats
 from peakage._tables.table import Column, Table, read_table
-from peakage._traces.durations import measured
-from peakage._units import Dimension
+from peakage._traces.durations import column_in_si
+from peakage._units import Dimension, si_unit
 
 _NAMES: dict[Dimension, tuple[str, ...]] = {
     "time": ("time", "timestamp", "datetime", "t", "elapsed"),
@@ -19,15 +19,9 @@ _NAMES: dict[Dimension, tuple[str, ...]] = {
     "current": ("current", "amps", "i"),
     "irradiance": ("irradiance", "ghi"),
 }
-_ASSUMED_UNITS: dict[Dimension, str] = {
-    "power": "W",
-    "voltage": "V",
-    "current": "A",
-    "irradiance": "W/m2",
-}
 _HIGHEST_LIKELY_V = 60
 _BRIGHTEST_W_M2 = 2500  # sunlight at the edge of a cloud comes near 2,000
-_LONG_GAP = 10  # usual steps
+_LONG_GAP = 10  # a step this many times the median is a gap
 
 
 @dataclass(frozen=True)
@@ -53,9 +47,8 @@ def power_from_table(keys: PowerRecording) -> tuple[Floats, Floats]:
     # Where an export has several channels, the shorter ones end in empty cells.
     given = np.flatnonzero(~np.isnan(power_w))
     power_w = power_w[: given[-1] + 1 if len(given) else 1]
-    if (bad := ~(np.abs(power_w) < 1e12)).any():
-        row = int(bad.argmax())
-        raise table.fault(row, "no reading" if np.isnan(power_w[row]) else "an absurd reading")
+    table.refuse(np.isnan(power_w), "no reading")
+    table.refuse(np.abs(power_w) >= 1e12, "the reading is impossibly large")
     if keys.sample_rate:
         return np.arange(len(power_w) + 1) / keys.sample_rate, power_w
     return _timed(table, _time_column(table, keys), power_w)
@@ -71,10 +64,10 @@ def _power_w(table: Table, keys: PowerRecording) -> Floats:
     if keys.area and keys.panel_efficiency:
         irradiance = first("irradiance")
         if (bright := irradiance > _BRIGHTEST_W_M2).any():
-            warn(
-                f"{table.path}, line {table.line(int(bright.argmax()))}: "
+            table.warn(
+                bright.argmax(),
                 f"{irradiance[bright][0]:,.0f} W/m2 is brighter than sunlight, but counts; "
-                "check the unit, and remove rows that mark missing data"
+                "check the unit, and remove rows that mark missing data",
             )
         return irradiance * keys.area * keys.panel_efficiency
 
@@ -105,25 +98,22 @@ def _column(table: Table, dimension: Dimension, given: str | int | None, key: st
         return table.column(given)
     found = table.columns if len(table.columns) == 1 else _candidates(table, dimension)
     if len(found) != 1:
-        raise InputError(
-            f"{table.path}: say which column holds the {dimension}, with the key {key}; "
-            + table.describe_columns()
-        )
+        raise table.missing_column(f"say which column holds the {dimension}, with the key {key}")
     return found[0]
 
 
 def _readings(
     table: Table, column: Column, dimension: Dimension, unit: str | None, *, expected: bool = False
 ) -> Floats:
-    """With no unit anywhere the SI one is taken: silently if `expected` and believable."""
+    """A column in SI units. A missing unit is warned of, except for plausible `expected` volts."""
     if re.search(r"(?i)(?<![a-z])db[mw]?\W*$", column.header):
         raise InputError(f"{table.path}, {column}: convert decibels to a unit such as uW")
     if unit or column.unit:
-        return measured(table, column, dimension, unit, blank_ok=True)
+        return column_in_si(table, column, dimension, unit, blank_ok=True)
     values = table.numbers(column, blank_ok=True)
     if not expected or (np.abs(values) > _HIGHEST_LIKELY_V).any():
         warn(
-            f"{table.path}, {column} has no unit, and is read as {_ASSUMED_UNITS[dimension]}; "
+            f"{table.path}, {column} has no unit, and is read as {si_unit(dimension)}; "
             "give one in the header, in square brackets"
             + ("" if dimension == "current" else ', or with the key unit = "..."')
         )
@@ -139,10 +129,7 @@ def _time_column(table: Table, keys: PowerRecording) -> Column:
         return (named or timed)[0]
     if dated := next(filter(table.holds_dates, table.columns), None):
         return dated
-    raise InputError(
-        f"{table.path}: give sample_rate, or say which column holds the time with time_column; "
-        + table.describe_columns()
-    )
+    raise table.missing_column("give sample_rate, or name the column of times with time_column")
 
 
 def _timed(table: Table, column: Column, power_w: Floats) -> tuple[Floats, Floats]:
@@ -150,19 +137,16 @@ def _timed(table: Table, column: Column, power_w: Floats) -> tuple[Floats, Float
     if not np.isnan(times_s[len(power_w) :]).all():
         raise table.fault(len(power_w), "no reading")
     times_s = times_s[: len(power_w)]
-    if (blank := np.isnan(times_s)).any():
-        raise table.fault(int(blank.argmax()), f"{column} has no value")
-    if np.abs(times_s).max() > 1e12:
-        raise table.fault(int(np.abs(times_s).argmax()), f"{column}: an absurd time")
+    table.refuse(np.isnan(times_s), f"{column} has no value")
+    table.refuse(np.abs(times_s) > 1e12, f"{column}: the time is impossibly large")
     steps_s = np.diff(times_s)
     newest_first = bool((steps_s <= 0).all())
     repeated = (steps_s == 0) & (np.diff(power_w) == 0)
-    if (bad := ~repeated & ((-steps_s if newest_first else steps_s) <= 0)).any():
-        raise table.fault(
-            int(bad.argmax()) + 1,
-            f"{column}: the time does not rise from the row above; "
-            "sort the rows, or set sample_rate to use them without their times",
-        )
+    table.refuse(
+        np.append(False, ~repeated & ((-steps_s if newest_first else steps_s) <= 0)),
+        f"{column}: the time does not rise from the row above; "
+        "sort the rows, or set sample_rate to use them without their times",
+    )
     rows = np.flatnonzero(np.append(True, ~repeated))[:: -1 if newest_first else 1]
     if len(rows) < 2:
         raise InputError(f"{table.path}: one time gives no duration; set sample_rate")
@@ -178,9 +162,10 @@ def _timed(table: Table, column: Column, power_w: Floats) -> tuple[Floats, Float
         held = np.where(steps_s > _LONG_GAP * usual_s, amounts, 0)
         if held.sum() > 0.1 * amounts.sum():
             gap = int(held.argmax())
-            warn(
-                f"{table.path}, line {table.line(rows[gap])}: this reading holds for "
-                f"{steps_s[gap]:.4g} s, where {usual_s:.4g} s is usual; such gaps {what}"
+            table.warn(
+                rows[gap],
+                f"this reading holds for {steps_s[gap]:.4g} s, where {usual_s:.4g} s is usual; "
+                f"such gaps {what}",
             )
             break
     return np.append(times_s, times_s[-1] + usual_s), power_w

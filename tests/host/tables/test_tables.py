@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from peakage import InputError, PeakageWarning
-from peakage._tables import json_lines
+from peakage._tables.formats import json_lines
 from peakage._tables.table import MAX_FILE_BYTES, read_table
 from peakage._tables.text import MAX_LINE_BYTES
 

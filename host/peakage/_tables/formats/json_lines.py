@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from peakage._errors import InputError
 from peakage._tables.cells import (
+    ASCII_CELL,
     MAX_COLUMNS,
-    SHORT,
     DecimalMark,
     Numbers,
     Texts,
@@ -24,18 +24,23 @@ from peakage._tables.cells import (
     precision_for,
 )
 
+_START = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+(?:\[\s*+)?\{\s*+["}]')  # past comments
 _BATCH_BYTES = 1 << 18
 _MAX_CELLS = 200_000_000
-_BETWEEN = b"\0"  # a column is held as one string of bytes, which takes little memory
+_NUL = b"\0"  # between the cells of a column, held as one string to save memory
 # Numbers stay as written, so that a time keeps all its digits.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
 _TOKEN = re.compile(rb'("[^"]*"\s*:)|("[^"]*")|([-+.\w]+)|[^-+.\w"]+')
 _STRING = rb'"([^"\\\x00-\x1f]*+)"'
 _NUMBER = rb"(-?+(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]++)?+|null|true|false)"
 _WORDS = {b"null": b"", b"true": b"True", b"false": b"False"}
-_MOST_ALIKE_VALUES = 100
+_MAX_UNIFORM_KEYS = 100
 
 Record = dict[str, Any]
+
+
+def read(path: Path, data: bytes) -> "JsonCells | None":
+    return JsonCells(path, data) if _START.match(data) else None
 
 
 class JsonCells:
@@ -49,7 +54,7 @@ class JsonCells:
         file = io.BytesIO(data)
         while batch := file.read(_BATCH_BYTES) + file.readline():
             try:
-                rows, columns = self._read_alike(batch) or self._read_any(batch)
+                rows, columns = self._read_uniform(batch) or self._read_any(batch)
             except (RecursionError, UnicodeError) as error:
                 raise InputError(f"{path}: cannot read its JSON: {error}") from None
             if rows:
@@ -70,9 +75,9 @@ class JsonCells:
 
     def parsed(self, index: int) -> Numbers | None:
         column = self._column(index)
-        if column.translate(None, b"0123456789+-.eE" + _BETWEEN):
+        if column.translate(None, b"0123456789+-.eE" + _NUL):
             return None
-        lines = io.BytesIO(b"x\n" + column.replace(_BETWEEN, b"\n") + b"\n")
+        lines = io.BytesIO(b"x\n" + column.replace(_NUL, b"\n") + b"\n")
         precision = precision_for(column, self.head(index))
         with suppress(ValueError, OverflowError):
             frame = pd.read_csv(lines, skip_blank_lines=False, low_memory=False, **precision)
@@ -80,19 +85,17 @@ class JsonCells:
         return None
 
     def text(self, index: int) -> Texts:
-        return np.array(self._column(index).decode().split(_BETWEEN.decode()), dtype=object)
+        return np.array(self._column(index).decode().split(_NUL.decode()), dtype=object)
 
     def ascii(self, index: int) -> NDArray[np.bytes_]:
-        return np.array(self._column(index).split(_BETWEEN), dtype=SHORT)
+        return np.array(self._column(index).split(_NUL), dtype=ASCII_CELL)
 
     def head(self, index: int) -> list[str]:
-        return self._batches[0][1].get(self.headers[index], b"").decode().split(_BETWEEN.decode())
+        return self._batches[0][1].get(self.headers[index], b"").decode().split(_NUL.decode())
 
     def _column(self, index: int) -> bytes:
         key = self.headers[index]
-        return _BETWEEN.join(
-            columns.get(key, _BETWEEN * (rows - 1)) for rows, columns in self._batches
-        )
+        return _NUL.join(columns.get(key, _NUL * (rows - 1)) for rows, columns in self._batches)
 
     def _check_size(self, columns: int, rows: int) -> None:
         if columns > MAX_COLUMNS or columns * rows > _MAX_CELLS:
@@ -105,10 +108,10 @@ class JsonCells:
         lines = list(filter(_is_record, io.BytesIO(batch)))
         return len(lines), dict(self._columns(self._records(lines), ""))
 
-    def _read_alike(self, batch: bytes) -> tuple[int, dict[str, bytes]] | None:
-        """A quick way through lines that differ from the first only in their values."""
+    def _read_uniform(self, batch: bytes) -> tuple[int, dict[str, bytes]] | None:
+        """The fast path: one regex reads lines that differ from the first only in values."""
         first = batch[: batch.index(b"\n") + 1]
-        if b"[" in first or b"\\" in first or first.count(b":") > _MOST_ALIKE_VALUES:
+        if b"[" in first or b"\\" in first or first.count(b":") > _MAX_UNIFORM_KEYS:
             return None
         keys = list(self._read_any(first)[1])
         parts = [
@@ -119,11 +122,11 @@ class JsonCells:
         if not keys or len(keys) != len(values):
             return None
         cells, step = re.split(b"".join(parts), batch), len(keys) + 1
-        if any(cells[::step]):  # what lies between the lines that match
+        if any(cells[::step]):  # some line did not match
             return None
         columns = {}
         for at, (key, value) in enumerate(zip(keys, values, strict=True), 1):
-            columns[key] = _BETWEEN.join(cells[at::step])
+            columns[key] = _NUL.join(cells[at::step])
             for word, meaning in _WORDS.items() if value == _NUMBER else ():
                 columns[key] = columns[key].replace(word, meaning)
         return len(cells) // step, columns
@@ -164,9 +167,9 @@ class JsonCells:
                     continue
             if kinds != {str}:
                 cells = ["" if cell is None else str(cell) for cell in cells]
-            column = _BETWEEN.decode().join(cells).encode()
-            if column.count(_BETWEEN) >= len(cells):
-                column = _BETWEEN.join(cell.encode().replace(_BETWEEN, b"\\0") for cell in cells)
+            column = _NUL.decode().join(cells).encode()
+            if column.count(_NUL) >= len(cells):
+                column = _NUL.join(cell.encode().replace(_NUL, b"\\0") for cell in cells)
             yield prefix + key, column
 
 
