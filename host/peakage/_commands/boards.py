@@ -35,10 +35,10 @@ def boards() -> BoardsResult:
         "boards": [
             {
                 "name": board.name,
-                "description": board.file.description,
-                "micropython_port": board.file.port,
-                "link": board.file.link.kind,
-                "storage": board.file.storage.kind,
+                "description": board.description,
+                "micropython_port": board.port,
+                "link": board.link.kind,
+                "storage": board.storage.kind,
                 "file": str(board.path),
             }
             for board in map(load_board, board_names())

@@ -41,7 +41,7 @@ def emulate(
     if app is not None and node.idle == "off" and runtime == "micropython":
         raise InputError('node.idle = "off" needs storage, which --on micropython lacks')
     if app is not None and node.timekeeper != "ideal":  # which only a virtual board has
-        chosen.check(pin=True, idle=node.idle, timekeeper=node.timekeeper, bench=False)
+        chosen.check(loaded, bench=False)
     settings = node_settings(chosen, loaded, app is not None)
     settings["board"] += EMULATED
     source = {} if app is None else {"app.py": read_app(Path(app)).decode()}

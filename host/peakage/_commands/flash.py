@@ -102,11 +102,9 @@ def flash(
 
 
 def _settings(board: Board, experiment: Experiment, app: Path | None) -> dict[str, Any]:
-    if board.file.port == "ideal":
+    if board.port == "ideal":
         raise InputError(f"board {board.name} exists only in the emulator; name a real one")
-    node = experiment.node
-    pin = bool(app) or experiment.recharge.kind == "pin"
-    board.check(pin=pin, idle=node.idle, timekeeper=node.timekeeper, bench=not app)
+    board.check(experiment, bench=not app)
     if app:
         scenario = experiment.scenario()
         policy = tune(scenario, experiment.requested_policy())

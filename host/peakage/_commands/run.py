@@ -125,8 +125,7 @@ def _check_board(runtime: Runtime, board: Board, experiment: Experiment) -> None
         )
     if node.idle == "off" and runtime == "rp2040":
         return  # its emulated USB host, unlike a real one, is ready at every boot
-    pin = experiment.recharge.kind == "pin"
-    board.check(pin=pin, idle=node.idle, timekeeper=node.timekeeper, bench=True)
+    board.check(experiment, bench=True)
 
 
 def _warn_of_guess(experiment: Experiment) -> None:

@@ -50,19 +50,19 @@ def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:
     if scenario.clockless or policy.kind == "adaptive":
         return  # the one does not count its boots, and the other learns them
     limit_s = age_limit_s(policy, 0)
-    if board.boot_s > limit_s / 2:
+    boot_s = board.emulated.boot
+    if boot_s > limit_s / 2:
         yield (
-            f"each recharge ends in a boot, which the board file puts at {duration(board.boot_s)}, "
+            f"each recharge ends in a boot, which the board file puts at {duration(boot_s)}, "
             f"and the node sends only packets younger than {duration(limit_s)}: it may send "
             'nothing. Raise policy.threshold, or use policy.kind = "adaptive"'
         )
 
 
 def _flash_wear(board: Board, scenario: Scenario) -> Iterator[str]:
-    settings = board.settings()
-    if settings["storage"]["kind"] != "flash":
+    if board.storage.kind != "flash":
         return
-    fat = settings["port"] == "stm32"
+    fat = board.port == "stm32"
     writes_an_erase, rated_erases = _FAT_WEAR if fat else _LITTLEFS_WEAR
     # About half of all operations sense, or fewer.
     cycle_s = scenario.recharge.mean_s + (scenario.sensing.mean_s + scenario.airtime_s) / 2

@@ -1,93 +1,77 @@
-"""Board files: the ones that come with peakage, and the user's own."""
+"""A board, from a board file that comes with peakage or from the user's own."""
 
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from peakage._config.board_keys import TIMEKEEPER_ADDRESSES, BoardFile
-from peakage._config.experiment import check_version, read_toml
+from peakage._config.board_keys import TIMEKEEPER_ADDRESSES, BoardKeys
+from peakage._config.experiment import Experiment
 from peakage._config.keys import nearest
+from peakage._config.toml_file import parse_toml, validated
 from peakage._errors import InputError
 from peakage._tables.text import read_text
 
-VERSION = 1
 MAX_FILE_BYTES = 100_000
 
 _PACKAGE = Path(__file__).parent.parent
-# A wheel keeps the board files inside the package; a checkout, at its root.
+# A wheel keeps the board files inside the package; a checkout keeps them at its root.
 FOLDER = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent.parent / "boards"
 
 
-@dataclass(frozen=True)
-class Board:
+class Board(BoardKeys):
+    """The keys of a board file, as in `board.pins.busy`, and where the file came from."""
+
     name: str
     path: Path
     text: str
-    file: BoardFile
 
     @property
     def built_in(self) -> bool:
         return self.path.parent == FOLDER
 
-    @property
-    def wake_latency_s(self) -> float:
-        return self.file.emulated.wake_latency
-
-    @property
-    def boot_s(self) -> float:
-        return self.file.emulated.boot
-
-    @property
-    def clock_error(self) -> float:
-        return self.file.emulated.clock_error
-
     def recognises(self, machine: str) -> bool:
         """Whether MicroPython's `sys.implementation._machine` names this board."""
-        return fnmatchcase(machine.strip().lower(), self.file.machine.lower())
+        return fnmatchcase(machine.strip().lower(), self.machine.lower())
 
     def settings(self) -> dict[str, Any]:
-        """The node's settings file."""
-        file = self.file
-        link = dict(file.link) if file.link.kind == "uart" else {"kind": file.link.kind}
-        storage = dict(file.storage) if file.storage.kind == "fram" else {"kind": file.storage.kind}
+        """The board's part of peakage.json, the file that the node reads as it boots."""
+        link = dict(self.link) if self.link.kind == "uart" else {"kind": self.link.kind}
+        storage = dict(self.storage) if self.storage.kind == "fram" else {"kind": self.storage.kind}
         settings = {
             "version": 1,
             "board": self.name,
-            "port": file.port,
-            "mcu": file.mcu.lower(),
-            "pins": dict(file.pins),
-            "link": _given(link),
-            "power_good": {f"{key}_us": round(time_s * 1e6) for key, time_s in file.power_good},
+            "port": self.port,
+            "mcu": self.mcu.lower(),
+            "pins": dict(self.pins),
+            "link": _without_none(link),
+            "power_good": {f"{key}_us": round(time_s * 1e6) for key, time_s in self.power_good},
             "sleep": {
-                "wake": file.wake,
+                "wake": self.wake,
                 "light": not self._wake_fault("sleep"),
                 "deep": not self._wake_fault("off"),
             },
             "storage": storage,
-            "clock": {"step_us": round(file.clock_step_s * 1e6)},
+            "clock": {"step_us": round(self.clock_step_s * 1e6)},
         }
-        if i2c := file.i2c:
+        if i2c := self.i2c:
             bus = {"id": i2c.id, "sda": i2c.sda, "scl": i2c.scl, "freq": round(i2c.frequency)}
-            settings["i2c"] = _given(bus)
+            settings["i2c"] = _without_none(bus)
         return settings
 
-    def check(self, *, pin: bool, idle: str, timekeeper: str, bench: bool) -> None:
-        """Refuse, with the reason, a way of running that cannot work on this board."""
+    def check(self, experiment: Experiment, *, bench: bool) -> None:
+        """Raise InputError if the board cannot run the experiment. Not `bench` means the field."""
+        idle = experiment.node.idle
+        wakes_on_pin = not bench or experiment.recharge.kind == "pin"
         reason = (
             (bench and self._link_fault(idle))
-            or (pin and self._wake_fault(idle))
-            or (idle == "off" and self._timekeeper_fault(timekeeper, bench))
+            or (wakes_on_pin and self._wake_fault(idle))
+            or (idle == "off" and self._timekeeper_fault(experiment.node.timekeeper, bench))
         )
         if reason:
             raise InputError(f'board {self.name} cannot run with node.idle = "{idle}": {reason}')
 
     def _link_fault(self, idle: str) -> str:
-        if idle == "awake" or self.file.link.kind != "usb":
+        if idle == "awake" or self.link.kind != "usb":
             return ""
         cause = "a light sleep kills" if idle == "sleep" else "every boot drops"
         return (
@@ -96,22 +80,22 @@ class Board:
         )
 
     def _wake_fault(self, idle: str) -> str:
-        sleep, pin = self.file.sleep, self.file.pins.power_good
-        able = {"sleep": sleep.light_pins, "off": sleep.deep_pins}.get(idle)
-        if able is None or pin in able or self.file.wake == "poll":
+        pin = self.pins.power_good
+        wake_pins = {"sleep": self.sleep.light_pins, "off": self.sleep.deep_pins}.get(idle)
+        if wake_pins is None or pin in wake_pins or self.wake == "poll":
             return ""
         return (
             f"pins.power_good is {pin}, which cannot end a {'deep' if idle == 'off' else 'light'} "
-            f"sleep; the pins that can: {', '.join(map(str, able)) or 'none'}"
+            f"sleep; the pins that can: {', '.join(map(str, wake_pins)) or 'none'}"
         )
 
     def _timekeeper_fault(self, timekeeper: str, bench: bool) -> str:
-        storage = self.file.storage
+        storage = self.storage
         if timekeeper == "ideal" and not bench:
             return "the ideal timekeeper exists only in the emulator"
         if timekeeper not in TIMEKEEPER_ADDRESSES:
             return ""
-        if not self.file.i2c:
+        if not self.i2c:
             return f"the {timekeeper} needs an [i2c] table in the board file"
         if storage.kind == "fram" and storage.address == TIMEKEEPER_ADDRESSES[timekeeper]:
             return (
@@ -129,12 +113,8 @@ def load_board(name: str | Path) -> Board:
     """A board that comes with peakage, by name, or the user's own board file."""
     path = _find(name)
     text = read_text(path, MAX_FILE_BYTES).decode()
-    tables = read_toml(path)
-    check_version(tables, VERSION, "board file", f"{path}: ")
-    try:
-        return Board(path.stem, path, text, BoardFile.model_validate(tables))
-    except ValidationError as error:
-        raise InputError(f"{path}: {_explain(error.errors()[0])}") from None
+    keys = validated(BoardKeys, parse_toml(text, path), "board file", f"{path}: ")
+    return Board.model_construct(name=path.stem, path=path, text=text, **dict(keys))
 
 
 def _find(name: str | Path) -> Path:
@@ -148,23 +128,5 @@ def _find(name: str | Path) -> Path:
     )
 
 
-def _given(table: dict[str, Any]) -> dict[str, Any]:
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value is not None}
-
-
-def _explain(fault: Mapping[str, Any]) -> str:
-    key = ".".join(part for part in fault["loc"] if isinstance(part, str))
-    given = fault["input"]
-    match fault["type"]:
-        case "value_error":
-            return f"{key}: {fault['ctx']['error']}".removeprefix(": ")
-        case "missing":
-            return f"{key} is missing"
-        case "literal_error":
-            choices = re.findall(r"'(\w+)'", fault["ctx"]["expected"])
-            return f"{key}: unknown value {given!r}; {nearest(given, choices)}"
-        case "tuple_type":
-            return f"{key}: {given!r} should be a list in square brackets"
-        case "model_type":
-            return f"{key} is a table: write [{key}] and its keys below it"
-    return f"{key}: {given!r} should be text in quotes"

@@ -9,9 +9,11 @@ from peakage._config.keys import Duration, DurationOrZero, Frequency, Section, w
 from peakage._errors import InputError
 from peakage_node.timekeeper import CHIPS
 
+VERSION = 1
 TIMEKEEPER_ADDRESSES = {name: chip[0] for name, chip in CHIPS.items()}
 
-_WAKES = {"esp32": ("ext0", "gpio", "poll")}  # the other ports have "irq"
+# How a pin can end a sleep, by MicroPython port. The other ports have only "irq".
+_WAKES = {"esp32": ("ext0", "gpio", "poll")}
 
 
 def _whole(low: int, high: int, shown: str = "d") -> BeforeValidator:
@@ -48,7 +50,7 @@ class Pins(Section):
 
 
 class PowerGood(Section):
-    settle: Duration = 0.005  # edges closer together than this are chatter
+    settle: Duration = 0.005  # edges closer together than this are ignored as bounce
     repeat: Duration = 10.0  # a line that stays high this long is another recharge
 
     @model_validator(mode="after")
@@ -93,7 +95,7 @@ class I2c(Section):
 
 class Sleep(Section):
     wake: Literal["irq", "ext0", "gpio", "poll"] | None = None
-    # The pins that can end each sleep; None is any.
+    # The pins that can end a light or a deep sleep. None means any pin.
     light_pins: tuple[Pin, ...] | None = None
     deep_pins: tuple[Pin, ...] | None = None
 
@@ -119,10 +121,10 @@ class Emulated(Section):
     clock_error: Annotated[float, within(-0.1, 0.1)] = 0.0
 
 
-class BoardFile(Section):
+class BoardKeys(Section):
     """Attributes are the file's tables and keys, in SI units."""
 
-    version: int = 1
+    version: int = VERSION
     description: StrictStr = ""
     port: Literal["rp2", "esp32", "stm32", "ideal"]
     mcu: StrictStr = ""
@@ -142,6 +144,7 @@ class BoardFile(Section):
 
     @property
     def clock_step_s(self) -> float:
+        # The stm32 port times a sleep with its RTC, which counts 256ths of a second.
         return self.clock.step or (3907e-6 if self.port == "stm32" else 1e-6)
 
     @model_validator(mode="after")
@@ -163,7 +166,7 @@ class BoardFile(Section):
 
     @model_validator(mode="after")
     def _bus_can_have_its_pins(self) -> Self:
-        """A node opens its bus only at a recharge, long after `flash` has heard from it."""
+        """Checked here because `flash` would not notice: the node opens its bus at a recharge."""
         if self.port != "rp2" or not self.i2c:
             return self
         if self.i2c.id > 1:

@@ -1,23 +1,22 @@
 """An experiment: its file, changed by overrides, checked, and turned into a scenario."""
 
-import re
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, Self
 
 import tomli_w
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from peakage._config import sections, settings
-from peakage._config.keys import Section, nearest
+from peakage._config import overriding, sections
+from peakage._config.keys import Section
+from peakage._config.toml_file import read_toml, validated
 from peakage._errors import InputError
+from peakage._model.losses import IndependentLosses
 from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
-from peakage._tables.text import read_text
 
 VERSION = 1
-MAX_FILE_BYTES = 1_000_000
 
 
 class Experiment(Section):
@@ -39,13 +38,17 @@ class Experiment(Section):
             )
         return self
 
-    def scenario(self) -> Scenario:
-        """The conditions that the experiment describes. Reads its recordings."""
+    def scenario(self, build: Callable[[Any], Any] = methodcaller("build")) -> Scenario:
+        """The conditions that the experiment describes. Reads its recordings.
+
+        `build` turns a section into its model; a sweep passes one that caches.
+        """
+        erasure = self.link.erasure
         return Scenario(
-            recharge=self.recharge.build(),
-            sensing=self.sensing.build(),
+            recharge=build(self.recharge),
+            sensing=build(self.sensing),
             airtime_s=self.link.airtime,
-            erasure=self.link.losses(),
+            erasure=build(erasure) if isinstance(erasure, Section) else IndependentLosses(erasure),
             ack_loss=self.link.ack_loss,
             clockless=self.node.idle == "off" and self.node.timekeeper == "none",
         )
@@ -68,14 +71,14 @@ class Experiment(Section):
             "attempts": policy.attempts,
             "probability": policy.probability,
         }
-        section = {key: given[key] for key in settings.KEYS["policy"][policy.kind]}
-        return _validated({**self._settings(), "policy": section}, "")
+        section = {key: given[key] for key in overriding.KEYS["policy"][policy.kind]}
+        return validated(Experiment, {**self._tables(), "policy": section}, "experiment")
 
     def to_toml(self) -> str:
         """A file that loads, from any folder, to an equal experiment."""
-        return tomli_w.dumps(self._settings())
+        return tomli_w.dumps(self._tables())
 
-    def _settings(self) -> dict[str, Any]:
+    def _tables(self) -> dict[str, Any]:
         tables = self.model_dump(exclude_none=True)
         for key, value in self.policy:
             if value is None:
@@ -91,82 +94,14 @@ def load_experiment(
     `overrides` maps "section.key" to a Python value, or to the text typed after `--set`.
     """
     if path is None:
-        return _validated(settings.merged({}, Path.cwd(), overrides or {}), "")
+        return validated(
+            Experiment, overriding.merged({}, Path.cwd(), overrides or {}), "experiment"
+        )
     path = Path(path)
-    tables = settings.merged(read_toml(path), path.parent, overrides or {})
-    return _validated(tables, f"{path}{', with its overrides' if overrides else ''}: ")
+    tables = overriding.merged(read_toml(path), path.parent, overrides or {})
+    prefix = f"{path}{', with its overrides' if overrides else ''}: "
+    return validated(Experiment, tables, "experiment", prefix)
 
 
 def _seconds(time_s: float) -> str:
     return "inf" if time_s == float("inf") else f"{float(time_s)!r} s"
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_FILE_BYTES).decode().replace("\N{NO-BREAK SPACE}", " ")
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        found = re.search(r"at line (\d+)", str(error))
-        if not found:
-            raise InputError(f"{path}: not valid TOML: {error}") from None
-        line = text.split("\n")[int(found[1]) - 1].strip()
-        hint = ""
-        if "\\" in line:
-            hint = "; write a Windows path in 'single quotes'"
-        elif re.search(r"=\s*\d+,\d", line):
-            hint = "; write a decimal point, not a comma"
-        elif re.search(r"=\s*[^\s\"'\[{]", line) and "overwrite" not in str(error):
-            hint = '; words and quantities go in straight quotes, as in mean = "20 ms"'
-        raise InputError(
-            f"{path}, line {found[1]}: not valid TOML: {line[:80]!r}: "
-            f"{str(error).partition(' (at line')[0]}{hint}"
-        ) from None
-
-
-def check_version(tables: dict[str, Any], known: int, what: str, source: str) -> None:
-    version = tables.get("version", known)
-    if type(version) is int and version > known:
-        raise InputError(
-            f"{source}this is a version {version} {what}, and this peakage reads "
-            f"version {known}; upgrade peakage"
-        )
-    if type(version) is not int or version != known:
-        raise InputError(f"{source}version must be {known}, not {version!r}")
-
-
-def _validated(tables: dict[str, Any], source: str) -> Experiment:
-    check_version(tables, VERSION, "experiment", source)
-    try:
-        return Experiment.model_validate(tables)
-    except ValidationError as error:
-        raise InputError(source + _explain(error.errors()[0], tables)) from None
-
-
-def _explain(fault: Mapping[str, Any], tables: dict[str, Any]) -> str:
-    place = [part for part in fault["loc"] if isinstance(part, str)]
-    # Pydantic puts the name of a union's member among the keys.
-    if place and place[0] in settings.KEYS:
-        del place[1:2]
-    elif place[:2] == ["link", "erasure"]:
-        del place[2:3]
-    key, given = ".".join(place), fault["input"]
-    match fault["type"]:
-        case "value_error":
-            cause = str(fault["ctx"]["error"])
-            return f"{key}: {cause}" if key else cause
-        case "missing":
-            kind = tables[place[0]].get("kind")
-            return f"{key} is missing" + (f"; kind {kind!r} needs it" if kind else "")
-        case "union_tag_invalid":
-            kinds = settings.KEYS[key]
-            return f"{key}.kind: unknown kind {given['kind']!r}; {nearest(given['kind'], kinds)}"
-        case "literal_error":
-            choices = re.findall(r"'(\w+)'", fault["ctx"]["expected"])
-            return f"{key}: unknown value {given!r}; {nearest(given, choices)}"
-        case "tuple_type" | "too_short":
-            return f"{key}: {given!r} should be a list in square brackets, with at least one item"
-        case "model_type" | "model_attributes_type":
-            return f"{key} is a section: write [{key}] and its keys below it"
-        case "path_type":
-            return f"{key}: {given!r} should be a file's name"
-    return f"{key}: {given!r}: {fault['msg'].lower()}"

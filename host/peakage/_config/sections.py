@@ -13,11 +13,11 @@ from peakage._config import keys
 from peakage._config.keys import ColumnKey, Duration, File, PositiveShare, Section, Share, within
 from peakage._errors import InputError
 from peakage._model import distributions
-from peakage._model.losses import GilbertElliott, IndependentLosses, Losses, RecordedLosses
+from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._units import format_quantity, parse_quantity
 
-_PIN_MEAN_S = 0.02
+_PIN_MEAN_S = 0.02  # assumed of a real harvester when `mean` is not given
 
 
 class ConstantTime(Section):
@@ -142,6 +142,7 @@ class HarvestRecharge(Section):
     @field_validator("leakage", mode="before")
     @classmethod
     def _current_as_power(cls, value: object, info: ValidationInfo) -> object:
+        """A leakage given as a current is taken at the voltage midway between v_on and v_off."""
         try:
             current_a = parse_quantity(value, "current")
         except InputError:
@@ -199,7 +200,7 @@ class BurstyErasure(Section):
     erasure_bad: Share = 1.0
 
     @model_validator(mode="after")
-    def _delivers(self) -> Self:
+    def _lets_some_through(self) -> Self:
         if self.erasure_good == self.erasure_bad == 1:
             raise InputError("with an erasure of 1 in both states nothing ever arrives")
         return self
@@ -209,34 +210,30 @@ class BurstyErasure(Section):
 
 
 def _erasure_form(value: object) -> str:
+    """Which form `link.erasure` has. The brackets keep these tags out of error messages."""
     if isinstance(value, Section):
         value = dict(value)
     if not isinstance(value, Mapping):
-        return "share"
-    return "bursty" if value.keys() & BurstyErasure.model_fields.keys() else "recorded"
+        return "(share)"
+    return "(bursty)" if value.keys() & BurstyErasure.model_fields.keys() else "(recorded)"
 
 
 class Link(Section):
     airtime: Duration = 0.02
     erasure: Annotated[
-        Annotated[Share, Tag("share")]
-        | Annotated[RecordedErasure, Tag("recorded")]
-        | Annotated[BurstyErasure, Tag("bursty")],
+        Annotated[Share, Tag("(share)")]
+        | Annotated[RecordedErasure, Tag("(recorded)")]
+        | Annotated[BurstyErasure, Tag("(bursty)")],
         Discriminator(_erasure_form),
     ] = 0.2
     ack_loss: Share = 0.0
 
     @field_validator("erasure")
     @classmethod
-    def _delivers(cls, erasure: object) -> object:
+    def _lets_some_through(cls, erasure: object) -> object:
         if erasure == 1:
             raise InputError("with an erasure of 1 nothing ever arrives; it must be less than 1")
         return erasure
-
-    def losses(self) -> Losses:
-        if isinstance(self.erasure, Section):
-            return self.erasure.build()
-        return IndependentLosses(self.erasure)
 
 
 class ThresholdPolicy(Section):

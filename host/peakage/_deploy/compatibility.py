@@ -17,7 +17,7 @@ def recognised(found: Survey, named: Board | None) -> Board:
     if named and named.recognises(found.machine):
         return named
     known = [load_board(name) for name in board_names()]
-    alike = [b for b in known if b.file.port != "ideal" and b.recognises(found.machine)]
+    alike = [b for b in known if b.port != "ideal" and b.recognises(found.machine)]
     if not named and len(alike) == 1:
         return alike[0]
     machine = printable(found.machine)
@@ -31,9 +31,9 @@ def recognised(found: Survey, named: Board | None) -> Board:
 
 
 def check_micropython(found: Survey, board: Board) -> None:
-    oldest = _OLDEST_BY_PORT.get(board.file.port, _OLDEST)
+    oldest = _OLDEST_BY_PORT.get(board.port, _OLDEST)
     where = board.name
-    if board.file.port == "stm32" and board.file.storage.kind == "retained":
+    if board.port == "stm32" and board.storage.kind == "retained":
         oldest, where = _OLDEST_WITH_BACKUP_RAM, f'{where} with storage.kind = "retained"'
     if found.version < oldest:
         raise LinkError(

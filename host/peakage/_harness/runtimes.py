@@ -36,9 +36,9 @@ def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
     return Hardware(
         settings=board.settings(),
         seed=seed,
-        wake_latency_us=microseconds(board.wake_latency_s),
-        boot_us=microseconds(board.boot_s),
-        clock_error=board.clock_error,
+        wake_latency_us=microseconds(board.emulated.wake_latency),
+        boot_us=microseconds(board.emulated.boot),
+        clock_error=board.emulated.clock_error,
         harvest_mean_us=microseconds(harvest_mean_s),
     )
 

@@ -6,7 +6,6 @@ import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -15,7 +14,8 @@ from typing import Any
 import tomli_w
 
 from peakage._config.board import Board, load_board
-from peakage._config.experiment import Experiment, load_experiment, read_toml
+from peakage._config.experiment import Experiment, load_experiment
+from peakage._config.toml_file import read_toml
 from peakage._errors import InputError
 from peakage._files import write_whole
 from peakage._harness.eventlog import HEADER, OPERATION_ROWS, Log, read_log
@@ -71,8 +71,9 @@ class RunDirectory:
     def board(self) -> Board:
         if self.manifest.board != BOARD:
             return load_board(self.manifest.board)
-        # The copy has lost the name of the user's file, which was the board's.
-        return replace(load_board(self.path / BOARD), name=self.manifest.node or "board")
+        # A board is named after its file, and the copy is always called board.toml.
+        name = self.manifest.node or "board"
+        return load_board(self.path / BOARD).model_copy(update={"name": name})
 
     def read_log(self) -> Log:
         path = self.path / EVENTS

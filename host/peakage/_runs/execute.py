@@ -19,7 +19,7 @@ from peakage._harness import runtimes
 from peakage._harness.eventlog import Log
 from peakage._harness.harness import Cable, Harness
 from peakage._harness.plan import Plan, Position, microseconds
-from peakage._harness.ports import BAUD, Port
+from peakage._harness.ports import Port
 from peakage._harness.recorder import Recorder
 from peakage._harness.serial_loop import SerialLoop
 from peakage._model.scenario import Scenario
@@ -136,7 +136,7 @@ def _drive(
     else:
         with ExitStack() as stack:
             url = manifest.port or stack.enter_context(runtimes.served(manifest.runtime, parts))
-            port = stack.enter_context(Port(url, board.settings()["link"].get("baud", BAUD)))
+            port = stack.enter_context(Port(url, board.link.baud))
             SerialLoop(recorder, port, wait_s, start.host_us).run()
 
 

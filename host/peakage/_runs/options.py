@@ -64,7 +64,7 @@ def checked_seed(value: int) -> int:
 def board(runtime: Runtime, name: str | Path | None) -> Board:
     chosen = load_board(name or ("rpi-pico" if runtime == "rp2040" else "ideal"))
     needed = {"rp2040": "rp2", "micropython": "ideal"}.get(runtime)
-    if needed and chosen.settings()["port"] != needed:
+    if needed and chosen.port != needed:
         example = "rpi-pico" if needed == "rp2" else "ideal"
         raise InputError(
             f"--on {runtime} cannot be the board {chosen.name}; use --board {example}, or model "

@@ -16,7 +16,6 @@ from peakage._config.experiment import Experiment
 from peakage._config.keys import Section
 from peakage._errors import InputError, PeakageWarning
 from peakage._harness.plan import Plan
-from peakage._model.scenario import Scenario
 from peakage._runs.options import checked_seed, whole_number
 from peakage._sweep import workers
 from peakage._sweep.point import Job, Outcome, evaluate
@@ -118,19 +117,12 @@ def _jobs(
         if isinstance(experiment, str):
             failures[number] = Outcome(error=experiment)
             continue
-        link, node = experiment.link, experiment.node
+        node = experiment.node
         pin = experiment.recharge.kind == "pin"
         try:
             if updates:
-                options.board.check(pin=pin, idle=node.idle, timekeeper=node.timekeeper, bench=True)
-            scenario = Scenario(
-                recharge=part(experiment.recharge),
-                sensing=part(experiment.sensing),
-                airtime_s=link.airtime,
-                erasure=link.losses() if isinstance(link.erasure, float) else part(link.erasure),
-                ack_loss=link.ack_loss,
-                clockless=node.idle == "off" and node.timekeeper == "none",
-            )
+                options.board.check(experiment, bench=True)
+            scenario = experiment.scenario(part)
         except InputError as error:
             failures[number] = Outcome(error=str(error))
             continue

@@ -9,6 +9,7 @@ import peakage
 from peakage import InputError
 from peakage._cli.boards import command
 from peakage._config.board import board_names, load_board
+from peakage._config.experiment import load_experiment
 from support import rig
 
 MACHINES = {
@@ -40,8 +41,9 @@ def changed(tmp_path):
     return load
 
 
-def check(board, **changes):
-    board.check(**{"pin": True, "idle": "awake", "timekeeper": "none", "bench": True, **changes})
+def check(board, idle="awake", timekeeper="none", bench=True):
+    overrides = {"recharge.kind": "pin", "node.idle": idle, "node.timekeeper": timekeeper}
+    board.check(load_experiment(None, overrides), bench=bench)
 
 
 @pytest.mark.parametrize(("machine", "name"), MACHINES.items())
@@ -64,7 +66,8 @@ def test_a_users_file_gives_the_nodes_settings(changed):
     assert (board.name, board.built_in) == ("mine", False)
     assert board.settings()["link"] == {"kind": "uart", "id": 0, "baud": 115200, "tx": 0, "rx": 1}
     assert board.settings()["i2c"] == {"id": 0, "sda": 4, "scl": 5, "freq": 400_000}
-    assert (board.wake_latency_s, board.boot_s, board.clock_error) == (100e-6, 0.6, 3e-5)
+    emulated = board.emulated
+    assert (emulated.wake_latency, emulated.boot, emulated.clock_error) == (100e-6, 0.6, 3e-5)
     check(board, idle="sleep")
 
 

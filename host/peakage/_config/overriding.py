@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from peakage._config import sections
+from peakage._config.toml_file import Tables
 from peakage._errors import InputError
-
-Tables = dict[str, Any]
 
 _DEFAULTS: dict[str, Tables] = {
     "recharge": {"kind": "exponential", "mean": "20 ms"},
@@ -38,10 +37,13 @@ KEYS = {
 
 
 def merged(file: Tables, folder: Path, overrides: Mapping[str, object]) -> Tables:
-    """`file` names recordings from `folder`; `overrides` name them from the working directory."""
-    tables: Tables = _tidied(file, "", folder)
-    changes = [_change(key, value) for key, value in overrides.items()]
-    # Whole sections come first and kinds next, so the order in which they were typed is no matter.
+    """The tables of `file`, with `overrides` and the defaults applied.
+
+    Paths in `file` are relative to `folder`, and paths in `overrides` to the working directory.
+    """
+    tables: Tables = _normalised(file, "", folder)
+    changes = [_parse_override(key, value) for key, value in overrides.items()]
+    # Apply whole sections first and `kind` keys next, so that the order of typing does not matter.
     changes.sort(key=lambda change: (len(change[0]), change[0][-1] != "kind"))
     tables.update({place[0]: value for place, value in changes if len(place) == 1})
     recharge = tables.get("recharge")
@@ -54,13 +56,15 @@ def merged(file: Tables, folder: Path, overrides: Mapping[str, object]) -> Table
                 tables[name].pop("weights", None)
     for place, value in changes:
         if (place, value) == (["recharge", "kind"], "pin") and not mean_given:
-            _apply(tables, ["recharge", "mean"], None)
+            _apply(
+                tables, ["recharge", "mean"], None
+            )  # the default mean is not the user's estimate
         if len(place) > 1:
             _apply(tables, place, value)
     return tables
 
 
-def _change(key: str, value: object) -> tuple[list[str], object]:
+def _parse_override(key: str, value: object) -> tuple[list[str], object]:
     place = [part.strip().lower() for part in key.split(".")]
     if len(place) == 1 and place[0] not in (*_DEFAULTS, "version"):
         raise InputError(
@@ -68,12 +72,12 @@ def _change(key: str, value: object) -> tuple[list[str], object]:
             f"the sections are {', '.join(_DEFAULTS)}"
         )
     if isinstance(value, str):
-        typed = _typed(value)
+        typed = _parse_value(value)
         value = value if place[-1] == "file" and not isinstance(typed, str) else typed
-    return place, _tidied(value, place[-1], Path.cwd())
+    return place, _normalised(value, place[-1], Path.cwd())
 
 
-def _typed(text: str) -> object:
+def _parse_value(text: str) -> object:
     """Text typed after `--set`: a TOML value, or one whose quotes the shell has removed."""
     text = text.strip()
     try:
@@ -82,14 +86,14 @@ def _typed(text: str) -> object:
         pass
     items = [item for item in text[1:-1].split(",") if item.strip()]
     if text.startswith("[") and text.endswith("]") and text.count("[") == 1:
-        return [_typed(item) for item in items]
+        return [_parse_value(item) for item in items]
     if text.startswith("{") and text.endswith("}") and text.count("{") == 1:
         pairs = [item.partition("=") for item in items]
-        return {key.strip(): _typed(value) for key, _, value in pairs}
+        return {key.strip(): _parse_value(value) for key, _, value in pairs}
     return text
 
 
-def _tidied(value: object, key: str, folder: Path, depth: int = 0) -> Any:
+def _normalised(value: object, key: str, folder: Path, depth: int = 0) -> Any:
     """A copy with keys and fixed words in lower case, and paths made absolute."""
     if isinstance(value, Mapping):
         if depth > 2:
@@ -97,7 +101,7 @@ def _tidied(value: object, key: str, folder: Path, depth: int = 0) -> Any:
         lowered = {str(name).strip().lower(): item for name, item in value.items()}
         if len(lowered) < len(value):
             raise InputError(f"a key is given twice among {', '.join(map(str, value))}")
-        return {name: _tidied(item, name, folder, depth + 1) for name, item in lowered.items()}
+        return {name: _normalised(item, name, folder, depth + 1) for name, item in lowered.items()}
     if key == "file" and isinstance(value, str | Path):
         if "\0" in str(value):
             raise InputError(f"{value!r} is not a file's name")
@@ -108,7 +112,7 @@ def _tidied(value: object, key: str, folder: Path, depth: int = 0) -> Any:
 
 
 def _apply(tables: Tables, place: list[str], value: object) -> None:
-    """Set one key, and drop those that it displaces. None removes the key."""
+    """Set one key, and drop the keys that cannot stand beside it. None removes the key."""
     *parents, key = place
     table = tables
     for parent in parents:
