@@ -1,7 +1,7 @@
 """Send a voltage by ESP-NOW to a board that runs espnow_receiver.py.
 
-Set `link.airtime` to the time that `transmit` takes, starting the radio included: the age in the
-payload is counted on by that much.
+Set `link.airtime` to the time that `transmit` takes, including the radio's start-up. The node adds
+that time to the age in the payload, to give the packet's age on arrival.
 """
 
 import struct
@@ -10,8 +10,8 @@ import espnow
 import network
 from machine import ADC, Pin
 
-RECEIVER = b"\x02\x00\x00\x00\x00\x01"  # its MAC address, which it prints as it starts
-SENSOR = 34  # on an ESP32; 1 on a C3 or S3
+RECEIVER = b"\x02\x00\x00\x00\x00\x01"  # the MAC address that espnow_receiver.py prints at start
+SENSOR = 34  # the analogue pin: 34 on an ESP32, 1 on a C3 or S3
 
 
 def sense() -> bytes:
@@ -19,7 +19,7 @@ def sense() -> bytes:
 
 
 def transmit(payload: bytes) -> bool:
-    # The radio is on only here: it would drain the capacitor, and must be off for a sleep.
+    # Turn the radio on only to send: it drains the capacitor, and must be off before a sleep.
     station = network.WLAN(network.STA_IF)
     radio = espnow.ESPNow()
     try:
@@ -28,5 +28,5 @@ def transmit(payload: bytes) -> bool:
         radio.add_peer(RECEIVER)
         return radio.send(RECEIVER, payload)  # waits for the acknowledgement
     finally:
-        radio.active(False)  # which also forgets the peer
+        radio.active(False)  # this also forgets the peer
         station.active(False)

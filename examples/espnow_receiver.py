@@ -22,14 +22,14 @@ print("source,received [us],age [us],age_estimated,payload")
 latest: "dict[bytes, int]" = {}  # each source's last packet number
 now_us, ticks = 0, ticks_us()
 while True:
-    # Ticks wrap, so they are added up, and often enough that no wrap is missed.
+    # ticks_us() wraps, so add up its differences. The 1 s timeout ensures no wrap is missed.
     source, payload = radio.recv(1000)
     before, ticks = ticks, ticks_us()
     now_us += ticks_diff(ticks, before)
     if not source or not payload or len(payload) < 12:
         continue
     version, flags, number, age_us = struct.unpack_from("<BBHq", payload)
-    # A packet comes again when its acknowledgement is lost; only its first arrival is news.
+    # The node resends a packet if the acknowledgement is lost. Log only the first copy.
     if version != 1 or age_us < 0 or latest.get(source) == number:
         continue
     latest[source] = number
