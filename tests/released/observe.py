@@ -197,8 +197,16 @@ def operations_in(run_dir):
         return [row for row in csv.DictReader(log) if row["event"] in ("sense", "transmit")]
 
 
+def digests(rows):
+    """One for each released column, so that a failure names the column."""
+    return {
+        column: hashlib.sha256(",".join(row[column] for row in rows).encode()).hexdigest()[:10]
+        for column in COLUMNS.split(",")
+    }
+
+
 def seeded_run(name, out):
-    """What a run measured, and a digest of each column so that a failure names the column."""
+    """What a run measured and logged."""
     seed, sections = RUNS[name]
     result = peakage.run(overrides=settings(**sections), seed=seed, updates=60, out=out)
     rows = operations_in(out)
@@ -206,8 +214,5 @@ def seeded_run(name, out):
         "peak_aoi_s": result["measured"]["peak_aoi_s"],
         "mean_aoi_s": result["measured"]["mean_aoi_s"],
         "operations": len(rows),
-        "columns": {
-            column: hashlib.sha256(",".join(row[column] for row in rows).encode()).hexdigest()[:10]
-            for column in COLUMNS.split(",")
-        },
+        "columns": digests(rows),
     }

@@ -1,13 +1,15 @@
-"""Write what the tests expect. Run it only with the Python of a checkout of 7ab173d."""
+"""Write what the tests expect. Only the Python of a checkout of 7ab173d may run it.
+
+In tests/: `python -m released.record`, and `python -m released.record_files`.
+"""
 
 import inspect
 import json
 import tempfile
 from contextlib import chdir
 
-import observe
-
 import peakage
+from released import observe
 
 # Keys that are present or not by chance, and keys whose contents are not the product's promise.
 BY_CHANCE = {"margin_s"}

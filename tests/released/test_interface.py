@@ -4,6 +4,7 @@ import pytest
 
 import peakage
 from released import observe
+from released.cases import cases
 
 INTERFACE = observe.stored("interface.json")
 SHAPES = observe.stored("results.json")
@@ -59,8 +60,6 @@ def departures(value, shape, path):
         yield f"{path} is {value!r}, and was {shape}"
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.long] if n == "paper" else []) for n in SHAPES]
-)
+@pytest.mark.parametrize("name", cases(SHAPES, long={"paper", "run on a recording"}))
 def test_json_keys(name):
     assert list(departures(observe.RESULTS[name](), SHAPES[name], "result")) == []

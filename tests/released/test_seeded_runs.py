@@ -3,13 +3,14 @@
 import pytest
 
 from released import observe
+from released.cases import cases
 
 RUNS = observe.stored("runs.json")
 
 pytestmark = pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
 
 
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize("name", cases(RUNS, long={"bursty link", "until acknowledged"}))
 def test_same_run(name):
     released, now = RUNS[name], observe.seeded_run(name, "run")
     assert now["operations"] == released["operations"]
