@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from peakage._analysis.interval import mean_interval
+from peakage._statistics import mean_interval
 
 Seconds = NDArray[np.float64]
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakage._analysis.aoi import AgeSummary, Seconds, Teeth, freshness, summarize
-from peakage._analysis.interval import mean_interval
 from peakage._analysis.operations import Integers, Operations, Outcome
+from peakage._statistics import mean_interval
 
 Verdict = Literal["agrees", "differs", "inconclusive"]
 

@@ -1,4 +1,4 @@
-"""The recharges, sensing times and losses that a run met, and how they fit an assumed model."""
+"""A run's recharges, sensing times and losses, and how they fit an assumed model."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,14 +20,14 @@ _REFERENCE_SAMPLES = 100_000
 
 
 def recharges_us(operations: Operations) -> Integers:
-    """Those that were timed. A long run with no fault is spared a copy."""
+    """The recharge times that no fault spoiled. With no fault this is a view, to save memory."""
     if operations.hole[1:].any():
         return operations.recharge_us[~operations.hole]
     return operations.recharge_us[int(operations.hole[:1].any()) :]
 
 
 def excerpt(series: NDArray[Any]) -> NDArray[Any]:
-    """Stretches from all over a long series: enough for its shape and its correlation."""
+    """Evenly spaced stretches of a long series: enough to judge its shape and correlation."""
     if len(series) <= _STRETCHES * _STRETCH_LENGTH:
         return series
     return np.concatenate([part[:_STRETCH_LENGTH] for part in np.array_split(series, _STRETCHES)])
@@ -104,7 +104,7 @@ class Draws:
             sensing=Durations(operations.work_us[outcome == Outcome.SENSED.value]),
             erased=sent == Outcome.ERASED.value,
             acks_lost=int(np.count_nonzero(sent == Outcome.ACK_LOST.value)),
-            # The injected channel let through those that the cable then lost.
+            # An acknowledgement that the cable lost did get through the injected channel.
             acks_heard=int(
                 np.count_nonzero((sent == Outcome.ACKED.value) | (sent == Outcome.ACK_MISSED.value))
             ),
@@ -132,7 +132,7 @@ class Draws:
         trials = float(len(self.erased))
         if isinstance(assumed, GilbertElliott):
             trials *= min(1.0, (assumed.good_to_bad + assumed.bad_to_good) / 2)
-        variance = evidence.variance_of_mean(self.erased)
+        variance = evidence.observed_variance_of_mean(self.erased)
         if self.independent_losses_p_value < SIGNIFICANCE and variance > 0:
             trials = min(trials, self.erasure * (1 - self.erasure) / variance)
         return evidence.share_p_value(self.erasure * trials, trials, assumed.rate) < SIGNIFICANCE
@@ -153,7 +153,7 @@ class Draws:
         )
 
     def assumptions(self) -> Assumptions:
-        """The paper's assumptions, whatever the experiment says."""
+        """Test the Poisson model's assumptions, even if the experiment does not make them."""
         recharge = self.recharge
         exponential_p_value = 1.0
         if len(recharge.times_us):

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy.special import betainc, gammaln, kolmogorov, stdtr
 
 from peakage._diagnosis.results import Finding
+from peakage._statistics import variance_of_mean
 
-# A run is put to several tests, and an ideal run should fail none.
+# Strict, because each run gets several tests and an ideal run should fail none of them.
 SIGNIFICANCE = 1e-5
 
 _BATCHES = 30
@@ -46,18 +47,14 @@ def independence_p_value(flags: NDArray[np.bool_]) -> float:
     return min(1.0, 2 * float(np.exp(ways - _log_choose(len(flags), ones)).sum()))
 
 
-def variance_of_mean(series: NDArray[Any]) -> float:
-    """By batch means, which allow for correlation."""
-    if len(series) < 2 * _BATCHES:
-        return math.inf
-    means = [batch.mean() for batch in np.array_split(series, _BATCHES)]
-    return float(np.var(means, ddof=1)) / _BATCHES
+def observed_variance_of_mean(series: NDArray[Any]) -> float:
+    return variance_of_mean(series, _BATCHES, least_batch_size=2)
 
 
 def mean_p_value(series_us: NDArray[Any], mean_us: float, variance: float) -> float:
-    """A long tail hides from either the assumed or the observed variance, so take the larger."""
+    """A t-test with the larger of the assumed and observed variances: either may miss a tail."""
     miss_us = abs(float(series_us.mean()) - mean_us) - 1
-    error_us = math.sqrt(max(variance / len(series_us), variance_of_mean(series_us)))
+    error_us = math.sqrt(max(variance / len(series_us), observed_variance_of_mean(series_us)))
     if miss_us <= 0 or error_us == 0:
         return float(miss_us <= 0)
     return 2 * float(stdtr(_BATCHES - 1, -miss_us / error_us))

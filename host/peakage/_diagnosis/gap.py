@@ -9,7 +9,6 @@ or called unexplained.
 import math
 from dataclasses import replace
 
-from peakage._analysis.interval import mean_interval
 from peakage._analysis.measurement import (
     MIN_PEAKS,
     TOLERANCE,
@@ -34,6 +33,7 @@ from peakage._diagnosis.wording import duration, parameters, percent
 from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
+from peakage._statistics import mean_interval
 from peakage._theory.replay import needs_replay
 
 __all__ = ["Explanation", "explain", "observed_scenario"]

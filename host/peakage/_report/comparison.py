@@ -5,8 +5,20 @@ import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from peakage._diagnosis.wording import parameters
-from peakage._report.chart import Axis, time_axis
+from peakage._report.chart import (
+    MEASURED,
+    PREDICTED,
+    Axis,
+    Chart,
+    Mark,
+    extent,
+    shapes,
+    shortened,
+    time_axis,
+)
 from peakage._report.render import write_page
 from peakage._runs.results import Run
 
@@ -16,9 +28,9 @@ def write_comparison(runs: Sequence[Run], path: Path) -> None:
     if len(set(names)) < len(names):
         names = [run.result["run_dir"] for run in runs]
     settings = [_settings(run) for run in runs]
-    met = dict.fromkeys(key for each in settings for key in each)
-    sections = [key.partition(".")[0] for key in met]
-    keys = sorted(met, key=lambda key: sections.index(key.partition(".")[0]))
+    given = dict.fromkeys(key for each in settings for key in each)
+    sections = [key.partition(".")[0] for key in given]
+    keys = sorted(given, key=lambda key: sections.index(key.partition(".")[0]))
     differences = {
         key: values for key in keys if len(set(values := [s.get(key) for s in settings])) > 1
     }
@@ -27,26 +39,40 @@ def write_comparison(runs: Sequence[Run], path: Path) -> None:
         path,
         "comparison.html",
         runs=list(zip(names, runs, strict=True)),
-        axis=_axis(runs),
+        chart=_chart(names, runs),
         lowest_s=min((measured["peak_aoi_s"] or 0.0 for measured in judged), default=None),
         differences=differences,
     )
 
 
-def _axis(runs: Sequence[Run]) -> Axis:
-    figures_s = []
-    for run in runs:
-        measured = run.result["measured"]
-        figures_s += [run.result["predicted"]["peak_aoi_s"], *(measured["peak_aoi_ci95_s"] or [])]
-        if measured["peak_aoi_s"] is not None:
-            figures_s.append(measured["peak_aoi_s"])
-    low_s, high_s = min(figures_s), max(figures_s)
-    margin_s = max(0.08 * (high_s - low_s), 0.01 * high_s)
-    return time_axis("Peak AoI", max(low_s - margin_s, 0), high_s + margin_s)
+def _chart(names: Sequence[str], runs: Sequence[Run]) -> Chart:
+    """A row for each run, from the top down: its name, and under the name its figures."""
+    measured = [run.result["measured"] for run in runs]
+    peaks_s = np.array([each["peak_aoi_s"] for each in measured], dtype=float)
+    intervals_s = [each["peak_aoi_ci95_s"] or [np.nan, np.nan] for each in measured]
+    lows_s, highs_s = np.transpose(intervals_s)
+    predicted_s = [run.result["predicted"]["peak_aoi_s"] for run in runs]
+    x = time_axis("Peak AoI", *extent(peaks_s, lows_s, highs_s, predicted_s))
+    rows = -np.arange(len(runs))
+    tops, bottoms = rows + 0.18, rows - 0.18
+    bands = shapes(lows_s, lows_s, highs_s, highs_s), shapes(tops, bottoms, bottoms, tops)
+    marks = [
+        Mark("dots", MEASURED, "Measured", peaks_s, rows),
+        Mark("band", MEASURED, "95% interval", *bands),
+        Mark(
+            "line", PREDICTED, "Predicted", shapes(predicted_s, predicted_s), shapes(tops, bottoms)
+        ),
+    ]
+    for row, name, run in zip(rows, names, runs, strict=True):
+        emulated = "emulated, " if run.result["run"]["emulated"] else ""
+        label = f"{shortened(name, 26)} ({emulated}{run.result['verdict']})"
+        marks.append(Mark("text", "black", label, x.low + 0.01 * (x.high - x.low), row + 0.3))
+    y = Axis("", 0.6 - len(runs), 0.6, names={})
+    return Chart("Measured and predicted", x, y, marks, size_in=(4.6, 0.55 * len(runs)))
 
 
 def _settings(run: Run) -> dict[str, str]:
-    """All that was chosen for a run. A recording is known by its content too."""
+    """Every setting of a run. A recording is named with the start of its content's hash."""
     tables = tomllib.loads(run.experiment.to_toml())
     tables.pop("policy")
     settings = {key: value for key, value in _flat(tables) if not key.endswith(".file")}

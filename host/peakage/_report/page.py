@@ -1,11 +1,12 @@
 """One run's picture and page."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from peakage._diagnosis.wording import duration
 from peakage._files import write_whole
+from peakage._report.draw import png
 from peakage._report.peaks import convergence, spread
-from peakage._report.picture import picture
 from peakage._report.render import write_page
 from peakage._report.sawtooth import sawtooth
 from peakage._report.thresholds import threshold_curve
@@ -17,17 +18,17 @@ def write_report(run: Run, directory: Path) -> None:
     peaks_s, predicted_s = run.measurement.peaks_s, run.result["predicted"]["peak_aoi_s"]
     ages = sawtooth(run.operations, run.measurement, predicted_s)
     settling = convergence(peaks_s, predicted_s)
-    write_whole(directory / "aoi.png", picture(_title(run.result), ages, settling))
+    row = [replace(ages, size_in=(6.2, 2.3)), replace(settling, size_in=(3.8, 2.3))]
+    write_whole(directory / "aoi.png", png([row], _title(run.result)))
 
-    charts = []
+    charts = [ages]
     if percentiles_s := run.result["measured"]["peak_percentiles_s"]:
-        charts += [spread(peaks_s, percentiles_s["p99"], predicted_s), settling]
+        charts += [settling, spread(peaks_s, percentiles_s["p99"], predicted_s)]
     write_page(
         directory / "report.html",
         "run.html",
         run=run,
-        sawtooth=ages,
-        peak_charts=charts,
+        charts=charts,
         threshold_curve=threshold_curve(run),
     )
 

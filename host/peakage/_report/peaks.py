@@ -3,10 +3,9 @@
 import numpy as np
 
 from peakage._analysis.aoi import Seconds
-from peakage._analysis.interval import mean_interval
 from peakage._diagnosis.wording import duration, percent
-from peakage._report.chart import Axis, Chart, Mark, level, time_axis
-from peakage._report.style import COLOURS, MEASURED, PREDICTED
+from peakage._report.chart import COLOURS, MEASURED, PREDICTED, Axis, Chart, Mark, level, time_axis
+from peakage._statistics import mean_interval
 
 _MOST_BINS = 60
 _POINTS = 60
@@ -19,9 +18,7 @@ def spread(peaks_s: Seconds, p99_s: float, predicted_s: float) -> Chart:
     counts, edges_s = np.histogram(peaks_s, bins, range=(0, high_s))
     shares = counts / len(peaks_s)
     y = Axis("Share of peaks (%)", 0, 1.08 * float(shares.max()), unit=0.01)
-    caption = (
-        "Peak AoI is the mean of these. A few long peaks can pull it well above the usual one."
-    )
+    caption = "Peak AoI is the mean peak. A few long peaks can pull it well above a typical peak."
     if beyond := len(peaks_s) - int(counts.sum()):
         share = percent(beyond / len(peaks_s))
         caption += f" Off the chart are {share} of them, up to {duration(float(peaks_s.max()))}."
@@ -30,7 +27,7 @@ def spread(peaks_s: Seconds, p99_s: float, predicted_s: float) -> Chart:
         Mark("line", MEASURED, "Measured mean", *level(y, mean_s)[::-1]),
         Mark("dashes", PREDICTED, "Predicted", *level(y, predicted_s)[::-1]),
     ]
-    return Chart("Spread of the peaks", caption, time_axis("Peak", 0, high_s), y, marks)
+    return Chart("Spread of the peaks", time_axis("Peak", 0, high_s), y, marks, caption)
 
 
 def convergence(peaks_s: Seconds, predicted_s: float) -> Chart:
@@ -58,5 +55,4 @@ def convergence(peaks_s: Seconds, predicted_s: float) -> Chart:
         "The mean of the peaks so far. If the prediction is right, the band closes in on it as "
         "the run goes on."
     )
-    shown = [mark for mark in marks if np.size(mark.x)]
-    return Chart("Measured against predicted", caption, x, y, shown)
+    return Chart("Measured against predicted", x, y, marks, caption)

@@ -1,4 +1,4 @@
-"""Fills in a page's template. Every value is escaped."""
+"""Fills in a page's template. Every value is escaped: charts by Matplotlib, the rest by Jinja."""
 
 import shlex
 from functools import cache
@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from peakage._diagnosis.wording import duration, parameters, percent
 from peakage._files import write_whole
-from peakage._report import svg
+from peakage._report.draw import svg
 from peakage._version import __version__
 
 
@@ -26,8 +26,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["svg"] = svg
     environment.filters.update(
+        svg=svg,
         duration=_duration,
         signed=_signed,
         percent=_percent,

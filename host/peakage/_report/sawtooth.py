@@ -1,14 +1,21 @@
-"""The age at the receiver over the start of a run, above the operations that shaped it."""
+"""The age at the receiver over the start of a run, with the node's operations beneath it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peakage._analysis.measurement import Measurement, end_s
 from peakage._analysis.operations import Operations, Outcome
-from peakage._report.chart import Chart, Mark, level, time_axis
-from peakage._report.style import COLOURS, MEASURED, MUTED, PREDICTED
-
-Floats = NDArray[np.float64]
+from peakage._report.chart import (
+    COLOURS,
+    MEASURED,
+    MUTED,
+    PREDICTED,
+    Chart,
+    Mark,
+    level,
+    shapes,
+    time_axis,
+)
 
 _MOST_TEETH = 16
 _MOST_OPERATIONS = 300
@@ -18,9 +25,9 @@ _NARROWEST_BOX = 0.002  # of the chart's width
 def sawtooth(operations: Operations, measurement: Measurement, predicted_s: float) -> Chart:
     teeth, rows = _window(operations, measurement)
     starts_s, ends_s = operations.start_s[rows], end_s(operations, rows)
-    born_s = operations.start_s[measurement.sensing_rows[teeth]]
+    sensed_s = operations.start_s[measurement.sensing_rows[teeth]]
     from_s, until_s = (end_s(operations, measurement.delivery_rows[n]) for n in (teeth, teeth + 1))
-    peaks_s = until_s - born_s
+    peaks_s = until_s - sensed_s
     after_s = until_s - operations.start_s[measurement.sensing_rows[teeth + 1]]
 
     first_s = float(starts_s[0]) if len(rows) else 0.0
@@ -33,8 +40,8 @@ def sawtooth(operations: Operations, measurement: Measurement, predicted_s: floa
         left_s = starts_s[chosen]
         right_s = np.maximum(ends_s[chosen], left_s + _NARROWEST_BOX * span_s)
         low_s, high_s = (np.full(len(left_s), share * top_s) for share in (-0.1, -0.035))
-        corners_x = _shapes(left_s, left_s, right_s, right_s, left_s)
-        return Mark("area", colour, label, corners_x, _shapes(low_s, high_s, high_s, low_s, low_s))
+        corners_x = shapes(left_s, left_s, right_s, right_s, left_s)
+        return Mark("area", colour, label, corners_x, shapes(low_s, high_s, high_s, low_s, low_s))
 
     transmit, outcome = operations.transmit[rows], operations.outcome[rows]
 
@@ -42,7 +49,7 @@ def sawtooth(operations: Operations, measurement: Measurement, predicted_s: floa
         at_s = ((starts_s + ends_s) / 2)[outcome == of]
         return Mark("crosses", colour, label, at_s, np.full(len(at_s), -0.15 * top_s))
 
-    ages = _shapes(from_s, until_s, until_s), _shapes(from_s - born_s, peaks_s, after_s)
+    ages = shapes(from_s, until_s, until_s), shapes(from_s - sensed_s, peaks_s, after_s)
     marks = [
         Mark("line", MEASURED, "Age", *ages),
         Mark("dots", MEASURED, "Peak", until_s, peaks_s),
@@ -52,7 +59,7 @@ def sawtooth(operations: Operations, measurement: Measurement, predicted_s: floa
         crosses(COLOURS[6], "Erased", Outcome.ERASED),
         crosses(COLOURS[3], "Acknowledgement lost", Outcome.ACK_LOST),
         crosses(COLOURS[4], "Cable lost the acknowledgement", Outcome.ACK_MISSED),
-        crosses(MUTED, "Cut short", Outcome.CUT),
+        crosses(MUTED, "Interrupted", Outcome.CUT),
     ]
     caption = (
         "The start of the run. The receiver's data ages until a fresher packet arrives; each tip "
@@ -62,14 +69,13 @@ def sawtooth(operations: Operations, measurement: Measurement, predicted_s: floa
         caption += " Where the line breaks, a peak was left out."
     if len(rows) == _MOST_OPERATIONS:
         caption += f" Only the first {_MOST_OPERATIONS} operations are drawn."
-    shown = [mark for mark in marks if np.size(mark.x)]
-    return Chart("Age of the receiver's data", caption, x, y, shown)
+    return Chart("Age of the receiver's data", x, y, marks, caption)
 
 
 def _window(
     operations: Operations, measurement: Measurement
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first teeth that count, and the rows of their operations."""
+    """The first measured peaks (each a tooth of the saw), and the rows of their operations."""
     if not len(measurement.peaks_s):
         return np.arange(0), np.arange(min(len(operations), _MOST_OPERATIONS))
     first = int(measurement.kept.argmax())
@@ -78,8 +84,3 @@ def _window(
     counts = measurement.delivery_rows[teeth + 1] - first_row + 1
     fitting = max(int(np.count_nonzero(counts < _MOST_OPERATIONS)), 1)
     return teeth[:fitting], first_row + np.arange(min(counts[fitting - 1], _MOST_OPERATIONS))
-
-
-def _shapes(*corners: Floats) -> Floats:
-    """One coordinate of many shapes, with a break after each."""
-    return np.column_stack([*corners, np.full(len(corners[0]), np.nan)]).ravel()

@@ -7,8 +7,7 @@ import numpy as np
 
 from peakage._analysis.operations import NO_LIMIT
 from peakage._model.policy import Policy
-from peakage._report.chart import Chart, Mark, level, time_axis
-from peakage._report.style import MEASURED, MUTED, PREDICTED
+from peakage._report.chart import MEASURED, MUTED, PREDICTED, Chart, Mark, level, time_axis
 from peakage._runs.results import Run
 from peakage._theory.prediction import peak_aoi_s
 from peakage._theory.replay import needs_replay, play, replayed_updates
@@ -54,7 +53,7 @@ def threshold_curve(run: Run) -> Chart:
             marks.append(Mark("line", MEASURED, "Its 95% interval", [own_s, own_s], interval_s))
     elif measured_s is not None:
         marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured_s)))
-    return Chart("Peak AoI against threshold", _caption(run, replayed), x, y, marks)
+    return Chart("Peak AoI against threshold", x, y, marks, _caption(run, replayed))
 
 
 def _own_threshold_s(run: Run) -> float:
@@ -99,7 +98,7 @@ def _replayed_updates(run: Run) -> int:
 def _caption(run: Run, replayed: bool) -> str:
     caption = (
         "The curve is for the experiment as written, on a node with no delays. "
-        "Too low a threshold throws good packets away; too high a one spends recharges on old ones."
+        "A low threshold throws fresh packets away; a high one spends recharges on old packets."
     )
     if run.policy.kind == "adaptive":
         caption += " The run is placed at the threshold that the node had learnt by its end."

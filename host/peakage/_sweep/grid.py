@@ -20,7 +20,9 @@ _HOW = "a range is FIRST:LAST:COUNT or FIRST:LAST:COUNT:log, as in 0:0.9:10 or 5
 
 
 @dataclass(frozen=True)
-class Axis:
+class Varied:
+    """One key that the sweep varies: an axis of its grid."""
+
     key: str
     settings: list[object]  # as `--set` takes them
     values: list[float | str]  # numbers in SI units, and text for all else
@@ -35,7 +37,7 @@ class Axis:
         return not any(isinstance(value, str) for value in self.values)
 
 
-def axes(vary: Mapping[str, str | Iterable[object]], fixed: Iterable[str]) -> list[Axis]:
+def axes(vary: Mapping[str, str | Iterable[object]], fixed: Iterable[str]) -> list[Varied]:
     if not vary:
         raise InputError("nothing to vary: give --vary, as in --vary link.erasure=0:0.9:10")
     if not isinstance(vary, Mapping):
@@ -59,12 +61,12 @@ def axes(vary: Mapping[str, str | Iterable[object]], fixed: Iterable[str]) -> li
     return found
 
 
-def places(grid: list[Axis]) -> Iterator[tuple[int, ...]]:
+def places(grid: list[Varied]) -> Iterator[tuple[int, ...]]:
     """Each point's index on each axis. The last axis changes fastest."""
     return itertools.product(*(range(len(axis.values)) for axis in grid))
 
 
-def _axis(key: str, given: str | Iterable[object]) -> Axis:
+def _axis(key: str, given: str | Iterable[object]) -> Varied:
     if not isinstance(given, Iterable) or isinstance(given, Mapping):
         raise InputError(f"{given!r} should be a list of values, or text as on the command line")
     listed = _expanded(given) if isinstance(given, str) else given
@@ -78,13 +80,13 @@ def _axis(key: str, given: str | Iterable[object]) -> Axis:
         raise InputError(f"too many values; a sweep has at most {MOST_POINTS:,} points")
     amounts = [_amount(setting) for setting in settings]
     units = {amount[1] for amount in amounts if amount}
-    if len(units) > 1:  # some are wrong, and will say so
-        return Axis(key, settings, [str(setting) for setting in settings], "")
+    if len(units) > 1:  # some values have the wrong unit, and their points will report it
+        return Varied(key, settings, [str(setting) for setting in settings], "")
     values = [
         amount[0] if amount else str(setting)
         for amount, setting in zip(amounts, settings, strict=True)
     ]
-    return Axis(key, settings, values, units.pop() if units else "")
+    return Varied(key, settings, values, units.pop() if units else "")
 
 
 def _expanded(text: str) -> Iterator[object]:

@@ -5,21 +5,23 @@ The paper counts time in airtimes. Sensing takes 1, or `10 + theta` with probabi
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._model.policy import PolicyKind
-from peakage._report.style import COLOURS, MUTED, label_log_axis, new_figure, png
-from peakage._sweep.plot import draw_measured, predicted_s
+from peakage._report.chart import COLOURS, MUTED, Axis, Chart, LineKind, Mark, PointKind, extent
+from peakage._report.draw import png
+from peakage._sweep.plot import measured_marks, predicted_s
 from peakage._sweep.point import Outcome
 
 AIRTIME_S = 0.02
-MEASURED_A_CURVE = 4
+MEASURED_PER_CURVE = 4
 
 _FEEDBACK = {True: "with feedback", False: "no feedback"}
-_MARKERS = {True: "o", False: "s"}
+_MARKERS: dict[bool, PointKind] = {True: "circles", False: "squares"}
 _COLOURS = {
     "threshold": COLOURS[0],
     "window": COLOURS[1],
@@ -38,11 +40,13 @@ class Plate(NamedTuple):
 
     name: str
     label: str
-    held: str
+    held: str  # the quantities that stay fixed
     xs: list[float]
 
 
 class Spot(NamedTuple):
+    """One point on one curve of a figure."""
+
     plate: Plate
     curve: Curve
     x: float
@@ -99,7 +103,7 @@ PLATES = [
 
 def spots() -> Iterator[Spot]:
     for plate in PLATES:
-        every = len(plate.xs) // MEASURED_A_CURVE
+        every = len(plate.xs) // MEASURED_PER_CURVE
         for shift, curve in enumerate(CURVES, start=1):
             for at, x in enumerate(plate.xs):
                 # Curves that coincide are measured at different places, so all stay visible.
@@ -112,34 +116,33 @@ def picture(plate: Plate, results: Sequence[tuple[Spot, Outcome]]) -> bytes:
         curve: [outcome for spot, outcome in results if (spot.plate, spot.curve) == (plate, curve)]
         for curve in CURVES
     }
-    peaks = {
-        curve: np.array([predicted_s(outcome) for outcome in outcomes]) / AIRTIME_S
-        for curve, outcomes in curves.items()
-    }
-    with new_figure(7.6, 6.6) as figure:
-        panels = figure.subplot_mosaic("aa;bc", height_ratios=(2.1, 1))
-        main, details = panels["a"], {True: panels["b"], False: panels["c"]}
-        for curve, outcomes in curves.items():
-            colour = _COLOURS[curve.kind]
-            line = "-" if curve.feedback else ":" if curve.kind == "optimal" else "--"
-            name = f"{curve.kind}, {_FEEDBACK[curve.feedback]}"
-            main.plot(plate.xs, peaks[curve], line, color=colour, linewidth=1.3, label=name)
-            draw_measured(main, plate.xs, outcomes, colour, _MARKERS[curve.feedback], AIRTIME_S)
-            best = Curve("threshold", True) if curve.feedback else Curve("optimal", False)
-            if curve != best and curve != Curve("probabilistic", False):
-                excess = 100 * (peaks[curve] / peaks[best] - 1)
-                details[curve.feedback].plot(plate.xs, excess, line, color=colour, linewidth=1.3)
-        if any("measured" in outcome for _, outcome in results):
-            for feedback, marker in _MARKERS.items():
-                name = f"emulated, {_FEEDBACK[feedback]} (95%)"
-                main.plot([], [], marker, color=MUTED, markerfacecolor="none", label=name)
-        main.set(title=f"Peak AoI at {plate.held}", ylabel="peak AoI [airtimes]")
-        figure.legend(loc="outside lower center", ncols=3)
-        details[True].set(title="With feedback", ylabel="above the optimum [%]")
-        details[False].set(title="No feedback")
-        for axes in panels.values():
-            axes.set_xlabel(plate.label)
-            if plate.name == "rate":
-                axes.set_xscale("log")
-                label_log_axis(axes.xaxis)
-        return png(figure)
+    marks: list[Mark] = []
+    excess: dict[bool, list[Mark]] = {True: [], False: []}
+    for curve, outcomes in curves.items():
+        colour, peaks_s = _COLOURS[curve.kind], predicted_s(outcomes)
+        best = Curve("threshold", True) if curve.feedback else Curve("optimal", False)
+        line: LineKind = "line" if curve.feedback else "dotted" if curve == best else "dashes"
+        name = f"{curve.kind}, {_FEEDBACK[curve.feedback]}"
+        marks.append(Mark(line, colour, name, plate.xs, peaks_s))
+        marks += measured_marks(plate.xs, outcomes, colour, _MARKERS[curve.feedback])
+        if curve not in (best, Curve("probabilistic", False)):  # that one would dwarf the rest
+            percents = 100 * (peaks_s / predicted_s(curves[best]) - 1)
+            excess[curve.feedback].append(Mark(line, colour, "", plate.xs, percents))
+    if any("measured" in outcome for _, outcome in results):
+        for feedback, marker in _MARKERS.items():
+            name = f"emulated, {_FEEDBACK[feedback]} (95%)"
+            marks.append(Mark(marker, MUTED, name, [np.nan], [np.nan]))  # for the legend alone
+
+    log = plate.name == "rate"
+    x = Axis(plate.label, *extent(plate.xs, log=log), log=log)
+
+    def chart(title: str, y_label: str, marks: list[Mark], unit: float = 1) -> Chart:
+        y = Axis(y_label, *extent(*(mark.y for mark in marks)), unit)
+        return Chart(title, x, y, marks, size_in=(4.2, 1.5))
+
+    main = chart(f"Peak AoI at {plate.held}", "peak AoI [airtimes]", marks, AIRTIME_S)
+    details = [
+        chart(name.capitalize(), "above the best [%]", excess[feedback])
+        for feedback, name in _FEEDBACK.items()
+    ]
+    return png([[replace(main, size_in=(8.4, 3.3))], details])

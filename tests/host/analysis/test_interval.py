@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import stdtrit
 
-from peakage._analysis.interval import mean_interval, student_t
+from peakage._statistics import mean_interval, student_t
 
 # Each peak is the age of one packet on arrival plus the wait for the next, which includes that
 # packet's own age: neighbours share a term, as real peaks do.

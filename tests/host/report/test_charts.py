@@ -1,6 +1,7 @@
 """The charts show the run's own numbers."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,8 @@ import pytest
 from peakage._analysis.operations import Outcome
 from peakage._model.losses import GilbertElliott
 from peakage._model.policy import Policy
-from peakage._report import svg
 from peakage._report.chart import Axis, Chart, Mark
+from peakage._report.draw import svg
 from peakage._report.peaks import convergence, spread
 from peakage._report.sawtooth import sawtooth
 from peakage._report.thresholds import threshold_curve
@@ -78,10 +79,18 @@ def test_a_run_with_no_threshold_is_a_level_line(plain):
 
 def test_marks_and_ticks_share_one_scale():
     mark = Mark("line", "red", "", [1, 10, math.nan, 100], [0, 1.5, 0, 2])
-    chart = Chart("", "", Axis("", 1, 100, log=True), Axis("", 0, 2, unit=1e-3), [mark])
-    assert svg.path(mark, chart) == "M0 100L50 25M100 0"
-    assert (50, "10") in svg.placed_ticks(chart.x)
-    assert (75, "1,500") in svg.placed_ticks(chart.y)
+    drawn = svg(Chart("", Axis("", 1, 100, log=True), Axis("", 0, 2, unit=1e-3), [mark]))
+    path = re.search(r'<g class="line">\s*<path d="([^"]*)"', drawn)[1]
+    assert re.findall("[ML]", path) == ["M", "L", "M"]
+    first, middle, last = np.array(re.findall(r"[\d.]+", path), dtype=float).reshape(3, 2)
+    assert (middle - first) / (last - first) == pytest.approx([0.5, 0.75])
+
+    def grid_line(label):
+        tick = drawn[: drawn.index(f">{label}</text>")].rpartition("tick_")[2]
+        return [float(number) for number in re.search(r'd="M (\S+) (\S+)', tick).groups()]
+
+    assert grid_line("10")[0] == pytest.approx(middle[0])
+    assert grid_line("1,500")[1] == pytest.approx(middle[1])
 
 
 def test_an_adaptive_run_is_placed_at_the_threshold_that_it_learnt(made):

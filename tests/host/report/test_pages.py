@@ -142,10 +142,10 @@ def marked_up(plain, tmp_path_factory):
 
 def test_pages_refer_to_nothing_outside_them(marked_up):
     for page in marked_up:
-        assert re.findall(r"<[^>]*\b(?:src|href)=\S*?>", page) == [
+        assert re.findall(r'<[^>]*\b(?:src|href)=(?!"#)\S*?>', page) == [
             '<link rel="icon" href="data:,">'
         ]
-        assert not re.search(r"<script|url\(|@import|://", page)
+        assert not re.search(r"<script|url\((?!#)|@import|://", page)
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
