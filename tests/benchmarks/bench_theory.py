@@ -15,7 +15,7 @@ from peakage._model.losses import IndependentLosses
 from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
-from peakage._sweep.paper import spots
+from peakage._sweep.paper import figure_points
 from peakage._theory.monte_carlo import simulate
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 
@@ -27,8 +27,8 @@ def seconds(work, *arguments):
 
 
 def paper_curves():
-    for spot in spots():
-        experiment = spot.experiment()
+    for point in figure_points():
+        experiment = point.experiment()
         scenario = experiment.scenario()
         prediction(scenario, tune(scenario, experiment.requested_policy()))
 
@@ -55,7 +55,7 @@ def main():
         took_s = statistics.median(seconds(tune, scenario, Policy("optimal")) for _ in range(21))
         name = f"solve optimal, erasure {erasure}, acknowledgement loss {ack_loss}"
         show(name, took_s * 1e3, "ms", at_most=10)
-    name = f"tune and predict the paper's {len(list(spots()))} points, on one core"
+    name = f"tune and predict the paper's {len(list(figure_points()))} points, on one core"
     show(name, seconds(paper_curves), "s", at_most=10)
 
     convolved = replace(default, recharge=Lognormal(0.02, 1), sensing=Gamma(0.1, 2), ack_loss=0.5)

@@ -7,7 +7,7 @@ from typing import TypedDict
 from peakage._errors import InputError
 from peakage._report.csvtext import csv_text
 from peakage._sweep import batch, table
-from peakage._sweep.paper import PLATES, picture, spots
+from peakage._sweep.paper import FIGURES, figure_points, picture
 
 _CSV = "paper.csv"
 _USUAL_UPDATES = 4000
@@ -40,32 +40,37 @@ def paper(
         raise InputError("--updates is for measured points: leave out --no-measure")
     updates = batch.checked_updates(updates, _USUAL_UPDATES) if measure else None
     options = batch.checked_options(None, seed, workers, scheduler, progress)
-    listed = list(spots())
+    listed = list(figure_points())
     points = [
         batch.Point(
-            f"{spot.plate.name} {spot.x:g}, {spot.curve.kind}",
-            spot.experiment(),
-            updates if spot.measured else None,
-            seed_offset=number,  # with the same luck, all the points would lean the same way
+            f"{point.figure.name} {point.x:g}, {point.curve.kind}",
+            point.experiment(),
+            updates if point.measured else None,
+            seed_offset=number,  # on one seed, all the points would err the same way
         )
-        for number, spot in enumerate(listed)
+        for number, point in enumerate(listed)
     ]
-    names = [f"{plate.name}.png" for plate in PLATES]
+    names = [f"{figure.name}.png" for figure in FIGURES]
     state = batch.open_state("paper", out, points, options, [_CSV, *names])
     outcomes = batch.work_out(points, state, options)
     results = list(zip(listed, outcomes, strict=True))
     text = csv_text(
         ["figure", *listed[0].setting(), "feedback", *table.COLUMNS],
         (
-            [spot.plate.name, *spot.setting().values(), int(spot.curve.feedback), *table.cells(got)]
-            for spot, got in results
+            [
+                point.figure.name,
+                *point.setting().values(),
+                int(point.curve.feedback),
+                *table.cells(got),
+            ]
+            for point, got in results
         ),
     )
     return PaperResult(
         csv=state.write(_CSV, text.encode()),
         figures=[
-            state.write(name, picture(plate, results))
-            for name, plate in zip(names, PLATES, strict=True)
+            state.write(name, picture(figure, results))
+            for name, figure in zip(names, FIGURES, strict=True)
         ],
         points=len(points),
         measured=sum("measured" in outcome for outcome in outcomes),

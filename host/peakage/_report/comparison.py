@@ -59,11 +59,10 @@ def _chart(names: Sequence[str], runs: Sequence[Run]) -> Chart:
     marks = [
         Mark("dots", MEASURED, "Measured", peaks_s, rows),
         Mark("band", MEASURED, "95% interval", *bands),
-        Mark(
-            "line", PREDICTED, "Predicted", shapes(predicted_s, predicted_s), shapes(tops, bottoms)
-        ),
     ]
-    for row, name, run in zip(rows, names, runs, strict=True):
+    for row, name, run, at_s in zip(rows, names, runs, predicted_s, strict=True):
+        key = "" if row else "Predicted"
+        marks.append(Mark("line", PREDICTED, key, [at_s, at_s], [row - 0.18, row + 0.18]))
         emulated = "emulated, " if run.result["run"]["emulated"] else ""
         label = f"{shortened(name, 26)} ({emulated}{run.result['verdict']})"
         marks.append(Mark("text", "black", label, x.low + 0.01 * (x.high - x.low), row + 0.3))

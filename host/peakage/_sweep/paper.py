@@ -35,7 +35,7 @@ class Curve(NamedTuple):
     feedback: bool
 
 
-class Plate(NamedTuple):
+class Figure(NamedTuple):
     """One figure. Its name is the quantity that it varies."""
 
     name: str
@@ -44,16 +44,16 @@ class Plate(NamedTuple):
     xs: list[float]
 
 
-class Spot(NamedTuple):
+class FigurePoint(NamedTuple):
     """One point on one curve of a figure."""
 
-    plate: Plate
+    figure: Figure
     curve: Curve
     x: float
     measured: bool
 
     def setting(self) -> dict[str, float]:
-        return {"rate": 1.0, "erasure": 0.2, "variance": 60.0, self.plate.name: self.x}
+        return {"rate": 1.0, "erasure": 0.2, "variance": 60.0, self.figure.name: self.x}
 
     def experiment(self) -> Experiment:
         setting = self.setting()
@@ -79,20 +79,20 @@ CURVES = [
     Curve("probabilistic", False),
     Curve("optimal", False),
 ]
-PLATES = [
-    Plate(
+FIGURES = [
+    Figure(
         "rate",
         "recharge rate [per airtime]",
         "erasure 0.2, sensing variance 60",
         np.geomspace(0.1, 10, 37).round(4).tolist(),
     ),
-    Plate(
+    Figure(
         "erasure",
         "erasure probability",
         "recharge rate 1, sensing variance 60",
         np.linspace(0, 0.9, 37).round(4).tolist(),
     ),
-    Plate(
+    Figure(
         "variance",
         "variance of the sensing time [airtimes²]",
         "recharge rate 1, erasure 0.2",
@@ -101,19 +101,21 @@ PLATES = [
 ]
 
 
-def spots() -> Iterator[Spot]:
-    for plate in PLATES:
-        every = len(plate.xs) // MEASURED_PER_CURVE
+def figure_points() -> Iterator[FigurePoint]:
+    for figure in FIGURES:
+        every = len(figure.xs) // MEASURED_PER_CURVE
         for shift, curve in enumerate(CURVES, start=1):
-            for at, x in enumerate(plate.xs):
+            for at, x in enumerate(figure.xs):
                 # Curves that coincide are measured at different places, so all stay visible.
-                yield Spot(plate, curve, x, measured=at % every == shift)
+                yield FigurePoint(figure, curve, x, measured=at % every == shift)
 
 
-def picture(plate: Plate, results: Sequence[tuple[Spot, Outcome]]) -> bytes:
+def picture(figure: Figure, results: Sequence[tuple[FigurePoint, Outcome]]) -> bytes:
     """The paper's figure, and under it the differences that are too small to see there."""
     curves = {
-        curve: [outcome for spot, outcome in results if (spot.plate, spot.curve) == (plate, curve)]
+        curve: [
+            outcome for point, outcome in results if (point.figure, point.curve) == (figure, curve)
+        ]
         for curve in CURVES
     }
     marks: list[Mark] = []
@@ -123,24 +125,24 @@ def picture(plate: Plate, results: Sequence[tuple[Spot, Outcome]]) -> bytes:
         best = Curve("threshold", True) if curve.feedback else Curve("optimal", False)
         line: LineKind = "line" if curve.feedback else "dotted" if curve == best else "dashes"
         name = f"{curve.kind}, {_FEEDBACK[curve.feedback]}"
-        marks.append(Mark(line, colour, name, plate.xs, peaks_s))
-        marks += measured_marks(plate.xs, outcomes, colour, _MARKERS[curve.feedback])
+        marks.append(Mark(line, colour, name, figure.xs, peaks_s))
+        marks += measured_marks(figure.xs, outcomes, colour, _MARKERS[curve.feedback])
         if curve not in (best, Curve("probabilistic", False)):  # that one would dwarf the rest
             percents = 100 * (peaks_s / predicted_s(curves[best]) - 1)
-            excess[curve.feedback].append(Mark(line, colour, "", plate.xs, percents))
+            excess[curve.feedback].append(Mark(line, colour, "", figure.xs, percents))
     if any("measured" in outcome for _, outcome in results):
         for feedback, marker in _MARKERS.items():
             name = f"emulated, {_FEEDBACK[feedback]} (95%)"
             marks.append(Mark(marker, MUTED, name, [np.nan], [np.nan]))  # for the legend alone
 
-    log = plate.name == "rate"
-    x = Axis(plate.label, *extent(plate.xs, log=log), log=log)
+    log = figure.name == "rate"
+    x = Axis(figure.label, *extent(figure.xs, log=log), log=log)
 
     def chart(title: str, y_label: str, marks: list[Mark], unit: float = 1) -> Chart:
         y = Axis(y_label, *extent(*(mark.y for mark in marks)), unit)
         return Chart(title, x, y, marks, size_in=(4.2, 1.5))
 
-    main = chart(f"Peak AoI at {plate.held}", "peak AoI [airtimes]", marks, AIRTIME_S)
+    main = chart(f"Peak AoI at {figure.held}", "peak AoI [airtimes]", marks, AIRTIME_S)
     details = [
         chart(name.capitalize(), "above the best [%]", excess[feedback])
         for feedback, name in _FEEDBACK.items()
