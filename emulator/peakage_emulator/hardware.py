@@ -1,5 +1,6 @@
 """What a virtual board is made of."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,10 @@ class Hardware:
     wake_latency_us: int = 0  # from an interrupt to its handler
     boot_us: int = 0  # from power to main.py
     clock_error: float = 0.0  # 0.01 is a clock 1% fast
-    harvest_mean_us: int = 20_000  # of the harvester wired to a board that is served
-    brownout_share: float = 0.0  # of operations, during which the supply fails
-    radio_erasure: float = 0.0  # of the messages that an app sends by ESP-NOW
+    harvest_mean_us: int = 20_000  # mean recharge time of a board served on a port
+    brownout_share: float = 0.0  # share of operations during which the supply fails
+    radio_erasure: float = 0.0  # share of an app's ESP-NOW messages that are lost
     files: dict[str, str] = field(default_factory=dict)  # more source on its flash, such as app.py
+
+    def flash_files(self) -> dict[str, str]:
+        return {"peakage.json": json.dumps(self.settings), **self.files}

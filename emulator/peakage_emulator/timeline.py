@@ -1,4 +1,4 @@
-"""Time outside the board, and the far end of its serial link."""
+"""True time, the events scheduled in it, and the host at the other end of the serial link."""
 
 import heapq
 from collections.abc import Callable
@@ -30,23 +30,32 @@ class Timeline:
     def __init__(self) -> None:
         self.deliver: Callable[[bytes], None] = lambda data: None  # bytes towards the board
         self.host_error: Exception | None = None  # what halted it, if the host failed
-        self._agenda: list[tuple[int, int, Callable[[], None]]] = []
+        self._events: list[tuple[int, int, Callable[[], None]]] = []
         self._order = count()
 
     def at(self, when_us: int, action: Callable[[], None]) -> None:
-        heapq.heappush(self._agenda, (when_us, next(self._order), action))
+        heapq.heappush(self._events, (when_us, next(self._order), action))
+
+    def after(self, delay_us: int, action: Callable[[], None]) -> None:
+        self.at(self.now_us + delay_us, action)
 
     def step(self, until_us: int) -> None:
         """Let time pass until one thing happens, or until `until_us`."""
-        agenda = self._agenda
-        if agenda and agenda[0][0] <= until_us:
-            if self._reach(agenda[0][0]):
-                heapq.heappop(agenda)[2]()
+        events = self._events
+        if events and events[0][0] <= until_us:
+            if self._reach(events[0][0]):
+                heapq.heappop(events)[2]()
         else:
             self._reach(until_us)
 
     def run_until(self, until_us: int) -> None:
         while self.now_us < until_us:
+            self.step(until_us)
+
+    def wait(self, timeout_us: int | None, done: Callable[[], object]) -> None:
+        """Let time pass until `done` is true, or the timeout is over."""
+        until_us = NEVER_US if timeout_us is None else self.now_us + timeout_us
+        while self.now_us < until_us and not done():
             self.step(until_us)
 
     def send(self, data: bytes) -> None:
@@ -59,7 +68,7 @@ class Timeline:
 
 
 class VirtualTimeline(Timeline):
-    """Time jumps from event to event; code and cable take none."""
+    """Time jumps from event to event; running code and sending bytes take no time."""
 
     def __init__(self, peer: Peer, start_us: int = 0) -> None:
         super().__init__()
@@ -69,7 +78,7 @@ class VirtualTimeline(Timeline):
     def send(self, data: bytes) -> None:
         try:
             answer = self._peer.receive(data, self.now_us)
-        except Exception as error:  # which no firmware may catch as its own
+        except Exception as error:  # the host's, so the firmware must not catch it
             self.host_error = error
             raise Halt from None
         if answer:

@@ -1,26 +1,21 @@
-"""What the real ports share: hard and soft interrupts, masking, and a sleep that stops things."""
+"""What the real ports share: hard and soft interrupts, masking, and light sleep."""
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-from peakage_emulator import machine
-from peakage_emulator.chip import Chip
-from peakage_emulator.streams import POLLIN, Poll, Stream
+from peakage_emulator.mcu.board import Board
+from peakage_emulator.mcu.chip import Chip, Handler
 from peakage_emulator.timeline import NEVER_US
-
-if TYPE_CHECKING:
-    from peakage_emulator.board import Board
-
-Handler = Callable[[Any], object]
-BOTH_EDGES = machine.IRQ_FALLING | machine.IRQ_RISING
+from peakage_emulator.upy import machine
+from peakage_emulator.upy.streams import POLLIN, Poll, Stream
 
 
 class Hang(RuntimeError):
     """The real chip would stop here for good, and say nothing."""
 
 
-class Hard:
+class HardHandler:
     """A handler that runs in the interrupt itself, and so needs no place in the queue."""
 
     def __init__(self, handler: Handler) -> None:
@@ -31,16 +26,17 @@ class Hard:
 
 
 class RealChip(Chip):
-    tick_us: ClassVar[int]  # a poll finds what a soft handler did only at the next of these
+    tick_us: ClassVar[int]  # the system tick; a poll sees a soft handler's work at the next tick
     usb_outlasts_sleep = False
+    i2c_takes_time = True
 
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: Board) -> None:
         super().__init__(board)
         self.asleep = False
         self.raised = 0  # interrupts that have reached the processor, handled or not
         self.soft_handled = 0
         self._masked = False
-        self._held: dict[object, Handler] = {}  # one pending flag for each source
+        self._pending: dict[object, Handler] = {}  # one pending flag for each source
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         modules["select"].poll = lambda: RealPoll(self)
@@ -55,19 +51,17 @@ class RealChip(Chip):
     def interrupt(self, handler: Handler, source: object) -> bool:
         self.raised += 1
         if self.asleep or self._masked:
-            self._held[source] = handler
-        elif isinstance(handler, Hard):
-            self.timeline.at(
-                self.timeline.now_us + self.latency_us, lambda: self._handle(handler, source)
-            )
+            self._pending[source] = handler
+        elif isinstance(handler, HardHandler):
+            self.timeline.after(self.latency_us, lambda: self._handle(handler, source))
         else:
             return super().interrupt(lambda _: self._handle(handler, source), source)
         return True
 
     def _handle(self, handler: Handler, source: object) -> None:
         if self.alive:
-            self.interrupts += isinstance(handler, Hard)
-            self.soft_handled += not isinstance(handler, Hard)
+            self.interrupts += isinstance(handler, HardHandler)
+            self.soft_handled += not isinstance(handler, HardHandler)
             handler(source)
 
     def _mask(self, masked: bool) -> bool:
@@ -76,30 +70,30 @@ class RealChip(Chip):
         return before
 
     def _release(self) -> None:
-        while self._held and not self._masked:
-            source, handler = self._held.popitem()
-            if isinstance(handler, Hard):
+        while self._pending and not self._masked:
+            source, handler = self._pending.popitem()
+            if isinstance(handler, HardHandler):
                 self._handle(handler, source)
             else:
                 self.interrupt(handler, source)
 
-    def doze(self, delay_us: int | None, woken: Callable[[], object]) -> None:
-        """A light sleep, in which the link is deaf and handlers wait."""
+    def sleep_until(self, delay_us: int | None, woken: Callable[[], object]) -> None:
+        """A light sleep: bytes from the host are lost, and handlers wait for its end."""
         timeline = self.timeline
         start_us = timeline.now_us
-        until_us = NEVER_US if delay_us is None else start_us + delay_us
         on_usb = self.board.hardware.settings["link"]["kind"] == "usb"
         self.asleep = True
-        self.hears = on_usb and self.usb_outlasts_sleep
+        self.receives = on_usb and self.usb_outlasts_sleep
+        self.board.supply.set_mode("sleep")
         try:
-            while timeline.now_us < until_us and not woken():
-                timeline.step(until_us)
+            timeline.wait(delay_us, woken)
+            self.board.supply.set_mode("awake")
             self.slept(timeline.now_us - start_us)
             timeline.run_until(timeline.now_us + self.latency_us)
         finally:
             self.asleep = False
-        # What the node prints still shows, as the user has no other window on an emulated app.
-        self.hears = not on_usb or self.usb_outlasts_sleep
+        # USB stays down for input. Output still gets through, so that the user can watch an app.
+        self.receives = not on_usb or self.usb_outlasts_sleep
         self._release()
 
     def slept(self, duration_us: int) -> None:
@@ -107,7 +101,7 @@ class RealChip(Chip):
 
     def pending(self, kind: type = object) -> bool:
         """Whether an interrupt from that kind of source waits to be handled."""
-        return any(isinstance(source, kind) for source in self._held)
+        return any(isinstance(source, kind) for source in self._pending)
 
 
 class RealPoll(Poll):
@@ -137,24 +131,18 @@ class RealPoll(Poll):
         return chip.after(delay_us + -(chip.uptime_us() + delay_us) % chip.tick_us)
 
 
-class HardPin(machine.Pin):
+class Pin(machine.Pin):
     def irq(
-        self, handler: Handler | None = None, trigger: int = BOTH_EDGES, hard: bool = False
+        self, handler: Handler | None = None, trigger: int = machine.BOTH_EDGES, hard: bool = False
     ) -> None:
-        super().irq(Hard(handler) if handler and hard else handler, trigger)
+        super().irq(HardHandler(handler) if handler and hard else handler, trigger)
 
 
-class HardTimer(machine.Timer):
+class Timer(machine.Timer):
     def __init__(self, id: int = -1) -> None:
         if id != -1:
             raise ValueError("Timer doesn't exist")
         super().__init__()
 
     def init(self, *, callback: Handler, hard: bool = False, **timing: Any) -> None:
-        super().init(callback=Hard(callback) if hard else callback, **timing)
-
-
-def install(chip: Chip, modules: dict[str, SimpleNamespace], *classes: type[Any]) -> None:
-    """Put these peripherals in `machine`, in place of the ideal ones."""
-    for peripheral in classes:
-        setattr(modules["machine"], peripheral.__name__, machine.bind(chip, peripheral))
+        super().init(callback=HardHandler(callback) if hard else callback, **timing)

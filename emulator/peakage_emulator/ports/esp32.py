@@ -2,14 +2,13 @@
 
 from collections.abc import Collection, Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-from peakage_emulator import machine
-from peakage_emulator.chip import DeepSleep
-from peakage_emulator.ports.common import BOTH_EDGES, Handler, Hang, RealChip, install
-
-if TYPE_CHECKING:
-    from peakage_emulator.board import Board
+from peakage_emulator.mcu.board import Board
+from peakage_emulator.mcu.chip import DeepSleep, Handler
+from peakage_emulator.ports.common import Hang, RealChip
+from peakage_emulator.upy import machine
+from peakage_emulator.upy.espnow import radio_modules
 
 _RTC_BYTES = 2048
 _RTC_MAGIC = b"RTC!"
@@ -17,11 +16,6 @@ _RTC_MAGIC = b"RTC!"
 
 class Pin(machine.Pin):
     chip: ClassVar["Esp32"]
-
-    def __init__(self, id: int | str, *arguments: Any, **keywords: Any) -> None:
-        if id not in self.chip.pins:
-            raise ValueError("invalid pin")
-        super().__init__(id, *arguments, **keywords)
 
     def init(self, mode: int = -1, pull: int | None = None, *, value: int | None = None) -> None:
         if mode == self.OUT and self.id in self.chip.input_only:
@@ -36,9 +30,12 @@ class Pin(machine.Pin):
     __call__ = value
 
     def irq(
-        self, handler: Handler | None = None, trigger: int = BOTH_EDGES, wake: int | None = None
+        self,
+        handler: Handler | None = None,
+        trigger: int = machine.BOTH_EDGES,
+        wake: int | None = None,
     ) -> None:
-        self.chip.hooked.add(self.id)
+        self.chip.irq_pins.add(self.id)
         if self.chip.ext0 == self.id:
             self.chip.ext0 = None
         super().irq(handler, trigger)
@@ -64,7 +61,7 @@ class UART(machine.UART):
 
 class RTC(machine.Peripheral):
     def memory(self, data: bytes | None = None) -> bytes | None:
-        """Held as a mark, a length and the bytes; with no mark, it reads as empty."""
+        """Stored as a magic number, a length and the data; without the magic it reads as empty."""
         ram = self.chip.board.retained
         if data is None:
             length = int.from_bytes(ram[4:6]) if ram.startswith(_RTC_MAGIC) else 0
@@ -77,6 +74,7 @@ class RTC(machine.Peripheral):
 
 class Esp32(RealChip):
     banner = b"\r\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\r\nentry 0x400805cc\r\n"
+    peripherals = (Pin, Timer, UART, RTC)
     tick_us = 10_000
     timers = 4
     uarts = 3
@@ -86,19 +84,23 @@ class Esp32(RealChip):
     wake_functions: tuple[str, ...] = ("wake_on_ext0",)
     has_ext0 = True
 
-    def __init__(self, board: "Board") -> None:
+    def __init__(self, board: Board) -> None:
         super().__init__(board)
         self.ext0: object = None
         self.gpio: object = None
-        self.hooked: set[object] = set()  # pins whose interrupt `Pin.irq` has enabled
+        self.irq_pins: set[object] = set()  # pins whose interrupt `Pin.irq` has enabled
         self.rtc_pads: set[object] = set()  # pins that read low until they are set up again
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         super().adapt(modules)
-        install(self, modules, Pin, Timer, UART, RTC)
+        modules.update(radio_modules(self))
         del modules["machine"].mem_backup
         functions = {name: getattr(self, name) for name in self.wake_functions}
         modules["esp32"] = SimpleNamespace(WAKEUP_ANY_HIGH=True, **functions)
+
+    def check_pin(self, id: int | str) -> None:
+        if id not in self.pins:
+            raise ValueError("invalid pin")
 
     def wake_on_ext0(self, pin: Pin | None, level: bool) -> None:
         if pin and pin.id not in self.rtc_pins:
@@ -108,17 +110,17 @@ class Esp32(RealChip):
     def wake_on_gpio(self, pins: Sequence[Pin], level: bool) -> None:
         self.gpio = _woken_by(pins, level)
 
-    def pin_changed(self, pin: object, trigger: int) -> None:
+    def pin_changed(self, pin: object, level: int) -> None:
         if not self.asleep and pin not in self.rtc_pads:
-            super().pin_changed(pin, trigger)
+            super().pin_changed(pin, level)
 
     def lightsleep(self, delay_ms: int | None = None) -> None:
         delay_us, pin = self._wake_sources(delay_ms)
         levels = self.board.levels
-        self.doze(delay_us, lambda: levels.get(pin))
+        self.sleep_until(delay_us, lambda: levels.get(pin))
         if self.ext0 is not None:
             self.rtc_pads.add(self.ext0)
-        if self.gpio in self.hooked and levels.get(self.gpio):
+        if self.gpio in self.irq_pins and levels.get(self.gpio):
             raise Hang("waking by GPIO has made this pin's interrupt fire without end")
 
     def deepsleep(self, delay_ms: int | None = None) -> None:
@@ -130,7 +132,7 @@ class Esp32(RealChip):
         pin = self.gpio if self.ext0 is None else self.ext0
         if delay_ms is None and pin is None:
             raise Hang("nothing can end this sleep")
-        return None if delay_ms is None else self.lasting_us(delay_ms), pin
+        return self.true_us(delay_ms), pin
 
 
 class Esp32S3(Esp32):

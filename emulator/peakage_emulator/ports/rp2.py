@@ -3,25 +3,15 @@
 from types import SimpleNamespace
 from typing import Any
 
-from peakage_emulator import machine
-from peakage_emulator.chip import DeepSleep
-from peakage_emulator.ports.common import Hang, HardPin, HardTimer, RealChip, install
+from peakage_emulator.mcu.board import PWRON_RESET
+from peakage_emulator.mcu.chip import DeepSleep
+from peakage_emulator.ports.common import Hang, Pin, RealChip, Timer
+from peakage_emulator.upy import machine
 
 _WDT_RESET = 3
 _SCRATCH = range(0x4005800C, 0x4005801C, 4)
 _BOOT_WALL_US = 1_609_459_200_000_000  # 2021-01-01
 _LONGEST_SLEEP_MS = (1 << 32) // 1000
-
-
-class Pin(HardPin):
-    def __init__(self, id: int | str, *arguments: Any, **keywords: Any) -> None:
-        if id not in range(30) and id != "LED":
-            raise ValueError("invalid pin")
-        super().__init__(id, *arguments, **keywords)
-
-
-class Timer(HardTimer):
-    pass
 
 
 class UART(machine.UART):
@@ -52,19 +42,23 @@ class Scratch:
 
 
 class Rp2(RealChip):
+    peripherals = (Pin, Timer, UART)
     tick_us = 1000
     usb_outlasts_sleep = True
     _wall_lost_us = 0
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         super().adapt(modules)
-        install(self, modules, Pin, Timer, UART)
         module = modules["machine"]
         del module.DEEPSLEEP_RESET, module.HARD_RESET, module.mem_backup
         module.mem32 = Scratch(self.board.retained)
         module.WDT_RESET = _WDT_RESET
         cause = self.board.reset_cause
-        module.reset_cause = lambda: cause if cause == machine.PWRON_RESET else _WDT_RESET
+        module.reset_cause = lambda: cause if cause == PWRON_RESET else _WDT_RESET
+
+    def check_pin(self, id: int | str) -> None:
+        if id not in range(30) and id != "LED":
+            raise ValueError("invalid pin")
 
     def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
         if id not in (0, 1):
@@ -93,7 +87,7 @@ class Rp2(RealChip):
             return
         received = self.board.received
         count = len(received)
-        self.doze(self.lasting_us(delay_ms), lambda: self.pending() or len(received) > count)
+        self.sleep_until(self.true_us(delay_ms), lambda: self.pending() or len(received) > count)
 
     def deepsleep(self, delay_ms: int | None = None) -> None:
         self.lightsleep(delay_ms)

@@ -1,25 +1,18 @@
 """The stm32 port on a pyboard."""
 
 import re
-from types import SimpleNamespace
 from typing import Any
 
-from peakage_emulator import machine
-from peakage_emulator.chip import DeepSleep
-from peakage_emulator.ports.common import Hang, HardPin, HardTimer, RealChip, install
+from peakage_emulator.mcu.chip import DeepSleep
+from peakage_emulator.ports import common
+from peakage_emulator.ports.common import Hang, Pin, RealChip
+from peakage_emulator.upy import machine
 
 _RTC_HZ = 256
 _PIN_NAME = re.compile(r"[XY][1-9]\d?|[A-I]\d\d?|LED_\w+|SW")
 
 
-class Pin(HardPin):
-    def __init__(self, id: int | str, *arguments: Any, **keywords: Any) -> None:
-        if not (isinstance(id, str) and _PIN_NAME.fullmatch(id)):
-            raise ValueError(f"Pin({id}) doesn't exist")
-        super().__init__(id, *arguments, **keywords)
-
-
-class Timer(HardTimer):
+class Timer(common.Timer):
     def _arm(self) -> None:
         self._period_us = max(self._period_us // 1000, 1) * 1000
         super()._arm()
@@ -39,12 +32,14 @@ class RTC(machine.Peripheral):
 
 
 class Stm32(RealChip):
+    peripherals = (Pin, Timer, UART, RTC)
+    atomic_files = False  # FAT
     tick_us = 1000
-    wakeup_ms: int | None = None  # the RTC's wake timer, which a timeout leaves repeating
+    wakeup_ms: int | None = None  # the RTC's wake timer; it repeats after a timed sleep sets it
 
-    def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
-        super().adapt(modules)
-        install(self, modules, Pin, Timer, UART, RTC)
+    def check_pin(self, id: int | str) -> None:
+        if not (isinstance(id, str) and _PIN_NAME.fullmatch(id)):
+            raise ValueError(f"Pin({id}) doesn't exist")
 
     def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
         if sda is not None or scl is not None:
@@ -58,7 +53,7 @@ class Stm32(RealChip):
         self.origin_us += duration_us
 
     def lightsleep(self, delay_ms: int | None = None) -> None:
-        self.doze(self._wake_timer_us(delay_ms), lambda: self.pending(Pin))
+        self.sleep_until(self._wake_timer_us(delay_ms), lambda: self.pending(Pin))
 
     def deepsleep(self, delay_ms: int | None = None) -> None:
         delay_us = self._wake_timer_us(delay_ms)

@@ -1,0 +1,1 @@
+"""The parts beside the processor: flash, FRAM, clock chips and a radio."""

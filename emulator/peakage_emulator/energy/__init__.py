@@ -1,0 +1,1 @@
+"""Where the energy comes from (source), is kept (store) and reaches the board (supply)."""

@@ -1,0 +1,32 @@
+"""A timeline that follows the wall clock, with the host at the end of a serial line."""
+
+import time
+
+from peakage_emulator.runtimes.line import Line
+from peakage_emulator.timeline import Timeline
+
+_LONGEST_WAIT_S = 1.0
+
+
+class WallTimeline(Timeline):
+    def __init__(self, line: Line) -> None:
+        super().__init__()
+        self._line = line
+        self._origin_ns = time.perf_counter_ns()
+
+    @property
+    def now_us(self) -> int:  # type: ignore[override]  # read-only here
+        return (time.perf_counter_ns() - self._origin_ns) // 1000
+
+    def send(self, data: bytes) -> None:
+        self._line.write(data)
+
+    def _reach(self, when_us: int) -> bool:
+        left_s = max(when_us - self.now_us, 0) / 1e6
+        # Wake early from a long wait: the system may overrun a timeout by 0.1% of its length.
+        if data := self._line.read(
+            min(left_s * 0.99 if left_s > 0.02 else left_s, _LONGEST_WAIT_S)
+        ):
+            self.deliver(data)
+            return False
+        return self.now_us >= when_us

@@ -1,0 +1,147 @@
+"""What the chip's USB, UART and I2C are plugged into.
+
+Only this module touches rp2040py's private attributes, for which its version is pinned.
+"""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+
+from rp2040py.peripherals.uart import RPUART
+from rp2040py.rp2040 import RP2040
+from rp2040py.usb.cdc import USBCDC
+
+from peakage_emulator.devices.i2c import I2C_BITS_PER_BYTE, Device
+
+_UART_BITS_PER_BYTE = 10
+_READ_AHEAD_BYTES = 256
+
+
+class UsbHost:
+    """Answers an OUT poll only when it has bytes, as a real host does.
+
+    rp2040py's own answers at once with an empty packet, which floods the chip with interrupts.
+    """
+
+    def __init__(self, mcu: RP2040, emit: Callable[[bytes | bytearray], None]) -> None:
+        self._usb = usb = mcu.usb_ctrl
+        self._cdc = USBCDC(usb)
+        self._cdc.on_serial_data = emit
+        self._control_read = usb.on_endpoint_read
+        usb.on_endpoint_read = self._polled
+        self._waiting = bytearray()
+        self._room = 0
+
+    def send(self, data: bytes) -> None:
+        self._waiting += data
+        if self._waiting and self._room:
+            packet = self._waiting[: self._room]
+            del self._waiting[: self._room]
+            self._room = 0
+            self._usb.endpoint_read_done(self._cdc._out_endpoint, packet)
+
+    def unplug(self) -> None:
+        self._waiting.clear()
+        self._room = 0
+
+    def _polled(self, endpoint: int, size: int) -> None:
+        if endpoint == self._cdc._out_endpoint:
+            self._room = size
+            self.send(b"")
+        elif self._control_read:
+            self._control_read(endpoint, size)
+
+
+def disable_tx_interrupt(uart: RPUART) -> None:
+    """Raise no transmit interrupt: bytes leave at once, so the queue never drains past its mark.
+
+    rp2040py raises it without end, and MicroPython never leaves its handler.
+    """
+
+    def check_interrupts() -> None:
+        uart.rp2040.set_interrupt(uart.irq, bool(uart._interrupt_status & uart._interrupt_mask))
+
+    uart.check_interrupts = check_interrupts  # type: ignore[method-assign]
+
+
+class UartHost:
+    """Sends at the baud rate, so that the chip's 32-byte queue fills no faster than a real one."""
+
+    def __init__(self, mcu: RP2040, number: int, baud: int, emit: Callable[[bytes], None]) -> None:
+        self._uart = uart = mcu.uart[number]
+        self._byte_ns = 1e9 * _UART_BITS_PER_BYTE / baud
+        self._waiting: deque[int] = deque()
+        self._next_byte = mcu.clock.create_alarm(self._feed)
+        self._interrupted = False
+        uart.on_byte = lambda byte: emit(bytes([byte]))
+        uart.on_baud_rate_change = self._opened
+
+    def try_send(self, data: bytes) -> bool:
+        # UART and console share one port. Ctrl-C switches it to the console, for mpremote.
+        self._interrupted |= b"\x03" in data
+        if self._interrupted or not self._uart.enabled:
+            return False
+        if data and not self._waiting:
+            self._next_byte.schedule(self._byte_ns)
+        self._waiting.extend(data)
+        return True
+
+    def _opened(self, _baud: int) -> None:
+        self._interrupted = False
+
+    def _feed(self) -> None:
+        byte = self._waiting.popleft()
+        if self._uart.enabled:
+            self._uart.feed_byte(byte)
+        if self._waiting:
+            self._next_byte.schedule(self._byte_ns)
+
+
+class I2cBus:
+    """Joins the chip's controller, which works byte by byte, to parts that take whole transfers."""
+
+    def __init__(self, mcu: RP2040, number: int, freq: int, devices: Mapping[int, Device]) -> None:
+        self._i2c = i2c = mcu.i2c[number]
+        self._devices = devices
+        self._byte_ns = 1e9 * I2C_BITS_PER_BYTE / freq
+        self._address = 0
+        self._written = bytearray()
+        self._unread: deque[int] = deque()
+        self._then: Callable[[], None] = i2c.complete_stop
+        self._byte_sent = mcu.clock.create_alarm(lambda: self._then())
+        i2c.on_connect = self._connect
+        i2c.on_write_byte = self._write
+        i2c.on_read_byte = self._read
+        i2c.on_stop = self._stop
+
+    def unplug(self) -> None:
+        self._byte_sent.cancel()
+        self._written.clear()
+
+    def _after_a_byte(self, then: Callable[[], None]) -> None:
+        self._then = then
+        self._byte_sent.schedule(self._byte_ns)
+
+    def _connect(self, address: int, _mode: object) -> None:
+        self._end_transfer()
+        self._address = address
+        self._after_a_byte(lambda: self._i2c.complete_connect(address in self._devices))
+
+    def _write(self, byte: int) -> None:
+        self._written.append(byte)
+        self._after_a_byte(lambda: self._i2c.complete_write(True))
+
+    def _read(self, _ack: bool) -> None:
+        if not self._unread:
+            self._unread.extend(self._devices[self._address].send(_READ_AHEAD_BYTES))
+        self._after_a_byte(lambda: self._i2c.complete_read(self._unread.popleft()))
+
+    def _stop(self) -> None:
+        self._end_transfer()
+        self._i2c.complete_stop()
+
+    def _end_transfer(self) -> None:
+        written = bytes(self._written)
+        self._written.clear()
+        self._unread.clear()
+        if written:
+            self._devices[self._address].receive(written)

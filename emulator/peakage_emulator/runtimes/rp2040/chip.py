@@ -1,0 +1,125 @@
+"""An RP2040, instruction by instruction."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from rp2040py.device.bootrom import BOOTROM_B1
+from rp2040py.gpio_pin import GPIOPinState
+from rp2040py.peripherals.vreg_and_chip_reset import HAD_POR
+from rp2040py.simulator import Simulator
+from rp2040py.utils.logging import ConsoleLogger, LogLevel
+
+from peakage_emulator.devices.i2c import Device
+from peakage_emulator.runtimes.rp2040.buses import I2cBus, UartHost, UsbHost, disable_tx_interrupt
+from peakage_emulator.runtimes.rp2040.core import FastCore
+
+_HALF_SCALE = 2048  # what every analogue pin reads
+
+
+class Rp2040:
+    """Starts unpowered. `run` pauses whenever there is something in `output` or `edges`."""
+
+    def __init__(self, flash: bytearray, start_us: int = 0) -> None:
+        self.output = bytearray()  # from the console, and from the UART in use
+        self.edges: deque[tuple[int, int]] = deque()  # of watched pins: number, new level
+        self.powered = False
+        self._mcu = mcu = FastCore()
+        self._simulator = Simulator(rp2040=mcu)
+        self._clock = self._simulator.clock
+        self._start_us = start_us
+        self._limit = self._clock.create_alarm(self._pause)
+        self._inputs: dict[int, bool] = {}
+        self._watched: dict[int, int] = {}
+        mcu.logger = ConsoleLogger(LogLevel.ERROR)
+        mcu.load_bootrom(BOOTROM_B1)
+        mcu.flash[:] = flash
+        mcu.adc.channel_values[:4] = [_HALF_SCALE] * 4
+        mcu.watchdog.on_watchdog_trigger = self._restart
+        for uart in mcu.uart:
+            disable_tx_interrupt(uart)
+        self._console = UsbHost(mcu, self._emit)
+        self._uart: UartHost | None = None
+        self._i2c: I2cBus | None = None
+
+    @property
+    def now_us(self) -> int:
+        return self._start_us + int(self._clock.nanos // 1000)
+
+    @property
+    def idle_us(self) -> int | None:
+        """How long the chip will do nothing if left alone; None is for ever."""
+        if self.powered and not self._mcu.core.waiting:
+            return 0
+        clock = self._clock
+        return int(clock.nanos_to_next_alarm // 1000) if clock.has_scheduled_alarm else None
+
+    def run(self, until_us: int) -> None:
+        """Run for a few milliseconds of the wall clock at most."""
+        left_ns = (until_us - self._start_us) * 1000 - self._clock.nanos
+        if left_ns <= 0:
+            return
+        if not self.powered:
+            self._clock.tick(left_ns)
+            return
+        self._limit.schedule(left_ns)
+        self._simulator.stopped = False
+        self._mcu.execute(self._simulator)
+        self._limit.cancel()
+
+    def power(self, on: bool) -> None:
+        if on == self.powered:
+            return
+        self.powered = on
+        mcu = self._mcu
+        mcu.enter_reset()
+        mcu.watchdog.reset()
+        mcu.vreg_and_chip_reset.record_reset_cause(HAD_POR)
+        mcu.sram[:] = bytes(len(mcu.sram))
+        self._leave_reset()
+
+    def send(self, data: bytes) -> None:
+        """To the UART in use while the firmware listens there, and else to the console."""
+        if self.powered and not (self._uart and self._uart.try_send(data)):
+            self._console.send(data)
+
+    def use_uart(self, number: int, baud: int) -> None:
+        self._uart = UartHost(self._mcu, number, baud, self._emit)
+
+    def use_i2c(self, number: int, freq: int, devices: Mapping[int, Device]) -> None:
+        self._i2c = I2cBus(self._mcu, number, freq, devices)
+
+    def drive(self, pin: int, level: int) -> None:
+        if self._inputs.get(pin) != bool(level):
+            self._inputs[pin] = bool(level)
+            self._mcu.gpio[pin].set_input_value(bool(level))
+
+    def watch(self, pin: int) -> None:
+        self._watched[pin] = 0
+        self._mcu.gpio[pin].add_listener(
+            lambda state, _before: self._changed(pin, int(state == GPIOPinState.HIGH))
+        )
+
+    def _changed(self, pin: int, level: int) -> None:
+        if level != self._watched[pin]:
+            self._watched[pin] = level
+            self.edges.append((pin, level))
+            self._pause()
+
+    def _emit(self, data: bytes | bytearray) -> None:
+        self.output += data
+        self._pause()
+
+    def _pause(self) -> None:
+        self._simulator.stopped = True
+
+    def _restart(self) -> None:
+        self._mcu.enter_reset(from_watchdog=True)
+        self._leave_reset()
+
+    def _leave_reset(self) -> None:
+        self._console.unplug()
+        if self._i2c:
+            self._i2c.unplug()
+        for pin in self._watched:
+            self._changed(pin, 0)  # rp2040py does not report the pins that a reset releases
+        self._mcu.leave_reset()

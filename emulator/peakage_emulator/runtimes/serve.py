@@ -1,0 +1,65 @@
+"""Serves one board until standard input closes. The host starts this as a process of its own.
+
+The request is the first line of standard input, and the reply the first of standard output. Both
+are JSON. If the request has `show`, the board's output follows the reply.
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from peakage_emulator.energy.source import random_recharges
+from peakage_emulator.hardware import Hardware
+from peakage_emulator.mcu.board import Board
+from peakage_emulator.runtimes import unix
+from peakage_emulator.runtimes.line import Line, TeeLine, open_line
+from peakage_emulator.runtimes.realtime import WallTimeline
+from peakage_emulator.runtimes.virtual import VirtualBoard
+
+
+def main() -> None:
+    request = json.loads(sys.stdin.readline())
+    line = open_line(use_socket=request["socket"])
+    try:
+        serve = _server(request, TeeLine(line) if request["show"] else line)
+    except (ImportError, ValueError) as error:
+        print(json.dumps({"error": str(error)}), flush=True)
+        return
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    threading.Thread(target=_end_with_input, daemon=True).start()
+    print(json.dumps({"port": line.port}), flush=True)
+    serve()
+
+
+def _server(request: dict[str, Any], line: Line) -> Callable[[], None]:
+    hardware = Hardware(**request["hardware"])
+    if request["runtime"] == "micropython":
+        return partial(unix.serve, unix.find_micropython(), hardware, line)
+    board: Board
+    if request["runtime"] == "rp2040":
+        from peakage_emulator.runtimes import rp2040
+
+        files = {name: bytes.fromhex(content) for name, content in request["files"].items()}
+        chip = rp2040.Rp2040(rp2040.flash_image(Path(request["uf2"]), files))
+        board = rp2040.Rp2040Board(hardware, rp2040.PacedTimeline(chip, line))
+    else:
+        board = VirtualBoard(hardware, WallTimeline(line))
+    board.supply.harvest(random_recharges(Random(hardware.seed).random, hardware.harvest_mean_us))
+    return board.run
+
+
+def _end_with_input() -> None:
+    while os.read(sys.stdin.fileno(), 1):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    main()

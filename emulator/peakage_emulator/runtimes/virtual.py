@@ -1,0 +1,97 @@
+"""The firmware run by CPython on a modelled chip, in virtual time or on any other timeline."""
+
+import gc
+from contextlib import suppress
+
+from peakage_emulator.hardware import Hardware
+from peakage_emulator.mcu.board import DEEPSLEEP_RESET, Board, PowerLoss
+from peakage_emulator.mcu.chip import Chip, DeepSleep
+from peakage_emulator.ports import chip_model
+from peakage_emulator.timeline import NEVER_US, Halt, Timeline
+from peakage_emulator.upy.files import Filesystem
+from peakage_emulator.upy.importer import Importer
+from peakage_emulator.upy.modules import format_exception, native_modules
+
+_CTRL_C = b"\x03"
+_CTRL_D = b"\x04"
+
+
+class VirtualBoard(Board):
+    def __init__(self, hardware: Hardware, timeline: Timeline) -> None:
+        super().__init__(hardware, timeline)
+        self.files = hardware.flash_files()  # what `import` finds, before the firmware's own
+        self.model = chip_model(hardware.settings)
+        self.chip: Chip | None = None
+        self._in_main = False
+        timeline.deliver = self._receive
+
+    def run(self) -> None:
+        with suppress(Halt):
+            while not self.timeline.host_error:
+                while not self.powered:
+                    self.timeline.step(NEVER_US)
+                with suppress(PowerLoss):
+                    try:
+                        self._boot()
+                    except DeepSleep as sleep:
+                        self._sleep_deeply(sleep)
+        if self.timeline.host_error:
+            raise self.timeline.host_error
+
+    def _receive(self, data: bytes) -> None:
+        if self.chip and self.chip.receives:
+            if self.console_is_link and self._in_main and _CTRL_C in data:
+                self.received.clear()
+                raise KeyboardInterrupt
+            self.received += data
+
+    def _boot(self) -> None:
+        self.supply.set_mode("boot")
+        self.timeline.run_until(self.timeline.now_us + self.hardware.boot_us)
+        self.supply.set_mode("awake")
+        gc.collect(1)  # frees the last boot's objects before they need a slow, full collection
+        chip = self.chip = self.model(self)
+        if chip.banner:
+            self.write(chip.banner)
+        filesystem = Filesystem(chip)
+        modules = {**native_modules(chip), "os": filesystem.os_module()}
+        chip.adapt(modules)
+        try:
+            self._run_main(Importer(modules, self.files, print=self._print, open=filesystem.open))
+        except (Exception, KeyboardInterrupt) as error:
+            self.write_text(format_exception(error))
+        self._prompt()
+
+    def _run_main(self, importer: Importer) -> None:
+        self._in_main = True
+        try:
+            importer.run_main()
+        finally:
+            self._in_main = False
+
+    def _drop_ram(self) -> None:
+        super()._drop_ram()
+        if self.chip:
+            self.chip.alive = False
+        self.chip = self.on_edge = None
+
+    def _sleep_deeply(self, sleep: DeepSleep) -> None:
+        self._drop_ram()
+        self.reset_cause = DEEPSLEEP_RESET
+        self.supply.set_mode("deep_sleep")
+        self.timeline.wait(sleep.delay_us, lambda: self.levels.get(sleep.pin))
+
+    def _prompt(self) -> None:
+        """With main.py over, echo as the REPL does until Ctrl-D asks for a soft reset."""
+        self.write_text("MicroPython (emulated); Ctrl-D starts the node again\n>>> ")
+        while _CTRL_D not in self.received:
+            typed = bytes(self.received).replace(_CTRL_C, b"\r\n>>> ")
+            self.received.clear()
+            if typed:
+                self.write(typed)
+            if not self.received:
+                self.timeline.step(NEVER_US)
+        self.reset()
+
+    def _print(self, *values: object, sep: str = " ", end: str = "\n") -> None:
+        self.write_text(sep.join(map(str, values)) + end)

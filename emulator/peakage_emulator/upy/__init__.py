@@ -1,0 +1,1 @@
+"""MicroPython as the firmware sees it: the built-in modules, and `import`."""

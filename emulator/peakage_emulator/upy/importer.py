@@ -1,0 +1,99 @@
+"""Loads the firmware's source for one boot, separately from this process's own modules."""
+
+import __future__
+
+import builtins
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import peakage_node
+
+PACKAGE = Path(peakage_node.__file__).parent
+
+# MicroPython's versions of these are subsets of CPython's, and touch no hardware.
+_SHARED_MODULES = frozenset({"array", "binascii", "collections", "errno", "json", "math", "struct"})
+
+
+def main_file() -> Path:
+    """A wheel keeps main.py inside the package; a checkout, beside it."""
+    installed = PACKAGE / "main.py"
+    return installed if installed.exists() else PACKAGE.parent / "main.py"
+
+
+@cache
+def _source(path: str) -> str | None:
+    file = main_file() if path == "main.py" else PACKAGE.parent / path
+    ours = path == "main.py" or path.startswith("peakage_node/")
+    return file.read_text(encoding="utf-8") if ours and file.is_file() else None
+
+
+@cache
+def _compile(source: str, path: str) -> CodeType:
+    # MicroPython never evaluates annotations.
+    code: CodeType = compile(source, path, "exec", __future__.annotations.compiler_flag)
+    return code
+
+
+class Importer:
+    """The modules of one boot. Dropping it discards every variable that the firmware had."""
+
+    def __init__(
+        self, native: Mapping[str, object], files: Mapping[str, str], **more_builtins: object
+    ) -> None:
+        self._modules: dict[str, Any] = dict(native)
+        self._built_in = _SHARED_MODULES.union(native)
+        self._files = files
+        self._builtins = {**vars(builtins), "__import__": self._import, **more_builtins}
+
+    def run_main(self) -> None:
+        self._execute("__main__", "main.py")
+
+    def module(self, name: str) -> Any:
+        if name not in self._modules:
+            parent, _, child = name.rpartition(".")
+            package = self.module(parent) if parent else None
+            stem = name.replace(".", "/")
+            if name in _SHARED_MODULES:
+                self._modules[name] = import_module(name)
+            elif name.startswith("u") and name[1:] in self._built_in:  # as in `import utime`
+                self._modules[name] = self.module(name[1:])
+            elif not (
+                self._execute(name, f"{stem}.py") or self._execute(name, f"{stem}/__init__.py")
+            ):
+                raise ImportError(f"no module named '{name}'")
+            if package:
+                setattr(package, child, self._modules[name])
+        return self._modules[name]
+
+    def _execute(self, name: str, path: str) -> bool:
+        source = self._files[path] if path in self._files else _source(path)
+        if source is None:
+            return False
+        module = self._modules[name] = ModuleType(name)
+        vars(module)["__builtins__"] = self._builtins
+        try:
+            exec(_compile(source, path), vars(module))
+        except BaseException:
+            del self._modules[name]
+            raise
+        return True
+
+    def _import(
+        self,
+        name: str,
+        _globals: object = None,
+        _locals: object = None,
+        fromlist: Sequence[str] | None = None,
+        _level: int = 0,
+    ) -> Any:
+        module = self._modules.get(name) or self.module(name)
+        if not fromlist:
+            return self._modules[name.partition(".")[0]]
+        if name == "peakage_node":
+            for child in fromlist:
+                self.module(f"{name}.{child}")
+        return module

@@ -1,0 +1,84 @@
+"""MicroPython's built-in modules, for one boot of one board."""
+
+import traceback
+from random import Random
+from types import SimpleNamespace
+
+from peakage_emulator.mcu.chip import TICKS_PERIOD, Chip, Handler
+from peakage_emulator.upy.machine import machine_module
+from peakage_emulator.upy.streams import POLLIN, ConsoleInput, Poll, RingIO
+
+_HALF = TICKS_PERIOD // 2
+
+
+def native_modules(chip: Chip) -> dict[str, SimpleNamespace]:
+    return {
+        "gc": SimpleNamespace(collect=lambda: None),
+        "machine": machine_module(chip),
+        "micropython": _micropython(chip),
+        "random": _random(chip.board.entropy),
+        "select": SimpleNamespace(poll=lambda: Poll(chip), POLLIN=POLLIN),
+        "sys": _sys(chip),
+        "time": _time(chip),
+    }
+
+
+def format_exception(error: BaseException) -> str:
+    """A traceback of the board's own files only."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [
+        f'  File "{frame.filename}", line {frame.lineno}, in {frame.name}\n'
+        for frame in frames
+        if "peakage_emulator" not in frame.filename
+    ]
+    return f"Traceback (most recent call last):\n{''.join(lines)}{type(error).__name__}: {error}\n"
+
+
+def _ticks_diff(later: int, earlier: int) -> int:
+    return (later - earlier + _HALF) % TICKS_PERIOD - _HALF
+
+
+def _ticks_add(ticks: int, delta: int) -> int:
+    if not -_HALF < delta < _HALF:
+        raise OverflowError("ticks interval overflow")
+    return (ticks + delta) % TICKS_PERIOD
+
+
+def _time(chip: Chip) -> SimpleNamespace:
+    return SimpleNamespace(
+        ticks_us=chip.ticks_us,
+        ticks_ms=chip.ticks_ms,
+        ticks_diff=_ticks_diff,
+        ticks_add=_ticks_add,
+        sleep_us=chip.sleep_us,
+        sleep_ms=lambda ms: chip.sleep_us(ms * 1000),
+        sleep=lambda seconds: chip.sleep_us(round(seconds * 1e6)),
+    )
+
+
+def _micropython(chip: Chip) -> SimpleNamespace:
+    def schedule(function: Handler, argument: object) -> None:
+        if not chip.interrupt(function, argument):
+            raise RuntimeError("schedule queue full")
+
+    return SimpleNamespace(const=lambda value: value, RingIO=RingIO, schedule=schedule)
+
+
+def _random(entropy: Random) -> SimpleNamespace:
+    def getrandbits(bits: int) -> int:
+        if bits > 32:
+            raise ValueError("bits must be 32 or less")
+        return entropy.getrandbits(bits)
+
+    plain = ("choice", "randint", "random", "randrange", "uniform")
+    return SimpleNamespace(getrandbits=getrandbits, **{n: getattr(entropy, n) for n in plain})
+
+
+def _sys(chip: Chip) -> SimpleNamespace:
+    board = chip.board
+    typed = board.received if board.console_is_link else bytearray()
+    return SimpleNamespace(
+        stdin=SimpleNamespace(buffer=ConsoleInput(chip, typed)),
+        stdout=SimpleNamespace(buffer=SimpleNamespace(write=board.write), write=board.write_text),
+        print_exception=lambda error: board.write_text(format_exception(error)),
+    )
