@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from peakage_emulator.unix import find_micropython
+from peakage_emulator.runtimes.unix import find_micropython
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 

@@ -8,7 +8,7 @@ from support.field_rig import Node
 def run_main(source, board="ideal", bytes_left=None):
     node = Node(board=board)
     node.board.files["main.py"] = source
-    node.parts.supply.bytes_left = bytes_left
+    node.board.supply.bytes_left = bytes_left
     return node.run(2)
 
 

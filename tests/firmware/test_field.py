@@ -70,7 +70,7 @@ def test_the_longest_reading_is_kept_beside_what_adaptive_has_learnt():
 def test_one_ctrl_c_gets_in_soon_after_a_reset(board, idle):
     """As when the board is powered by its cable, and so never switched off by its harvester."""
     node = Node(IDLES[idle], board=board, mean_s=0.5, gated=False)
-    node.at(20, node.parts.supply.fail if board == "rpi-pico" else node.board.reset)  # no button
+    node.at(20, node.board.supply.fail if board == "rpi-pico" else node.board.reset)  # no button
     node.at(24.5, lambda: node.timeline.deliver(b"\x03"))
     text = node.run(40).console.text
     assert text.count("peakage: running app.py on " + board) >= 2
@@ -97,7 +97,7 @@ def test_the_node_sleeps_once_the_time_for_ctrl_c_is_over(idle):
 
     def look():
         chip = node.board.chip
-        awake[node.timeline.now_us / 1e6] = bool(chip and chip.hears)
+        awake[node.timeline.now_us / 1e6] = bool(chip and chip.receives)
 
     for tenths in range(10, 300):
         node.at(tenths / 10, look)

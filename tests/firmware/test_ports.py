@@ -10,7 +10,7 @@ from peakage import InputError
 from peakage._analysis.measurement import measure, verdict
 from peakage._harness import runtimes
 from peakage._theory.prediction import peak_aoi_s
-from peakage_emulator import board as virtual
+from peakage_emulator.mcu import board as virtual
 from support import rig
 from support.board_rig import REAL_BOARDS, UART, script
 
@@ -115,7 +115,7 @@ port.power_down(100)
 def test_retained_ram_outlasts_a_deep_sleep_and_a_reset_but_not_the_power(board, module):
     node = script(board, RETAINED % module)
     node.at(2, node.board.reset)
-    node.at(3, node.board.parts.supply.fail)
+    node.at(3, node.board.supply.fail)
     found = [line for line in node.run(4).console.text.splitlines() if "found" in line]
     assert found == [
         "found False False",

@@ -66,7 +66,7 @@ def test_retained_ram_keeps_the_packet_through_deep_sleep():
 def test_a_cut_at_every_byte_of_a_write_leaves_the_old_record_or_the_new(board, storage):
     """Each write that is cut would have dropped an acknowledged packet, or stored a new one."""
     node = Node(patient("rv1805"), acks=1, board=board, storage=storage)
-    supply, busy = node.parts.supply, node.board.hardware.settings["pins"]["busy"]
+    supply, busy = node.board.supply, node.board.hardware.settings["pins"]["busy"]
     harvest = node.board.probes[busy]
     # A slot is 61 bytes, or 69 with a packet. Each kind is cut at every byte, then written whole.
     cuts = iter([*range(69), None, *range(61), None] * 2)
@@ -102,7 +102,7 @@ def test_ten_thousand_random_cuts_in_all_leave_no_stuck_node_and_no_young_packet
 ):
     overrides = off(timekeeper, policy_kind=policy, recharge_mean=f"{mean_s} s")
     node = Node(overrides, storage=storage, mean_s=mean_s, brownout_share=0.8)
-    supply = node.parts.supply
+    supply = node.board.supply
 
     def stop_after_enough():
         node.console.done = supply.failures >= 2000
@@ -129,7 +129,7 @@ def test_a_clock_that_lost_time_costs_the_packet_even_if_the_next_write_is_cut(c
         # It says that it stopped, but has not gone back: only its flag can tell.
         clock.lose_power()
         clock.set(datetime(2000, 1, 1, 0, 0, 20))
-        node.parts.supply.bytes_left = cut_bytes
+        node.board.supply.bytes_left = cut_bytes
 
     busy = node.board.hardware.settings["pins"]["busy"]
     harvest = node.board.probes[busy]

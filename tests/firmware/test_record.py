@@ -6,14 +6,14 @@ import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
-from peakage_emulator.firmware import PACKAGE, Ram
+from peakage_emulator.upy.importer import PACKAGE, Importer
 
 SCRIPT = Path(__file__).with_name("record_properties.py")
 
 
 def test_properties_hold_on_cpython(capsys):
     native = {"micropython": SimpleNamespace(const=lambda value: value), "random": random}
-    Ram(native, {"main.py": SCRIPT.read_text()}).run_main()
+    Importer(native, {"main.py": SCRIPT.read_text()}).run_main()
     assert capsys.readouterr().out == "all hold\n"
 
 

@@ -5,8 +5,8 @@ from random import Random
 
 import pytest
 
-from peakage_emulator.chip import Chip
-from peakage_emulator.i2c import I2C
+from peakage_emulator.mcu.chip import Chip
+from peakage_emulator.upy.i2c import I2C
 from peakage_node.timekeeper import CHIPS, open_timekeeper
 from support.field_rig import Node
 

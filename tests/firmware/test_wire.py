@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from peakage_emulator.firmware import PACKAGE
+from peakage_emulator.upy.importer import PACKAGE
 from peakage_node import wire
 
 fields = st.lists(st.integers(-(2**62), 2**62), max_size=11).map(tuple)

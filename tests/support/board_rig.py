@@ -7,7 +7,7 @@ from peakage._bundle.settings import node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
-from peakage_emulator.board import Board
+from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
 from support.field_rig import Console
 
@@ -33,7 +33,7 @@ class Probed:
     def __init__(self, hardware, model=None):
         self.console = Console()
         self.timeline = VirtualTimeline(self.console)
-        self.board = Board(hardware, self.timeline)
+        self.board = VirtualBoard(hardware, self.timeline)
         self.board.model = model or self.board.model
         self.pins = hardware.settings["pins"]
         self.starts_s = []

@@ -14,9 +14,8 @@ from peakage._harness import runtimes
 from peakage._harness.eventlog import HEADER, Log, read_log
 from peakage._harness.harness import Harness
 from peakage._harness.recorder import Recorder
-from peakage_emulator.board import Board
-from peakage_emulator.harvester import Harvester
-from peakage_emulator.line import PtyLine, SocketLine
+from peakage_emulator.runtimes.line import PtyLine, SocketLine
+from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
 
 FAULTS = ("corrupt", "cut", "lost", "repeated")
@@ -73,7 +72,7 @@ def noisy_run(plan, parts, *, up=bytes, down=bytes, mean_uptime_s=None):
     text.write(HEADER)
     recorder = Recorder(Harness(plan, runtimes.virtual_cable(plan)), text.write, console.append)
     timeline = VirtualTimeline(_NoisyPeer(recorder, up, down))
-    board = Board(parts, timeline)
+    board = VirtualBoard(parts, timeline)
     random = Random(plan.seed)
 
     def busy(level):
@@ -88,7 +87,7 @@ def noisy_run(plan, parts, *, up=bytes, down=bytes, mean_uptime_s=None):
         board.reset()
 
     if plan.idle == "off":
-        Harvester(board, recorder.harness.next_recharge_us, gates_power=True)
+        board.supply.harvest(recorder.harness.next_recharge_us, gates_power=True)
     else:
         board.probes[parts.settings["pins"]["busy"]] = busy
     if mean_uptime_s:

@@ -61,16 +61,15 @@ def recorder_for(plan, console=lambda line: None):
 
 def edges(files, hardware, peer, recharge_us, gates_power=False):
     """Run, and return when power-good rose and when each operation started, in emulated us."""
-    from peakage_emulator.harvester import Harvester
-    from peakage_emulator.rp2040 import Chip, FreeTimeline, Rp2040Board, flash_image
+    from peakage_emulator.runtimes.rp2040 import PeerTimeline, Rp2040, Rp2040Board, flash_image
 
-    timeline = FreeTimeline(Chip(flash_image(UF2, files)), peer)
+    timeline = PeerTimeline(Rp2040(flash_image(UF2, files)), peer)
     board = Rp2040Board(hardware, timeline)
     rises, starts = [], []
     for pin, times in (("power_good", rises), ("busy", starts)):
         board.probes[hardware.settings["pins"][pin]] = lambda level, times=times: (
             level and times.append(timeline.now_us)
         )
-    Harvester(board, recharge_us, gates_power)
+    board.supply.harvest(recharge_us, gates_power)
     board.run()
     return rises, starts

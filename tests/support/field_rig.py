@@ -9,8 +9,7 @@ from peakage._bundle.settings import node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
-from peakage_emulator.board import Board
-from peakage_emulator.harvester import Harvester
+from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import NEVER_US, VirtualTimeline
 
 # What it senses is the true time, from the emulator's ideal timekeeper.
@@ -84,7 +83,7 @@ class Node:
         hardware = runtimes.hardware(load_board(board), seed=1)
         self.console = Console()
         self.timeline = VirtualTimeline(self.console)
-        self.board = Board(
+        self.board = VirtualBoard(
             replace(hardware, settings=settings, files=files, **faults), self.timeline
         )
         self.parts = self.board.parts
@@ -94,7 +93,7 @@ class Node:
         self._mean_s = mean_s
         off = dict(overrides).get("node.idle") == "off"
         gated = gated and off and settings["storage"]["kind"] != "retained"
-        Harvester(self.board, self._recharge_us, gates_power=gated)
+        self.board.supply.harvest(self._recharge_us, gates_power=gated)
 
     def _recharge_us(self):
         self.recharges += not self.console.done

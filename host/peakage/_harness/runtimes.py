@@ -1,4 +1,4 @@
-"""The host's one door to the emulator."""
+"""Starts emulated boards. No other host module imports the emulator."""
 
 import io
 import json
@@ -17,11 +17,10 @@ from peakage._harness.eventlog import HEADER, read_log
 from peakage._harness.harness import Cable, Harness
 from peakage._harness.plan import Plan, microseconds
 from peakage._harness.recorder import Recorder
-from peakage_emulator import NO_CHIP, firmware
-from peakage_emulator.board import Board as VirtualBoard
 from peakage_emulator.hardware import Hardware
-from peakage_emulator.harvester import Harvester
+from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
+from peakage_emulator.upy import importer
 
 _TEN_MINUTES_MS = 600_000
 
@@ -29,7 +28,7 @@ CHIP_CABLE = Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=True)
 
 
 def main_file() -> Path:
-    return firmware.main_file()
+    return importer.main_file()
 
 
 def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
@@ -51,7 +50,7 @@ def run_virtual(recorder: Recorder, plan: Plan, parts: Hardware, start_us: int =
     """Run the firmware against the harness in memory, in virtual time."""
     board = VirtualBoard(parts, VirtualTimeline(recorder, start_us))
     if plan.real_harvester or plan.idle == "off":
-        Harvester(board, recorder.harness.next_recharge_us, gates_power=_gates_power(plan, parts))
+        board.supply.harvest(recorder.harness.next_recharge_us, _gates_power(plan, parts))
     board.run()
     _check_done(recorder)
 
@@ -66,15 +65,14 @@ def run_chip(
 ) -> None:
     """Boot a MicroPython image on the emulated RP2040, with `files` on its flash."""
     try:
-        from peakage_emulator import rp2040
+        from peakage_emulator.runtimes import rp2040
 
-        rp2040.check_uf2(uf2)
-    except ImportError:
-        raise InputError(NO_CHIP) from None
-    except ValueError as error:
+        chip = rp2040.Rp2040(rp2040.flash_image(uf2, files), start_us)
+    except (ImportError, ValueError) as error:
         raise InputError(str(error)) from None
-    recharge_us = recorder.harness.next_recharge_us
-    rp2040.run(uf2, files, parts, recorder, recharge_us, _gates_power(plan, parts), start_us)
+    board = rp2040.Rp2040Board(parts, rp2040.PeerTimeline(chip, recorder))
+    board.supply.harvest(recorder.harness.next_recharge_us, _gates_power(plan, parts))
+    board.run()
     _check_done(recorder)
 
 
@@ -121,7 +119,7 @@ def served(
     }
     # In a session of its own, so that Ctrl-C reaches only us; it ends when its input closes.
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", "peakage_emulator.serve"],
+        [sys.executable, "-P", "-m", "peakage_emulator.runtimes.serve"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         encoding="utf-8",

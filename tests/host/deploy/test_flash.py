@@ -13,7 +13,7 @@ from peakage._config.board import load_board
 from peakage._deploy import console, remote
 from peakage._deploy.compatibility import check_micropython, recognised
 from peakage._deploy.remote import Survey
-from peakage_emulator.line import open_line
+from peakage_emulator.runtimes.line import open_line
 
 APP = "def sense():\n    return b'1'\n\ndef transmit(payload):\n    return True\n"
 PICO_W = "Raspberry Pi Pico W with RP2040"

@@ -11,7 +11,7 @@ from serial.tools.list_ports_common import ListPortInfo
 from peakage import InputError, LinkError
 from peakage._harness import ports
 from peakage._harness.ports import Port, find_port
-from peakage_emulator.line import PtyLine
+from peakage_emulator.runtimes.line import PtyLine
 
 
 @pytest.fixture

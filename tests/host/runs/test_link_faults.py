@@ -21,7 +21,7 @@ import serial.rfc2217
 import peakage
 from peakage._analysis.operations import Outcome
 from peakage._runs.directory import RunDirectory
-from peakage_emulator.line import PtyLine
+from peakage_emulator.runtimes.line import PtyLine
 from support.cable import Noise, Relay
 
 QUICK = {"sensing.kind": "constant", "sensing.value": "5 ms", "recharge.mean": "5 ms"}
