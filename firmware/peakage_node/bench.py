@@ -1,169 +1,239 @@
-"""On the bench: the host injects each duration and outcome, and hears of each operation."""
+"""A node on the bench: the host injects each duration and outcome, and is told of each operation.
+
+A draw is one injected duration, of a recharge or of a sensing.
+"""
 
 from micropython import const
 
 from peakage_node import wire
-from peakage_node.config import SOURCES
+from peakage_node.config import SOURCES, TIMEKEEPERS
+from peakage_node.runner import Runner
 from peakage_node.wake import Wake
-from peakage_node.wire import ACKED, HISTORY, STALLED, decode, encode
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from peakage_node.link import Link
     from peakage_node.port import Port
+    from peakage_node.runner import Recharges
     from peakage_node.scheduler import Scheduler
 
 _RETRY_MS = const(50)
 
 
-class Dismissed(Exception):
-    """The host has ended the run."""
+class RunEnded(Exception):
+    """The host has ended the run; or the node refuses it, for the reason given as the argument."""
 
 
 class Draws:
-    """Injected times, held ahead of need. `index` numbers the first."""
+    """A queue of draws, received before they are needed. `index` is the number of the first."""
 
     def __init__(self, index: int) -> None:
         self.index = index
         self.times_us: list[int] = []
 
-    def add(self, fields: "list[int]") -> None:
-        known = self.index + len(self.times_us) - fields[0]
-        if known >= 0:  # else a line was lost, and will be asked for again
-            self.times_us.extend(fields[1 + known :])
+    def add(self, index: int, *times_us: int) -> None:
+        known = self.index + len(self.times_us) - index
+        if known >= 0:  # otherwise an earlier line was lost, and its draws are asked for again
+            self.times_us.extend(times_us[known:])
 
     def take(self) -> int:
         self.index += 1
         return self.times_us.pop(0)
 
     def wanted(self, reserve: int) -> int:
-        held = len(self.times_us)
-        return self.index + held if held < reserve else -1
+        """The index to ask the host for, or -1 if at least `reserve` draws are queued."""
+        queued = len(self.times_us)
+        return self.index + queued if queued < reserve else -1
 
 
-class Bench:
-    def __init__(
-        self, port: "Port", link: "Link", session: "list[int]", config: "dict[str, int]"
-    ) -> None:
-        self.port = port
+class InjectedRecharges(Wake):
+    """Recharges with no power-good signal to watch: a timer plays the host's draws."""
+
+    bench: "Bench"
+
+    def wait(self) -> None:
+        bench = self.bench
+        if bench.idle_mode == "off":  # the node was powered down for the length of the recharge
+            self.ticks = self.port.boot_ticks
+            return
+        waited = bench.await_draw(bench.sensing_draws) | bench.await_draw(bench.recharge_draws)
+        due_us = bench.node.end_us + bench.recharge_draws.take()
+        bench.stalled = waited and self.port.clock.now_us() > due_us
+        self.at(due_us)
+
+
+class Bench(Runner):
+    def __init__(self, port: "Port", link: "Link", config: "dict[str, int]", stalled: bool) -> None:
+        super().__init__(port, config, self)
         self.link = link
-        self.boot, self.ops, self.sent, self.heartbeat_ms, self.reserve = session
-        self.airtime_us = config["airtime_us"]
+        self.stalled = stalled
+        self.boot, self.ops, self.sent = config["boot"], config["ops"], config["sent"]
         self.timed = SOURCES[config["source"]] == "timer"
-        self.recharges = Draws(self.ops)
-        self.sensings = Draws(self.ops - self.sent)
-        self.packet = -1  # the number of the operation that sensed it
+        self.recharge_draws = Draws(self.ops)
+        self.sensing_draws = Draws(self.ops - self.sent)
+        self.packet = -1  # the number of the operation that sensed the packet held
         self.working = False
-        self.stalled = False
         self.acked_op = -1
-        self.history = [b""] * HISTORY
-        self.ending = Wake(port, self.attend, self.heartbeat_ms)
-        self.recharge = self.ending  # until `join`
+        self.history = [b""] * wire.HISTORY
+        self.work_timer = Wake(port, self.service, config["heartbeat_ms"])
 
-    def join(self, node: "Scheduler", recharge: Wake) -> None:
-        self.node = node
-        self.recharge = recharge
+    def start(self) -> None:
+        """Run until RunEnded is raised."""
+        port, idle_mode = self.port, self.idle_mode
+        try:
+            port.check(SOURCES[self.config["source"]], idle_mode)
+        except ValueError as error:
+            raise RunEnded(str(error))
+        waiting = (port, self.service, self.config["heartbeat_ms"], idle_mode == "sleep")
+        self.recharges: Recharges
+        # A boot with power-good high is a recharge. With it low, it was a reset or line noise.
+        if self.timed or (idle_mode == "off" and port.power_good()):
+            self.recharges = injected = InjectedRecharges(*waiting)
+            injected.bench = self
+        else:
+            from peakage_node.power_good import PowerGood
+
+            self.recharges = power_good = PowerGood(*waiting)
+            if idle_mode != "off":
+                self.await_draw(self.sensing_draws)
+            power_good.start()
+        self.run(self.recharges)
+
+    def restore(self) -> None:
+        from peakage_node.state import State
+
+        if self.timed:
+            self.recharge_draws.index += 1  # this boot's recharge has passed
+        try:
+            self.state = State(self.port, self.port.settings, self.config)
+        except (ValueError, OSError) as error:
+            raise self._storage_failure(error)
+        self.packet = int(self.state.restore(self.node) or b"-1")
+        if self.state.timekeeper_missing:
+            raise RunEnded("no %s answers on the I2C bus" % TIMEKEEPERS[self.config["timekeeper"]])
+        self.await_draw(self.sensing_draws)
+
+    def save(self) -> bool:
+        try:
+            self.state.save(self.node, b"%d" % self.packet)
+        except OSError as error:
+            raise self._storage_failure(error)
+        if self.timed:
+            self.await_draw(self.recharge_draws)
+            due_us = self.node.end_us + self.recharge_draws.take()
+            self.off_ms = (due_us - self.port.clock.now_us() + 500) // 1000
+        # Twice, because a node that is off cannot be asked to repeat a lost line.
+        self._send_status()
+        self._send_status()
+        self.link.flush()
+        return True
+
+    def _storage_failure(self, error: Exception) -> RunEnded:
+        kind = self.port.settings["storage"]["kind"]
+        return RunEnded("its storage (%s) failed: %s" % (kind, error))
+
+    def idle(self) -> None:
+        if not self.timed:
+            self.stalled = self.await_draw(self.sensing_draws)
 
     def sense(self, node: "Scheduler") -> bool:
         self.packet = self.ops
-        self._work(wire.SENSE, node, self.sensings.take())
+        self._work(wire.SENSE, node, self.sensing_draws.take())
         return True
 
     def transmit(self, node: "Scheduler") -> bool:
         op = self.ops
-        self._work(wire.TRANSMIT, node, self.airtime_us)
+        self._work(wire.TRANSMIT, node, self.config["airtime_us"])
         if self.acked_op != op:
-            self._listen()
+            self._receive()
         return self.acked_op == op
 
     def _work(self, kind: bytes, node: "Scheduler", duration_us: int) -> None:
-        # All talk happens inside the operation, where it delays nothing.
+        # Lines are sent during the operation's injected duration, so sending adds no delay.
         start_us = node.start_us
-        late_us = node.clock.compared_after_us(self.recharge.ticks)
         holding = node.holding
-        line = encode(
+        line = wire.encode_named(
             kind,
-            (
-                self.boot,
-                self.ops,
-                self.sent,
-                self.packet,
-                node.attempts if holding else 0,
-                start_us,
-                start_us - node.last_end_us,
-                max(late_us, 0),
-                start_us - node.birth_us if holding else -1,
-                node.limit_us if holding else 0,
-                node.acked * ACKED | self.stalled * STALLED,
-            ),
+            boot=self.boot,
+            op=self.ops,
+            sent=self.sent,
+            packet=self.packet,
+            attempt=node.attempts if holding else 0,
+            start_us=start_us,
+            idle_us=start_us - node.last_end_us,
+            wake_us=max(node.clock.compared_after_us(self.recharges.ticks), 0),
+            age_us=start_us - node.birth_us if holding else -1,
+            limit_us=node.limit_us if holding else 0,
+            flags=self._flags(),
         )
         self.link.write(line)
-        self.history[self.ops % HISTORY] = line
+        self.history[self.ops % wire.HISTORY] = line
         self.stalled = False
         self.ops += 1
         if kind == wire.TRANSMIT:
             self.sent += 1
-        reserve = self.reserve
-        if len(self.sensings.times_us) < reserve or (
-            self.timed and len(self.recharges.times_us) < reserve
-        ):
-            self._ask(reserve)
+        self._request_draws(self.config["reserve"])
         self.working = True
-        self.ending.at(start_us + duration_us)
+        self.work_timer.at(start_us + duration_us)
         self.working = False
 
-    def stock(self, draws: Draws) -> bool:
-        """Hold at least one of these. Return whether that took a wait."""
+    def await_draw(self, draws: Draws) -> bool:
+        """Wait until the queue holds a draw. Return whether it was empty."""
         waited = False
         while not draws.times_us:
-            if waited:
-                self.report()
+            if waited:  # the first request went unanswered
+                self._send_status()
                 self.stalled = True
             waited = True
-            self._ask(1)
-            heard = True
-            while heard and not draws.times_us:
-                self.port.bell.read()
+            self._request_draws(1)
+            received = True
+            while received and not draws.times_us:
+                self.port.wake_signal.read()
                 self.port.wait(_RETRY_MS)
-                heard = self._listen()
+                received = self._receive()
         return waited
 
-    def attend(self) -> None:
-        """Between naps: hear the host or, if it said nothing, show a sign of life."""
-        if not self._listen():
-            self.report()
+    def service(self) -> None:
+        """While waiting: handle the host's lines or, if there are none, send a heartbeat."""
+        if not self._receive():
+            self._send_status()
 
-    def report(self) -> None:
-        node = self.node
-        end_us = -1 if self.working else node.end_us
-        self.port.clock.now_us()  # keeps the next decision off the clock's slow path
-        flags = node.acked * ACKED | self.stalled * STALLED
-        self.link.write(encode(wire.STATUS, (self.boot, self.ops, self.sent, end_us, flags)))
+    def _flags(self) -> int:
+        return self.node.acked * wire.ACKED | self.stalled * wire.STALLED
 
-    def _ask(self, reserve: int) -> None:
-        recharge = self.recharges.wanted(reserve) if self.timed else -1
-        sensing = self.sensings.wanted(reserve)
-        self.link.write(encode(wire.NEED, (self.boot, self.ops, self.sent, recharge, sensing)))
+    def _send(self, kind: bytes, **fields: int) -> None:
+        line = wire.encode_named(kind, boot=self.boot, ops=self.ops, sent=self.sent, **fields)
+        self.link.write(line)
 
-    def _listen(self) -> bool:
+    def _send_status(self) -> None:
+        self.port.clock.now_us()  # after a recent reading, the next decision allocates nothing
+        end_us = -1 if self.working else self.node.end_us
+        self._send(wire.STATUS, end_us=end_us, flags=self._flags())
+
+    def _request_draws(self, reserve: int) -> None:
+        """Ask the host to refill each queue that holds fewer than `reserve` draws."""
+        recharge = self.recharge_draws.wanted(reserve) if self.timed else -1
+        sensing = self.sensing_draws.wanted(reserve)
+        if recharge >= 0 or sensing >= 0:
+            self._send(wire.NEED, recharge_index=recharge, sensing_index=sensing)
+
+    def _receive(self) -> bool:
+        """Handle the host's lines. Return whether any byte came."""
         lines = self.link.lines()
-        if lines is None:
-            return False
-        for line in lines:
+        for line in lines or ():
             try:
-                kind, fields = decode(line)
+                kind, values = wire.decode(line)
             except ValueError:
                 continue  # whatever it carried is asked for again, or shows in the log as lost
+            fields = wire.named(kind, values)
             if kind == wire.QUIT:
-                raise Dismissed
-            if not fields:
-                continue
-            if kind == wire.ACK:
-                self.acked_op = max(self.acked_op, fields[0])
-            elif kind == wire.RECHARGES:
-                self.recharges.add(fields)
-            elif kind == wire.SENSINGS:
-                self.sensings.add(fields)
-            elif kind == wire.AGAIN:
-                self.link.write(self.history[fields[0] % HISTORY])
-        return True
+                raise RunEnded
+            if kind == wire.ACK and fields:
+                self.acked_op = max(self.acked_op, fields["op"])
+            elif kind == wire.AGAIN and fields:
+                self.link.write(self.history[fields["op"] % wire.HISTORY])
+            elif kind == wire.RECHARGES and values:
+                self.recharge_draws.add(*values)
+            elif kind == wire.SENSINGS and values:
+                self.sensing_draws.add(*values)
+        return lines is not None

@@ -14,15 +14,15 @@ _SAFE_MS = const(200_000)  # ticks_us can be trusted over gaps of up to 536 s
 
 class Clock:
     def __init__(self) -> None:
-        self.margin_us = 0  # how far a timekeeper's step may understate an age
+        self.margin_us = 0  # the most that a coarse clock can understate an age by
         self._us = 0
         self._ticks = ticks_us()
         self._ms = ticks_ms()
         self._left_us = 0  # to the deadline, from the last reading
-        self._lag_us = 0
+        self._lag_us = 0  # from the last reading to the last `before_deadline`
 
     def now_us(self) -> int:
-        """After 18 minutes the result is a big integer, and so a reading allocates."""
+        """Read the clock. After 18 minutes the result is a big integer, which allocates."""
         ticks = ticks_us()
         ms = ticks_ms()
         step_us = ticks_diff(ticks, self._ticks)
@@ -46,16 +46,16 @@ class Clock:
         self._left_us = deadline_us - self._us
 
     def before_deadline(self) -> bool:
-        """Allocates nothing, however long the node has run: comparing big integers is free."""
+        """Allocates nothing if the clock was read in the last 200 s, however long the uptime."""
         if not 0 <= ticks_diff(ticks_ms(), self._ms) < _SAFE_MS:
             self.now_us()
         self._lag_us = ticks_diff(ticks_us(), self._ticks)
         return self._lag_us < self._left_us
 
     def compared_us(self) -> int:
-        """The moment of the last `before_deadline`; ask before reading the clock again."""
+        """When `before_deadline` was last called. Valid until the next `now_us`."""
         return self._us + self._lag_us
 
     def compared_after_us(self, ticks: "Any") -> int:
-        """How long after those ticks that moment was."""
+        """The time from those ticks to `compared_us`."""
         return ticks_diff(self._ticks, ticks) + self._lag_us

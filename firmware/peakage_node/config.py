@@ -1,20 +1,19 @@
-"""What the scheduler needs to know, on the bench and in the field. Every value is an integer."""
+"""A run's configuration: sent by the host on the bench, read from peakage.json in the field."""
 
+# Each policy class names what it keeps in these three; see policies.py.
+POLICY_SLOTS = ("limit_us", "parameter", "growth")
+# The keys, in their order on the wire. Every value is an integer.
 CONFIG = (
-    "run",  # tells this run's saved state from another's
-    "source",
-    "idle",
-    "timekeeper",
+    "run",  # a random number, which tells this run's saved state from another's
+    "source",  # of recharges: an index into SOURCES
+    "idle",  # an index into IDLES
+    "timekeeper",  # an index into TIMEKEEPERS
     "airtime_us",
     "mean_recharge_us",
-    "policy",
-    "limit_us",
-    "parameter",
-    "growth",
-)
+    "policy",  # an index into policies.POLICIES
+) + POLICY_SLOTS
 SOURCES = ("timer", "pin")
 IDLES = ("awake", "sleep", "off")
 TIMEKEEPERS = ("none", "ideal", "rv1805", "rv3028", "ds3231")
-POLICIES = ("threshold", "window", "probabilistic", "optimal", "adaptive")
-NO_LIMIT = -1
-FRACTION_BITS = 24  # probabilities and growth factors travel as fixed point
+NO_LIMIT = -1  # an age limit that no packet reaches
+FRACTION_BITS = 24  # a name that ends in _q24 holds a fraction times 2**24

@@ -6,33 +6,32 @@ from random import getrandbits
 
 from micropython import const
 
-from peakage_node.config import IDLES
-from peakage_node.policy import make_policy
 from peakage_node.power_good import PowerGood
-from peakage_node.scheduler import Scheduler
+from peakage_node.runner import Runner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from peakage_node.link import Link
-    from peakage_node.port import Port, Settings
+    from peakage_node.port import Port
+    from peakage_node.scheduler import Scheduler
     from peakage_node.state import State
 
 _PAYLOAD_VERSION = const(1)
 _LONGEST_DATA = const(200)  # with the header, it fits one ESP-NOW frame
-_GRACE_US = const(5_000_000)  # awake after a reset, for Ctrl-C to get in
-_NAP_MS = const(1000)
+_AWAKE_AFTER_RESET_US = const(5_000_000)  # a sleeping node cannot receive Ctrl-C
+_SERVICE_MS = const(1000)
 
 
 class App:
-    """The user's code. Whatever it raises, in its import too, costs one operation."""
+    """The user's code. An exception from it, even at import, is printed and costs one operation."""
 
     def __init__(self, airtime_us: int) -> None:
         self.airtime_us = airtime_us
-        # Numbers start anywhere, so that a receiver does not take a restart for a repeat.
+        # A random first packet number, so that a receiver does not take a restart for a repeat.
         self.number = getrandbits(16)
         self.data = b""
 
-    def sense(self, _node: Scheduler) -> bool:
+    def sense(self, _node: "Scheduler") -> bool:
         try:
             data = __import__("app").sense()
             if data is None:
@@ -49,10 +48,10 @@ class App:
         self.data = data
         return True
 
-    def transmit(self, node: Scheduler) -> bool:
+    def transmit(self, node: "Scheduler") -> bool:
         try:
             transmit = __import__("app").transmit
-            age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # on arrival
+            age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # when it arrives
             header = struct.pack("<BBHq", _PAYLOAD_VERSION, node.estimated, self.number, age_us)
             return bool(transmit(header + self.data))
         except (Exception, SystemExit) as error:
@@ -60,80 +59,64 @@ class App:
             return False
 
 
-class Field:
-    def __init__(self, port: "Port", settings: "Settings") -> None:
-        self.port = port
-        self.settings = settings
-        config = settings["field"]
-        self.idle = IDLES[config["idle"]]
-        port.check("pin", self.idle)
+class Field(Runner):
+    def __init__(self, port: "Port") -> None:
+        config = port.settings["field"]
         self.app = App(config["airtime_us"])
-        self.node = Scheduler(port, make_policy(config), self.app)
+        super().__init__(port, config, self.app)
+        port.check("pin", self.idle_mode)
         self.state: State | None = None
         self.console: Link | None = None
-        self.grace_end_us: int | None = None if port.resumed() else _GRACE_US
-        sleep = self.idle != "awake" and self.grace_end_us is None
-        self.recharge = PowerGood(port, self.attend, _NAP_MS, sleep)
+        self.awake_until_us: int | None = None if port.resumed() else _AWAKE_AFTER_RESET_US
+        sleep = self.idle_mode != "awake" and self.awake_until_us is None
+        self.power_good = PowerGood(port, self.idle, _SERVICE_MS, sleep)
 
-    def run(self) -> None:
-        port, recharge = self.port, self.recharge
-        if self.grace_end_us is not None:
-            print("peakage: running app.py on", self.settings["board"])
-        recharge.start()
-        recharge.wait()
-        if self.idle == "off":
-            self.restore()
-        while True:
-            self.node.operate()
-            saved = self.save()
-            recharge.clear()  # energy that came during the operation was not stored
-            port.busy(0)
-            # Unsaved, it keeps its RAM while it can; else every boot would sense, and none send.
-            if saved and self.grace_end_us is None:
-                port.power_down(None)
-            self.attend()
-            recharge.wait()
-
-    def attend(self) -> None:
+    def idle(self) -> None:
+        """Also called while waiting for a recharge, once in `_SERVICE_MS`."""
         if self.console is None:
             from peakage_node.link import Link
 
             self.console = Link()
-        self.console.lines()  # Ctrl-C cannot get past a full input buffer
-        now_us = self.port.clock.now_us()  # also keeps the next decision off the slow path
-        if self.grace_end_us is not None and now_us >= self.grace_end_us:
-            self.grace_end_us = None
-            if self.idle != "awake":
-                self.recharge.nap = self.port.sleep
+        self.console.lines()  # discard input: Ctrl-C cannot get past a full input buffer
+        now_us = self.port.clock.now_us()  # after a recent reading, a decision allocates nothing
+        if self.awake_until_us is not None and now_us >= self.awake_until_us:
+            self.awake_until_us = None
+            if self.idle_mode != "awake":
+                self.power_good.pause = self.port.sleep
 
     def restore(self) -> None:
         from peakage_node.state import State
 
         try:
-            self.state = State(self.port, self.settings, self.settings["field"])
+            self.state = State(self.port, self.port.settings, self.config)
         except (OSError, ValueError) as error:
             print("peakage: cannot read the saved state:", error)
             return
         clock = self.port.clock
         before_us = clock.now_us()
         saved = self.state.restore(self.node)
-        if self.grace_end_us is not None:
-            self.grace_end_us += clock.now_us() - before_us
+        if self.awake_until_us is not None:  # restoring has moved the clock on by the time off
+            self.awake_until_us += clock.now_us() - before_us
         if saved is not None and len(saved) >= 2:
             self.app.number = saved[0] | saved[1] << 8
             self.app.data = saved[2:]
 
     def save(self) -> bool:
+        # A node that cannot save stays powered. Otherwise every boot would sense, and none send.
         if self.state:
             app = self.app
             data = app.data if self.node.holding else b""
             try:
                 self.state.save(self.node, struct.pack("<H", app.number) + data)
-                return True
+                return self.awake_until_us is None
             except OSError as error:
                 print("peakage: cannot save the state:", error)
         return False
 
 
-def deploy(port: "Port", settings: "Settings") -> None:
-    Field(port, settings).run()
+def main(port: "Port") -> None:
+    field = Field(port)
+    if field.awake_until_us is not None:
+        print("peakage: running app.py on", port.settings["board"])
+    field.power_good.start()
+    field.run(field.power_good)

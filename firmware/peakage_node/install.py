@@ -1,6 +1,6 @@
 """The board's half of `peakage flash`, which mpremote runs from RAM. It is never installed.
 
-Each function prints its result as one line of JSON, after a mark that sets it apart from boot.py's.
+Each function prints its result as one line of JSON, after MARK to tell it from boot.py's output.
 """
 
 import json
@@ -21,7 +21,7 @@ def survey() -> None:
     if machine.endswith("RP2040"):
         from machine import mem32
 
-        # A boot that Ctrl-C ended early leaves port_rp2's mark of a deep sleep for the next.
+        # Clear port_rp2's deep-sleep mark, which stays set if Ctrl-C ends a boot early.
         mem32[_RP2040_SCRATCH] = 0
     _say(
         {
@@ -41,7 +41,7 @@ def unstage() -> None:
 def commit(checksums: "dict[str, int]", keep_pack: bool) -> None:
     """Check what was staged, then move it into place.
 
-    main.py goes first and comes last, so a board that is cut off in between boots to its prompt.
+    main.py is removed first and installed last, so an interrupted board boots to its prompt.
     """
     damaged = [path for path in checksums if _checksum(STAGE + "/" + path) != checksums[path]]
     backups = {}
@@ -49,7 +49,7 @@ def commit(checksums: "dict[str, int]", keep_pack: bool) -> None:
         names = [name for name in os.listdir(STAGE) if name != "main.py"]
         replaced = ["main.py"]
         if "app.py" in names or "app.mpy" in names:
-            replaced += ["app", "app.py", "app.mpy"]  # each of these hides the next
+            replaced += ["app", "app.py", "app.mpy"]  # `import app` takes the first that exists
         for name in replaced:
             same = _checksum(name) == checksums.get(name, -1)
             if _exists(name) and not (same or (name == "app.mpy" and _is_field_node())):

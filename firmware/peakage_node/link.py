@@ -36,11 +36,11 @@ class Link:
         return bytes(data)
 
     def flush(self) -> None:
-        """Let what was written leave, before the power goes."""
-        sleep_ms(10)  # the console cannot tell; this is two lines at 115200 baud
+        """Wait until the output has been sent, before powering down."""
+        sleep_ms(10)  # the console cannot report that; 10 ms is two lines at 115200 baud
 
     def lines(self) -> "list[bytes] | None":
-        """The lines completed since the last call; None if not a byte has come."""
+        """The lines completed since the last call; None if no byte has come."""
         data = self._read()
         if not data:
             return None
@@ -50,7 +50,7 @@ class Link:
 
 
 class UartLink(Link):
-    """A UART of the node's own, which leaves the console free. Here 0x03 is only noise."""
+    """A UART of the node's own, which leaves the console free. Ctrl-C has no effect on it."""
 
     def __init__(self, uart: "Any") -> None:
         self.stream = uart

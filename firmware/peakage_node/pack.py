@@ -1,4 +1,4 @@
-"""Loads the package from one file, as the flash takes 7 ms to find each of many.
+"""Loads the package from one file, because finding each file in the flash takes 7 ms.
 
 Compiled, this module is installed as peakage_node.mpy, and these follow its bytecode there:
 
@@ -15,7 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from io import BufferedReader
 
-# An import of a built-in module first searches the flash for a namesake, at 2 ms a time.
+# An import of a built-in module first searches the flash for a file of that name, at 2 ms a time.
 _search_path = sys.path[:]
 sys.path[:] = [".frozen"]
 

@@ -1,4 +1,4 @@
-"""Sleeping and waking with what MicroPython documents. Each real port refines this."""
+"""Pins, timers and sleep, as MicroPython documents them. Each port_* module adapts this."""
 
 import select
 from time import ticks_us
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     Handler = Callable[[Any], None]
     Settings = dict[str, Any]
 
-_NAP_MS = const(60_000)
+_SLEEP_MS = const(60_000)
 _LEAST_RETAINED = const(256)  # bytes; some chips offer only a few registers
 
 
@@ -38,7 +38,7 @@ class Retained:
 
 class Port:
     timer_id = -1
-    sampled = False  # whether power-good has no interrupt, and is only looked at
+    sampled = False  # whether power-good has no interrupt, and must be polled
 
     def __init__(self, settings: "Settings") -> None:
         self.boot_ticks = ticks_us()
@@ -49,12 +49,12 @@ class Port:
         self.power_good = machine.Pin(pins["power_good"], machine.Pin.IN)
         self.timer = machine.Timer(self.timer_id)
         # An interrupt alone does not end a poll, so handlers write a byte here.
-        self.bell = RingIO(4)
+        self.wake_signal = RingIO(4)
         self.poll = select.poll()
-        self.poll.register(self.bell, select.POLLIN)
+        self.poll.register(self.wake_signal, select.POLLIN)
 
     def check(self, source: str, idle: str) -> None:
-        """Prepare to wake and idle that way, or raise ValueError with the reason."""
+        """Prepare for this recharge source and idle mode, or raise ValueError with the reason."""
         settings = self.settings
         if idle == "awake":
             return
@@ -68,7 +68,7 @@ class Port:
             raise ValueError("its power-good pin cannot end that sleep; see the board file")
 
     def alarm(self, delay_us: int, handler: "Handler") -> None:
-        """Interrupt once, after at most a minute."""
+        """Interrupt once, after a delay of at most a minute."""
         self.timer.init(  # type: ignore[call-overload]  # no stub has period with tick_hz
             mode=machine.Timer.ONE_SHOT, period=delay_us, tick_hz=1_000_000, callback=handler
         )
@@ -78,11 +78,11 @@ class Port:
         self.power_good.irq(handler, machine.Pin.IRQ_RISING | machine.Pin.IRQ_FALLING)
 
     def pending(self) -> bool:
-        """Whether the bell has rung or input has come."""
+        """Whether the wake signal is set or input has come."""
         return bool(self.poll.poll(0))
 
     def wait(self, timeout_ms: int) -> None:
-        """Idle, with the link alive, until the bell rings or input comes."""
+        """Idle, with the link alive, until the wake signal is set or input comes."""
         self.poll.ipoll(timeout_ms)
 
     def sleep(self, timeout_ms: int) -> None:
@@ -93,15 +93,15 @@ class Port:
     def power_down(self, delay_ms: "int | None") -> None:
         """Lose RAM, and boot after the delay or, with none, at the next recharge."""
         if delay_ms is None:
-            low = not self.power_good()  # before the import, which a short recharge may outrun
+            low = not self.power_good()  # read first: a short recharge may end during the import
             from peakage_node.power_good import PowerGood
 
             # Nothing reads the link from here on, so its input must not end the waits.
             self.poll = select.poll()
-            self.poll.register(self.bell, select.POLLIN)
-            line = PowerGood(self, lambda: None, _NAP_MS, True)
+            self.poll.register(self.wake_signal, select.POLLIN)
+            line = PowerGood(self, lambda: None, _SLEEP_MS, True)
             line.start()
-            if low or line.drained():
+            if low or line.settles_low():
                 if self.arm_deep_wake():
                     machine.deepsleep()
                 line.wait()
@@ -111,7 +111,7 @@ class Port:
         machine.deepsleep(delay_ms)
 
     def arm_deep_wake(self) -> bool:
-        """Let power-good end a deep sleep. Where it cannot, a light sleep takes its place."""
+        """Let power-good end a deep sleep. Return False if it cannot: a light sleep is used."""
         return True
 
     def resumed(self) -> bool:

@@ -1,4 +1,4 @@
-"""The ESP32 family. Every interrupt is soft, and only a level ends a sleep."""
+"""The ESP32 family. Interrupt handlers are scheduled (soft), and only a level ends a sleep."""
 
 from time import sleep_us, ticks_diff, ticks_ms
 
@@ -12,14 +12,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from peakage_node.port import Handler, Settings
 
-_NUDGE_US = const(20)
+_END_POLL_US = const(20)
 _SAMPLE_US = const(250)
-_POLL_MS = const(10)  # between looks at a pin that cannot end a sleep
+_POLL_MS = const(10)  # between readings of a pin that cannot end a sleep
 _RTC_BYTES = const(2048)
 
 
 class RtcMemory(port.Retained):
-    """`RTC.memory` reads and writes only the whole."""
+    """`RTC.memory` can only be read and written whole."""
 
     def __init__(self) -> None:
         self._rtc = machine.RTC()
@@ -44,14 +44,14 @@ class Port(port.Port):
         self._wake = wake if hasattr(esp32, "wake_on_" + wake) else "poll"
         self._on_alarm: Handler | None = None
         self._on_edge: Handler | None = None
-        self._hooked = False  # whether Pin.irq has been called since the boot
+        self._irq_used = False  # whether Pin.irq has been called since the boot
         self._level = 0
 
     def check(self, source: str, idle: str) -> None:
         super().check(source, idle)
         # Waking by GPIO makes the pin's interrupt a level one, which then fires without end.
         # Pin.irq leaves it enabled even with no handler, so such a pin is sampled instead.
-        self.sampled = self._wake == "gpio" and idle == "sleep" and not self._hooked
+        self.sampled = self._wake == "gpio" and idle == "sleep" and not self._irq_used
 
     def alarm(self, delay_us: int, handler: "Handler") -> None:
         self._on_alarm = handler
@@ -61,29 +61,29 @@ class Port(port.Port):
         handler, self._on_alarm = self._on_alarm, None
         if handler:
             handler(timer)
-            self._nudge()
+            self._end_poll()
 
     def watch(self, handler: "Handler") -> None:
         self._on_edge = handler
         self._level = self.power_good()
         if not self.sampled:
-            self._hooked = True
+            self._irq_used = True
             super().watch(self._changed)
 
     def _changed(self, pin: object) -> None:
         if self._on_edge:
             self._on_edge(pin)
-            if self.bell.any() and not self._on_alarm:
-                self._nudge()
+            if self.wake_signal.any() and not self._on_alarm:
+                self._end_poll()
 
-    def _nudge(self) -> None:
-        # A poll runs soft handlers just before it blocks for a 10 ms tick, so it would find the
-        # bell that late. One more interrupt ends the block.
-        super().alarm(_NUDGE_US, _ignore)
+    def _end_poll(self) -> None:
+        # A poll runs soft handlers just before it blocks for a 10 ms tick, so it would see the
+        # wake signal 10 ms late. One more interrupt ends the block at once.
+        super().alarm(_END_POLL_US, _ignore)
 
     def unwatch(self) -> None:
         self._on_edge = self._on_alarm = None
-        if self._hooked:
+        if self._irq_used:
             super().unwatch()
 
     def wait(self, timeout_ms: int) -> None:

@@ -36,10 +36,10 @@ class Port(port.Port):
         if timeout_ms <= 1 or self.pending():
             self.wait(timeout_ms)
             return
-        # With interrupts masked, an edge after the last look at the bell still ends the sleep.
+        # With interrupts masked, an edge after the last check of the signal still ends the sleep.
         state = machine.disable_irq()
         try:
-            if not self.bell.any():
+            if not self.wake_signal.any():
                 machine.lightsleep(min(timeout_ms, _LONGEST_SLEEP_MS))
         finally:
             machine.enable_irq(state)
@@ -50,7 +50,7 @@ class Port(port.Port):
     def deep_sleep(self, delay_ms: int) -> None:
         clock = self.clock
         until_us = clock.now_us() + delay_ms * 1000
-        while delay_ms > 1:  # any interrupt ends a sleep, and none may outlast 71 minutes
+        while delay_ms > 1:  # any interrupt ends a sleep, and no sleep may exceed 71 minutes
             machine.lightsleep(min(delay_ms, _LONGEST_SLEEP_MS))
             delay_ms = (until_us - clock.now_us()) // 1000
         if self._has_scratch:

@@ -54,10 +54,10 @@ class Port(port.Port):
             return
         timeout_ms = min(timeout_ms, _LONGEST_SLEEP_MS)
         offset_us = self._track_rtc()
-        # With interrupts masked, an edge after the last look at the bell still ends the sleep.
+        # With interrupts masked, an edge after the last check of the signal still ends the sleep.
         state = machine.disable_irq()
         try:
-            if self.bell.any():
+            if self.wake_signal.any():
                 return
             machine.lightsleep(timeout_ms)
         finally:
@@ -65,7 +65,7 @@ class Port(port.Port):
         # The time is now somewhere in the RTC's present step. Measuring each sleep from one
         # offset, and not from the sleep before, keeps the errors from adding up.
         earliest_us = time_ns() // 1000 + offset_us - self.clock.now_us()
-        if self.bell.any():
+        if self.wake_signal.any():
             lost_us = earliest_us + self._step_us // 2
         else:
             lost_us = min(max(timeout_ms * 1000, earliest_us), earliest_us + self._step_us)
@@ -73,7 +73,7 @@ class Port(port.Port):
         machine.RTC().wakeup(None)  # or the timeout would repeat
 
     def _track_rtc(self) -> int:
-        """The offset, moved only as far as drift, or the setting of the RTC, demands."""
+        """The node's time minus the RTC's. It moves only if the RTC has drifted or been set."""
         half_us = self._step_us // 2
         seen_us = self.clock.now_us() - time_ns() // 1000 - half_us
         offset_us = seen_us if self._offset_us is None else self._offset_us

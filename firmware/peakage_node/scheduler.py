@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from typing import Protocol
 
     from peakage_node.clock import Clock
-    from peakage_node.policy import Threshold
+    from peakage_node.policies import Threshold
     from peakage_node.port import Port
 
     class Work(Protocol):
@@ -29,13 +29,13 @@ class Scheduler:
         self.busy = port.busy
         self.policy = policy
         self.work = work
-        # The packet.
+        # The packet held, if any. Its age counts from `birth_us`, the start of its sensing.
         self.holding = False
         self.birth_us = 0
-        self.estimated = False  # its age spans time off that no clock told
+        self.estimated = False  # whether its age includes time off that no clock measured
         self.attempts = 0
         self.limit_us = 0
-        # The latest operation, and the end of the one before.
+        # The latest operation. `last_end_us` is the end of the operation before it.
         self.start_us = 0
         self.end_us = self.last_end_us = self.clock.now_us()
         self.acked = False
@@ -45,7 +45,7 @@ class Scheduler:
         return self.clock.before_deadline() and self.holding
 
     def operate(self) -> None:
-        """Spend one recharge."""
+        """Spend one recharge on one operation. The caller lowers the busy pin afterwards."""
         transmit = self.decide()
         self.busy(1)
         self.start_us = self.clock.compared_us()

@@ -1,6 +1,10 @@
-"""From reset to the scheduler: read the settings, take the port's module, and run."""
+"""After a reset: read the settings, open the board's port, and run on the bench or in the field."""
 
 import json
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 SETTINGS_FILE = "peakage.json"
 SETTINGS_VERSION = 1
@@ -11,16 +15,13 @@ def start() -> None:
         settings = json.loads(file.read())  # json.load would read a byte at a time
     if settings["version"] > SETTINGS_VERSION:
         raise ValueError(SETTINGS_FILE + " is from a newer peakage: flash the node again")
-    name = "port" if settings["port"] == "ideal" else "port_" + settings["port"]
-    port = __import__("peakage_node." + name, None, None, ("Port",)).Port(settings)
+    port_module = "port" if settings["port"] == "ideal" else "port_" + settings["port"]
+    port = _load(port_module).Port(settings)
     try:
-        if "field" in settings:
-            from peakage_node.field import deploy
-
-            deploy(port, settings)
-        else:
-            from peakage_node.session import serve
-
-            serve(port, settings)
+        _load("field" if "field" in settings else "session").main(port)
     finally:
-        port.release()  # Ctrl-C must leave a quiet REPL for mpremote
+        port.release()  # after Ctrl-C, no interrupt may disturb the REPL that mpremote needs
+
+
+def _load(module: str) -> "Any":
+    return __import__("peakage_node." + module, None, None, ("__name__",))

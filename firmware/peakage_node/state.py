@@ -1,15 +1,15 @@
 """What outlasts a power failure: the packet, what the policy has learnt, and the node's time.
 
 The rules:
-- State is saved once, after an operation. One that is cut never happened: the packet from before
-  it is still there, with its own birth time.
-- The node's time is the timekeeper's plus a saved offset. It lags by less than a step, so births
-  are dated a step early, and no packet looks younger than it is.
-- With no timekeeper, time goes on from the last operation by one mean recharge. The packet's age
-  is then an estimate, and stays marked as one.
-- A timekeeper that has lost time costs the packet. One that fails boot after boot counts as none,
-  or the node would never send again.
-- A timekeeper's flag for lost time is cleared only once the record has taken that loss in.
+- State is saved once, after an operation. An operation cut short by a power failure leaves no
+  trace: the packet from before it is restored, with its own birth time.
+- The node's time is the timekeeper's (a clock chip's) plus a saved offset. It can lag by up to one
+  step of the chip, so births are dated a step early, and no packet looks younger than it is.
+- With no timekeeper, each time off is taken to be one mean recharge. The packet's age is then an
+  estimate, and stays marked as one.
+- If the timekeeper has lost time, the packet is dropped. If it did so at the previous boot too, the
+  node carries on as with no timekeeper, or it would never transmit again.
+- The chip's flag for lost time is cleared only after a record that allows for the loss is saved.
 """
 
 import struct
@@ -34,7 +34,7 @@ _FIELDS_BYTES = const(49)
 _HOLDING = const(1)
 _ACKED = const(2)
 _ESTIMATED = const(4)
-_IN_DOUBT = const(8)  # that boot could not tell how long it had been off
+_OFF_TIME_LOST = const(8)  # that boot could not tell how long it had been off
 
 
 class State:
@@ -49,14 +49,14 @@ class State:
             from peakage_node.timekeeper import open_timekeeper
 
             self.timekeeper = open_timekeeper(port.i2c(), TIMEKEEPERS[config["timekeeper"]])
-        self.unanswered = False  # the timekeeper is not on the bus
-        self.time_lost = False
-        self.in_doubt = False
+        self.timekeeper_missing = False  # it does not answer on the bus
+        self.time_lost = False  # the chip's own flag
+        self.off_time_lost = False  # for that or any other reason, the time off is unknown
         self.reading_us = -1
         self.offset_us = 0
 
     def restore(self, node: "Scheduler") -> "bytes | None":
-        """Bring a new node up to date. Return what was saved with it, or None on a clean start."""
+        """Load the state into a new node. Return the data saved with it; None if none is."""
         memory = node.policy.memory
         size = _FIELDS_BYTES + 8 * len(memory)
         record = self.slots.record or b""
@@ -79,8 +79,8 @@ class State:
             offset_us = end_us + self.mean_recharge_us - boot_us
             node.estimated = True
             if self.timekeeper:
-                self.in_doubt = True
-                node.holding = node.holding and bool(flags & _IN_DOUBT)
+                self.off_time_lost = True
+                node.holding = node.holding and bool(flags & _OFF_TIME_LOST)
                 print("peakage: the timekeeper has lost time; check its wires and backup supply")
         self.offset_us = offset_us
         node.clock.skip(boot_us + offset_us)
@@ -88,14 +88,14 @@ class State:
         return record[size:]
 
     def _read_timekeeper(self, clock: "Clock") -> int:
-        """Return what it would have read as this boot's clock started; with no reading, zero."""
+        """Return the timekeeper's time when this boot's clock started, or 0 with no reading."""
         if not self.timekeeper:
             return 0
         before_us = clock.now_us()
         try:
             self.reading_us, self.time_lost = self.timekeeper.read()
         except OSError:
-            self.unanswered = True
+            self.timekeeper_missing = True
         if self.reading_us < 0:
             return 0
         # The chip took its reading at some moment of the transfer.
@@ -108,13 +108,13 @@ class State:
             node.holding * _HOLDING
             | node.acked * _ACKED
             | node.estimated * _ESTIMATED
-            | self.in_doubt * _IN_DOUBT
+            | self.off_time_lost * _OFF_TIME_LOST
         )
         attempts = min(node.attempts, 0x3FFFFFFF)
         limit_us = node.limit_us
         timekeeper = self.timekeeper
-        if timekeeper and not attempts and timekeeper.blurs(limit_us, node.end_us - node.start_us):
-            limit_us = NO_LIMIT  # send it once, or this node might never send anything
+        if timekeeper and not attempts and timekeeper.too_coarse_for(limit_us, node.end_us - node.start_us):
+            limit_us = NO_LIMIT  # try a new packet once, or this node might never transmit
         times_us = (node.end_us, node.birth_us, limit_us, self.reading_us, self.offset_us)
         self.slots.write(
             struct.pack(_FIELDS, self.run, flags, attempts, *times_us)

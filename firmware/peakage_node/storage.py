@@ -70,7 +70,7 @@ def open_medium(port: "Port", storage: "Settings") -> "Medium":
 
 
 class Slots:
-    """Making one reads the medium; `record` is then the newest that is whole, or None."""
+    """Reads the medium when created. `record` is the newest intact record, or None."""
 
     def __init__(self, medium: "Medium") -> None:
         self.medium = medium
@@ -78,7 +78,7 @@ class Slots:
         self.offset = SLOT_BYTES  # of the newest record, which is never written over
         self.sequence = 0
         for offset in (0, SLOT_BYTES):
-            # The length comes first, because each byte takes time on a bus.
+            # Read the header alone first, because each byte takes time on a bus.
             slot = medium.read(offset, _HEAD_BYTES)
             if len(slot) < _HEAD_BYTES:
                 continue

@@ -1,6 +1,6 @@
 """Clock chips on the I2C bus, which tell the time that passed while the node was off.
 
-Only differences count, so a chip's date need not be right, and one that makes sense is never set.
+Only differences count, so a chip's date need not be right. A valid time is never overwritten.
 """
 
 TYPE_CHECKING = False
@@ -45,7 +45,7 @@ def _bcd(byte: int, lowest: int, highest: int) -> int:
 
 
 class Ideal:
-    """A counter of microseconds that never stops. No such chip is made."""
+    """A counter of microseconds that never stops. Only the emulator has this chip."""
 
     step_us = 0
 
@@ -53,14 +53,14 @@ class Ideal:
         self.i2c = i2c
 
     def read(self) -> "tuple[int, bool]":
-        """The time in us, or -1 if it makes no sense; and whether the chip has lost time."""
+        """The time in us, or -1 if it is invalid; and whether the chip has lost time."""
         return int.from_bytes(self.i2c.readfrom_mem(_IDEAL_ADDRESS, 0, 8), "little"), False
 
     def restart(self, set_time: bool) -> None:
-        """Make the chip keep time from now on, and forget that it lost any."""
+        """Make the chip keep time from now on, and clear its flag for lost time."""
 
-    def blurs(self, limit_us: int, age_us: int) -> bool:
-        """Whether a coarse step alone could put a packet that is still young over its limit."""
+    def too_coarse_for(self, limit_us: int, age_us: int) -> bool:
+        """Whether the chip's step alone could make a packet below its limit seem over it."""
         step_us = self.step_us
         return 0 < limit_us - age_us <= 2 * step_us and limit_us < COARSE_STEPS * step_us
 

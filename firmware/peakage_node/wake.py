@@ -1,4 +1,4 @@
-"""Sleeping until an interrupt. The timer and the power-good pin reach the same handler."""
+"""Waiting for an interrupt: the timer's here, and the power-good pin's in power_good.py."""
 
 from time import ticks_diff, ticks_us
 
@@ -13,40 +13,40 @@ if TYPE_CHECKING:
 _LONGEST_ALARM_US = const(60_000_000)
 _SHORTEST_SLEEP_US = const(3000)
 _LISTEN_MS = const(20)
-_LATE_POLL_MS = const(12)  # a poll may outstay its timeout by one tick of the system
+_LATE_POLL_MS = const(12)  # a poll may overrun its timeout by one system tick
 
 
 class Wake:
-    """Waits in naps of up to `nap_ms`, and calls `attend` after each with no interrupt."""
+    """Waits for an interrupt. Meanwhile it calls `service` on input, and every `service_ms`."""
 
     def __init__(
-        self, port: "Port", attend: "Callable[[], object]", nap_ms: int, sleep: bool = False
+        self, port: "Port", service: "Callable[[], object]", service_ms: int, sleep: bool = False
     ) -> None:
         self.port = port
-        self.attend = attend
-        self.nap_ms = nap_ms
-        self.listens = sleep and "field" not in port.settings
-        self.nap = port.sleep if sleep else port.wait
-        # Timers stop in a light sleep on some ports, so only its last moments are timed by one.
+        self.service = service
+        self.service_ms = service_ms
+        self.has_sleeping_link = sleep and "field" not in port.settings
+        self.pause = port.sleep if sleep else port.wait
+        # Timers stop in a light sleep on some ports, so a sleep ends early and a timer finishes it.
         self.alarm_us = _SHORTEST_SLEEP_US if sleep else _LONGEST_ALARM_US
         self.fired = False
-        self.ticks = ticks_us()
-        self.bell = port.bell
+        self.ticks = ticks_us()  # of the first interrupt since `clear`
+        self.wake_signal = port.wake_signal
         self.handler = self._interrupt  # bound once: a hard interrupt may not allocate
 
     def _interrupt(self, _source: object) -> None:
         if not self.fired:
             self.ticks = ticks_us()
             self.fired = True
-            self.bell.write(b"!")
+            self.wake_signal.write(b"!")
 
     def clear(self) -> None:
-        self.bell.read()
+        self.wake_signal.read()
         self.fired = False
 
-    def listen(self) -> None:
-        """A sleeping UART neither sends nor hears: let a line leave, and the host's answer come."""
-        if self.listens:
+    def stay_awake_for_link(self) -> None:
+        """A UART stops in a sleep, so give a line time to leave and the host time to answer."""
+        if self.has_sleeping_link:
             self.port.wait(_LISTEN_MS)
 
     def since_us(self) -> int:
@@ -54,24 +54,24 @@ class Wake:
         return ticks_diff(ticks_us(), self.ticks)
 
     def at(self, until_us: int) -> None:
-        """Return at the timer's interrupt."""
+        """Return at that time on the node's clock, woken by the timer."""
         port = self.port
         self.clear()
         left_us = until_us - port.clock.now_us()
         while left_us > self.alarm_us:
-            self.nap(min((left_us - self.alarm_us // 2) // 1000, self.nap_ms))
+            self.pause(min((left_us - self.alarm_us // 2) // 1000, self.service_ms))
             left_us = until_us - port.clock.now_us()
             if left_us > self.alarm_us:
-                self.attend()
+                self.service()
                 if left_us > (_LISTEN_MS + _LATE_POLL_MS) * 1000:
-                    self.listen()
+                    self.stay_awake_for_link()
                 left_us = until_us - port.clock.now_us()
         if left_us <= 0:
             self.handler(None)
             return
         port.alarm(left_us, self.handler)
         while True:
-            port.wait(self.nap_ms)
+            port.wait(self.service_ms)
             if self.fired:
                 return
-            self.attend()
+            self.service()

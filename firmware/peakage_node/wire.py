@@ -1,4 +1,4 @@
-"""The wire codec, for the node and the host alike. It imports nothing of a board's.
+"""The wire format, used by both the node and the host, so it imports no hardware module.
 
 A line is `@VERSION KIND FIELD ...*CRC` and a newline, all printable ASCII. CRC is the CRC-32 of
 what stands from `@` up to `*`, in eight hex digits. That envelope is the same in every version,
@@ -11,29 +11,58 @@ exchanges.
 
 from binascii import crc32, unhexlify
 
+from peakage_node.config import CONFIG
+
 VERSION = 1
 LONGEST_LINE = 250  # within the smallest input buffer of any port
 HISTORY = 32  # operation lines that the node can send again
 
-# From the node.
-HELLO = b"H"  # nonce
+# The kinds of line from the node.
+HELLO = b"H"
 IDENTITY = b"I"  # text: the board's name
 REFUSAL = b"X"  # text: why the configuration cannot run
-SENSE = b"S"  # boot op sent packet attempt start_us idle_us wake_us age_us limit_us flags
-TRANSMIT = b"T"  # the same
-STATUS = b"E"  # boot ops sent end_us flags; end_us is -1 while an operation is under way
-NEED = b"N"  # boot ops sent recharge_index sensing_index; an index of -1 asks for nothing
+SENSE = b"S"  # a sensing has begun
+TRANSMIT = b"T"  # a transmission has begun
+STATUS = b"E"  # a heartbeat, or the last line before the node powers down
+NEED = b"N"  # a request for injected times
 
-# From the host.
-QUIT = b"q"
-CONFIGURE = b"c"  # nonce boot op sent heartbeat_ms reserve, then the values of CONFIG
-RECHARGES = b"r"  # index, then times in us
-SENSINGS = b"s"  # index, then times in us
-ACK = b"a"  # op
-AGAIN = b"g"  # op
+# The kinds of line from the host.
+QUIT = b"q"  # end any run, and answer with IDENTITY
+CONFIGURE = b"c"
+RECHARGES = b"r"  # injected times: the index of the first, then any number of them in us
+SENSINGS = b"s"  # laid out as RECHARGES
+ACK = b"a"
+AGAIN = b"g"  # send an operation's line again
 
-ACKED = 1  # flag: the last finished operation was acknowledged
-STALLED = 2  # flag: the node had to wait for the host, so this operation, or the next, is late
+_OPERATION = (
+    "boot",  # the number that the host gave this boot
+    "op",  # this operation's number
+    "sent",  # transmissions before it
+    "packet",  # the number of the operation that sensed the packet
+    "attempt",  # earlier attempts with the packet held
+    "start_us",
+    "idle_us",  # from the end of the previous operation to `start_us`
+    "wake_us",  # from the recharge to `start_us`
+    "age_us",  # of the packet held at the decision; -1 if there was none
+    "limit_us",  # the age limit that the decision used
+    "flags",
+)
+# The fields of each kind that has a fixed number, in order. `ops` counts the operations begun.
+FIELDS = {
+    HELLO: ("nonce",),  # random, to tell one boot from the next
+    SENSE: _OPERATION,
+    TRANSMIT: _OPERATION,
+    STATUS: ("boot", "ops", "sent", "end_us", "flags"),  # end_us is -1 during an operation
+    NEED: ("boot", "ops", "sent", "recharge_index", "sensing_index"),  # -1 asks for none
+    # `reserve` is how many injected times of each kind the node should keep queued.
+    CONFIGURE: ("nonce", "boot", "ops", "sent", "heartbeat_ms", "reserve") + CONFIG,
+    ACK: ("op",),
+    AGAIN: ("op",),
+}
+
+# The bits of `flags`.
+ACKED = 1  # the last finished operation was acknowledged
+STALLED = 2  # the node had to wait for the host, so this operation, or the next, is late
 
 _MARK = b"@%d" % VERSION
 
@@ -42,20 +71,30 @@ class VersionError(ValueError):
     """An intact line of another protocol version, which is the exception's argument."""
 
 
-def encode(kind: bytes, fields: "tuple[int, ...]" = ()) -> bytes:
-    body = _MARK + b" " + kind + b" %d" * len(fields) % fields
+def encode(kind: bytes, values: "tuple[int, ...]" = ()) -> bytes:
+    body = _MARK + b" " + kind + b" %d" * len(values) % values
     return body + b"*%08x\n" % crc32(body)
 
 
+def encode_named(kind: bytes, **fields: int) -> bytes:
+    return encode(kind, tuple(map(fields.__getitem__, FIELDS[kind])))
+
+
+def named(kind: bytes, values: "list[int]") -> "dict[str, int]":
+    """A decoded line's values by field name. Empty unless FIELDS gives that many for its kind."""
+    names = FIELDS.get(kind, ())
+    return dict(zip(names, values)) if len(values) == len(names) else {}
+
+
 def encode_text(kind: bytes, text: bytes) -> bytes:
-    """Carry any bytes, cut to fit a line. Spaces become `+`; what is not plain, `%` and hex."""
+    """Carry any bytes, cut to fit a line. Spaces become `+`; unsafe bytes, `%` and hex."""
     body = _MARK + b" " + kind + b" "
     for byte in text:
         if len(body) > LONGEST_LINE - 14:
             break
         if byte == 32:
             body += b"+"
-        elif 32 < byte < 127 and byte not in (37, 42, 43, 64):
+        elif 32 < byte < 127 and byte not in (37, 42, 43, 64):  # % * + @
             body += bytes((byte,))
         else:
             body += b"%%%02x" % byte
@@ -63,7 +102,7 @@ def encode_text(kind: bytes, text: bytes) -> bytes:
 
 
 def decode(line: bytes) -> "tuple[bytes, list[int]]":
-    """Return the kind and the fields (of text, its bytes), or raise ValueError."""
+    """Return the kind and its values (for text, the bytes), or raise ValueError."""
     start = line.rfind(b"@")
     star = line.rfind(b"*")
     body = line[start:star]
@@ -73,11 +112,11 @@ def decode(line: bytes) -> "tuple[bytes, list[int]]":
     if words[0] != _MARK:
         raise VersionError(int(words[0][1:]))
     if len(words) < 2:
-        raise ValueError("line of no kind")
+        raise ValueError("line without a kind")
     kind = words[1]
     if kind in (IDENTITY, REFUSAL):
         return kind, _unescape(b"".join(words[2:]))
-    if b"_" in body:  # which CPython and MicroPython would read differently
+    if b"_" in body:  # int() treats it differently in CPython and in MicroPython
         raise ValueError("not a number")
     return kind, list(map(int, words[2:]))
 

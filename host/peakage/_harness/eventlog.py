@@ -12,14 +12,11 @@ from numpy.typing import NDArray
 from peakage._analysis.operations import Integers, Operations, Outcome
 from peakage._analysis.timebase import host_times
 from peakage._errors import InputError
-from peakage._harness.ledger import Event
+from peakage._harness.events import LOGGED_FIELDS, Event
 
 VERSION = 1
 
-_COLUMNS = (
-    b"event,host_us,boot,op,sent,packet,attempt,start_us,idle_us,wake_us,age_us,limit_us,"
-    b"end_us,recharge_us,work_us,outcome,count\n"
-)
+_COLUMNS = f"event,host_us,{LOGGED_FIELDS},end_us,recharge_us,work_us,outcome,count\n".encode()
 _NUMBERS = _COLUMNS.decode().split(",")[1:-2]
 _OPERATION_ROW = "%s" + ",%d" * len(_NUMBERS) + ",%s,\n"
 _OTHER_ROW = "%s,%d,%d,%d" + "," * (len(_NUMBERS) - 1) + "%d\n"
@@ -49,7 +46,7 @@ class Log:
 
 
 def read_log(file: BinaryIO, name: str) -> Log:
-    """Read a log. A torn last line, as a kill or a full disk leaves, is passed over."""
+    """Read a log. An incomplete last line, as a kill or a full disk leaves, is ignored."""
     rows = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
     file.seek(0)
     reader = _Reader(rows, name, _check_header(file, name))
@@ -191,7 +188,7 @@ def _time_cold_boots(
     start_s: NDArray[np.float64],
     rate: float,
 ) -> None:
-    """A node that was off cannot say for how long; the host's clock can."""
+    """Fill in each cold boot's recharge or boot time from the host's clock: the node was off."""
     rows = np.flatnonzero(columns["cold"])
     if not len(rows):
         return
@@ -199,7 +196,7 @@ def _time_cold_boots(
     idle_us = np.rint((start_s[rows] - start_s[before]) * rate * 1e6).astype(np.int64)
     idle_us -= columns["work_us"][before] + columns["overrun_us"][before].astype(np.int64)
     known = np.where(measured, columns["wake_us"][rows], columns["recharge_us"][rows])
-    # Nobody saw a cut operation end: take it that the boot after it was a usual one.
+    # A cut operation's end is unknown. Infer it by giving the next boot the median boot time.
     cut = columns["outcome"][before] == Outcome.CUT
     boots_us = (idle_us - known)[~cut & ~measured]
     usual_us = int(np.median(boots_us)) if len(boots_us) else 0

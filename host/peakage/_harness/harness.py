@@ -2,11 +2,13 @@
 
 The rules:
 - Nothing counts until the node has answered this run's QUIT, so an earlier run's lines are ignored.
-- Each hello that starts a boot gets a configuration with a new boot number.
-- An arrival is acknowledged at once, so that the verdict travels during the airtime. An erasure
-  gets silence.
-- The node asks for draws, and the host for lines that it missed. Either asks again if unanswered.
-- A cold boot's one operation is timed by its line's arrival, so a late line gets a hole each side.
+- The first hello of each boot is answered with a configuration that has a new boot number.
+- A transmission that gets through is acknowledged at once, so that the acknowledgement travels
+  during the airtime. An erasure gets silence.
+- The node asks for draws (injected times), and the host asks for lines that it missed. Both repeat
+  a request that goes unanswered.
+- After a cold boot the node has no clock history, so the host timestamps the operation. If that
+  line is late, the peaks before and after it are excluded.
 """
 
 import re
@@ -15,32 +17,31 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from peakage._errors import InputError, LinkError
-from peakage._harness.ledger import Ledger
-from peakage._harness.luck import Luck
+from peakage._harness.events import EventBuilder, Fields, OperationLine
+from peakage._harness.draws import InjectedDraws
 from peakage._harness.plan import MOST_UPDATES, Plan, Position, microseconds, node_config
-from peakage._harness.watchdog import Watchdog
+from peakage._harness.progress import ProgressCheck
 from peakage_node import wire
-from peakage_node.config import CONFIG
-from peakage_node.wire import SENSE, TRANSMIT, decode, encode
+from peakage_node.wire import SENSE, TRANSMIT, decode, encode, encode_named
 
 NEVER_US = 1 << 62
 LONGEST_CONSOLE_LINE = 4096
 QUIT_LINE = b"\n" + encode(wire.QUIT)  # the newline ends whatever the node has half received
 
-_BATCH = 16  # draws a line; with the node's reserve of as many, it runs `wire.HISTORY` ahead
+_BATCH = 16  # draws in a line, and in the node's reserve: together at most `wire.HISTORY`
 _PROBE_US = 500_000
-_ROUND_TRIP_US = 50_000  # at most: the node too takes a longer one for a stall
-_UNDER_WAY = (SENSE, TRANSMIT, wire.STATUS, wire.NEED)
+_ROUND_TRIP_US = 50_000  # a longer one is a stall, here and on the node
+_SENT_DURING_A_RUN = (SENSE, TRANSMIT, wire.STATUS, wire.NEED)
 _CUT_LINE = re.compile(rb"@\d+ [A-Z]|\*[0-9a-f]{8}\s*$")
 
 
 @dataclass(frozen=True)
 class Cable:
-    """How a runtime is reached."""
+    """The timing of the connection to a node, which depends on the runtime."""
 
     heartbeat_ms: int = 500
-    patience_us: int | None = 5_000_000  # of silence; None where nothing can be lost in time
-    wait_us: int = 30_000_000  # for a node that speaks to show that it hears
+    patience_us: int | None = 5_000_000  # the longest normal silence; None in virtual time
+    wait_us: int = 30_000_000  # how long a node may repeat a request before the run fails
     drives_pin: bool = False  # the runtime turns the injected recharges into edges on power-good
 
 
@@ -51,6 +52,10 @@ def version_error(error: wire.VersionError) -> LinkError:
     )
 
 
+def text_of(values: list[int]) -> str:
+    return bytes(values).decode(errors="replace")
+
+
 class Harness:
     def __init__(self, plan: Plan, cable: Cable, start: Position | None = None) -> None:
         start = start or Position()
@@ -59,8 +64,8 @@ class Harness:
         self.echoed = False  # a REPL has sent one of our own lines back
         self.board: str | None = None
         self.console: list[bytes] = []  # lines that are not the protocol's
-        self.luck = Luck(plan.scenario, plan.seed, start)
-        self.ledger = Ledger(self.luck, start, injected_recharge=not plan.real_harvester)
+        self.draws = InjectedDraws(plan.scenario, plan.seed, start)
+        self.builder = EventBuilder(self.draws, start, injected_recharge=not plan.real_harvester)
         self._plan = plan
         self._cable = cable
         self._start = start
@@ -72,24 +77,18 @@ class Harness:
         self._partial = b""
         self._heard_us = self._asked_us = start.host_us
         self._nonce = -1
+        # Whether this boot has used its configuration, has operated, and sent its line late.
         self._boot_answered = self._boot_operated = self._boot_late = False
         self._released_us = 0  # when this boot was sent the last draw that it waited for
         self._ops, self._sent, self._ops_heard_us = start.ops, start.sent, 0
-        self._supplied = 0
+        self._supplied = 0  # the index after the last recharge sent to the node
         self._unplugged = False
-        self._watchdog = Watchdog(self.ledger, cable.wait_us)
-        self._handlers: dict[bytes, Callable[[list[int], int], bytes]] = {
-            wire.IDENTITY: self._identity,
-            wire.HELLO: self._hello,
-            wire.REFUSAL: self._refusal,
-            wire.STATUS: self._status,
-            wire.NEED: self._need,
-        }
+        self._progress = ProgressCheck(self.builder, cable.wait_us)
         self.wake_us = min(self.wake_us, self._end_us)
 
     @property
     def share_done(self) -> float:
-        return min(max(self.ledger.peaks / self._goal, self._heard_us / self._end_us), 1.0)
+        return min(max(self.builder.peaks / self._goal, self._heard_us / self._end_us), 1.0)
 
     @property
     def ops(self) -> int:
@@ -102,7 +101,7 @@ class Harness:
 
     def next_recharge_us(self) -> int:
         """For a runtime that drives the pin: the recharge after the latest operation."""
-        return self.luck.recharge_us.at(self._ops)
+        return self.draws.recharge_us.at(self._ops)
 
     def receive(self, data: bytes, now_us: int) -> bytes:
         """Return the answer. Call with no data at `wake_us` if nothing has come before."""
@@ -111,42 +110,38 @@ class Harness:
         answer = b""
         lines = (self._partial + data).split(b"\n")
         self._partial = lines.pop()
-        ledger = self.ledger
+        builder = self.builder
         for line in lines:
             try:
-                kind, fields = decode(line)
+                kind, values = decode(line)
             except ValueError as error:
-                self._not_a_line(line, error, now_us)
+                self._undecodable(line, error, now_us)
                 continue
-            if line[0] != 64:  # "@"
-                self._not_a_line(line[: line.rfind(b"@")], None, now_us)
-            if self.board is None and kind in _UNDER_WAY:
+            if not line.startswith(b"@"):
+                self._undecodable(line[: line.rfind(b"@")], None, now_us)
+            if self.board is None and kind in _SENT_DURING_A_RUN:
                 answer = QUIT_LINE  # a sleeping node listens only just after it has spoken
-            elif kind in (SENSE, TRANSMIT):
-                answer += self._operation(kind == TRANSMIT, fields, now_us)
-            elif kind in self._handlers:
-                answer += self._handlers[kind](fields, now_us)
             else:
-                self.echoed = True
-            if ledger.peaks >= self._goal or ledger.peaks_left_out > self._goal:
+                answer += self._handle(kind, values, now_us)
+            if builder.peaks >= self._goal or builder.peaks_left_out > self._goal:
                 return self.stop(now_us)
         if len(self._partial) > LONGEST_CONSOLE_LINE:
             self.console.append(self._partial[: -wire.LONGEST_LINE][:LONGEST_CONSOLE_LINE])
             self._partial = self._partial[-wire.LONGEST_LINE :]
-        return answer + self._keep_time(now_us) if now_us >= self.wake_us else answer
+        return answer + self._on_timeout(now_us) if now_us >= self.wake_us else answer
 
     def stop(self, now_us: int) -> bytes:
         """End the run, and return what tells the node so."""
         if not self.done and self._nonce >= 0:
-            self.ledger.settle(self._ops, now_us)
-            self.ledger.note("stop", now_us)
+            self.builder.end_boot(self._ops, now_us)
+            self.builder.note("stop", now_us)
         self.done = True
         return QUIT_LINE
 
     def note(self, event: str, now_us: int) -> None:
-        """Log something that befell the port."""
+        """Log a disconnection or a reconnection of the port."""
         if self._nonce >= 0:
-            self.ledger.note(event, now_us)
+            self.builder.note(event, now_us)
             self._unplugged = True
 
     def overdue_us(self, now_us: int) -> int:
@@ -154,11 +149,11 @@ class Harness:
         patience_us = self._cable.patience_us or NEVER_US
         if self._off and self._nonce >= 0:
             if self._plan.real_harvester:
-                return -NEVER_US  # unpowered for as long as the weather likes
+                return -NEVER_US  # a real recharge can take any length of time
             patience_us += self.next_recharge_us() * 11 // 10
         return now_us - self._heard_us - patience_us
 
-    def _keep_time(self, now_us: int) -> bytes:
+    def _on_timeout(self, now_us: int) -> bytes:
         if now_us >= self._end_us:
             return self.stop(now_us)
         if self.board is None and self._cable.patience_us:
@@ -167,66 +162,88 @@ class Harness:
         self.wake_us = self._end_us
         return b""
 
-    def _not_a_line(self, line: bytes, error: ValueError | None, now_us: int) -> None:
+    def _undecodable(self, line: bytes, error: ValueError | None, now_us: int) -> None:
         if isinstance(error, wire.VersionError):
             raise version_error(error)
         if _CUT_LINE.search(line):
             if self._nonce >= 0:
-                self.ledger.note("corrupt", now_us)
+                self.builder.note("corrupt", now_us)
         elif line.strip():
             self.console.append(line[:LONGEST_CONSOLE_LINE])
 
-    def _identity(self, fields: list[int], now_us: int) -> bytes:
-        self.board = bytes(fields).decode(errors="replace")
+    def _handle(self, kind: bytes, values: list[int], now_us: int) -> bytes:
+        fields = wire.named(kind, values)
+        if kind in _SENT_DURING_A_RUN:
+            if fields.get("boot") != self.builder.boot or self._nonce < 0:
+                return b""
+            self._heard_us = now_us
+            self._boot_answered = True
+            if kind == wire.STATUS:
+                return self._status(fields, now_us)
+            if kind == wire.NEED:
+                return self._need(fields, now_us)
+            return self._operation(OperationLine(kind == TRANSMIT, fields, now_us))
+        if kind == wire.HELLO:
+            return self._hello(fields, now_us)
+        if kind == wire.IDENTITY:
+            self._identity(text_of(values), now_us)
+        elif kind != wire.REFUSAL:
+            self.echoed = True
+        elif self._nonce >= 0:
+            reason = text_of(values)
+            raise InputError(f"the node ({self.board}) cannot run this experiment: {reason}")
+        return b""
+
+    def _identity(self, board: str, now_us: int) -> None:
+        self.board = board
         if self._start.board not in (None, self.board):
             raise InputError(
                 f"the run began on the board {self._start.board}, and this one is {self.board}; "
                 "one figure cannot mix the two"
             )
         self._heard_us = now_us
-        return b""
 
-    def _refusal(self, fields: list[int], _now_us: int) -> bytes:
-        if self._nonce < 0:
-            return b""
-        reason = bytes(fields).decode(errors="replace")
-        raise InputError(f"the node ({self.board}) cannot run this experiment: {reason}")
-
-    def _hello(self, fields: list[int], now_us: int) -> bytes:
-        if self.board is None or len(fields) != 1:
+    def _hello(self, fields: Fields, now_us: int) -> bytes:
+        if self.board is None or not fields:
             return QUIT_LINE
-        if fields[0] != self._nonce or self._boot_answered:
+        if fields["nonce"] != self._nonce or self._boot_answered:
             self._new_boot(now_us)
-            self._nonce = fields[0]
+            self._nonce = fields["nonce"]
             self._heard_us = now_us
-        reserve = 1 if self._off else _BATCH
-        session = (self.ledger.boot, self._ops, self._sent, self._cable.heartbeat_ms, reserve)
-        config = (self._config[name] for name in CONFIG)
-        return encode(wire.CONFIGURE, (self._nonce, *session, *config))
+        return encode_named(
+            wire.CONFIGURE,
+            nonce=self._nonce,
+            boot=self.builder.boot,
+            ops=self._ops,
+            sent=self._sent,
+            heartbeat_ms=self._cable.heartbeat_ms,
+            reserve=1 if self._off else _BATCH,
+            **self._config,
+        )
 
     def _new_boot(self, now_us: int) -> None:
-        ledger = self.ledger
+        builder = self.builder
         unfinished = None
         if self._off:
-            ledger.powered_down(self._ops, now_us)
+            builder.powered_down(self._ops, now_us)
         else:
-            unfinished = ledger.settle(self._ops, now_us)
+            unfinished = builder.end_boot(self._ops, now_us)
         if self._boot_answered:
-            unheard = self._unheard_ops(ledger.work_us(unfinished) if unfinished else 0, now_us)
+            unheard = self._unheard_ops(builder.work_us(unfinished) if unfinished else 0, now_us)
             if unheard:
-                ledger.skip(unheard, now_us)
+                builder.skip(unheard, now_us)
                 self._ops += unheard
-                self.luck.follow(self._ops, self._sent)
-        ledger.boot += 1
+                self.draws.follow(self._ops, self._sent)
+        builder.boot += 1
         if self._nonce < 0:
-            ledger.hole("start", now_us)
+            builder.hole("start", now_us)
         elif self._off:
-            ledger.note("boot", now_us)
+            builder.note("boot", now_us)
             if self._unplugged or self._boot_late or not self._boot_answered:
-                ledger.stalled(now_us)  # the time off includes a wait for the host
+                builder.stalled(now_us)  # the time off includes a wait for the host
         else:
-            ledger.hole("reboot", now_us)
-            self._watchdog.rebooted()
+            builder.hole("reboot", now_us)
+            self._progress.rebooted()
         self._boot_answered = self._boot_operated = self._boot_late = self._unplugged = False
         self._supplied = self._ops
         self._ops_heard_us = now_us
@@ -239,17 +256,10 @@ class Harness:
             return 1
         start_us = self._ops_heard_us + last_work_us
         for op in range(self._ops, self._supplied):
-            start_us += self.luck.recharge_us.at(op)
+            start_us += self.draws.recharge_us.at(op)
             if start_us > now_us:
                 return op - self._ops
         return max(self._supplied - self._ops, 0)
-
-    def _ours(self, fields: list[int], count: int, now_us: int) -> bool:
-        if len(fields) != count or fields[0] != self.ledger.boot or self._nonce < 0:
-            return False
-        self._heard_us = now_us
-        self._boot_answered = True
-        return True
 
     def _advance(self, ops: int, sent: int, now_us: int) -> bytes:
         """Learn the node's counters, and ask for any line that they show to be missing."""
@@ -257,65 +267,59 @@ class Harness:
         if ops > self._ops:
             self._ops, self._sent, self._ops_heard_us = ops, sent, now_us
             self._boot_operated = True
-            if self.luck.follows_decisions:
-                self.luck.follow(ops, sent)
-                # Needed as this operation ends, so sent unasked too: one lost line stalls nothing.
+            if self.draws.from_harvest:
+                self.draws.follow(ops, sent)
+                # Sent unasked too: the node needs it at once, and a lost request would stall it.
                 answer = self._recharges(ops) if self._timed else b""
-        elif self.ledger.next_op < self._ops and now_us - self._asked_us < 20_000:
-            self.ledger.catch_up(self._ops, now_us)  # the answers to the last asking are coming
+        elif self.builder.next_op < self._ops and now_us - self._asked_us < 20_000:
+            self.builder.catch_up(self._ops, now_us)  # the last request is still being answered
             return b""
-        if self.ledger.next_op < self._ops:
+        if self.builder.next_op < self._ops:
             self._asked_us = now_us
-            for op in self.ledger.catch_up(self._ops, now_us)[:4]:
-                answer += encode(wire.AGAIN, (op,))
+            for op in self.builder.catch_up(self._ops, now_us)[:4]:
+                answer += encode_named(wire.AGAIN, op=op)
         return answer
 
-    def _operation(self, transmit: bool, fields: list[int], now_us: int) -> bytes:
-        if not self._ours(fields, 11, now_us):
-            return b""
-        op, sent = fields[1], fields[2]
-        luck = self.luck
-        if self._off and op == self.ledger.next_op and now_us > self._released_us + _ROUND_TRIP_US:
+    def _operation(self, line: OperationLine) -> bytes:
+        transmit, fields, now_us = line
+        op, sent = fields["op"], fields["sent"]
+        builder, draws = self.builder, self.draws
+        if self._off and op == builder.next_op and now_us > self._released_us + _ROUND_TRIP_US:
             self._boot_late = True
-            self.ledger.stalled(now_us)
-        self.ledger.operation(transmit, fields, now_us)
-        if luck.follows_decisions:
-            luck.starts(op, now_us if self._off else fields[5], self.ledger.follows_on(op))
+            builder.stalled(now_us)
+        builder.operation(line)
+        if draws.from_harvest:
+            draws.starts(op, now_us if self._off else fields["start_us"], builder.follows_on(op))
         answer = self._advance(op + 1, sent + transmit, now_us)
-        if transmit and not (luck.erased.at(sent) or luck.ack_lost.at(sent)):
-            return encode(wire.ACK, (op,)) + answer
+        if transmit and not (draws.erased.at(sent) or draws.ack_lost.at(sent)):
+            return encode_named(wire.ACK, op=op) + answer
         return answer
 
-    def _status(self, fields: list[int], now_us: int) -> bytes:
-        if not self._ours(fields, 5, now_us):
-            return b""
-        _, ops, sent, end_us, flags = fields
-        answer = self._advance(ops, sent, now_us)
-        self.ledger.ended(ops, end_us, flags, now_us)
+    def _status(self, fields: Fields, now_us: int) -> bytes:
+        answer = self._advance(fields["ops"], fields["sent"], now_us)
+        self.builder.status(fields, now_us)
         return answer
 
-    def _need(self, fields: list[int], now_us: int) -> bytes:
-        if not self._ours(fields, 5, now_us):
-            return b""
-        _, ops, sent, recharge, sensing = fields
-        answer = self._advance(ops, sent, now_us)
-        self._watchdog.asked(fields, now_us)
+    def _need(self, fields: Fields, now_us: int) -> bytes:
+        answer = self._advance(fields["ops"], fields["sent"], now_us)
+        self._progress.asked(fields, now_us)
         if not self._boot_operated:
             self._released_us = now_us
-        if recharge >= 0:
-            answer += self._recharges(recharge)
-        if sensing >= 0:
-            answer += self._draws(wire.SENSINGS, sensing, self.luck.sensing_us.run)[0]
+        if (index := fields["recharge_index"]) >= 0:
+            answer += self._recharges(index)
+        if (index := fields["sensing_index"]) >= 0:
+            answer += self._draws_line(wire.SENSINGS, index, self.draws.sensing_us.run)[0]
         return answer
 
     def _recharges(self, index: int) -> bytes:
-        line, count = self._draws(wire.RECHARGES, index, self.luck.recharge_us.run)
+        line, count = self._draws_line(wire.RECHARGES, index, self.draws.recharge_us.run)
         self._supplied = max(self._supplied, index + count)
         return line
 
-    def _draws(
+    def _draws_line(
         self, kind: bytes, index: int, run: Callable[[int, int], list[int]]
     ) -> tuple[bytes, int]:
+        """A line of draws from that index on, and how many fitted in it."""
         times_us = run(index, 2 if self._off else _BATCH)
         while len(line := encode(kind, (index, *times_us))) > wire.LONGEST_LINE:
             times_us.pop()

@@ -32,12 +32,12 @@ class Port:
     def __init__(self, url: str, baud: int = BAUD) -> None:
         self.url = find_port() if url == "auto" else url
         self._baud = baud
-        self._usb = _described(self.url)
+        self._usb = _usb_info(self.url)
         self._others = {info.device for info in list_ports.comports()} if self._usb else set()
         try:
             self._open()
         except (OSError, ValueError) as error:
-            raise _refusal(self.url, error) from None
+            raise _open_error(self.url, error) from None
 
     def __enter__(self) -> "Port":
         return self
@@ -55,7 +55,7 @@ class Port:
             raise PortLost(error) from None
 
     def write(self, data: bytes) -> None:
-        """What a node will not take in time is lost, as any line may be."""
+        """Data that the node does not accept in time is dropped: the protocol survives that."""
         try:
             self._serial.write(data)
         except serial.SerialTimeoutException:
@@ -64,7 +64,7 @@ class Port:
             raise PortLost(error) from None
 
     def close(self) -> None:
-        with suppress(OSError, ValueError):  # a pty has no such lines
+        with suppress(OSError, ValueError):  # a pty has no RTS or DTR
             self._serial.rts = False
             self._serial.dtr = False
         with suppress(OSError):
@@ -86,7 +86,7 @@ class Port:
         if was is None:
             return self.url
         alike = [i for i in list_ports.comports() if (i.vid, i.pid) == (was.vid, was.pid)]
-        # Cheap bridges have no serial number, or all the same one; their socket tells them apart.
+        # Cheap bridges have no serial number, or all the same one; their USB socket differs.
         same = [i for i in alike if i.serial_number == was.serial_number]
         found = [i for i in same if i.location == was.location]
         found = found or [i for i in same if i.device not in self._others - {was.device}]
@@ -100,9 +100,9 @@ class Port:
         self._selectable = scheme == "socket" or (not scheme and os.name == "posix")
         port.timeout = 0 if self._selectable else WAIT_S
         port.exclusive = True
-        if scheme != "rfc2217":  # which has none
+        if scheme != "rfc2217":  # which does not support a write timeout
             port.write_timeout = 1
-        # Windows' CP210x driver raises the two lines out of order at its first opening.
+        # Windows' CP210x driver raises DTR and RTS out of order when first opened.
         by_hand = sys.platform == "win32" and self._usb and self._usb.vid == _SILICON_LABS
         port.dtr = port.rts = not by_hand
         port.open()
@@ -110,7 +110,7 @@ class Port:
             port.dtr = True
             port.rts = True
         if scheme == "socket":
-            # Or an acknowledgement could wait 40 ms for the line before it to be confirmed.
+            # Without TCP_NODELAY, an acknowledgement could wait 40 ms behind the previous line.
             with socket.fromfd(port.fileno(), socket.AF_INET, socket.SOCK_STREAM) as twin:
                 twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -125,7 +125,7 @@ def find_port() -> str:
     raise LinkError("no USB serial port was found; plug the board in, or name a port with --port")
 
 
-def _described(url: str) -> ListPortInfo | None:
+def _usb_info(url: str) -> ListPortInfo | None:
     if "://" in url:
         return None
     names = (url, os.path.realpath(url))
@@ -133,7 +133,7 @@ def _described(url: str) -> ListPortInfo | None:
     return next((info for info in usb if info.device in names), None)
 
 
-def _refusal(url: str, error: Exception) -> InputError | LinkError:
+def _open_error(url: str, error: Exception) -> InputError | LinkError:
     code, text = getattr(error, "errno", None), str(error)
     if isinstance(error, ValueError):
         return InputError(f"{url} is not a port that pyserial knows: {text}")

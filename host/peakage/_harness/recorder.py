@@ -1,4 +1,4 @@
-"""Joins the harness to the log: what a runtime or a port drives."""
+"""Joins the harness to the event log and the console. Runtimes and serial ports drive this."""
 
 import time
 from collections import deque
@@ -23,7 +23,7 @@ class Recorder:
         self.harness = harness
         self.done = False
         self.wake_us = harness.wake_us
-        self.interrupted = False  # set it, from a signal handler, to end the run
+        self.interrupted = False  # a signal handler sets it to end the run
         self.now_us = 0
         self.last_said: deque[str] = deque(maxlen=8)
         self._write = write
@@ -46,7 +46,7 @@ class Recorder:
     def flush(self) -> None:
         harness = self.harness
         self._flush_at = time.monotonic() + _FLUSH_S
-        events, harness.ledger.events = harness.ledger.events, []
+        events, harness.builder.events = harness.builder.events, []
         if events:
             self._write(format_events(events))
         lines, harness.console = harness.console, []

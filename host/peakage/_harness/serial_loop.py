@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 
 from peakage._errors import LinkError
-from peakage._harness.harness import QUIT_LINE, version_error
+from peakage._harness.harness import QUIT_LINE, text_of, version_error
 from peakage._harness.ports import BAUD, Port, PortLost
 from peakage._harness.recorder import Recorder
 from peakage_node import wire
@@ -39,11 +39,11 @@ class SerialLoop:
                 try:
                     self._exchange()
                     if self._harness.overdue_us(self._now_us()) > 0:
-                        self._rouse()
+                        self._recover_from_silence()
                 except PortLost:
                     self._reconnect()
             if self._harness.board is None and not self._recorder.interrupted:
-                raise self._silence()
+                raise self._silence_error()
         finally:
             with suppress(PortLost):
                 self._port.write(QUIT_LINE * 2)  # twice, in case one is damaged
@@ -56,7 +56,7 @@ class SerialLoop:
         if answer := self._recorder.receive(data, self._now_us()):
             self._port.write(answer)
         if not data and self._at_prompt() and self._restarted_at_op != self._harness.ops:
-            # Once for each place in the run, so that a node that cannot start is not hidden.
+            # Not again until it has operated, or a node that cannot start would restart for ever.
             self._restarted_at_op = self._harness.ops
             self._port.write(_RESTART)
 
@@ -66,9 +66,9 @@ class SerialLoop:
         echoed = self._harness.echoed or QUIT_LINE.strip() in line
         return (echoed and self._harness.board is None) or line.endswith(b">>> ") or line == b">"
 
-    def _rouse(self) -> None:
+    def _recover_from_silence(self) -> None:
         """Reopen the port of a silent node, since USB can die without an error."""
-        self._exchange()  # it may be this computer that stood still
+        self._exchange()  # this computer may have been suspended, with input waiting
         overdue_us = self._harness.overdue_us(self._now_us())
         if overdue_us <= 0 or self._recorder.done:
             return
@@ -76,13 +76,13 @@ class SerialLoop:
             booting = self._now_us() < self._start_us + self._wait_us // 2
             if booting and not self._at_prompt():
                 return
-            raise self._silence()
+            raise self._silence_error()
         if self._at_prompt():
-            raise self._silence()
+            raise self._silence_error()
         give_up_us = self._now_us() + self._wait_us
         while not self._recorder.done and self._harness.overdue_us(self._now_us()) > 0:
             if self._now_us() > give_up_us:
-                raise self._silence()
+                raise self._silence_error()
             self._reconnect()
             listen_until_us = min(self._now_us() + 2_000_000, give_up_us)
             while self._harness.overdue_us(self._now_us()) > 0 and not self._recorder.done:
@@ -107,9 +107,9 @@ class SerialLoop:
                 )
         self._harness.note("reconnect", self._now_us())
         if self._harness.overdue_us(lost_us) > self._wait_us:
-            raise self._silence()
+            raise self._silence_error()
 
-    def _silence(self) -> LinkError:
+    def _silence_error(self) -> LinkError:
         self._recorder.flush()
         url, said = self._port.url, list(self._recorder.last_said)
         repl = self._at_prompt() or any(prompt in line for line in said for prompt in _PROMPTS)
@@ -144,11 +144,11 @@ def greet(url: str, patience_s: float = 15.0, baud: int = BAUD) -> str:
             *lines, heard = (heard[-wire.LONGEST_LINE :] + port.read()).split(b"\n")
             for line in lines:
                 try:
-                    kind, fields = wire.decode(line)
+                    kind, values = wire.decode(line)
                 except wire.VersionError as error:
                     raise version_error(error) from None
                 except ValueError:
                     continue
                 if kind == wire.IDENTITY:
-                    return bytes(fields).decode(errors="replace")
+                    return text_of(values)
     raise LinkError(f"no peakage node answers on {url}")

@@ -1,7 +1,7 @@
 """What the host injects: a seeded stream each for recharge, sensing, erasure and feedback.
 
 A draw depends on the seed and its place in the stream alone, so two policies or two runtimes can
-meet the same luck, and a lost line changes no later draw.
+get the same draws, and a lost line changes no later draw.
 """
 
 from collections import deque
@@ -21,7 +21,7 @@ _BLOCK = 4096
 
 
 class Stream:
-    """An endless sequence. It remembers a block's worth behind the furthest place read."""
+    """An endless sequence of draws. It keeps at least `_BLOCK` behind the furthest index read."""
 
     def __init__(self, blocks: Iterator[NDArray[Any]]) -> None:
         self._blocks = blocks
@@ -42,9 +42,9 @@ class Stream:
         return self._values[index - self._first : index - self._first + count]
 
 
-class Harvested:
-    """Recharges from a recording. It plays on through operations and the node's delays, so each
-    recharge is known only once the operation before it has begun.
+class HarvestRecharges:
+    """Recharges computed from a recording of power. The recording plays on during operations and
+    the node's delays, so each recharge is known only once the operation before it has begun.
     """
 
     def __init__(self, harvest: Harvest, start: Position) -> None:
@@ -52,11 +52,12 @@ class Harvested:
         self._times_us: deque[int] = deque(maxlen=_BLOCK)
         self._next = start.ops
         self._played_us = start.played_us
-        self._last_start: tuple[int, int, int] | None = None  # operation, its stamp, our position
+        # The latest operation's number, its timestamp, and the recording's position at its start.
+        self._last_start: tuple[int, int, int] | None = None
         self.extend(0)
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
-        """Play through the delays since the last start. Call before this operation's `extend`."""
+        """Move the recording on by the measured time since the last start. Call before `extend`."""
         if op + 1 != self._next:
             return
         if follows_on and self._last_start and self._last_start[0] == op - 1:
@@ -78,32 +79,32 @@ class Harvested:
         return [self.at(each) for each in range(index, min(index + count, self._next))]
 
 
-class Luck:
+class InjectedDraws:
     def __init__(self, scenario: Scenario, seed: int, start: Position) -> None:
         recharge, sensing, erasure, feedback = np.random.default_rng(seed).spawn(4)
         self.airtime_us = microseconds(scenario.airtime_s)
         self.sensing_us = Stream(_draws_us(scenario.sensing, sensing))
         self.erased = Stream(scenario.erasure.outcomes(erasure))
         self.ack_lost = Stream(feedback.random(_BLOCK) < scenario.ack_loss for _ in repeat(None))
-        self.recharge_us: Stream | Harvested
+        self.recharge_us: Stream | HarvestRecharges
         if isinstance(scenario.recharge, Harvest):
-            self.recharge_us = Harvested(scenario.recharge, start)
+            self.recharge_us = HarvestRecharges(scenario.recharge, start)
         elif isinstance(scenario.recharge, RechargeList):
             self.recharge_us = Stream(_listed_us(scenario.recharge))
         else:
             self.recharge_us = Stream(_draws_us(scenario.recharge, recharge))
-        self.follows_decisions = isinstance(self.recharge_us, Harvested)
+        self.from_harvest = isinstance(self.recharge_us, HarvestRecharges)
         self._sent = start.sent
         self._sensed = start.ops - start.sent
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
-        """Learn when an operation began, and whether no hole lies before it. Then `follow`."""
-        if isinstance(self.recharge_us, Harvested):
+        """Note when an operation began. `follows_on` is False after a hole in the log."""
+        if isinstance(self.recharge_us, HarvestRecharges):
             self.recharge_us.starts(op, stamp_us, follows_on)
 
     def follow(self, ops: int, sent: int) -> None:
-        """Learn that `ops` operations have begun, `sent` of them transmissions."""
-        if isinstance(self.recharge_us, Harvested):
+        """Note that `ops` operations have begun, `sent` of them transmissions."""
+        if isinstance(self.recharge_us, HarvestRecharges):
             while self._sent < sent:
                 self.recharge_us.extend(self.airtime_us)
                 self._sent += 1

@@ -1,51 +1,51 @@
 """Ends a run whose node is alive, but can never measure another peak."""
 
 from peakage._errors import InputError, LinkError
-from peakage._harness.ledger import Ledger
+from peakage._harness.events import EventBuilder, Fields
 
-_MOST_FRUITLESS_REBOOTS = 200
+_MOST_REBOOTS_WITH_NO_PEAK = 200
 _MOST_ACKS_MISSED_IN_A_ROW = 200
 _MOST_SENSINGS_IN_A_ROW = 10_000
 _MOST_CUT_IN_A_ROW = 2000
 _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's own stall
 
 
-class Watchdog:
-    def __init__(self, ledger: Ledger, wait_us: int) -> None:
-        self._ledger = ledger
+class ProgressCheck:
+    def __init__(self, builder: EventBuilder, wait_us: int) -> None:
+        self._builder = builder
         self._wait_us = wait_us
         self._reboots = self._peaks_at_reboot = 0
         self._sent = self._ops_at_sending = -1
-        self._request: list[int] = []
+        self._request: Fields = {}
         self._requested_us = self._unheard_us = 0
 
     def rebooted(self) -> None:
-        if self._ledger.peaks > self._peaks_at_reboot:
-            self._reboots, self._peaks_at_reboot = 0, self._ledger.peaks
+        if self._builder.peaks > self._peaks_at_reboot:
+            self._reboots, self._peaks_at_reboot = 0, self._builder.peaks
         self._reboots += 1
-        if self._reboots >= _MOST_FRUITLESS_REBOOTS:
+        if self._reboots >= _MOST_REBOOTS_WITH_NO_PEAK:
             raise LinkError(
-                f"the node has rebooted {_MOST_FRUITLESS_REBOOTS} times with no peak measured in "
-                "between; check its supply"
+                f"the node has rebooted {_MOST_REBOOTS_WITH_NO_PEAK} times with no peak measured "
+                "in between; check its supply"
             )
 
-    def asked(self, request: list[int], now_us: int) -> None:
+    def asked(self, request: Fields, now_us: int) -> None:
         """The node has asked for draws, as it does every few operations."""
         self._check_hears(request, now_us)
-        self._check_sends(ops=request[1], sent=request[2])
-        if self._ledger.cut_in_a_row >= _MOST_CUT_IN_A_ROW:
+        self._check_sends(request["ops"], request["sent"])
+        if self._builder.cut_in_a_row >= _MOST_CUT_IN_A_ROW:
             raise LinkError(
                 f"the power has failed in {_MOST_CUT_IN_A_ROW:,} operations in a row: one recharge "
                 "does not last through an operation. Check the capacitor"
             )
-        if self._ledger.acks_missed_in_a_row >= _MOST_ACKS_MISSED_IN_A_ROW:
+        if self._builder.acks_missed_in_a_row >= _MOST_ACKS_MISSED_IN_A_ROW:
             raise LinkError(
                 f"{_MOST_ACKS_MISSED_IN_A_ROW} acknowledgements in a row reached the node too "
                 "late: the cable's round trip is longer than the airtime. Lengthen link.airtime, "
                 "or lower the USB adapter's latency timer"
             )
 
-    def _check_hears(self, request: list[int], now_us: int) -> None:
+    def _check_hears(self, request: Fields, now_us: int) -> None:
         if request == self._request:
             self._unheard_us += min(now_us - self._requested_us, _LONGEST_RETRY_US)
         else:

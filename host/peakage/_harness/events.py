@@ -1,0 +1,193 @@
+"""Turns the node's operation lines, which may come late, twice or never, into the log's events.
+
+- An operation is logged once its end is known, which the node's next line tells.
+- Each operation number is logged exactly once, in order: as itself, or within a `missing` event.
+- A hole is a place in the log that no measured peak may span: a start, a reboot, missing
+  operations, or a stall (the node had to wait for the host).
+- A node that powers down cannot be asked for a line again. If it never reported the end of its
+  operation, either the power or the cable failed. The state that the next boot restores says which.
+"""
+
+from operator import itemgetter
+from typing import NamedTuple
+
+from peakage._harness.draws import InjectedDraws
+from peakage._harness.plan import Position
+from peakage_node.wire import ACKED, HISTORY, STALLED
+
+Event = tuple[str | int, ...]  # in the order of the log's columns
+Fields = dict[str, int]  # of a line, under the names in `wire.FIELDS`
+
+LOGGED_FIELDS = "boot,op,sent,packet,attempt,start_us,idle_us,wake_us,age_us,limit_us"
+_logged = itemgetter(*LOGGED_FIELDS.split(","))
+
+
+class OperationLine(NamedTuple):
+    transmit: bool
+    fields: Fields
+    host_us: int  # when it arrived
+
+    @property
+    def previous_end_us(self) -> int:
+        return self.fields["start_us"] - self.fields["idle_us"]
+
+
+class EventBuilder:
+    def __init__(self, draws: InjectedDraws, start: Position, *, injected_recharge: bool) -> None:
+        self.events: list[Event] = []
+        self.boot = start.boots
+        self.next_op = start.ops
+        self.peaks = start.peaks  # that the analysis will keep
+        self.peaks_left_out = 0
+        self.acks_missed_in_a_row = self.cut_in_a_row = 0
+        self._draws = draws
+        self._injected_recharge = injected_recharge
+        self._open: OperationLine | None = None  # begun, and its end not yet known
+        # While the open operation is from an earlier boot: the events to log after it.
+        self._held: list[Event] | None = None
+        self._early: dict[int, OperationLine] = {}  # lines that came before a missing one
+        self._asked: set[int] = set()
+        self._hole_op = start.ops  # the first operation after the latest hole
+        self._last_packet = -1
+        self._ack_missed = False
+
+    def note(self, name: str, now_us: int, count: int = 1) -> None:
+        """Log an event that is not an operation."""
+        events = self.events if self._held is None else self._held
+        events.append((name, now_us, self.boot, self.next_op, count))
+
+    def hole(self, name: str, now_us: int, count: int = 1) -> None:
+        self.note(name, now_us, count)
+        self._hole_op = self.next_op
+
+    def stalled(self, now_us: int) -> None:
+        if self._hole_op != self.next_op:  # one hole in a place is enough
+            self.hole("stall", now_us)
+
+    def follows_on(self, op: int) -> bool:
+        """Whether this operation is the latest, with no hole directly before it."""
+        return self._hole_op < op == self.next_op - 1
+
+    def operation(self, line: OperationLine) -> None:
+        op = line.fields["op"]
+        if op == self.next_op and not self._asked:
+            self._begin(line)
+        elif op >= self.next_op and op not in self._early:
+            self._early[op] = line
+            if op in self._asked:
+                self._asked.remove(op)
+                self.note("resent", line.host_us)
+        else:
+            self.note("repeated", line.host_us)
+
+    def status(self, fields: Fields, now_us: int) -> None:
+        if fields["ops"] == self.next_op and fields["end_us"] >= 0:
+            if self._held is None:  # otherwise the node may not have restored its state yet
+                self._close(fields["end_us"], fields["flags"])
+            if fields["flags"] & STALLED:
+                self.stalled(now_us)
+
+    def catch_up(self, ops: int, now_us: int, history: int = HISTORY) -> list[int]:
+        """Log what is known of the first `ops` operations. Return those to ask for again."""
+        while self.next_op < ops:
+            if self.next_op in self._early:
+                self._begin(self._early.pop(self.next_op))
+                continue
+            beyond_history = min([ops - history, *self._early]) - self.next_op
+            if beyond_history <= 0:
+                break
+            self.skip(beyond_history, now_us)
+        self._asked = {op for op in range(self.next_op, ops) if op not in self._early}
+        return sorted(self._asked)
+
+    def end_boot(self, ops: int, now_us: int) -> OperationLine | None:
+        """Expect no more from this boot. Return the operation that was left unfinished."""
+        self.catch_up(ops, now_us, history=0)
+        unfinished = self._open
+        self._close_as_cut()
+        return unfinished
+
+    def powered_down(self, ops: int, now_us: int) -> None:
+        """Expect no more from this boot, but let the next boot tell how its operation ended."""
+        self.catch_up(ops, now_us, history=0)
+        if self._open and self._held is None:
+            self._held = []
+
+    def skip(self, count: int, now_us: int) -> None:
+        """Log that many operations as missing."""
+        self._close_as_cut()
+        self.note("missing", now_us, count)
+        self.next_op += count
+        self._hole_op = self.next_op
+
+    def work_us(self, line: OperationLine) -> int:
+        """The operation's injected duration."""
+        if line.transmit:
+            return self._draws.airtime_us
+        return self._draws.sensing_us.at(line.fields["op"] - line.fields["sent"])
+
+    def _begin(self, line: OperationLine) -> None:
+        flags, end_us = line.fields["flags"], line.previous_end_us
+        if self._held is not None and not self._was_saved(end_us):
+            self._close_as_cut()
+        else:
+            self._close(end_us, flags)
+        if flags & STALLED:
+            self.stalled(line.host_us)
+        self._open = line
+        self.next_op += 1
+
+    def _was_saved(self, restored_end_us: int) -> bool:
+        """Whether the end that a boot restored is the open operation's, and not an older one."""
+        line = self._open
+        assert line
+        halfway_us = line.fields["start_us"] + self.work_us(line) // 2
+        return restored_end_us != line.previous_end_us and restored_end_us >= halfway_us
+
+    def _close_as_cut(self) -> None:
+        self._close(end_us=-1, flags=0)
+
+    def _close(self, end_us: int, flags: int) -> None:
+        """Log the open operation, if there is one."""
+        line = self._open
+        if line is None:
+            return
+        self._open = None
+        transmit, fields, host_us = line
+        self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
+        if end_us < 0:
+            outcome = "cut"
+        else:
+            outcome = self._transmitted(fields, flags) if transmit else "sensed"
+        name = "transmit" if transmit else "sense"
+        recharge_us = self._draws.recharge_us.at(fields["op"]) if self._injected_recharge else -1
+        self.events.append(
+            (name, host_us, *_logged(fields), end_us, recharge_us, self.work_us(line), outcome)
+        )
+        if self._held is not None:
+            self.events += self._held
+            self._held = None
+
+    def _transmitted(self, fields: Fields, flags: int) -> str:
+        """Count a finished transmission, and return its outcome."""
+        if self._draws.erased.at(fields["sent"]):
+            return "erased"
+        if fields["packet"] > self._last_packet:
+            self._count_peak(fields["packet"])
+        if flags & ACKED:
+            self.acks_missed_in_a_row = 0
+            return "acked"
+        if self._draws.ack_lost.at(fields["sent"]):
+            return "ack_lost"
+        self._ack_missed = True
+        self.acks_missed_in_a_row += 1
+        return "ack_missed"
+
+    def _count_peak(self, packet: int) -> None:
+        """This count only decides when the run stops. The reported figures come from the log."""
+        if self._last_packet >= self._hole_op and not self._ack_missed:
+            self.peaks += 1
+        elif self._last_packet >= 0:
+            self.peaks_left_out += 1
+        self._last_packet = packet
+        self._ack_missed = False
