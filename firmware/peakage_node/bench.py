@@ -47,13 +47,13 @@ class Draws:
 
 
 class InjectedRecharges(Wake):
-    """Recharges with no power-good signal to watch: a timer plays the host's draws."""
+    """Recharges that need no watching of power-good: a timer plays the host's draws."""
 
     bench: "Bench"
 
     def wait(self) -> None:
         bench = self.bench
-        if bench.idle_mode == "off":  # the node was powered down for the length of the recharge
+        if bench.idle_mode == "off":  # the recharge has already come: it started this boot
             self.ticks = self.port.boot_ticks
             return
         waited = bench.await_draw(bench.sensing_draws) | bench.await_draw(bench.recharge_draws)

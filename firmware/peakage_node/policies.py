@@ -118,4 +118,4 @@ def to_config(kind: str, slots: "dict[str, int]") -> "dict[str, int]":
     """The entries of CONFIG that select a policy and fill its named slots."""
     number = [policy.KIND for policy in POLICIES].index(kind)
     values = [slots[name] for name in POLICIES[number].SLOTS] + [0] * len(POLICY_SLOTS)
-    return dict(zip(POLICY_SLOTS, values), policy=number)
+    return dict(zip(("policy",) + POLICY_SLOTS, [number] + values))

@@ -30,7 +30,7 @@ class PowerGood(Wake):
         self.settle_us: int = port.settings["power_good"]["settle_us"]
         self.known_low = True  # so that a capacitor found full at the start counts as a recharge
         self.discharged = False  # the last operation brought the line down
-        self.service_due_us = 0  
+        self.service_due_us = 0
         # Since `fired` was last cleared.
         self.edges = 0
         self.edge_ticks = self.ticks

@@ -113,7 +113,11 @@ class State:
         attempts = min(node.attempts, 0x3FFFFFFF)
         limit_us = node.limit_us
         timekeeper = self.timekeeper
-        if timekeeper and not attempts and timekeeper.too_coarse_for(limit_us, node.end_us - node.start_us):
+        if (
+            timekeeper
+            and not attempts
+            and timekeeper.too_coarse_for(limit_us, node.end_us - node.start_us)
+        ):
             limit_us = NO_LIMIT  # try a new packet once, or this node might never transmit
         times_us = (node.end_us, node.birth_us, limit_us, self.reading_us, self.offset_us)
         self.slots.write(

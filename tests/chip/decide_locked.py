@@ -5,7 +5,7 @@ from time import sleep_ms
 
 import micropython
 
-from peakage_node.policy import Threshold
+from peakage_node.policies import Threshold
 from peakage_node.port_rp2 import Port
 from peakage_node.scheduler import Scheduler
 

@@ -11,7 +11,7 @@ from peakage._bundle.compiler import compile_source
 from peakage._errors import InputError
 from peakage._harness import runtimes
 from peakage._tables.text import read_text
-from peakage_node.config import IDLES, POLICIES
+from peakage_node.config import IDLES
 
 FIRMWARE = Path(peakage_node.__file__).parent
 MAX_APP_BYTES = 200_000
@@ -89,7 +89,6 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
     off = IDLES[field["idle"]] == "off"
     wanted = {
         "field": True,
-        "adaptive": POLICIES[field["policy"]] == "adaptive",
         "state": off,
         "timekeeper": off and field["timekeeper"],
     }
@@ -112,4 +111,7 @@ def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
 def _compile_module(name: str, source: bytes) -> bytes:
     # The compiler drops a block only if it can see that it is dead. Line numbers stay the same.
     source = source.replace(b"if TYPE_CHECKING:", b"if 0:")
+    # Compiled code never uses these two names, and each costs boot time and heap in every module.
+    source = source.replace(b"TYPE_CHECKING = False", b"")
+    source = source.replace(b"from micropython import const\n", b"\n")
     return compile_source(source, f"peakage_node/{name}.py")

@@ -17,8 +17,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from peakage._errors import InputError, LinkError
-from peakage._harness.events import EventBuilder, Fields, OperationLine
 from peakage._harness.draws import InjectedDraws
+from peakage._harness.events import EventBuilder, Fields, OperationLine
 from peakage._harness.plan import MOST_UPDATES, Plan, Position, microseconds, node_config
 from peakage._harness.progress import ProgressCheck
 from peakage_node import wire

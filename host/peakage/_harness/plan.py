@@ -9,10 +9,10 @@ from peakage_node.config import (
     FRACTION_BITS,
     IDLES,
     NO_LIMIT,
-    POLICIES,
     SOURCES,
     TIMEKEEPERS,
 )
+from peakage_node.policies import POLICIES
 
 MOST_UPDATES = 20_000_000
 
@@ -66,7 +66,7 @@ def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
         "timekeeper": TIMEKEEPERS.index(plan.timekeeper),
         "airtime_us": microseconds(plan.scenario.airtime_s),
         "mean_recharge_us": microseconds(plan.scenario.recharge.mean_s),
-        "policy": POLICIES.index(policy.kind),
+        "policy": [each.KIND for each in POLICIES].index(policy.kind),
         "limit_us": limit_us,
         "parameter": parameter,
         "growth": growth,
