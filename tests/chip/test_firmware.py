@@ -67,7 +67,7 @@ def test_a_node_sleeps_between_recharges_on_a_uart_link(uf2):
     recorder = chip_rig.recorder_for(plan)
     files, hardware = chip_rig.bench_node(link=link)
     runtimes.run_chip(recorder, plan, hardware, uf2, files)
-    assert recorder.harness.ledger.peaks == 3
+    assert recorder.harness.builder.peaks == 3
 
 
 def test_a_program_that_ends_is_reported_with_its_last_words(uf2):

@@ -80,7 +80,7 @@ assert sys.path == before
 """
     done = subprocess.run([micropython, "-c", script], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "peakage_node.adaptive" in done.stdout
+    assert "peakage_node.runner" in done.stdout
     assert ("peakage_node.field" in done.stdout) == field
 
 
