@@ -7,13 +7,17 @@ from peakage_emulator.ports.esp32 import Esp32, Esp32C3, Esp32S3
 from peakage_emulator.ports.rp2 import Rp2
 from peakage_emulator.ports.stm32 import Stm32
 
-_PORTS: dict[str, type[Chip]] = {"ideal": Chip, "rp2": Rp2, "stm32": Stm32}
-_ESP32S: dict[str, type[Chip]] = {"esp32": Esp32, "esp32-s3": Esp32S3, "esp32-c3": Esp32C3}
+_PORTS: dict[str, type[Chip]] = {"ideal": Chip, "rp2": Rp2, "stm32": Stm32, "esp32": Esp32S3}
+_MCUS = {"rp2040": Rp2, "esp32": Esp32, "esp32-s3": Esp32S3, "esp32-c3": Esp32C3}
 
 
 def chip_model(settings: dict[str, Any]) -> type[Chip]:
-    """Chosen by port and chip. An unlisted ESP32 gets the model that wakes in the same way."""
-    if settings["port"] != "esp32":
-        return _PORTS[settings["port"]]
-    nearest = Esp32C3 if settings["sleep"]["wake"] == "gpio" else Esp32S3
-    return _ESP32S.get(settings["mcu"], nearest)
+    """An unlisted chip gets its port's nearest model, plus the pins that its board file names."""
+    port, mcu = settings["port"], settings["mcu"]
+    nearest = Esp32C3 if port == "esp32" and settings["sleep"]["wake"] == "gpio" else _PORTS[port]
+    if mcu.startswith(port) and mcu in _MCUS:
+        return _MCUS[mcu]
+    wiring = {**settings["link"], **(settings.get("i2c") or {})}
+    named = {*settings["pins"].values(), *(wiring.get(key) for key in ("tx", "rx", "sda", "scl"))}
+    tables = [table for table in ("pins", "rtc_pins") if hasattr(nearest, table)]
+    return type(mcu, (nearest,), {table: {*getattr(nearest, table), *named} for table in tables})

@@ -1,6 +1,6 @@
 """What the real ports share: hard and soft interrupts, masking, and light sleep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -27,6 +27,7 @@ class HardHandler:
 
 class RealChip(Chip):
     tick_us: ClassVar[int]  # the system tick; a poll sees a soft handler's work at the next tick
+    pins: Collection[object]
     usb_outlasts_sleep = False
     i2c_takes_time = True
 
@@ -44,6 +45,10 @@ class RealChip(Chip):
         modules["time"].time = lambda: self.wall_us() // 1_000_000
         modules["machine"].disable_irq = lambda: self._mask(True)
         modules["machine"].enable_irq = self._mask
+
+    def check_pin(self, id: int | str) -> None:
+        if id not in self.pins:
+            raise ValueError("invalid pin")
 
     def wall_us(self) -> int:
         return self.timeline.now_us

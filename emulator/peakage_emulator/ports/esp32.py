@@ -98,10 +98,6 @@ class Esp32(RealChip):
         functions = {name: getattr(self, name) for name in self.wake_functions}
         modules["esp32"] = SimpleNamespace(WAKEUP_ANY_HIGH=True, **functions)
 
-    def check_pin(self, id: int | str) -> None:
-        if id not in self.pins:
-            raise ValueError("invalid pin")
-
     def wake_on_ext0(self, pin: Pin | None, level: bool) -> None:
         if pin and pin.id not in self.rtc_pins:
             raise ValueError("invalid pin")

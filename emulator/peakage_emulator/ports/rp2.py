@@ -43,6 +43,7 @@ class Scratch:
 
 class Rp2(RealChip):
     peripherals = (Pin, Timer, UART)
+    pins = (*range(30), "LED")
     tick_us = 1000
     usb_outlasts_sleep = True
     _wall_lost_us = 0
@@ -56,17 +57,13 @@ class Rp2(RealChip):
         cause = self.board.reset_cause
         module.reset_cause = lambda: cause if cause == PWRON_RESET else _WDT_RESET
 
-    def check_pin(self, id: int | str) -> None:
-        if id not in range(30) and id != "LED":
-            raise ValueError("invalid pin")
-
     def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
         if id not in (0, 1):
             raise ValueError(f"I2C({id}) doesn't exist")
         for name, pin, offset in (("SCL", scl, 1), ("SDA", sda, 0)):
-            if pin is not None and getattr(pin, "id", pin) not in range(
-                2 * int(id) + offset, 30, 4
-            ):
+            number = getattr(pin, "id", pin)
+            wired = range(2 * int(id) + offset, 48, 4)  # the largest chip has 48 pins
+            if pin is not None and not (number in wired and number in self.pins):
                 raise ValueError(f"bad {name} pin")
 
     def wall_us(self) -> int:
