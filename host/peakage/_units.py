@@ -121,6 +121,29 @@ def parse_number(value: object) -> float:
     return _finite(number / 100 if unit else number, value)
 
 
+def parse_amount(value: object, dimension: Dimension, *, zero: bool = False) -> float:
+    """A quantity that is positive, and in the range that an experiment allows."""
+    amount = parse_quantity(value, dimension)
+    if amount < 0 or (amount == 0 and not zero):
+        raise InputError(f"{value!r} must be {'zero or more' if zero else 'more than zero'}")
+    if dimension == "time" and 0 < amount < SHORTEST_S:
+        raise InputError(f"{value!r} is shorter than 1 us, the node's unit of time")
+    if dimension == "time" and amount > LONGEST_S:
+        raise InputError(f"{value!r} is longer than 24 h, the most that the node can time")
+    if amount and not 1e-15 <= amount <= 1e15:
+        raise InputError(f"{value!r} is out of range for a {dimension}")
+    return amount
+
+
+def parse_share(value: object, *, zero: bool = True) -> float:
+    share = parse_number(value)
+    if not 0 <= share <= 1:
+        raise InputError(f'{value!r} must lie between 0 and 1; write a percentage as "20%"')
+    if share == 0 and not zero:
+        raise InputError("must be more than zero")
+    return share
+
+
 def format_quantity(value: float, dimension: Dimension) -> str:
     """Text that `parse_quantity` reads as exactly `value`."""
     symbol = si_unit(dimension)

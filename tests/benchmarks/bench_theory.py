@@ -12,9 +12,10 @@ from figures import show
 from peakage._config.experiment import load_experiment
 from peakage._model.distributions import Discrete, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
+from peakage._policies.optimal import Optimal
+from peakage._policies.threshold import Threshold
 from peakage._sweep.paper import figure_points
 from peakage._theory.monte_carlo import simulate
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
@@ -36,15 +37,15 @@ def paper_curves():
 def long_sum_error():
     """Each packet is kept until the threshold is passed, and was 7 s old at its delivery."""
     scenario = Scenario(Uniform(0, 2), Discrete([1, 20], [15, 4]), 1, IndependentLosses(0), 1)
-    return abs(peak_aoi_s(scenario, Policy("threshold", 2e5)) / (2e5 + 8.2) - 1)
+    return abs(peak_aoi_s(scenario, Threshold(2e5)) / (2e5 + 8.2) - 1)
 
 
 def replays():
     power_w = np.random.default_rng(0).exponential(1e-3, 3000)
     harvest = Harvest(np.arange(3001) / 1000, power_w, 27.5e-6)
     scenario = replace(load_experiment(None).scenario(), recharge=harvest)
-    show("tune a threshold on a recording", seconds(tune, scenario, Policy("threshold")), "s")
-    took_s = seconds(peak_aoi_s, scenario, Policy("threshold", 0.2), 200)
+    show("tune a threshold on a recording", seconds(tune, scenario, Threshold()), "s")
+    took_s = seconds(peak_aoi_s, scenario, Threshold(0.2), 200)
     show("predict a run of 200 updates on a recording", took_s, "s")
 
 
@@ -52,23 +53,23 @@ def main():
     default = load_experiment(None).scenario()
     for erasure, ack_loss in ((0.2, 0.0), (0.9, 0.5)):
         scenario = replace(default, erasure=IndependentLosses(erasure), ack_loss=ack_loss)
-        took_s = statistics.median(seconds(tune, scenario, Policy("optimal")) for _ in range(21))
+        took_s = statistics.median(seconds(tune, scenario, Optimal()) for _ in range(21))
         name = f"solve optimal, erasure {erasure}, acknowledgement loss {ack_loss}"
         show(name, took_s * 1e3, "ms", at_most=10)
     name = f"tune and predict the paper's {len(list(figure_points()))} points, on one core"
     show(name, seconds(paper_curves), "s", at_most=10)
 
     convolved = replace(default, recharge=Lognormal(0.02, 1), sensing=Gamma(0.1, 2), ack_loss=0.5)
-    show("tune a threshold by convolution", seconds(tune, convolved, Policy("threshold")), "s")
+    show("tune a threshold by convolution", seconds(tune, convolved, Threshold()), "s")
     samples = Discrete(np.random.default_rng(0).exponential(0.02, 2_000_000))
     sampled = replace(default, recharge=samples, ack_loss=0.5)
-    took_s = seconds(tune, sampled, Policy("threshold"))
+    took_s = seconds(tune, sampled, Threshold())
     show("tune a threshold on 2 million recharge samples", took_s, "s")
 
     show("error of a convolution over 100,000 attempts", long_sum_error() * 1e6, "ppm", at_most=20)
     replays()
 
-    policy, deliveries = tune(default, Policy("threshold")), 5_000_000
+    policy, deliveries = tune(default, Threshold()), 5_000_000
     ours = deliveries / seconds(simulate, default, policy, deliveries, 0)
     peer = simpy_model.deliveries_per_second(100_000)
     show("Monte Carlo", ours, "deliveries/s")

@@ -11,7 +11,6 @@ from peakage._analysis.measurement import measure, verdict
 from peakage._analysis.operations import Outcome
 from peakage._errors import InputError
 from peakage._harness import runtimes
-from peakage._theory.rule import age_limit_s
 from support import rig
 from support.field_rig import off
 
@@ -46,7 +45,7 @@ def test_the_clockless_reference_values_are_measured(row):
     sensing_s = operations.work_us[operations.packet[rows - 1]] / 1e6
     expected_s = sensing_s + attempt + (attempt + 1) / float(row["rate"])
     assert operations.age_us[rows] / 1e6 == pytest.approx(expected_s, abs=1e-6)
-    limits_s = np.array([age_limit_s(plan.policy, k) for k in attempt.tolist()])
+    limits_s = np.array([plan.policy.age_limit_s(k) for k in attempt.tolist()])
     assert (operations.transmit[rows] == (expected_s < limits_s)).all()
 
 

@@ -8,9 +8,12 @@ import pytest
 from peakage._analysis.measurement import measure, verdict
 from peakage._analysis.operations import Outcome
 from peakage._model.losses import RecordedLosses
-from peakage._model.policy import Policy
 from peakage._model.recharges import RechargeList
-from peakage._theory.prediction import aimed_at, peak_aoi_s, prediction, tune
+from peakage._policies.adaptive import Adaptive
+from peakage._policies.optimal import Optimal
+from peakage._policies.threshold import Threshold
+from peakage._policies.window import Window
+from peakage._theory.prediction import peak_aoi_s, prediction, tune
 from support import rig
 
 FIXED = ["threshold", "window", "probabilistic", "optimal"]
@@ -58,10 +61,10 @@ def test_other_distributions_agree(overrides):
 @pytest.mark.parametrize(
     "policy",
     [
-        Policy("threshold", 0.1500005),
-        Policy("window", 0.0900005, attempts=3),
-        Policy("optimal", ceiling_s=0.3000005, penalty_s=0.05, growth=1.5),
-        Policy("optimal", ceiling_s=0.3000005, penalty_s=0.2, growth=float("inf")),
+        Threshold(0.1500005),
+        Window(0.0900005, attempts=3),
+        Optimal(ceiling_s=0.3000005, penalty_s=0.05, growth=1.5),
+        Optimal(ceiling_s=0.3000005, penalty_s=0.2, growth=float("inf")),
     ],
     ids=["threshold", "window", "optimal", "one attempt"],
 )
@@ -72,7 +75,7 @@ def test_on_the_same_draws_the_firmware_and_the_ideal_node_have_the_same_peaks(p
 
 
 def test_on_the_same_draws_the_firmware_learns_as_the_ideal_node_does():
-    plan = recorded_plan(0, Policy("adaptive"))
+    plan = recorded_plan(0, Adaptive())
     measured_s = measure(rig.operations(plan)).summary["peak_aoi_s"]
     assert measured_s == pytest.approx(peak_aoi_s(plan.scenario, plan.policy, 300), rel=2e-3)
 
@@ -111,9 +114,9 @@ def test_with_lossy_feedback_adaptive_settles_where_it_is_predicted_to():
     plan = rig.plan_for({**LOSSY, "policy.kind": "adaptive", "link.ack_loss": 0.6}, updates=2000)
     operations = rig.operations(plan)
     learnt_s = operations.limit_us[operations.outcome == Outcome.ACKED].mean() / 1e6
-    predicted_s = tune(plan.scenario, aimed_at(plan.policy)).threshold_s
+    predicted_s = plan.policy.settled(plan.scenario).threshold_s
     assert learnt_s == pytest.approx(predicted_s, rel=0.04)
-    assert learnt_s > 1.3 * tune(plan.scenario, Policy("threshold")).threshold_s
+    assert learnt_s > 1.3 * tune(plan.scenario, Threshold()).threshold_s
 
 
 @pytest.mark.parametrize(("before_s", "after_s"), [(0.03, 0.3), (0.3, 0.03)])
@@ -125,7 +128,7 @@ def test_adaptive_recovers_from_a_tenfold_step_in_the_recharge_rate(before_s, af
     operations = rig.operations(replace(plan, scenario=stepped))
     measurement = measure(operations)
     recovered = np.searchsorted(measurement.delivery_rows, step) + 300
-    best = tune(plan.scenario, Policy("threshold"))
+    best = tune(plan.scenario, Threshold())
     limits_s = operations.limit_us[measurement.delivery_rows[recovered:]] / 1e6
     assert limits_s[:50].mean() == pytest.approx(best.threshold_s, rel=0.15)
     optimum_s = peak_aoi_s(plan.scenario, best)

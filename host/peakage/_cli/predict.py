@@ -10,8 +10,8 @@ from peakage._cli.common import ExperimentArgument, JsonOption, SetOption, overr
 
 if TYPE_CHECKING:
     from peakage._commands.predict import PredictResult
-    from peakage._theory.comparison import Comparison
-    from peakage._theory.prediction import PolicySummary
+    from peakage._policies.comparison import Comparison
+    from peakage._theory.policy import PolicySummary
 
 _METHODS = {
     "exact": "by the exact formula",
@@ -42,33 +42,9 @@ def command(
 
 
 def policy_in_words(policy: "PolicySummary") -> str:
-    threshold_s = policy.get("threshold_s")
-    admitted = "" if threshold_s is None else f", if it starts younger than {threshold_s:.4g} s"
-    match policy["kind"]:
-        case "adaptive":
-            return "learn a threshold while running, taking each silence for an erasure"
-        case "window":
-            times = "once" if policy["attempts"] == 1 else f"up to {policy['attempts']} times"
-            return f"send a packet {times}{admitted}"
-        case "probabilistic":
-            chance = policy["probability"]
-            digits = 3 if chance < 0.99 else 6  # with no feedback, a chance of 1 would never end
-            return f"send a packet with probability {chance:.{digits}g} each time{admitted}"
-        case "optimal":
-            return _limits_in_words(policy["ceiling_s"], policy["penalty_s"], policy["growth"])
-    if threshold_s is None:
-        return "send until acknowledged"
-    return f"send a packet while it is younger than {threshold_s:.4g} s"
+    from peakage._policies import from_summary  # here, to keep `--help` quick
 
-
-def _limits_in_words(ceiling_s: float, penalty_s: float, growth: float | None) -> str:
-    first = f"younger than {ceiling_s - penalty_s:.4g} s"
-    if growth == 1:
-        return f"send a packet while it is {first}"
-    if growth is None or penalty_s * growth >= ceiling_s:
-        return f"send a packet once, if it is {first}"
-    second = f"{ceiling_s - penalty_s * growth:.4g} s"
-    return f"send a packet if {first}, again if younger than {second}, and so on down"
+    return from_summary(policy).rule_in_words()
 
 
 def _summary(result: "PredictResult") -> Iterator[str]:

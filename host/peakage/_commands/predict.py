@@ -7,17 +7,11 @@ from typing import NotRequired, TypedDict
 
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._errors import PeakageWarning
+from peakage._policies.comparison import Comparison, compare_policies
 from peakage._runs import options
 from peakage._theory import monte_carlo
-from peakage._theory.comparison import Comparison, compare_policies
-from peakage._theory.prediction import (
-    PolicySummary,
-    Predicted,
-    aimed_at,
-    describe,
-    prediction,
-    tune,
-)
+from peakage._theory.policy import PolicySummary
+from peakage._theory.prediction import Predicted, prediction, tune
 
 
 class PredictResult(TypedDict):
@@ -50,9 +44,8 @@ def predict(
     policy = tune(scenario, loaded.requested_policy())
     simulated = None
     if simulate is not None:  # first, so that a refusal does not wait for a long replay
-        fixed = tune(scenario, aimed_at(policy))
-        simulated = monte_carlo.simulate(scenario, fixed, simulate, seed)
-    result = PredictResult(predicted=prediction(scenario, policy), policy=describe(policy))
+        simulated = monte_carlo.simulate(scenario, policy, simulate, seed)
+    result = PredictResult(predicted=prediction(scenario, policy), policy=policy.summary())
     if simulated:
         result["simulated"] = simulated
     if compare:

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 
 from peakage._config.board import Board
 from peakage._config.experiment import Experiment, load_experiment
-from peakage._diagnosis.wording import duration
 from peakage._errors import PeakageWarning
-from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
-from peakage._theory.prediction import aimed_at, tune
-from peakage._theory.rule import age_limit_s
+from peakage._theory.policy import Policy
+from peakage._wording import duration
 from peakage_node.timekeeper import CHIPS, COARSE_STEPS
 
 _DAY_S = 86_400
@@ -38,7 +36,7 @@ def warn_if_tuned_blind(experiment: Experiment, policy: Policy) -> None:
     if (experiment.recharge, experiment.policy) == (default.recharge, default.policy):
         warnings.warn(
             "the policy is tuned for the default experiment's recharges, so the node sends only "
-            f"packets younger than {duration(age_limit_s(policy, 0))}; if your recharges take "
+            f"packets younger than {duration(policy.age_limit_s(0))}; if your recharges take "
             "longer, it will send nothing. Give an experiment that describes them, or "
             "--set policy.kind=adaptive",
             PeakageWarning,
@@ -47,9 +45,9 @@ def warn_if_tuned_blind(experiment: Experiment, policy: Policy) -> None:
 
 
 def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:
-    if scenario.clockless or policy.kind == "adaptive":
-        return  # the one does not count its boots, and the other learns them
-    limit_s = age_limit_s(policy, 0)
+    if scenario.clockless or policy.learns:
+        return  # a clockless node ignores boot time, and a learning policy allows for it
+    limit_s = policy.age_limit_s(0)
     boot_s = board.emulated.boot
     if boot_s > limit_s / 2:
         yield (
@@ -98,7 +96,7 @@ def _timekeeping(timekeeper: str, scenario: Scenario, policy: Policy) -> Iterato
         )
     elif timekeeper in CHIPS:
         step_s = CHIPS[timekeeper][1] / 1e6
-        limit_s = age_limit_s(tune(scenario, aimed_at(policy)), 0)
+        limit_s = policy.settled(scenario).age_limit_s(0)
         if limit_s < COARSE_STEPS * step_s:
             finer = '"rv1805" or ' if timekeeper != "rv1805" else ""
             yield (

@@ -10,11 +10,12 @@ from pydantic import Field, model_validator
 
 from peakage._config import overriding, sections
 from peakage._config.keys import Section
+from peakage._config.policy import PolicySection, policy_table
 from peakage._config.toml_file import read_toml, validated
 from peakage._errors import InputError
 from peakage._model.losses import IndependentLosses
-from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy
 
 VERSION = 1
 
@@ -26,16 +27,13 @@ class Experiment(Section):
     recharge: sections.RechargeSection = Field(discriminator="kind")
     sensing: sections.SensingSection = Field(discriminator="kind")
     link: sections.Link
-    policy: sections.PolicySection = Field(discriminator="kind")
+    policy: PolicySection = Field(discriminator="kind")
     node: sections.Node
 
     @model_validator(mode="after")
-    def _adaptive_has_feedback(self) -> Self:
-        if self.policy.kind == "adaptive" and self.link.ack_loss == 1:
-            raise InputError(
-                "the adaptive policy learns from acknowledgements, and link.ack_loss = 1 is no "
-                'feedback at all; lower it, or use policy.kind = "optimal"'
-            )
+    def _policy_suits_link(self) -> Self:
+        if refusal := self.requested_policy().refusal(self.link.ack_loss):
+            raise InputError(refusal)
         return self
 
     def scenario(self, build: Callable[[Any], Any] = methodcaller("build")) -> Scenario:
@@ -54,36 +52,18 @@ class Experiment(Section):
         )
 
     def requested_policy(self) -> Policy:
-        given = dict(self.policy)
-        return Policy(
-            kind=self.policy.kind,
-            threshold_s=given.get("threshold"),
-            attempts=given.get("attempts"),
-            probability=given.get("probability"),
-        )
+        return self.policy.build()
 
     def with_policy(self, policy: Policy) -> "Experiment":
-        """A copy with this policy. `optimal` and `adaptive` have no keys, so keep only the kind."""
-        threshold_s = policy.threshold_s
-        given = {
-            "kind": policy.kind,
-            "threshold": threshold_s if threshold_s is None else _seconds(threshold_s),
-            "attempts": policy.attempts,
-            "probability": policy.probability,
-        }
-        section = {key: given[key] for key in overriding.KEYS["policy"][policy.kind]}
-        return validated(Experiment, {**self._tables(), "policy": section}, "experiment")
+        """A copy with this policy. Parameters that have no key in the file are left out."""
+        return validated(Experiment, self._tables(policy), "experiment")
 
     def to_toml(self) -> str:
         """A file that loads, from any folder, to an equal experiment."""
-        return tomli_w.dumps(self._tables())
+        return tomli_w.dumps(self._tables(self.requested_policy()))
 
-    def _tables(self) -> dict[str, Any]:
-        tables = self.model_dump(exclude_none=True)
-        for key, value in self.policy:
-            if value is None:
-                tables["policy"][key] = "auto"
-        return tables
+    def _tables(self, policy: Policy) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True) | {"policy": policy_table(policy)}
 
 
 def load_experiment(
@@ -101,7 +81,3 @@ def load_experiment(
     tables = overriding.merged(read_toml(path), path.parent, overrides or {})
     prefix = f"{path}{', with its overrides' if overrides else ''}: "
     return validated(Experiment, tables, "experiment", prefix)
-
-
-def _seconds(time_s: float) -> str:
-    return "inf" if time_s == float("inf") else f"{float(time_s)!r} s"

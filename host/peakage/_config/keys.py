@@ -1,7 +1,6 @@
 """The kinds of value that the keys of an experiment file take. All are held in SI units."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
@@ -10,16 +9,7 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, model_validator
 
 from peakage._errors import InputError
-from peakage._units import (
-    LONGEST_S,
-    SHORTEST_S,
-    Dimension,
-    format_quantity,
-    parse_number,
-    parse_quantity,
-)
-
-MAX_ATTEMPTS = 1_000_000
+from peakage._units import Dimension, format_quantity, parse_amount, parse_number, parse_share
 
 
 class Section(BaseModel):
@@ -46,34 +36,12 @@ def nearest(word: object, choices: Iterable[str]) -> str:
     return f"did you mean {close[0]!r}? (valid: {listed})" if close else f"valid: {listed}"
 
 
-def _quantity(dimension: Dimension, value: object, *, zero: bool = False) -> float:
-    amount = parse_quantity(value, dimension)
-    if amount < 0 or (amount == 0 and not zero):
-        raise InputError(f"{value!r} must be {'zero or more' if zero else 'more than zero'}")
-    if dimension == "time" and 0 < amount < SHORTEST_S:
-        raise InputError(f"{value!r} is shorter than 1 us, the node's unit of time")
-    if dimension == "time" and amount > LONGEST_S:
-        raise InputError(f"{value!r} is longer than 24 h, the most that the node can time")
-    if amount and not 1e-15 <= amount <= 1e15:
-        raise InputError(f"{value!r} is out of range for a {dimension}")
-    return amount
-
-
 def _reads(dimension: Dimension, *, zero: bool = False) -> BeforeValidator:
-    return BeforeValidator(lambda value: _quantity(dimension, value, zero=zero))
+    return BeforeValidator(lambda value: parse_amount(value, dimension, zero=zero))
 
 
 def _writes(dimension: Dimension) -> PlainSerializer:
     return PlainSerializer(lambda value: format_quantity(value, dimension))
-
-
-def _share(value: object, *, zero: bool = True) -> float:
-    share = parse_number(value)
-    if not 0 <= share <= 1:
-        raise InputError(f'{value!r} must lie between 0 and 1; write a percentage as "20%"')
-    if share == 0 and not zero:
-        raise InputError("must be more than zero")
-    return share
 
 
 def within(low: float, high: float) -> BeforeValidator:
@@ -83,31 +51,6 @@ def within(low: float, high: float) -> BeforeValidator:
         return number
 
     return BeforeValidator(read)
-
-
-def _threshold(value: object) -> float:
-    if str(value).strip().lower() in ("inf", "infinity"):
-        return math.inf
-    return _quantity("time", value)
-
-
-def _threshold_text(threshold_s: float | None) -> str:
-    if threshold_s is None:
-        return "auto"
-    return "inf" if math.isinf(threshold_s) else format_quantity(threshold_s, "time")
-
-
-def _attempts(value: object) -> int:
-    attempts = parse_number(value)
-    if not (attempts.is_integer() and 1 <= attempts <= MAX_ATTEMPTS):
-        raise InputError(f"{value!r} must be a whole number from 1 to {MAX_ATTEMPTS:,}")
-    return int(attempts)
-
-
-def _or_auto(read: Callable[[object], float]) -> BeforeValidator:
-    return BeforeValidator(
-        lambda value: None if value is None or str(value).strip().lower() == "auto" else read(value)
-    )
 
 
 def _column(value: object) -> str | int:
@@ -124,12 +67,7 @@ Resistance = Annotated[float, _reads("resistance"), _writes("resistance")]
 Capacitance = Annotated[float, _reads("capacitance"), _writes("capacitance")]
 Frequency = Annotated[float, _reads("frequency"), _writes("frequency")]
 Area = Annotated[float, _reads("area"), _writes("area")]
-Share = Annotated[float, BeforeValidator(_share)]
-PositiveShare = Annotated[float, BeforeValidator(partial(_share, zero=False))]
+Share = Annotated[float, BeforeValidator(parse_share)]
+PositiveShare = Annotated[float, BeforeValidator(partial(parse_share, zero=False))]
 File = Annotated[Path, PlainSerializer(lambda path: str(path))]
 ColumnKey = Annotated[str | int, BeforeValidator(_column)]
-
-# None stands for "auto".
-Threshold = Annotated[float | None, _or_auto(_threshold), PlainSerializer(_threshold_text)]
-Attempts = Annotated[int | None, _or_auto(_attempts)]
-Probability = Annotated[float | None, _or_auto(partial(_share, zero=False))]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from peakage._config import sections
+from peakage._config.policy import PolicySection
 from peakage._config.toml_file import Tables
 from peakage._errors import InputError
 
@@ -32,7 +33,7 @@ def _keys_by_kind(union: object) -> dict[str, tuple[str, ...]]:
 KEYS = {
     "recharge": _keys_by_kind(sections.RechargeSection),
     "sensing": _keys_by_kind(sections.SensingSection),
-    "policy": _keys_by_kind(sections.PolicySection),
+    "policy": _keys_by_kind(PolicySection),
 }
 
 

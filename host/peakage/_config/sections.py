@@ -236,27 +236,6 @@ class Link(Section):
         return erasure
 
 
-class ThresholdPolicy(Section):
-    kind: Literal["threshold"]
-    threshold: keys.Threshold = None
-
-
-class WindowPolicy(Section):
-    kind: Literal["window"]
-    threshold: keys.Threshold = None
-    attempts: keys.Attempts = None
-
-
-class ProbabilisticPolicy(Section):
-    kind: Literal["probabilistic"]
-    threshold: keys.Threshold = None
-    probability: keys.Probability = None
-
-
-class SelfTunedPolicy(Section):
-    kind: Literal["optimal", "adaptive"]
-
-
 class Node(Section):
     idle: Literal["awake", "sleep", "off"] = "awake"
     timekeeper: Literal["none", "ideal", "rv1805", "rv3028", "ds3231"] = "none"
@@ -272,4 +251,3 @@ SensingSection = (
     | SampledTime
 )
 RechargeSection = SensingSection | HarvestRecharge | ListedRecharge | PinRecharge
-PolicySection = ThresholdPolicy | WindowPolicy | ProbabilisticPolicy | SelfTunedPolicy

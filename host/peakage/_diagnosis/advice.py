@@ -1,20 +1,19 @@
 """The best parameters for the conditions measured, and what they would gain."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 from peakage._diagnosis.conditions import REPLAY_ERROR, Model
 from peakage._diagnosis.results import Recommendation
 from peakage._diagnosis.timing import Latency
-from peakage._diagnosis.wording import duration, parameters, percent
 from peakage._errors import InputError
-from peakage._model.policy import Policy
-from peakage._theory.prediction import describe, tune
+from peakage._policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
+from peakage._policies.window import Window
+from peakage._theory.policy import Policy
+from peakage._theory.prediction import tune
 from peakage._theory.replay import needs_replay
-from peakage._theory.rule import tuned
+from peakage._wording import duration, percent
 
-_UNTIL_ACKNOWLEDGED = Policy("threshold", math.inf)
 _WORTHWHILE = 0.005
 
 
@@ -45,12 +44,12 @@ def recommend(
         return None
     best_s, current_s = best_s / clock_rate, current_s / clock_rate
     text = _text(model, requested, best, best_s, current_s)
-    baseline_s = _peak_s(model, _UNTIL_ACKNOWLEDGED, latency) / clock_rate
+    baseline_s = _peak_s(model, UNTIL_ACKNOWLEDGED, latency) / clock_rate
     has_baseline = math.isfinite(baseline_s)
     if has_baseline:
         text += f'; "send until acknowledged" gives {duration(baseline_s)}'
     return Recommendation(
-        policy=describe(best),
+        policy=best.summary(),
         peak_aoi_s=best_s,
         gain_s=current_s - best_s,
         baseline_peak_aoi_s=baseline_s if has_baseline else None,
@@ -66,10 +65,10 @@ def _peak_s(model: Model, policy: Policy, latency: Latency | None) -> float:
 def _choose(model: Model, requested: Policy, latency: Latency | None) -> _Choice:
     """Tune the kind of policy that was asked for."""
     scenario = latency.added_to(model.scenario) if latency else model.scenario
-    if requested.kind == "adaptive":
-        best = tune(scenario, Policy("threshold"), model.updates)
+    if requested.learns:
+        best = tune(scenario, Threshold(), model.updates)
     else:
-        rivals = (requested, tune(scenario, Policy(requested.kind), model.updates))
+        rivals = (requested, tune(scenario, type(requested)(), model.updates))
         best = min(rivals, key=lambda rival: _peak_s(model, rival, latency))
     return _Choice(best, _peak_s(model, best, latency))
 
@@ -78,17 +77,16 @@ def _choose_without_clock(
     model: Model, requested: Policy, current_s: float, latency: Latency, delay_s: float
 ) -> _Choice:
     """The node does not see its boots. A window looks at one age only, so it can allow for them."""
-    window = tune(latency.added_to(model.scenario), Policy("window"), model.updates)
+    window = tune(latency.added_to(model.scenario), Window(), model.updates)
     window_s = _peak_s(model, window, latency)
     doubt_s = delay_s / math.sqrt(model.updates)  # the delay is one run's measurement
     if window_s >= current_s - doubt_s and model.policy == requested:
         return _Choice(requested, current_s)
-    best = replace(window, threshold_s=tuned(window.threshold_s) - latency.start_s)
-    return _Choice(best, window_s)
+    return _Choice(window.shifted(-latency.start_s), window_s)
 
 
 def _text(model: Model, requested: Policy, best: Policy, best_s: float, current_s: float) -> str:
-    what = parameters(best)
+    what = best.parameters_in_words()
     if best.kind != requested.kind:
         what = f"the {best.kind} policy with {what}"
     when = "In these conditions" if model.policy == requested else "Once the node decides rightly,"

@@ -14,15 +14,16 @@ from numpy.typing import NDArray
 from peakage._analysis.operations import NO_LIMIT, Operations, Outcome
 from peakage._diagnosis.evidence import finding, share_p_value
 from peakage._diagnosis.results import Audit
-from peakage._model.policy import Policy
-from peakage._theory.rule import age_limit_s, send_probability, tuned
+from peakage._model.distributions import Floats
+from peakage._policies.probabilistic import Probabilistic
+from peakage._policies.threshold import Threshold
+from peakage._policies.window import Window
+from peakage._theory.policy import Policy
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 _BLOCK = 1 << 16
 _ROUNDING_S = 2e-6
-_FIXED_POINT = 2.0**-15  # the node's error in a fraction, such as the optimal policy's growth
 _DRIFT = 1e-3  # how far a clock may stray, within one age, from its mean rate
 
 
@@ -66,8 +67,8 @@ class Conduct:
 
     def summary(self) -> Audit:
         coin = None
-        if self.policy.kind == "probabilistic":
-            coin = finding(share_p_value(self.heads, self.tosses, send_probability(self.policy)))
+        if self.policy.tosses_coin:
+            coin = finding(share_p_value(self.heads, self.tosses, self.policy.send_probability()))
         return Audit(
             decisions=self.decisions,
             against_policy=self.against_policy,
@@ -78,17 +79,16 @@ class Conduct:
     def acted_policy(self) -> Policy | None:
         """A simple policy that would have made every one of these decisions, if there is one."""
         if (threshold_s := self.ages.limit) is not None:
-            return Policy("threshold", threshold_s)
+            return Threshold(threshold_s)
         threshold_s = self.first_ages.limit
         if threshold_s is not None and not self.retries.sent:
-            return Policy("window", threshold_s, attempts=1)
+            return Window(threshold_s, 1)
         if threshold_s is not None and not self.retries.dropped:
-            return Policy("probabilistic", threshold_s, probability=1.0)
+            return Probabilistic(threshold_s, 1.0)
         if threshold_s is not None and (attempts := self.retries.limit) is not None:
-            return Policy("window", threshold_s, attempts=math.ceil(attempts))
-        if self.policy.kind == "probabilistic" and self.heads and not self.against_policy:
-            share = self.heads / self.tosses
-            return Policy("probabilistic", self.policy.threshold_s, probability=share)
+            return Window(threshold_s, math.ceil(attempts))
+        if self.heads and not self.against_policy:
+            return self.policy.with_send_probability(self.heads / self.tosses)
         return None
 
 
@@ -122,11 +122,10 @@ def _audit_packets_held(
     true_s = np.where(unbroken & (born >= 0) & (not clockless), true_s, reported_s)
 
     limit_s, slack_s = _limits_s(policy, attempt, operations.limit_us[rows])
-    tossing = policy.kind == "probabilistic"
 
     def wrong(age_s: Floats, slack_s: Floats) -> Flags:
         too_old = age_s - slack_s >= limit_s
-        return np.where(sent, too_old, (age_s + slack_s < limit_s) & (not tossing))
+        return np.where(sent, too_old, (age_s + slack_s < limit_s) & (not policy.tosses_coin))
 
     # A node whose timekeeper is too coarse to judge a new packet says so, and sends it once.
     blind = operations.cold[rows] & (attempt == 0) & (operations.limit_us[rows] == NO_LIMIT)
@@ -151,12 +150,8 @@ def _limits_s(
 ) -> tuple[Floats, Floats]:
     """The age limit of each decision, and how far the node's integers may put it off."""
     slack_s = np.full(len(attempt), _ROUNDING_S)
-    if policy.kind == "adaptive":
+    if policy.learns:
         return np.where(reported_us == NO_LIMIT, math.inf, reported_us / 1e6), slack_s
     counts, which = np.unique(attempt, return_inverse=True)
-    limit_s = np.array([age_limit_s(policy, count) for count in counts.tolist()])[which]
-    if policy.kind == "optimal" and policy.growth != 1:
-        # The node multiplies its way from one penalty to the next, and its errors with it.
-        penalty_s = tuned(policy.ceiling_s) - np.maximum(limit_s, 0)
-        slack_s += penalty_s * attempt * (_FIXED_POINT + _ROUNDING_S / tuned(policy.penalty_s))
-    return limit_s, slack_s
+    limit_s = np.array([policy.age_limit_s(count) for count in counts.tolist()])[which]
+    return limit_s, slack_s + policy.limit_error_s(attempt.astype(np.float64), limit_s)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from peakage._diagnosis.draws import Draws, excerpt
 from peakage._diagnosis.evidence import SIGNIFICANCE
 from peakage._diagnosis.results import Cause, CauseName, PoissonGap
-from peakage._diagnosis.wording import duration, percent
 from peakage._model.distributions import (
     Constant,
     Discrete,
@@ -21,10 +20,11 @@ from peakage._model.distributions import (
     Uniform,
 )
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy
 from peakage._theory.prediction import peak_aoi_s
+from peakage._wording import duration, percent
 
 REPLAY_ERROR = 0.01  # of the prediction: what two replays may differ by through chance
 

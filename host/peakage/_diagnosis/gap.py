@@ -29,12 +29,12 @@ from peakage._diagnosis.conditions import (
 from peakage._diagnosis.draws import Draws, recharges_us
 from peakage._diagnosis.results import Cause, Explanation, Gap
 from peakage._diagnosis.timing import Latency, brownouts, overhead_causes, split_overhead
-from peakage._diagnosis.wording import duration, parameters, percent
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._statistics import mean_interval
+from peakage._theory.policy import Policy
 from peakage._theory.replay import needs_replay
+from peakage._wording import duration, percent
 
 __all__ = ["Explanation", "explain", "observed_scenario"]
 
@@ -141,7 +141,7 @@ def _fit_decisions(model: Model, conduct: Conduct, predicted_s: float) -> Cause 
         _LEAST_NAMED * predicted_s
     ):
         return None
-    text += f": it acts as if it had {parameters(acted)}."
+    text += f": it acts as if it had {acted.parameters_in_words()}."
     sized = model.step(cause["name"], text, policy=acted)
     return None if sized else cause
 
@@ -187,6 +187,6 @@ def _rest(
         text = "Faults hit long peaks most, and so many were left out that the rest mislead."
         return [Cause(name="peaks_left_out", size_s=rest_s, text=text)]
     text = "Nothing in the log accounts for this; chance leaves as much in one run of a thousand."
-    if policy.kind == "adaptive":
+    if policy.learns:
         text += " The node may not have finished learning its threshold."
     return [Cause(name="unexplained", size_s=rest_s, text=text)]

@@ -2,7 +2,7 @@
 
 from typing import Literal, TypedDict
 
-from peakage._theory.prediction import PolicySummary
+from peakage._theory.policy import PolicySummary
 
 CauseName = Literal[
     "wake",

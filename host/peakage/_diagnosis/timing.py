@@ -8,11 +8,11 @@ from peakage._analysis.measurement import Measurement, peak_spans, span_sums
 from peakage._analysis.operations import Operations, Outcome
 from peakage._diagnosis.conditions import Model
 from peakage._diagnosis.results import Cause, Overhead
-from peakage._diagnosis.wording import duration, percent
 from peakage._model.distributions import Constant, Discrete, Distribution, Uniform
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy
+from peakage._wording import duration, percent
 
 _QUANTILES = 4096
 _SAMPLES_A_QUANTILE = 64

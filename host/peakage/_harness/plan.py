@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy
 from peakage_node.config import (
     FRACTION_BITS,
     IDLES,
@@ -16,8 +16,7 @@ from peakage_node.policies import POLICIES
 
 MOST_UPDATES = 20_000_000
 
-_ONE = 1 << FRACTION_BITS
-_STEEPEST_GROWTH = 1e9  # any steeper, and the second limit is zero all the same
+_LARGEST_FIXED_POINT = 1e9  # stands in for infinity
 
 
 @dataclass(frozen=True)
@@ -48,17 +47,9 @@ class Position:
 def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
     """The values of `CONFIG`. With `pin`, recharges come on power-good and not by timer."""
     policy = plan.policy
-    limit_us = _limit_us(policy.threshold_s or 0.0)
-    parameter = growth = 0
-    if policy.kind == "window":
-        parameter = policy.attempts or 0
-    elif policy.kind == "probabilistic":
-        parameter = round((policy.probability or 0.0) * _ONE)
-    elif policy.kind == "optimal":
-        assert policy.ceiling_s and policy.penalty_s and policy.growth, "not tuned"
-        limit_us = _limit_us(policy.ceiling_s - policy.penalty_s)
-        parameter = microseconds(policy.ceiling_s)
-        growth = round(min(policy.growth, _STEEPEST_GROWTH) * _ONE)
+    limit_us = _limit_us(policy.age_limit_s(0))
+    slots = {slot: _encoded(slot, getattr(policy, name)) for slot, name in policy.wire_form.items()}
+    parameter, growth, *_ = *slots.values(), 0, 0
     return {
         "run": run,
         "source": SOURCES.index("pin" if pin else "timer"),
@@ -75,6 +66,12 @@ def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
 
 def microseconds(time_s: float) -> int:
     return round(time_s * 1e6)
+
+
+def _encoded(slot: str, value: float) -> int:
+    if slot.endswith("_q24"):
+        return round(min(value, _LARGEST_FIXED_POINT) * (1 << FRACTION_BITS))
+    return microseconds(value) if slot.endswith("_us") else int(value)
 
 
 def _limit_us(limit_s: float) -> int:

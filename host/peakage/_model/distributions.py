@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+Floats = NDArray[np.float64]
+
 
 @dataclass(frozen=True)
 class Constant:
@@ -16,7 +18,7 @@ class Constant:
     def mean_s(self) -> float:
         return self.value_s
 
-    def sample(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return np.full(n, self.value_s, dtype=np.float64)
 
 
@@ -27,8 +29,8 @@ class Discrete:
     It keeps each possible value once, in rising order, with weights that add up to 1.
     """
 
-    values_s: NDArray[np.float64]
-    weights: NDArray[np.float64]
+    values_s: Floats
+    weights: Floats
 
     def __init__(self, values_s: ArrayLike, weights: ArrayLike | None = None) -> None:
         listed_s = np.asarray(values_s, dtype=np.float64)
@@ -56,10 +58,10 @@ class Discrete:
         return float(np.sum(self.values_s * self.weights))
 
     @cached_property
-    def _boundaries(self) -> NDArray[np.float64]:
+    def _boundaries(self) -> Floats:
         return np.cumsum(self.weights[:-1])
 
-    def sample(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.values_s[np.searchsorted(self._boundaries, rng.random(n), side="right")]
 
 
@@ -67,7 +69,7 @@ class Discrete:
 class Exponential:
     mean_s: float
 
-    def sample(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.exponential(self.mean_s, n)
 
 
@@ -80,7 +82,7 @@ class Uniform:
     def mean_s(self) -> float:
         return (self.low_s + self.high_s) / 2
 
-    def sample(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.uniform(self.low_s, self.high_s, n)
 
 
@@ -89,7 +91,7 @@ class Gamma:
     mean_s: float
     shape: float
 
-    def sample(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.gamma(self.shape, self.mean_s / self.shape, n)
 
 
@@ -98,7 +100,7 @@ class Lognormal:
     mean_s: float
     sigma: float  # standard deviation of the logarithm
 
-    def sample(self, rng: np.random.Generator, n: int) -> NDArray[np.float64]:
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.lognormal(math.log(self.mean_s) - self.sigma**2 / 2, self.sigma, n)
 
 

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakage._errors import InputError
+from peakage._model.distributions import Floats
 
-Floats = NDArray[np.float64]
-
-_MANY = 100  # recharges in one lap of a recording, for that lap alone to give their mean
+_MANY = 100  # with this many recharges in one lap of a recording, that lap gives their mean
 _MOST_LISTED = 100_000
 
 
@@ -49,10 +48,10 @@ class Harvest:
         net_j = np.concatenate(([0.0], np.cumsum(steps_j)))
         turns = np.flatnonzero(np.diff(steps_j < 0)) + 1
         bounds = np.concatenate(([0], turns, [len(steps_j)]))
-        self._edges_s: Sequence[float] = _plain(self.edges_s)
-        self._net_j: Sequence[float] = _plain(net_j)
-        self._power_w: Sequence[float] = _plain(self.net_power_w)
-        self._bounds: Sequence[int] = _plain(bounds)
+        self._edges_s: Sequence[float] = _fast_indexed(self.edges_s)
+        self._net_j: Sequence[float] = _fast_indexed(net_j)
+        self._power_w: Sequence[float] = _fast_indexed(self.net_power_w)
+        self._bounds: Sequence[int] = _fast_indexed(bounds)
         gains_j = np.diff(net_j[bounds])
         self._tree = _tree(gains_j)
 
@@ -92,7 +91,7 @@ class Harvest:
         return max(laps * self.duration_s + end_s - start_s, 0.0)
 
     def _leaky_mean_s(self, gains_j: Floats) -> float:
-        """The mean of recharges back to back. A night leaks no more than is stored at dusk."""
+        """The mean of recharges back to back. Leakage can empty the store, but no more."""
         recharges = stored_j = 0.0
         for gain_j in gains_j.tolist():
             filled, stored_j = divmod(max(stored_j + gain_j, 0.0), self.energy_j)
@@ -128,10 +127,10 @@ class Harvest:
                 level, node = level + 1, node // 2
 
 
-def _plain(values: NDArray[Any]) -> Sequence[Any]:
+def _fast_indexed(values: NDArray[Any]) -> Sequence[Any]:
     """Python numbers are far quicker to index: a list, or where that is too large, a view."""
-    plain: Sequence[Any] = values.tolist() if len(values) <= _MOST_LISTED else values.data
-    return plain
+    indexed: Sequence[Any] = values.tolist() if len(values) <= _MOST_LISTED else values.data
+    return indexed
 
 
 def _tree(gain_j: Floats) -> list[tuple[Sequence[float], ...]]:
@@ -144,7 +143,7 @@ def _tree(gain_j: Floats) -> list[tuple[Sequence[float], ...]]:
     levels = []
     while True:
         parts = (gain_j, left_j, peak_j, rise_j)
-        levels.append(tuple(_plain(part) for part in parts))
+        levels.append(tuple(_fast_indexed(part) for part in parts))
         if len(gain_j) == 1:
             return levels
         gain, left, peak, rise = (np.pad(p, (0, len(p) % 2)).reshape(-1, 2).T for p in parts)

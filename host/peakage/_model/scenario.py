@@ -16,4 +16,4 @@ class Scenario:
     airtime_s: float
     erasure: Losses
     ack_loss: float
-    clockless: bool = False  # off between operations, with nothing to tell for how long
+    clockless: bool = False  # the node is off while it recharges, and has no timekeeper

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from peakage._diagnosis.wording import parameters
 from peakage._report.chart import (
     MEASURED,
     PREDICTED,
@@ -78,7 +77,7 @@ def _settings(run: Run) -> dict[str, str]:
     recordings = run.manifest.recordings.items()
     setup = run.result["run"]
     return {
-        "policy": f"{run.policy.kind}: {parameters(run.policy)}",
+        "policy": f"{run.policy.kind}: {run.policy.parameters_in_words()}",
         **settings,
         "recordings": ", ".join(f"{Path(name).name} ({sha[:8]})" for name, sha in recordings),
         "runtime": setup["runtime"],

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from peakage._diagnosis.wording import duration
 from peakage._files import write_whole
 from peakage._report.draw import png
 from peakage._report.peaks import convergence, spread
@@ -11,6 +10,7 @@ from peakage._report.render import write_page
 from peakage._report.sawtooth import sawtooth
 from peakage._report.thresholds import threshold_curve
 from peakage._runs.results import Run, RunResult
+from peakage._wording import duration
 
 
 def write_report(run: Run, directory: Path) -> None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from peakage._analysis.aoi import Seconds
-from peakage._diagnosis.wording import duration, percent
 from peakage._report.chart import COLOURS, MEASURED, PREDICTED, Axis, Chart, Mark, level, time_axis
 from peakage._statistics import mean_interval
+from peakage._wording import duration, percent
 
 _MOST_BINS = 60
 _POINTS = 60

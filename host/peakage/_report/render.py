@@ -6,10 +6,10 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from peakage._diagnosis.wording import duration, parameters, percent
 from peakage._files import write_whole
 from peakage._report.draw import svg
 from peakage._version import __version__
+from peakage._wording import duration, percent
 
 
 def write_page(path: Path, template: str, **values: object) -> None:
@@ -32,7 +32,6 @@ def _environment() -> Environment:
         signed=_signed,
         percent=_percent,
         thousands="{:,}".format,
-        parameters=parameters,
         command=shlex.join,
     )
     return environment

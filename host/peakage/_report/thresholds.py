@@ -1,17 +1,16 @@
 """The chart of predicted peak AoI against the threshold, with one run on it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from peakage._analysis.operations import NO_LIMIT
-from peakage._model.policy import Policy
+from peakage._policies.threshold import UNTIL_ACKNOWLEDGED
 from peakage._report.chart import MEASURED, MUTED, PREDICTED, Chart, Mark, level, time_axis
 from peakage._runs.results import Run
+from peakage._theory.policy import Policy
 from peakage._theory.prediction import peak_aoi_s
 from peakage._theory.replay import needs_replay, play, replayed_updates
-from peakage._theory.rule import age_limit_s, tuned
 
 _REACH = 5  # the chart spans this factor below and above the thresholds of interest
 _EXACT_POINTS = 60
@@ -34,7 +33,7 @@ def threshold_curve(run: Run) -> Chart:
     replayed = needs_replay(run.scenario)
     thresholds_s = np.geomspace(x.low, x.high, _REPLAYED_POINTS if replayed else _EXACT_POINTS)
     thresholds_s = np.union1d(thresholds_s, anchors_s)
-    policies = [_with_threshold(run.policy, each_s) for each_s in thresholds_s.tolist()]
+    policies = [run.policy.with_threshold(each_s) for each_s in thresholds_s.tolist()]
     curve_s = np.array([_predicted_s(run, policy) for policy in policies])
     curve_s[~np.isfinite(curve_s)] = np.nan
 
@@ -44,7 +43,7 @@ def threshold_curve(run: Run) -> Chart:
     low_s = np.fmin.reduce(curve_s, initial=min(own_figures_s))
     y = time_axis("Peak AoI", 0.93 * float(low_s), 1.05 * max(float(high_s), *own_figures_s))
     marks = [Mark("line", PREDICTED, "Predicted", thresholds_s, curve_s)]
-    baseline_s = _predicted_s(run, Policy("threshold", math.inf))
+    baseline_s = _predicted_s(run, UNTIL_ACKNOWLEDGED)
     if baseline_s < y.high and placed:
         marks.append(Mark("dashes", MUTED, "Send until acknowledged", *level(x, baseline_s)))
     if measured_s is not None and placed:
@@ -57,19 +56,11 @@ def threshold_curve(run: Run) -> Chart:
 
 
 def _own_threshold_s(run: Run) -> float:
-    if run.policy.kind != "adaptive":
-        return age_limit_s(run.policy, 0)
+    if not run.policy.learns:
+        return run.policy.age_limit_s(0)
     limits_us = run.operations.limit_us[-_LAST_DECISIONS:]
     limits_us = limits_us[(limits_us != NO_LIMIT) & (run.operations.age_us[-_LAST_DECISIONS:] >= 0)]
     return float(np.median(limits_us)) / 1e6 if len(limits_us) else math.inf
-
-
-def _with_threshold(policy: Policy, threshold_s: float) -> Policy:
-    if policy.kind == "optimal":
-        return replace(policy, ceiling_s=threshold_s + tuned(policy.penalty_s))
-    if policy.kind == "adaptive":
-        return Policy("threshold", threshold_s)
-    return replace(policy, threshold_s=threshold_s)
 
 
 def _predicted_s(run: Run, policy: Policy) -> float:
@@ -100,12 +91,8 @@ def _caption(run: Run, replayed: bool) -> str:
         "The curve is for the experiment as written, on a node with no delays. "
         "A low threshold throws fresh packets away; a high one spends recharges on old packets."
     )
-    if run.policy.kind == "adaptive":
-        caption += " The run is placed at the threshold that the node had learnt by its end."
-    elif run.policy.kind != "threshold":
-        caption += (
-            " Only the first attempt's threshold is shown; the policy is otherwise this run's."
-        )
+    if run.policy.chart_note:
+        caption += f" {run.policy.chart_note}"
     if replayed:
         caption += f" The curve is rough: it replays {_replayed_updates(run):,} updates."
     return caption

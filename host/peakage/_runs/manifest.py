@@ -3,13 +3,22 @@
 import json
 import platform
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+)
 
 from peakage._errors import InputError
-from peakage._model.policy import Policy
+from peakage._policies import PARAMETERS, POLICIES
+from peakage._theory.policy import Policy
 from peakage._version import __version__
 
 VERSION = 1
@@ -30,6 +39,16 @@ def _now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
+def _read_policy(stored: Any) -> Policy:
+    if isinstance(stored, Policy):
+        return stored
+    return TypeAdapter(POLICIES[stored["kind"]]).validate_python(stored)
+
+
+def _stored_policy(policy: Policy) -> dict[str, Any]:
+    return {"kind": policy.kind, **dict.fromkeys(PARAMETERS), **vars(policy)}
+
+
 class Manifest(BaseModel):
     model_config = ConfigDict(ser_json_inf_nan="strings")
 
@@ -45,7 +64,8 @@ class Manifest(BaseModel):
     seed: int = Field(ge=0)
     updates: int | None
     duration_s: float | None
-    policy: Policy  # as the node was given it
+    # As the node was given it.
+    policy: Annotated[Policy, PlainValidator(_read_policy), PlainSerializer(_stored_policy)]
     recordings: dict[str, str] = {}  # the SHA-256 of each, by its name in the experiment file
     settings: dict[str, str] = {}  # the SHA-256 of what each TOML file says, as sorted JSON
 

@@ -18,11 +18,11 @@ from peakage._analysis.operations import Operations, Outcome
 from peakage._config.experiment import Experiment
 from peakage._diagnosis.gap import Explanation, explain, observed_scenario
 from peakage._harness.eventlog import Log
-from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory
 from peakage._runs.manifest import Manifest
-from peakage._theory.prediction import PolicySummary, Predicted, describe, prediction
+from peakage._theory.policy import Policy, PolicySummary
+from peakage._theory.prediction import Predicted, prediction
 
 
 class Counts(TypedDict):
@@ -104,7 +104,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     result = RunResult(
         measured=summary,
         predicted=predicted,
-        policy=describe(manifest.policy),
+        policy=manifest.policy.summary(),
         timing_overhead_s=measurement.timing_overhead_s,
         verdict=verdict(measurement, predicted["peak_aoi_s"]),
         why_inconclusive=why_inconclusive(measurement),

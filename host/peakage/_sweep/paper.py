@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._config.experiment import Experiment, load_experiment
-from peakage._model.policy import PolicyKind
 from peakage._report.chart import COLOURS, MUTED, Axis, Chart, LineKind, Mark, PointKind, extent
 from peakage._report.draw import png
 from peakage._sweep.plot import measured_marks, predicted_s
@@ -31,7 +30,7 @@ _COLOURS = {
 
 
 class Curve(NamedTuple):
-    kind: PolicyKind
+    kind: str
     feedback: bool
 
 

@@ -8,7 +8,8 @@ from peakage._config.board import Board
 from peakage._harness import runtimes
 from peakage._harness.plan import Plan
 from peakage._sweep.workers import reason
-from peakage._theory.prediction import PolicySummary, Predicted, describe, prediction, tune
+from peakage._theory.policy import PolicySummary
+from peakage._theory.prediction import Predicted, prediction, tune
 from peakage._version import __version__
 
 
@@ -39,7 +40,7 @@ def evaluate(job: Job) -> Outcome:
     scenario, updates = job.plan.scenario, job.plan.updates
     try:
         plan = replace(job.plan, policy=tune(scenario, job.plan.policy, updates))
-        outcome["policy"] = describe(plan.policy)
+        outcome["policy"] = plan.policy.summary()
         outcome["predicted"] = prediction(scenario, plan.policy, updates)
         if updates:
             parts = runtimes.hardware(job.board, plan.seed, scenario.recharge.mean_s)

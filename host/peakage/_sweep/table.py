@@ -4,14 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from peakage._policies import PARAMETERS
 from peakage._report.csvtext import Cell
 from peakage._sweep.point import Outcome
 
-_PARAMETERS = ("threshold_s", "attempts", "probability", "ceiling_s", "penalty_s", "growth")
-
 COLUMNS = (
     "policy",
-    *_PARAMETERS,
+    *PARAMETERS,
     "method",
     "predicted_peak_aoi_s",
     "predicted_margin_s",
@@ -34,7 +33,7 @@ def cells(outcome: Outcome) -> list[Cell]:
     measured: Mapping[str, Any] = outcome.get("measured", {})
     return [
         policy.get("kind"),
-        *(math.inf if policy.get(key, 0) is None else policy.get(key) for key in _PARAMETERS),
+        *(math.inf if policy.get(key, 0) is None else policy.get(key) for key in PARAMETERS),
         predicted.get("method"),
         predicted.get("peak_aoi_s"),
         predicted.get("margin_s"),

@@ -8,20 +8,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from peakage._model.distributions import Discrete, Distribution, Gamma
+from peakage._model.distributions import Discrete, Distribution, Floats, Gamma
 from peakage._theory.convolution import Convolution
-from peakage._theory.moments import (
-    Canonical,
-    Floats,
-    Moments,
-    below,
-    canonical,
-    gamma_below,
-    shortest_s,
-)
-from peakage._theory.rule import JUST_UNDER
+from peakage._theory.moments import Canonical, Moments, below, canonical, gamma_below, shortest_s
 
-_FEW_VALUES = 64  # a discrete time with no more is averaged over value by value, with no grid
+# A packet is sent while `age < limit`. Sums of floats miss a tie by a rounding error either way,
+# so ages are compared with the limit times this.
+JUST_UNDER = 1 - 1e-12
+
+_FEW_VALUES = 64  # up to this many discrete values are summed one by one, with no grid
 _MOST_LISTED_SUMS = 512
 _NOTHING = Discrete([0.0])
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from peakage._model.distributions import Discrete
-from peakage._theory.moments import Canonical, Floats, Moments, below, shortest_s
+from peakage._model.distributions import Discrete, Floats
+from peakage._theory.moments import Canonical, Moments, below, shortest_s
 
 _CELLS = 1 << 13
 _MOST_LATTICE_CELLS = 1 << 15

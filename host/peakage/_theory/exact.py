@@ -10,15 +10,16 @@ policy would go as far as attempt k and m_k the part of the mean age that lies i
 """
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from peakage._model.distributions import Constant, Distribution
-from peakage._model.policy import Policy
+from peakage._model.distributions import Constant, Distribution, Exponential, Floats
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
 from peakage._theory.ages import Ages
-from peakage._theory.moments import Floats
-from peakage._theory.rule import tuned
 
 _TERMS_AT_ONCE = 1 << 16
 
@@ -52,7 +53,8 @@ class Renewal:
         self.silence = erasure + (1 - erasure) * ack_loss
         self.sensing_cost_s = sensing.mean_s + recharge.mean_s
         self.attempt_cost_s = airtime_s + recharge.mean_s
-        # A convolution is dearer for each term of the sums, and less precise to begin with.
+        self.arrival_cost_s = self.attempt_cost_s / (1 - erasure)  # of attempts, until one arrives
+        # A convolution is slower for each term of the sums, and less precise to begin with.
         self._negligible = 1e-13 if self.ages.closed_form else 1e-8
         self._dense_terms = 50_000 if self.ages.closed_form else 1_000
 
@@ -61,25 +63,15 @@ class Renewal:
         with np.errstate(divide="ignore", over="ignore"):
             return (cycle_s + packet.age_s) / packet.delivered
 
-    def packet(self, policy: Policy) -> Packet:
-        if policy.kind == "optimal":
-            ceiling_s = np.array([tuned(policy.ceiling_s)])
-            return self.limited(ceiling_s, tuned(policy.penalty_s), tuned(policy.growth))
-        threshold_s = np.array([tuned(policy.threshold_s)], dtype=np.float64)
-        if policy.kind == "window":
-            return self.admitted(threshold_s, self.window(np.array([tuned(policy.attempts)])))
-        if policy.kind == "probabilistic":
-            return self.admitted(threshold_s, self.coin(np.array([tuned(policy.probability)])))
-        if math.isinf(threshold_s[0]):
-            return self.admitted(threshold_s, self.coin(np.ones(1)))
-        return self.limited(threshold_s)
-
-    def limited(self, ceilings_s: Floats, penalty_s: float = 0.0, growth: float = 1.0) -> Packet:
-        """Attempt k is made below the age `ceiling - penalty * growth**k`."""
+    def limited(
+        self, ceilings_s: Floats | float, penalties_s: Callable[[Floats], Floats] = np.zeros_like
+    ) -> Packet:
+        """Attempt k is made below the age `ceiling - penalties_s(k)`. Penalties must not fall."""
+        ceilings_s = _array(ceilings_s)
 
         def limits_s(k: Floats, ceilings_s: Floats) -> Floats:
             with np.errstate(over="ignore"):
-                return np.maximum(ceilings_s - (penalty_s * growth**k)[:, np.newaxis], 0.0)
+                return np.maximum(ceilings_s - penalties_s(k)[:, np.newaxis], 0.0)
 
         highest_s = ceilings_s.max(keepdims=True)
         probes = self._probes(float(highest_s[0]))
@@ -98,21 +90,24 @@ class Renewal:
             sums[2] += np.sum(arriving[part] * (m + self.airtime_s * q), axis=0)
         return Packet(*sums)
 
-    def admitted(self, thresholds_s: Floats, retries: Packet) -> Packet:
+    def admitted(self, thresholds_s: Floats | float, retries: Packet) -> Packet:
         """Only the first attempt looks at the age; `retries` is what follows at an age of 0."""
-        q, m = self.ages.first_below(thresholds_s)
+        q, m = self.ages.first_below(_array(thresholds_s))
         attempts = np.where(q > 0, retries.attempts, 0.0) * q
         return Packet(attempts, retries.delivered * q, retries.age_s * q + retries.delivered * m)
 
-    def window(self, attempts: Floats) -> Packet:
-        p, r = self.erasure, self.silence
+    def window(self, attempts: Floats | float) -> Packet:
+        """A packet of age 0 that gets this many attempts at most."""
+        p, r, attempts = self.erasure, self.silence, _array(attempts)
         delivered = 1 - p**attempts
         erased_first = p * delivered / (1 - p) - attempts * p**attempts
         made = attempts if r == 1 else (1 - r**attempts) / (1 - r)
         age_s = delivered * self.airtime_s + erased_first * self.attempt_cost_s
         return Packet(made, delivered, age_s)
 
-    def coin(self, probability: Floats) -> Packet:
+    def coin(self, probability: Floats | float) -> Packet:
+        """A packet of age 0 that gets each further attempt with this probability."""
+        probability = _array(probability)
         again = probability * self.erasure
         delivered = probability * (1 - self.erasure) / (1 - again)
         with np.errstate(divide="ignore"):
@@ -140,3 +135,23 @@ class Renewal:
         sparse = np.geomspace(dense, last, int(dense * math.log(last / dense)) + 2)
         k = np.concatenate((np.arange(dense), np.unique(np.round(sparse))), dtype=np.float64)
         return k, np.gradient(k)
+
+
+_cached = lru_cache(maxsize=4)(Renewal)  # a curve or a comparison builds each convolution once
+
+
+def renewal(scenario: Scenario) -> Renewal:
+    """The scenario as the formula sees it: a recording counts for its mean alone."""
+    given = scenario.recharge
+    return _cached(
+        recharge=Exponential(given.mean_s) if isinstance(given, Harvest | RechargeList) else given,
+        sensing=scenario.sensing,
+        airtime_s=scenario.airtime_s,
+        erasure=scenario.erasure.rate,
+        ack_loss=scenario.ack_loss,
+        clockless=scenario.clockless,
+    )
+
+
+def _array(values: Floats | float) -> Floats:
+    return np.array(values, dtype=np.float64, ndmin=1)

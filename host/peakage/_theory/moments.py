@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv, ndtr
 
 from peakage._model.distributions import (
@@ -12,12 +11,12 @@ from peakage._model.distributions import (
     Discrete,
     Distribution,
     Exponential,
+    Floats,
     Gamma,
     Lognormal,
     Uniform,
 )
 
-Floats = NDArray[np.float64]
 Moments = tuple[Floats, Floats]  # P(X < limit) and E[X; X < limit]
 Canonical = Discrete | Uniform | Gamma | Lognormal
 

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from peakage._errors import InputError
-from peakage._model.distributions import Distribution
+from peakage._model.distributions import Distribution, Floats
 from peakage._model.losses import IndependentLosses
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
-from peakage._theory.moments import Floats
-from peakage._theory.rule import JUST_UNDER, age_limit_s, send_probability
+from peakage._theory.ages import JUST_UNDER
+from peakage._theory.policy import Policy
 
 LEAST_DELIVERIES = 100  # with fewer, a normal interval means little
 MOST_DELIVERIES = 10**10
@@ -38,7 +37,7 @@ class _Batch(NamedTuple):
 
 
 def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> Simulated:
-    """Estimate peak AoI from this many fresh deliveries by a tuned policy that does deliver."""
+    """Estimate peak AoI from this many fresh deliveries. `policy` is tuned, and delivers."""
     recharge = scenario.recharge
     if isinstance(recharge, Harvest | RechargeList) or not isinstance(
         scenario.erasure, IndependentLosses
@@ -47,7 +46,7 @@ def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> 
             "--simulate checks the exact formula, which needs independent recharges and erasures; "
             "this experiment is predicted by replay, which is a simulation already"
         )
-    rng = np.random.default_rng(seed)
+    policy, rng = policy.settled(scenario), np.random.default_rng(seed)
     total_s = squares_s2 = delivered_s = 0.0
     made, size = 0, LEAST_DELIVERIES
     while made < deliveries:
@@ -76,7 +75,8 @@ def _play(
     scenario: Scenario, recharge: Distribution, policy: Policy, rng: np.random.Generator, size: int
 ) -> _Batch:
     """Follow each packet from the start of its sensing to the start of the next one's."""
-    erasure, airtime_s, chance = scenario.erasure.rate, scenario.airtime_s, send_probability(policy)
+    erasure, airtime_s = scenario.erasure.rate, scenario.airtime_s
+    chance = policy.send_probability()
     silence = erasure + (1 - erasure) * scenario.ack_loss
     sensed_s = scenario.sensing.sample(rng, size)
     age_s = sensed_s + recharge.sample(rng, size)
@@ -88,19 +88,19 @@ def _play(
             believed_s = sensed_s[held] + attempt * airtime_s + (attempt + 1) * recharge.mean_s
         else:
             believed_s = age_s
-        sends = believed_s < age_limit_s(policy, attempt) * JUST_UNDER
+        sends = believed_s < policy.age_limit_s(attempt) * JUST_UNDER
         if chance < 1:
             sends &= rng.random(len(held)) < chance
         sending = np.flatnonzero(sends)
         if not sending.size:
             break
         held, age_s = held[sending], age_s[sending] + airtime_s
-        luck = rng.random(len(held))  # erased below `erasure`, unacknowledged below `silence`
-        fresh = np.flatnonzero((luck >= erasure) & ~delivered[held])
+        draw = rng.random(len(held))  # erased below `erasure`, unacknowledged below `silence`
+        fresh = np.flatnonzero((draw >= erasure) & ~delivered[held])
         delivery_age_s[held[fresh]] = age_s[fresh]
         delivered[held[fresh]] = True
         age_s += recharge.sample(rng, len(held))
         life_s[held] = age_s
-        unanswered = np.flatnonzero(luck < silence)
+        unanswered = np.flatnonzero(draw < silence)
         held, age_s = held[unanswered], age_s[unanswered]
     return _Batch(life_s + delivery_age_s, delivered)

@@ -12,21 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peakage._model.distributions import Constant, Discrete, Distribution
+from peakage._model.distributions import Constant, Discrete, Distribution, Floats
 from peakage._model.losses import IndependentLosses, RecordedLosses
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
-from peakage._theory.learner import Learner
-from peakage._theory.moments import Floats
-from peakage._theory.rule import JUST_UNDER, age_limit_s, send_probability
+from peakage._statistics import variance_of_mean
+from peakage._theory.ages import JUST_UNDER
+from peakage._theory.policy import Learner, Policy
 
 DEFAULT_UPDATES = 20_000
-PATIENCE = 500_000  # operations without a delivery, after which none is expected
+_STALL_OPERATIONS = 500_000  # operations without a delivery, after which none is expected
 
 _BLOCK = 1024
 _STANDARD_ERROR = 0.002  # of the prediction, as a share of it
-_ROUGH = 0.005  # a standard error that the user is told of
+_ROUGH = 0.005  # above this standard error, the margin is reported
 _LEAST_PEAKS = 40_000
 _ENOUGH_REPEATS = 8  # to judge the error from their spread
 _MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
@@ -45,7 +44,7 @@ class Position(NamedTuple):
 
 class Replayed(NamedTuple):
     peak_aoi_s: float
-    margin_s: float | None = None  # at 95%, where the operations ran out with the figure rough
+    margin_s: float | None = None  # at 95%; only if the replay hit its limit while still imprecise
 
 
 @dataclass
@@ -97,7 +96,7 @@ def replay(scenario: Scenario, policy: Policy, updates: int | None) -> Replayed:
         if not _involves_chance(scenario, policy):
             break
         if few := len(means_s) < _ENOUGH_REPEATS:
-            variances.append(_variance_of_mean(peaks_s))
+            variances.append(variance_of_mean(peaks_s, 20))
         operations += played.operations
         if len(means_s) * updates < _LEAST_PEAKS and operations <= _MOST_OPERATIONS:
             continue
@@ -127,11 +126,11 @@ def play(
     sensing_s = _times_s(scenario.sensing, (*seed, 1)).__next__
     erased = _erasures(scenario, (*seed, 2), transmissions).__next__
     ack_lost = _tosses(scenario.ack_loss, (*seed, 3)).__next__
-    coinless = send_probability(policy) == 1
-    heads = _tosses(send_probability(policy), (*seed, 4)).__next__
+    coinless = policy.send_probability() == 1
+    heads = _tosses(policy.send_probability(), (*seed, 4)).__next__
     airtime_s, clockless, usual_s = scenario.airtime_s, scenario.clockless, scenario.recharge.mean_s
 
-    learner = Learner(airtime_s) if policy.kind == "adaptive" else None
+    learner = policy.learner(airtime_s)
     played = Playback(learner=learner)
     note_age, note_position = played.ages_s.append, played.positions.append
     limits_s: list[float] = []
@@ -141,19 +140,19 @@ def play(
     age_s = believed_s = 0.0
     attempts = 0
     fall_s = rise_s = math.inf
-    give_up = operations + PATIENCE
+    give_up = operations + _STALL_OPERATIONS
     while operations < give_up:
         waited_s = recharge_s(now_s)
         now_s += waited_s
         if now_s >= until_s:
             break
         operations += 1
-        felt_s = usual_s if clockless else waited_s
+        counted_s = usual_s if clockless else waited_s  # the recharge as the node times it
         if held:
             age_s += waited_s
-            believed_s += felt_s
+            believed_s += counted_s
             if attempts == limits_known and not learner:
-                limits_s.append(age_limit_s(policy, attempts) * JUST_UNDER)
+                limits_s.append(policy.age_limit_s(attempts) * JUST_UNDER)
                 limits_known += 1
             margin_s = (learner.limit_s if learner else limits_s[attempts]) - believed_s
             if margin_s <= 0:
@@ -168,7 +167,7 @@ def play(
             held = fresh = True
             attempts = 0
             if learner:
-                learner.operated(felt_s, age_s, 0)
+                learner.operated(counted_s, age_s, 0)
             continue
         now_s += airtime_s
         age_s += airtime_s
@@ -176,7 +175,7 @@ def play(
         transmissions += 1
         attempts += 1
         if learner:
-            learner.operated(felt_s, airtime_s, 1)
+            learner.operated(counted_s, airtime_s, 1)
         if erased():
             continue
         held = ack_lost() > 0
@@ -187,7 +186,7 @@ def play(
             delivered += 1
             note_age(age_s)
             note_position((now_s, operations, transmissions))
-            give_up = operations + PATIENCE
+            give_up = operations + _STALL_OPERATIONS
             if delivered >= deliveries or operations > last_operation:
                 break
     played.stalled = operations >= give_up
@@ -227,7 +226,7 @@ def _recharges(scenario: Scenario, seed: _Seed, played: int) -> Callable[[float]
         times_s = _looped(np.asarray(recharge.times_s), played)
     else:
         times_s = _times_s(recharge, seed)
-    return partial(next, times_s)  # the start goes in as a default that is never needed
+    return partial(next, times_s)  # `next` takes the caller's start time as a default, unused
 
 
 def _erasures(scenario: Scenario, seed: _Seed, played: int) -> Iterator[float]:
@@ -245,16 +244,9 @@ def _involves_chance(scenario: Scenario, policy: Policy) -> bool:
         and _is_fixed(scenario.sensing)
         and (isinstance(erasure, RecordedLosses) or erasure.rate == 0)
         and scenario.ack_loss in (0, 1)
-        and send_probability(policy) == 1
+        and policy.send_probability() == 1
     )
 
 
 def _is_fixed(times: Distribution) -> bool:
     return isinstance(times, Constant) or (isinstance(times, Discrete) and len(times.values_s) == 1)
-
-
-def _variance_of_mean(peaks_s: Floats) -> float:
-    """By batch means, since neighbouring peaks are correlated."""
-    if len(peaks_s) < 20:
-        return math.inf
-    return float(np.var([batch.mean() for batch in np.array_split(peaks_s, 20)], ddof=1)) / 20

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peakage._theory.moments import Floats
+from peakage._model.distributions import Floats
 
 Objective = Callable[[Floats], Floats]
 
-SAME = 1e-9  # values closer than this share of themselves are level
+SAME = 1e-9  # values closer than this share of themselves count as equal
 _VALLEYS = 3
 
 

@@ -9,8 +9,9 @@ import pytest
 
 from peakage._model.distributions import Constant, Exponential
 from peakage._model.losses import GilbertElliott, IndependentLosses
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
+from peakage._policies import from_summary
+from peakage._policies.threshold import Threshold
 from support import rig
 from support.explained import explained, mean_peak_s, really, sizes_s
 
@@ -97,7 +98,7 @@ def test_periodic_recharges():
 
 def test_a_node_that_ignores_its_threshold():
     plan = default_plan(updates=4000)
-    operations = really(plan, Policy("threshold", math.inf))
+    operations = really(plan, Threshold(math.inf))
     explanation = explained(plan, operations)
     expected_s = pytest.approx(effect_s(plan, operations), rel=0.15)
     assert sizes_s(explanation) == {"policy_not_followed": expected_s}
@@ -108,7 +109,7 @@ def test_a_node_that_ignores_its_threshold():
 
 def test_a_node_with_another_threshold_gives_it_away():
     plan = default_plan()
-    (cause,) = explained(plan, really(plan, Policy("threshold", 0.06)))["causes"]
+    (cause,) = explained(plan, really(plan, Threshold(0.06)))["causes"]
     assert cause["name"] == "policy_not_followed"
     assert float(cause["text"].split()[-2]) == pytest.approx(60, abs=0.2)
 
@@ -122,7 +123,7 @@ def test_a_biased_coin():
 
 def test_a_node_that_takes_its_packets_for_younger_than_they_are():
     plan = rig.plan_for({**STEADY, "policy.threshold": "40 ms"})
-    operations = really(plan, Policy("threshold", 0.08))
+    operations = really(plan, Threshold(0.08))
     explanation = explained(plan, replace(operations, age_us=operations.age_us // 2))
     assert list(sizes_s(explanation)) == ["age_error"]
     assert explanation["audit"]["against_policy"] == 0 < explanation["audit"]["misjudged_age"]
@@ -157,7 +158,7 @@ def test_the_recommendation_is_for_the_conditions_met_and_gains_what_it_says():
     slow = Exponential(0.2)
     operations = really(plan, recharge=slow)
     advice = explained(plan, operations)["recommended"]
-    advised = really(plan, Policy("threshold", advice["policy"]["threshold_s"]), recharge=slow)
+    advised = really(plan, Threshold(advice["policy"]["threshold_s"]), recharge=slow)
     assert advice["gain_s"] > 0.1
     assert mean_peak_s(advised) == pytest.approx(advice["peak_aoi_s"], rel=0.03)
     assert mean_peak_s(operations) - mean_peak_s(advised) == pytest.approx(advice["gain_s"], 0.15)
@@ -209,6 +210,6 @@ def test_advice_to_a_node_without_a_clock_allows_for_boots_that_it_cannot_see():
     plan = rig.plan_for({**STEADY, **one_attempt, "node.idle": "off"}, updates=120)
     operations = rig.operations(plan, boot_us=300_000)
     advice = explained(plan, operations)["recommended"]
-    advised = rig.operations(replace(plan, policy=Policy(**advice["policy"])), boot_us=300_000)
+    advised = rig.operations(replace(plan, policy=from_summary(advice["policy"])), boot_us=300_000)
     assert mean_peak_s(advised) == pytest.approx(advice["peak_aoi_s"], rel=0.1)
     assert mean_peak_s(advised) < 0.9 * mean_peak_s(operations)

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from peakage._model.policy import Policy
+from peakage._policies.threshold import Threshold
 from support import rig
 from support.explained import explained, mean_peak_s, really
 
@@ -49,9 +49,9 @@ def test_the_poisson_model_is_called_too_hopeful_with_the_reason(explanation):
 
 
 def test_the_recommended_threshold_beats_sending_until_acknowledged_as_predicted(plan, explanation):
-    operations = really(plan, Policy("threshold", math.inf))
+    operations = really(plan, Threshold(math.inf))
     advice = explanation["recommended"]
-    advised = really(plan, Policy("threshold", advice["policy"]["threshold_s"]))
+    advised = really(plan, Threshold(advice["policy"]["threshold_s"]))
     gain_s = mean_peak_s(operations) - mean_peak_s(advised)
     assert gain_s > 0.2
     assert gain_s == pytest.approx(advice["gain_over_baseline_s"], rel=0.05)

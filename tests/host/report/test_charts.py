@@ -9,7 +9,7 @@ import pytest
 
 from peakage._analysis.operations import Outcome
 from peakage._model.losses import GilbertElliott
-from peakage._model.policy import Policy
+from peakage._policies.threshold import Threshold
 from peakage._report.chart import Axis, Chart, Mark
 from peakage._report.draw import svg
 from peakage._report.peaks import convergence, spread
@@ -73,7 +73,7 @@ def test_a_replayed_curve_follows_the_exact_one(plain):
 
 
 def test_a_run_with_no_threshold_is_a_level_line(plain):
-    drawn = marks(threshold_curve(replace(plain, policy=Policy("threshold", math.inf))))
+    drawn = marks(threshold_curve(replace(plain, policy=Threshold(math.inf))))
     assert drawn["This run: no threshold"].y == [plain.result["measured"]["peak_aoi_s"]] * 2
 
 

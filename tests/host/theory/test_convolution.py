@@ -11,8 +11,9 @@ from scipy import fft, integrate, stats
 
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
-from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
+from peakage._policies.optimal import Optimal
+from peakage._policies.threshold import Threshold
 from peakage._theory.prediction import peak_aoi_s
 
 AIRTIME_S, ERASURE, ACK_LOSS = 1.0, 0.6, 0.5
@@ -89,8 +90,8 @@ def test_every_pair_of_kinds_against_one_fine_grid(recharge, sensing):
             sent = ages_s < limit_s
             terms.append((masses[sent].sum(), (masses * ages_s)[sent].sum()))
     for policy, terms in (
-        (Policy("optimal", ceiling_s=5.50005, penalty_s=0.5, growth=1.5), falling),
-        (Policy("threshold", limits_s[0]), level),
+        (Optimal(ceiling_s=5.50005, penalty_s=0.5, growth=1.5), falling),
+        (Threshold(limits_s[0]), level),
     ):
         expected_s = from_terms(recharge, sensing, terms)
         assert peak_aoi_s(scenario(recharge, sensing), policy) == pytest.approx(
@@ -115,7 +116,7 @@ def test_far_apart_scales_and_long_tails_against_quadrature(recharge, sensing):
         return integrate.simpson(q, x=quantiles), integrate.simpson(m, x=quantiles)
 
     expected_s = from_terms(recharge, sensing, [term(k) for k in range(5)])
-    found_s = peak_aoi_s(scenario(recharge, sensing), Policy("threshold", threshold_s))
+    found_s = peak_aoi_s(scenario(recharge, sensing), Threshold(threshold_s))
     assert found_s == pytest.approx(expected_s, rel=1e-4)
 
 
@@ -137,13 +138,13 @@ def test_ties_in_discrete_times_against_whole_microseconds(recharges_us, sensing
         ages = {age_us: share for age_us, share in older.items() if age_us < threshold_us}
         terms.append((sum(ages.values()), sum(us / 1e6 * share for us, share in ages.items())))
     recharge, sensing = (Discrete(np.array(us) / 1e6) for us in (recharges_us, sensings_us))
-    found_s = peak_aoi_s(scenario(recharge, sensing, 0.02), Policy("threshold", threshold_us / 1e6))
+    found_s = peak_aoi_s(scenario(recharge, sensing, 0.02), Threshold(threshold_us / 1e6))
     assert found_s == pytest.approx(from_terms(recharge, sensing, terms, 0.02), rel=1e-7)
 
 
 def test_a_million_samples_stand_for_their_distribution():
     quantiles = (np.arange(1_000_000) + 0.5) / 1_000_000
     recharges, sensings = Discrete(stats.expon.ppf(quantiles)), Discrete(1 + 8 * quantiles)
-    expected_s = peak_aoi_s(scenario(Exponential(1), Uniform(1, 9)), Policy("threshold"))
-    found_s = peak_aoi_s(scenario(recharges, sensings), Policy("threshold"))
+    expected_s = peak_aoi_s(scenario(Exponential(1), Uniform(1, 9)), Threshold())
+    found_s = peak_aoi_s(scenario(recharges, sensings), Threshold())
     assert found_s == pytest.approx(expected_s, rel=1e-5)

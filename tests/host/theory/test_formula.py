@@ -13,9 +13,14 @@ from hypothesis import strategies as st
 from peakage import InputError
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
-from peakage._model.policy import Policy
 from peakage._model.scenario import Scenario
-from peakage._theory.prediction import describe, peak_aoi_s, prediction, tune
+from peakage._policies import POLICIES
+from peakage._policies.adaptive import Adaptive
+from peakage._policies.optimal import Optimal
+from peakage._policies.probabilistic import Probabilistic
+from peakage._policies.threshold import Threshold
+from peakage._policies.window import Window
+from peakage._theory.prediction import peak_aoi_s, prediction, tune
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 
@@ -24,11 +29,11 @@ KINDS = ["threshold", "window", "probabilistic", "optimal"]
 with Path(__file__).with_name("peak_aoi.csv").open() as file:
     REFERENCE = [{key: float(cell) for key, cell in row.items()} for row in csv.DictReader(file)]
 COLUMNS = {
-    "fixed_threshold": Policy("threshold", 12),
-    "fixed_window": Policy("window", 12, attempts=3),
-    "fixed_probabilistic": Policy("probabilistic", 12, probability=0.7),
-    **{f"best_{kind}": Policy(kind) for kind in KINDS},
-    "best_clockless": Policy("optimal"),
+    "fixed_threshold": Threshold(12),
+    "fixed_window": Window(12, attempts=3),
+    "fixed_probabilistic": Probabilistic(12, probability=0.7),
+    **{f"best_{kind}": POLICIES[kind]() for kind in KINDS},
+    "best_clockless": Optimal(),
 }
 
 
@@ -80,7 +85,7 @@ def test_papers_closed_forms_for_window(rate, p, theta, threshold, b):
         1: gap + first_age + b + (b - 1) / rate,
     }
     for ack_loss, value in expected.items():
-        found = peak_aoi_s(paper(rate, p, ack_loss, theta), Policy("window", threshold, b))
+        found = peak_aoi_s(paper(rate, p, ack_loss, theta), Window(threshold, b))
         assert found == pytest.approx(value, rel=0, abs=1e-9)
 
 
@@ -96,7 +101,7 @@ def test_papers_closed_forms_for_probabilistic(rate, p, theta, threshold, chance
         1 / rate + packets * (5 + 1 / rate + sending) + first_age + (1 + again / rate) / (1 - again)
     )
     expected = {0: with_feedback, 1: with_feedback + (1 + 1 / rate) * chance / (1 - chance)}
-    policy = Policy("probabilistic", threshold, probability=chance)
+    policy = Probabilistic(threshold, probability=chance)
     for ack_loss, value in expected.items():
         found = peak_aoi_s(paper(rate, p, ack_loss, theta), policy)
         assert found == pytest.approx(value, rel=0, abs=1e-9)
@@ -106,12 +111,12 @@ def test_papers_closed_forms_for_probabilistic(rate, p, theta, threshold, chance
 @pytest.mark.parametrize("p", [0, 0.2, 0.99])
 def test_theorem_1_ties_the_best_threshold_to_its_peak_aoi(rate, p):
     scenario = paper(rate, p)
-    best = tune(scenario, Policy("threshold"))
+    best = tune(scenario, Threshold())
     least_s = peak_aoi_s(scenario, best)
     theorem_s = 1 / (1 - p) + best.threshold_s + 1 + 1 / ((1 - p) * rate)
     assert least_s == pytest.approx(theorem_s, rel=1e-9)
     for factor in (0.5, 0.9, 1.1, 2):
-        other = Policy("threshold", best.threshold_s * factor)
+        other = Threshold(best.threshold_s * factor)
         assert peak_aoi_s(scenario, other) >= least_s * (1 - 1e-12)
 
 
@@ -119,9 +124,9 @@ def test_theorem_1_ties_the_best_threshold_to_its_peak_aoi(rate, p):
 @pytest.mark.parametrize(("p", "ack_loss"), [(0, 1), (0.6, 0.5), (0.9, 1), (0.99, 1)])
 def test_tuned_threshold_is_the_lowest_of_all_valleys(rate, p, ack_loss):
     scenario = paper(rate, p, ack_loss, theta=1.5)
-    best = tune(scenario, Policy("threshold"))
+    best = tune(scenario, Threshold())
     scan = np.geomspace(0.2, 3, 150) * best.threshold_s
-    scanned_s = min(peak_aoi_s(scenario, Policy("threshold", threshold)) for threshold in scan)
+    scanned_s = min(peak_aoi_s(scenario, Threshold(threshold)) for threshold in scan)
     assert peak_aoi_s(scenario, best) <= scanned_s * (1 + 1e-7)
 
 
@@ -159,25 +164,27 @@ ANY_TIMES = st.builds(
 @settings(max_examples=60)
 @given(PAPER_LIKE, st.floats(1, 100), st.integers(1, 9), st.floats(0.05, 1))
 def test_no_policy_beats_optimal(scenario, threshold, attempts, probability):
-    least_s = peak_aoi_s(scenario, Policy("optimal"))
+    least_s = peak_aoi_s(scenario, Optimal())
+    given = {"threshold_s": threshold, "attempts": attempts, "probability": probability}
     for kind in KINDS[:3]:
-        for rival in (Policy(kind), Policy(kind, threshold, attempts, probability)):
+        fixed = POLICIES[kind](**{name: given[name] for name in POLICIES[kind].keys})
+        for rival in (POLICIES[kind](), fixed):
             assert peak_aoi_s(scenario, rival) >= least_s * (1 - 1e-8)
 
 
 @settings(max_examples=15)
 @given(ANY_TIMES)
 def test_no_policy_beats_optimal_whatever_the_distributions(scenario):
-    least_s = peak_aoi_s(scenario, Policy("optimal"))
+    least_s = peak_aoi_s(scenario, Optimal())
     for kind in KINDS[:3]:
-        assert peak_aoi_s(scenario, Policy(kind)) >= least_s * (1 - 1e-5)
+        assert peak_aoi_s(scenario, POLICIES[kind]()) >= least_s * (1 - 1e-5)
 
 
 @settings(max_examples=60)
 @given(PAPER_LIKE, st.floats(0, 1))
 def test_better_feedback_never_hurts_optimal(scenario, share):
     better = replace(scenario, ack_loss=scenario.ack_loss * share)
-    optimal = Policy("optimal")
+    optimal = Optimal()
     assert peak_aoi_s(better, optimal) <= peak_aoi_s(scenario, optimal) * (1 + 1e-8)
 
 
@@ -189,9 +196,9 @@ def test_better_feedback_never_hurts_optimal(scenario, share):
     st.sampled_from(KINDS),
 )
 def test_scaling_all_times_scales_the_result(setting, unit_s, clockless, kind):
-    scaled_s = peak_aoi_s(paper(*setting, unit_s, clockless), Policy(kind))
+    scaled_s = peak_aoi_s(paper(*setting, unit_s, clockless), POLICIES[kind]())
     assert scaled_s == pytest.approx(
-        unit_s * peak_aoi_s(paper(*setting, 1.0, clockless), Policy(kind)), rel=1e-7
+        unit_s * peak_aoi_s(paper(*setting, 1.0, clockless), POLICIES[kind]()), rel=1e-7
     )
 
 
@@ -200,27 +207,27 @@ def test_scaling_all_times_scales_the_result(setting, unit_s, clockless, kind):
 def test_send_until_acknowledged(threshold_s, p):
     # A sensing, and attempts until one arrives; then the same again, but for the first recharge.
     cycle_s = 6 + 2 / (1 - p)
-    found_s = peak_aoi_s(paper(erasure=p), Policy("threshold", threshold_s))
+    found_s = peak_aoi_s(paper(erasure=p), Threshold(threshold_s))
     assert found_s == pytest.approx(2 * cycle_s - 1, rel=1e-9)
 
 
 def test_a_packet_sent_a_hundred_thousand_times_is_counted_right():
     scenario = paper(erasure=0, ack_loss=1)
     # Each packet is kept until the threshold is passed, and was 7 s old at its delivery.
-    assert peak_aoi_s(scenario, Policy("threshold", 2e5)) == pytest.approx(2e5 + 8.2, rel=2e-5)
+    assert peak_aoi_s(scenario, Threshold(2e5)) == pytest.approx(2e5 + 8.2, rel=2e-5)
 
 
 def test_an_age_equal_to_the_threshold_is_not_sent():
-    one_attempt_s = peak_aoi_s(periodic(), Policy("window", math.inf, attempts=1))
-    assert peak_aoi_s(periodic(), Policy("threshold", 0.06)) == math.inf
-    assert peak_aoi_s(periodic(), Policy("threshold", 0.060001)) == pytest.approx(one_attempt_s)
-    assert peak_aoi_s(periodic(), Policy("threshold", 0.1)) == pytest.approx(one_attempt_s)
-    assert peak_aoi_s(periodic(), Policy("threshold", 0.100001)) < 0.99 * one_attempt_s
+    one_attempt_s = peak_aoi_s(periodic(), Window(math.inf, attempts=1))
+    assert peak_aoi_s(periodic(), Threshold(0.06)) == math.inf
+    assert peak_aoi_s(periodic(), Threshold(0.060001)) == pytest.approx(one_attempt_s)
+    assert peak_aoi_s(periodic(), Threshold(0.1)) == pytest.approx(one_attempt_s)
+    assert peak_aoi_s(periodic(), Threshold(0.100001)) < 0.99 * one_attempt_s
 
 
 @pytest.mark.parametrize("ack_loss", [0, 0.5, 1])
 def test_a_tuned_threshold_lies_midway_between_two_ages(ack_loss):
-    threshold_s = tune(periodic(ack_loss=ack_loss), Policy("threshold")).threshold_s
+    threshold_s = tune(periodic(ack_loss=ack_loss), Threshold()).threshold_s
     assert (threshold_s - 0.06) % 0.04 == pytest.approx(0.02, abs=1e-5)
 
 
@@ -228,7 +235,7 @@ def test_a_tuned_threshold_lies_midway_between_two_ages(ack_loss):
 @pytest.mark.parametrize("ack_loss", [0, 1])
 def test_a_tuned_clockless_policy_is_unmoved_by_a_millisecond(kind, ack_loss):
     scenario = paper(erasure=0.6, ack_loss=ack_loss, unit_s=0.02, clockless=True)
-    best = tune(scenario, Policy(kind))
+    best = tune(scenario, POLICIES[kind]())
     key = "ceiling_s" if kind == "optimal" else "threshold_s"
     for shift_s in (-1e-3, 1e-3):
         moved = replace(best, **{key: getattr(best, key) + shift_s})
@@ -237,7 +244,7 @@ def test_a_tuned_clockless_policy_is_unmoved_by_a_millisecond(kind, ack_loss):
 
 def test_clockless_prediction_tells_what_a_clock_would_give():
     scenario = paper(0.2, 0.7, clockless=True)
-    predicted = prediction(scenario, tune(scenario, Policy("optimal")))
+    predicted = prediction(scenario, tune(scenario, Optimal()))
     assert predicted["peak_aoi_s"] == pytest.approx(49.69659086)
     assert predicted["with_clock_peak_aoi_s"] == pytest.approx(48.59939474)
 
@@ -245,10 +252,10 @@ def test_clockless_prediction_tells_what_a_clock_would_give():
 @pytest.mark.parametrize(
     ("requested", "free", "rivals"),
     [
-        (Policy("window", attempts=7), "threshold_s", np.linspace(5, 60, 50)),
-        (Policy("window", threshold_s=9.0), "attempts", range(1, 20)),
-        (Policy("probabilistic", probability=0.4), "threshold_s", np.linspace(5, 90, 50)),
-        (Policy("probabilistic", threshold_s=9.0), "probability", np.linspace(0.05, 1, 50)),
+        (Window(attempts=7), "threshold_s", np.linspace(5, 60, 50)),
+        (Window(threshold_s=9.0), "attempts", range(1, 20)),
+        (Probabilistic(probability=0.4), "threshold_s", np.linspace(5, 90, 50)),
+        (Probabilistic(threshold_s=9.0), "probability", np.linspace(0.05, 1, 50)),
     ],
 )
 def test_only_what_is_left_open_is_tuned(requested, free, rivals):
@@ -260,24 +267,24 @@ def test_only_what_is_left_open_is_tuned(requested, free, rivals):
 
 
 def test_with_full_feedback_adaptive_is_predicted_as_the_best_threshold():
-    assert tune(paper(), Policy("adaptive")) == Policy("adaptive")
-    assert prediction(paper(), Policy("adaptive"))["peak_aoi_s"] == pytest.approx(13.59499508)
+    assert tune(paper(), Adaptive()) == Adaptive()
+    assert prediction(paper(), Adaptive())["peak_aoi_s"] == pytest.approx(13.59499508)
 
 
 @pytest.mark.parametrize(
     ("scenario", "policy", "cause"),
     [
-        (paper(), Policy("threshold", 1.0), "so low"),
-        (paper(), Policy("threshold", 1 + 1e-8), "so low"),
-        (paper(), Policy("window", 0.5), "so low"),
-        (paper(), Policy("probabilistic", 0.5), "so low"),
-        (paper(clockless=True), Policy("threshold", 2.0), "so low"),
-        (replace(paper(), recharge=Lognormal(1, 0.1)), Policy("threshold", 1.5), "so low"),
-        (paper(), Policy("probabilistic", probability=1e-9), "million operations"),
-        (paper(ack_loss=1), Policy("threshold", 1e8), "million operations"),
-        (paper(ack_loss=1), Policy("threshold", math.inf), "infinite"),
-        (paper(ack_loss=1), Policy("probabilistic", probability=1.0), "infinite"),
-        (paper(ack_loss=1), Policy("adaptive"), "acknowledgements"),
+        (paper(), Threshold(1.0), "so low"),
+        (paper(), Threshold(1 + 1e-8), "so low"),
+        (paper(), Window(0.5), "so low"),
+        (paper(), Probabilistic(0.5), "so low"),
+        (paper(clockless=True), Threshold(2.0), "so low"),
+        (replace(paper(), recharge=Lognormal(1, 0.1)), Threshold(1.5), "so low"),
+        (paper(), Probabilistic(probability=1e-9), "million operations"),
+        (paper(ack_loss=1), Threshold(1e8), "million operations"),
+        (paper(ack_loss=1), Threshold(math.inf), "infinite"),
+        (paper(ack_loss=1), Probabilistic(probability=1.0), "infinite"),
+        (paper(ack_loss=1), Adaptive(), "acknowledgements"),
     ],
 )
 def test_a_hopeless_policy_is_refused(scenario, policy, cause):
@@ -286,11 +293,11 @@ def test_a_hopeless_policy_is_refused(scenario, policy, cause):
 
 
 def test_rounding_never_makes_the_optimal_limits_rise():
-    assert tune(paper(ack_loss=1e-17), Policy("optimal")).growth == 1
+    assert tune(paper(ack_loss=1e-17), Optimal()).growth == 1
 
 
 def test_a_summary_has_only_the_keys_that_apply_and_no_infinity():
-    assert describe(Policy("threshold", math.inf, 3)) == {"kind": "threshold", "threshold_s": None}
-    optimal = describe(tune(paper(erasure=0, ack_loss=1), Policy("optimal")))
+    assert Threshold(math.inf).summary() == {"kind": "threshold", "threshold_s": None}
+    optimal = tune(paper(erasure=0, ack_loss=1), Optimal()).summary()
     assert optimal.keys() == {"kind", "ceiling_s", "penalty_s", "growth"}
     assert optimal["growth"] is None

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 import peakage
 from peakage._cli import app, main
 from peakage._config.experiment import load_experiment
-from peakage._model.policy import Policy
+from peakage._policies.threshold import Threshold
 from peakage._theory import replay
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 
@@ -136,7 +136,7 @@ erasure = {{ file = '{traces / "lorawan_saint_eynard.csv"}', counter = "fcnt" }}
 
 
 def test_real_recordings_are_staler_than_the_poisson_model_says(recordings):
-    assert prediction(recordings, Policy("threshold", 0.5), updates=2000) == {
+    assert prediction(recordings, Threshold(0.5), updates=2000) == {
         "method": "replay",
         "peak_aoi_s": pytest.approx(0.989, rel=0.01),
         "poisson_peak_aoi_s": pytest.approx(0.812, abs=5e-4),
@@ -144,7 +144,7 @@ def test_real_recordings_are_staler_than_the_poisson_model_says(recordings):
 
 
 def test_a_threshold_tuned_on_real_recordings_is_near_the_best(recordings):
-    best = tune(recordings, Policy("threshold"), updates=2000)
-    scan = [Policy("threshold", tenths / 10) for tenths in range(2, 20)]
+    best = tune(recordings, Threshold(), updates=2000)
+    scan = [Threshold(tenths / 10) for tenths in range(2, 20)]
     least_s = min(peak_aoi_s(recordings, policy, 2000) for policy in scan)
     assert peak_aoi_s(recordings, best, 2000) < 1.01 * least_s

@@ -11,11 +11,14 @@ import pytest
 from peakage import InputError
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
-from peakage._model.policy import Policy
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
+from peakage._policies import POLICIES
+from peakage._policies.adaptive import Adaptive
+from peakage._policies.threshold import Threshold
+from peakage._policies.window import Window
 from peakage._theory.monte_carlo import simulate
-from peakage._theory.prediction import aimed_at, peak_aoi_s, prediction, tune
+from peakage._theory.prediction import peak_aoi_s, prediction, tune
 from peakage._theory.replay_tuning import tune_by_replay
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
@@ -52,7 +55,7 @@ def test_distributions_survive_pickling_and_have_their_stated_mean(times):
 )
 def test_monte_carlo_agrees_with_the_formula(scenario, ack_loss, kind):
     scenario = replace(scenario, ack_loss=ack_loss)
-    policy = tune(scenario, Policy(kind))
+    policy = tune(scenario, POLICIES[kind]())
     simulated = simulate(scenario, policy, 100_000, seed=1)
     low_s, high_s = simulated["peak_aoi_ci95_s"]
     assert simulated["deliveries"] == 100_000
@@ -61,7 +64,7 @@ def test_monte_carlo_agrees_with_the_formula(scenario, ack_loss, kind):
 
 
 def test_monte_carlo_interval_covers_the_exact_value_95_times_in_100():
-    policy = Policy("threshold", 0.3)
+    policy = Threshold(0.3)
     exact_s = peak_aoi_s(RANDOM, policy)
     intervals = [simulate(RANDOM, policy, 1500, seed)["peak_aoi_ci95_s"] for seed in range(300)]
     assert 0.91 <= np.mean([low_s < exact_s < high_s for low_s, high_s in intervals]) <= 0.98
@@ -70,7 +73,7 @@ def test_monte_carlo_interval_covers_the_exact_value_95_times_in_100():
 def test_monte_carlo_memory_does_not_grow_with_the_deliveries():
     def most_bytes(deliveries):
         tracemalloc.start()
-        simulate(RANDOM, Policy("threshold", 0.3), deliveries, seed=0)
+        simulate(RANDOM, Threshold(0.3), deliveries, seed=0)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
@@ -83,7 +86,7 @@ def test_monte_carlo_memory_does_not_grow_with_the_deliveries():
 )
 def test_replay_of_a_channel_with_no_memory_agrees_with_the_formula(kind, clockless):
     independent = replace(RANDOM, clockless=clockless)
-    policy = tune(independent, Policy(kind))
+    policy = tune(independent, POLICIES[kind]())
     replayed_s = peak_aoi_s(replace(independent, erasure=GilbertElliott(0.6, 0.4)), policy)
     assert replayed_s == pytest.approx(peak_aoi_s(independent, policy), rel=0.007)
 
@@ -93,12 +96,12 @@ def test_replay_follows_the_recordings_from_their_start():
     scenario = Scenario(recharge, Constant(0.5), 0.25, recorded(1, 0, 0), 0.0)
     # Sensed at 1, erased, received at 8; sensed at 9, received at 11.75; sensed at 15.75, erased,
     # received at 19.75.
-    policy = Policy("threshold", math.inf)
+    policy = Threshold(math.inf)
     assert peak_aoi_s(scenario, policy, updates=1) == pytest.approx(11.75 - 1)
     assert peak_aoi_s(scenario, policy, updates=2) == pytest.approx((10.75 + 19.75 - 9) / 2)
     # At 5 s the first packet is too old for its second attempt. Sensed at 7.75, received at 9.5;
     # sensed at 11.5, received at 16.25.
-    assert peak_aoi_s(scenario, Policy("threshold", 5.0), updates=1) == pytest.approx(16.25 - 7.75)
+    assert peak_aoi_s(scenario, Threshold(5.0), updates=1) == pytest.approx(16.25 - 7.75)
 
 
 @pytest.mark.parametrize("samples", [40, 150_000])
@@ -118,7 +121,7 @@ def test_a_recharge_ends_when_the_energy_has_come_in(samples, share_of_a_lap):
 
 def test_replay_gives_the_poisson_figure_beside_its_own():
     scenario = Scenario(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 0), 0.0)
-    policy = Policy("threshold", 0.11)
+    policy = Threshold(0.11)
     poisson = replace(scenario, recharge=Exponential(0.02), erasure=IndependentLosses(0.5))
     assert prediction(scenario, policy, updates=50) == {
         "method": "replay",
@@ -130,8 +133,8 @@ def test_replay_gives_the_poisson_figure_beside_its_own():
 def test_tuning_by_replay_ends_midway_between_two_ages():
     # Ages are 0.06 s, 0.1 s, 0.14 s and so on, and every fourth transmission arrives.
     scenario = Scenario(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 1, 1, 0), 1.0)
-    best = tune(scenario, Policy("threshold"), updates=500)
-    scan = [Policy("threshold", 0.08 + 0.04 * k) for k in range(10)]
+    best = tune(scenario, Threshold(), updates=500)
+    scan = [Threshold(0.08 + 0.04 * k) for k in range(10)]
     least_s = min(peak_aoi_s(scenario, policy, 500) for policy in scan)
     assert peak_aoi_s(scenario, best, 500) == pytest.approx(least_s)
     assert (best.threshold_s - 0.06) % 0.04 == pytest.approx(0.02, abs=1e-6)
@@ -140,17 +143,17 @@ def test_tuning_by_replay_ends_midway_between_two_ages():
 def test_tuning_by_replay_finds_what_the_mean_rates_hide():
     # In a long burst of erasures, another attempt is worth less than the formula supposes.
     scenario = replace(RANDOM, erasure=IndependentLosses(2 / 3), sensing=Constant(0.1), ack_loss=1)
-    by_formula = tune(scenario, Policy("window"))
+    by_formula = tune(scenario, Window())
     bursty = replace(scenario, erasure=recorded(*[1] * 40, *[0] * 20))
-    best = tune(bursty, Policy("window"), updates=1000)
+    best = tune(bursty, Window(), updates=1000)
     assert best.attempts != by_formula.attempts
     assert peak_aoi_s(bursty, best, 1000) < 0.97 * peak_aoi_s(bursty, by_formula, 1000)
 
 
 @pytest.mark.parametrize("off_by", [1, 0.4])
 def test_tuning_by_replay_finds_the_formulas_best_and_is_not_misled_by_noise(off_by):
-    exact = tune(RANDOM, Policy("threshold"))
-    guess = Policy("threshold", exact.threshold_s * off_by)
+    exact = tune(RANDOM, Threshold())
+    guess = Threshold(exact.threshold_s * off_by)
     memoryless = replace(RANDOM, erasure=GilbertElliott(0.6, 0.4))
     best = tune_by_replay(memoryless, guess, ["threshold_s"], None)
     assert peak_aoi_s(RANDOM, best) < 1.005 * peak_aoi_s(RANDOM, exact)
@@ -159,24 +162,24 @@ def test_tuning_by_replay_finds_the_formulas_best_and_is_not_misled_by_noise(off
 def test_a_threshold_that_no_recorded_recharge_meets_is_refused():
     scenario = replace(RANDOM, recharge=RechargeList(np.array([0.5, 0.7])))
     with pytest.raises(InputError, match="so low"):
-        tune(scenario, Policy("threshold", 0.5))
-    assert peak_aoi_s(scenario, Policy("threshold", 0.5)) == math.inf
+        tune(scenario, Threshold(0.5))
+    assert peak_aoi_s(scenario, Threshold(0.5)) == math.inf
 
 
 @pytest.mark.parametrize("ack_loss", [0, 0.8])
 def test_replayed_learning_comes_to_the_fixed_point_that_the_formula_gives(ack_loss):
     independent = replace(RANDOM, erasure=IndependentLosses(0.2), ack_loss=ack_loss)
-    replayed, adaptive = replace(independent, erasure=GilbertElliott(0.2, 0.8)), Policy("adaptive")
+    replayed, adaptive = replace(independent, erasure=GilbertElliott(0.2, 0.8)), Adaptive()
     assert peak_aoi_s(replayed, adaptive) == pytest.approx(
         peak_aoi_s(independent, adaptive), rel=0.01
     )
-    assert tune(replayed, aimed_at(adaptive)).threshold_s == pytest.approx(
-        tune(independent, aimed_at(adaptive)).threshold_s, rel=0.02
+    assert adaptive.settled(replayed).threshold_s == pytest.approx(
+        adaptive.settled(independent).threshold_s, rel=0.02
     )
 
 
 def test_a_short_run_is_replayed_often_enough_to_average_its_chance():
     scenario = replace(RANDOM, recharge=RechargeList(np.array([0.05])))
-    policy = Policy("threshold", 0.3)
+    policy = Threshold(0.3)
     exact_s = peak_aoi_s(replace(scenario, recharge=Constant(0.05)), policy)
     assert peak_aoi_s(scenario, policy, updates=15) == pytest.approx(exact_s, rel=0.03)

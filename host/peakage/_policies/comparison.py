@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 from typing import TypedDict
 
-from peakage._model.policy import Policy, PolicyKind
 from peakage._model.scenario import Scenario
-from peakage._theory.prediction import PolicySummary, describe, peak_aoi_s, tune
-
-_UNTIL_ACKNOWLEDGED = Policy("threshold", threshold_s=math.inf)
-_KINDS: tuple[PolicyKind, ...] = ("optimal", "threshold", "window", "probabilistic", "adaptive")
+from peakage._policies import POLICIES
+from peakage._policies.optimal import Optimal
+from peakage._policies.threshold import UNTIL_ACKNOWLEDGED
+from peakage._theory.policy import PolicySummary
+from peakage._theory.prediction import peak_aoi_s, tune
 
 
 class Ranked(TypedDict):
@@ -25,21 +25,21 @@ class Comparison(TypedDict):
 
 
 def compare_policies(scenario: Scenario) -> Comparison:
-    rows: dict[PolicyKind, Ranked] = {}
-    for kind in _KINDS:
-        if kind == "adaptive" and scenario.ack_loss == 1:
-            continue
-        policy = tune(scenario, Policy(kind))
-        rows[kind] = Ranked(policy=describe(policy), peak_aoi_s=peak_aoi_s(scenario, policy))
+    rows: dict[str, Ranked] = {}
+    for kind in dict.fromkeys([Optimal.kind, *POLICIES]):
+        requested = POLICIES[kind]()
+        if not requested.refusal(scenario.ack_loss):
+            policy = tune(scenario, requested)
+            rows[kind] = Ranked(policy=policy.summary(), peak_aoi_s=peak_aoi_s(scenario, policy))
 
     def optimal_s(ack_loss: float) -> float:
         if ack_loss == scenario.ack_loss:
-            return rows["optimal"]["peak_aoi_s"]
-        return peak_aoi_s(replace(scenario, ack_loss=ack_loss), Policy("optimal"))
+            return rows[Optimal.kind]["peak_aoi_s"]
+        return peak_aoi_s(replace(scenario, ack_loss=ack_loss), Optimal())
 
-    baseline_s = peak_aoi_s(scenario, _UNTIL_ACKNOWLEDGED)
+    baseline_s = peak_aoi_s(scenario, UNTIL_ACKNOWLEDGED)
     return Comparison(
-        # Rounded, so that policies which are one and the same keep their order.
+        # Rounded, so that policies which tie keep their order, with the optimal one first.
         ranking=sorted(rows.values(), key=lambda row: float(f"{row['peak_aoi_s']:.8g}")),
         baseline_peak_aoi_s=baseline_s if math.isfinite(baseline_s) else None,
         full_feedback_peak_aoi_s=optimal_s(0.0),

@@ -1,0 +1,24 @@
+"""The policies, one module each: keys, rule, tuning, wire form and wording."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from peakage._policies.adaptive import Adaptive
+from peakage._policies.optimal import Optimal
+from peakage._policies.probabilistic import Probabilistic
+from peakage._policies.threshold import Threshold
+from peakage._policies.window import Window
+from peakage._theory.policy import Policy
+
+_LISTED: tuple[type[Policy], ...] = (Threshold, Window, Probabilistic, Optimal, Adaptive)
+
+POLICIES = {policy.kind: policy for policy in _LISTED}
+PARAMETERS = tuple({field.name: None for policy in _LISTED for field in fields(policy)})
+
+
+def from_summary(summary: Mapping[str, Any]) -> Policy:
+    """The inverse of `Policy.summary`."""
+    values = {name: math.inf if value is None else value for name, value in summary.items()}
+    return POLICIES[values.pop("kind")](**values)

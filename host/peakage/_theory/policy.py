@@ -1,0 +1,121 @@
+"""What peakage asks of a policy. Each subclass has its own module in `peakage._policies`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Protocol, Self
+
+from peakage._model.distributions import Floats
+from peakage._model.scenario import Scenario
+from peakage._theory.exact import Packet, Renewal
+
+PolicySummary = dict[str, Any]  # "kind" and each parameter, with None for infinity
+
+
+class Learner(Protocol):
+    """In a replay, the state of a policy that sets its own age limit as it runs."""
+
+    limit_s: float
+
+    def operated(self, waited_s: float, worked_s: float, attempts: int) -> None: ...
+    def acknowledged(self, age_s: float) -> None: ...
+    def mean_threshold_s(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Policy(ABC):
+    """Decides after each recharge whether to transmit the packet held, or to sense a new one.
+
+    A subclass's fields are its parameters. One that is None is still to be tuned.
+    """
+
+    kind: ClassVar[str]
+    # The parameters that an experiment may set, each with the function that reads its value.
+    # A parameter's key is its name, less any "_s".
+    keys: ClassVar[Mapping[str, Callable[[object], Any]]] = {}
+    # The node is always sent the first age limit, in the slot "threshold_us". These are its other
+    # slots (two at most), each with its parameter. A name ending in "_us" is sent in microseconds,
+    # one ending in "_q24" in fixed point, and any other as it is.
+    wire_form: ClassVar[Mapping[str, str]] = {}
+    limit_parameter: ClassVar[str] = "threshold_s"  # adding to it adds to the first age limit
+    formula_only: ClassVar[tuple[str, ...]] = ()  # parameters that tuning by replay leaves alone
+    retry_key: ClassVar[str] = "threshold"  # the key to lower if a packet is retried for ever
+    tosses_coin: ClassVar[bool] = False
+    learns: ClassVar[bool] = False  # then `learner` and `settled` stand in for `age_limit_s`
+    chart_note: ClassVar[str] = (
+        "Only the first attempt's threshold is shown; the policy is otherwise this run's."
+    )
+
+    @abstractmethod
+    def age_limit_s(self, attempt: int) -> float:
+        """The age below which a packet is sent after `attempt` earlier attempts."""
+
+    @abstractmethod
+    def rule_in_words(self) -> str:
+        """Such as "send a packet while it is younger than 0.1 s"."""
+
+    @abstractmethod
+    def parameters_in_words(self) -> str:
+        """Such as "a threshold of 100 ms"."""
+
+    def send_probability(self) -> float:
+        """The chance that a packet below its age limit is sent."""
+        return 1.0
+
+    def refusal(self, ack_loss: float) -> str | None:
+        """Why no policy of this kind can work on such a link, if none can."""
+        return None
+
+    def packet(self, node: Renewal) -> Packet:
+        """What becomes of one packet on average, for the exact formula."""
+        raise NotImplementedError
+
+    def tuned_by_formula(self, node: Renewal) -> Self:
+        """A copy with the best value in each parameter that is None."""
+        raise NotImplementedError
+
+    def lacks_formula(self, scenario: Scenario) -> bool:
+        """Whether it must be replayed even if recharges and erasures are independent."""
+        return False
+
+    def learner(self, airtime_s: float) -> Learner | None:
+        return None
+
+    def settled(self, scenario: Scenario) -> "Policy":
+        """The fixed policy that this one becomes once it has finished learning."""
+        return self
+
+    def limit_error_s(self, attempts: Floats, limits_s: Floats) -> Floats | float:
+        """How far the node's integer arithmetic may move these limits, beyond one rounding."""
+        return 0.0
+
+    def scaled(self, name: str, factor: float) -> Self:
+        """A neighbour for tuning by replay to try, with one parameter larger or smaller."""
+        if name == self.limit_parameter:
+            return self.shifted(self.age_limit_s(0) * (factor - 1))
+        return replace(self, **{name: getattr(self, name) * factor})
+
+    def shifted(self, by_s: float) -> Self:
+        return replace(self, **{self.limit_parameter: getattr(self, self.limit_parameter) + by_s})
+
+    def with_threshold(self, threshold_s: float) -> "Policy":
+        """A fixed policy like this one, but with this age limit for the first attempt."""
+        return replace(self, **{self.limit_parameter: threshold_s})
+
+    def with_send_probability(self, probability: float) -> Self | None:
+        """None if the policy has no such parameter."""
+        return None
+
+    def untuned(self) -> tuple[str, ...]:
+        return tuple(name for name, value in vars(self).items() if value is None)
+
+    def summary(self) -> PolicySummary:
+        known = {name: value for name, value in asdict(self).items() if value is not None}
+        return {"kind": self.kind} | {k: None if v == math.inf else v for k, v in known.items()}
+
+
+def tuned(parameter: float | None) -> float:
+    if parameter is None:
+        raise ValueError("the policy has not been tuned")
+    return parameter

@@ -1,0 +1,16 @@
+"""Figures as they stand in a sentence."""
+
+
+def duration(time_s: float) -> str:
+    for scale, unit in ((1.0, "s"), (1e-3, "ms")):
+        if abs(time_s) >= scale:
+            return f"{_digits(time_s / scale, 4)} {unit}"
+    return f"{_digits(time_s * 1e6, 4)} us"
+
+
+def percent(share: float) -> str:
+    return f"{_digits(100 * share, 3 if share >= 0.1 else 2)}%"
+
+
+def _digits(value: float, count: int) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10**count - 0.5 else f"{value:.{count}g}"
