@@ -4,14 +4,14 @@ from functools import partial
 
 import pytest
 
+from peakage._config.board import board_names
 from support.field_rig import WITNESS, Node, off
 
 IDLES = {"awake": {}, "sleep": {"node.idle": "sleep"}, "off": off("rv1805")}
-BOARDS = ["ideal", "rpi-pico", "esp32", "esp32-c3", "esp32-s3", "pyboard"]
 
 
 @pytest.mark.parametrize("idle", IDLES)
-@pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.parametrize("board", board_names())
 def test_each_recharge_is_one_operation_and_the_payload_tells_its_age(board, idle):
     overrides = {**IDLES[idle], "policy.threshold": "100 s"}
     node = Node(overrides, acks=1, board=board, mean_s=1).run(20)
@@ -108,7 +108,7 @@ def test_the_node_sleeps_once_the_time_for_ctrl_c_is_over(idle):
 
 
 @pytest.mark.parametrize("idle", IDLES)
-@pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.parametrize("board", board_names())
 def test_a_line_that_chatters_as_it_rises_and_falls_gives_one_operation_a_recharge(board, idle):
     node = Node(IDLES[idle], board=board, mean_s=1e6, gated=False)
     pins, starts_s = node.board.hardware.settings["pins"], []

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from functools import cache, partial
 
-from peakage._bundle.settings import node_settings
-from peakage._config.board import load_board
+from peakage._bundle.settings import field_plan, node_settings
+from peakage._config.board import board_names, load_board
 from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
 from support.field_rig import Console
 
-REAL_BOARDS = ("rpi-pico", "esp32", "esp32-s3", "esp32-c3", "pyboard")
+REAL_BOARDS = [name for name in board_names() if name != "ideal"]
 UART = {"kind": "uart", "id": 1, "baud": 115200}
 GRACE_S = 7  # by then a field node has booted, and begun to sleep
 
@@ -83,4 +83,4 @@ def pulses(times_s, width_s=0.005):
 @cache
 def _field_settings(board, idle, threshold):
     experiment = load_experiment(None, {"node.idle": idle, "policy.threshold": threshold})
-    return node_settings(load_board(board), experiment, app=True)
+    return node_settings(load_board(board), field_plan(experiment))

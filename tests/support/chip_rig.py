@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fetch_uf2 import UF2
 from peakage._bundle.files import node_files
-from peakage._bundle.settings import node_settings
+from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
@@ -41,7 +41,7 @@ class Console:
 
 def field_node(overrides=None, *, fram=False, compiled=True):
     """The files and the hardware of a Pico that runs an app."""
-    settings = node_settings(load_board("rpi-pico"), load_experiment(None, overrides), True)
+    settings = node_settings(load_board("rpi-pico"), field_plan(load_experiment(None, overrides)))
     settings["field"]["run"] = 123_456_789  # random, and so would shift the timings
     if fram:
         settings["storage"] = {"kind": "fram", "address": 0x50}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from random import Random
 
-from peakage._bundle.settings import node_settings
+from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
@@ -116,4 +116,4 @@ def off(timekeeper, **more):
 
 @cache
 def _settings(board, overrides):
-    return node_settings(load_board(board), load_experiment(None, dict(overrides)), app=True)
+    return node_settings(load_board(board), field_plan(load_experiment(None, dict(overrides))))

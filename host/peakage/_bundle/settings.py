@@ -9,16 +9,17 @@ from peakage._harness.plan import Plan, node_config
 from peakage._theory.prediction import tune
 
 
-def node_settings(board: Board, experiment: Experiment, app: bool) -> dict[str, Any]:
-    """The whole of peakage.json. With `app` the node needs no host, so the policy is tuned here.
-
-    Each call names a new run, so that a node never sends what an earlier app left in storage.
-    """
-    settings = board.settings()
-    if not app:
-        return settings
-    node = experiment.node
+def field_plan(experiment: Experiment) -> Plan:
+    """A field node has no host to configure it, so its policy is tuned before it is installed."""
     scenario = experiment.scenario()
-    policy = tune(scenario, experiment.requested_policy())
-    plan = Plan(scenario, policy, idle=node.idle, timekeeper=node.timekeeper)
-    return {**settings, "field": node_config(plan, pin=True, run=secrets.randbits(30))}
+    return Plan.of(experiment, scenario, tune(scenario, experiment.requested_policy()))
+
+
+def node_settings(board: Board, plan: Plan | None = None) -> dict[str, Any]:
+    """The content of peakage.json: for a field node with `plan`, or else for a bench node.
+
+    Each call draws a new run number, so that a node ignores what an earlier app left in storage.
+    """
+    if plan is None:
+        return board.settings()
+    return {**board.settings(), "field": node_config(plan, pin=True, run=secrets.randbits(30))}

@@ -6,9 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from peakage._bundle.files import node_files, read_app
-from peakage._bundle.settings import node_settings
+from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.experiment import load_experiment
-from peakage._errors import InputError
 from peakage._harness import runtimes
 from peakage._runs import options
 from peakage._runs.manifest import EMULATED
@@ -37,22 +36,23 @@ def emulate(
     chosen = options.board(runtime, board)
     image = options.uf2(runtime, uf2)
     loaded = load_experiment(experiment, overrides)
-    node = loaded.node
-    if app is not None and node.idle == "off" and runtime == "micropython":
-        raise InputError('node.idle = "off" needs storage, which --on micropython lacks')
-    if app is not None and node.timekeeper != "ideal":  # which only a virtual board has
-        chosen.check(loaded, bench=False)
-    settings = node_settings(chosen, loaded, app is not None)
+    plan = None
+    if app is not None:
+        options.check_storage(runtime, loaded)
+        if loaded.node.timekeeper != "ideal":  # refused in the field, but an emulated board has it
+            chosen.check(loaded, bench=False)
+        plan = field_plan(loaded)
+    settings = node_settings(chosen, plan)
     settings["board"] += EMULATED
     source = {} if app is None else {"app.py": read_app(Path(app)).decode()}
-    scenario = loaded.scenario()
-    parts = runtimes.hardware(chosen, options.checked_seed(seed), scenario.recharge.mean_s)
+    scenario = plan.scenario if plan else loaded.scenario()
+    hardware = runtimes.hardware(chosen, options.checked_seed(seed), scenario.recharge.mean_s)
     files = {}
     if runtime == "rp2040":
         files = node_files(settings, None if app is None else Path(app), compiled=True)
     with runtimes.served(
         runtime,
-        replace(parts, settings=settings, files=source, radio_erasure=scenario.erasure.rate),
+        replace(hardware, settings=settings, files=source, radio_erasure=scenario.erasure.rate),
         socket=socket,
         uf2=None if image is None else Path(image),
         files=files,

@@ -1,12 +1,11 @@
 """`peakage predict`: theory alone."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
-from peakage._config.experiment import Experiment, load_experiment
-from peakage._errors import PeakageWarning
+from peakage._commands.setup_warnings import warn_if_prediction_assumes_recharges
+from peakage._config.experiment import load_experiment
 from peakage._policies.comparison import Comparison, compare_policies
 from peakage._runs import options
 from peakage._theory import monte_carlo
@@ -39,7 +38,7 @@ def predict(
         limits = monte_carlo.LEAST_DELIVERIES, monte_carlo.MOST_DELIVERIES
         simulate = options.whole_number("--simulate", simulate, *limits)
     loaded = load_experiment(experiment, overrides)
-    warn_of_guess(loaded)
+    warn_if_prediction_assumes_recharges(loaded)
     scenario = loaded.scenario()
     policy = tune(scenario, loaded.requested_policy())
     simulated = None
@@ -51,13 +50,3 @@ def predict(
     if compare:
         result["comparison"] = compare_policies(scenario)
     return result
-
-
-def warn_of_guess(*experiments: Experiment) -> None:
-    if any(each.recharge.kind == "pin" and each.recharge.mean is None for each in experiments):
-        warnings.warn(
-            'recharge.kind = "pin" has no recharge.mean, so this is for a guess: exponential '
-            "recharges with a mean of 20 ms",
-            PeakageWarning,
-            stacklevel=3,
-        )

@@ -19,7 +19,7 @@ class ComparedRuns(TypedDict):
 def report(run_dir: str | Path) -> RunResult:
     """Compute a run's results from its log, and write its results, plot and page anew."""
     directory = RunDirectory(run_dir)
-    return publish(evaluate(directory), directory.path)
+    return write_results(evaluate(directory), directory.path)
 
 
 def compare_runs(
@@ -37,7 +37,8 @@ def compare_runs(
     return ComparedRuns(runs=[run.result for run in runs], page=str(out))
 
 
-def publish(run: Run, directory: Path) -> RunResult:
+def write_results(run: Run, directory: Path) -> RunResult:
+    """Write results.json, the plot and the page into the run's directory."""
     from peakage._report.page import write_report
 
     write_whole(directory / RESULTS, json.dumps(run.result, indent=2, allow_nan=False) + "\n")

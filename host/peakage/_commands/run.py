@@ -1,19 +1,21 @@
 """`peakage run`: measure, predict and compare."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from peakage._commands.report import publish
-from peakage._commands.setup_warnings import warn_about
-from peakage._config.board import Board
-from peakage._config.experiment import Experiment, load_experiment
-from peakage._errors import InputError, PeakageWarning
-from peakage._model.scenario import Scenario
+from peakage._commands.report import write_results
+from peakage._commands.setup_warnings import (
+    warn_about_idling,
+    warn_if_node_assumes_recharges,
+    warn_if_other_board,
+)
+from peakage._config.experiment import load_experiment
+from peakage._errors import InputError
+from peakage._harness.plan import Plan
 from peakage._runs import options
 from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove
-from peakage._runs.execute import Attendant, conduct
-from peakage._runs.manifest import EMULATED, Manifest, Runtime
+from peakage._runs.execute import RunObserver, execute
+from peakage._runs.manifest import Manifest
 from peakage._runs.results import RunResult, evaluate
 from peakage._theory.prediction import tune
 
@@ -43,16 +45,19 @@ def run(
     """
     runtime = options.runtime(on, port)
     updates, duration_s = options.length(runtime, updates, duration)
-    attendant = Attendant(options.wait_s(wait), progress, console)
+    observer = RunObserver(options.wait_s(wait), progress, console)
     if out is not None:
         check_free(Path(out))
     loaded = load_experiment(experiment, overrides)
     chosen = options.board(runtime, board)
-    _check_board(runtime, chosen, loaded)
+    options.check_storage(runtime, loaded)
+    # The emulated RP2040 keeps its USB link through a boot, so it can do what a real Pico cannot.
+    if not (runtime == "rp2040" and loaded.node.idle == "off"):
+        chosen.check(loaded, bench=True)
     scenario = loaded.scenario()
     policy = tune(scenario, loaded.requested_policy(), updates)
-    _warn_of_guess(loaded)
-    warn_about(chosen, loaded, scenario, policy)
+    warn_if_node_assumes_recharges(loaded)
+    warn_about_idling(chosen, Plan.of(loaded, scenario, policy))
     manifest = Manifest(
         runtime=runtime,
         port=port,
@@ -71,14 +76,14 @@ def run(
         None if chosen.built_in else chosen.text,
     )
     try:
-        conduct(directory, scenario, chosen, attendant)
+        execute(directory, scenario, chosen, observer)
     except BaseException:
         if not directory.has_operations():
             remove(directory.path)
         raise
     if board is not None and chosen.built_in:
-        _warn_of_other_board(chosen.name, directory.manifest.node)
-    return _finish(directory, scenario)
+        warn_if_other_board(chosen, directory.manifest.node)
+    return write_results(evaluate(directory, scenario), directory.path)
 
 
 def resume(
@@ -92,7 +97,7 @@ def resume(
     console: Callable[[str], None] | None = None,
 ) -> RunResult:
     """Carry on a run that stopped. `updates` or `duration` sets a new total; `port`, a new port."""
-    attendant = Attendant(options.wait_s(wait), progress, console)
+    observer = RunObserver(options.wait_s(wait), progress, console)
     directory = RunDirectory(run_dir)
     manifest = directory.manifest
     if port is not None:
@@ -102,38 +107,5 @@ def resume(
     if updates is not None or duration is not None:
         manifest.updates, manifest.duration_s = options.length(manifest.runtime, updates, duration)
     scenario = directory.scenario()
-    conduct(directory, scenario, directory.board(), attendant)
-    return _finish(directory, scenario)
-
-
-def _warn_of_other_board(named: str, node: str | None) -> None:
-    if node is not None and node.removesuffix(EMULATED) != named:
-        text = f"--board names {named}, but the node that was measured says that it is {node}"
-        warnings.warn(text, PeakageWarning, stacklevel=3)
-
-
-def _finish(directory: RunDirectory, scenario: Scenario) -> RunResult:
-    return publish(evaluate(directory, scenario), directory.path)
-
-
-def _check_board(runtime: Runtime, board: Board, experiment: Experiment) -> None:
-    node = experiment.node
-    if node.idle == "off" and runtime == "micropython":
-        raise InputError(
-            'node.idle = "off" needs storage and a supply to cut, which --on micropython lacks; '
-            "use --on emulator, realtime or rp2040"
-        )
-    if node.idle == "off" and runtime == "rp2040":
-        return  # its emulated USB host, unlike a real one, is ready at every boot
-    board.check(experiment, bench=True)
-
-
-def _warn_of_guess(experiment: Experiment) -> None:
-    recharge = experiment.recharge
-    if recharge.kind == "pin" and recharge.mean is None:
-        warnings.warn(
-            "recharge.mean is not given, so the node is set up for a guess of 20 ms. The "
-            "prediction uses the recharges measured, and the report says what policy suits them",
-            PeakageWarning,
-            stacklevel=3,
-        )
+    execute(directory, scenario, directory.board(), observer)
+    return write_results(evaluate(directory, scenario), directory.path)

@@ -1,47 +1,71 @@
-"""What a user should know before leaving a node alone, or to lose its RAM at every recharge."""
+"""Warnings about set-ups that will run, but probably not as the user expects."""
 
-import warnings
 from collections.abc import Iterator
 
 from peakage._config.board import Board
 from peakage._config.experiment import Experiment, load_experiment
-from peakage._errors import PeakageWarning
+from peakage._errors import warn
+from peakage._harness.plan import Plan
 from peakage._model.scenario import Scenario
+from peakage._runs.manifest import EMULATED
 from peakage._theory.policy import Policy
 from peakage._wording import duration
 from peakage_node.timekeeper import CHIPS, COARSE_STEPS
 
 _DAY_S = 86_400
-# Writes to an erase, and rated erases. littlefs appends a short file to a block's log, and
-# erases when that is full; the pyboard's FAT erases a sector of the chip's own flash each time.
+# (writes per erase, erases that a block is rated for). littlefs appends a short file to a block's
+# log, and erases only when that is full. The pyboard's FAT erases a sector at every write.
 _LITTLEFS_WEAR = (15, 100_000)
 _FAT_WEAR = (1, 10_000)
 
 
-def warn_about(board: Board, experiment: Experiment, scenario: Scenario, policy: Policy) -> None:
-    """Issue a PeakageWarning for each drawback of this way of idling. `policy` is tuned."""
-    if experiment.node.idle != "off":
+def warn_about_idling(board: Board, plan: Plan) -> None:
+    """Warn of each drawback of powering this board off between recharges."""
+    if plan.idle != "off":
         return
-    for caution in (
-        *_flash_wear(board, scenario),
-        *_timekeeping(experiment.node.timekeeper, scenario, policy),
-        *_booting(board, scenario, policy),
+    for message in (
+        *_flash_wear(board, plan.scenario),
+        *_timekeeping(plan.timekeeper, plan.scenario, plan.policy),
+        *_booting(board, plan.scenario, plan.policy),
     ):
-        warnings.warn(caution, PeakageWarning, stacklevel=2)
+        warn(message)
 
 
-def warn_if_tuned_blind(experiment: Experiment, policy: Policy) -> None:
+def warn_if_prediction_assumes_recharges(*experiments: Experiment) -> None:
+    if any(map(_lacks_mean_recharge, experiments)):
+        warn(
+            'recharge.kind = "pin" has no recharge.mean, so this is for a guess: exponential '
+            "recharges with a mean of 20 ms"
+        )
+
+
+def warn_if_node_assumes_recharges(experiment: Experiment) -> None:
+    if _lacks_mean_recharge(experiment):
+        warn(
+            "recharge.mean is not given, so the node is set up for a guess of 20 ms. The "
+            "prediction uses the recharges measured, and the report says what policy suits them"
+        )
+
+
+def warn_if_other_board(board: Board, node: str | None) -> None:
+    if node is not None and node.removesuffix(EMULATED) != board.name:
+        warn(f"--board names {board.name}, but the node that was measured says that it is {node}")
+
+
+def warn_if_tuned_for_defaults(experiment: Experiment, policy: Policy) -> None:
     """A field node has no host to notice that it never sends."""
     default = load_experiment(None, None)
     if (experiment.recharge, experiment.policy) == (default.recharge, default.policy):
-        warnings.warn(
+        warn(
             "the policy is tuned for the default experiment's recharges, so the node sends only "
             f"packets younger than {duration(policy.age_limit_s(0))}; if your recharges take "
             "longer, it will send nothing. Give an experiment that describes them, or "
-            "--set policy.kind=adaptive",
-            PeakageWarning,
-            stacklevel=2,
+            "--set policy.kind=adaptive"
         )
+
+
+def _lacks_mean_recharge(experiment: Experiment) -> bool:
+    return experiment.recharge.kind == "pin" and experiment.recharge.mean is None
 
 
 def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:
@@ -61,11 +85,11 @@ def _flash_wear(board: Board, scenario: Scenario) -> Iterator[str]:
     if board.storage.kind != "flash":
         return
     fat = board.port == "stm32"
-    writes_an_erase, rated_erases = _FAT_WEAR if fat else _LITTLEFS_WEAR
-    # About half of all operations sense, or fewer.
+    writes_per_erase, rated_erases = _FAT_WEAR if fat else _LITTLEFS_WEAR
+    # Assume that half of the operations sense and half transmit.
     cycle_s = scenario.recharge.mean_s + (scenario.sensing.mean_s + scenario.airtime_s) / 2
     writes_a_day = _DAY_S / cycle_s
-    life_days = rated_erases * writes_an_erase / writes_a_day
+    life_days = rated_erases * writes_per_erase / writes_a_day
     more = (
         "This board's FAT filesystem can also be corrupted by a cut during a write"
         if fat

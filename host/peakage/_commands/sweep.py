@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypedDict
 
-from peakage._commands.predict import warn_of_guess
+from peakage._commands.setup_warnings import warn_if_prediction_assumes_recharges
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._errors import InputError
 from peakage._report.csvtext import csv_text
@@ -60,7 +60,7 @@ def sweep(
     valid = [point.experiment for point in points if isinstance(point.experiment, Experiment)]
     if not valid:
         raise InputError(points[0].experiment)
-    warn_of_guess(*valid)
+    warn_if_prediction_assumes_recharges(*valid)
     state = batch.open_state("sweep", out, points, options, [_CSV, _PLOT])
     outcomes = batch.work_out(points, state, options)
     found = [

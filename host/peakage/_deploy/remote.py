@@ -11,32 +11,37 @@ from pathlib import Path
 from typing import Any
 
 from peakage._bundle.files import FIRMWARE, write_files
-from peakage._deploy.console import last_words
+from peakage._deploy.console import last_lines
 from peakage._errors import LinkError
 from peakage_node.install import MARK, PACK, STAGE
 
-_PATIENCE_S = 240  # mpremote itself waits for ever on a pty
-_IMPORT_PATIENCE_S = 60
-_FULL = re.compile(r"No space|ENOSPC|OSError: 28$")
+_TIMEOUT_S = 240  # mpremote itself waits for ever on a pty
+_IMPORT_TIMEOUT_S = 60
+_NO_SPACE = re.compile(r"No space|ENOSPC|OSError: 28$")
 
 
 @dataclass(frozen=True)
-class Survey:
+class BoardInfo:
+    """What a board says of itself. All but `pack` come from its `sys.implementation`."""
+
     name: str
     version: tuple[int, ...]
     machine: str
-    mpy: int
-    pack: int | None  # the checksum of the compiled firmware that it has
+    mpy: int  # the version of bytecode that it loads
+    pack: int | None  # the CRC-32 of the compiled firmware that is installed, if any
 
 
-def survey(url: str) -> Survey:
-    found = _call(url, "survey()", "ask the board what it is")
-    return Survey(**{**found, "version": tuple(found["version"])})
+def survey(url: str) -> BoardInfo:
+    info = _call(url, "survey()", "ask the board what it is")
+    return BoardInfo(**{**info, "version": tuple(info["version"])})
 
 
-def install(url: str, files: dict[str, bytes], found: Survey) -> dict[str, str]:
-    """Nothing on the board is replaced until all is copied and checked. Returns the backups."""
-    keep_pack = PACK in files and crc32(files[PACK]) == found.pack
+def install(url: str, files: dict[str, bytes], info: BoardInfo) -> dict[str, str]:
+    """Copy the files to a staging folder, check them, and only then put them in place.
+
+    Returns the new name of each of the user's files that was in the way.
+    """
+    keep_pack = PACK in files and crc32(files[PACK]) == info.pack
     files = {path: content for path, content in files.items() if not (keep_pack and path == PACK)}
     checksums = {path: crc32(content) for path, content in files.items()}
     copy = ("exec", "unstage()", "+", "cp", "-rf", STAGE, ":", "+")
@@ -45,7 +50,7 @@ def install(url: str, files: dict[str, bytes], found: Survey) -> dict[str, str]:
         try:
             done = _call(url, f"commit({checksums!r}, {keep_pack})", "copy the files", copy, folder)
         except LinkError as error:
-            if not _FULL.search(str(error)):
+            if not _NO_SPACE.search(str(error)):
                 raise
             _call(url, "unstage(); survey()", "remove a partial copy")
             raise LinkError(
@@ -63,17 +68,21 @@ def install(url: str, files: dict[str, bytes], found: Survey) -> dict[str, str]:
 
 def import_app(url: str) -> None:
     """Raises LinkError, with the exception's last line, unless the installed app can be loaded."""
-    _call(url, "import app; survey()", "import the app", patience_s=_IMPORT_PATIENCE_S)
+    _call(url, "import app; survey()", "import the app", timeout_s=_IMPORT_TIMEOUT_S)
 
 
 def _call(
     url: str,
     call: str,
-    aim: str,
+    purpose: str,
     first: tuple[str, ...] = (),
     folder: str | None = None,
-    patience_s: float = _PATIENCE_S,
+    timeout_s: float = _TIMEOUT_S,
 ) -> Any:
+    """Evaluate `call` in peakage_node.install on the board, and return the JSON that it prints.
+
+    `first` holds mpremote commands to run before it, and `purpose` completes "could not ...".
+    """
     port = str(Path(url).absolute()) if Path(url).exists() and "/" in url else url
     script = str(FIRMWARE / "install.py")
     command = ["connect", f"port:{port}", "run", script, "+", *first, "exec", call]
@@ -84,13 +93,13 @@ def _call(
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            timeout=patience_s,
+            timeout=timeout_s,
         )
     except subprocess.TimeoutExpired:
-        raise LinkError(f"could not {aim}: {url} fell silent; run flash again") from None
+        raise LinkError(f"could not {purpose}: {url} fell silent; run flash again") from None
     _, mark, answer = result.stdout.rpartition(MARK.encode())
     try:
         return json.loads(answer.partition(b"\n")[0] if mark else b"")
     except ValueError:
-        cause = "".join(last_words(result.stdout)[-1:])
-        raise LinkError(f"could not {aim} on {url}: {cause}") from None
+        cause = "".join(last_lines(result.stdout)[-1:])
+        raise LinkError(f"could not {purpose} on {url}: {cause}") from None

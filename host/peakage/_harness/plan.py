@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, Self
 
+from peakage._config.experiment import Experiment
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage_node.config import (
@@ -29,6 +31,14 @@ class Plan:
     real_harvester: bool = False  # recharges are measured, not injected
     idle: str = "awake"
     timekeeper: str = "none"
+
+    @classmethod
+    def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **run: Any) -> Self:
+        """The plan for an experiment. `run` may give `seed`, `updates` and `duration_s`."""
+        node, pin = experiment.node, experiment.recharge.kind == "pin"
+        return cls(
+            scenario, policy, real_harvester=pin, idle=node.idle, timekeeper=node.timekeeper, **run
+        )
 
 
 @dataclass(frozen=True)

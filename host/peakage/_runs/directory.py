@@ -31,16 +31,16 @@ CONSOLE = "console.txt"
 RESULTS = "results.json"
 RECORDINGS = "recordings"
 
-LARGEST_COPY_BYTES = 50_000_000  # a larger recording stays where it is
+LARGEST_COPY_BYTES = 50_000_000  # a larger recording is referred to by its path, not copied
 _LARGEST_MANIFEST_BYTES = 1_000_000
-_WRITTEN = (MANIFEST, EXPERIMENT, BOARD, EVENTS, CONSOLE, RESULTS, RECORDINGS)
-_DRAWN = ("aoi.png", "report.html")
+_DATA_FILES = (MANIFEST, EXPERIMENT, BOARD, EVENTS, CONSOLE, RESULTS, RECORDINGS)
+_ALL_FILES = (*_DATA_FILES, "aoi.png", "report.html")
 
 
 class RunDirectory:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        if self.path.is_file() and self.path.name in (*_WRITTEN, *_DRAWN):
+        if self.path.is_file() and self.path.name in _ALL_FILES:
             self.path = self.path.parent
         if not self.path.is_dir():
             raise InputError(f"{path}: no such run directory")
@@ -49,7 +49,7 @@ class RunDirectory:
             raise InputError(f"{path} holds no run: it has no {MANIFEST}")
         self.manifest = parse_manifest(read_text(file, _LARGEST_MANIFEST_BYTES), str(file))
         for name, digest in self.manifest.settings.items():
-            if _meaning(self.path / name) != digest:
+            if _toml_sha256(self.path / name) != digest:
                 raise InputError(
                     f"{self.path / name} has been edited, so it no longer describes this run; "
                     "undo that, and edit a copy for a new run"
@@ -57,6 +57,7 @@ class RunDirectory:
         self.experiment = load_experiment(self.path / EXPERIMENT)
 
     def scenario(self) -> Scenario:
+        """Reads the run's recordings, after checking that they have not changed."""
         for name, digest in self.manifest.recordings.items():
             if _sha256(self.path / name) != digest:
                 raise InputError(
@@ -91,6 +92,7 @@ class RunDirectory:
         _write_manifest(self.path, self.manifest)
 
     def repeat_command(self) -> list[str]:
+        """The words of a command that repeats this run, from inside its directory."""
         manifest = self.manifest
         options = {
             "--on": manifest.runtime if manifest.runtime != "port" else None,
@@ -107,14 +109,14 @@ class RunDirectory:
 
 
 def check_free(out: Path) -> None:
-    """Refuse a place where a run would overwrite something."""
+    """Raise InputError if a run in `out` would overwrite something."""
     if (out / MANIFEST).exists():
         raise InputError(
             f"{out} already holds a run; choose another --out, or carry it on with --resume"
         )
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file; --out takes a directory")
-    for name in (*_WRITTEN, *_DRAWN):
+    for name in _ALL_FILES:
         if (out / name).exists():
             raise InputError(f"a run would overwrite {out / name}; choose another --out")
 
@@ -126,18 +128,18 @@ def create(
     try:
         path = out or _new_path()
         path.mkdir(parents=True, exist_ok=True)
-        with (path / EVENTS).open("xb") as events:  # of two runs racing for a place, one wins
+        with (path / EVENTS).open("xb") as events:  # fails if another run got here first
             events.write(HEADER)
     except OSError as error:
         raise InputError(f"cannot make a run in {out or 'runs'}: {error.strerror}") from None
     try:
         tables = tomllib.loads(experiment.to_toml())
-        recordings = _keep_recordings(tables, path)
+        recordings = _copy_recordings(tables, path)
         write_whole(path / EXPERIMENT, tomli_w.dumps(tables))
         if board_text is not None:
             write_whole(path / BOARD, board_text)
         names = (EXPERIMENT,) if board_text is None else (EXPERIMENT, BOARD)
-        digests = {"recordings": recordings, "settings": {n: _meaning(path / n) for n in names}}
+        digests = {"recordings": recordings, "settings": {n: _toml_sha256(path / n) for n in names}}
         _write_manifest(path, manifest.model_copy(update=digests))
     except BaseException:
         remove(path)
@@ -146,13 +148,13 @@ def create(
 
 
 def remove(path: Path) -> None:
-    """Take back what `create` made, for a run that never began."""
+    """Delete what `create` made, for a run that never began."""
     shutil.rmtree(path / RECORDINGS, ignore_errors=True)
     with suppress(OSError):
-        for name in _WRITTEN:
+        for name in _DATA_FILES:
             (path / name).unlink(missing_ok=True)
         if path.resolve() != Path.cwd():
-            path.rmdir()  # fails, rightly, if the user keeps other files there
+            path.rmdir()  # fails if the user keeps other files there, and those must stay
 
 
 def _new_path() -> Path:
@@ -170,7 +172,7 @@ def _write_manifest(path: Path, manifest: Manifest) -> None:
     write_whole(path / MANIFEST, manifest.model_dump_json(indent=2) + "\n")
 
 
-def _keep_recordings(tables: dict[str, Any], path: Path) -> dict[str, str]:
+def _copy_recordings(tables: dict[str, Any], path: Path) -> dict[str, str]:
     """Copy the recordings in, point the tables at the copies, and return their digests."""
     digests = {}
     for key, table in _tables_with_a_file(tables):
@@ -195,8 +197,8 @@ def _tables_with_a_file(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str,
             yield from _tables_with_a_file(table)
 
 
-def _meaning(path: Path) -> str:
-    """A digest that comments and line ends do not change."""
+def _toml_sha256(path: Path) -> str:
+    """A digest of the keys and values, so that comments and line endings do not change it."""
     text = json.dumps(read_toml(path), sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 

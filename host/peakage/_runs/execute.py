@@ -1,4 +1,4 @@
-"""Carrying out a run, or the rest of one, on whichever runtime its manifest names."""
+"""Executes a new or a resumed run, on the runtime that its manifest names."""
 
 import shlex
 import signal
@@ -16,7 +16,6 @@ from peakage._bundle.files import node_files
 from peakage._config.board import Board
 from peakage._errors import PeakageError
 from peakage._harness import runtimes
-from peakage._harness.eventlog import Log
 from peakage._harness.harness import Cable, Harness
 from peakage._harness.plan import Plan, Position, microseconds
 from peakage._harness.ports import Port
@@ -24,60 +23,61 @@ from peakage._harness.recorder import Recorder
 from peakage._harness.serial_loop import SerialLoop
 from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory
-from peakage._runs.log_writer import Journal
+from peakage._runs.log_writer import LogWriter
 
-_PATIENCE_S = 5.0  # ten heartbeats
-_RESUME_GAP_US = 1000
+_SILENCE_S = 5.0  # a node has stalled after this long without a line; ten heartbeats fit in it
+_RESUME_GAP_US = 1000  # the pause in the log's time between a run and its resumption
 
 
 @dataclass(frozen=True)
-class Attendant:
-    """Whoever watches the run."""
+class RunObserver:
+    """The caller's callbacks, and how long it will wait for a node that does not answer."""
 
     wait_s: float
-    progress: Callable[[float], None] | None = None
-    console: Callable[[str], None] | None = None
+    progress: Callable[[float], None] | None = None  # gets the share of the run that is done
+    console: Callable[[str], None] | None = None  # gets each line that the node prints
 
 
-def conduct(
-    directory: RunDirectory, scenario: Scenario, board: Board, attendant: Attendant
+def execute(
+    directory: RunDirectory, scenario: Scenario, board: Board, observer: RunObserver
 ) -> None:
     """Append to the run's log until it reaches its goal, or Ctrl-C or SIGTERM ends it."""
-    manifest, experiment = directory.manifest, directory.experiment
-    plan = Plan(
+    manifest = directory.manifest
+    plan = Plan.of(
+        directory.experiment,
         scenario,
         manifest.policy,
-        manifest.seed,
-        manifest.updates,
-        manifest.duration_s,
-        real_harvester=experiment.recharge.kind == "pin",
-        idle=experiment.node.idle,
-        timekeeper=experiment.node.timekeeper,
+        seed=manifest.seed,
+        updates=manifest.updates,
+        duration_s=manifest.duration_s,
     )
-    with Journal(directory.path) as journal:
-        start = replace(_position(directory.read_log(), journal), board=manifest.node)
+    with LogWriter(directory.path) as writer:
+        start = _resume_position(directory, writer)
         if manifest.reached(start.peaks, start.host_us / 1e6):
             return
-        harness = Harness(plan, _cable(manifest.runtime, plan, attendant.wait_s), start)
+        harness = Harness(plan, _cable(manifest.runtime, plan, observer.wait_s), start)
 
-        greeted = False
+        connected = False
 
-        def say(line: str) -> None:
-            journal.say(line)
-            if attendant.console:
-                attendant.console(line)
+        def on_console(line: str) -> None:
+            writer.write_console(line)
+            if observer.console:
+                observer.console(line)
 
-        def keep(rows: bytes) -> None:
-            nonlocal greeted
-            journal.write(rows)
-            if not greeted:  # only now are a resumed run's new port and length worth keeping
-                greeted, manifest.node = True, harness.board
+        def on_events(rows: bytes) -> None:
+            nonlocal connected
+            writer.write_events(rows)
+            if not connected:
+                # Save a resumed run's new port and length only once the node has answered.
+                connected, manifest.node = True, harness.board
                 directory.save_manifest()
 
-        recorder = Recorder(harness, keep, say, attendant.progress or (lambda share: None))
+        recorder = Recorder(
+            harness, on_events, on_console, observer.progress or (lambda share: None)
+        )
         try:
-            with _signals_end(recorder):
-                _drive(directory, recorder, plan, board, start, attendant.wait_s)
+            with _stop_on_signals(recorder):
+                _drive(directory, recorder, plan, board, start, observer.wait_s)
             recorder.close()
         except PeakageError as error:
             if not harness.ops:
@@ -91,11 +91,13 @@ def conduct(
             recorder.close()
 
 
-def _position(log: Log, journal: Journal) -> Position:
-    journal.drop_torn_line(log.whole_bytes)
+def _resume_position(directory: RunDirectory, writer: LogWriter) -> Position:
+    """Where the log ends. Drops a last line that a crash left incomplete."""
+    log, board = directory.read_log(), directory.manifest.node
+    writer.truncate(log.whole_bytes)
     operations = log.operations
     if not log.boots:
-        return Position()
+        return Position(board=board)
     spent = (operations.recharge_us, operations.wake_us, operations.work_us, operations.overrun_us)
     played_us = sum(column.sum(dtype=np.int64) for column in spent)
     return Position(
@@ -105,6 +107,7 @@ def _position(log: Log, journal: Journal) -> Position:
         peaks=len(measure(operations).peaks_s),
         host_us=log.host_us + _RESUME_GAP_US + int(operations.work_us[-1:].sum()),
         played_us=int(played_us),
+        board=board,
     )
 
 
@@ -113,8 +116,8 @@ def _cable(runtime: str, plan: Plan, wait_s: float) -> Cable:
         return runtimes.virtual_cable(plan)
     if runtime == "rp2040":
         return runtimes.CHIP_CABLE
-    patience_s = min(wait_s, _PATIENCE_S)
-    return Cable(round(patience_s * 100), microseconds(patience_s), microseconds(wait_s))
+    silence_s = min(wait_s, _SILENCE_S)
+    return Cable(round(silence_s * 100), microseconds(silence_s), microseconds(wait_s))
 
 
 def _drive(
@@ -126,23 +129,23 @@ def _drive(
     wait_s: float,
 ) -> None:
     manifest = directory.manifest
-    parts = runtimes.hardware(board, manifest.seed + start.boots, plan.scenario.recharge.mean_s)
-    parts = replace(parts, brownout_share=manifest.brownouts)
+    hardware = runtimes.hardware(board, manifest.seed + start.boots, plan.scenario.recharge.mean_s)
+    hardware = replace(hardware, brownout_share=manifest.brownouts)
     if manifest.runtime == "emulator":
-        runtimes.run_virtual(recorder, plan, parts, start.host_us)
+        runtimes.run_virtual(recorder, plan, hardware, start.host_us)
     elif manifest.runtime == "rp2040":
-        files = node_files(parts.settings, None, compiled=True)
-        runtimes.run_chip(recorder, plan, parts, Path(manifest.uf2 or ""), files, start.host_us)
+        files = node_files(hardware.settings, None, compiled=True)
+        runtimes.run_chip(recorder, plan, hardware, Path(manifest.uf2 or ""), files, start.host_us)
     else:
         with ExitStack() as stack:
-            url = manifest.port or stack.enter_context(runtimes.served(manifest.runtime, parts))
+            url = manifest.port or stack.enter_context(runtimes.served(manifest.runtime, hardware))
             port = stack.enter_context(Port(url, board.link.baud))
             SerialLoop(recorder, port, wait_s, start.host_us).run()
 
 
 @contextmanager
-def _signals_end(recorder: Recorder) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM ends the run in good order; a second, at once."""
+def _stop_on_signals(recorder: Recorder) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the run cleanly. A second one aborts it."""
 
     def interrupt(*_signal: object) -> None:
         if recorder.interrupted:
@@ -150,7 +153,8 @@ def _signals_end(recorder: Recorder) -> Iterator[None]:
         recorder.interrupted = True
 
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    # Under nohup SIGHUP is ignored, and must stay so.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
     in_main = threading.current_thread() is threading.main_thread()
     before = {number: signal.signal(number, interrupt) for number in numbers if in_main}

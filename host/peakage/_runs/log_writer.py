@@ -8,11 +8,11 @@ from pathlib import Path
 from peakage._errors import InputError
 from peakage._runs.directory import CONSOLE, EVENTS
 
-_MOST_CONSOLE_BYTES = 10_000_000  # a node that babbles all night must not fill the disk
+_MAX_CONSOLE_BYTES = 10_000_000  # a node that prints all night must not fill the disk
 
 
-class Journal:
-    """Unbuffered, so that a kill loses nothing written. Holds the run against any other writer."""
+class LogWriter:
+    """Writes unbuffered, so that a kill loses nothing, and locks out any other writer."""
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
@@ -33,7 +33,7 @@ class Journal:
             except OSError:
                 pass  # some network disks have no locks
 
-    def __enter__(self) -> "Journal":
+    def __enter__(self) -> "LogWriter":
         return self
 
     def __exit__(self, *_exception: object) -> None:
@@ -41,11 +41,11 @@ class Journal:
             os.fsync(self._events.fileno())
         self._events.close()
 
-    def drop_torn_line(self, whole_bytes: int) -> None:
-        self._events.truncate(whole_bytes)
+    def truncate(self, size_bytes: int) -> None:
+        self._events.truncate(size_bytes)
 
-    def write(self, rows: bytes) -> None:
-        """After one failure nothing more is added, so that only the last line can be torn."""
+    def write_events(self, rows: bytes) -> None:
+        """After a failed write nothing more is added, so only the last line can be incomplete."""
         if self._failed:
             return
         try:
@@ -55,7 +55,7 @@ class Journal:
             self._failed = True
             raise InputError(f"cannot write {self._directory / EVENTS}: {error.strerror}") from None
 
-    def say(self, line: str) -> None:
-        if self._console_bytes < _MOST_CONSOLE_BYTES:
+    def write_console(self, line: str) -> None:
+        if self._console_bytes < _MAX_CONSOLE_BYTES:
             with suppress(OSError), (self._directory / CONSOLE).open("a", encoding="utf-8") as file:
                 self._console_bytes += file.write(line + "\n")

@@ -22,7 +22,7 @@ from peakage._theory.policy import Policy
 from peakage._version import __version__
 
 VERSION = 1
-EMULATED = " (emulated)"  # ends the name that a served board gives itself
+EMULATED = " (emulated)"  # appended to the name of a board that `peakage emulate` serves
 
 Runtime = Literal["emulator", "realtime", "micropython", "rp2040", "port"]
 
@@ -74,6 +74,7 @@ class Manifest(BaseModel):
         return self.runtime != "port" or (self.node or "").endswith(EMULATED)
 
     def reached(self, updates: int, duration_s: float) -> bool:
+        """Whether a run that has come this far is complete."""
         return (self.updates is not None and updates >= self.updates) or (
             self.duration_s is not None and duration_s >= self.duration_s
         )
@@ -81,10 +82,10 @@ class Manifest(BaseModel):
 
 def parse_manifest(text: bytes, name: str) -> Manifest:
     try:
-        version = json.loads(text)["version"]
-        if version > VERSION:
+        stored = json.loads(text)
+        if (version := stored["version"]) > VERSION:
             raise InputError(f"{name} is from a version {version} run; upgrade peakage to open it")
-        return Manifest.model_validate(json.loads(text))
+        return Manifest.model_validate(stored)
     except InputError:
         raise
     except ValidationError as error:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import cast
 
 from peakage._config.board import Board, load_board
+from peakage._config.experiment import Experiment
 from peakage._config.keys import nearest
 from peakage._errors import InputError
 from peakage._harness.plan import MOST_UPDATES
@@ -12,9 +13,9 @@ from peakage._runs.manifest import Runtime
 from peakage._units import parse_duration
 
 _EMULATORS = ("emulator", "realtime", "micropython", "rp2040")
-_USUAL_UPDATES = {"emulator": 10_000, "rp2040": 120}
-_UPDATES_ON_THE_WALL_CLOCK = 200
-_WAITS_S = (0.5, 7 * 86_400)
+_DEFAULT_UPDATES = {"emulator": 10_000, "rp2040": 120}
+_DEFAULT_REAL_TIME_UPDATES = 200
+_WAIT_RANGE_S = (0.5, 7 * 86_400)
 
 
 def runtime(on: str | None, port: str | None = None) -> Runtime:
@@ -32,12 +33,12 @@ def runtime(on: str | None, port: str | None = None) -> Runtime:
 def length(
     runtime: Runtime, updates: int | None, duration: str | None
 ) -> tuple[int | None, float | None]:
-    """The peaks and the seconds at which a run ends, whichever comes first."""
+    """The number of updates and the seconds at which a run ends, whichever comes first."""
     if updates is not None:
         updates = whole_number("--updates", updates, 1, MOST_UPDATES)
     if duration is not None:
         return updates, duration_s("--duration", duration)
-    return updates or _USUAL_UPDATES.get(runtime, _UPDATES_ON_THE_WALL_CLOCK), None
+    return updates or _DEFAULT_UPDATES.get(runtime, _DEFAULT_REAL_TIME_UPDATES), None
 
 
 def duration_s(option: str, text: str) -> float:
@@ -52,7 +53,7 @@ def duration_s(option: str, text: str) -> float:
 
 def wait_s(text: str) -> float:
     time_s = duration_s("--wait", text)
-    if not _WAITS_S[0] <= time_s <= _WAITS_S[1]:
+    if not _WAIT_RANGE_S[0] <= time_s <= _WAIT_RANGE_S[1]:
         raise InputError(f"--wait must be from half a second to a week, not {text}")
     return time_s
 
@@ -71,6 +72,14 @@ def board(runtime: Runtime, name: str | Path | None) -> Board:
             "that board with --on emulator or --on realtime"
         )
     return chosen
+
+
+def check_storage(runtime: Runtime, experiment: Experiment) -> None:
+    if experiment.node.idle == "off" and runtime == "micropython":
+        raise InputError(
+            'node.idle = "off" needs storage and a supply to cut, which --on micropython lacks; '
+            "use --on emulator, realtime or rp2040"
+        )
 
 
 def uf2(runtime: Runtime, path: str | Path | None) -> str | None:

@@ -117,8 +117,6 @@ def _jobs(
         if isinstance(experiment, str):
             failures[number] = Outcome(error=experiment)
             continue
-        node = experiment.node
-        pin = experiment.recharge.kind == "pin"
         try:
             if updates:
                 options.board.check(experiment, bench=True)
@@ -126,15 +124,8 @@ def _jobs(
         except InputError as error:
             failures[number] = Outcome(error=str(error))
             continue
-        plan = Plan(
-            scenario,
-            experiment.requested_policy(),
-            options.seed + seed_offset,
-            updates,
-            real_harvester=pin,
-            idle=node.idle,
-            timekeeper=node.timekeeper,
-        )
+        policy, seed = experiment.requested_policy(), options.seed + seed_offset
+        plan = Plan.of(experiment, scenario, policy, seed=seed, updates=updates)
         yield number, Job(plan, options.board)
 
 

@@ -49,7 +49,10 @@ def check(board, idle="awake", timekeeper="none", bench=True):
 @pytest.mark.parametrize(("machine", "name"), MACHINES.items())
 def test_a_machine_string_names_at_most_one_board(machine, name):
     real = [load_board(each) for each in board_names() if each != "ideal"]
-    assert [board.name for board in real if board.recognises(machine)] == ([name] if name else [])
+    matching = [board.name for board in real if board.recognises(machine)]
+    assert len(matching) <= 1
+    # A board file added later may take a machine that none of the boards listed here does.
+    assert [each for each in matching if each in MACHINES.values()] == ([name] if name else [])
 
 
 @pytest.mark.parametrize("name", board_names())

@@ -11,8 +11,8 @@ import peakage
 from peakage._bundle.files import write_files
 from peakage._config.board import load_board
 from peakage._deploy import console, remote
-from peakage._deploy.compatibility import check_micropython, recognised
-from peakage._deploy.remote import Survey
+from peakage._deploy.compatibility import check_micropython, identify_board
+from peakage._deploy.remote import BoardInfo
 from peakage_emulator.runtimes.line import open_line
 
 APP = "def sense():\n    return b'1'\n\ndef transmit(payload):\n    return True\n"
@@ -138,26 +138,26 @@ def test_what_cannot_work_is_refused(arguments, cause):
 
 
 def test_the_board_must_be_the_one_named():
-    pico = Survey("micropython", (1, 27, 0), PICO_W, 6, None)
-    assert recognised(pico, None).name == "rpi-pico"
+    pico = BoardInfo("micropython", (1, 27, 0), PICO_W, 6, None)
+    assert identify_board(pico, None).name == "rpi-pico"
     with pytest.raises(peakage.InputError, match="not esp32; use --board rpi-pico"):
-        recognised(pico, load_board("esp32"))
+        identify_board(pico, load_board("esp32"))
     with pytest.raises(peakage.InputError, match='machine = "Teensy'):
-        recognised(Survey("micropython", (1, 27, 0), "Teensy 4.0", 6, None), None)
+        identify_board(BoardInfo("micropython", (1, 27, 0), "Teensy 4.0", 6, None), None)
     with pytest.raises(peakage.LinkError, match="runs circuitpython"):
-        recognised(Survey("circuitpython", (9, 0, 0), PICO_W, 6, None), None)
+        identify_board(BoardInfo("circuitpython", (9, 0, 0), PICO_W, 6, None), None)
 
 
 def test_an_old_micropython_is_refused():
     board = load_board("rpi-pico")
-    check_micropython(Survey("micropython", (1, 26, 0), PICO_W, 6, None), board)
+    check_micropython(BoardInfo("micropython", (1, 26, 0), PICO_W, 6, None), board)
     with pytest.raises(peakage.LinkError, match=r"1\.25\.0, and the node needs 1\.26"):
-        check_micropython(Survey("micropython", (1, 25, 0), PICO_W, 6, None), board)
+        check_micropython(BoardInfo("micropython", (1, 25, 0), PICO_W, 6, None), board)
 
 
 def test_a_board_that_ignores_ctrl_c_gets_the_way_to_recover(monkeypatch):
     monkeypatch.setattr(console, "HINT_AFTER_S", 0.1)
-    monkeypatch.setattr(console, "PATIENCE_S", 1.0)
+    monkeypatch.setattr(console, "TIMEOUT_S", 1.0)
     with (
         board_that(lambda data: b"busy \x1b[2J\r\n") as port,
         pytest.warns(peakage.PeakageWarning, match="press reset"),
@@ -189,7 +189,7 @@ def test_a_node_that_dies_as_it_starts_shows_why():
 def test_a_pyboard_s_retained_ram_needs_a_newer_micropython(tmp_path):
     pyboard = load_board("pyboard")
     (tmp_path / "mine.toml").write_text(pyboard.text.replace('"fram"', '"retained"'))
-    found = Survey("micropython", (1, 28, 0), "PYBv1.1 with STM32F405RG", 6, None)
+    found = BoardInfo("micropython", (1, 28, 0), "PYBv1.1 with STM32F405RG", 6, None)
     check_micropython(found, pyboard)
     with pytest.raises(peakage.LinkError, match=r"needs 1\.29 .*retained"):
         check_micropython(found, load_board(tmp_path / "mine.toml"))
@@ -223,7 +223,7 @@ def test_a_board_with_other_bytecode_gets_source(micropython, app, tmp_path, mon
     """A folder stands for the board's flash: copying source to the emulated chip is slow."""
     folder = tmp_path / "flash"
     monkeypatch.setattr(
-        remote, "survey", lambda _: Survey("micropython", (2, 0), PICO_W, mpy, None)
+        remote, "survey", lambda _: BoardInfo("micropython", (2, 0), PICO_W, mpy, None)
     )
     monkeypatch.setattr(remote, "install", lambda _, files, __: write_files(files, folder) or {})
     monkeypatch.setattr(remote, "import_app", lambda _: None)
@@ -242,7 +242,9 @@ def test_an_app_that_fails_to_import_is_installed_with_a_warning(app, monkeypatc
     def fail(_):
         raise peakage.LinkError("ImportError: no module named 'espnow'")
 
-    monkeypatch.setattr(remote, "survey", lambda _: Survey("micropython", (2, 0), PICO_W, 6, None))
+    monkeypatch.setattr(
+        remote, "survey", lambda _: BoardInfo("micropython", (2, 0), PICO_W, 6, None)
+    )
     monkeypatch.setattr(remote, "install", lambda *_: {})
     monkeypatch.setattr(remote, "import_app", fail)
     with (

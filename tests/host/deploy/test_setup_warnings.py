@@ -3,41 +3,39 @@ import warnings
 import pytest
 
 from peakage import PeakageWarning
-from peakage._commands.setup_warnings import warn_about
+from peakage._bundle.settings import field_plan
+from peakage._commands.setup_warnings import warn_about_idling
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
-from peakage._theory.prediction import tune
 
 
-def cautions(timekeeper, overrides=(), *, board="ideal", idle="off"):
+def warnings_for(timekeeper, overrides=(), *, board="ideal", idle="off"):
     overrides = {"node.idle": idle, "node.timekeeper": timekeeper, **dict(overrides)}
-    experiment = load_experiment(None, overrides)
-    scenario = experiment.scenario()
-    policy = tune(scenario, experiment.requested_policy())
+    plan = field_plan(load_experiment(None, overrides))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warn_about(load_board(board), experiment, scenario, policy)
+        warn_about_idling(load_board(board), plan)
     assert all(warning.category is PeakageWarning for warning in caught)
     return [str(warning.message) for warning in caught]
 
 
 def test_a_sound_set_up_gets_none():
-    assert cautions("none", idle="sleep", board="rpi-pico") == []
-    assert cautions("ideal") == cautions("rv1805") == []
-    assert cautions("ds3231", {"recharge.mean": "1 min"}) == []
-    assert cautions("ds3231", {"policy.threshold": "inf"}) == []
+    assert warnings_for("none", idle="sleep", board="rpi-pico") == []
+    assert warnings_for("ideal") == warnings_for("rv1805") == []
+    assert warnings_for("ds3231", {"recharge.mean": "1 min"}) == []
+    assert warnings_for("ds3231", {"policy.threshold": "inf"}) == []
 
 
 def test_clockless_ages_are_called_estimates():
-    (caution,) = cautions("none")
-    assert "estimates" in caution and "20 ms" in caution
+    (warning,) = warnings_for("none")
+    assert "estimates" in warning and "20 ms" in warning
 
 
 @pytest.mark.parametrize("policy", ["threshold", "window", "optimal", "adaptive"])
 @pytest.mark.parametrize("timekeeper", ["rv3028", "ds3231"])
 def test_a_coarse_step_is_set_against_the_threshold(timekeeper, policy):
-    (caution,) = cautions(timekeeper, {"policy.kind": policy})
-    assert "steps of 1 s, too coarse for a threshold of" in caution and "rv1805" in caution
+    (warning,) = warnings_for(timekeeper, {"policy.kind": policy})
+    assert "steps of 1 s, too coarse for a threshold of" in warning and "rv1805" in warning
 
 
 @pytest.mark.parametrize(("board", "life"), [("rpi-pico", "174 days"), ("pyboard", "28 hours")])
@@ -45,19 +43,20 @@ def test_flash_wear_is_estimated(tmp_path, board, life):
     text = load_board(board).text.replace('kind = "retained"', 'kind = "flash"')
     (tmp_path / "mine.toml").write_text(text.replace('kind = "fram"', 'kind = "flash"'))
     every_ten_s = {"recharge.mean": "9.98 s", "sensing.kind": "constant", "sensing.value": "20 ms"}
-    (caution,) = cautions("rv1805", every_ten_s, board=tmp_path / "mine.toml")
-    assert "8,640 writes a day" in caution and life in caution
+    (warning,) = warnings_for("rv1805", every_ten_s, board=tmp_path / "mine.toml")
+    assert "8,640 writes a day" in warning and life in warning
 
 
 @pytest.mark.parametrize("policy", ["threshold", "window", "probabilistic", "optimal"])
 def test_a_boot_that_outlasts_the_threshold_is_named(policy):
-    (caution,) = cautions("rv1805", {"policy.kind": policy}, board="pyboard")
-    assert "boot, which the board file puts at 200 ms" in caution and "send nothing" in caution
+    (warning,) = warnings_for("rv1805", {"policy.kind": policy}, board="pyboard")
+    assert "boot, which the board file puts at 200 ms" in warning and "send nothing" in warning
     assert (
-        cautions("rv1805", {"policy.kind": policy, "recharge.mean": "5 s"}, board="pyboard") == []
+        warnings_for("rv1805", {"policy.kind": policy, "recharge.mean": "5 s"}, board="pyboard")
+        == []
     )
 
 
 def test_a_boot_is_no_danger_to_a_node_that_learns_it_or_cannot_count_it():
-    assert cautions("rv1805", {"policy.kind": "adaptive"}, board="pyboard") == []
-    assert not any("boot" in caution for caution in cautions("none", board="pyboard"))
+    assert warnings_for("rv1805", {"policy.kind": "adaptive"}, board="pyboard") == []
+    assert not any("boot" in warning for warning in warnings_for("none", board="pyboard"))
