@@ -15,7 +15,8 @@ import peakage_node
 PACKAGE = Path(peakage_node.__file__).parent
 
 # MicroPython's versions of these are subsets of CPython's, and touch no hardware.
-_SHARED_MODULES = frozenset({"array", "binascii", "collections", "errno", "json", "math", "struct"})
+_SHARED = ("array", "binascii", "collections", "errno", "json", "math", "struct")
+_SHARED_MODULES = {name: import_module(name) for name in _SHARED}
 
 
 def main_file() -> Path:
@@ -44,29 +45,26 @@ class Importer:
     def __init__(
         self, native: Mapping[str, object], files: Mapping[str, str], **more_builtins: object
     ) -> None:
-        self._modules: dict[str, Any] = dict(native)
-        self._built_in = _SHARED_MODULES.union(native)
+        self._built_in = {**_SHARED_MODULES, **native}
+        self._modules: dict[str, Any] = dict(self._built_in)
         self._files = files
         self._builtins = {**vars(builtins), "__import__": self._import, **more_builtins}
 
     def run_main(self) -> None:
         self._execute("__main__", "main.py")
 
-    def module(self, name: str) -> Any:
-        if name not in self._modules:
-            parent, _, child = name.rpartition(".")
-            package = self.module(parent) if parent else None
-            stem = name.replace(".", "/")
-            if name in _SHARED_MODULES:
-                self._modules[name] = import_module(name)
-            elif name.startswith("u") and name[1:] in self._built_in:  # as in `import utime`
-                self._modules[name] = self.module(name[1:])
-            elif not (
-                self._execute(name, f"{stem}.py") or self._execute(name, f"{stem}/__init__.py")
-            ):
-                raise ImportError(f"no module named '{name}'")
-            if package:
-                setattr(package, child, self._modules[name])
+    def _load(self, name: str) -> Any:
+        parent, _, child = name.rpartition(".")
+        package = (self._modules.get(parent) or self._load(parent)) if parent else None
+        if name in self._modules:  # the package imported it
+            return self._modules[name]
+        stem = name.replace(".", "/")
+        if name.startswith("u") and name[1:] in self._built_in:  # as in `import utime`
+            self._modules[name] = self._built_in[name[1:]]
+        elif not (self._execute(name, f"{stem}.py") or self._execute(name, f"{stem}/__init__.py")):
+            raise ImportError(f"no module named '{name}'")
+        if package:
+            setattr(package, child, self._modules[name])
         return self._modules[name]
 
     def _execute(self, name: str, path: str) -> bool:
@@ -90,10 +88,10 @@ class Importer:
         fromlist: Sequence[str] | None = None,
         _level: int = 0,
     ) -> Any:
-        module = self._modules.get(name) or self.module(name)
+        module = self._modules.get(name) or self._load(name)
         if not fromlist:
             return self._modules[name.partition(".")[0]]
         if name == "peakage_node":
             for child in fromlist:
-                self.module(f"{name}.{child}")
+                self._import(f"{name}.{child}")
         return module
