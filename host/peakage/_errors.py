@@ -26,3 +26,8 @@ class PeakageWarning(UserWarning):
 def warn(message: str) -> None:
     """Tell the user of something that may change their result, and carry on."""
     warnings.warn(message, PeakageWarning, stacklevel=3)
+
+
+def reason(error: BaseException) -> str:
+    """One line on any error. An unexpected one is named by its type too."""
+    return str(error) if isinstance(error, PeakageError) else f"{type(error).__name__}: {error}"

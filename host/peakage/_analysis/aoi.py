@@ -64,7 +64,7 @@ class Teeth:
 
 
 def reception_order(generated_s: Seconds, received_s: Seconds) -> NDArray[np.intp]:
-    """Of packets that arrive at one instant the newest goes first, so the age falls once."""
+    """When packets arrive at the same instant, the newest goes first, so the age falls once."""
     order = np.argsort(received_s, kind="stable")
     tied = np.diff(received_s[order]) == 0
     if tied.any():
@@ -75,7 +75,7 @@ def reception_order(generated_s: Seconds, received_s: Seconds) -> NDArray[np.int
 
 
 def freshness(generated: NDArray[Any]) -> Freshness:
-    """Class deliveries, given in order of reception by anything that rises with generation."""
+    """Which deliveries are fresh. `generated` has their times or serial numbers, as received."""
     fresh = np.ones(len(generated), dtype=np.bool_)
     fresh[1:] = generated[1:] > np.maximum.accumulate(generated)[:-1]
     others = generated[~fresh]

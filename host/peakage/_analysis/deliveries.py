@@ -1,8 +1,9 @@
 """The age of information of one source, from its deliveries in any order.
 
-With generation times, copies of a packet have the same one. With ages they do not quite, since the
-sender's clock gives the age and the receiver's the rest; and a copy taken for a fresh packet would
-add a peak that never was. Copies are then known by their packet number, where the log has one.
+A copy of a packet that is taken for a fresh one would add a false peak. If the log has generation
+times, copies have equal times. If it has ages, their generation times differ slightly, because the
+age is on the sender's clock and the reception time on the receiver's. Copies are then found by
+their packet number, where the log has one.
 """
 
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ class Deliveries:
     packet: Codes | None = None
 
     def clock_restart(self) -> int | None:
-        """Where both times fall far back, in a log that is otherwise in order."""
+        """The row at which both times jump far back, in a log that is otherwise in order."""
         steps_s = np.diff(self.received_s)
         falls = np.flatnonzero((steps_s < 0) & (np.diff(self.generated_s) < 0))
         if not 0 < len(falls) <= max(len(steps_s) / 10, 1):
@@ -43,7 +44,7 @@ class Deliveries:
 
 
 def clock_fault(generated_s: Seconds, received_s: Seconds) -> tuple[int, str] | None:
-    """The first packet received before it was generated, and what to say of it."""
+    """The first packet received before it was generated, and an error message."""
     lead_s = generated_s - received_s
     early = np.flatnonzero(lead_s > 0)
     early = early[lead_s[early] > _rounding_s(received_s[early])]
@@ -69,22 +70,22 @@ def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[Sourc
         generated_s, received_s = generated_s[~copy], received_s[~copy]
 
     if estimated.any():
-        # Such a node holds one packet, so each is newer than the last, whatever its estimate.
-        classed = freshness(np.arange(len(generated_s)))
+        # A node that estimates ages holds one packet at a time, so each is newer than the last.
+        found = freshness(np.arange(len(generated_s)))
     elif deliveries.from_ages:
-        classed = freshness(_ranks(generated_s, received_s))
+        found = freshness(_ranks(generated_s, received_s))
     else:
-        classed = freshness(generated_s)
-    generated_s, received_s = generated_s[classed.fresh], received_s[classed.fresh]
+        found = freshness(generated_s)
+    generated_s, received_s = generated_s[found.fresh], received_s[found.fresh]
     teeth = Teeth.between(generated_s, received_s)
     unnumbered = deliveries.from_ages and deliveries.packet is None and not estimated.any()
-    doubtful = _near_copies(generated_s, teeth) if unnumbered else 0
-    summary = summarize(teeth, duplicates=classed.duplicates + int(copy.sum()), stale=classed.stale)
+    suspected_copies = _near_copies(generated_s, teeth) if unnumbered else 0
+    summary = summarize(teeth, duplicates=found.duplicates + int(copy.sum()), stale=found.stale)
     ages = cast(SourceAges, {**summary, "estimated_ages": int(estimated.sum())})
     if deadline_s is not None:
         timed = teeth.widths_s.any()
         ages["share_above_deadline"] = teeth.share_above(deadline_s) if timed else None
-    return ages, doubtful
+    return ages, suspected_copies
 
 
 def _rounding_s(times_s: Seconds) -> float:
@@ -92,7 +93,7 @@ def _rounding_s(times_s: Seconds) -> float:
 
 
 def _ranks(generated_s: Seconds, received_s: Seconds) -> Codes:
-    """The order of generation, in which 0.5 - 0.3 and 0.3 - 0.1 are one time."""
+    """The order of generation. Times that differ only by float rounding share a rank."""
     order = np.argsort(generated_s, kind="stable")
     rounding_s = max(_rounding_s(generated_s), _rounding_s(received_s))
     ranks = np.zeros(len(order), dtype=np.intp)
@@ -103,7 +104,7 @@ def _ranks(generated_s: Seconds, received_s: Seconds) -> Codes:
 def _copies_by_number(
     generated_s: Seconds, received_s: Seconds, estimated: Flags, packet: Codes
 ) -> Flags:
-    """A number also comes round again, after a wrap or a reset, but then with a young packet."""
+    """A repeated number is a copy, unless the packet is young: the counter wrapped or reset."""
     order = np.argsort(packet, kind="stable")
     earlier, later = order[:-1], order[1:]
     newer_s = generated_s[later] - generated_s[earlier]

@@ -1,8 +1,8 @@
 """What a run measured, and whether that agrees with a prediction.
 
-A peak spans the rows from the sensing of one fresh delivery to the next fresh delivery. It is
-left out when a hole lies in that span, when either packet's sensing is not logged, or when the
-cable lost an acknowledgement between the two deliveries and so made the node send again.
+A peak spans the operations from the sensing of one fresh packet to the delivery of the next. It is
+left out when a hole (see `Operations.hole`) lies in that span, when either packet's sensing is not
+logged, or when the cable lost an acknowledgement in between, which made the node send again.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ Verdict = Literal["agrees", "differs", "inconclusive"]
 MIN_PEAKS = 100
 VERDICT_LEVEL = 0.999
 TOLERANCE = 0.01
-# Holes hit long peaks more often than short ones, so leaving out many would flatter the mean.
+# A long peak is more likely to contain a hole, so leaving out many would bias the mean low.
 MAX_SHARE_IN_HOLES = 0.02
 MAX_SHARE_LEFT_OUT = 0.2
 
@@ -53,8 +53,8 @@ def measure(operations: Operations) -> Measurement:
     unlogged_deliveries = np.count_nonzero(np.diff(unlogged, prepend=-2) > 1)
     unlogged_rows = arrivals[unlogged]
     arrivals = arrivals[logged]
-    classed = freshness(operations.packet[arrivals])
-    delivery_rows = arrivals[classed.fresh]
+    found = freshness(operations.packet[arrivals])
+    delivery_rows = arrivals[found.fresh]
     del arrivals
     sensing_rows = operations.packet[delivery_rows]
 
@@ -64,7 +64,7 @@ def measure(operations: Operations) -> Measurement:
     kept = ~(broken | _any_between(missed, delivery_rows[:-1], delivery_rows[1:] - 1))
 
     teeth = _teeth(operations, sensing_rows, delivery_rows, kept)
-    summary = summarize(teeth, duplicates=classed.duplicates, stale=classed.stale)
+    summary = summarize(teeth, duplicates=found.duplicates, stale=found.stale)
     left_out = max(len(delivery_rows) + int(unlogged_deliveries) - 1, 0) - summary["updates"]
     peaks_s = teeth.peaks_s
     del teeth
@@ -85,13 +85,19 @@ def measure(operations: Operations) -> Measurement:
 
 
 def verdict(measurement: Measurement, predicted_peak_aoi_s: float) -> Verdict:
-    interval_s = mean_interval(measurement.peaks_s, VERDICT_LEVEL)
-    if interval_s is None or why_inconclusive(measurement):
+    if why_inconclusive(measurement):
         return "inconclusive"
-    low_s, high_s = interval_s
     gap_s = abs(float(measurement.peaks_s.mean()) - predicted_peak_aoi_s)
-    close = low_s <= predicted_peak_aoi_s <= high_s or gap_s <= TOLERANCE * predicted_peak_aoi_s
-    return "agrees" if close else "differs"
+    close = gap_s <= TOLERANCE * predicted_peak_aoi_s
+    return "agrees" if close or not beyond_noise(measurement, predicted_peak_aoi_s) else "differs"
+
+
+def beyond_noise(measurement: Measurement, expected_s: float) -> bool:
+    """Whether the run shows that its true peak AoI is not `expected_s`."""
+    interval_s = mean_interval(measurement.peaks_s, VERDICT_LEVEL)
+    if interval_s is None or len(measurement.peaks_s) < MIN_PEAKS:
+        return False
+    return not interval_s[0] <= expected_s <= interval_s[1]
 
 
 def why_inconclusive(measurement: Measurement) -> str | None:
@@ -102,7 +108,7 @@ def why_inconclusive(measurement: Measurement) -> str | None:
     if measurement.peaks_in_holes > MAX_SHARE_IN_HOLES * total:
         return (
             f"{measurement.peaks_in_holes:,} of {total:,} peaks span a hole in the log and were "
-            "left out; holes hit long peaks most, so the rest would look too fresh."
+            "left out. Long peaks are hit most often, so the mean of the rest would be too low."
         )
     if left_out > MAX_SHARE_LEFT_OUT * total:
         return (

@@ -1,4 +1,4 @@
-"""A run's operations, as its event log tells them."""
+"""A run's operations, as read from its event log."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -26,8 +26,8 @@ class Operations:
     """One row for each operation, in order.
 
     On the node's clock, an operation starts `recharge_us + wake_us` after the last one ended and
-    lasts `work_us + overrun_us`. The first term of each is what was injected; an ideal board has
-    no second term.
+    lasts `work_us + overrun_us`. The harness injected `recharge_us` and `work_us`; on an ideal
+    board, `wake_us` and `overrun_us` are zero.
     """
 
     start_s: NDArray[np.float64]  # on the host's clock, from the start of the run

@@ -1,8 +1,8 @@
 """Maps the node's clock to the host's, with an offset and a drift for each boot.
 
-A line reaches the host some time after the node stamped it, never before. So the map is the
+A message reaches the host some time after the node stamped it, never before. So the map is the
 straight line that lies under every (node time, lag) point and closest to them: the edge of their
-lower convex hull that spans the middle. Late, resent and stalled lines do not move it.
+lower convex hull that spans the middle. Late, resent and stalled messages do not move it.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from peakage._analysis.operations import Integers
 
 _FEWEST_ROWS = 20
 _SHORTEST_SPAN_US = 1_000_000  # over less, jitter would pass for drift
-_STEEPEST = 0.1  # no clock is this wrong: the lines came in a burst
+_STEEPEST = 0.1  # no clock drifts this much: a steeper slope means that messages came in a burst
 _HULL_POINTS = 2000
 _BLOCK = 1 << 16
 
@@ -22,7 +22,7 @@ def host_times(
 ) -> tuple[NDArray[np.float64], float]:
     """Each row's time on the host's clock, in seconds, and node seconds per host second.
 
-    `lag_us` is the host's stamp less the node's. The result takes over the memory of `node_us`.
+    `lag_us` is the host's stamp minus the node's. To save memory, this overwrites `node_us`.
     """
     host_s = node_us.view(np.float64)
     if not len(node_us):

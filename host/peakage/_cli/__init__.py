@@ -1,5 +1,7 @@
 """The command line: it parses, calls the library and prints."""
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -8,7 +10,7 @@ from typing import Annotated
 import typer
 
 import peakage
-from peakage._cli.common import show_warning
+from peakage._cli.output import show_warning
 
 _COMMANDS = "run predict report analyze sweep paper emulate flash boards init"
 
@@ -41,6 +43,10 @@ def _options(
 
 
 def main() -> None:
+    # The scientific libraries load many objects that never become garbage. Searching them less
+    # often, and not at all at exit, saves about a quarter of a second.
+    gc.set_threshold(10_000, 3, 3)
+    atexit.register(gc.freeze)
     warnings.showwarning = show_warning
     try:
         app(prog_name="peakage")

@@ -1,5 +1,3 @@
-"""`peakage analyze`."""
-
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import peakage
-from peakage._cli.common import JsonOption, print_json
+from peakage._cli.options import JsonOption
+from peakage._cli.output import show, table
 
 if TYPE_CHECKING:
     from peakage._analysis.deliveries import SourceAges
@@ -31,11 +30,13 @@ def command(
     ] = None,
     unit: Annotated[
         str | None,
-        typer.Option("--unit", metavar="UNIT", help="Of times whose header has none, such as ms."),
+        typer.Option(
+            "--unit", metavar="UNIT", help="Unit of times whose header gives none: s, ms..."
+        ),
     ] = None,
     deadline: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Add the share of time with the age above this, as 2s."),
+        typer.Option(metavar="TIME", help="Also give the share of time above this age, as in 2s."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -49,19 +50,14 @@ def command(
         unit=unit,
         deadline=deadline,
     )
-    if as_json:
-        print_json(result)
-    else:
-        print("\n".join(_summary(result)))
+    show(result, _summary(result), as_json=as_json)
 
 
 def _summary(result: "AnalyzeResult") -> Iterator[str]:
     sources = result["sources"]
     late = [f"Over {result['deadline_s']:g} s"] if "deadline_s" in result else []
     rows = [[*_HEADINGS, *late], *(_row(name, ages) for name, ages in sources.items())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *figures in rows:
-        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])
+    yield from table(rows, "<".ljust(len(rows[0]), ">"))
     yield ""
     yield "Ages are in seconds. A peak is the age of the newest data just before fresher data"
     yield "arrives. Peak AoI is the mean peak, and 99% of peaks are at most p99."

@@ -1,38 +1,30 @@
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import peakage
-from peakage._cli.common import JsonOption, print_json
+from peakage._cli.options import JsonOption
+from peakage._cli.output import show, table
+
+if TYPE_CHECKING:
+    from peakage._commands.boards import BoardsResult
 
 
 def command(as_json: JsonOption = False) -> None:
     """List the boards that --board takes, and the serial ports attached."""
     result = peakage.boards()
-    if as_json:
-        print_json(result)
-        return
-    boards, ports = result["boards"], result["ports"]
-    _print_table(
-        ("Board", "Link", "Storage", "Description"),
-        [(each["name"], each["link"], each["storage"], each["description"]) for each in boards],
-    )
-    print(f"\nFor other wiring, copy a file from {Path(boards[0]['file']).parent}")
-    print("and pass the copy's path to --board.\n")
-    if not ports:
-        print("No serial port is attached. `peakage emulate` serves a virtual board.")
-        return
-    _print_table(
-        ("Port", "USB id", "Serial number", "Description"),
-        [(p["device"], p["usb_id"], p["serial_number"], p["description"]) for p in ports],
-    )
+    show(result, _summary(result), as_json=as_json)
 
 
-def _print_table(header: Sequence[str], rows: Sequence[Sequence[str | None]]) -> None:
-    # A USB device writes its own description.
-    table = [
-        ["".join(c if c.isprintable() else "?" for c in cell or "-") for cell in row]
-        for row in (header, *rows)
+def _summary(result: "BoardsResult") -> Iterator[str]:
+    boards = [(b["name"], b["link"], b["storage"], b["description"]) for b in result["boards"]]
+    yield from table([("Board", "Link", "Storage", "Description"), *boards], "<<<<")
+    yield f"\nFor other wiring, copy a file from {Path(result['boards'][0]['file']).parent}"
+    yield "and pass the copy's path to --board.\n"
+    ports = [
+        (p["device"], p["usb_id"], p["serial_number"], p["description"]) for p in result["ports"]
     ]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if ports:
+        yield from table([("Port", "USB id", "Serial number", "Description"), *ports], "<<<<")
+    else:
+        yield "No serial port is attached. `peakage emulate` serves a virtual board."

@@ -1,5 +1,3 @@
-"""`peakage emulate`."""
-
 import signal
 import sys
 import time
@@ -10,7 +8,7 @@ from typing import Annotated
 import typer
 
 import peakage
-from peakage._cli.common import BoardOption, ExperimentArgument, SetOption, Uf2Option, overrides
+from peakage._cli.options import BoardOption, ExperimentArgument, SetOption, Uf2Option, overrides
 
 
 def command(
@@ -23,12 +21,12 @@ def command(
     uf2: Uf2Option = None,
     app: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Run this field app, and show what it prints."),
+        typer.Option(metavar="FILE", help="Run your sense() and transmit(), and show the output."),
     ] = None,
     socket: Annotated[
         bool, typer.Option("--socket", help="Serve on a loopback socket, not a pty.")
     ] = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seed of its harvester.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the emulated harvester.")] = 0,
     duration: Annotated[
         str | None, typer.Option(metavar="TIME", help="Stop after this long, as in 10s.")
     ] = None,

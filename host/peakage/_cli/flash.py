@@ -1,12 +1,14 @@
 import shlex
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import peakage
-from peakage._cli.common import ExperimentArgument, JsonOption, SetOption, overrides, print_json
+from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, overrides
+from peakage._cli.output import show
 
 if TYPE_CHECKING:
     from peakage._commands.flash import FlashResult
@@ -20,11 +22,11 @@ def command(
     ] = None,
     port: Annotated[
         str | None,
-        typer.Option("--port", help="The board's console. Default: the one USB serial port."),
+        typer.Option("--port", help="The board's REPL port. Default: the only USB serial port."),
     ] = None,
     app: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Your sense() and transmit(payload), for the field."),
+        typer.Option(metavar="FILE", help="For the field: your sense() and transmit(payload)."),
     ] = None,
     source: Annotated[
         bool, typer.Option("--source", help="Install .py files, which boot more slowly.")
@@ -50,44 +52,34 @@ def command(
         export=export,
         progress=lambda step: print(step, file=sys.stderr),
     )
-    if as_json:
-        print_json(result)
-    elif "port" in result:
-        _show_flashed(result, experiment)
+    show(result, _summary(result, experiment, port), as_json=as_json)
+
+
+def _summary(result: "FlashResult", experiment: Path | None, port: str | None) -> Iterator[str]:
+    node = f"{result['mode']} node for {result['board']}"
+    listing = [f"  {path:<32}{size:>8,} bytes" for path, size in result["files"].items()]
+    if "port" in result:
+        form = "bytecode" if result["compiled"] else "source"
+        yield f"Installed the {node} on MicroPython {result['micropython']}, as {form}."
+        if result["mode"] == "field":
+            yield "It calls your app at each recharge, and needs no host."
+        elif result["answered"]:
+            words = [*([str(experiment)] if experiment else []), "--port", result["port"]]
+            yield f"It answers. Measure with: peakage run {shlex.join(words)}"
     elif "exported" in result:
-        print(f"Wrote the {_node(result)} to {result['exported']}:\n{_listing(result)}")
+        yield f"Wrote the {node} to {result['exported']}:"
+        yield from listing
         hiding = " or app.py" if "app.mpy" in result["files"] else ""
-        print(
+        yield (
             "Nothing is backed up this way, so save the board's own files first.\n"
             f"Delete any peakage_node folder{hiding} there, as MicroPython would prefer it.\n"
             "Then copy these to the top of the board's filesystem, main.py last, and reset it."
         )
     else:
-        _show_plan(result, port)
-
-
-def _node(result: "FlashResult") -> str:
-    return f"{result['mode']} node for {result['board']}"
-
-
-def _listing(result: "FlashResult") -> str:
-    return "\n".join(f"  {path:<32}{size:>8,} bytes" for path, size in result["files"].items())
-
-
-def _show_plan(result: "FlashResult", port: str | None) -> None:
-    print(
-        f"Would install the {_node(result)} on {port or 'the one USB serial port'}:\n"
-        f"{_listing(result)}\n"
-        "It would stop the board's program, check the board and its MicroPython, copy and verify\n"
-        "the files, keep a main.py or an app of yours as NAME.bak, reset, and wait for the node."
-    )
-
-
-def _show_flashed(result: "FlashResult", experiment: Path | None) -> None:
-    form = "bytecode" if result["compiled"] else "source"
-    print(f"Installed the {_node(result)} on MicroPython {result['micropython']}, as {form}.")
-    if result["mode"] == "field":
-        print("It calls your app at each recharge, and needs no host.")
-    elif result["answered"]:
-        words = [*([str(experiment)] if experiment else []), "--port", result["port"]]
-        print(f"It answers. Measure with: peakage run {shlex.join(words)}")
+        yield f"Would install the {node} on {port or 'the one USB serial port'}:"
+        yield from listing
+        yield (
+            "It would stop the board's program, check the board and its MicroPython, copy and\n"
+            "verify the files, keep a main.py or an app of yours as NAME.bak, reset, and wait for\n"
+            "the node."
+        )

@@ -1,18 +1,20 @@
-"""`peakage paper`."""
-
-from typing import Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import peakage
-from peakage._cli.common import JsonOption, print_json
-from peakage._cli.sweep import OutOption, SchedulerOption, SeedOption, WorkersOption, resumable
+from peakage._cli.options import JsonOption, OutOption, SchedulerOption, SeedOption, WorkersOption
+from peakage._cli.output import resumable, show
+
+if TYPE_CHECKING:
+    from peakage._commands.paper import PaperResult
 
 
 def command(
-    measure: Annotated[bool, typer.Option(help="Run the firmware at four points a curve.")] = True,
+    measure: Annotated[bool, typer.Option(help="Also emulate four points on each curve.")] = True,
     updates: Annotated[
-        int | None, typer.Option(metavar="N", help="Peaks to measure at a point. Default: 4,000.")
+        int | None, typer.Option(metavar="N", help="Peaks to measure per point. Default: 4,000.")
     ] = None,
     seed: SeedOption = 0,
     workers: WorkersOption = None,
@@ -20,7 +22,7 @@ def command(
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Draw the paper's three figures, with points measured on the firmware."""
+    """Redraw the figures of Ozel and Rafiee's paper, with emulated measurements."""
     with resumable("Working out the figures") as progress:
         result = peakage.paper(
             measure=measure,
@@ -31,12 +33,15 @@ def command(
             out=out,
             progress=progress,
         )
-    if as_json:
-        print_json(result)
-        return
+    show(result, _summary(result), as_json=as_json)
+
+
+def _summary(result: "PaperResult") -> Iterator[str]:
     failed = f", of which {result['failed']} failed" if result["failed"] else ""
-    print(f"Points      {result['points']}{failed}")
+    yield (f"Points      {result['points']}{failed}")
     if result["measured"]:
-        print(f"Emulated    {result['agreeing']} of {result['measured']} agree with the prediction")
-    print(f"Table       {result['csv']}")
-    print("Figures     " + "\n            ".join(result["figures"]))
+        yield (
+            f"Emulated    {result['agreeing']} of {result['measured']} agree with the prediction"
+        )
+    yield (f"Table       {result['csv']}")
+    yield ("Figures     " + "\n            ".join(result["figures"]))

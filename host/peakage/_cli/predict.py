@@ -1,22 +1,15 @@
-"""`peakage predict`."""
-
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import peakage
-from peakage._cli.common import ExperimentArgument, JsonOption, SetOption, overrides, print_json
+from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, overrides
+from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, seconds, show
 
 if TYPE_CHECKING:
     from peakage._commands.predict import PredictResult
     from peakage._policies.comparison import Comparison
-    from peakage._theory.policy import PolicySummary
-
-_METHODS = {
-    "exact": "by the exact formula",
-    "replay": "by playing an ideal node on these recharges and erasures",
-}
 
 
 def command(
@@ -35,34 +28,22 @@ def command(
     result = peakage.predict(
         experiment, overrides=overrides(settings), compare=compare, simulate=simulate, seed=seed
     )
-    if as_json:
-        print_json(result)
-    else:
-        print("\n".join(_summary(result)))
-
-
-def policy_in_words(policy: "PolicySummary") -> str:
-    from peakage._policies import from_summary  # here, to keep `--help` quick
-
-    return from_summary(policy).rule_in_words()
+    show(result, _summary(result), as_json=as_json)
 
 
 def _summary(result: "PredictResult") -> Iterator[str]:
     predicted, policy = result["predicted"], result["policy"]
     peak_s = predicted["peak_aoi_s"]
-    yield f"Peak AoI    {peak_s:#.5g} s, {_METHODS[predicted['method']]}"
+    yield f"Peak AoI    {seconds(peak_s)}, {METHODS[predicted['method']]}"
     yield "            (how old the receiver's data gets, on average, before fresher data arrives)"
     if margin_s := predicted.get("margin_s"):
-        yield f"Rough       good to {margin_s:.2g} s only (95%): rare, long outages decide it"
+        yield f"Rough       accurate only to {margin_s:.2g} s (95%), owing to rare, long outages"
     yield f"Policy      {policy['kind']}: {policy_in_words(policy)}"
     if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
-        yield (
-            f"Poisson     {poisson_s:#.5g} s ({_against(poisson_s, peak_s)}), if recharges and "
-            "erasures came purely at random at the same rates"
-        )
+        yield f"Poisson     {seconds(poisson_s)} ({_against(poisson_s, peak_s)}), {IF_POISSON}"
     if (clocked_s := predicted.get("with_clock_peak_aoi_s")) is not None:
         yield (
-            f"With clock  {clocked_s:#.5g} s ({_against(clocked_s, peak_s)}), if the node could "
+            f"With clock  {seconds(clocked_s)} ({_against(clocked_s, peak_s)}), if the node could "
             "tell how long it was off and its policy were tuned"
         )
         if clocked_s > peak_s * 1.001 and policy["kind"] != "optimal":
@@ -70,8 +51,8 @@ def _summary(result: "PredictResult") -> Iterator[str]:
     if simulated := result.get("simulated"):
         low_s, high_s = simulated["peak_aoi_ci95_s"]
         yield (
-            f"Simulated   {simulated['peak_aoi_s']:#.5g} s (95% interval {low_s:#.5g} to "
-            f"{high_s:#.5g} s) over {simulated['deliveries']:,} deliveries"
+            f"Simulated   {seconds(simulated['peak_aoi_s'])} (95% interval {low_s:#.5g} to "
+            f"{seconds(high_s)}) over {simulated['deliveries']:,} deliveries"
         )
     if comparison := result.get("comparison"):
         yield ""
@@ -84,20 +65,20 @@ def _ranking(comparison: "Comparison") -> Iterator[str]:
     def line(name: str, peak: str, change: str, rule: str) -> str:
         return f"{name:<14}{peak:>12}{change:>15}   {rule}"
 
-    yield line("Policy", "Peak AoI", "vs baseline", "Rule, at its best")
+    yield line("Policy", "Peak AoI", "vs baseline", "Rule, when tuned")
     for row in comparison["ranking"]:
         policy, peak_s = row["policy"], row["peak_aoi_s"]
         change = "" if baseline_s is None else _against(peak_s, baseline_s)
-        yield line(policy["kind"], f"{peak_s:#.5g} s", change, policy_in_words(policy))
+        yield line(policy["kind"], seconds(peak_s), change, policy_in_words(policy))
     if baseline_s is None:
-        yield line("baseline", "infinite", "", "send until acknowledged, which is never")
+        yield line("baseline", "infinite", "", "send until acknowledged; no acknowledgement comes")
     else:
-        yield line("baseline", f"{baseline_s:#.5g} s", "", "send until acknowledged")
+        yield line("baseline", seconds(baseline_s), "", "send until acknowledged")
     full_s, none_s = comparison["full_feedback_peak_aoi_s"], comparison["no_feedback_peak_aoi_s"]
     yield ""
     yield (
-        f"Feedback: the optimal policy gives {none_s:#.5g} s with no acknowledgements, and "
-        f"{full_s:#.5g} s ({_against(full_s, none_s)}) with all of them."
+        f"Feedback: the optimal policy gives {seconds(none_s)} with no acknowledgements, and "
+        f"{seconds(full_s)} ({_against(full_s, none_s)}) with all of them."
     )
 
 

@@ -1,13 +1,12 @@
-"""`peakage report`."""
-
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import peakage
-from peakage._cli.common import CheckOption, JsonOption, print_json
-from peakage._cli.summary import comparison_lines, show_run
+from peakage._cli.options import CheckOption, JsonOption
+from peakage._cli.output import show
+from peakage._cli.summary import comparison_lines, run_lines
 
 
 def command(
@@ -24,13 +23,10 @@ def command(
     """Recompute a run's results from its log, or compare several runs."""
     if len(run_dirs) == 1 and out is None:
         results = [peakage.report(run_dirs[0])]
-        show_run(results[0], as_json=as_json)
+        show(results[0], run_lines(results[0]), as_json=as_json)
     else:
         compared = peakage.compare_runs(run_dirs, out=out or "comparison.html")
         results = compared["runs"]
-        if as_json:
-            print_json(compared)
-        else:
-            print("\n".join(comparison_lines(compared)))
+        show(compared, comparison_lines(compared), as_json=as_json)
     if check and any(result["verdict"] != "agrees" for result in results):
         raise typer.Exit(1)

@@ -1,5 +1,3 @@
-"""`peakage run`."""
-
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +6,7 @@ from typing import Annotated
 import typer
 
 import peakage
-from peakage._cli.common import (
+from peakage._cli.options import (
     BoardOption,
     CheckOption,
     ExperimentArgument,
@@ -16,9 +14,9 @@ from peakage._cli.common import (
     SetOption,
     Uf2Option,
     overrides,
-    progress_bar,
 )
-from peakage._cli.summary import show_run
+from peakage._cli.output import progress_bar, show
+from peakage._cli.summary import run_lines
 from peakage._errors import InputError
 
 _MOST_NODE_LINES = 200
@@ -50,10 +48,13 @@ def command(
     ] = None,
     duration: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Stop after this long on the run's clock, as in 8h."),
+        typer.Option(
+            metavar="TIME", help="Stop after this long, as in 8h (virtual time on the emulator)."
+        ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Seed of all that is injected. Default: 0.")
+        int | None,
+        typer.Option(metavar="N", help="Seed of the random times and losses. Default: 0."),
     ] = None,
     brownouts: Annotated[
         float | None,
@@ -64,10 +65,10 @@ def command(
         typer.Option(metavar="DIR", help="Where to keep the run. Default: a new folder in runs/."),
     ] = None,
     resume: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Carry on the run in this directory.")
+        Path | None, typer.Option(metavar="DIR", help="Continue the run in this directory.")
     ] = None,
     wait: Annotated[
-        str, typer.Option(metavar="TIME", help="How long a lost port or node has to come back.")
+        str, typer.Option(metavar="TIME", help="How long to wait for a lost port or a silent node.")
     ] = "30s",
     check: CheckOption = False,
     as_json: JsonOption = False,
@@ -105,7 +106,7 @@ def command(
                 progress=progress,
                 console=show_node_line,
             )
-    show_run(result, as_json=as_json)
+    show(result, run_lines(result), as_json=as_json)
     if check and result["verdict"] != "agrees":
         raise typer.Exit(1)
 
@@ -114,14 +115,14 @@ def _node_console() -> Callable[[str], None]:
     """Shows what the node prints, but not the same banner at every boot."""
     shown: list[str] = []
 
-    def show(line: str) -> None:
+    def show_line(line: str) -> None:
         if len(shown) < _MOST_NODE_LINES and shown.count(line) < _MOST_REPEATS:
             shown.append(line)
             print(f"node: {line}", file=sys.stderr)
             if len(shown) == _MOST_NODE_LINES:
                 print("node: ... (the rest is in the run's console.txt)", file=sys.stderr)
 
-    return show
+    return show_line
 
 
 def _refuse_changes(options: dict[str, object]) -> None:

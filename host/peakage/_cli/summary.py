@@ -6,19 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from peakage._cli.common import print_json
-from peakage._cli.predict import policy_in_words
+from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, seconds, table
 
 if TYPE_CHECKING:
     from peakage._commands.report import ComparedRuns
     from peakage._runs.results import RunResult
 
-_INDENT = " " * 12
 _MOST_CAUSES = 4
-_METHODS = {
-    "exact": "by the exact formula",
-    "replay": "by playing an ideal node on the same recharges and erasures",
-}
 _RUNTIMES = {
     "emulator": "in virtual time",
     "realtime": "on the wall clock",
@@ -28,40 +22,33 @@ _RUNTIMES = {
 }
 
 
-def show_run(result: "RunResult", *, as_json: bool) -> None:
-    if as_json:
-        print_json(result)
-        return
-    print(
-        "Peak AoI is how old the receiver's data gets, on average, before fresher data arrives.\n"
-    )
+def run_lines(result: "RunResult") -> Iterator[str]:
+    yield "Peak AoI is how old the receiver's data gets, on average, before fresher data arrives.\n"
     for label, text in (*_figures(result), *_findings(result)):
-        print(textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=_INDENT))
-    run_dir = result["run_dir"]
-    measured = result["measured"]
+        yield textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=" " * 12)
+    run_dir, measured = result["run_dir"], result["measured"]
     if not result["run"]["complete"] and measured["peaks_left_out"] > measured["updates"]:
-        print(f"{'Unfinished':<12}more peaks were left out than kept; mend the faults first")
+        yield "Unfinished  more peaks were left out than kept; mend the faults first"
     elif not result["run"]["complete"]:
-        print(f"{'Unfinished':<12}carry on with: peakage run --resume {shlex.quote(run_dir)}")
-    print(f"{'Report':<12}{Path(run_dir, 'report.html')} (the plot alone: aoi.png)")
+        yield f"Unfinished  carry on with: peakage run --resume {shlex.quote(run_dir)}"
+    yield f"Report      {Path(run_dir, 'report.html')} (the plot alone: aoi.png)"
 
 
 def comparison_lines(compared: "ComparedRuns") -> Iterator[str]:
-    width = max(len(result["run_dir"]) for result in compared["runs"]) + 2
-    width = max(width, 6)
-    yield f"{'Run':<{width}}{'Policy':<15}{'Peaks':>9}{'Measured':>13}{'Predicted':>13}  Verdict"
-    for result in compared["runs"]:
-        measured = result["measured"]
-        yield (
-            f"{result['run_dir']:<{width}}{result['policy']['kind']:<15}{measured['updates']:>9,}"
-            f"{_seconds(measured['peak_aoi_s']):>13}"
-            f"{_seconds(result['predicted']['peak_aoi_s']):>13}  {result['verdict']}"
+    rows = [
+        (
+            result["run_dir"],
+            result["policy"]["kind"],
+            f"{result['measured']['updates']:,}",
+            seconds(result["measured"]["peak_aoi_s"]),
+            seconds(result["predicted"]["peak_aoi_s"]),
+            result["verdict"],
         )
+        for result in compared["runs"]
+    ]
+    headings = ("Run", "Policy", "Peaks", "Measured", "Predicted", "Verdict")
+    yield from table([headings, *rows], "<<>>><")
     yield f"\nSide by side: {compared['page']}"
-
-
-def _seconds(time_s: float | None) -> str:
-    return "none" if time_s is None else f"{time_s:#.5g}".rstrip(".") + " s"
 
 
 def _short(time_s: float, sign: str = "") -> str:
@@ -73,16 +60,16 @@ def _short(time_s: float, sign: str = "") -> str:
 def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     measured, predicted, setup = result["measured"], result["predicted"], result["run"]
     peak_s, predicted_s = measured["peak_aoi_s"], predicted["peak_aoi_s"]
-    text = f"{_seconds(peak_s)} over {measured['updates']:,} peaks"
+    text = f"{seconds(peak_s)} over {measured['updates']:,} peaks"
     if interval_s := measured["peak_aoi_ci95_s"]:
-        text += f" (95% interval {_seconds(interval_s[0])} to {_seconds(interval_s[1])})"
+        text += f" (95% interval {seconds(interval_s[0])} to {seconds(interval_s[1])})"
     yield "Measured", text
-    text = f"{_seconds(predicted_s)}, {_METHODS[predicted['method']]}"
+    text = f"{seconds(predicted_s)}, {METHODS[predicted['method']]}"
     if margin_s := predicted.get("margin_s"):
-        text += f"; good to {_short(margin_s)} only (95%)"
+        text += f"; accurate only to {_short(margin_s)} (95%)"
     yield "Predicted", text
     if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
-        yield "Poisson", f"{_seconds(poisson_s)}, if both came purely at random at the same rates"
+        yield "Poisson", f"{seconds(poisson_s)}, {IF_POISSON}"
     if result["why_inconclusive"] or peak_s is None:
         yield "Verdict", f"{result['verdict']}. {result['why_inconclusive']}"
     else:
@@ -101,9 +88,9 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     if percentiles := measured["peak_percentiles_s"]:
         yield (
             "Age",
-            f"half the peaks are under {_seconds(percentiles['p50'])} and 99% under "
-            f"{_seconds(percentiles['p99'])}; averaged over time, where long waits weigh most, "
-            f"the age is {_seconds(measured['mean_aoi_s'])}",
+            f"half the peaks are under {seconds(percentiles['p50'])} and 99% under "
+            f"{seconds(percentiles['p99'])}; averaged over time, where long waits weigh most, "
+            f"the age is {seconds(measured['mean_aoi_s'])}",
         )
     text = f"{setup['board']}, {_RUNTIMES[setup['runtime']]}"
     if (overhead_s := result["timing_overhead_s"]) is not None:

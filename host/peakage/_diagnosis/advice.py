@@ -1,7 +1,6 @@
 """The best parameters for the conditions measured, and what they would gain."""
 
 import math
-from typing import NamedTuple
 
 from peakage._diagnosis.conditions import REPLAY_ERROR, Model
 from peakage._diagnosis.results import Recommendation
@@ -17,11 +16,6 @@ from peakage._wording import duration, percent
 _WORTHWHILE = 0.005
 
 
-class _Choice(NamedTuple):
-    best: Policy
-    best_s: float
-
-
 def recommend(
     model: Model,
     requested: Policy,
@@ -30,8 +24,9 @@ def recommend(
     delay_s: float,
     clock_rate: float,
 ) -> Recommendation | None:
-    """`model.policy` is the policy that was followed, and `current_s` its peak AoI with `latency`.
-    `delay_s` is what `latency` cost a peak.
+    """`requested` is the policy that the node was given, and `model.policy` the one it followed.
+
+    `current_s` is the latter's peak AoI with `latency`, which added `delay_s` to each peak.
     """
     if not math.isfinite(current_s):
         return None
@@ -62,27 +57,29 @@ def _peak_s(model: Model, policy: Policy, latency: Latency | None) -> float:
     return latency.peak_s(model, policy) if latency else model.peak_s(policy=policy)
 
 
-def _choose(model: Model, requested: Policy, latency: Latency | None) -> _Choice:
+def _choose(model: Model, requested: Policy, latency: Latency | None) -> tuple[Policy, float]:
     """Tune the kind of policy that was asked for."""
     scenario = latency.added_to(model.scenario) if latency else model.scenario
     if requested.learns:
         best = tune(scenario, Threshold(), model.updates)
     else:
-        rivals = (requested, tune(scenario, type(requested)(), model.updates))
-        best = min(rivals, key=lambda rival: _peak_s(model, rival, latency))
-    return _Choice(best, _peak_s(model, best, latency))
+        candidates = (requested, tune(scenario, type(requested)(), model.updates))
+        best = min(candidates, key=lambda candidate: _peak_s(model, candidate, latency))
+    return best, _peak_s(model, best, latency)
 
 
 def _choose_without_clock(
     model: Model, requested: Policy, current_s: float, latency: Latency, delay_s: float
-) -> _Choice:
-    """The node does not see its boots. A window looks at one age only, so it can allow for them."""
+) -> tuple[Policy, float]:
+    """A node with no clock does not count its boot time in a packet's age. The window policy checks
+    the age only before the first attempt, so a lower threshold makes up for that.
+    """
     window = tune(latency.added_to(model.scenario), Window(), model.updates)
     window_s = _peak_s(model, window, latency)
-    doubt_s = delay_s / math.sqrt(model.updates)  # the delay is one run's measurement
-    if window_s >= current_s - doubt_s and model.policy == requested:
-        return _Choice(requested, current_s)
-    return _Choice(window.shifted(-latency.start_s), window_s)
+    uncertainty_s = delay_s / math.sqrt(model.updates)  # the delay was measured in one run
+    if window_s >= current_s - uncertainty_s and model.policy == requested:
+        return requested, current_s
+    return window.shifted(-latency.start_s), window_s
 
 
 def _text(model: Model, requested: Policy, best: Policy, best_s: float, current_s: float) -> str:

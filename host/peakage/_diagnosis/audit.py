@@ -1,8 +1,8 @@
-"""Each decision of the node, held against its policy.
+"""Checks each decision of the node against its policy.
 
 A decision is judged twice: at the age that the node reported, which tests its rule, and at the age
 that the time stamps give, which tests its timekeeping. A node without a clock is meant to go by
-estimates, so only the first applies to it. A decision within rounding of its limit is never wrong.
+estimates, so only its rule is tested. A decision within rounding of its limit is never wrong.
 """
 
 import math
@@ -29,7 +29,7 @@ _DRIFT = 1e-3  # how far a clock may stray, within one age, from its mean rate
 
 @dataclass
 class _Choices:
-    """The extremes of what the node did with the packets of one kind."""
+    """The highest age (or attempt count) at which the node sent, and the lowest it dropped at."""
 
     sent: int = 0
     dropped: int = 0
@@ -44,23 +44,23 @@ class _Choices:
 
     @property
     def limit(self) -> float | None:
-        """The value that parts the packets sent from those dropped, if one does."""
+        """The value that separates the packets sent from those dropped, if one does."""
         if not self.sent or self.highest_sent >= self.lowest_dropped:
             return None
         return (self.highest_sent + self.lowest_dropped) / 2
 
 
 @dataclass
-class Conduct:
+class Decisions:
     """What the node decided, over a whole run."""
 
     policy: Policy
-    decisions: int = 0
+    count: int = 0
     against_policy: int = 0
     misjudged_age: int = 0
     age_error_s: float = 0.0  # the largest
-    tosses: int = 0
-    heads: int = 0
+    tosses: int = 0  # decisions within the age limit, which a random policy leaves to chance
+    heads: int = 0  # those in which the node transmitted
     ages: _Choices = field(default_factory=_Choices)
     first_ages: _Choices = field(default_factory=_Choices)
     retries: _Choices = field(default_factory=_Choices)  # by the number of attempts made
@@ -70,13 +70,13 @@ class Conduct:
         if self.policy.tosses_coin:
             coin = finding(share_p_value(self.heads, self.tosses, self.policy.send_probability()))
         return Audit(
-            decisions=self.decisions,
+            decisions=self.count,
             against_policy=self.against_policy,
             misjudged_age=self.misjudged_age,
             coin=coin,
         )
 
-    def acted_policy(self) -> Policy | None:
+    def apparent_policy(self) -> Policy | None:
         """A simple policy that would have made every one of these decisions, if there is one."""
         if (threshold_s := self.ages.limit) is not None:
             return Threshold(threshold_s)
@@ -92,34 +92,34 @@ class Conduct:
         return None
 
 
-def audit(operations: Operations, policy: Policy, *, clockless: bool) -> Conduct:
-    conduct = Conduct(policy)
+def audit(operations: Operations, policy: Policy, *, clockless: bool) -> Decisions:
+    decisions = Decisions(policy)
     holes = np.flatnonzero(operations.hole)
     for start in range(1, len(operations), _BLOCK):
         rows = np.arange(start, min(start + _BLOCK, len(operations)))
         rows = rows[~operations.hole[rows] & (operations.outcome[rows - 1] != Outcome.CUT.value)]
-        conduct.decisions += len(rows)
+        decisions.count += len(rows)
         emptied = operations.outcome[rows - 1] == Outcome.ACKED.value
-        conduct.against_policy += int(np.count_nonzero(operations.transmit[rows[emptied]]))
-        _audit_packets_held(conduct, operations, rows[~emptied], holes, clockless)
-    return conduct
+        decisions.against_policy += int(np.count_nonzero(operations.transmit[rows[emptied]]))
+        _audit_packets_held(decisions, operations, rows[~emptied], holes, clockless)
+    return decisions
 
 
 def _audit_packets_held(
-    conduct: Conduct,
+    decisions: Decisions,
     operations: Operations,
     rows: NDArray[np.intp],
     holes: NDArray[np.intp],
     clockless: bool,
 ) -> None:
-    policy, sent = conduct.policy, operations.transmit[rows]
+    policy, sent = decisions.policy, operations.transmit[rows]
     attempt = np.where(operations.transmit[rows - 1], operations.attempt[rows - 1] + 1, 0)
-    born = operations.packet[rows - 1]
-    true_s = (operations.start_s[rows] - operations.start_s[born]) * operations.clock_rate
-    # A node that has mislaid its packet reports no age, and is judged at the true one.
+    sensed = operations.packet[rows - 1]
+    true_s = (operations.start_s[rows] - operations.start_s[sensed]) * operations.clock_rate
+    # A node that has lost its packet reports no age, and is judged at the true age.
     reported_s = np.where(operations.age_us[rows] >= 0, operations.age_us[rows] / 1e6, true_s)
-    unbroken = np.searchsorted(holes, born, "right") == np.searchsorted(holes, rows, "right")
-    true_s = np.where(unbroken & (born >= 0) & (not clockless), true_s, reported_s)
+    unbroken = np.searchsorted(holes, sensed, "right") == np.searchsorted(holes, rows, "right")
+    true_s = np.where(unbroken & (sensed >= 0) & (not clockless), true_s, reported_s)
 
     limit_s, slack_s = _limits_s(policy, attempt, operations.limit_us[rows])
 
@@ -127,28 +127,28 @@ def _audit_packets_held(
         too_old = age_s - slack_s >= limit_s
         return np.where(sent, too_old, (age_s + slack_s < limit_s) & (not policy.tosses_coin))
 
-    # A node whose timekeeper is too coarse to judge a new packet says so, and sends it once.
+    # A node whose timekeeper is too coarse to judge a new packet reports no limit, and sends once.
     blind = operations.cold[rows] & (attempt == 0) & (operations.limit_us[rows] == NO_LIMIT)
     blind &= np.abs(reported_s - true_s) > slack_s + _DRIFT * true_s
     against = wrong(reported_s, slack_s) & ~blind
     misjudged = wrong(true_s, slack_s + _DRIFT * true_s) & ~against
-    conduct.against_policy += int(np.count_nonzero(against))
-    conduct.misjudged_age += int(np.count_nonzero(misjudged))
-    conduct.age_error_s = float(np.abs(reported_s - true_s).max(initial=conduct.age_error_s))
+    decisions.against_policy += int(np.count_nonzero(against))
+    decisions.misjudged_age += int(np.count_nonzero(misjudged))
+    decisions.age_error_s = float(np.abs(reported_s - true_s).max(initial=decisions.age_error_s))
     young = reported_s + slack_s < limit_s
-    conduct.tosses += int(np.count_nonzero(young))
-    conduct.heads += int(np.count_nonzero(young & sent))
+    decisions.tosses += int(np.count_nonzero(young))
+    decisions.heads += int(np.count_nonzero(young & sent))
 
     first = attempt == 0
-    conduct.ages.add(true_s, sent)
-    conduct.first_ages.add(true_s[first], sent[first])
-    conduct.retries.add(attempt[~first].astype(np.float64), sent[~first])
+    decisions.ages.add(true_s, sent)
+    decisions.first_ages.add(true_s[first], sent[first])
+    decisions.retries.add(attempt[~first].astype(np.float64), sent[~first])
 
 
 def _limits_s(
     policy: Policy, attempt: NDArray[np.integer], reported_us: NDArray[np.integer]
 ) -> tuple[Floats, Floats]:
-    """The age limit of each decision, and how far the node's integers may put it off."""
+    """The age limit of each decision, and how far integer rounding on the node may move it."""
     slack_s = np.full(len(attempt), _ROUNDING_S)
     if policy.learns:
         return np.where(reported_us == NO_LIMIT, math.inf, reported_us / 1e6), slack_s

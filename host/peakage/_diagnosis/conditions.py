@@ -28,7 +28,7 @@ from peakage._wording import duration, percent
 
 REPLAY_ERROR = 0.01  # of the prediction: what two replays may differ by through chance
 
-_LEAST_POISSON_CAUSE = 0.005  # of the prediction; a replay is not much surer than that
+_LEAST_POISSON_CAUSE = 0.005  # of the prediction; a replay cannot resolve much less
 
 
 @dataclass
@@ -54,7 +54,10 @@ class Model:
         *,
         start: Scenario | None = None,
     ) -> bool:
-        """Take a step, sized from `start` if given, unless it leads to a node that never sends."""
+        """Move to this scenario or policy, and record the change in peak AoI as a cause.
+
+        The change is counted from `start`, if given. Return False, and stay, if it is infinite.
+        """
         size_s = self.peak_s(scenario, policy) - self.peak_s(start)
         if not math.isfinite(size_s):
             return False
@@ -64,7 +67,7 @@ class Model:
 
 
 def fit_distributions(model: Model, draws: Draws) -> None:
-    """Take in each rate and shape that the run shows to be other than assumed."""
+    """Update the model with each rate and distribution that the run shows to be wrong."""
     recharge = model.scenario.recharge
     if not isinstance(recharge, Harvest | RechargeList) and len(draws.recharge.times_us):
         if draws.recharge.mean_differs(recharge):
@@ -106,7 +109,7 @@ def fit_distributions(model: Model, draws: Draws) -> None:
 
 
 def fit_correlations(model: Model, draws: Draws) -> None:
-    """Where order matters, play the run's own draws in order, against the same draws at random."""
+    """If recharges or losses are correlated, compare them in their order and in random order."""
     listed = isinstance(model.scenario.recharge, Harvest | RechargeList)
     if not listed and draws.recharge.independence_p_value < SIGNIFICANCE:
         times_s = draws.recharge.sample_s
@@ -130,7 +133,7 @@ def fit_correlations(model: Model, draws: Draws) -> None:
 def poisson_gap(
     scenario: Scenario, policy: Policy, updates: int, draws: Draws, predicted_s: float
 ) -> PoissonGap | None:
-    """Why a replay differs from the paper's model at the same mean rates."""
+    """Why a replay differs from the Poisson model of Ozel and Rafiee, at the same mean rates."""
     paper = replace(
         scenario,
         recharge=Exponential(scenario.recharge.mean_s),

@@ -9,16 +9,10 @@ or called unexplained.
 import math
 from dataclasses import replace
 
-from peakage._analysis.measurement import (
-    MIN_PEAKS,
-    TOLERANCE,
-    VERDICT_LEVEL,
-    Measurement,
-    why_inconclusive,
-)
+from peakage._analysis.measurement import TOLERANCE, Measurement, beyond_noise, why_inconclusive
 from peakage._analysis.operations import Operations
 from peakage._diagnosis.advice import recommend
-from peakage._diagnosis.audit import Conduct, audit
+from peakage._diagnosis.audit import Decisions, audit
 from peakage._diagnosis.conditions import (
     REPLAY_ERROR,
     Model,
@@ -31,14 +25,13 @@ from peakage._diagnosis.results import Cause, Explanation, Gap
 from peakage._diagnosis.timing import Latency, brownouts, overhead_causes, split_overhead
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
-from peakage._statistics import mean_interval
 from peakage._theory.policy import Policy
 from peakage._theory.replay import needs_replay
 from peakage._wording import duration, percent
 
 __all__ = ["Explanation", "explain", "observed_scenario"]
 
-_LEAST_NAMED = 0.001  # of the prediction: no real board is quite free of delays
+_LEAST_NAMED = 0.001  # of the prediction; smaller causes are not listed, as every board has some
 _MOST_REPLAYED_UPDATES = 100_000
 
 
@@ -57,14 +50,14 @@ def explain(
 ) -> Explanation:
     """`policy` is the tuned one that the node was given, and that the prediction is for."""
     draws = Draws.of(operations)
-    conduct = audit(operations, policy, clockless=scenario.clockless)
+    decisions = audit(operations, policy, clockless=scenario.clockless)
     explanation = Explanation(
         gap=None,
         causes=[],
         poisson=None,
         observed=draws.observed(),
         assumptions=draws.assumptions(),
-        audit=conduct.summary(),
+        audit=decisions.summary(),
         recommended=None,
     )
     summary, overhead_s = measurement.summary, measurement.timing_overhead_s
@@ -75,7 +68,7 @@ def explain(
     updates = min(summary["updates"] + summary["peaks_left_out"], _MOST_REPLAYED_UPDATES)
     model = Model(scenario, policy, updates)
     fit_distributions(model, draws)
-    unsized = _fit_decisions(model, conduct, predicted_s)
+    unsized = _fit_decisions(model, decisions, predicted_s)
     fit_correlations(model, draws)
 
     overhead = split_overhead(operations, measurement, overhead_s)
@@ -95,8 +88,10 @@ def explain(
     model.causes += brownouts(operations, measurement)
 
     total_s = measured_s - predicted_s
-    rest_s = total_s - overhead_s - sum(cause["size_s"] for cause in model.causes)
-    departures = model.causes + _rest(measurement, rest_s, predicted_s, policy, unsized)
+    remainder_s = total_s - overhead_s - sum(cause["size_s"] for cause in model.causes)
+    departures = model.causes + _remainder_causes(
+        measurement, remainder_s, predicted_s, policy, unsized
+    )
     departures_s = sum((cause["size_s"] for cause in departures), 0.0)
     explanation["gap"] = Gap(
         total_s=total_s,
@@ -116,43 +111,48 @@ def explain(
     return explanation
 
 
-def _fit_decisions(model: Model, conduct: Conduct, predicted_s: float) -> Cause | None:
-    """Size faulty decisions by the policy that they amount to. Return them if there is none."""
-    coin = conduct.summary()["coin"]
-    of_all = f"of {conduct.decisions:,} decisions"
-    if conduct.against_policy:
-        text = f"The node went against its policy in {conduct.against_policy:,} {of_all}"
+def _fit_decisions(model: Model, decisions: Decisions, predicted_s: float) -> Cause | None:
+    """Add wrong decisions to the model as a cause, sized by the policy that would make them.
+
+    If no simple policy would, return the cause without a size.
+    """
+    coin = decisions.summary()["coin"]
+    of_all = f"of {decisions.count:,} decisions"
+    if decisions.against_policy:
+        text = f"The node went against its policy in {decisions.against_policy:,} {of_all}"
     elif coin and not coin["holds"]:
-        share = percent(conduct.heads / conduct.tosses)
-        text = f"The node went against its policy's coin, sending {share} of the time"
-    elif conduct.misjudged_age:
+        share = percent(decisions.heads / decisions.tosses)
+        text = f"The node went against its policy's probability, sending {share} of the time"
+    elif decisions.misjudged_age:
         text = (
-            f"The node misjudges ages by up to {duration(conduct.age_error_s)}, which turned "
-            f"{conduct.misjudged_age:,} {of_all}"
+            f"The node misjudges ages by up to {duration(decisions.age_error_s)}, which changed "
+            f"{decisions.misjudged_age:,} {of_all}"
         )
     else:
         return None
-    disobeyed = conduct.against_policy or (coin and not coin["holds"])
+    disobeyed = decisions.against_policy or (coin and not coin["holds"])
     cause = Cause(name="policy_not_followed" if disobeyed else "age_error", size_s=0.0, text=text)
-    acted = conduct.acted_policy()
-    if acted is None:
+    apparent = decisions.apparent_policy()
+    if apparent is None:
         return cause
-    if not disobeyed and abs(model.peak_s(policy=acted) - model.peak_s()) < (
+    if not disobeyed and abs(model.peak_s(policy=apparent) - model.peak_s()) < (
         _LEAST_NAMED * predicted_s
     ):
         return None
-    text += f": it acts as if it had {acted.parameters_in_words()}."
-    sized = model.step(cause["name"], text, policy=acted)
+    text += f": it acts as if it had {apparent.parameters_in_words()}."
+    sized = model.step(cause["name"], text, policy=apparent)
     return None if sized else cause
 
 
 def _late_decisions(model: Model, slowed_s: float, share: float, peaks: int) -> list[Cause]:
-    """The overhead is that of the decisions made; delays also change which are made, and which
-    part of a recording each recharge meets.
+    """Delays do more than add the timing overhead: they change which decisions are made, and which
+    part of a recording each recharge falls in. `share` is the delays' share of the peak AoI.
     """
     size_s = slowed_s * (1 - share) - model.peak_s()
-    doubt = REPLAY_ERROR if needs_replay(model.scenario) else _LEAST_NAMED
-    if not math.isfinite(size_s) or abs(size_s) < slowed_s * (doubt + share / math.sqrt(peaks)):
+    uncertainty = REPLAY_ERROR if needs_replay(model.scenario) else _LEAST_NAMED
+    if not math.isfinite(size_s) or abs(size_s) < slowed_s * (
+        uncertainty + share / math.sqrt(peaks)
+    ):
         return []
     text = "The delays age each packet, so that it passes its limit after fewer attempts."
     if isinstance(model.scenario.recharge, Harvest):
@@ -160,33 +160,27 @@ def _late_decisions(model: Model, slowed_s: float, share: float, peaks: int) -> 
     return [Cause(name="late_decisions", size_s=size_s, text=text)]
 
 
-def _rest(
+def _remainder_causes(
     measurement: Measurement,
-    rest_s: float,
+    remainder_s: float,
     predicted_s: float,
     policy: Policy,
     unsized: Cause | None,
 ) -> list[Cause]:
     """Name what is left of the gap, if it is more than noise, by the rule of the verdict."""
-    interval_s = mean_interval(measurement.peaks_s, VERDICT_LEVEL)
-    expected_s = float(measurement.peaks_s.mean()) - rest_s
-    beyond_noise = (
-        interval_s is not None
-        and len(measurement.peaks_s) >= MIN_PEAKS
-        and not interval_s[0] <= expected_s <= interval_s[1]
-    )
-    if unsized and beyond_noise:
+    significant = beyond_noise(measurement, float(measurement.peaks_s.mean()) - remainder_s)
+    if unsized and significant:
         text = f"{unsized['text']}; the size includes the sampling noise."
-        return [Cause(name=unsized["name"], size_s=rest_s, text=text)]
+        return [Cause(name=unsized["name"], size_s=remainder_s, text=text)]
     if unsized and unsized["name"] == "policy_not_followed":
         text = f"{unsized['text']}; the effect is too small to tell from sampling noise."
         return [Cause(name=unsized["name"], size_s=0.0, text=text)]
-    if not beyond_noise or abs(rest_s) <= TOLERANCE * predicted_s:
+    if not significant or abs(remainder_s) <= TOLERANCE * predicted_s:
         return []
     if why_inconclusive(measurement):
-        text = "Faults hit long peaks most, and so many were left out that the rest mislead."
-        return [Cause(name="peaks_left_out", size_s=rest_s, text=text)]
-    text = "Nothing in the log accounts for this; chance leaves as much in one run of a thousand."
+        text = "Many peaks were left out for faults, which hit long peaks most: the mean is biased."
+        return [Cause(name="peaks_left_out", size_s=remainder_s, text=text)]
+    text = "Nothing in the log accounts for this, and chance would in only one run of 1,000."
     if policy.learns:
         text += " The node may not have finished learning its threshold."
-    return [Cause(name="unexplained", size_s=rest_s, text=text)]
+    return [Cause(name="unexplained", size_s=remainder_s, text=text)]

@@ -51,7 +51,7 @@ class Gap(TypedDict):
 
 
 class PoissonGap(TypedDict):
-    """The prediction minus the paper's model: `total_s` is the sum of the causes and `other_s`."""
+    """The prediction minus the Poisson model: `total_s` is the sum of the causes and `other_s`."""
 
     peak_aoi_s: float
     total_s: float
@@ -79,7 +79,7 @@ class Observed(TypedDict):
 
 
 class Finding(TypedDict):
-    holds: bool  # the run gives no strong evidence against it
+    holds: bool  # the run gives no strong evidence against the claim tested
     p_value: float
 
 

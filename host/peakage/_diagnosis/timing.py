@@ -61,8 +61,8 @@ class Latency:
         return model.peak_s(self.added_to(model.scenario), policy) - self.start_s
 
     def clockless_peak_s(self, model: Model, delay_s: float) -> float:
-        """Such a node cannot tell that it is late. Its delays add `delay_s` to each peak, and
-        change nothing else unless a recording plays on through them.
+        """A node with no clock cannot tell that it is late. Its delays add `delay_s` to each peak,
+        and change nothing else unless a recording plays on through them.
         """
         recharge = model.scenario.recharge
         if not isinstance(recharge, Harvest):
@@ -72,7 +72,7 @@ class Latency:
 
 
 class _LateHarvest(Harvest):
-    """Each recharge ends late, while its mean, which is what the node assumes, stays."""
+    """Each recharge ends `late_s` late. `mean_s` is unchanged: the node estimates ages by it."""
 
     def __init__(self, harvest: Harvest, late_s: float) -> None:
         vars(self).update(vars(harvest))
@@ -83,7 +83,7 @@ class _LateHarvest(Harvest):
 
 
 def split_overhead(operations: Operations, measurement: Measurement, total_s: float) -> Overhead:
-    """What the node's own clock does not account for is due to that clock's rate."""
+    """Split `total_s` by the node's own timings. What remains is due to its clock's rate."""
     sums_us = np.zeros(4)
     for first, last in peak_spans(measurement):
         rows = slice(first[0], last[-1] + 1)
@@ -125,34 +125,19 @@ def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> 
     def on_host_clock(time_s: float) -> str:
         return duration(time_s / clock_rate)
 
+    wake = f"The node takes {on_host_clock(latency.wake_s)} to wake after a recharge."
+    boot = f"The node takes {on_host_clock(latency.boot_s)} to boot after a recharge."
+    sensing = f"Sensing runs {on_host_clock(latency.sensing_s)} over the time set for it."
+    airtime = f"A transmission runs {on_host_clock(latency.airtime_s)} over its airtime."
+    clock = f"The node's clock runs {pace}, and with it everything that the node times."
+    if abs(clock_rate - 1) < 1e-6:
+        clock = "The node's clock and the host's disagree on how long the operations took."
     return [
-        Cause(
-            name="wake",
-            size_s=overhead["wake_s"],
-            text=f"The node takes {on_host_clock(latency.wake_s)} to wake after a recharge.",
-        ),
-        Cause(
-            name="boot",
-            size_s=overhead["boot_s"],
-            text=f"The node takes {on_host_clock(latency.boot_s)} to boot after a recharge.",
-        ),
-        Cause(
-            name="sensing_overrun",
-            size_s=overhead["sensing_overrun_s"],
-            text=f"Sensing runs {on_host_clock(latency.sensing_s)} over the time set for it.",
-        ),
-        Cause(
-            name="airtime_overrun",
-            size_s=overhead["airtime_overrun_s"],
-            text=f"A transmission runs {on_host_clock(latency.airtime_s)} over its airtime.",
-        ),
-        Cause(
-            name="clock_rate",
-            size_s=overhead["clock_rate_s"],
-            text=f"The node's clock runs {pace}, and with it everything that the node times."
-            if abs(clock_rate - 1) >= 1e-6
-            else "The node's clock and the host's disagree on how long the operations took.",
-        ),
+        Cause(name="wake", size_s=overhead["wake_s"], text=wake),
+        Cause(name="boot", size_s=overhead["boot_s"], text=boot),
+        Cause(name="sensing_overrun", size_s=overhead["sensing_overrun_s"], text=sensing),
+        Cause(name="airtime_overrun", size_s=overhead["airtime_overrun_s"], text=airtime),
+        Cause(name="clock_rate", size_s=overhead["clock_rate_s"], text=clock),
     ]
 
 

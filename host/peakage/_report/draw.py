@@ -128,7 +128,8 @@ def _draw(figure: Figure, chart: Chart, left_in: float, bottom_in: float) -> flo
         if not np.size(mark.x):
             continue
         if mark.kind == "text":
-            axes.text(*np.hstack([mark.x, mark.y]), s=mark.label, clip_on=True, **pen)
+            x, y = np.hstack([mark.x, mark.y])
+            axes.text(x, y, mark.label, clip_on=True, **pen)
         elif mark.kind in _OPACITY:
             axes.fill(mark.x, mark.y, label=mark.label, alpha=_OPACITY[mark.kind], lw=0, **pen)
         else:

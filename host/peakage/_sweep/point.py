@@ -5,9 +5,9 @@ from typing import TypedDict
 
 from peakage._analysis.measurement import Measured, Verdict, measure, verdict
 from peakage._config.board import Board
+from peakage._errors import reason
 from peakage._harness import runtimes
 from peakage._harness.plan import Plan
-from peakage._sweep.workers import reason
 from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import Predicted, prediction, tune
 from peakage._version import __version__
@@ -26,7 +26,7 @@ class Outcome(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Job:
-    """It holds its recordings and names no file that a worker must open."""
+    """It holds the recordings themselves, since a worker may be on another machine."""
 
     plan: Plan  # its policy may still be untuned; with no `updates`, nothing is measured
     board: Board

@@ -1,7 +1,7 @@
 """A sweep's folder, and the points that it holds so far.
 
 `points.jsonl` opens with a line that names the format, its version and the sweep. Each later line
-is one finished point. A line that a crash cut short is passed over, and its point is done again.
+is one finished point. A line that a crash cut short is skipped, and its point is done again.
 """
 
 import json
@@ -31,18 +31,19 @@ class State:
             text = self._path.read_bytes() if self._path.exists() else b""
         except OSError as error:
             raise InputError(f"cannot read {self._path}: {error.strerror}") from None
-        self._lead = "" if text.endswith(b"\n") else "\n"
+        # Written before the next point: the header, or the end of a line that a crash cut short.
+        self._prefix = "" if text.endswith(b"\n") else "\n"
         if text:
             self._read(text.splitlines())
             return
-        self._lead = json.dumps(self._header) + "\n"
+        self._prefix = json.dumps(self._header) + "\n"
         for name in outputs:
             if (folder / name).exists():
                 raise InputError(f"{folder / name} already exists; name another --out")
 
     def add(self, number: int, outcome: Outcome) -> None:
-        self._append(self._lead + json.dumps({"point": number, "outcome": outcome}) + "\n")
-        self._lead = ""
+        self._append(self._prefix + json.dumps({"point": number, "outcome": outcome}) + "\n")
+        self._prefix = ""
 
     def write(self, name: str, content: bytes) -> str:
         """Put one of the outputs in place, whole or not at all. Return its path."""

@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 
 import loky
 
-from peakage._errors import InputError, LinkError, PeakageError, PeakageWarning
+from peakage._errors import InputError, LinkError, PeakageWarning, reason
 
 if TYPE_CHECKING:  # a new worker loads this module first, and should start quickly
     from peakage._sweep.point import Job, Outcome
@@ -33,18 +33,14 @@ if TYPE_CHECKING:  # a new worker loads this module first, and should start quic
 
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?[^\s/]+:[0-9]{1,5}|inproc://\S+")
 _CONNECT_S = 10
-_LOOK_AROUND_S = 1.0
-
-
-def reason(error: BaseException) -> str:
-    return str(error) if isinstance(error, PeakageError) else f"{type(error).__name__}: {error}"
+_POLL_S = 1.0
 
 
 def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
     if workers == 1:
         yield from ((number, work(job)) for number, job in jobs)
         return
-    # A worker that dies takes the pool with it. Alone, only the job at fault does so again.
+    # A worker that dies breaks the pool. Rerun its jobs one at a time to find which was at fault.
     while suspects := (yield from _until_broken(work, jobs, workers)):
         while suspects:
             queue, suspects = iter(suspects), []
@@ -56,35 +52,35 @@ def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
 def _until_broken(
     work: Work, jobs: Jobs, workers: int
 ) -> Generator[tuple[int, Outcome], None, list[tuple[int, Job]]]:
-    """Return the jobs in hand if the pool breaks, and none if all are done."""
-    pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),))
+    """Return the unfinished jobs if the pool breaks, and none if all are done."""
+    pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
     running: dict[Future[Outcome], int] = {}
-    in_hand: dict[int, Job] = {}
+    unfinished: dict[int, Job] = {}
     try:
         while True:
             for number, job in islice(jobs, 2 * workers - 1 - len(running)):
-                in_hand[number] = job
-                with _interrupts_held():
+                unfinished[number] = job
+                with _interrupts_blocked():
                     running[pool.submit(work, job)] = number
             if not running:
                 return []
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 number, outcome = running.pop(future), future.result()
-                del in_hand[number]
+                del unfinished[number]
                 yield number, outcome
     except BrokenExecutor:
-        return list(in_hand.items())
+        return list(unfinished.items())
     finally:
         pool.shutdown(kill_workers=bool(running))
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A worker that starts within inherits this, so Ctrl-C cannot catch it half started."""
+def _interrupts_blocked() -> Iterator[None]:
+    """Block Ctrl-C. A worker started meanwhile inherits that, and cannot be hit half started."""
     if os.name != "posix":
         yield
         return
-    resource_tracker.ensure_running()  # its own start would let interrupts in again
+    resource_tracker.ensure_running()  # starting it later would unblock Ctrl-C
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -92,16 +88,16 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(_LOOK_AROUND_S)
+            time.sleep(_POLL_S)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # elsewhere an orphan keeps its parent's number
+    if os.name == "posix":  # elsewhere, getppid() does not change when the parent dies
         threading.Thread(target=watch, daemon=True).start()
 
 
@@ -121,7 +117,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         try:
             client = connect(address, timeout=_CONNECT_S, set_as_default=False)
-        except Exception as error:  # each transport has its own
+        except Exception as error:  # each transport raises its own type
             raise LinkError(f"no Dask scheduler answers at {address}: {error}") from None
         with client:
             yield client
@@ -132,17 +128,17 @@ def connected(address: str) -> Iterator[Any]:
 def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
     pool = client.get_executor(pure=False)
     running: dict[Future[Outcome], int] = {}
-    threads, counted_s = 0, -_LOOK_AROUND_S
+    threads, counted_s = 0, -_POLL_S
     while True:
-        if time.monotonic() >= counted_s + _LOOK_AROUND_S:  # a cluster grows and shrinks
+        if time.monotonic() >= counted_s + _POLL_S:  # a cluster grows and shrinks
             threads, counted_s = _threads(client, warn=threads > 0 or not running), time.monotonic()
         for number, job in islice(jobs, max(4 * threads + 4 - len(running), 0)):
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")  # a recording
+                warnings.filterwarnings("ignore", "Sending large graph")  # jobs hold recordings
                 running[pool.submit(work, job)] = number
         if not running:
             return
-        for future in wait(running, _LOOK_AROUND_S, FIRST_COMPLETED).done:
+        for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
             number = running.pop(future)
             try:
                 outcome = future.result()

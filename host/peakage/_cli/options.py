@@ -1,0 +1,58 @@
+"""Options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peakage._errors import InputError
+
+ExperimentArgument = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[EXPERIMENT]",
+        help="Experiment file (TOML). Default: the one that `peakage init` writes.",
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one key; may be repeated."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+CheckOption = Annotated[
+    bool, typer.Option("--check", help="Exit with status 1 unless the verdict is `agrees`.")
+]
+BoardOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="A name from `peakage boards`, or a board file. Default: ideal."
+    ),
+]
+Uf2Option = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="MicroPython image, for --on rp2040.")
+]
+SeedOption = Annotated[int, typer.Option(metavar="N", help="Seed of the measurements.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where to write, or resume. Default: a folder in sweeps/."),
+]
+
+
+def overrides(assignments: list[str] | None) -> dict[str, object]:
+    """The `--set` options, as the library takes them."""
+    return dict(
+        key_and_value("--set", each, "value, as in link.erasure=0.3") for each in assignments or []
+    )
+
+
+def key_and_value(option: str, assignment: str, example: str) -> tuple[str, str]:
+    key, equals, value = assignment.partition("=")
+    if not equals:
+        raise InputError(f"{option} {assignment}: write section.key={example}")
+    return key.strip(), value.strip()
