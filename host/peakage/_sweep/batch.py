@@ -1,7 +1,6 @@
-"""Works out a list of experiments, skipping those that its folder holds already."""
+"""Predicts and measures a list of experiments, skipping those already saved in the folder."""
 
 import hashlib
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import loky
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment
 from peakage._config.keys import Section
-from peakage._errors import InputError, PeakageWarning
+from peakage._errors import InputError, warn
 from peakage._harness.plan import Plan
 from peakage._runs.options import checked_seed, whole_number
 from peakage._sweep import workers
@@ -57,9 +56,9 @@ def checked_options(
     return Options(load_board(board or "ideal"), checked_seed(seed), cores, scheduler, progress)
 
 
-def checked_updates(updates: int | None, usual: int) -> int:
+def checked_updates(updates: int | None, default: int) -> int:
     if updates is None:
-        return usual
+        return default
     return whole_number("--updates", updates, 1, MOST_UPDATES)
 
 
@@ -77,8 +76,7 @@ def work_out(points: Sequence[Point], state: State, options: Options) -> list[Ou
     outcomes = {number: state.done[number] for number in range(len(points)) if number in state.done}
     left = [number for number in range(len(points)) if number not in outcomes]
     if outcomes and left:
-        told = f"resuming {state.folder}: {len(outcomes):,} of {len(points):,} points are done"
-        warnings.warn(told, PeakageWarning, stacklevel=3)
+        warn(f"resuming {state.folder}: {len(outcomes):,} of {len(points):,} points are done")
     # A measurement takes far longer than a prediction.
     efforts = {number: 1 + (points[number].updates or 0) / 20 for number in left}
     total, spent = sum(efforts.values()), 0.0
@@ -145,23 +143,25 @@ def _report_failures(points: Sequence[Point], outcomes: list[Outcome]) -> None:
     if len(failures) == len(points):
         raise InputError(f"every point failed; the first, {failures[0]}")
     for failure in failures[:_MOST_WARNINGS]:
-        warnings.warn(f"failed at {failure}", PeakageWarning, stacklevel=4)
+        warn(f"failed at {failure}")
     if (more := len(failures) - _MOST_WARNINGS) > 0:
-        warnings.warn(f"{more:,} more points failed; see the CSV", PeakageWarning, stacklevel=4)
+        warn(f"{more:,} more points failed; see the CSV")
 
 
 def _fingerprint(points: Sequence[Point], options: Options) -> str:
-    """Of all that decides the numbers. A recording counts by its content, wherever it lies."""
+    """A hash of all that decides the results. A recording counts by its content, not its path."""
     contents = cache(_file_digest)
 
-    def settled(value: object) -> object:
+    def canonical(value: object) -> object:
         if isinstance(value, Section):
-            return [(key, settled(item)) for key, item in value]
+            return [(key, canonical(item)) for key, item in value]
         return contents(value) if isinstance(value, Path) else value
 
     digest = hashlib.sha256(f"{__version__} {options.seed} {options.board.text}".encode())
     for point in points:
-        digest.update(repr((settled(point.experiment), point.updates, point.seed_offset)).encode())
+        digest.update(
+            repr((canonical(point.experiment), point.updates, point.seed_offset)).encode()
+        )
     return digest.hexdigest()
 
 
