@@ -4,9 +4,8 @@ Compiled, this module is installed as peakage_node.mpy, and these follow its byt
 
 1. the .mpy file of each module;
 2. a line that names the modules needed for the first decision;
-3. a line of the files' paths, such as `/start.mpy`;
-4. a line of where each file starts, and then where the last one ends;
-5. the size of the three lines, in two bytes, little-endian.
+3. the index: a line with each file's path, start and size, such as `/start.mpy 812 340`;
+4. the size of the two lines, in two bytes, little-endian.
 """
 
 import sys
@@ -20,6 +19,7 @@ _search_path = sys.path[:]
 sys.path[:] = [".frozen"]
 
 __path__ = "/peakage"  # a plain string in MicroPython
+_REGULAR_FILE = (0x8000,) * 10
 
 
 def _open() -> "BufferedReader":
@@ -35,20 +35,22 @@ class _Pack:
         file.seek(-2, 2)
         size = int.from_bytes(file.read(2), "little")
         file.seek(-2 - size, 2)
-        self.first, paths, starts = file.read(size).decode().split("\n")
-        self.paths = paths.split()
-        self.starts = list(map(int, starts.split()))
-        # `import` takes any exception for a missing file.
-        self.stat = dict.fromkeys(self.paths, (0x8000,) * 10).__getitem__
+        # Kept as bytes: a dictionary of the paths would take 1 KB of the heap.
+        self.first, self.index = file.read(size).split(b"\n")
 
     def mount(self, _readonly: bool, _mkfs: bool) -> None:
         pass
 
+    def stat(self, path: str) -> "tuple[int, ...]":
+        self.index.index(path.encode() + b" ")  # `import` takes any exception for a missing file
+        return _REGULAR_FILE
+
     def open(self, path: str, _mode: str) -> "BytesIO":
-        index = self.paths.index(path)
+        entry = self.index[self.index.index(path.encode() + b" ") :]
+        _, start, size = entry.split(b" ", 3)[:3]
         file = self.file or _open()
-        start = file.seek(self.starts[index])
-        return BytesIO(file.read(self.starts[index + 1] - start))
+        file.seek(int(start))
+        return BytesIO(file.read(int(size)))
 
 
 try:
@@ -58,7 +60,7 @@ try:
 
     _pack = _Pack()
     vfs.mount(_pack, __path__)
-    for _name in _pack.first.split():
+    for _name in _pack.first.decode().split():
         __import__("peakage_node." + _name)
     _pack.file = None  # an open file holds 1 KB of the heap
 finally:

@@ -1,6 +1,8 @@
 """What peakage raises, and the exit status that the command line gives for it."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class PeakageError(Exception):
@@ -26,6 +28,15 @@ class PeakageWarning(UserWarning):
 def warn(message: str) -> None:
     """Tell the user of something that may change their result, and carry on."""
     warnings.warn(message, PeakageWarning, stacklevel=3)
+
+
+@contextmanager
+def input_errors(prefix: str, kind: type[Exception] = OSError) -> Iterator[None]:
+    """Turn an error of that kind into an InputError, with `prefix` before its cause."""
+    try:
+        yield
+    except kind as error:
+        raise InputError(f"{prefix}: {getattr(error, 'strerror', None) or error}") from None
 
 
 def reason(error: BaseException) -> str:

@@ -1,10 +1,11 @@
-"""Writing a file so that a failure leaves the old one."""
+"""Writing a file so that a failure leaves the old one, and telling whether one has changed."""
 
+import hashlib
 import os
 from contextlib import suppress
 from pathlib import Path
 
-from peakage._errors import InputError
+from peakage._errors import InputError, input_errors
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
@@ -16,3 +17,8 @@ def write_whole(path: Path, content: str | bytes) -> None:
         with suppress(OSError):
             partial.unlink()
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def file_sha256(path: Path) -> str:
+    with input_errors(f"cannot read {path}"), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,4 +1,4 @@
-"""Figures as they stand in a sentence."""
+"""Figures and names as they stand in a sentence."""
 
 
 def duration(time_s: float) -> str:
@@ -14,3 +14,8 @@ def percent(share: float) -> str:
 
 def _digits(value: float, count: int) -> str:
     return f"{value:,.0f}" if abs(value) >= 10**count - 0.5 else f"{value:.{count}g}"
+
+
+def printable(text: str) -> str:
+    """Text from a board or a file, made safe to show on a terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from peakage_emulator.ports.esp32 import OldEsp32C3
 from support.board_rig import script
+from support.old_chips import OldEsp32C3
 
 
 def printed(node, until_s=10):

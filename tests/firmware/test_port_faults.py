@@ -6,12 +6,12 @@ import pytest
 
 from peakage import InputError
 from peakage._harness import runtimes
-from peakage_emulator.ports.esp32 import OldEsp32C3
 from peakage_emulator.ports.rp2 import Rp2
 from peakage_emulator.ports.stm32 import Stm32
 from peakage_node import wire
 from support import rig
 from support.board_rig import GRACE_S, REAL_BOARDS, field_node, pulses, script
+from support.old_chips import OldEsp32C3
 
 
 class BareC3(OldEsp32C3):

@@ -56,7 +56,7 @@ def bench_node(**changed):
 def recorder_for(plan, console=lambda line: None):
     log = io.BytesIO()
     log.write(HEADER)
-    return Recorder(Harness(plan, runtimes.CHIP_CABLE), log.write, console)
+    return Recorder(Harness(plan, runtimes.virtual_cable(plan, chip=True)), log.write, console)
 
 
 def edges(files, hardware, peer, recharge_us, gates_power=False):

@@ -149,12 +149,6 @@ class Esp32C3(Esp32):
     has_ext0 = False
 
 
-class OldEsp32C3(Esp32C3):
-    """Before MicroPython 1.27. Some builds accept `wake_on_ext0`, and then never wake."""
-
-    wake_functions: tuple[str, ...] = ("wake_on_ext0",)
-
-
 def _woken_by(pins: Sequence[Pin], level: bool) -> object:
     if len(pins) > 1 or (pins and not level):
         raise NotImplementedError("the emulator wakes only on one pin, when it is high")

@@ -98,13 +98,13 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
 def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
     """The package as one file, in the form that peakage_node.pack describes."""
     pack = _compile_module("pack", (FIRMWARE / "pack.py").read_bytes())
-    names = [name for name in modules if name != "__init__"]
-    starts = [len(pack)]
-    for name in names:
-        pack += _compile_module(name, modules[name])
-        starts.append(len(pack))
-    lines = (first_needed, [f"/{name}.mpy" for name in names], map(str, starts))
-    index = "\n".join(" ".join(words) for words in lines)
+    entries = []
+    for name in modules:
+        if name != "__init__":
+            compiled = _compile_module(name, modules[name])
+            entries.append(f"/{name}.mpy {len(pack)} {len(compiled)}")
+            pack += compiled
+    index = " ".join(first_needed) + "\n" + " ".join(entries)
     return pack + index.encode() + len(index).to_bytes(2, "little")
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import peakage
-from peakage._cli.options import JsonOption
+from peakage._cli.options import JsonOption, arguments
 from peakage._cli.output import show, table
 
 if TYPE_CHECKING:
@@ -41,15 +41,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Give the AoI of any log of generation and reception times."""
-    result = peakage.analyze(
-        log,
-        generated=generated,
-        received=received,
-        age=age,
-        source=source,
-        unit=unit,
-        deadline=deadline,
-    )
+    result = peakage.analyze(**arguments(locals()))
     show(result, _summary(result), as_json=as_json)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import peakage
-from peakage._cli.options import BoardOption, ExperimentArgument, SetOption, Uf2Option, overrides
+from peakage._cli.options import BoardOption, ExperimentArgument, SetOption, Uf2Option, arguments
 
 
 def command(
@@ -32,24 +32,13 @@ def command(
     ] = None,
 ) -> None:
     """Serve a virtual board on a serial port, until Ctrl-C."""
+    given = arguments(locals())
     from peakage._runs.options import duration_s
 
-    left_s = float("inf") if duration is None else duration_s("--duration", duration)
+    left_s = float("inf") if duration is None else duration_s("--duration", given.pop("duration"))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with (
-        suppress(KeyboardInterrupt),
-        peakage.emulate(
-            experiment,
-            overrides=overrides(settings),
-            on=on,
-            board=board,
-            uf2=uf2,
-            app=app,
-            socket=socket,
-            seed=seed,
-            console=(lambda line: print(line, flush=True)) if app else None,
-        ) as port,
-    ):
+    console = (lambda line: print(line, flush=True)) if app else None
+    with suppress(KeyboardInterrupt), peakage.emulate(**given, console=console) as port:
         if app:
             print(f"Running {app} on {port}; Ctrl-C stops it.", file=sys.stderr)
         else:

@@ -1,13 +1,14 @@
 import shlex
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import peakage
-from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, overrides
+from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, arguments
 from peakage._cli.output import show
 
 if TYPE_CHECKING:
@@ -37,21 +38,11 @@ def command(
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the files there, to copy by hand.")
     ] = None,
-    assignments: SetOption = None,
+    settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Install the firmware and its settings on a board that has MicroPython."""
-    result = peakage.flash(
-        experiment,
-        overrides=overrides(assignments),
-        board=board,
-        port=port,
-        app=app,
-        source=source,
-        dry_run=dry_run,
-        export=export,
-        progress=lambda step: print(step, file=sys.stderr),
-    )
+    result = peakage.flash(**arguments(locals()), progress=partial(print, file=sys.stderr))
     show(result, _summary(result, experiment, port), as_json=as_json)
 
 

@@ -1,7 +1,7 @@
 """Options that several commands take."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -44,11 +44,13 @@ OutOption = Annotated[
 ]
 
 
-def overrides(assignments: list[str] | None) -> dict[str, object]:
-    """The `--set` options, as the library takes them."""
-    return dict(
-        key_and_value("--set", each, "value, as in link.erasure=0.3") for each in assignments or []
-    )
+def arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """The library's arguments, from a command's `locals()`: each option has its argument's name."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if settings := given.pop("settings", None):
+        example = "value, as in link.erasure=0.3"
+        given["overrides"] = dict(key_and_value("--set", each, example) for each in settings)
+    return {name: value for name, value in given.items() if name not in ("as_json", "check")}
 
 
 def key_and_value(option: str, assignment: str, example: str) -> tuple[str, str]:

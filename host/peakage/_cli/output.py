@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from peakage._wording import printable
+
 if TYPE_CHECKING:
     from peakage._theory.policy import PolicySummary
 
@@ -36,10 +38,7 @@ def policy_in_words(policy: "PolicySummary") -> str:
 
 def table(rows: Iterable[Sequence[str | None]], align: str) -> Iterator[str]:
     """`align` has "<" or ">" for each column. Control characters in a cell are shown as "?"."""
-    cells = [
-        ["".join(c if c.isprintable() else "?" for c in cell or "-") for cell in row]
-        for row in rows
-    ]
+    cells = [[printable(cell or "-") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         yield "  ".join(map("{:{}{}}".format, row, align, widths)).rstrip()

@@ -4,7 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import peakage
-from peakage._cli.options import JsonOption, OutOption, SchedulerOption, SeedOption, WorkersOption
+from peakage._cli.options import (
+    JsonOption,
+    OutOption,
+    SchedulerOption,
+    SeedOption,
+    WorkersOption,
+    arguments,
+)
 from peakage._cli.output import resumable, show
 
 if TYPE_CHECKING:
@@ -23,25 +30,16 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Redraw the figures of Ozel and Rafiee's paper, with emulated measurements."""
+    given = arguments(locals())
     with resumable("Working out the figures") as progress:
-        result = peakage.paper(
-            measure=measure,
-            updates=updates,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            out=out,
-            progress=progress,
-        )
+        result = peakage.paper(**given, progress=progress)
     show(result, _summary(result), as_json=as_json)
 
 
 def _summary(result: "PaperResult") -> Iterator[str]:
     failed = f", of which {result['failed']} failed" if result["failed"] else ""
-    yield (f"Points      {result['points']}{failed}")
+    yield f"Points      {result['points']}{failed}"
     if result["measured"]:
-        yield (
-            f"Emulated    {result['agreeing']} of {result['measured']} agree with the prediction"
-        )
-    yield (f"Table       {result['csv']}")
-    yield ("Figures     " + "\n            ".join(result["figures"]))
+        yield f"Emulated    {result['agreeing']} of {result['measured']} agree with the prediction"
+    yield f"Table       {result['csv']}"
+    yield "Figures     " + "\n            ".join(result["figures"])

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import peakage
-from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, overrides
+from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, arguments
 from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, seconds, show
 
 if TYPE_CHECKING:
@@ -25,9 +25,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Predict peak AoI from theory alone, with tuned parameters."""
-    result = peakage.predict(
-        experiment, overrides=overrides(settings), compare=compare, simulate=simulate, seed=seed
-    )
+    result = peakage.predict(**arguments(locals()))
     show(result, _summary(result), as_json=as_json)
 
 

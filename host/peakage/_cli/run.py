@@ -1,3 +1,4 @@
+import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +14,7 @@ from peakage._cli.options import (
     JsonOption,
     SetOption,
     Uf2Option,
-    overrides,
+    arguments,
 )
 from peakage._cli.output import progress_bar, show
 from peakage._cli.summary import run_lines
@@ -74,38 +75,13 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Measure peak AoI on the firmware, predict it, and compare the two."""
-    show_node_line = _node_console()
+    given = arguments(locals() | {"resume": None})
     with progress_bar("Measuring") as progress:
         if resume is None:
-            result = peakage.run(
-                experiment,
-                overrides=overrides(settings),
-                on=on,
-                port=port,
-                board=board,
-                uf2=uf2,
-                updates=updates,
-                duration=duration,
-                seed=seed or 0,
-                brownouts=brownouts or 0.0,
-                out=out,
-                wait=wait,
-                progress=progress,
-                console=show_node_line,
-            )
+            result = peakage.run(**given, progress=progress, console=_node_console())
         else:
-            fixed = {"an experiment": experiment, "--set": settings or None, "--on": on}
-            fixed |= {"--board": board, "--uf2": uf2, "--out": out}
-            _refuse_changes({**fixed, "--seed": seed, "--brownouts": brownouts})
-            result = peakage.resume(
-                resume,
-                port=port,
-                updates=updates,
-                duration=duration,
-                wait=wait,
-                progress=progress,
-                console=show_node_line,
-            )
+            _refuse_changes(given)
+            result = peakage.resume(resume, **given, progress=progress, console=_node_console())
     show(result, run_lines(result), as_json=as_json)
     if check and result["verdict"] != "agrees":
         raise typer.Exit(1)
@@ -125,7 +101,8 @@ def _node_console() -> Callable[[str], None]:
     return show_line
 
 
-def _refuse_changes(options: dict[str, object]) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"--resume carries a run on as it began, so it cannot take {name}")
+def _refuse_changes(given: dict[str, object]) -> None:
+    for name in given:
+        if name not in inspect.signature(peakage.resume).parameters:
+            option = {"experiment": "an experiment", "overrides": "--set"}.get(name, f"--{name}")
+            raise InputError(f"--resume carries a run on as it began, so it cannot take {option}")

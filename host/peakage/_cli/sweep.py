@@ -14,8 +14,8 @@ from peakage._cli.options import (
     SeedOption,
     SetOption,
     WorkersOption,
+    arguments,
     key_and_value,
-    overrides,
 )
 from peakage._cli.output import policy_in_words, resumable, seconds, show
 from peakage._errors import InputError
@@ -48,22 +48,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Vary experiment keys over a grid; write a CSV and a plot."""
-    varied = _varied(vary or [])
+    given = arguments(locals() | {"vary": _varied(vary or [])})
     with resumable("Sweeping") as progress:
-        result = peakage.sweep(
-            experiment,
-            vary=varied,
-            overrides=overrides(settings),
-            measure=measure,
-            updates=updates,
-            board=board,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            out=out,
-            progress=progress,
-        )
-    show(result, _summary(result, varied), as_json=as_json)
+        result = peakage.sweep(**given, progress=progress)
+    show(result, _summary(result, given["vary"]), as_json=as_json)
 
 
 def _varied(assignments: list[str]) -> dict[str, str]:

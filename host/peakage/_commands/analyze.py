@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from peakage._analysis.deliveries import Deliveries, SourceAges, clock_fault, source_ages
-from peakage._errors import InputError, warn
+from peakage._errors import InputError, input_errors, warn
 from peakage._tables.table import read_table
 from peakage._traces.deliveries import read_deliveries
 from peakage._traces.log_columns import find_columns
@@ -81,10 +81,8 @@ def age_of_information(
 
 
 def _deadline_s(deadline: str) -> float:
-    try:
+    with input_errors("--deadline", InputError):
         deadline_s = parse_duration(deadline)
-    except InputError as error:
-        raise InputError(f"--deadline: {error}") from None
     if deadline_s < 0:
         raise InputError(f"--deadline must be zero or more, not {deadline!r}")
     return deadline_s

@@ -12,7 +12,7 @@ from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._deploy import console, remote
 from peakage._deploy.compatibility import check_micropython, identify_board
-from peakage._errors import InputError, LinkError, warn
+from peakage._errors import InputError, LinkError, input_errors, warn
 from peakage._harness.ports import find_port
 from peakage._harness.serial_loop import greet
 from peakage_node import wire
@@ -133,12 +133,10 @@ def _summary(settings: dict[str, Any], files: dict[str, bytes]) -> FlashResult:
 
 
 def _export(files: dict[str, bytes], folder: Path) -> None:
-    try:
+    with input_errors(f"cannot write {folder}"):
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} already exists; export to a new or an empty folder")
         write_files(files, folder)
-    except OSError as error:
-        raise InputError(f"cannot write {folder}: {error.strerror}") from None
 
 
 def _try_app(url: str) -> None:
@@ -146,8 +144,7 @@ def _try_app(url: str) -> None:
     try:
         remote.import_app(url)
     except LinkError as error:
-        text = f"{error}. Until the app can be imported, the node will neither sense nor send"
-        warn(text)
+        warn(f"{error}. Until the app can be imported, the node will neither sense nor send")
         console.interrupt(url)
 
 

@@ -51,21 +51,10 @@ def paper(
         for number, point in enumerate(listed)
     ]
     names = [f"{figure.name}.png" for figure in FIGURES]
-    state = batch.open_state("paper", out, points, options, [_CSV, *names])
-    outcomes = batch.work_out(points, state, options)
+    outcomes, state = batch.work_out("paper", out, points, options, [_CSV, *names])
     results = list(zip(listed, outcomes, strict=True))
-    text = csv_text(
-        ["figure", *listed[0].setting(), "feedback", *table.COLUMNS],
-        (
-            [
-                point.figure.name,
-                *point.setting().values(),
-                int(point.curve.feedback),
-                *table.cells(got),
-            ]
-            for point, got in results
-        ),
-    )
+    rows = [{**point.columns(), **table.cells(outcome)} for point, outcome in results]
+    text = csv_text(list(rows[0]), (list(row.values()) for row in rows))
     return PaperResult(
         csv=state.write(_CSV, text.encode()),
         figures=[

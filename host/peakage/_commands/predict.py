@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
-from peakage._commands.setup_warnings import warn_if_prediction_assumes_recharges
+from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
 from peakage._config.experiment import load_experiment
 from peakage._policies.comparison import Comparison, compare_policies
 from peakage._runs import options
@@ -38,7 +38,7 @@ def predict(
         limits = monte_carlo.LEAST_DELIVERIES, monte_carlo.MOST_DELIVERIES
         simulate = options.whole_number("--simulate", simulate, *limits)
     loaded = load_experiment(experiment, overrides)
-    warn_if_prediction_assumes_recharges(loaded)
+    warn_if_recharges_are_guessed(loaded)
     scenario = loaded.scenario()
     policy = tune(scenario, loaded.requested_policy())
     simulated = None

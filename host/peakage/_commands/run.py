@@ -6,8 +6,8 @@ from pathlib import Path
 from peakage._commands.report import write_results
 from peakage._commands.setup_warnings import (
     warn_about_idling,
-    warn_if_node_assumes_recharges,
     warn_if_other_board,
+    warn_if_recharges_are_guessed,
 )
 from peakage._config.experiment import load_experiment
 from peakage._errors import InputError
@@ -56,7 +56,7 @@ def run(
         chosen.check(loaded, bench=True)
     scenario = loaded.scenario()
     policy = tune(scenario, loaded.requested_policy(), updates)
-    warn_if_node_assumes_recharges(loaded)
+    warn_if_recharges_are_guessed(loaded, measured=True)
     warn_about_idling(chosen, Plan.of(loaded, scenario, policy))
     manifest = Manifest(
         runtime=runtime,

@@ -31,19 +31,15 @@ def warn_about_idling(board: Board, plan: Plan) -> None:
         warn(message)
 
 
-def warn_if_prediction_assumes_recharges(*experiments: Experiment) -> None:
-    if any(map(_lacks_mean_recharge, experiments)):
-        warn(
-            'recharge.kind = "pin" has no recharge.mean, so this is for a guess: exponential '
-            "recharges with a mean of 20 ms"
-        )
-
-
-def warn_if_node_assumes_recharges(experiment: Experiment) -> None:
-    if _lacks_mean_recharge(experiment):
+def warn_if_recharges_are_guessed(*experiments: Experiment, measured: bool = False) -> None:
+    """`measured` says that a run will measure the real ones."""
+    if any(each.recharge.kind == "pin" and each.recharge.mean is None for each in experiments):
         warn(
             "recharge.mean is not given, so the node is set up for a guess of 20 ms. The "
             "prediction uses the recharges measured, and the report says what policy suits them"
+            if measured
+            else 'recharge.kind = "pin" has no recharge.mean, so this is for a guess: exponential '
+            "recharges with a mean of 20 ms"
         )
 
 
@@ -62,10 +58,6 @@ def warn_if_tuned_for_defaults(experiment: Experiment, policy: Policy) -> None:
             "longer, it will send nothing. Give an experiment that describes them, or "
             "--set policy.kind=adaptive"
         )
-
-
-def _lacks_mean_recharge(experiment: Experiment) -> bool:
-    return experiment.recharge.kind == "pin" and experiment.recharge.mean is None
 
 
 def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypedDict
 
-from peakage._commands.setup_warnings import warn_if_prediction_assumes_recharges
+from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._errors import InputError
 from peakage._report.csvtext import csv_text
@@ -60,16 +60,15 @@ def sweep(
     valid = [point.experiment for point in points if isinstance(point.experiment, Experiment)]
     if not valid:
         raise InputError(points[0].experiment)
-    warn_if_prediction_assumes_recharges(*valid)
-    state = batch.open_state("sweep", out, points, options, [_CSV, _PLOT])
-    outcomes = batch.work_out(points, state, options)
+    warn_if_recharges_are_guessed(*valid)
+    outcomes, state = batch.work_out("sweep", out, points, options, [_CSV, _PLOT])
     found = [
         SweepPoint(values={axis.key: axis.values[at] for axis, at in place}, **outcome)
         for place, outcome in zip(places, outcomes, strict=True)
     ]
     text = csv_text(
-        [*(axis.label for axis in axes), *table.COLUMNS],
-        ([*point["values"].values(), *table.cells(point)] for point in found),
+        [*(axis.label for axis in axes), *table.cells(found[0])],
+        ([*point["values"].values(), *table.cells(point).values()] for point in found),
     )
     return SweepResult(
         points=found,

@@ -3,7 +3,7 @@
 Readers of recordings are imported where they are used: they bring in pandas.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Annotated, Literal, Self
 
@@ -20,12 +20,18 @@ from peakage._units import format_quantity, parse_quantity
 _PIN_MEAN_S = 0.02  # assumed of a real harvester when `mean` is not given
 
 
-class ConstantTime(Section):
-    kind: Literal["constant"]
-    value: Duration
+class _Parametric(Section):
+    """Its `kind` names a class in `distributions`, and its other keys are that class's fields."""
 
     def build(self) -> distributions.Distribution:
-        return distributions.Constant(self.value)
+        kind, *parameters = dict(self).values()
+        model: Callable[..., distributions.Distribution] = getattr(distributions, kind.capitalize())
+        return model(*parameters)
+
+
+class ConstantTime(_Parametric):
+    kind: Literal["constant"]
+    value: Duration
 
 
 class DiscreteTime(Section):
@@ -47,15 +53,12 @@ class DiscreteTime(Section):
         return distributions.Discrete(self.values, self.weights or (1.0,) * len(self.values))
 
 
-class ExponentialTime(Section):
+class ExponentialTime(_Parametric):
     kind: Literal["exponential"]
     mean: Duration
 
-    def build(self) -> distributions.Distribution:
-        return distributions.Exponential(self.mean)
 
-
-class UniformTime(Section):
+class UniformTime(_Parametric):
     kind: Literal["uniform"]
     low: keys.DurationOrZero
     high: Duration
@@ -66,26 +69,17 @@ class UniformTime(Section):
             raise InputError("low must be less than high")
         return self
 
-    def build(self) -> distributions.Distribution:
-        return distributions.Uniform(self.low, self.high)
 
-
-class GammaTime(Section):
+class GammaTime(_Parametric):
     kind: Literal["gamma"]
     mean: Duration
     shape: Annotated[float, within(0.01, 1e6)]
 
-    def build(self) -> distributions.Distribution:
-        return distributions.Gamma(self.mean, self.shape)
 
-
-class LognormalTime(Section):
+class LognormalTime(_Parametric):
     kind: Literal["lognormal"]
     mean: Duration
     sigma: Annotated[float, within(0.001, 5)]
-
-    def build(self) -> distributions.Distribution:
-        return distributions.Lognormal(self.mean, self.sigma)
 
 
 class SampledTime(Section):

@@ -1,9 +1,9 @@
 """Whether the board on the port is the one named, and its MicroPython new enough."""
 
 from peakage._config.board import Board, board_names, load_board
-from peakage._deploy.console import printable
 from peakage._deploy.remote import BoardInfo
 from peakage._errors import InputError, LinkError
+from peakage._wording import printable
 
 # The oldest MicroPython that the firmware runs on, beside the feature that it needs.
 _OLDEST = (1, 24)  # micropython.RingIO

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from peakage._errors import LinkError, warn
 from peakage._harness.ports import Port, PortLost
+from peakage._wording import printable
 
 HINT_AFTER_S = 10.0
 TIMEOUT_S = 30.0
@@ -32,8 +33,7 @@ def interrupt(url: str) -> str:
                 raise LinkError(_no_prompt_message(url, received))
             if now_s - began_s > HINT_AFTER_S and not hinted:
                 hinted = True
-                hint = f"{url} has not answered Ctrl-C yet; press reset, or plug the board in again"
-                warn(hint)
+                warn(f"{url} has not answered Ctrl-C yet; press reset, or plug the board in again")
             try:
                 if now_s >= retry_at_s:
                     port.write(_CTRL_C + _CTRL_B)  # Ctrl-B leaves the raw REPL, if it is in it
@@ -73,12 +73,7 @@ def resume(url: str) -> None:
 
 def last_lines(output: bytes) -> list[str]:
     lines = filter(str.strip, output.decode(errors="replace").splitlines())
-    return [printable(line) for line in lines][-8:]
-
-
-def printable(text: str) -> str:
-    """Text from a board, made safe to show on a terminal."""
-    return "".join(c if c.isprintable() else "?" for c in text.rstrip()[:200])
+    return [printable(line.rstrip()[:200]) for line in lines][-8:]
 
 
 def _no_prompt_message(url: str, received: bytes) -> str:

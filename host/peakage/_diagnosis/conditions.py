@@ -10,15 +10,7 @@ from dataclasses import dataclass, field, replace
 from peakage._diagnosis.draws import Draws, excerpt
 from peakage._diagnosis.evidence import SIGNIFICANCE
 from peakage._diagnosis.results import Cause, CauseName, PoissonGap
-from peakage._model.distributions import (
-    Constant,
-    Discrete,
-    Distribution,
-    Exponential,
-    Gamma,
-    Lognormal,
-    Uniform,
-)
+from peakage._model.distributions import Constant, Discrete, Distribution, Exponential, Uniform
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
@@ -134,11 +126,7 @@ def poisson_gap(
     scenario: Scenario, policy: Policy, updates: int, draws: Draws, predicted_s: float
 ) -> PoissonGap | None:
     """Why a replay differs from the Poisson model of Ozel and Rafiee, at the same mean rates."""
-    paper = replace(
-        scenario,
-        recharge=Exponential(scenario.recharge.mean_s),
-        erasure=IndependentLosses(scenario.erasure.rate),
-    )
+    paper = scenario.poisson()
     model = Model(paper, policy, updates)
     poisson_s = model.peak_s()
     if not math.isfinite(poisson_s):
@@ -188,8 +176,7 @@ def _with_mean(times: Distribution, mean_s: float) -> Distribution:
             return Discrete(times.values_s * scale, times.weights)
         case Uniform():
             return Uniform(times.low_s * scale, times.high_s * scale)
-        case Exponential() | Gamma() | Lognormal():
-            return replace(times, mean_s=mean_s)
+    return replace(times, mean_s=mean_s)
 
 
 def _recharge_mean_text(draws: Draws, assumed: Scenario) -> str:

@@ -144,7 +144,7 @@ def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> 
 def _delayed(times: Distribution, by_s: float) -> Distribution:
     match times:
         case Constant():
-            return Constant(times.value_s + by_s)
+            return Constant(times.mean_s + by_s)
         case Discrete():
             return Discrete(times.values_s + by_s, times.weights)
         case Uniform():

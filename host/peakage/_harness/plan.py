@@ -7,14 +7,8 @@ from typing import Any, Self
 from peakage._config.experiment import Experiment
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
-from peakage_node.config import (
-    FRACTION_BITS,
-    IDLES,
-    NO_LIMIT,
-    SOURCES,
-    TIMEKEEPERS,
-)
-from peakage_node.policies import POLICIES
+from peakage_node.config import FRACTION_BITS, IDLES, NO_LIMIT, SOURCES, TIMEKEEPERS
+from peakage_node.policies import to_config
 
 MOST_UPDATES = 20_000_000
 
@@ -57,9 +51,7 @@ class Position:
 def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
     """The values of `CONFIG`. With `pin`, recharges come on power-good and not by timer."""
     policy = plan.policy
-    limit_us = _limit_us(policy.age_limit_s(0))
     slots = {slot: _encoded(slot, getattr(policy, name)) for slot, name in policy.wire_form.items()}
-    parameter, growth, *_ = *slots.values(), 0, 0
     return {
         "run": run,
         "source": SOURCES.index("pin" if pin else "timer"),
@@ -67,10 +59,7 @@ def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
         "timekeeper": TIMEKEEPERS.index(plan.timekeeper),
         "airtime_us": microseconds(plan.scenario.airtime_s),
         "mean_recharge_us": microseconds(plan.scenario.recharge.mean_s),
-        "policy": [each.KIND for each in POLICIES].index(policy.kind),
-        "limit_us": limit_us,
-        "parameter": parameter,
-        "growth": growth,
+        **to_config(policy.kind, {"threshold_us": _limit_us(policy.age_limit_s(0)), **slots}),
     }
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from peakage._harness.eventlog import format_events
 from peakage._harness.harness import Harness
+from peakage._wording import printable
 
 _FLUSH_S = 0.1
 
@@ -51,8 +52,7 @@ class Recorder:
             self._write(format_events(events))
         lines, harness.console = harness.console, []
         for line in lines:
-            text = line.decode(errors="replace").rstrip()
-            self.last_said.append("".join(c if c.isprintable() else "?" for c in text))
+            self.last_said.append(printable(line.decode(errors="replace").rstrip()))
             self._console(self.last_said[-1])
         self._progress(harness.share_done)
 

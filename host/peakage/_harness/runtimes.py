@@ -20,15 +20,9 @@ from peakage._harness.recorder import Recorder
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
-from peakage_emulator.upy import importer
+from peakage_emulator.upy.importer import main_file as main_file
 
 _TEN_MINUTES_MS = 600_000
-
-CHIP_CABLE = Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=True)
-
-
-def main_file() -> Path:
-    return importer.main_file()
 
 
 def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
@@ -42,8 +36,8 @@ def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
     )
 
 
-def virtual_cable(plan: Plan) -> Cable:
-    return Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=plan.idle == "off")
+def virtual_cable(plan: Plan, *, chip: bool = False) -> Cable:
+    return Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=chip or plan.idle == "off")
 
 
 def run_virtual(recorder: Recorder, plan: Plan, parts: Hardware, start_us: int = 0) -> None:

@@ -12,14 +12,10 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Constant:
-    value_s: float
-
-    @property
-    def mean_s(self) -> float:
-        return self.value_s
+    mean_s: float
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
-        return np.full(n, self.value_s, dtype=np.float64)
+        return np.full(n, self.mean_s, dtype=np.float64)
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -16,15 +16,11 @@ _FITTED_LAGS = 10
 
 @dataclass(frozen=True)
 class IndependentLosses:
-    probability: float
-
-    @property
-    def rate(self) -> float:
-        return self.probability
+    rate: float
 
     def outcomes(self, rng: np.random.Generator) -> Iterator[NDArray[np.bool_]]:
         while True:
-            yield rng.random(_BLOCK) < self.probability
+            yield rng.random(_BLOCK) < self.rate
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,9 @@
 """The conditions that a node works in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from peakage._model.distributions import Distribution
-from peakage._model.losses import Losses
+from peakage._model.distributions import Distribution, Exponential
+from peakage._model.losses import IndependentLosses, Losses
 from peakage._model.recharges import Harvest, RechargeList
 
 
@@ -17,3 +17,8 @@ class Scenario:
     erasure: Losses
     ack_loss: float
     clockless: bool = False  # the node is off while it recharges, and has no timekeeper
+
+    def poisson(self) -> "Scenario":
+        """The paper's model at the same mean rates: recharges and erasures come at random."""
+        recharge, erasure = Exponential(self.recharge.mean_s), IndependentLosses(self.erasure.rate)
+        return replace(self, recharge=recharge, erasure=erasure)

@@ -21,4 +21,4 @@ PARAMETERS = tuple({field.name: None for policy in _LISTED for field in fields(p
 def from_summary(summary: Mapping[str, Any]) -> Policy:
     """The inverse of `Policy.summary`."""
     values = {name: math.inf if value is None else value for name, value in summary.items()}
-    return POLICIES[values.pop("kind")](**values)
+    return POLICIES[str(values.pop("kind"))](**values)

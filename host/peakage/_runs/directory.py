@@ -16,8 +16,8 @@ import tomli_w
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._config.toml_file import read_toml
-from peakage._errors import InputError
-from peakage._files import write_whole
+from peakage._errors import InputError, input_errors
+from peakage._files import file_sha256, write_whole
 from peakage._harness.eventlog import HEADER, OPERATION_ROWS, Log, read_log
 from peakage._model.scenario import Scenario
 from peakage._runs.manifest import Manifest, parse_manifest
@@ -59,7 +59,7 @@ class RunDirectory:
     def scenario(self) -> Scenario:
         """Reads the run's recordings, after checking that they have not changed."""
         for name, digest in self.manifest.recordings.items():
-            if _sha256(self.path / name) != digest:
+            if file_sha256(self.path / name) != digest:
                 raise InputError(
                     f"{self.path / name} has changed since the run, so the prediction would be "
                     "for other conditions; put the recording back as it was"
@@ -78,11 +78,8 @@ class RunDirectory:
 
     def read_log(self) -> Log:
         path = self.path / EVENTS
-        try:
-            with path.open("rb") as file:
-                return read_log(file, str(path))
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        with input_errors(f"cannot read {path}"), path.open("rb") as file:
+            return read_log(file, str(path))
 
     def has_operations(self) -> bool:
         with (self.path / EVENTS).open("rb") as file:
@@ -125,13 +122,11 @@ def create(
     out: Path | None, experiment: Experiment, manifest: Manifest, board_text: str | None
 ) -> RunDirectory:
     """`board_text` is the user's own board file, if there is one."""
-    try:
+    with input_errors(f"cannot make a run in {out or 'runs'}"):
         path = out or _new_path()
         path.mkdir(parents=True, exist_ok=True)
         with (path / EVENTS).open("xb") as events:  # fails if another run got here first
             events.write(HEADER)
-    except OSError as error:
-        raise InputError(f"cannot make a run in {out or 'runs'}: {error.strerror}") from None
     try:
         tables = tomllib.loads(experiment.to_toml())
         recordings = _copy_recordings(tables, path)
@@ -177,14 +172,12 @@ def _copy_recordings(tables: dict[str, Any], path: Path) -> dict[str, str]:
     digests = {}
     for key, table in _tables_with_a_file(tables):
         source = Path(table["file"])
-        digest = _sha256(source)
+        digest = file_sha256(source)
         if source.stat().st_size <= LARGEST_COPY_BYTES:
             table["file"] = f"{RECORDINGS}/{key}-{source.name}"
-            try:
+            with input_errors(f"cannot copy {source} into {path}"):
                 (path / RECORDINGS).mkdir(exist_ok=True)
                 shutil.copyfile(source, path / table["file"])
-            except OSError as error:
-                raise InputError(f"cannot copy {source} into {path}: {error.strerror}") from None
         digests[table["file"]] = digest
     return digests
 
@@ -201,11 +194,3 @@ def _toml_sha256(path: Path) -> str:
     """A digest of the keys and values, so that comments and line endings do not change it."""
     text = json.dumps(read_toml(path), sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _sha256(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"cannot read the run's recording {path}: {error.strerror}") from None

@@ -112,10 +112,8 @@ def _resume_position(directory: RunDirectory, writer: LogWriter) -> Position:
 
 
 def _cable(runtime: str, plan: Plan, wait_s: float) -> Cable:
-    if runtime == "emulator":
-        return runtimes.virtual_cable(plan)
-    if runtime == "rp2040":
-        return runtimes.CHIP_CABLE
+    if runtime in ("emulator", "rp2040"):
+        return runtimes.virtual_cable(plan, chip=runtime == "rp2040")
     silence_s = min(wait_s, _SILENCE_S)
     return Cable(round(silence_s * 100), microseconds(silence_s), microseconds(wait_s))
 

@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from peakage._errors import InputError
+from peakage._errors import InputError, input_errors
 from peakage._runs.directory import CONSOLE, EVENTS
 
 _MAX_CONSOLE_BYTES = 10_000_000  # a node that prints all night must not fill the disk
@@ -16,10 +16,8 @@ class LogWriter:
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        try:
+        with input_errors(f"cannot write {directory / EVENTS}"):
             self._events = (directory / EVENTS).open("ab", buffering=0)
-        except OSError as error:
-            raise InputError(f"cannot write {directory / EVENTS}: {error.strerror}") from None
         self._failed = False
         self._console_bytes = 0
         if sys.platform != "win32":

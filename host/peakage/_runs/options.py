@@ -7,7 +7,7 @@ from typing import cast
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment
 from peakage._config.keys import nearest
-from peakage._errors import InputError
+from peakage._errors import InputError, input_errors
 from peakage._harness.plan import MOST_UPDATES
 from peakage._runs.manifest import Runtime
 from peakage._units import parse_duration
@@ -42,10 +42,8 @@ def length(
 
 
 def duration_s(option: str, text: str) -> float:
-    try:
+    with input_errors(option, InputError):
         time_s = parse_duration(text)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
     if not 0 < time_s < 1e10:
         raise InputError(f"{option} must be above zero and under 300 years, not {text}")
     return time_s

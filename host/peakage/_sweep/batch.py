@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment
 from peakage._config.keys import Section
 from peakage._errors import InputError, warn
+from peakage._files import file_sha256
 from peakage._harness.plan import Plan
 from peakage._runs.options import checked_seed, whole_number
 from peakage._sweep import workers
@@ -57,22 +58,19 @@ def checked_options(
 
 
 def checked_updates(updates: int | None, default: int) -> int:
-    if updates is None:
-        return default
-    return whole_number("--updates", updates, 1, MOST_UPDATES)
+    return whole_number("--updates", default if updates is None else updates, 1, MOST_UPDATES)
 
 
-def open_state(
+def work_out(
     name: str, out: str | Path | None, points: Sequence[Point], options: Options, outputs: list[str]
-) -> State:
-    """With no `out`, the folder is named after the work, so that the same command resumes it."""
+) -> tuple[list[Outcome], State]:
+    """An outcome for each point. Failures are not saved, so a later call tries them again.
+
+    With no `out`, the folder is named after the work, so that the same command resumes it.
+    """
     fingerprint = _fingerprint(points, options)
     folder = Path("sweeps", f"{name}-{fingerprint[:8]}") if out is None else Path(out)
-    return State(folder, fingerprint, outputs)
-
-
-def work_out(points: Sequence[Point], state: State, options: Options) -> list[Outcome]:
-    """An outcome for each point. Failures are not saved, so a later call tries them again."""
+    state = State(folder, fingerprint, outputs)
     outcomes = {number: state.done[number] for number in range(len(points)) if number in state.done}
     left = [number for number in range(len(points)) if number not in outcomes]
     if outcomes and left:
@@ -97,7 +95,7 @@ def work_out(points: Sequence[Point], state: State, options: Options) -> list[Ou
                 options.progress(min(spent / total, 1.0))
     ordered = [outcomes[number] for number in range(len(points))]
     _report_failures(points, ordered)
-    return ordered
+    return ordered, state
 
 
 def _jobs(
@@ -150,12 +148,14 @@ def _report_failures(points: Sequence[Point], outcomes: list[Outcome]) -> None:
 
 def _fingerprint(points: Sequence[Point], options: Options) -> str:
     """A hash of all that decides the results. A recording counts by its content, not its path."""
-    contents = cache(_file_digest)
+    contents = cache(file_sha256)
 
     def canonical(value: object) -> object:
         if isinstance(value, Section):
             return [(key, canonical(item)) for key, item in value]
-        return contents(value) if isinstance(value, Path) else value
+        with suppress(InputError, OSError):  # the recording's reader will say what is wrong
+            return contents(value) if isinstance(value, Path) and value.is_file() else value
+        return None
 
     digest = hashlib.sha256(f"{__version__} {options.seed} {options.board.text}".encode())
     for point in points:
@@ -163,14 +163,3 @@ def _fingerprint(points: Sequence[Point], options: Options) -> str:
             repr((canonical(point.experiment), point.updates, point.seed_offset)).encode()
         )
     return digest.hexdigest()
-
-
-def _file_digest(path: Path) -> str | None:
-    """None for a file that cannot be read; its reader says why."""
-    try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from peakage._errors import InputError
+from peakage._errors import InputError, input_errors
 from peakage._units import dimension_of, format_quantity, parse_number, parse_quantity
 
 MOST_POINTS = 50_000
@@ -49,10 +49,8 @@ def axes(vary: Mapping[str, str | Iterable[object]], fixed: Iterable[str]) -> li
         if key in taken:
             raise InputError(f"{key} is given twice among --vary and --set")
         taken.add(key)
-        try:
+        with input_errors(f"--vary {key}", InputError):
             found.append(_axis(key, given))
-        except InputError as error:
-            raise InputError(f"--vary {key}: {error}") from None
     if (points := math.prod(len(axis.values) for axis in found)) > MOST_POINTS:
         raise InputError(
             f"this sweep has {points:,} points, and the most is {MOST_POINTS:,}: "

@@ -12,6 +12,7 @@ import numpy as np
 
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._report.chart import COLOURS, MUTED, Axis, Chart, LineKind, Mark, PointKind, extent
+from peakage._report.csvtext import Cell
 from peakage._report.draw import png
 from peakage._sweep.plot import measured_marks, predicted_s
 from peakage._sweep.point import Outcome
@@ -53,6 +54,9 @@ class FigurePoint(NamedTuple):
 
     def setting(self) -> dict[str, float]:
         return {"rate": 1.0, "erasure": 0.2, "variance": 60.0, self.figure.name: self.x}
+
+    def columns(self) -> dict[str, Cell]:
+        return {"figure": self.figure.name, **self.setting(), "feedback": int(self.curve.feedback)}
 
     def experiment(self) -> Experiment:
         setting = self.setting()

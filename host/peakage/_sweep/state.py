@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import cast
 
-from peakage._errors import InputError
+from peakage._errors import InputError, input_errors
 from peakage._files import write_whole
 from peakage._sweep.point import Outcome
 
@@ -25,12 +25,10 @@ class State:
         self.done: dict[int, Outcome] = {}
         self._path = folder / FILE
         self._header = {"format": FORMAT, "version": VERSION, "fingerprint": fingerprint}
-        try:
+        with input_errors(f"cannot read {self._path}"):
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"--out {folder} is a file, not a folder")
             text = self._path.read_bytes() if self._path.exists() else b""
-        except OSError as error:
-            raise InputError(f"cannot read {self._path}: {error.strerror}") from None
         # Written before the next point: the header, or the end of a line that a crash cut short.
         self._prefix = "" if text.endswith(b"\n") else "\n"
         if text:
@@ -51,12 +49,10 @@ class State:
         return str(self.folder / name)
 
     def _append(self, text: str) -> None:
-        try:
+        with input_errors(f"cannot write {self._path}"):
             self.folder.mkdir(parents=True, exist_ok=True)
             with self._path.open("ab") as file:
                 file.write(text.encode())
-        except OSError as error:
-            raise InputError(f"cannot write {self._path}: {error.strerror}") from None
 
     def _read(self, lines: list[bytes]) -> None:
         header, *records = map(_record, lines)

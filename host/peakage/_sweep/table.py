@@ -8,41 +8,26 @@ from peakage._policies import PARAMETERS
 from peakage._report.csvtext import Cell
 from peakage._sweep.point import Outcome
 
-COLUMNS = (
-    "policy",
-    *PARAMETERS,
-    "method",
-    "predicted_peak_aoi_s",
-    "predicted_margin_s",
-    "poisson_peak_aoi_s",
-    "measured_peak_aoi_s",
-    "measured_ci95_low_s",
-    "measured_ci95_high_s",
-    "measured_mean_aoi_s",
-    "updates",
-    "timing_overhead_s",
-    "verdict",
-    "error",
-)
 
-
-def cells(outcome: Outcome) -> list[Cell]:
-    """One for each of `COLUMNS`."""
+def cells(outcome: Outcome) -> dict[str, Cell]:
+    """The cells, by the name of their column."""
     policy: Mapping[str, Any] = outcome.get("policy", {})
     predicted: Mapping[str, Any] = outcome.get("predicted", {})
     measured: Mapping[str, Any] = outcome.get("measured", {})
-    return [
-        policy.get("kind"),
-        *(math.inf if policy.get(key, 0) is None else policy.get(key) for key in PARAMETERS),
-        predicted.get("method"),
-        predicted.get("peak_aoi_s"),
-        predicted.get("margin_s"),
-        predicted.get("poisson_peak_aoi_s"),
-        measured.get("peak_aoi_s"),
-        *(measured.get("peak_aoi_ci95_s") or (None, None)),
-        measured.get("mean_aoi_s"),
-        measured.get("updates"),
-        outcome.get("timing_overhead_s"),
-        outcome.get("verdict"),
-        outcome.get("error"),
-    ]
+    low_s, high_s = measured.get("peak_aoi_ci95_s") or (None, None)
+    return {
+        "policy": policy.get("kind"),
+        **{key: math.inf if policy.get(key, 0) is None else policy.get(key) for key in PARAMETERS},
+        "method": predicted.get("method"),
+        "predicted_peak_aoi_s": predicted.get("peak_aoi_s"),
+        "predicted_margin_s": predicted.get("margin_s"),
+        "poisson_peak_aoi_s": predicted.get("poisson_peak_aoi_s"),
+        "measured_peak_aoi_s": measured.get("peak_aoi_s"),
+        "measured_ci95_low_s": low_s,
+        "measured_ci95_high_s": high_s,
+        "measured_mean_aoi_s": measured.get("mean_aoi_s"),
+        "updates": measured.get("updates"),
+        "timing_overhead_s": outcome.get("timing_overhead_s"),
+        "verdict": outcome.get("verdict"),
+        "error": outcome.get("error"),
+    }

@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 
 import loky
 
-from peakage._errors import InputError, LinkError, PeakageWarning, reason
+from peakage._errors import InputError, LinkError, reason, warn
 
 if TYPE_CHECKING:  # a new worker loads this module first, and should start quickly
     from peakage._sweep.point import Job, Outcome
@@ -131,7 +131,8 @@ def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
     threads, counted_s = 0, -_POLL_S
     while True:
         if time.monotonic() >= counted_s + _POLL_S:  # a cluster grows and shrinks
-            threads, counted_s = _threads(client, warn=threads > 0 or not running), time.monotonic()
+            threads = _threads(client, warn_if_none=threads > 0 or not running)
+            counted_s = time.monotonic()
         for number, job in islice(jobs, max(4 * threads + 4 - len(running), 0)):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # jobs hold recordings
@@ -143,12 +144,12 @@ def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
             try:
                 outcome = future.result()
             except Exception as error:
-                _threads(client, warn=False)
+                _threads(client, warn_if_none=False)
                 outcome = {"error": f"the cluster could not run it: {reason(error)}"}
             yield number, outcome
 
 
-def _threads(client: Any, *, warn: bool) -> int:
+def _threads(client: Any, *, warn_if_none: bool) -> int:
     try:
         threads: int | None = None
         if client.status == "running":
@@ -157,6 +158,6 @@ def _threads(client: Any, *, warn: bool) -> int:
         pass
     if threads is None:
         raise LinkError("the Dask scheduler is gone; the same command resumes the sweep")
-    if warn and not threads:
-        warnings.warn("the cluster has no workers; waiting for one", PeakageWarning, stacklevel=1)
+    if warn_if_none and not threads:
+        warn("the cluster has no workers; waiting for one")
     return threads

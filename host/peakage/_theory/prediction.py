@@ -7,8 +7,6 @@ from functools import lru_cache
 from typing import Literal, NotRequired, TypedDict
 
 from peakage._errors import InputError
-from peakage._model.distributions import Exponential
-from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._theory.exact import renewal
 from peakage._theory.moments import canonical, shortest_s
@@ -50,14 +48,9 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
         predicted["method"] = "replay"
         if margin_s := replay(scenario, policy, updates).margin_s:
             predicted["margin_s"] = margin_s
-    if needs_replay(scenario):
-        poisson = replace(
-            scenario,
-            recharge=Exponential(scenario.recharge.mean_s),
-            erasure=IndependentLosses(scenario.erasure.rate),
-        )
-        if math.isfinite(poisson_s := peak_aoi_s(poisson, policy)):
-            predicted["poisson_peak_aoi_s"] = poisson_s
+    poisson_s = peak_aoi_s(scenario.poisson(), policy) if needs_replay(scenario) else math.inf
+    if math.isfinite(poisson_s):
+        predicted["poisson_peak_aoi_s"] = poisson_s
     if scenario.clockless:
         with_clock = replace(scenario, clockless=False)
         predicted["with_clock_peak_aoi_s"] = peak_aoi_s(with_clock, type(policy)(), updates)

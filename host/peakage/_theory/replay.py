@@ -233,7 +233,7 @@ def _erasures(scenario: Scenario, seed: _Seed, played: int) -> Iterator[float]:
     if isinstance(scenario.erasure, RecordedLosses):
         return _looped(np.asarray(scenario.erasure.erased), played)
     if isinstance(scenario.erasure, IndependentLosses):
-        return _tosses(scenario.erasure.probability, seed)
+        return _tosses(scenario.erasure.rate, seed)
     return _items(scenario.erasure.outcomes(np.random.default_rng(seed)))
 
 

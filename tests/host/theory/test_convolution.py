@@ -62,7 +62,7 @@ KINDS = [
 @cache
 def rounded_to_grid(times):
     if isinstance(times, Constant):
-        times = Discrete([times.value_s])
+        times = Discrete([times.mean_s])
     if isinstance(times, Discrete):
         cells = np.rint(times.values_s / STEP_S).astype(int)
         return np.bincount(cells, times.weights, POINTS)[:POINTS]
