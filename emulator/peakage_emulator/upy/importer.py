@@ -25,6 +25,13 @@ def main_file() -> Path:
     return installed if installed.exists() else PACKAGE.parent / "main.py"
 
 
+def for_compiling(source: bytes) -> bytes:
+    """Firmware source less what only costs boot time and heap. Line numbers stay the same."""
+    source = source.replace(b"if TYPE_CHECKING:", b"if 0:")  # mpy-cross then drops the block
+    source = source.replace(b"TYPE_CHECKING = False", b"")
+    return source.replace(b"from micropython import const\n", b"\n")
+
+
 @cache
 def _source(path: str) -> str | None:
     file = main_file() if path == "main.py" else PACKAGE.parent / path

@@ -109,9 +109,4 @@ def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
 
 
 def _compile_module(name: str, source: bytes) -> bytes:
-    # The compiler drops a block only if it can see that it is dead. Line numbers stay the same.
-    source = source.replace(b"if TYPE_CHECKING:", b"if 0:")
-    # Compiled code never uses these two names, and each costs boot time and heap in every module.
-    source = source.replace(b"TYPE_CHECKING = False", b"")
-    source = source.replace(b"from micropython import const\n", b"\n")
-    return compile_source(source, f"peakage_node/{name}.py")
+    return compile_source(runtimes.for_compiling(source), f"peakage_node/{name}.py")

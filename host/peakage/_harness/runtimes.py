@@ -20,6 +20,7 @@ from peakage._harness.recorder import Recorder
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
+from peakage_emulator.upy.importer import for_compiling as for_compiling
 from peakage_emulator.upy.importer import main_file as main_file
 
 _TEN_MINUTES_MS = 600_000

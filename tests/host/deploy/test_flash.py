@@ -74,7 +74,7 @@ class machine:
 sys.modules["machine"] = machine
 before = sys.path[:]
 import peakage_node
-for path in peakage_node._pack.paths:
+for path in peakage_node._pack.index.decode().split()[::3]:
     print(__import__("peakage_node." + path[1:-4], None, None, ("",)).__name__)
 assert sys.path == before
 """

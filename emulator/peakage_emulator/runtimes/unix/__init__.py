@@ -51,7 +51,8 @@ def _install(flash: Path, hardware: Hardware) -> None:
     for name, source in {**sources, _SHIM.name: _SHIM}.items():
         compiled = (flash / name).with_suffix(".mpy")
         compiled.parent.mkdir(parents=True, exist_ok=True)
-        mpy_cross.run("-s", name, "-o", str(compiled), str(source)).wait()
+        compiled.write_bytes(importer.for_compiling(source.read_bytes()))
+        mpy_cross.run("-s", name, "-o", str(compiled), str(compiled)).wait()
     shutil.copy(importer.main_file(), flash)
     settings = {**hardware.settings, "link": {"kind": "usb"}}  # it has only its console
     for name, text in replace(hardware, settings=settings).flash_files().items():
