@@ -6,6 +6,32 @@ from typing import Any
 
 
 @dataclass(frozen=True)
+class Circuit:
+    """A harvest, a capacitor, and what the board draws from it."""
+
+    # The harvest: a power that is `power_w[i]` from `edges_s[i]` on, looping; or a current.
+    edges_s: list[float]
+    power_w: list[float]
+    current_a: float
+    capacitance_f: float
+    v_on: float
+    v_off: float
+    v_max: float
+    v_min: float
+    leakage_a: float
+    supply: str  # "switch", "latch" or "direct"
+    idle: str
+    operations: int  # the most on one charge
+    active_a: float
+    sleep_a: float
+    deep_sleep_a: float
+    sensor_a: float  # on top of `active_a`
+    radio_a: float  # on top of `active_a`
+    boot_s: float
+    repeat_s: float
+
+
+@dataclass(frozen=True)
 class Hardware:
     """Plain data, so that it can be handed to another process as JSON."""
 
@@ -18,6 +44,14 @@ class Hardware:
     brownout_share: float = 0.0  # share of operations during which the supply fails
     radio_erasure: float = 0.0  # share of an app's ESP-NOW messages that are lost
     files: dict[str, str] = field(default_factory=dict)  # more source on its flash, such as app.py
+    circuit: Circuit | None = None  # with one, the board runs on its capacitor
+    played_s: float = 0.0  # how far into the harvest it starts
+    volts: float | None = None  # at the start; None is `v_off`
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> "Hardware":
+        circuit = values["circuit"]
+        return cls(**{**values, "circuit": circuit and Circuit(**circuit)})
 
     def flash_files(self) -> dict[str, str]:
         return {"peakage.json": json.dumps(self.settings), **self.files}

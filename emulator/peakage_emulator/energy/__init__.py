@@ -1,1 +1,5 @@
-"""Where the energy comes from (source), is kept (store) and reaches the board (supply)."""
+"""Where the energy comes from, is kept, and reaches the board.
+
+A board has either a capacitor (recording, capacitor, capacitor_supply) or only the times of its
+recharges (source, store, supply).
+"""

@@ -67,6 +67,9 @@ class Supply:
         """The board reports each change in what it draws. A timed store does not depend on it."""
         self.mode = mode
 
+    def set_work(self, transmit: bool) -> None:
+        """Say which operation the busy pin has just announced."""
+
     def write(self, memory: bytearray, offset: int, data: bytes) -> None:
         """Write to non-volatile memory, stopping part-way if a brown-out is due."""
         written = data[: self.bytes_left]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from random import Random
 
 from peakage_emulator.devices.parts import Parts
+from peakage_emulator.energy.capacitor_supply import CapacitorSupply
 from peakage_emulator.energy.supply import Supply
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.timeline import Timeline
@@ -35,7 +36,9 @@ class Board:
         self.reset_cause = PWRON_RESET
         self.retained = bytearray(_UNSET_RAM)  # outlasts a deep sleep and a reset
         self.peripherals: dict[type, type] = {}  # cache for `upy.machine`
-        self.supply = Supply(self, hardware, timeline)
+        self.supply: Supply = (CapacitorSupply if hardware.circuit else Supply)(
+            self, hardware, timeline
+        )
         self.parts = Parts(hardware, timeline, self.supply)
 
     def run(self) -> None:

@@ -39,7 +39,7 @@ def main() -> None:
 
 
 def _server(request: dict[str, Any], line: Line) -> Callable[[], None]:
-    hardware = Hardware(**request["hardware"])
+    hardware = Hardware.from_json(request["hardware"])
     if request["runtime"] == "micropython":
         return partial(unix.serve, unix.find_micropython(), hardware, line)
     board: Board
@@ -51,7 +51,9 @@ def _server(request: dict[str, Any], line: Line) -> Callable[[], None]:
         board = rp2040.Rp2040Board(hardware, rp2040.PacedTimeline(chip, line))
     else:
         board = VirtualBoard(hardware, WallTimeline(line))
-    board.supply.harvest(random_recharges(Random(hardware.seed).random, hardware.harvest_mean_us))
+    if not hardware.circuit:
+        uniform = Random(hardware.seed).random
+        board.supply.harvest(random_recharges(uniform, hardware.harvest_mean_us))
     return board.run
 
 

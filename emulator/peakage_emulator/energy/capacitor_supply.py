@@ -1,0 +1,154 @@
+"""A board's supply from a capacitor, whose voltage decides power-good, boots and brown-outs.
+
+- Power-good is high from `v_on` down to `v_off`. The board is first fed when it rises.
+- `switch` and `latch` cut the board off as power-good falls, and `latch` also when the board
+  raises its done pin.
+- `direct` feeds the board down to `v_min`, and then not until `v_on` again. Without that gap, a
+  real board would brown out in every boot, and keep the capacitor from ever filling.
+"""
+
+from collections.abc import Callable
+from math import ceil, inf
+
+from peakage_emulator.energy.capacitor import Capacitor
+from peakage_emulator.energy.supply import Load, PowerMode, Supply
+from peakage_emulator.hardware import Circuit, Hardware
+from peakage_emulator.timeline import Timeline
+
+# What the board is doing. "brownout" is off, after a boot or an operation that was cut.
+STATES = ("off", "brownout", "boot", "awake", "sensing", "transmit", "sleep", "deep_sleep")
+_CUT_SHORT = ("boot", "sensing", "transmit")
+_FIRST_LOOK_AHEAD_S = 1.0
+
+
+def currents_a(circuit: Circuit) -> dict[str, float]:
+    """What the board draws in each of `STATES`."""
+    return {
+        "off": 0.0,
+        "brownout": 0.0,
+        "boot": circuit.active_a,
+        "awake": circuit.active_a,
+        "sensing": circuit.active_a + circuit.sensor_a,
+        "transmit": circuit.active_a + circuit.radio_a,
+        "sleep": circuit.sleep_a,
+        "deep_sleep": circuit.deep_sleep_a,
+    }
+
+
+class CapacitorSupply(Supply):
+    def __init__(self, load: Load, hardware: Hardware, timeline: Timeline) -> None:
+        super().__init__(load, hardware, timeline)
+        assert hardware.circuit
+        self.circuit = circuit = hardware.circuit
+        self.capacitor = Capacitor(circuit, hardware.played_s, hardware.volts)
+        self.state = "off"
+        self.power_good = False
+        self.starved = False  # the capacitor will never reach v_on
+        self.on_change: Callable[[str, float, float], None] = lambda state, time_s, volts: None
+        self._origin_us = timeline.now_us - round(hardware.played_s * 1e6)
+        self._currents_a = currents_a(circuit)
+        # The busy pin does not say which operation it is. Until `set_work` does, assume the dearer.
+        self._dearer = max("sensing", "transmit", key=self._currents_a.__getitem__)
+        self._plan_number = 0
+        load.powered = False
+        load.probes[self._pins["busy"]] = self._busy_changed
+        if circuit.supply == "latch":
+            load.probes[self._pins["done"]] = self._done_changed
+        self._plan()
+
+    @property
+    def now_s(self) -> float:
+        """The timeline's time, as the capacitor counts it."""
+        return (self._timeline.now_us - self._origin_us) / 1e6
+
+    def set_mode(self, mode: PowerMode) -> None:
+        self.mode = mode
+        # A node that boots for each charge is still booting until its first operation or sleep.
+        if not (mode == "awake" and self.state == "boot" and self.circuit.idle == "off"):
+            self._change(mode)
+
+    def set_work(self, transmit: bool) -> None:
+        if self.state in ("sensing", "transmit"):
+            self._enter("transmit" if transmit else "sensing")
+
+    def volts_now(self) -> float:
+        ahead = self.capacitor.fork()
+        ahead.run(self._currents_a[self.state], self.now_s)
+        return ahead.volts
+
+    def _busy_changed(self, level: int) -> None:
+        self._change(self._dearer if level else "awake")
+
+    def _done_changed(self, level: int) -> None:
+        if level and self._load.powered:
+            self._catch_up()
+            self._switch_off("off")
+
+    def _change(self, state: str) -> None:
+        if self._load.powered and state != self.state:
+            self._catch_up()
+            self._enter(state)
+
+    def _enter(self, state: str) -> None:
+        if state != self.state:
+            self.state = state
+            self.on_change(state, self.capacitor.time_s, self.capacitor.volts)
+            self._plan()
+
+    def _thresholds_v(self) -> tuple[float, float]:
+        if self.power_good:
+            return self.circuit.v_off, inf
+        return self.circuit.v_min, self.circuit.v_on
+
+    def _catch_up(self) -> None:
+        """Bring the capacitor of a board that is on up to now. May cut the board off."""
+        now_s = self.now_s
+        while self.capacitor.run(self._currents_a[self.state], now_s, *self._thresholds_v()):
+            self._cross()
+
+    def _plan(self, look_ahead_s: float = _FIRST_LOOK_AHEAD_S) -> None:
+        """Schedule the next threshold, as it will come if the board goes on drawing the same."""
+        self._plan_number = number = self._plan_number + 1
+        ahead = self.capacitor.fork()
+        if self._load.powered:
+            load_a = self._currents_a[self.state]
+            crosses = ahead.run(load_a, ahead.time_s + look_ahead_s, *self._thresholds_v())
+        elif not (crosses := ahead.charge(self.circuit.v_on)):
+            self.starved = True
+            return
+
+        def reached() -> None:
+            if number == self._plan_number:
+                self.capacitor = ahead
+                if crosses:
+                    self._cross()
+                else:
+                    self._plan(2 * look_ahead_s)
+
+        self._timeline.at(self._origin_us + ceil(ahead.time_s * 1e6), reached)
+
+    def _cross(self) -> None:
+        load = self._load
+        if not load.powered:
+            load.powered = self.power_good = True
+            self._enter("boot")
+        elif self.capacitor.volts >= self.circuit.v_on:
+            self.power_good = True
+            self._plan()
+        elif self.power_good and self.circuit.supply == "direct":
+            self.power_good = False
+            self._plan()
+        else:
+            self.failures += self.state in _CUT_SHORT
+            self._switch_off("brownout" if self.state in _CUT_SHORT else "off")
+        load.set_level(self._pins["power_good"], self.power_good)
+
+    def _switch_off(self, state: str) -> None:
+        load = self._load
+        load.powered = self.power_good = False
+        self._enter(state)
+        try:
+            load.cut_power()
+        finally:
+            for pin in ("power_good", "busy", "done"):
+                load.set_level(self._pins.get(pin), 0)
