@@ -1,6 +1,5 @@
 """The firmware run by CPython on a modelled chip, in virtual time or on any other timeline."""
 
-import gc
 from contextlib import suppress
 
 from peakage_emulator.hardware import Hardware
@@ -20,6 +19,7 @@ class VirtualBoard(Board):
     def __init__(self, hardware: Hardware, timeline: Timeline) -> None:
         super().__init__(hardware, timeline)
         self.files = hardware.flash_files()  # what `import` finds, before the firmware's own
+        self._importer = Importer(self.files)
         self.model = chip_model(hardware.settings)
         self.chip: Chip | None = None
         self._in_main = False
@@ -49,23 +49,23 @@ class VirtualBoard(Board):
         self.supply.set_mode("boot")
         self.timeline.run_until(self.timeline.now_us + self.hardware.boot_us)
         self.supply.set_mode("awake")
-        gc.collect(1)  # frees the last boot's objects before they need a slow, full collection
         chip = self.chip = self.model(self)
         if chip.banner:
             self.write(chip.banner)
         filesystem = Filesystem(chip)
         modules = {**native_modules(chip), "os": filesystem.os_module()}
         chip.adapt(modules)
+        self._importer.boot(modules, print=self._print, open=filesystem.open)
         try:
-            self._run_main(Importer(modules, self.files, print=self._print, open=filesystem.open))
+            self._run_main()
         except (Exception, KeyboardInterrupt) as error:
             self.write_text(format_exception(error))
         self._prompt()
 
-    def _run_main(self, importer: Importer) -> None:
+    def _run_main(self) -> None:
         self._in_main = True
         try:
-            importer.run_main()
+            self._importer.run_main()
         finally:
             self._in_main = False
 

@@ -1,4 +1,4 @@
-"""Loads the firmware's source for one boot, separately from this process's own modules."""
+"""Loads the firmware's source, separately from this process's own modules."""
 
 import __future__
 
@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any
 
 import peakage_node
+from peakage_emulator.upy.ram import Snapshot
 
 PACKAGE = Path(peakage_node.__file__).parent
 
@@ -47,15 +48,27 @@ def _compile(source: str, path: str) -> CodeType:
 
 
 class Importer:
-    """The modules of one boot. Dropping it discards every variable that the firmware had."""
+    """The modules of one board. At each boot, every variable of the last boot is discarded.
 
-    def __init__(
-        self, native: Mapping[str, object], files: Mapping[str, str], **more_builtins: object
-    ) -> None:
-        self._built_in = {**_SHARED_MODULES, **native}
-        self._modules: dict[str, Any] = dict(self._built_in)
+    The firmware's modules are not run again, but put back as they were after their import. That
+    leaves the same memory, because importing them touches no hardware. An app is always run again.
+    """
+
+    def __init__(self, files: Mapping[str, str]) -> None:
         self._files = files
-        self._builtins = {**vars(builtins), "__import__": self._import, **more_builtins}
+        self._builtins = {**vars(builtins), "__import__": self._import}
+        self._firmware: dict[str, ModuleType] = {}
+        self._snapshot: Snapshot | None = Snapshot()  # None once the firmware must be run again
+
+    def boot(self, native: Mapping[str, SimpleNamespace], **more_builtins: object) -> None:
+        self._native = native
+        self._builtins.update(more_builtins)
+        self._built_in = {**_SHARED_MODULES, **native}
+        if self._snapshot:
+            self._snapshot.restore(native)
+        else:
+            self._firmware.clear()
+        self._modules: dict[str, Any] = {**self._built_in, **self._firmware}
 
     def run_main(self) -> None:
         self._execute("__main__", "main.py")
@@ -85,7 +98,14 @@ class Importer:
         except BaseException:
             del self._modules[name]
             raise
+        if self._snapshot and path.startswith("peakage_node/"):
+            self._keep(self._snapshot, module, path)
         return True
+
+    def _keep(self, snapshot: Snapshot, module: ModuleType, path: str) -> None:
+        self._firmware[module.__name__] = module
+        if path in self._files or not snapshot.add(module, self._native):
+            self._snapshot = None
 
     def _import(
         self,
