@@ -81,13 +81,21 @@ class Bench(Runner):
         """Run until RunEnded is raised."""
         port, idle_mode = self.port, self.idle_mode
         try:
-            port.check(SOURCES[self.config["source"]], idle_mode)
+            if self.supply in ("unknown", "direct"):  # a gated node never sleeps
+                port.check(SOURCES[self.config["source"]], idle_mode)
+            if self.supply == "latch" and "done" not in port.settings["pins"]:
+                raise ValueError("a latch needs pins.done, and it was flashed without one")
         except ValueError as error:
             raise RunEnded(str(error))
         waiting = (port, self.service, self.config["heartbeat_ms"], idle_mode == "sleep")
         self.recharges: Recharges
+        if self.supply != "unknown" and not self.timed:
+            self.recharges = supply = self.open_supply(self.service, self.config["heartbeat_ms"])
+            if idle_mode != "off":
+                self.await_draw(self.sensing_draws)
+            supply.start()
         # A boot with power-good high is a recharge. With it low, it was a reset or line noise.
-        if self.timed or (idle_mode == "off" and port.power_good()):
+        elif self.timed or (idle_mode == "off" and port.power_good()):
             self.recharges = injected = InjectedRecharges(*waiting)
             injected.bench = self
         else:
@@ -125,7 +133,8 @@ class Bench(Runner):
         # Twice, because a node that is off cannot be asked to repeat a lost line.
         self._send_status()
         self._send_status()
-        self.link.flush()
+        if self.supply == "unknown":  # else no energy is spent on it: the next boot tells the host
+            self.link.flush()
         return True
 
     def _storage_failure(self, error: Exception) -> RunEnded:
@@ -135,6 +144,8 @@ class Bench(Runner):
     def idle(self) -> None:
         if not self.timed:
             self.stalled = self.await_draw(self.sensing_draws)
+
+    prepare = idle
 
     def sense(self, node: "Scheduler") -> bool:
         self.packet = self.ops

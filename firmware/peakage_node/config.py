@@ -12,6 +12,12 @@ CONFIG = (
     "mean_recharge_us",
     "policy",  # an index into policies.POLICIES
 ) + POLICY_SLOTS
+# Two more, given only for an experiment that describes its energy.
+POWER = (
+    "supply",  # an index into SUPPLIES
+    "operations",  # the most on one charge
+)
+SUPPLIES = ("unknown", "direct", "switch", "latch")
 SOURCES = ("timer", "pin")
 IDLES = ("awake", "sleep", "off")
 TIMEKEEPERS = ("none", "ideal", "rv1805", "rv3028", "ds3231")

@@ -6,7 +6,6 @@ from random import getrandbits
 
 from micropython import const
 
-from peakage_node.power_good import PowerGood
 from peakage_node.runner import Runner
 
 TYPE_CHECKING = False
@@ -64,12 +63,20 @@ class Field(Runner):
         config = port.settings["field"]
         self.app = App(config["airtime_us"])
         super().__init__(port, config, self.app)
-        port.check("pin", self.idle_mode)
+        if self.supply in ("unknown", "direct"):  # a gated node never sleeps
+            port.check("pin", self.idle_mode)
         self.state: State | None = None
         self.console: Link | None = None
-        self.awake_until_us: int | None = None if port.resumed() else _AWAKE_AFTER_RESET_US
-        sleep = self.idle_mode != "awake" and self.awake_until_us is None
-        self.power_good = PowerGood(port, self.idle, _SERVICE_MS, sleep)
+        self.awake_until_us: int | None = None
+        if self.supply == "unknown":
+            from peakage_node.power_good import PowerGood
+
+            if not port.resumed():
+                self.awake_until_us = _AWAKE_AFTER_RESET_US
+            sleep = self.idle_mode != "awake" and self.awake_until_us is None
+            self.recharges = PowerGood(port, self.idle, _SERVICE_MS, sleep)
+        else:
+            self.recharges = self.open_supply(self.idle, _SERVICE_MS)
 
     def idle(self) -> None:
         """Also called while waiting for a recharge, once in `_SERVICE_MS`."""
@@ -82,7 +89,7 @@ class Field(Runner):
         if self.awake_until_us is not None and now_us >= self.awake_until_us:
             self.awake_until_us = None
             if self.idle_mode != "awake":
-                self.power_good.pause = self.port.sleep
+                self.recharges.pause = self.port.sleep
 
     def restore(self) -> None:
         from peakage_node.state import State
@@ -116,7 +123,7 @@ class Field(Runner):
 
 def main(port: "Port") -> None:
     field = Field(port)
-    if field.awake_until_us is not None:
+    if not port.resumed():
         print("peakage: running app.py on", port.settings["board"])
-    field.power_good.start()
-    field.run(field.power_good)
+    field.recharges.start()
+    field.run(field.recharges)

@@ -47,8 +47,9 @@ class PowerGood(Wake):
         self.edge_ticks = ticks
         self.edges += 1
 
-    def start(self) -> None:
-        """Begin to watch the line."""
+    def start(self, spent: bool = False) -> None:
+        """Begin to watch the line. With `spent`, a line that is high already is no recharge."""
+        self.known_low = not spent
         self._clear_edges()
         self.port.watch(self.handler)
 

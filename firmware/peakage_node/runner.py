@@ -1,12 +1,13 @@
 """The node's one loop: wait for a recharge, operate, save, idle."""
 
-from peakage_node.config import IDLES
+from peakage_node.config import IDLES, SUPPLIES
 from peakage_node.policies import POLICIES
 from peakage_node.scheduler import Scheduler
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Protocol
+    from collections.abc import Callable
+    from typing import Any, Protocol
 
     from peakage_node.port import Port
     from peakage_node.scheduler import Work
@@ -22,32 +23,56 @@ if TYPE_CHECKING:
         def clear(self) -> None:
             """Forget any recharge that came during the operation: its energy was not stored."""
 
+        def lasts(self) -> bool:
+            """Whether the charge may pay for another operation."""
+
+        def power_down(self, delay_ms: "int | None") -> None:
+            """Lose RAM until the next recharge. Returns if only the supply can bring that about."""
+
 
 class Runner:
-    """`Bench` and `Field` supply the recharges, the work, and the three steps declared last."""
+    """`Bench` and `Field` supply the recharges, the work, and the steps declared last."""
 
     def __init__(self, port: "Port", config: "dict[str, int]", work: "Work") -> None:
         self.port = port
         self.config = config
         self.idle_mode = IDLES[config["idle"]]
+        self.supply = SUPPLIES[config.get("supply", 0)]
         self.node = Scheduler(port, POLICIES[config["policy"]](config), work)
         self.off_ms: int | None = None  # how long to power down; None is until power-good rises
+
+    def open_supply(self, service: "Callable[[], object]", service_ms: int) -> "Any":
+        """The recharges of a node that knows how it is supplied."""
+        name = "peakage_node.supply_" + ("direct" if self.supply == "direct" else "gated")
+        module = __import__(name, None, None, ("Supply",))
+        return module.Supply(self.port, service, service_ms, self.idle_mode, self.supply)
 
     def run(self, recharges: "Recharges") -> None:
         port, node = self.port, self.node
         powers_down = self.idle_mode == "off"
+        operations = left = self.config.get("operations", 1)
         recharges.wait()
         if powers_down:
             self.restore()
         while True:
             node.operate()
             saved = powers_down and self.save()
+            left -= 1
+            # An acknowledgement ends the charge too: a burst of deliveries makes no data fresher.
+            if left and not node.acked and recharges.lasts():
+                port.busy(0)
+                self.prepare()
+                continue
+            left = operations
             recharges.clear()
             port.busy(0)
             if saved:
-                port.power_down(self.off_ms)  # never returns: the next recharge is a boot
+                recharges.power_down(self.off_ms)
             self.idle()
             recharges.wait()
+
+    def prepare(self) -> None:
+        """Get ready for another operation on the same charge."""
 
     if TYPE_CHECKING:
 

@@ -34,7 +34,7 @@ def main(port: "Port") -> None:
 
 def _await_config(port: "Port", link: "Link", identity: bytes) -> "tuple[dict[str, int], int]":
     """Return the fields of the host's CONFIGURE, and how many hellos it took."""
-    nonce = getrandbits(30)
+    nonce = wire.REVISION << wire.NONCE_BITS | getrandbits(wire.NONCE_BITS)
     hellos = 0
     lines = None
     while True:
@@ -53,5 +53,5 @@ def _await_config(port: "Port", link: "Link", identity: bytes) -> "tuple[dict[st
             fields = wire.named(kind, values)
             if kind == wire.QUIT:
                 link.write(identity)
-            elif kind == wire.CONFIGURE and fields and fields["nonce"] == nonce:
+            elif "run" in fields and fields["nonce"] == nonce:  # either kind of CONFIGURE
                 return fields, hellos

@@ -44,6 +44,12 @@ class Wake:
         self.wake_signal.read()
         self.fired = False
 
+    def lasts(self) -> bool:
+        return False
+
+    def power_down(self, delay_ms: "int | None") -> None:
+        self.port.power_down(delay_ms)
+
     def stay_awake_for_link(self) -> None:
         """A UART stops in a sleep, so give a line time to leave and the host time to answer."""
         if self.has_sleeping_link:

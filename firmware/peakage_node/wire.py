@@ -11,9 +11,11 @@ exchanges.
 
 from binascii import crc32, unhexlify
 
-from peakage_node.config import CONFIG
+from peakage_node.config import CONFIG, POWER
 
 VERSION = 1
+NONCE_BITS = 30  # random; the bits above them hold REVISION
+REVISION = 1  # of the firmware; from 1 on, it knows CONFIGURE_POWER
 LONGEST_LINE = 250  # within the smallest input buffer of any port
 HISTORY = 32  # operation lines that the node can send again
 
@@ -29,6 +31,7 @@ NEED = b"N"  # a request for injected times
 # The kinds of line from the host.
 QUIT = b"q"  # end any run, and answer with IDENTITY
 CONFIGURE = b"c"
+CONFIGURE_POWER = b"p"  # CONFIGURE, and then how the node is supplied
 RECHARGES = b"r"  # injected times: the index of the first, then any number of them in us
 SENSINGS = b"s"  # laid out as RECHARGES
 ACK = b"a"
@@ -47,6 +50,8 @@ _OPERATION = (
     "limit_us",  # the age limit that the decision used
     "flags",
 )
+# `reserve` is how many injected times of each kind the node should keep queued.
+_CONFIGURE = ("nonce", "boot", "ops", "sent", "heartbeat_ms", "reserve") + CONFIG
 # The fields of each kind that has a fixed number, in order. `ops` counts the operations begun.
 FIELDS = {
     HELLO: ("nonce",),  # random, to tell one boot from the next
@@ -54,8 +59,8 @@ FIELDS = {
     TRANSMIT: _OPERATION,
     STATUS: ("boot", "ops", "sent", "end_us", "flags"),  # end_us is -1 during an operation
     NEED: ("boot", "ops", "sent", "recharge_index", "sensing_index"),  # -1 asks for none
-    # `reserve` is how many injected times of each kind the node should keep queued.
-    CONFIGURE: ("nonce", "boot", "ops", "sent", "heartbeat_ms", "reserve") + CONFIG,
+    CONFIGURE: _CONFIGURE,
+    CONFIGURE_POWER: _CONFIGURE + POWER,
     ACK: ("op",),
     AGAIN: ("op",),
 }

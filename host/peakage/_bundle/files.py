@@ -11,7 +11,7 @@ from peakage._bundle.compiler import compile_source
 from peakage._errors import InputError
 from peakage._harness import runtimes
 from peakage._tables.text import read_text
-from peakage_node.config import IDLES
+from peakage_node.config import IDLES, SUPPLIES
 
 FIRMWARE = Path(peakage_node.__file__).parent
 MAX_APP_BYTES = 200_000
@@ -87,8 +87,12 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
         return [*names, "session"]
     field = settings["field"]
     off = IDLES[field["idle"]] == "off"
+    supply = SUPPLIES[field.get("supply", 0)]
     wanted = {
         "field": True,
+        "power_good": supply == "unknown",
+        "supply_direct": supply == "direct",
+        "supply_gated": supply in ("switch", "latch"),
         "state": off,
         "timekeeper": off and field["timekeeper"],
     }

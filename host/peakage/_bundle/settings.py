@@ -22,4 +22,7 @@ def node_settings(board: Board, plan: Plan | None = None) -> dict[str, Any]:
     """
     if plan is None:
         return board.settings()
-    return {**board.settings(), "field": node_config(plan, pin=True, run=secrets.randbits(30))}
+    settings = {**board.settings(), "field": node_config(plan, pin=True, run=secrets.randbits(30))}
+    if plan.supply:
+        settings["version"] = 2  # firmware of version 1 would ignore the supply, and send nothing
+    return settings

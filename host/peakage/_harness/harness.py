@@ -206,12 +206,18 @@ class Harness:
     def _hello(self, fields: Fields, now_us: int) -> bytes:
         if self.board is None or not fields:
             return QUIT_LINE
+        powered = "supply" in self._config
+        if powered and fields["nonce"] >> wire.NONCE_BITS < 1:
+            raise LinkError(
+                f"the firmware on the node ({self.board}) is too old for an experiment with "
+                "[energy]; run `peakage flash` to update it"
+            )
         if fields["nonce"] != self._nonce or self._boot_answered:
             self._new_boot(now_us)
             self._nonce = fields["nonce"]
             self._heard_us = now_us
         return encode_named(
-            wire.CONFIGURE,
+            wire.CONFIGURE_POWER if powered else wire.CONFIGURE,
             nonce=self._nonce,
             boot=self.builder.boot,
             ops=self._ops,

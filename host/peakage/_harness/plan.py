@@ -7,7 +7,7 @@ from typing import Any, Self
 from peakage._config.experiment import Experiment
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
-from peakage_node.config import FRACTION_BITS, IDLES, NO_LIMIT, SOURCES, TIMEKEEPERS
+from peakage_node.config import FRACTION_BITS, IDLES, NO_LIMIT, SOURCES, SUPPLIES, TIMEKEEPERS
 from peakage_node.policies import to_config
 
 MOST_UPDATES = 20_000_000
@@ -25,6 +25,8 @@ class Plan:
     real_harvester: bool = False  # recharges are measured, not injected
     idle: str = "awake"
     timekeeper: str = "none"
+    supply: str | None = None  # None for an experiment with no [energy]
+    operations: int = 1  # the most on one charge
 
     @classmethod
     def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **run: Any) -> Self:
@@ -49,10 +51,10 @@ class Position:
 
 
 def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
-    """The values of `CONFIG`. With `pin`, recharges come on power-good and not by timer."""
+    """The values of `CONFIG` and of any `POWER`. With `pin`, recharges come on power-good."""
     policy = plan.policy
     slots = {slot: _encoded(slot, getattr(policy, name)) for slot, name in policy.wire_form.items()}
-    return {
+    config = {
         "run": run,
         "source": SOURCES.index("pin" if pin else "timer"),
         "idle": IDLES.index(plan.idle),
@@ -61,6 +63,9 @@ def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
         "mean_recharge_us": microseconds(plan.scenario.recharge.mean_s),
         **to_config(policy.kind, {"threshold_us": _limit_us(policy.age_limit_s(0)), **slots}),
     }
+    if plan.supply:
+        config.update(supply=SUPPLIES.index(plan.supply), operations=plan.operations)
+    return config
 
 
 def microseconds(time_s: float) -> int:

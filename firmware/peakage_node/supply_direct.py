@@ -1,0 +1,81 @@
+"""Recharges of a node that its capacitor feeds directly, and that has no energy to wait awake.
+
+Power-good stays high after an operation that leaves the capacitor above `v_off`. The node idles
+through that too, until the line has fallen and risen again, or `power_good.repeat` has passed.
+"""
+
+from time import ticks_us
+
+from machine import Pin
+from micropython import const
+
+from peakage_node.power_good import PowerGood
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from peakage_node.port import Port
+
+_JUMPER_MS = const(200)
+_SAMPLE_MS = const(1000)  # not every port can wake as the line falls
+
+
+class Supply(PowerGood):
+    def __init__(
+        self,
+        port: "Port",
+        service: "Callable[[], object]",
+        service_ms: int,
+        idle_mode: str,
+        _kind: str,
+    ) -> None:
+        self.sleeps = idle_mode != "awake"
+        super().__init__(port, service, service_ms, self.sleeps)
+        self.repeat_us: int = port.settings["power_good"]["repeat_us"]
+        self.boots_to_operate = idle_mode == "off"
+
+    def start(self, spent: bool = False) -> None:
+        if "field" in self.port.settings and self.sleeps:
+            self._wait_while_jumpered()
+        if self.boots_to_operate and not self.level():
+            self.port.power_down(None)
+        super().start(spent)
+
+    def _wait_while_jumpered(self) -> None:
+        """The way in to a node that sleeps from its first moment, and so cannot hear Ctrl-C."""
+        number = self.port.settings["pins"]["rescue"]
+        rescue = Pin(number, Pin.IN, Pin.PULL_UP)
+        if not rescue():
+            print("peakage: waiting while pin", number, "is grounded")
+            while not rescue():
+                self.service()
+                self.port.wait(_JUMPER_MS)
+
+    def lasts(self) -> bool:
+        self.ticks = ticks_us()
+        return bool(self.level())
+
+    def power_down(self, _delay_ms: "int | None") -> None:
+        self.port.power_down(self.repeat_us // 1000 if self.level() else None)
+
+    def settles_low(self) -> bool:
+        if self.sleeps and not self.discharged and self.level() and self._stays_high():
+            return False
+        return super().settles_low()
+
+    def _stays_high(self) -> bool:
+        """Sleep until the line is low, or the repeat time is over."""
+        port = self.port
+        port.unwatch()
+        self._clear_edges()
+        left_us = self.repeat_us
+        until_us = port.clock.now_us() + left_us
+        while left_us > 0 and self.level():
+            port.sleep(min(left_us // 1000 + 1, _SAMPLE_MS, self.service_ms))
+            if port.clock.now_us() >= self.service_due_us or port.pending():
+                self._service()
+                self.stay_awake_for_link()
+            left_us = until_us - port.clock.now_us()
+        port.watch(self.handler)
+        return bool(self.level())
