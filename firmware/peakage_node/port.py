@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from peakage_node.link import Link
+
     Handler = Callable[[Any], None]
     Settings = dict[str, Any]
 
@@ -37,21 +39,31 @@ class Retained:
 
 
 class Port:
-    timer_id = -1
+    boot_ticks: "Any"
+    has_timer = True  # otherwise `wait` keeps the time of an alarm
     sampled = False  # whether power-good has no interrupt, and must be polled
 
     def __init__(self, settings: "Settings") -> None:
-        self.boot_ticks = ticks_us()
+        Port.boot_ticks = ticks_us()  # on the class, where `peakage doctor` finds it
         self.settings = settings
         pins = settings["pins"]
         self.clock = Clock()
         self.busy = machine.Pin(pins["busy"], machine.Pin.OUT, value=0)
         self.power_good = machine.Pin(pins["power_good"], machine.Pin.IN)
-        self.timer = machine.Timer(self.timer_id)
+        if self.has_timer:
+            self.timer = machine.Timer(-1)
         # An interrupt alone does not end a poll, so handlers write a byte here.
         self.wake_signal = RingIO(4)
+        self.new_poll()
+
+    def new_poll(self) -> None:
+        """From now on, only the wake signal ends a wait."""
         self.poll = select.poll()
         self.poll.register(self.wake_signal, select.POLLIN)
+
+    def attach(self, link: "Link") -> None:
+        """Let the link's input end a wait."""
+        self.poll.register(link.stream, select.POLLIN)
 
     def check(self, source: str, idle: str) -> None:
         """Prepare for this recharge source and idle mode, or raise ValueError with the reason."""
@@ -96,9 +108,7 @@ class Port:
             low = not self.power_good()  # read first: a short recharge may end during the import
             from peakage_node.power_good import PowerGood
 
-            # Nothing reads the link from here on, so its input must not end the waits.
-            self.poll = select.poll()
-            self.poll.register(self.wake_signal, select.POLLIN)
+            self.new_poll()  # nothing reads the link from here on
             line = PowerGood(self, lambda: None, _SLEEP_MS, True)
             line.start()
             if low or line.settles_low():
@@ -136,7 +146,8 @@ class Port:
 
     def release(self) -> None:
         """Leave no interrupt running."""
-        self.timer.deinit()
+        if self.has_timer:
+            self.timer.deinit()
         self.unwatch()
         self.busy(0)
 

@@ -16,6 +16,8 @@ _LONGEST_SLEEP_MS = const(32_000)  # beyond this the RTC's wake timer counts who
 
 
 class Port(port.Port):
+    has_timer = False
+
     def __init__(self, settings: "Settings") -> None:
         super().__init__(settings)
         self._step_us: int = settings["clock"]["step_us"]

@@ -1,6 +1,5 @@
 """A node on the bench: say hello until the host sends a configuration, run it, and start over."""
 
-import select
 from random import getrandbits
 
 from micropython import const
@@ -19,7 +18,7 @@ _HELLO_MS = const(200)
 
 def main(port: "Port") -> None:
     link = open_link(port.settings["link"])
-    port.poll.register(link.stream, select.POLLIN)
+    port.attach(link)
     identity = wire.encode_text(wire.IDENTITY, port.settings["board"].encode())
     while True:
         config, hellos = _await_config(port, link, identity)

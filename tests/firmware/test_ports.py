@@ -64,7 +64,8 @@ def test_a_run_agrees_and_its_ages_are_true(board, idle, pin, true_starts_us):
     # On the same luck only the latency is left, of which a peak holds about ten.
     latency_s = (hardware.wake_latency_us + 25) / 1e6
     # A sampled pin must also settle after each operation, which a short recharge waits for.
-    settling_s = 0.008 if (board, idle, pin) == ("esp32-c3", "sleep", True) else 0
+    sampled = (hardware.settings["sleep"]["wake"], idle, pin) == ("gpio", "sleep", True)
+    settling_s = 0.008 if sampled else 0
     extra_s = measurement.summary["peak_aoi_s"] - ideal_peak_aoi_s()
     assert -1e-5 < extra_s < 12 * latency_s + settling_s
     assert operations.wake_us.max() <= latency_s * 1e6
@@ -87,7 +88,7 @@ def test_a_recharge_of_hours_lasts_as_injected(board, idle, true_starts_us):
     assert operations.wake_us.max() < 300
 
 
-@pytest.mark.parametrize("board", ["esp32", "esp32-s3", "esp32-c3", "pyboard"])
+@pytest.mark.parametrize("board", ["esp32", "esp32-s3", "esp32-c3", "esp32-c6", "pyboard"])
 def test_a_packet_outlasts_deep_sleep_in_retained_ram(board):
     plan = plan_for("off", False, updates=10, **{"policy.threshold": "10 s"})
     hardware = hardware_for(plan, board)

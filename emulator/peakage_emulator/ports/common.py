@@ -10,6 +10,8 @@ from peakage_emulator.timeline import NEVER_US
 from peakage_emulator.upy import machine
 from peakage_emulator.upy.streams import POLLIN, Poll, Stream
 
+_IOCTL_POLL = 3
+
 
 class Hang(RuntimeError):
     """The real chip would stop here for good, and say nothing."""
@@ -40,6 +42,7 @@ class RealChip(Chip):
         self._pending: dict[object, Handler] = {}  # one pending flag for each source
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
+        modules["io"] = SimpleNamespace(IOBase=IOBase)
         modules["select"].poll = lambda: RealPoll(self)
         modules["time"].time_ns = lambda: self.wall_us() * 1000
         modules["time"].time = lambda: self.wall_us() // 1_000_000
@@ -109,10 +112,31 @@ class RealChip(Chip):
         return any(isinstance(source, kind) for source in self._pending)
 
 
+class IOBase(Stream):
+    """`io.IOBase`: a stream written in Python, whose `ioctl` says whether it can be read."""
+
+    ioctl: Callable[[int, int], int]
+
+    @property
+    def waiting(self) -> Any:  # type: ignore[override]
+        return self
+
+    def __bool__(self) -> bool:
+        return self.ioctl(_IOCTL_POLL, POLLIN) == POLLIN
+
+
 class RealPoll(Poll):
-    """Runs soft handlers after it has looked at its streams, and before it blocks."""
+    """Runs soft handlers after it has looked at its streams, and before it blocks.
+
+    They run sooner if looking at a stream runs Python code.
+    """
 
     _chip: RealChip
+    _runs_python = False
+
+    def register(self, stream: Stream, _events: int = POLLIN) -> None:
+        self._runs_python |= isinstance(stream, IOBase)
+        super().register(stream)
 
     def poll(self, timeout_ms: int = -1) -> list[tuple[Stream, int]]:
         chip, timeline = self._chip, self._chip.timeline
@@ -123,7 +147,7 @@ class RealPoll(Poll):
             while not any(self._buffers) and timeline.now_us < until_us:
                 soft_handled = chip.soft_handled
                 timeline.step(until_us)
-                if chip.soft_handled != soft_handled:
+                if chip.soft_handled != soft_handled and not self._runs_python:
                     raised, tick_us = chip.raised, self._tick_after(1)
                     while chip.raised == raised and timeline.now_us < tick_us:
                         timeline.step(tick_us)

@@ -1,4 +1,4 @@
-"""The esp32 port, as released up to MicroPython 1.28."""
+"""The esp32 port, with the faults of MicroPython 1.26 to 1.28."""
 
 from collections.abc import Collection, Sequence
 from types import SimpleNamespace
@@ -12,19 +12,39 @@ from peakage_emulator.upy.espnow import radio_modules
 
 _RTC_BYTES = 2048
 _RTC_MAGIC = b"RTC!"
+_USB_PACKET_BYTES = 64
 
 
 class Pin(machine.Pin):
     chip: ClassVar["Esp32"]
 
-    def init(self, mode: int = -1, pull: int | None = None, *, value: int | None = None) -> None:
+    def __init__(self, id: int, mode: int = -1, pull: int | None = -1, **more: Any) -> None:
+        super().__init__(id, pull=-1)
+        self.init(mode, pull, **more)
+
+    def init(
+        self,
+        mode: int = -1,
+        pull: int | None = -1,
+        *,
+        value: int | None = None,
+        hold: bool | None = None,
+    ) -> None:
         if mode == self.OUT and self.id in self.chip.input_only:
             raise ValueError("pin can only be input")
         if mode != -1:
             self.chip.rtc_pads.discard(self.id)
+        if hold is not None:
+            self.chip.held.discard(self.id)
+        if pull != -1:  # by default, the pull stays as it is
+            self.chip.pull_down(self.id, pull == self.PULL_DOWN)
+        if hold:
+            self.chip.held.add(self.id)
         super().init(mode, pull, value=value)
 
     def value(self, level: int | None = None) -> int | None:
+        if level is None and self.id in self.chip.pulled_down:
+            return 0
         return 0 if self.id in self.chip.rtc_pads else super().value(level)
 
     __call__ = value
@@ -48,6 +68,12 @@ class Timer(machine.Timer):
         if not 0 <= id < self.chip.timers:
             raise ValueError("invalid Timer number")
         super().__init__()
+
+    def init(self, *, callback: Handler, **timing: Any) -> None:
+        self.chip.timer_inits += 1
+        if self.chip.timer_inits == self.chip.timer_inits_to_stop_clock:
+            raise Hang("this many calls of Timer.init have stopped the clock")
+        super().init(callback=callback, **timing)
 
 
 class UART(machine.UART):
@@ -77,7 +103,10 @@ class Esp32(RealChip):
     peripherals = (Pin, Timer, UART, RTC)
     tick_us = 10_000
     timers = 4
+    timer_inits_to_stop_clock: int | None = 255  # a count overflows, and resets the clock's timer
     uarts = 3
+    has_usb_serial_jtag = False
+    pulled_down_at_reset: Collection[object] = (2, 4, 12)
     pins: Collection[object] = frozenset(range(40)) - {24, 28, 29, 30, 31}
     input_only: Collection[object] = range(34, 40)
     rtc_pins: Collection[object] = (0, 2, 4, *range(12, 16), *range(25, 28), *range(32, 40))
@@ -90,6 +119,11 @@ class Esp32(RealChip):
         self.gpio: object = None
         self.irq_pins: set[object] = set()  # pins whose interrupt `Pin.irq` has enabled
         self.rtc_pads: set[object] = set()  # pins that read low until they are set up again
+        # Power-good is taken to come through a high-value divider, which any pull-down overcomes.
+        self.pulled_down = set(self.pulled_down_at_reset)
+        self.held: set[object] = set()  # pads that ignore new settings
+        self.timer_inits = 0
+        self._unsent = b""
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         super().adapt(modules)
@@ -97,6 +131,20 @@ class Esp32(RealChip):
         del modules["machine"].mem_backup
         functions = {name: getattr(self, name) for name in self.wake_functions}
         modules["esp32"] = SimpleNamespace(WAKEUP_ANY_HIGH=True, **functions)
+        if self.has_usb_serial_jtag and self.board.hardware.settings["link"]["kind"] == "usb":
+            modules["sys"].stdout.buffer.write = self._write_to_usb
+
+    def _write_to_usb(self, data: bytes) -> int:
+        """The host passes full packets on only when a shorter one follows."""
+        self._unsent += data
+        if len(data) % _USB_PACKET_BYTES:
+            unsent, self._unsent = self._unsent, b""
+            self.board.write(unsent)
+        return len(data)
+
+    def pull_down(self, pin: object, on: bool) -> None:
+        if pin not in self.held:
+            (self.pulled_down.add if on else self.pulled_down.discard)(pin)
 
     def wake_on_ext0(self, pin: Pin | None, level: bool) -> None:
         if pin and pin.id not in self.rtc_pins:
@@ -107,7 +155,7 @@ class Esp32(RealChip):
         self.gpio = _woken_by(pins, level)
 
     def pin_changed(self, pin: object, level: int) -> None:
-        if not self.asleep and pin not in self.rtc_pads:
+        if not (self.asleep or pin in self.rtc_pads or pin in self.pulled_down):
             super().pin_changed(pin, level)
 
     def lightsleep(self, delay_ms: int | None = None) -> None:
@@ -122,10 +170,14 @@ class Esp32(RealChip):
     def deepsleep(self, delay_ms: int | None = None) -> None:
         if self.gpio is not None and self.gpio not in self.rtc_pins:
             raise ValueError("wake-up pin not supported")
+        if self.gpio is not None:
+            self.pull_down(self.gpio, True)  # ESP-IDF pulls against the level that wakes
         raise DeepSleep(*self._wake_sources(delay_ms))
 
     def _wake_sources(self, delay_ms: int | None) -> tuple[int | None, object]:
         pin = self.gpio if self.ext0 is None else self.ext0
+        if pin in self.pulled_down:
+            pin = None
         if delay_ms is None and pin is None:
             raise Hang("nothing can end this sleep")
         return self.true_us(delay_ms), pin
@@ -133,6 +185,8 @@ class Esp32(RealChip):
 
 class Esp32S3(Esp32):
     banner = b"\r\nESP-ROM:esp32s3-20210327\r\nrst:0x1 (POWERON),boot:0x8 (SPI_FAST_FLASH_BOOT)\r\n"
+    timer_inits_to_stop_clock = None
+    pulled_down_at_reset = ()
     pins = frozenset(range(49)) - {22, 23, 24, 25}
     input_only = ()
     rtc_pins = range(22)
@@ -141,12 +195,21 @@ class Esp32S3(Esp32):
 class Esp32C3(Esp32):
     banner = b"\r\nESP-ROM:esp32c3-api1-20210207\r\nrst:0x1 (POWERON),boot:0xc\r\n"
     timers = 2
+    timer_inits_to_stop_clock = None
     uarts = 2
-    pins = range(22)
+    has_usb_serial_jtag = True
+    pulled_down_at_reset = ()
+    pins: Collection[object] = range(22)
     input_only = ()
     rtc_pins = range(6)
     wake_functions: tuple[str, ...] = ("wake_on_gpio",)
     has_ext0 = False
+
+
+class Esp32C6(Esp32C3):
+    banner = b"\r\nESP-ROM:esp32c6-20220919\r\nrst:0x1 (POWERON),boot:0xc\r\n"
+    pins = frozenset(range(24)) - {12, 13}
+    rtc_pins = range(8)
 
 
 def _woken_by(pins: Sequence[Pin], level: bool) -> object:

@@ -1,61 +1,111 @@
-"""The rp2 port on an RP2040."""
+"""The rp2 port on an RP2040 or an RP2350."""
 
+from collections.abc import Collection
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
-from peakage_emulator.mcu.board import PWRON_RESET
+from peakage_emulator.devices.uart import as_received
+from peakage_emulator.mcu.board import PWRON_RESET, Board
 from peakage_emulator.mcu.chip import DeepSleep
 from peakage_emulator.ports.common import Hang, Pin, RealChip, Timer
 from peakage_emulator.upy import machine
 
 _WDT_RESET = 3
-_SCRATCH = range(0x4005800C, 0x4005801C, 4)
+_USB_HZ = 48_000_000
+_UART_BITS_PER_BYTE = 10
 _BOOT_WALL_US = 1_609_459_200_000_000  # 2021-01-01
 _LONGEST_SLEEP_MS = (1 << 32) // 1000
 
 
 class UART(machine.UART):
+    """Its divisor is worked out as it opens, so its rate follows the peripheral clock."""
+
+    chip: ClassVar["Rp2"]
+
     def __init__(
         self, id: int, baudrate: int, *, tx: Pin | None = None, rx: Pin | None = None, **more: Any
     ) -> None:
         if id not in (0, 1):
             raise ValueError(f"UART({id}) doesn't exist")
-        pins = (0, 12, 16, 28) if id == 0 else (4, 8, 20, 24)
-        if tx and tx.id not in pins:
-            raise ValueError("bad TX pin")
-        if rx and rx.id not in [pin + 1 for pin in pins]:
-            raise ValueError("bad RX pin")
+        step = self.chip.uart_pin_step
+        for name, pin, offset in (("TX", tx, 0), ("RX", rx, 1)):
+            if pin and (int(pin.id) % step != offset or (int(pin.id) + 4) // 8 % 2 != id):
+                raise ValueError(f"bad {name} pin")
         super().__init__(id, baudrate, **more)
+        self._opened_hz = self.chip.peripheral_hz
+        self._byte_us = 1e6 * _UART_BITS_PER_BYTE / baudrate
+        self.write = self._write
+
+    def _write(self, data: bytes) -> int:
+        chip = self.chip
+        start_us = max(chip.sending_until_us, chip.timeline.now_us)
+        chip.sending_until_us = start_us + round(len(data) * self._byte_us)
+        return chip.board.write(as_received(data, chip.peripheral_hz / self._opened_hz))
+
+    def read(self, size: int | None = None) -> bytes | None:
+        data = super().read(size)
+        return data and as_received(data, self.chip.peripheral_hz / self._opened_hz)
+
+    def txdone(self) -> bool:
+        return self.chip.timeline.now_us >= self.chip.sending_until_us
+
+    def flush(self) -> None:
+        """Takes no time, like the sending."""
+        self.chip.sending_until_us = 0
 
 
-class Scratch:
-    """`machine.mem32`, with only the watchdog's scratch registers in it."""
+class Registers:
+    """`machine.mem32`, with only the watchdog's scratch and the peripheral clock's source."""
 
-    def __init__(self, retained: bytearray) -> None:
-        self._words = memoryview(retained).cast("I")
+    def __init__(self, chip: "Rp2") -> None:
+        self._chip = chip
+        self._words = memoryview(chip.board.retained).cast("I")
+        self._scratch = range(chip.watchdog_base + 0x0C, chip.watchdog_base + 0x1C, 4)
 
     def __getitem__(self, address: int) -> int:
-        return self._words[_SCRATCH.index(address)]
+        if address == self._chip.clocks_base + 0x48:
+            return 0x840 if self._chip.peripheral_hz == _USB_HZ else 0x800
+        return self._words[self._scratch.index(address)]
 
     def __setitem__(self, address: int, word: int) -> None:
-        self._words[_SCRATCH.index(address)] = word
+        self._words[self._scratch.index(address)] = word
 
 
 class Rp2(RealChip):
     peripherals = (Pin, Timer, UART)
-    pins = (*range(30), "LED")
+    pins: Collection[object] = (*range(30), "LED")
+    name = "RP2040"
+    default_hz = 125_000_000
+    clocks_base = 0x40008000
+    watchdog_base = 0x40058000
+    uart_pin_step = 4
     tick_us = 1000
     usb_outlasts_sleep = True
     _wall_lost_us = 0
+
+    def __init__(self, board: Board) -> None:
+        super().__init__(board)
+        self.hz, self.peripheral_hz = self.default_hz, _USB_HZ
+        self.sending_until_us = 0  # when the last byte would have left a real UART
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         super().adapt(modules)
         module = modules["machine"]
         del module.DEEPSLEEP_RESET, module.HARD_RESET, module.mem_backup
-        module.mem32 = Scratch(self.board.retained)
+        modules["sys"].implementation = SimpleNamespace(_machine=f"A model with {self.name}")
+        module.mem32 = Registers(self)
+        module.freq = self.freq
         module.WDT_RESET = _WDT_RESET
         cause = self.board.reset_cause
         module.reset_cause = lambda: cause if cause == PWRON_RESET else _WDT_RESET
+
+    def freq(self, hz: int | None = None, peripheral_hz: int = _USB_HZ) -> int | None:
+        if hz is None:
+            return self.hz
+        if peripheral_hz not in (hz, _USB_HZ):
+            raise ValueError("peripheral freq must be 48_000_000 or the same as the MCU freq")
+        self.hz, self.peripheral_hz = hz, peripheral_hz
+        return None
 
     def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
         if id not in (0, 1):
@@ -70,6 +120,7 @@ class Rp2(RealChip):
         return _BOOT_WALL_US + self.uptime_us() - self._wall_lost_us
 
     def slept(self, duration_us: int) -> None:
+        self.hz = self.peripheral_hz = self.default_hz
         # The RTC stands still, and the wall clock is then set back to its whole second.
         self._wall_lost_us += round(duration_us * self.rate)
         self._wall_lost_us += self.wall_us() % 1_000_000
@@ -82,6 +133,8 @@ class Rp2(RealChip):
         if delay_ms <= 1:
             self.sleep_us(delay_ms * 1000)
             return
+        if self.timeline.now_us < self.sending_until_us:
+            self.board.write(b"\xff")  # stands for the line that this sleep would have broken
         received = self.board.received
         count = len(received)
         self.sleep_until(self.true_us(delay_ms), lambda: self.pending() or len(received) > count)
@@ -89,3 +142,12 @@ class Rp2(RealChip):
     def deepsleep(self, delay_ms: int | None = None) -> None:
         self.lightsleep(delay_ms)
         raise DeepSleep(0)
+
+
+class Rp2350(Rp2):
+    pins = (*range(48), "LED")  # the larger package's
+    name = "RP2350"
+    default_hz = 150_000_000
+    clocks_base = 0x40010000
+    watchdog_base = 0x400D8000
+    uart_pin_step = 2

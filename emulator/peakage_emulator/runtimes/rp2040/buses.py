@@ -11,6 +11,8 @@ from rp2040py.rp2040 import RP2040
 from rp2040py.usb.cdc import USBCDC
 
 from peakage_emulator.devices.i2c import I2C_BITS_PER_BYTE, Device
+from peakage_emulator.devices.uart import as_received
+from peakage_emulator.runtimes.rp2040.clocks import Clocks
 
 _UART_BITS_PER_BYTE = 10
 _READ_AHEAD_BYTES = 256
@@ -64,15 +66,20 @@ def disable_tx_interrupt(uart: RPUART) -> None:
 
 
 class UartHost:
-    """Sends at the baud rate, so that the chip's 32-byte queue fills no faster than a real one."""
+    """Sends at the baud rate, so that the chip's 32-byte queue fills no faster than a real one.
+
+    Bytes are garbled, both ways, unless the chip's clock and divisor give that rate.
+    """
 
     def __init__(self, mcu: RP2040, number: int, baud: int, emit: Callable[[bytes], None]) -> None:
         self._uart = uart = mcu.uart[number]
+        self._clocks = Clocks(mcu)
+        self._baud = baud
         self._byte_ns = 1e9 * _UART_BITS_PER_BYTE / baud
         self._waiting: deque[int] = deque()
         self._next_byte = mcu.clock.create_alarm(self._feed)
         self._interrupted = False
-        uart.on_byte = lambda byte: emit(bytes([byte]))
+        uart.on_byte = lambda byte: emit(self._across_the_line(byte))
         uart.on_baud_rate_change = self._opened
 
     def try_send(self, data: bytes) -> bool:
@@ -85,13 +92,17 @@ class UartHost:
         self._waiting.extend(data)
         return True
 
+    def _across_the_line(self, byte: int) -> bytes:
+        chip_baud = self._clocks.peripheral_hz / (16 * (self._uart.baud_divider or 1))
+        return as_received(bytes([byte]), chip_baud / self._baud)
+
     def _opened(self, _baud: int) -> None:
         self._interrupted = False
 
     def _feed(self) -> None:
         byte = self._waiting.popleft()
         if self._uart.enabled:
-            self._uart.feed_byte(byte)
+            self._uart.feed_byte(self._across_the_line(byte)[0])
         if self._waiting:
             self._next_byte.schedule(self._byte_ns)
 

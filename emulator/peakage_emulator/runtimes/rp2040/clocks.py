@@ -1,0 +1,45 @@
+"""The rate of the chip's peripheral clock, which rp2040py takes to be fixed."""
+
+from rp2040py.peripherals.peripheral import UnimplementedPeripheral
+from rp2040py.rp2040 import RP2040
+
+_CRYSTAL_HZ = 12_000_000
+_USB_HZ = 48_000_000
+_PLL_SYS = 0x40028  # the page of its registers
+_FBDIV, _PRIM = 0x8, 0xC
+_FROM_SYS, _FROM_PLL_SYS, _FROM_PLL_USB = range(3)
+
+
+class _Pll(UnimplementedPeripheral):
+    """Locks at once, as rp2040py's does, and also remembers its dividers."""
+
+    _feedback = 125
+    _post = 12
+
+    def write_uint32(self, offset: int, value: int) -> None:
+        if offset == _FBDIV:
+            self._feedback = value
+        elif offset == _PRIM:
+            self._post = (value >> 16 & 7) * (value >> 12 & 7) or 1
+
+    @property
+    def hz(self) -> float:
+        return _CRYSTAL_HZ * self._feedback / self._post
+
+
+class Clocks:
+    """Must be made before the chip boots."""
+
+    def __init__(self, mcu: RP2040) -> None:
+        self._registers = mcu.clocks
+        self._pll = mcu.peripherals[_PLL_SYS] = _Pll(mcu, "PLL_SYS_BASE")
+
+    @property
+    def peripheral_hz(self) -> float:
+        source = self._registers.peri_ctrl >> 5 & 7
+        if source == _FROM_PLL_USB:
+            return _USB_HZ
+        sys_is_on_pll = self._registers.sys_ctrl & 1
+        if source == _FROM_PLL_SYS or (source == _FROM_SYS and sys_is_on_pll):
+            return self._pll.hz
+        return _CRYSTAL_HZ
