@@ -1,13 +1,16 @@
 """A board, from a board file that comes with peakage or from the user's own."""
 
+from collections.abc import Collection
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from peakage._config.board_keys import TIMEKEEPER_ADDRESSES, BoardKeys
+from peakage._config.chips import CHIPS, Chip, chip_named
 from peakage._config.experiment import Experiment
 from peakage._config.keys import nearest
 from peakage._config.toml_file import parse_toml, validated
+from peakage._config.wiring import spans, wiring_faults
 from peakage._errors import InputError
 from peakage._tables.text import read_text
 
@@ -41,7 +44,7 @@ class Board(BoardKeys):
             "version": 1,
             "board": self.name,
             "port": self.port,
-            "mcu": self.mcu.lower(),
+            "mcu": self.chip.name if self.chip else self.mcu.lower(),
             "pins": dict(self.pins),
             "link": _without_none(link),
             "power_good": {f"{key}_us": round(time_s * 1e6) for key, time_s in self.power_good},
@@ -60,6 +63,7 @@ class Board(BoardKeys):
 
     def check(self, experiment: Experiment, *, bench: bool) -> None:
         """Raise InputError if the board cannot run the experiment. Not `bench` means the field."""
+        self.check_wiring()
         idle = experiment.node.idle
         wakes_on_pin = not bench or experiment.recharge.kind == "pin"
         reason = (
@@ -69,6 +73,22 @@ class Board(BoardKeys):
         )
         if reason:
             raise InputError(f'board {self.name} cannot run with node.idle = "{idle}": {reason}')
+
+    def check_wiring(self, attached: Chip | None = None) -> None:
+        """Raise InputError if the chip lacks a pin or a bus that the file names.
+
+        A file with no `mcu` must suit the chip attached or, failing that, some chip of its port.
+        This is no part of reading the file, so that a stored run opens whatever its board.
+        """
+        if (named := chip_named(self.mcu)) and not self.chip and self.port != "ideal":
+            raise InputError(f'{self.path}: mcu: the {named.name} needs port = "{named.port}"')
+        chips = [chip for chip in CHIPS if chip.port == self.port and not self.mcu]
+        if chip := self.chip or attached:
+            chips = [chip]
+        faults = [next(wiring_faults(self, chip), "") for chip in chips]
+        if faults and all(faults):
+            guess = ". If it has another chip, name that in mcu" * (not (self.chip or attached))
+            raise InputError(f"{self.path}: {faults[0]}{guess}")
 
     def _link_fault(self, idle: str) -> str:
         if idle == "awake" or self.link.kind != "usb":
@@ -81,13 +101,19 @@ class Board(BoardKeys):
 
     def _wake_fault(self, idle: str) -> str:
         pin = self.pins.power_good
-        wake_pins = {"sleep": self.sleep.light_pins, "off": self.sleep.deep_pins}.get(idle)
+        wake_pins = self._wake_pins(idle)
         if wake_pins is None or pin in wake_pins or self.wake == "poll":
             return ""
         return (
             f"pins.power_good is {pin}, which cannot end a {'deep' if idle == 'off' else 'light'} "
-            f"sleep; the pins that can: {', '.join(map(str, wake_pins)) or 'none'}"
+            f"sleep; the pins that can: {spans(wake_pins)}"
         )
+
+    def _wake_pins(self, idle: str) -> Collection[int | str] | None:
+        """None means any pin."""
+        listed = {"sleep": self.sleep.light_pins, "off": self.sleep.deep_pins}.get(idle)
+        limited = idle == "off" or (idle == "sleep" and self.wake == "ext0")
+        return self.chip.wake_pins if listed is None and limited and self.chip else listed
 
     def _timekeeper_fault(self, timekeeper: str, bench: bool) -> str:
         storage = self.storage

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, StrictStr, model_validator
 
+from peakage._config.chips import Chip, chip_named
 from peakage._config.keys import Duration, DurationOrZero, Frequency, Section, within
 from peakage._errors import InputError
 from peakage_node.timekeeper import CHIPS
@@ -95,7 +96,7 @@ class I2c(Section):
 
 class Sleep(Section):
     wake: Literal["irq", "ext0", "gpio", "poll"] | None = None
-    # The pins that can end a light or a deep sleep. None means any pin.
+    # The pins that can end a light or a deep sleep. None means those that the chip allows.
     light_pins: tuple[Pin, ...] | None = None
     deep_pins: tuple[Pin, ...] | None = None
 
@@ -139,6 +140,12 @@ class BoardKeys(Section):
     emulated: Emulated = Emulated()
 
     @property
+    def chip(self) -> Chip | None:
+        """None if `mcu` is not a chip that peakage knows on this port."""
+        chip = chip_named(self.mcu)
+        return chip if chip and chip.port == self.port else None
+
+    @property
     def wake(self) -> str:
         return self.sleep.wake or ("poll" if self.port == "esp32" else "irq")
 
@@ -147,21 +154,27 @@ class BoardKeys(Section):
         # The stm32 port times a sleep with its RTC, which counts 256ths of a second.
         return self.clock.step or (3907e-6 if self.port == "stm32" else 1e-6)
 
+    def wired_pins(self) -> dict[str, int | str]:
+        """Each pin that the file names, by its key, such as "i2c.sda"."""
+        return {
+            f"{table}.{key}": pin
+            for table in ("pins", "link", "i2c")
+            for key, pin in getattr(self, table) or ()
+            if pin is not None and (table == "pins" or key in ("tx", "rx", "sda", "scl"))
+        }
+
     @model_validator(mode="after")
     def _wiring_is_possible(self) -> Self:
         uses: dict[int | str, str] = {}
-        for table in ("pins", "link", "i2c"):
-            for key, pin in getattr(self, table) or ():
-                if pin is None or key not in ("power_good", "busy", "tx", "rx", "sda", "scl"):
-                    continue
-                name = f"{table}.{key}"
-                if self.port == "stm32" and table != "pins":
-                    raise InputError(f"{name}: on the stm32 port {table}.id fixes the pins")
-                if isinstance(pin, str) != (self.port == "stm32"):
-                    form = 'name, as in "X1"' if self.port == "stm32" else "GPIO number"
-                    raise InputError(f"{name}: the {self.port} port takes a pin's {form}")
-                if uses.setdefault(pin, name) != name:
-                    raise InputError(f"{uses[pin]} and {name} are both pin {pin}")
+        for name, pin in self.wired_pins().items():
+            table = name.partition(".")[0]
+            if self.port == "stm32" and table != "pins":
+                raise InputError(f"{name}: on the stm32 port {table}.id fixes the pins")
+            if isinstance(pin, str) != (self.port == "stm32"):
+                form = 'name, as in "X1"' if self.port == "stm32" else "GPIO number"
+                raise InputError(f"{name}: the {self.port} port takes a pin's {form}")
+            if uses.setdefault(pin, name) != name:
+                raise InputError(f"{uses[pin]} and {name} are both pin {pin}")
         return self
 
     @model_validator(mode="after")

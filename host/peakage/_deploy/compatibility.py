@@ -1,27 +1,33 @@
 """Whether the board on the port is the one named, and its MicroPython new enough."""
 
+from peakage._config import micropython
 from peakage._config.board import Board, board_names, load_board
+from peakage._config.chips import Chip, chip_of
 from peakage._deploy.remote import BoardInfo
-from peakage._errors import InputError, LinkError
+from peakage._errors import InputError, LinkError, warn
 from peakage._wording import printable
-
-# The oldest MicroPython that the firmware runs on, beside the feature that it needs.
-_OLDEST = (1, 24)  # micropython.RingIO
-_OLDEST_BY_PORT = {"rp2": (1, 26)}  # Timer(hard=True)
-_OLDEST_WITH_BACKUP_RAM = (1, 29)  # machine.mem_backup
 
 
 def identify_board(info: BoardInfo, named: Board | None) -> Board:
-    """Check that the attached board is `named`. If none is named, find its built-in board file."""
+    """Check that `named` suits the attached board. If none is named, find a built-in board file.
+
+    A file for another board with the same chip is taken, with a warning to check its pins.
+    """
     if info.name != "micropython":
         raise LinkError(f"the board runs {printable(info.name)}; install MicroPython on it")
-    if named and named.recognises(info.machine):
-        return named
-    known = [load_board(name) for name in board_names()]
-    matching = [b for b in known if b.port != "ideal" and b.recognises(info.machine)]
-    if not named and len(matching) == 1:
-        return matching[0]
-    machine = printable(info.machine)
+    machine, chip = printable(info.machine), chip_of(info.machine)
+    known = [board for board in map(load_board, board_names()) if board.port != "ideal"]
+    matching = [board for board in known if board.recognises(info.machine) and _suits(board, chip)]
+    if not matching and chip and chip.board:
+        matching = [load_board(chip.board)]
+    board = named or (matching[0] if len(matching) == 1 else None)
+    if board and _suits(board, chip):
+        same_chip = chip and chip.board and board.chip
+        if board.recognises(info.machine) or same_chip:
+            board.check_wiring(chip)
+            if not board.recognises(info.machine):
+                _warn_of_other_pins(board, machine)
+            return board
     advice = (
         f"use --board {' or '.join(board.name for board in matching)}"
         if matching
@@ -31,13 +37,29 @@ def identify_board(info: BoardInfo, named: Board | None) -> Board:
     raise InputError(f"the board says it is {machine!r}{mismatch}; {advice}")
 
 
+def _suits(board: Board, attached: Chip | None) -> bool:
+    """Whether nothing is known to tell the file's chip from the one attached."""
+    if attached is None:
+        return True
+    return board.port == attached.port and (not board.chip or board.chip.family == attached.family)
+
+
+def _warn_of_other_pins(board: Board, machine: str) -> None:
+    pins = ", ".join(f"{key.partition('.')[2]} {pin}" for key, pin in board.wired_pins().items())
+    warn(
+        f"the board says it is {machine!r}; {board.name} is for another board with the same chip. "
+        f"Check that these pins are free on yours: {pins}. To change them, or to stop this "
+        f'warning, pass --board a copy of {board.path} with machine = "{machine}"'
+    )
+
+
 def check_micropython(info: BoardInfo, board: Board) -> None:
-    oldest = _OLDEST_BY_PORT.get(board.port, _OLDEST)
+    oldest = micropython.oldest(board)
     where = board.name
-    if board.port == "stm32" and board.storage.kind == "retained":
-        oldest, where = _OLDEST_WITH_BACKUP_RAM, f'{where} with storage.kind = "retained"'
+    if oldest != micropython.oldest_on_port(board.port):
+        where += f' with storage.kind = "{board.storage.kind}"'
     if info.version < oldest:
         raise LinkError(
             f"the board has MicroPython {'.'.join(map(str, info.version))}, and the node needs "
-            f"{oldest[0]}.{oldest[1]} or newer on {where}; see https://micropython.org/download/"
+            f"{oldest[0]}.{oldest[1]} or newer on {where}; see {micropython.DOWNLOADS}"
         )

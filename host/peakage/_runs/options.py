@@ -63,7 +63,8 @@ def checked_seed(value: int) -> int:
 def board(runtime: Runtime, name: str | Path | None) -> Board:
     chosen = load_board(name or ("rpi-pico" if runtime == "rp2040" else "ideal"))
     needed = {"rp2040": "rp2", "micropython": "ideal"}.get(runtime)
-    if needed and chosen.port != needed:
+    other_chip = runtime == "rp2040" and chosen.chip and chosen.chip.name != "rp2040"
+    if needed and (chosen.port != needed or other_chip):
         example = "rpi-pico" if needed == "rp2" else "ideal"
         raise InputError(
             f"--on {runtime} cannot be the board {chosen.name}; use --board {example}, or model "

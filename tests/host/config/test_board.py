@@ -21,8 +21,9 @@ MACHINES = {
     "Generic ESP32S3 module with ESP32S3": "esp32-s3",
     "Generic ESP32S3 module with Octal-SPIRAM with ESP32-S3": "esp32-s3",
     "PYBv1.1 with STM32F405RG": "pyboard",
-    "Raspberry Pi Pico2 with RP2350": None,
-    "ESP32C6 module with ESP32C6": None,
+    "Raspberry Pi Pico2 with RP2350": "rpi-pico2",
+    "ESP32C6 module with ESP32C6": "esp32-c6",
+    "Generic ESP32S2 module with ESP32S2": None,
 }
 
 
@@ -111,7 +112,7 @@ def test_a_file_saved_on_windows(tmp_path):
         ("rpi-pico", 'mcu = "rp2040"', "mcu = 2040", "mcu: 2040 should be text in quotes"),
         ("esp32", '"console"', '"uart"\nid = 0', "UART 0 is the ESP32's console"),
         ("esp32-c3", '"gpio"', '"ext0"', "the esp32-c3 has no ext0"),
-        ("esp32-c3", "[0, 1, 2, 3, 4, 5]", "3", "sleep.deep_pins: 3 should be a list"),
+        ("esp32-c3", '"gpio"', '"gpio"\ndeep_pins = 3', "sleep.deep_pins: 3 should be a list"),
         ("pyboard", '"X2"', "2", 'takes a pin\'s name, as in "X1"'),
         ("pyboard", "[i2c]\nid = 1", "", r"needs an \[i2c\] table"),
     ],

@@ -1,0 +1,104 @@
+"""The chips that peakage knows: their pins and buses, and how MicroPython names them."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+_FLASH = "is wired to the flash memory"
+_USB = "is wired to USB"
+
+
+@dataclass(frozen=True)
+class Chip:
+    name: str
+    port: str
+    pattern: str  # how a board file's `mcu`, or MicroPython, names it, without punctuation
+    pins: Collection[int | str]
+    uarts: Collection[int]
+    i2c_buses: Collection[int]
+    board: str = ""  # the board file for any board with this chip; none if boards name the pins
+    reserved: Mapping[int, str] = field(default_factory=dict)  # why each of these is of no use
+    input_only: Collection[int] = ()
+    console_pins: Collection[int] = ()  # of the REPL's UART
+    wake_pins: Collection[int] | None = None  # that can end a deep sleep; None is any
+
+    @property
+    def family(self) -> str:
+        """MicroPython does not tell the RP2350's two packages apart."""
+        return self.name.removesuffix("a")
+
+
+_PYBOARD_PINS = (
+    *(f"X{number}" for number in (*range(1, 13), *range(17, 23))),
+    *(f"Y{number}" for number in range(1, 13)),
+    *(f"{bank}{number}" for bank in "ABC" for number in range(16)),
+    *("D2", "SW", "LED_RED", "LED_GREEN", "LED_YELLOW", "LED_BLUE"),
+)
+
+# From each port's machine_pin.h, modesp32.h and pins.csv, and ESP-IDF's table of each chip's pins.
+CHIPS = (
+    Chip("rp2040", "rp2", "rp2040", range(30), (0, 1), (0, 1), "rpi-pico"),
+    Chip("rp2350a", "rp2", "rp235[04]a", range(30), (0, 1), (0, 1), "rpi-pico2"),
+    Chip("rp2350", "rp2", "rp235[04](b|riscv)?", range(48), (0, 1), (0, 1), "rpi-pico2"),
+    Chip(
+        "esp32",
+        "esp32",
+        r"esp32((pico|d\d|u\d|unicore|wroom|wrover).*)?",
+        pins=(*range(24), *range(25, 28), *range(32, 40)),
+        uarts=(1, 2),
+        i2c_buses=(0, 1),
+        board="esp32",
+        reserved=dict.fromkeys(range(6, 12), _FLASH),
+        input_only=range(34, 40),
+        console_pins=(1, 3),
+        wake_pins=(0, 2, 4, *range(12, 16), *range(25, 28), *range(32, 40)),
+    ),
+    Chip(
+        "esp32-s3",
+        "esp32",
+        "esp32s3.*",
+        pins=(*range(22), *range(26, 49)),
+        uarts=(1, 2),
+        i2c_buses=(0, 1),
+        board="esp32-s3",
+        reserved=dict.fromkeys(range(26, 33), _FLASH) | dict.fromkeys((19, 20), _USB),
+        console_pins=(43, 44),
+        wake_pins=range(22),
+    ),
+    Chip(
+        "esp32-c3",
+        "esp32",
+        "esp32c3.*",
+        pins=range(22),
+        uarts=(1,),
+        i2c_buses=(0,),
+        board="esp32-c3",
+        reserved=dict.fromkeys(range(14, 18), _FLASH) | dict.fromkeys((18, 19), _USB),
+        console_pins=(20, 21),
+        wake_pins=range(6),
+    ),
+    Chip(
+        "esp32-c6",
+        "esp32",
+        r"esp32c6(\D.*)?",
+        pins=range(31),
+        uarts=(1,),  # its low-power UART and I2C have fixed pins, and are left out
+        i2c_buses=(0,),
+        board="esp32-c6",
+        reserved=dict.fromkeys(range(24, 31), _FLASH) | dict.fromkeys((12, 13), _USB),
+        console_pins=(16, 17),
+        wake_pins=range(8),
+    ),
+    Chip("stm32f405", "stm32", "stm32f405.*", _PYBOARD_PINS, (1, 2, 3, 4, 6), (1, 2)),
+)
+
+
+def chip_named(mcu: str) -> Chip | None:
+    """The chip with this name or part number, such as "ESP32-C3FH4"."""
+    letters = re.sub(r"[^a-z0-9]", "", mcu.lower())
+    return next((chip for chip in CHIPS if re.fullmatch(chip.pattern, letters)), None)
+
+
+def chip_of(machine: str) -> Chip | None:
+    """The chip in `sys.implementation._machine`, which reads "BOARD with CHIP"."""
+    return chip_named(machine.rpartition(" with ")[2])
