@@ -8,6 +8,7 @@ from typing import Any
 
 import peakage_node
 from peakage._bundle.compiler import compile_source
+from peakage._bundle.linker import link
 from peakage._errors import InputError
 from peakage._harness import runtimes
 from peakage._tables.text import read_text
@@ -101,16 +102,17 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
 
 def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
     """The package as one file, in the form that peakage_node.pack describes."""
-    pack = _compile_module("pack", (FIRMWARE / "pack.py").read_bytes())
+    sources = {
+        name: runtimes.for_compiling(modules[name]) for name in modules if name != "__init__"
+    }
+    loader = runtimes.for_compiling((FIRMWARE / "pack.py").read_bytes())
+    linked, rest = link(loader, first_needed, sources)
+    # Its line numbers would match no file, so they are left out. Tracebacks still name functions.
+    pack = compile_source(linked, "peakage_node", "-O3")
     entries = []
-    for name in modules:
-        if name != "__init__":
-            compiled = _compile_module(name, modules[name])
-            entries.append(f"/{name}.mpy {len(pack)} {len(compiled)}")
-            pack += compiled
-    index = " ".join(first_needed) + "\n" + " ".join(entries)
-    return pack + index.encode() + len(index).to_bytes(2, "little")
-
-
-def _compile_module(name: str, source: bytes) -> bytes:
-    return compile_source(runtimes.for_compiling(source), f"peakage_node/{name}.py")
+    for name in rest:
+        compiled = compile_source(sources[name], f"peakage_node/{name}.py")
+        entries.append(f"/{name}.mpy {len(pack)} {len(compiled)}")
+        pack += compiled
+    index = " ".join(entries).encode()
+    return pack + index + len(index).to_bytes(2, "little")
