@@ -1,10 +1,13 @@
 """Faults of one chip or version: the model has each, and the firmware gets round it."""
 
+import subprocess
+
 import pytest
 
 from peakage._analysis.measurement import measure
 from peakage_emulator.mcu.board import Board
 from peakage_emulator.ports import esp32
+from peakage_emulator.upy.importer import PACKAGE
 from support import rig
 from support.board_rig import GRACE_S, UART, field_node, pulses, script
 
@@ -182,3 +185,33 @@ port.power_down(100)
     node.at(1.5, node.board.reset)
     said = [line.split()[1] for line in node.run(2).console.text.splitlines()]
     assert said == ["False", "True", "False"]
+
+
+POLL_WITH_A_HANDLER_WAITING = """
+import micropython, select, sys
+sys.modules["esp32"] = sys.modules["machine"] = sys
+from peakage_node.port_esp32 import PolledSignal
+from io import IOBase
+
+class Unbranched(IOBase):
+    def __init__(self, signal):
+        self._signal = signal
+    def ioctl(self, request, flags):
+        return self._signal.any() - (request != 3)
+
+for base in (Unbranched, PolledSignal):
+    class Interrupted(base):
+        def ioctl(self, request, flags):
+            micropython.schedule(signal.write, b"!" * (request == 3))
+            return super().ioctl(request, flags)
+    signal, poll = micropython.RingIO(4), select.poll()
+    poll.register(Interrupted(signal), select.POLLIN)
+    print(len(poll.poll(0)))
+"""
+
+
+def test_micropython_runs_a_waiting_handler_as_it_polls_the_esp32s_signal(micropython):
+    """The model takes this for granted."""
+    command = [micropython, "-c", POLL_WITH_A_HANDLER_WAITING]
+    done = subprocess.run(command, cwd=PACKAGE.parent, capture_output=True, text=True)
+    assert done.stdout.split() == ["0", "1"], done.stderr

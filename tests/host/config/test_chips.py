@@ -1,7 +1,9 @@
 """Boards are matched by their chip, and held to its pins."""
 
+import re
 import shutil
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +15,7 @@ from peakage._config.board import board_names, load_board
 from peakage._config.chips import CHIPS, chip_of
 from peakage._deploy.compatibility import identify_board
 from peakage._deploy.remote import BoardInfo
+from peakage_emulator import ports
 from peakage_emulator.ports import chip_model
 
 # As each board's mpconfigboard.h gives them.
@@ -177,7 +180,7 @@ def test_the_emulated_rp2040_is_no_pico_2(tmp_path):
 @pytest.mark.parametrize("chip", [chip for chip in CHIPS if chip.board], ids=lambda c: c.name)
 def test_each_chips_model_has_the_pins_that_a_file_may_name(chip):
     model = chip_model({**load_board(chip.board).settings(), "mcu": chip.name})
-    assert model.__module__.startswith("peakage_emulator.ports")
+    assert model is getattr(ports, model.__name__)  # its own, not one made up for an unknown chip
     assert set(chip.pins) - set(chip.reserved) <= set(model.pins)
     assert set(chip.wake_pins or ()) == set(getattr(model, "rtc_pins", ()))
 
@@ -204,3 +207,13 @@ def test_a_known_fault_is_of_one_chip_and_some_versions(version, known):
 def test_each_known_fault_names_known_chips():
     families = {chip.family for chip in CHIPS}
     assert all(set(fault.chips) <= families for fault in micropython.KNOWN_FAULTS)
+
+
+def test_the_manual_says_how_each_board_was_verified_and_its_oldest_micropython():
+    page = (Path(__file__).parents[3] / "docs" / "boards.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `([\w-]+)` \| 1\.(\d+)[^|]*\| (Yes|No)", page, re.MULTILINE)
+    assert sorted(rows) == [
+        (name, str(micropython.oldest(board)[1]), "Yes" if board.mcu == "rp2040" else "No")
+        for name in board_names()
+        if (board := load_board(name)).port != "ideal"
+    ]
