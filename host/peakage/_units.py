@@ -21,6 +21,8 @@ Dimension = Literal[
     "capacitance",
     "frequency",
     "area",
+    "energy",
+    "irradiation",
 ]
 
 # The range of times that a node can measure.
@@ -38,6 +40,8 @@ _SI: dict[Dimension, tuple[str, str]] = {
     "capacitance": ("F", "47 uF"),
     "frequency": ("Hz", "1 kHz"),
     "area": ("m2", "4 cm2"),
+    "energy": ("J", "50 uJ"),
+    "irradiation": ("J/m2", "10 Wh/m2"),
 }
 _WITHOUT_PREFIX: dict[Dimension, dict[str, float]] = {
     "time": {
@@ -51,6 +55,8 @@ _WITHOUT_PREFIX: dict[Dimension, dict[str, float]] = {
     },
     "area": {"m2": 1, "cm2": 1e-4, "mm2": 1e-6},
     "irradiance": {"mw/cm2": 10, "uw/cm2": 0.01, "w/cm2": 1e4},
+    "energy": {"nwh": 3.6e-6, "uwh": 3.6e-3, "mwh": 3.6, "wh": 3600, "kwh": 3.6e6},
+    "irradiation": {"wh/m2": 3600, "kwh/m2": 3.6e6, "mj/m2": 1e6, "j/cm2": 1e4},
 }
 _WORDS = {
     "^milli": "m",
@@ -60,12 +66,13 @@ _WORDS = {
     "^μ": "u",
     "(?<=^[mun])illis$|sec(ond)?s?$": "s",
     "watts?$": "W",
+    "joules?$": "J",
     "volts?$": "V",
     "amp(ere)?s?$": "A",
     "farads?$": "F",
     "hertz$": "Hz",
     "Ω$|ohms$": "Ohm",
-    r"w[ ·*]?m-2$|w_m2$": "W/m2",
+    r"(?<=[whj])(?:[ ·*]?m-2|_m2)$": "/m2",
     r"(?<=min)s$|(?<=minute)s$|(?<=hour)s$|(?<=hr)s$|(?<=day)s$": "",
 }
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D.*)?")

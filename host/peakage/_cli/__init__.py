@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from importlib import import_module
@@ -47,6 +48,8 @@ def main() -> None:
     # often, and not at all at exit, saves about a quarter of a second.
     gc.set_threshold(10_000, 3, 3)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a user's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = show_warning
     try:
         app(prog_name="peakage")

@@ -16,7 +16,9 @@ _HEADINGS = ("Source", "Peaks", "Peak AoI", "95% interval", "Mean AoI", "p99", "
 
 
 def command(
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV or JSON Lines file.")],
+    log: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A CSV, TSV or JSON file; may be gzip.")
+    ],
     generated: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Generation times: a name, or a number from 1."),
@@ -37,6 +39,17 @@ def command(
     deadline: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="Also give the share of time above this age, as in 2s."),
+    ] = None,
+    skip_lines: Annotated[
+        str | None,
+        typer.Option(metavar="LINES", help="Leave out the first so many, or ranges: 5-7,900-"),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help='The decimal mark, "." or ",".')
+    ] = None,
+    time_format: Annotated[
+        str | None,
+        typer.Option(metavar="FORMAT", help='The form of dates, as in "%d/%m/%Y %H:%M".'),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -12,6 +12,7 @@ import typer
 from peakage._wording import printable
 
 if TYPE_CHECKING:
+    from peakage._model.inputs import Inputs
     from peakage._theory.policy import PolicySummary
 
 METHODS = {
@@ -34,6 +35,13 @@ def policy_in_words(policy: "PolicySummary") -> str:
     from peakage._policies import from_summary  # here, to keep `--help` quick
 
     return from_summary(policy).rule_in_words()
+
+
+def recordings(inputs: "Inputs") -> Iterator[str]:
+    """One line on what was read from each recording."""
+    from peakage._model.inputs import input_lines  # here, to keep `--help` quick
+
+    return (f"{label:<12}{text}" for label, text in input_lines(inputs))
 
 
 def table(rows: Iterable[Sequence[str | None]], align: str) -> Iterator[str]:

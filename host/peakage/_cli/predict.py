@@ -5,7 +5,7 @@ import typer
 
 import peakage
 from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, arguments
-from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, seconds, show
+from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, recordings, seconds, show
 
 if TYPE_CHECKING:
     from peakage._commands.predict import PredictResult
@@ -32,6 +32,7 @@ def command(
 def _summary(result: "PredictResult") -> Iterator[str]:
     predicted, policy = result["predicted"], result["policy"]
     peak_s = predicted["peak_aoi_s"]
+    yield from recordings(result["inputs"])
     yield f"Peak AoI    {seconds(peak_s)}, {METHODS[predicted['method']]}"
     yield "            (how old the receiver's data gets, on average, before fresher data arrives)"
     if margin_s := predicted.get("margin_s"):

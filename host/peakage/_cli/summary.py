@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, seconds, table
+from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, recordings, seconds, table
 
 if TYPE_CHECKING:
     from peakage._commands.report import ComparedRuns
@@ -24,6 +24,7 @@ _RUNTIMES = {
 
 def run_lines(result: "RunResult") -> Iterator[str]:
     yield "Peak AoI is how old the receiver's data gets, on average, before fresher data arrives.\n"
+    yield from recordings(result["inputs"])
     for label, text in (*_figures(result), *_findings(result)):
         yield textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=" " * 12)
     run_dir, measured = result["run_dir"], result["measured"]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from peakage._analysis.deliveries import Deliveries, SourceAges, clock_fault, source_ages
 from peakage._errors import InputError, input_errors, warn
+from peakage._tables.options import TableOptions
 from peakage._tables.table import read_table
 from peakage._traces.deliveries import read_deliveries
 from peakage._traces.log_columns import find_columns
@@ -32,21 +33,25 @@ def analyze(
     source: str | int | None = None,
     unit: str | None = None,
     deadline: str | None = None,
+    skip_lines: int | str | None = None,
+    decimal: str | None = None,
+    time_format: str | None = None,
 ) -> AnalyzeResult:
-    """Give the exact age of information of each source in a CSV, TSV or JSON Lines log.
+    """Give the exact age of information of each source in a CSV, TSV or JSON log.
 
     `generated`, `received`, `age` and `source` name columns, or number them from 1, where the
     header does not tell; `source=""` takes all rows as one source. `unit` is that of times whose
     header has none. `deadline`, such as "2 s", adds the share of time with the age above it.
+    `skip_lines`, `decimal` and `time_format` say how to read a file that is refused without them.
     """
     deadline_s = None if deadline is None else _deadline_s(deadline)
     _refuse_a_run(Path(log))
-    table = read_table(log)
+    table = read_table(log, TableOptions(skip_lines, decimal, time_format))
     columns = find_columns(table, generated=generated, received=received, age=age, source=source)
     result = AnalyzeResult(sources={}, columns={})
     for role in ("generated", "received", "age", "source", "packet"):
         if column := getattr(columns, role):
-            result["columns"][role] = column.header or str(column.index + 1)
+            result["columns"][role] = column.label
     doubtful = 0
     for name, deliveries in read_deliveries(table, columns, unit).items():
         result["sources"][name], count = source_ages(deliveries, deadline_s)

@@ -6,6 +6,7 @@ from typing import NotRequired, TypedDict
 
 from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
 from peakage._config.experiment import load_experiment
+from peakage._model.inputs import Inputs
 from peakage._policies.comparison import Comparison, compare_policies
 from peakage._runs import options
 from peakage._theory import monte_carlo
@@ -16,6 +17,7 @@ from peakage._theory.prediction import Predicted, prediction, tune
 class PredictResult(TypedDict):
     predicted: Predicted
     policy: PolicySummary
+    inputs: Inputs
     comparison: NotRequired[Comparison]
     simulated: NotRequired[monte_carlo.Simulated]
 
@@ -44,7 +46,9 @@ def predict(
     simulated = None
     if simulate is not None:  # first, so that a refusal does not wait for a long replay
         simulated = monte_carlo.simulate(scenario, policy, simulate, seed)
-    result = PredictResult(predicted=prediction(scenario, policy), policy=policy.summary())
+    result = PredictResult(
+        predicted=prediction(scenario, policy), policy=policy.summary(), inputs=scenario.inputs
+    )
     if simulated:
         result["simulated"] = simulated
     if compare:

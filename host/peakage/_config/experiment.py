@@ -12,7 +12,8 @@ from peakage._config import overriding, sections
 from peakage._config.keys import Section
 from peakage._config.policy import PolicySection, policy_table
 from peakage._config.toml_file import read_toml, validated
-from peakage._errors import InputError
+from peakage._errors import InputError, warn
+from peakage._model.inputs import Recorded
 from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
@@ -41,14 +42,27 @@ class Experiment(Section):
 
         `build` turns a section into its model; a sweep passes one that caches.
         """
+        inputs: Any = {}
+
+        def model(name: str, section: Section) -> Any:
+            if not isinstance(built := build(section), Recorded):
+                return built
+            inputs[name] = built.summary
+            return built.model
+
         erasure = self.link.erasure
         return Scenario(
-            recharge=build(self.recharge),
-            sensing=build(self.sensing),
+            recharge=model(
+                "harvest" if self.recharge.kind == "harvest" else "recharge", self.recharge
+            ),
+            sensing=model("sensing", self.sensing),
             airtime_s=self.link.airtime,
-            erasure=build(erasure) if isinstance(erasure, Section) else IndependentLosses(erasure),
+            erasure=model("losses", erasure)
+            if isinstance(erasure, Section)
+            else IndependentLosses(erasure),
             ack_loss=self.link.ack_loss,
             clockless=self.node.idle == "off" and self.node.timekeeper == "none",
+            inputs=inputs,
         )
 
     def requested_policy(self) -> Policy:
@@ -78,6 +92,8 @@ def load_experiment(
             Experiment, overriding.merged({}, Path.cwd(), overrides or {}), "experiment"
         )
     path = Path(path)
-    tables = overriding.merged(read_toml(path), path.parent, overrides or {})
+    if not (written := read_toml(path)).keys() - {"version"}:
+        warn(f"{path} is empty, so the defaults are in use; `peakage init` writes them out")
+    tables = overriding.merged(written, path.parent, overrides or {})
     prefix = f"{path}{', with its overrides' if overrides else ''}: "
     return validated(Experiment, tables, "experiment", prefix)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, model_validator
 
@@ -16,6 +16,8 @@ class Section(BaseModel):
     """A table of the experiment file. Its attributes are the file's keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # Keys that the first release lacked. At their defaults, a sweep's fingerprint leaves them out.
+    LATER_KEYS: ClassVar[tuple[str, ...]] = ()
 
     @model_validator(mode="before")
     @classmethod

@@ -4,18 +4,22 @@ Readers of recordings are imported where they are used: they bring in pandas.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
 from peakage._config import keys
+from peakage._config.file_keys import FileKeys, LossFileKeys, PowerFileKeys
 from peakage._config.keys import ColumnKey, Duration, File, PositiveShare, Section, Share, within
 from peakage._errors import InputError
 from peakage._model import distributions
+from peakage._model.inputs import Recorded
 from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._units import format_quantity, parse_quantity
+
+if TYPE_CHECKING:
+    from peakage._traces.harvest import RecordedPower
 
 _PIN_MEAN_S = 0.02  # assumed of a real harvester when `mean` is not given
 
@@ -82,28 +86,34 @@ class LognormalTime(_Parametric):
     sigma: Annotated[float, within(0.001, 5)]
 
 
-class SampledTime(Section):
+class SampledTime(FileKeys):
+    LATER_KEYS = tuple(FileKeys.model_fields)
+
     kind: Literal["samples"]
     file: File
     column: ColumnKey | None = None
     unit: str | None = None
 
-    def build(self) -> distributions.Distribution:
-        from peakage._traces.durations import read_samples
+    def build(self) -> Recorded[distributions.Distribution]:
+        from peakage._traces.durations import TimeRecording, read_durations
 
-        return read_samples(self.file, self.column, self.unit)
+        times_s, summary = read_durations(self._as(TimeRecording))
+        return Recorded(distributions.Discrete(times_s), summary)
 
 
-class ListedRecharge(Section):
+class ListedRecharge(FileKeys):
+    LATER_KEYS = tuple(FileKeys.model_fields)
+
     kind: Literal["list"]
     file: File
     column: ColumnKey | None = None
     unit: str | None = None
 
-    def build(self) -> RechargeList:
-        from peakage._traces.durations import read_durations
+    def build(self) -> Recorded[RechargeList]:
+        from peakage._traces.durations import TimeRecording, read_durations
 
-        return RechargeList(read_durations(self.file, self.column, self.unit))
+        times_s, summary = read_durations(self._as(TimeRecording))
+        return Recorded(RechargeList(times_s), summary)
 
 
 class PinRecharge(Section):
@@ -116,7 +126,9 @@ class PinRecharge(Section):
         return distributions.Exponential(self.mean or _PIN_MEAN_S)
 
 
-class HarvestRecharge(Section):
+class HarvestRecharge(PowerFileKeys):
+    LATER_KEYS = tuple(PowerFileKeys.model_fields)
+
     kind: Literal["harvest"]
     file: File
     column: ColumnKey | None = None
@@ -152,20 +164,32 @@ class HarvestRecharge(Section):
             raise InputError("irradiance needs both area and panel_efficiency")
         if sum(key is not None for key in (self.load, self.area, self.current_column)) > 1:
             raise InputError("give only one of load, area and current_column")
-        if self.sample_rate is not None and self.time_column is not None:
-            raise InputError("give sample_rate or time_column, not both")
+        if self.voltage and (self.load or self.area or (self.column and self.current_column)):
+            raise InputError("voltage goes with one column of current, and no load or area")
+        if (
+            sum(key is not None for key in (self.sample_rate, self.sample_period, self.time_column))
+            > 1
+        ):
+            raise InputError("give only one of sample_rate, sample_period and time_column")
         return self
 
-    def build(self) -> Harvest:
-        from peakage._traces.harvest import read_harvest
-        from peakage._traces.power import PowerRecording
+    def read(self) -> "RecordedPower":
+        from peakage._traces.harvest import read_power
+        from peakage._traces.readings import PowerRecording
 
-        recording = {key.name: getattr(self, key.name) for key in fields(PowerRecording)}
+        return read_power(self._as(PowerRecording))
+
+    def build(self) -> Recorded[Harvest]:
+        from peakage._traces.harvest import harvest_from
+
+        power = self.read()
         energy_j = self.capacitance * (self.v_on**2 - self.v_off**2) / 2
-        return read_harvest(PowerRecording(**recording), energy_j, self.efficiency, self.leakage)
+        return Recorded(harvest_from(power, energy_j, self.efficiency, self.leakage), power.summary)
 
 
-class RecordedErasure(Section):
+class RecordedErasure(LossFileKeys):
+    LATER_KEYS = tuple(LossFileKeys.model_fields)
+
     file: File
     counter: ColumnKey | None = None
     erased: ColumnKey | None = None
@@ -178,13 +202,12 @@ class RecordedErasure(Section):
             raise InputError("give only one of counter, erased and arrived")
         return self
 
-    def build(self) -> Losses:
+    def build(self) -> Recorded[Losses]:
+        from peakage._traces.counters import LossRecording
         from peakage._traces.erasures import read_erasures
 
-        erased = read_erasures(
-            self.file, counter=self.counter, erased=self.erased, arrived=self.arrived
-        )
-        return GilbertElliott.fit(erased) if self.fit else RecordedLosses(erased)
+        erased, summary = read_erasures(self._as(LossRecording))
+        return Recorded(GilbertElliott.fit(erased) if self.fit else RecordedLosses(erased), summary)
 
 
 class BurstyErasure(Section):

@@ -1,8 +1,9 @@
 """The conditions that a node works in."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from peakage._model.distributions import Distribution, Exponential
+from peakage._model.inputs import Inputs
 from peakage._model.losses import IndependentLosses, Losses
 from peakage._model.recharges import Harvest, RechargeList
 
@@ -17,6 +18,7 @@ class Scenario:
     erasure: Losses
     ack_loss: float
     clockless: bool = False  # the node is off while it recharges, and has no timekeeper
+    inputs: Inputs = field(default_factory=Inputs, compare=False)
 
     def poisson(self) -> "Scenario":
         """The paper's model at the same mean rates: recharges and erasures come at random."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from peakage._files import write_whole
+from peakage._model.inputs import input_lines
 from peakage._report.draw import png
 from peakage._report.peaks import convergence, spread
 from peakage._report.render import write_page
@@ -29,6 +30,7 @@ def write_report(run: Run, directory: Path) -> None:
         "run.html",
         run=run,
         charts=charts,
+        recordings=list(input_lines(run.result["inputs"])),
         threshold_curve=threshold_curve(run),
     )
 

@@ -6,10 +6,11 @@ import shutil
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import deepcopy
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tomli_w
 
@@ -19,6 +20,7 @@ from peakage._config.toml_file import read_toml
 from peakage._errors import InputError, input_errors
 from peakage._files import file_sha256, write_whole
 from peakage._harness.eventlog import HEADER, OPERATION_ROWS, Log, read_log
+from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
 from peakage._runs.manifest import Manifest, parse_manifest
 from peakage._tables.text import read_text
@@ -65,6 +67,15 @@ class RunDirectory:
                     "for other conditions; put the recording back as it was"
                 )
         return self.experiment.scenario()
+
+    def by_original_names(self, inputs: Inputs) -> Inputs:
+        """With each file by its name alone, which is the same for the original and for the copy."""
+        named: Any = deepcopy(inputs)
+        for read in named.values():
+            file = Path(read["file"])
+            is_copy = file.parent == (self.path / RECORDINGS).resolve()
+            read["file"] = file.name.partition("-")[2] if is_copy else file.name
+        return cast(Inputs, named)
 
     def experiment_text(self) -> str:
         return (self.path / EXPERIMENT).read_text(encoding="utf-8", errors="replace")

@@ -18,6 +18,7 @@ from peakage._analysis.operations import Operations, Outcome
 from peakage._config.experiment import Experiment
 from peakage._diagnosis.gap import Explanation, explain, observed_scenario
 from peakage._harness.eventlog import Log
+from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory
 from peakage._runs.manifest import Manifest
@@ -61,6 +62,7 @@ class RunResult(TypedDict):
     measured: Measured
     predicted: Predicted
     policy: PolicySummary
+    inputs: Inputs
     timing_overhead_s: float | None
     verdict: Verdict
     why_inconclusive: str | None
@@ -91,6 +93,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     """`scenario` spares reading the recordings again."""
     manifest, experiment = directory.manifest, directory.experiment
     scenario = scenario or directory.scenario()
+    inputs = directory.by_original_names(scenario.inputs)
     log = directory.read_log()
     operations = log.operations
     measurement = measure(operations)
@@ -105,6 +108,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
         measured=summary,
         predicted=predicted,
         policy=manifest.policy.summary(),
+        inputs=inputs,
         timing_overhead_s=measurement.timing_overhead_s,
         verdict=verdict(measurement, predicted["peak_aoi_s"]),
         why_inconclusive=why_inconclusive(measurement),

@@ -1,7 +1,6 @@
 """The cells of a table, whatever its format, and the numbers in them."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Any, Literal, Protocol
 
@@ -33,6 +32,9 @@ _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
     ".": _spelling(".", ", '’"),
     ",": _spelling(",", ". '’"),
 }
+_TO_PLAIN = {".": str.maketrans("", "", " '’,"), ",": str.maketrans(",", ".", " '’.")}
+_TYPESET = {0xFEE0 + code: code for code in range(33, 127)} | {ord("−"): ord("-")}  # full width
+_TYPESET |= dict.fromkeys((0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000), ord(" "))
 _HUGE_EXPONENTS = {letter: re.compile(letter + rb'[-+"]*+[0-9"]{9}') for letter in (b"e", b"E")}
 
 
@@ -96,27 +98,30 @@ def is_blank(cell: str) -> bool:
     return cell.strip().lower() in BLANKS
 
 
-def read_numbers(cells: Cells, index: int) -> Numbers:
-    """A column's numbers, with NaN for an empty cell."""
+def read_numbers(cells: Cells, index: int, words_ok: bool = False) -> Numbers:
+    """A column's numbers, with NaN for an empty cell, and with `words_ok` for any other text."""
     values = cells.parsed(index)
     if values is None:
-        values = _from_text(cells.text(index), cells.decimal_mark)
+        values = _from_text(cells.text(index), cells.decimal_mark, words_ok)
     if (infinite := np.isinf(values)).any():
         raise CellError(int(infinite.argmax()), "the number is infinite")
     return values
 
 
+def plain_number(cell: str, mark: DecimalMark) -> str:
+    """A number with this decimal mark as Python writes it. Other text stays as it is."""
+    return _plain(cell).translate(_TO_PLAIN[mark]) if mark in decimal_marks(cell) else cell
+
+
 def _plain(cell: str) -> str:
-    if not cell.isascii():
-        spaced = (" " if unicodedata.category(each) == "Zs" else each for each in cell)
-        cell = "".join(spaced).replace("−", "-")
-    return cell.strip()
+    return cell.translate(_TYPESET).strip()
 
 
-def _from_text(text: Texts, file_mark: DecimalMark | None) -> Floats:
+def _from_text(text: Texts, file_mark: DecimalMark | None, words_ok: bool) -> Floats:
     if file_mark == "." and not crashes_pandas("\n".join(text).encode()):
         quick: Any = pd.to_numeric(text, errors="coerce")
-        if all(map(is_blank, pd.unique(text[np.isnan(quick)]))):
+        rest = pd.unique(text[np.isnan(quick)])
+        if all(is_blank(cell) or (words_ok and not decimal_marks(cell)) for cell in rest):
             return np.asarray(quick, dtype=float)
     codes, written = pd.factorize(text)
 
@@ -127,7 +132,7 @@ def _from_text(text: Texts, file_mark: DecimalMark | None) -> Floats:
     ambiguous = None
     for code, cell in enumerate(written):
         marks = decimal_marks(cell)
-        if not marks and not is_blank(cell):
+        if not (marks or words_ok or is_blank(cell)):
             raise fault(code, "is not a number")
         if len(marks) == 1 and mark not in (None, marks[0]):
             raise fault(code, f"does not use the decimal mark {mark!r} of the rows above it")
@@ -143,11 +148,9 @@ def _from_text(text: Texts, file_mark: DecimalMark | None) -> Floats:
             raise fault(
                 ambiguous,
                 "may have a decimal mark or a thousands separator; "
-                "save the file with decimal points and no thousands separators",
+                'set decimal (or --decimal) to the mark, "." or ","',
             )
         mark = file_mark
-    plain = str.maketrans(mark or ".", ".", " '’" + ("." if mark == "," else ","))
-    numbers = [
-        np.nan if is_blank(cell) else float(_plain(cell).translate(plain)) for cell in written
-    ]
+    table = _TO_PLAIN[mark or "."]
+    numbers = [float(_plain(x).translate(table)) if decimal_marks(x) else np.nan for x in written]
     return np.array(numbers, dtype=float)[codes]

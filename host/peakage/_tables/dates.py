@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from peakage._tables.cells import CellError, Cells, Texts, is_blank
 from peakage._tables.iso import from_nanoseconds, from_plain_iso
-from peakage._tables.times import Times
+from peakage._tables.times import DAY_S, Times
 
-_DAY_S = 86_400
+_STATE_FORMAT = "set time_format (or --time-format)"
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 
 _MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -36,6 +36,10 @@ def is_time(cell: str) -> bool:
     if _DATE_AND_TIME.fullmatch(cell) or _TIME_ONLY.fullmatch(cell):
         return True
     return bool(re.fullmatch(r"\d{8}T\d{4,6}(\.\d+)?(Z|[+-]\d+)?", cell))
+
+
+def holds_date(cell: str) -> bool:
+    return is_time(cell) and not _TIME_ONLY.fullmatch(cell)
 
 
 def first_text(cells: Cells, index: int) -> str:
@@ -101,14 +105,15 @@ def _from_time_of_day(text: Texts, header: str) -> Times:
         if not match or match["zone"] or max(int(match["minute"]), int(match["second"] or 0)) > 59:
             raise CellError(row, f"{cell[:60]!r} is not a time of day")
         if not (match["second"] or match["half"] or "h:m" in header.lower()):
-            raise CellError(row, f"{cell!r} may be hours or minutes; write it as hh:mm:ss")
+            raise CellError(row, f'{cell!r} may be hours or minutes; {_STATE_FORMAT} to "%H:%M"')
         seconds[row] = _hour(match) * 3600 + int(match["minute"]) * 60
         seconds[row] += float(f"{match['second'] or 0}.{match['fraction'] or 0}")
     rows = np.flatnonzero(~np.isnan(seconds))
-    jumps = np.abs(np.diff(seconds[rows])) > _DAY_S / 2
-    if jumps.any() and seconds[rows].max() < _DAY_S:
+    jumps = np.abs(np.diff(seconds[rows])) > DAY_S / 2
+    if jumps.any() and seconds[rows].max() < DAY_S:
         row = int(rows[jumps.argmax() + 1])
-        raise CellError(row, f"{text[row]!r} may be on another day; add a column of dates")
+        cause = f'may be on another day; if it is the next, {_STATE_FORMAT} to "%H:%M:%S"'
+        raise CellError(row, f"{text[row]!r} {cause}")
     return Times(0, seconds, "elapsed")
 
 
@@ -142,11 +147,11 @@ def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
     if len(rest):
         respelt = [_as_iso(cell.strip(), day_comes_first) for cell in text[rest]]
         take(rest, np.array([iso for iso, _ in respelt], dtype=object))
-        nanoseconds[rest] += np.array([days for _, days in respelt]) * _DAY_S * 10**9
+        nanoseconds[rest] += np.array([days for _, days in respelt]) * DAY_S * 10**9
         if not known[rest].all():
             row = int(rest[known[rest].argmin()])
             raise CellError(
-                row, f"{text[row][:60]!r} is not a date and time such as 2024-03-31 14:05:00"
+                row, f"{text[row][:60]!r} is not a date and time in a known form; {_STATE_FORMAT}"
             )
     if not known.any():
         return Times(0, np.full(len(text), np.nan), "local")
@@ -199,5 +204,5 @@ def _day_comes_first(cells: Cells, index: int) -> bool:
     raise CellError(
         row,
         f"{cell[:60]!r} may have the day or the month first; "
-        "write dates as 2024-03-31, or add (DD/MM/YYYY) or (MM/DD/YYYY) to the header",
+        f'{_STATE_FORMAT}, as in "%d/%m/%Y %H:%M" or "%m/%d/%Y %H:%M"',
     )

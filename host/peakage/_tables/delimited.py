@@ -26,7 +26,10 @@ from peakage._tables.cells import (
 )
 from peakage._tables.dates import ISO
 from peakage._tables.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
-from peakage._tables.text import line_error
+from peakage._tables.skip import how_to_skip, without_lines
+from peakage._tables.text import line_error, refuse_long_lines
+
+FEW_ROWS = 0.1  # up to this share of the rows may be odd, and be passed over
 
 _HEAD_LINES = 400
 _HEAD_BYTES = 300_000
@@ -40,6 +43,7 @@ _TOTALS = re.compile(
 
 class DelimitedCells:
     def __init__(self, path: Path, data: bytes) -> None:
+        refuse_long_lines(path, data)
         self._path = path
         self._fault = partial(line_error, path)
         lines = _head(data)
@@ -56,14 +60,13 @@ class DelimitedCells:
             raise self._fault(
                 layout.first_line + 1,
                 f"{layout.filled} fields, but the header has {len(layout.header)}; "
-                "a field that holds the separator needs quotes",
+                "quote a field that holds the separator, or leave out the header with skip_lines",
             )
         self.headers = (layout.header + [""] * self._width)[: self._width]
         self.decimal_mark = layout.decimal_mark
         self._body, rows = _body(data, lines, layout)
         self._refuse_totals()
-        if layout.separator == ";" and self.decimal_mark is None:
-            self._warn_of_dots()
+        self._dots_in_doubt = layout.separator == ";" and self.decimal_mark is None
 
         self._iso_columns = [
             at for at, cell in enumerate(layout.rows[0][: self._width]) if ISO.match(cell)
@@ -71,7 +74,7 @@ class DelimitedCells:
         self._id_columns = [at for at in range(self._width) if _are_ids(self.head(at))]
         checked = not self._is_regular(rows)
         if checked:
-            self._check_rows()
+            self._check_rows(may_drop=int(rows * FEW_ROWS))
         types = dict.fromkeys(self._iso_columns, ASCII_CELL) | dict.fromkeys(self._id_columns, "O")
         self._frame = self._read(range(self._width), dtype=types, **self._conversion)
         if len(self._frame) != rows and not checked:
@@ -87,6 +90,8 @@ class DelimitedCells:
         return next(islice(self._records(), row, None), last)[0]
 
     def parsed(self, index: int) -> Numbers | None:
+        if self._dots_in_doubt:
+            self._warn_of_dots()
         if index in self._id_columns:
             return as_numbers(self._read([index], **self._conversion)[index])
         return as_numbers(self._frame[index])
@@ -113,18 +118,18 @@ class DelimitedCells:
             start = max(self._body.rfind(b"\n", 0, start), 0)
         for found in _TOTALS.finditer(self._body, start):
             if self._body.count(found[0]) == 1:
-                raise self._fault(
-                    self._body.count(b"\n", 0, found.end()),
-                    f"a row of {found[1].decode()!r} is not data; remove it",
-                )
+                line = self._body.count(b"\n", 0, found.end())
+                cause = f"a row of {found[1].decode()!r} is not data"
+                raise self._fault(line, f"{cause}; {how_to_skip(line)}")
 
     def _warn_of_dots(self) -> None:
+        self._dots_in_doubt = False
         numbers = [cell for row in self._layout.rows for cell in row if decimal_marks(cell)]
         dotted = [cell for cell in numbers if "." in cell]
         if dotted and all(len(decimal_marks(cell)) == 2 for cell in numbers):
             warn(
                 f"{self._path}: the dot in {dotted[0]!r} is read as a decimal point; "
-                "if it separates thousands, save the file without such separators"
+                'if it separates thousands, set decimal (or --decimal) to ","'
             )
 
     @cached_property
@@ -181,24 +186,27 @@ class DelimitedCells:
         except csv.Error:
             raise self._fault(line, "a quote is never closed, or a field is too long") from None
 
-    def _check_rows(self) -> None:
+    def _check_rows(self, may_drop: int = 0) -> None:
+        """Refuse rows of the wrong length, but leave out up to `may_drop` that are cut short."""
         separator, filled = self._layout.separator, self._layout.filled
+        odd: list[tuple[int, str]] = []
         for line, row in self._records():
             if len(row) < filled or (len(row) > self._width and filled_width(row) > self._width):
-                unclosed = row[-1].endswith("\n")
-                raise self._fault(
-                    line,
-                    "a quote is never closed"
-                    if unclosed
-                    else f"{len(row)} field(s), where the table has {self._width}: "
-                    f"{separator.join(row)[:60]!r}",
-                )
+                text = separator.join(row)
+                cause = f"{len(row)} field(s), where the table has {self._width}: {text[:60]!r}"
+                odd.append((line, "a quote is never closed" if text.endswith("\n") else cause))
+                if len(odd) > may_drop or len(row) >= filled or "\n" in text:
+                    raise self._fault(odd[0][0], f"{odd[0][1]}; {how_to_skip(odd[0][0])}")
             for field in row:
                 if "\n" in field and any(
                     len(split(part, separator)) >= filled and re.search(r"\d", part)
                     for part in field.split("\n")[1:]
                 ):
                     raise self._fault(line, "a quote that opens here takes in the rows below it")
+        if odd:
+            warn(f"{self._path}, line {odd[0][0]}: {odd[0][1]}; {len(odd):,} such row(s) left out")
+            # The body's first line is the dummy header.
+            self._body = without_lines(self._body, ",".join(f"{n + 1}-{n + 1}" for n, _ in odd))
 
 
 def _are_ids(cells: list[str]) -> bool:

@@ -184,18 +184,14 @@ def _is_row(row: list[str], values: int, filled: int, separator: str) -> bool:
 def _header(
     lines: list[str], above: list[tuple[int, str]], first_line: int, separator: str, filled: int
 ) -> tuple[int | None, list[str]]:
-    # Campbell's loggers write a title, names, units, and each column's statistic (Avg, Smp).
-    campbell = len(above) == 4 and split(above[0][1], separator)[0] == "TOA5"
-    if campbell:
-        above = above[:-1]
     if above:
         number, line = above[-1]
         names = _names(line, separator, filled)
-        if campbell or (len(above) > 1 and _are_units(names)):
+        if len(above) > 1 and _are_units(names):
             upper = _names(above[-2][1], separator, filled)
             if len(upper) == len(names):
                 units = (name.strip("[]()") for name in names)
-                return above[-2][0], list(map(_with_unit, upper, units))
+                return above[-2][0], list(map(with_unit, upper, units))
         is_title = len(names) != filled if separator == " " else len(names) == 1 < filled
         if not is_title:
             return number, names
@@ -221,7 +217,7 @@ def _is_rule(row: list[str]) -> bool:
     return not "".join(row).strip("-=+: ")
 
 
-def _with_unit(name: str, unit: str) -> str:
+def with_unit(name: str, unit: str) -> str:
     stated = re.search(rf"[\W_]{re.escape(unit)}[\])]?$", name)
     return f"{name} [{unit}]" if dimension_of(unit) and not stated else name
 

@@ -1,7 +1,7 @@
 """A table read from a user's file: its columns, and their cells as numbers, times or labels.
 
-An empty cell is refused, or is NaN with `blank_ok=True`. `unit=` is used where a header has no
-unit. Whatever cannot be read for certain raises InputError, naming the line and the cause.
+An empty cell is NaN. `unit=` is used where a header has no unit. Whatever cannot be read for
+certain raises InputError, naming the line and the cause.
 """
 
 import re
@@ -18,18 +18,23 @@ from numpy.typing import NDArray
 from peakage._errors import InputError, warn
 from peakage._tables.cells import BOOLEANS, CellError, Cells, Floats, read_numbers
 from peakage._tables.dates import first_text, is_time, read_dates
-from peakage._tables.delimited import DelimitedCells
-from peakage._tables.formats import FORMATS
+from peakage._tables.formats.derived import ChosenRows
+from peakage._tables.formats.recognise import read_cells
+from peakage._tables.formats.split_dates import with_dates
+from peakage._tables.formats.units_above import unit_above
 from peakage._tables.layout import is_value
-from peakage._tables.text import line_error, read_text
+from peakage._tables.options import TableOptions, WithDecimalMark, read_formatted_times
+from peakage._tables.skip import how_to_skip
+from peakage._tables.text import read_text
 from peakage._tables.times import Times, read_number_times
 from peakage._units import Dimension, dimension_of, si_unit, unit_scale
 
 MAX_FILE_BYTES = 2_000_000_000
 
+_TOP_BYTES = 20_000
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
 _UNIT_AT_END = (
-    re.compile(r"(.+?)[ _,]+(\w{0,2}W[/_]\S+)", re.IGNORECASE),
+    re.compile(r"(.+?)[ _,]+(\w{0,2}(?:Wh?|J)[/_]\S+)", re.IGNORECASE),
     re.compile(r"(.+?)(?: in |[ _/,.-]+)([^\W_]+)", re.IGNORECASE),
     re.compile(r"(.*[a-z])(Ms|Us|Ns|Sec|Secs|Seconds|Millis|Micros|Nanos)"),
 )
@@ -44,6 +49,10 @@ class Column:
 
     def __str__(self) -> str:
         return f"column {self.header!r}" if self.header else f"column {self.index + 1}"
+
+    @property
+    def label(self) -> str:
+        return self.header or str(self.index + 1)
 
     @cached_property
     def last_name(self) -> str:
@@ -61,8 +70,9 @@ class Labels(NamedTuple):
 
 
 class Table:
-    def __init__(self, path: Path, cells: Cells) -> None:
-        self.path = path
+    def __init__(self, path: Path, cells: Cells, top: bytes, time_format: str | None) -> None:
+        """`top` is the start of the file, where units may be stated."""
+        self.path, self._top, self._time_format = path, top, time_format
         self.columns = tuple(_column(index, text) for index, text in enumerate(cells.headers))
         self._cells = cells
 
@@ -74,7 +84,7 @@ class Table:
         return self._cells.line(int(row))
 
     def fault(self, row: int | np.integer, cause: str) -> InputError:
-        return line_error(self.path, self.line(row), cause)
+        return InputError(f"{self._place(row)}: {cause}")
 
     def refuse(self, rows: NDArray[np.bool_], cause: str) -> None:
         """Raise at the first of `rows` that is true, if any is."""
@@ -82,7 +92,15 @@ class Table:
             raise self.fault(rows.argmax(), cause)
 
     def warn(self, row: int | np.integer, cause: str) -> None:
-        warn(f"{self.path}, line {self.line(row)}: {cause}")
+        warn(f"{self._place(row)}: {cause}")
+
+    def only(self, rows: NDArray[np.bool_]) -> "Table":
+        return Table(self.path, ChosenRows(self._cells, rows), self._top, self._time_format)
+
+    def unit_above(self, column: Column) -> str | None:
+        """A unit that the lines above the rows give for a column."""
+        lines = self._top.decode(errors="ignore").split("\n")[: self.line(0) - 1]
+        return unit_above([line[:2000] for line in lines], column.header)
 
     def missing_column(self, request: str) -> InputError:
         """An error that asks the user for a column, and lists those that the file has."""
@@ -124,21 +142,18 @@ class Table:
             return self.columns[key - 1]
         raise self.missing_column(f"it has no column {key!r}")
 
-    def numbers(self, column: Column, *, blank_ok: bool = False) -> Floats:
+    def numbers(self, column: Column, *, words_ok: bool = False) -> Floats:
         try:
-            values = read_numbers(self._cells, column.index).astype(float)
+            return read_numbers(self._cells, column.index, words_ok).astype(float)
         except CellError as error:
-            raise self.fault(error.row, f"{column}: {error}") from None
-        return values if blank_ok else self._filled(column, values)
+            raise self._cell_fault(column, error) from None
 
-    def quantities(
-        self, column: Column, dimension: Dimension, unit: str | None = None, blank_ok: bool = False
-    ) -> Floats:
+    def quantities(self, column: Column, dimension: Dimension, unit: str | None = None) -> Floats:
         """The column's numbers in SI units."""
         scale = self._scale(column, dimension, unit)
         if scale is None:
             raise self.missing_unit(column, dimension)
-        return self.numbers(column, blank_ok=blank_ok) * scale
+        return self.numbers(column) * scale
 
     def labels(self, column: Column) -> Labels:
         codes, written = pd.factorize(self._cells.text(column.index))
@@ -154,30 +169,25 @@ class Table:
             self.refuse(codes == code, f"{column}: {names[code]!r} is not 0 or 1, true or false")
         return np.array(meanings, dtype=bool)[codes]
 
+    def first(self, column: Column) -> str:
+        return first_text(self._cells, column.index)
+
     def holds_dates(self, column: Column) -> bool:
         """Whether the column begins with a date or a time of day, rather than a number."""
-        return is_time(first_text(self._cells, column.index))
+        return is_time(self.first(column))
 
     def holds_words(self, column: Column) -> bool:
         """Whether the column begins with a name, rather than a number, a time, a yes or a no."""
-        first = first_text(self._cells, column.index)
-        return bool(first) and not is_value(first)
+        return bool(first := self.first(column)) and not is_value(first)
 
-    def times(self, column: Column, *, blank_ok: bool = False) -> Times:
-        """Numbers with a unit, Unix times, or dates and times of day.
+    def times(self, column: Column, *, unit: str | None = None) -> Times | None:
+        """Numbers with a unit, Unix times, or dates. None for numbers that lack a unit.
 
         A column of dates is joined with a neighbouring one of times of day: pass either.
         """
-        times = self.times_if_known(column)
-        if times is None:
-            raise self.missing_unit(column, "time")
-        if not blank_ok:
-            self._filled(column, times.offsets_s)
-        return times
-
-    def times_if_known(self, column: Column, *, unit: str | None = None) -> Times | None:
-        """Like `times`, with NaN for an empty cell. None for numbers that lack a unit."""
         try:
+            if self._time_format and not unit and column.dimension != "time":
+                return read_formatted_times(self._cells, column.index, self._time_format)
             if self.holds_dates(column):
                 return read_dates(self._cells, column.index)
             scale = self._scale(column, "time", unit)
@@ -185,7 +195,15 @@ class Table:
                 return None  # an unknown unit, such as ticks: large numbers are not Unix times
             return read_number_times(self._cells, column.index, scale)
         except CellError as error:
-            raise self.fault(error.row, f"{column}: {error}") from None
+            raise self._cell_fault(column, error) from None
+
+    def _place(self, row: int | np.integer) -> str:
+        line = self.line(row)
+        return f"{self.path}, line {line}" + (f", record {row + 1}" if line <= row else "")
+
+    def _cell_fault(self, column: Column, error: CellError) -> InputError:
+        advice = "" if "(or --" in str(error) else f"; {how_to_skip(self.line(error.row))}"
+        return self.fault(error.row, f"{column}: {error}{advice}")
 
     def _scale(self, column: Column, dimension: Dimension, fallback: str | None) -> float | None:
         unit = column.unit if column.dimension else fallback
@@ -196,18 +214,14 @@ class Table:
             raise InputError(f"{self.path}, {column}: {unit!r} is not a unit of {dimension}")
         return scale
 
-    def _filled(self, column: Column, values: Floats) -> Floats:
-        self.refuse(np.isnan(values), f"{column} has no value")
-        return values
 
-
-def read_table(path: str | Path) -> Table:
-    path = Path(path)
-    data = read_text(path, MAX_FILE_BYTES)
-    for read in FORMATS:
-        if (cells := read(path, data)) is not None:
-            return Table(path, cells)
-    return Table(path, DelimitedCells(path, data))
+def read_table(path: str | Path, options: TableOptions | None = None) -> Table:
+    path, options = Path(path), options or TableOptions()
+    data = read_text(path, MAX_FILE_BYTES, options.skip_lines)
+    cells = read_cells(path, data)
+    if options.decimal:
+        cells = WithDecimalMark(cells, options.decimal)
+    return Table(path, with_dates(cells), data[:_TOP_BYTES], options.time_format)
 
 
 def _plain(name: str) -> str:
@@ -216,7 +230,7 @@ def _plain(name: str) -> str:
 
 def _column(index: int, header: str) -> Column:
     header = header.strip()
-    short = header[:200]
+    short = header[:200].replace("（", "(").replace("）", ")")
     if match := _UNIT_IN_BRACKETS.fullmatch(short):
         return Column(index, header, _plain(match[1]), match[2].strip() or None)
     if dimension_of(short) and len(short) > 1:

@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 from peakage._errors import InputError, warn
+from peakage._tables.formats.gzip import unpacked
+from peakage._tables.skip import how_to_skip, without_lines
 
 MAX_LINE_BYTES = 1_000_000
 
@@ -17,21 +19,28 @@ _BYTE_ORDER_MARKS = (
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"\x1f\x8b": "compressed twice; unpack it first",
     b"\x89HDF": "an HDF5 file, where text is needed",
 }
 
 
-def read_text(path: Path, max_bytes: int) -> bytes:
+def read_text(path: Path, max_bytes: int, skip_lines: int | str | None = None) -> bytes:
     """The file in UTF-8, with every line ended by a line feed."""
-    data = _in_utf8(_read(path, max_bytes), path)
+    data = _in_utf8(unpacked(path, _read(path, max_bytes), max_bytes), path)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     if not data.endswith(b"\n"):
         data += b"\n"
+    if skip_lines:
+        data = without_lines(data, skip_lines)
     if (zero := data.find(b"\0")) >= 0:
-        raise line_error(path, line_at(data, zero), "a zero byte; this is not text")
+        line = line_at(data, zero)
+        raise line_error(path, line, f"a zero byte, which is not text; {how_to_skip(line)}")
+    return data
+
+
+def refuse_long_lines(path: Path, data: bytes) -> None:
     start = 0
     while start < len(data):
         end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
@@ -39,7 +48,6 @@ def read_text(path: Path, max_bytes: int) -> bytes:
             cause = f"longer than the limit of {MAX_LINE_BYTES:,} bytes a line"
             raise line_error(path, line_at(data, start), cause)
         start = end + 1
-    return data
 
 
 def line_error(path: Path, line: int, cause: str) -> InputError:

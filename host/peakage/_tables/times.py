@@ -11,6 +11,8 @@ from peakage._tables.cells import CellError, Cells, Floats, Numbers, read_number
 
 Clock = Literal["elapsed", "utc", "local"]
 
+DAY_S = 86_400
+
 _UNIX_RANGE_S = (1e9, 2.5e9)  # 2001 to 2049
 _UNIX_SCALES = (1, 1e-3, 1e-6, 1e-9)
 _UNIX_SPAN_S = 1e8  # three years; a wider spread is more likely microseconds since boot
@@ -34,13 +36,20 @@ class Times:
         return self.offsets_s + (self.origin_s - origin_s)
 
 
+def across_midnight(seconds: Floats) -> Floats:
+    """Times of day, with a day added wherever they fall by more than half a day."""
+    rows = np.flatnonzero(~np.isnan(seconds))
+    seconds[rows[1:]] += np.cumsum(np.diff(seconds[rows]) < -DAY_S / 2) * DAY_S
+    return seconds
+
+
 def read_number_times(cells: Cells, index: int, scale: float | None) -> Times | None:
     """`scale` is the seconds in a number's unit. None if the numbers need one and lack it."""
     if cut := next(filter(_MINUTES_AND_SECONDS.fullmatch, cells.head(index)[:1]), None):
         raise CellError(
             0,
             f"{cut!r} has lost its date and hour, as when a spreadsheet saves a time; "
-            "format the column as yyyy-mm-dd hh:mm:ss.000 and save again",
+            "save it as yyyy-mm-dd hh:mm:ss.000, or in a recording, give sample_period",
         )
     values = read_numbers(cells, index)
     known = values[~np.isnan(values)]
@@ -83,13 +92,13 @@ def _unix_scale(values: Numbers, known: Numbers, scale: float | None) -> float |
         raise fault(
             known[0],
             "has lost its last digits, as when a spreadsheet saves 1.68751E+12; "
-            "use the original file, or, if the digits are right, give the unit in the header",
+            "use the original file, or if the digits are right, set time_unit (or --unit)",
         )
     if not scale and unix == 1 and _are_dates(sample):
         raise fault(
             known[0],
             "may be a date written in digits, or a Unix time; "
-            "write dates as 2024-03-31 14:00, or add [s] to the header of Unix times",
+            'set time_format (or --time-format) to "%Y%m%d%H", say, or time_unit (--unit) to "s"',
         )
     return unix
 

@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 from peakage._analysis.deliveries import Deliveries, clock_fault
 from peakage._errors import InputError, warn
 from peakage._tables.cells import Floats
+from peakage._tables.delimited import FEW_ROWS
 from peakage._tables.table import Column, Labels, Table
 from peakage._tables.times import Times
 from peakage._traces.erasures import marked_lost
 from peakage._traces.log_columns import LogColumns
+from peakage._traces.recording import pass_over, words_in
 from peakage._units import unit_scale
 
 MAX_SOURCES = 100_000
 
+_SKIP = "leave them out with --skip-lines"
 _LONGEST_S = 1e12
 _TEN_YEARS_S = 3.2e8
 _LIKELY_OFFSET_S = 600
@@ -32,13 +35,18 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
     """Each source's deliveries. `unit` is used for columns of numbers whose header has none."""
     _check_unit(table, columns, unit)
     with np.errstate(over="ignore", invalid="ignore"):
-        generated_s, received_s = _times(table, columns, unit)
+        try:
+            generated_s, received_s = _times(table, columns, unit)
+        except InputError:
+            table = _without_words(table, columns)
+            generated_s, received_s = _times(table, columns, unit)
+    if (undated := ~np.isnan(received_s) & np.isnan(generated_s)).any():
+        pass_over(table, undated, f"{columns.generated or columns.age} has no value", _SKIP)
+        table = table.only(~undated)
+        generated_s, received_s = generated_s[~undated], received_s[~undated]
     arrived = ~np.isnan(received_s)
     if not arrived.any():
         raise InputError(f"{table.path}: no row has a time of reception")
-    table.refuse(
-        arrived & np.isnan(generated_s), f"{columns.generated or columns.age} has no value"
-    )
     too_large = np.fmax(np.abs(generated_s), np.abs(received_s)) > _LONGEST_S
     table.refuse(too_large, "the time is impossibly large; check its unit")
     if fault := clock_fault(generated_s, received_s):
@@ -69,10 +77,19 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
                 rows[fall],
                 f"the times of source {name!r} jump back; "
                 "rows are sorted by time, so the figures are wrong if a clock restarted, wrapped "
-                "or left summer time here: split the file at this line",
+                "or left summer time here: take one side with --skip-lines",
             )
             break
     return sources
+
+
+def _without_words(table: Table, columns: LogColumns) -> Table:
+    """Leave out a few rows with a word in place of a time. With more, the table stays as it is."""
+    words = words_in(table, filter(None, (columns.generated, columns.received, columns.age)))
+    if not 0 < words.mean() <= FEW_ROWS:
+        return table
+    pass_over(table, words, "text in place of a time", _SKIP)
+    return table.only(~words)
 
 
 def _warn_of_rows_marked_lost(
@@ -84,7 +101,7 @@ def _warn_of_rows_marked_lost(
             table.warn(
                 both.argmax(),
                 f"{column} marks {both.sum():,} row(s) as lost, but they have a reception time "
-                "and are counted; remove them if they never arrived",
+                "and are counted; if they never arrived, leave them out with --skip-lines",
             )
 
 
@@ -98,7 +115,7 @@ def _warn_of_ages(
     stated = columns.unused_age
     if stated and (unit or stated.dimension == "time"):
         with suppress(InputError):
-            stated_s = table.quantities(stated, "time", unit=unit, blank_ok=True)
+            stated_s = table.quantities(stated, "time", unit=unit)
             if np.count_nonzero(np.abs(stated_s - ages_s) > stated_s / 10) > len(table) / 2:
                 warn(
                     f"{table.path}: {stated} is not used, and disagrees with {columns.received} "
@@ -148,10 +165,10 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
     assert column and columns.age
     if not (unit or columns.age.dimension):
         raise table.missing_unit(columns.age, "time", "--unit")
-    ages_s = table.quantities(columns.age, "time", unit=unit, blank_ok=True)
+    ages_s = table.quantities(columns.age, "time", unit=unit)
     times = _column_times(table, column, unit)
     if unit and not columns.age.dimension and times.clock == "elapsed" and not column.dimension:
-        unix = table.times_if_known(column)
+        unix = table.times(column)
         if unix and unix.clock == "utc":
             times = unix
             warn(
@@ -166,7 +183,7 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
 
 
 def _column_times(table: Table, column: Column, unit: str | None) -> Times:
-    times = table.times_if_known(column, unit=unit)
+    times = table.times(column, unit=unit)
     if times is None:
         raise table.missing_unit(column, "time", "--unit")
     if times.origin_s > _LONGEST_S:

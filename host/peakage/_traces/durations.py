@@ -1,49 +1,63 @@
 """Recharge or sensing times listed in a file."""
 
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._model.distributions import Discrete
+from peakage._model.inputs import TimesInput
 from peakage._tables.cells import Floats
-from peakage._tables.table import Column, Table, read_table
+from peakage._tables.table import Column, Table
 from peakage._traces import hdf5
-from peakage._units import LONGEST_S, SHORTEST_S, Dimension, unit_scale
+from peakage._traces.devices import one_device
+from peakage._traces.recording import Recording, no_number, stated_unit
+from peakage._units import LONGEST_S, SHORTEST_S, unit_scale
 
 _OUT_OF_RANGE = "a time must lie between 0 and 24 h"
 
 
-def read_durations(path: Path, column: str | int | None, unit: str | None) -> Floats:
+@dataclass(frozen=True)
+class TimeRecording(Recording):
+    column: str | int | None = None
+    unit: str | None = None
+
+
+def read_durations(keys: TimeRecording) -> tuple[Floats, TimesInput]:
+    path = keys.file
     if hdf5.is_hdf5(path):
-        times_s = hdf5.charging_times(path, column, unit)
-        if (bad := _out_of_range(times_s)) is not None:
-            raise InputError(f"{path}, sample {bad + 1}: {_OUT_OF_RANGE}")
+        hdf5.refuse_table_keys(keys, "column", "unit")
+        times_s, column = hdf5.charging_times(path, keys.column, keys.unit)
+        if (bad := _out_of_range(times_s)).any():
+            raise InputError(f"{path}, sample {bad.argmax() + 1}: {_OUT_OF_RANGE}")
+        unit, notes = "s", list[str]()
     else:
-        table = read_table(path)
-        chosen = _only_times(table) if column is None else table.column(column)
-        times_s = column_in_si(table, chosen, "time", unit)
-        if (bad := _out_of_range(times_s)) is not None:
-            raise table.fault(bad, f"{chosen}: {_OUT_OF_RANGE}, not {times_s[bad]:g} s")
-    if not len(times_s) or times_s.mean() < SHORTEST_S:
+        times_s, column, unit, notes = _from_table(keys)
+    if not len(times_s) or (mean_s := float(times_s.mean())) < SHORTEST_S:
         raise InputError(f"{path}: the mean time is below 1 us, the node's unit of time")
-    return times_s
+    return times_s, TimesInput(
+        file=str(path), rows=len(times_s), column=column, unit=unit, mean_s=mean_s, notes=notes
+    )
 
 
-def read_samples(path: Path, column: str | int | None, unit: str | None) -> Discrete:
-    return Discrete(read_durations(path, column, unit))
-
-
-def column_in_si(
-    table: Table, column: Column, dimension: Dimension, unit: str | None, *, blank_ok: bool = False
-) -> Floats:
-    """A column in SI units, by its header or by the experiment's `unit` key, which must agree."""
-    if unit is None and not column.dimension:
-        raise table.missing_unit(column, dimension, 'the key unit = "..."')
-    stated = column.unit if column.dimension else None
-    if unit and stated and unit_scale(unit, dimension) != unit_scale(stated, dimension):
-        raise InputError(f"{table.path}, {column}: the header says {stated}, but unit = {unit!r}")
-    return table.quantities(column, dimension, unit=unit, blank_ok=blank_ok)
+def _from_table(keys: TimeRecording) -> tuple[Floats, str, str, list[str]]:
+    table = keys.table()
+    column = _only_times(table) if keys.column is None else table.column(keys.column)
+    table, notes = one_device(table, keys, "never", [column])
+    if not (unit := stated_unit(table, column, keys.unit)):
+        raise table.missing_unit(column, "time", 'the key unit = "..."')
+    if not (scale := unit_scale(unit, "time")):
+        raise InputError(f"{table.path}, {column}: {unit!r} is not a unit of time")
+    with np.errstate(over="ignore"):
+        times_s = table.numbers(column, words_ok=True) * scale
+    missing = np.isnan(times_s)
+    keys.pass_over(table, missing, no_number(table, column, missing))
+    if (bad := _out_of_range(times_s) & ~missing).any():
+        cause = f"{column}: {_OUT_OF_RANGE}, not {times_s[bad][0]:g} s"
+        keys.pass_over(table, bad, cause, share=0)
+    times_s = times_s[~(missing | bad)]
+    if len(times_s) >= 20 and (np.diff(times_s) > 0).all():
+        table.warn(0, f"{column} rises on every row, as time stamps do, but is read as durations")
+    return times_s, column.label, unit, notes
 
 
 def _only_times(table: Table) -> Column:
@@ -57,6 +71,5 @@ def _only_times(table: Table) -> Column:
     return lengths[0]
 
 
-def _out_of_range(times_s: Floats) -> int | None:
-    bad = ~((times_s >= 0) & (times_s <= LONGEST_S))
-    return int(np.argmax(bad)) if bad.any() else None
+def _out_of_range(times_s: Floats) -> np.ndarray:
+    return ~((times_s >= 0) & (times_s <= LONGEST_S))

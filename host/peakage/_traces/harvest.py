@@ -2,29 +2,37 @@
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from peakage._errors import InputError, warn
+from peakage._model.inputs import HarvestInput
 from peakage._model.recharges import Harvest
 from peakage._tables.cells import Floats
 from peakage._traces import hdf5
-from peakage._traces.power import PowerRecording, power_from_table
+from peakage._traces.power import power_from_table
+from peakage._traces.readings import PowerRecording
 from peakage._units import LONGEST_S, SHORTEST_S
 
 MAX_STEPS = 1_000_000  # a longer recording is averaged down to this; its energy stays exact
 
-_TABLE_KEYS = ("unit", "current_column", "time_column", "load", "area")
+
+class RecordedPower(NamedTuple):
+    edges_s: Floats  # from 0, one more than `power_w`
+    power_w: Floats  # before the converter, and never negative
+    blur_s: float  # the time over which a long recording was averaged
+    summary: HarvestInput
 
 
-def read_harvest(
-    keys: PowerRecording, energy_j: float, efficiency: float, leakage_w: float
-) -> Harvest:
-    """`energy_j` is what one recharge must store."""
+def read_power(keys: PowerRecording) -> RecordedPower:
     starts, powers = [], []
     gained_j = negative_j = blur_s = 0.0
-    for edges_s, power_w, share in _chunks(keys):
+    rows = 0
+    chunks, unit, notes = _chunks(keys)
+    for chunk in chunks:
+        edges_s, power_w, share = chunk.edges_s, chunk.power_w, chunk.share
+        rows += len(power_w)
         steps_s = np.diff(edges_s)
         negative_j -= float(np.minimum(power_w, 0) @ steps_s)
         power_w = np.maximum(power_w, 0)
@@ -38,35 +46,55 @@ def read_harvest(
     edges_s = np.concatenate([*starts, edges_s[-1:]])
 
     if gained_j <= 0:
-        sign = "; its readings are negative, so the sign may be reversed" if negative_j else ""
-        raise InputError(f"{keys.file}: the recording holds no energy{sign}")
+        sign = "; its readings are negative, so the sign may be reversed: set scale = -1"
+        raise InputError(f"{keys.file}: the recording holds no energy{sign if negative_j else ''}")
     if negative_j > 0.05 * gained_j:
         warn(
             f"{keys.file}: negative readings, taken as zero, come to {negative_j / gained_j:.0%} "
             "of the energy; check for an offset, a reversed sign or marks of missing data"
         )
-    budget = (
-        f"the mean power is {gained_j / edges_s[-1]:.3g} W, and a recharge takes {energy_j:.3g} J"
+    summary = HarvestInput(
+        file=str(keys.file),
+        rows=rows,
+        time_column=chunk.time_column,
+        column=chunk.column,
+        unit=unit,
+        duration_s=float(edges_s[-1]),
+        mean_power_w=float(gained_j / edges_s[-1]),
+        notes=notes,
     )
+    return RecordedPower(edges_s, np.concatenate(powers), blur_s, summary)
+
+
+def harvest_from(
+    recorded: RecordedPower, energy_j: float, efficiency: float, leakage_w: float
+) -> Harvest:
+    """`energy_j` is what one recharge must store."""
+    edges_s, power_w, blur_s, summary = recorded
+    file, mean_w = summary["file"], summary["mean_power_w"]
+    budget = f"the mean power is {mean_w:.3g} W, and a recharge takes {energy_j:.3g} J"
     if leakage_w:
         budget += f" against a leakage of {leakage_w:.3g} W"
-    net_w = np.concatenate(powers) * efficiency - leakage_w
-    harvest = _charging(keys.file, edges_s, net_w, energy_j, budget)
+    harvest = _charging(file, edges_s, power_w * efficiency - leakage_w, energy_j, budget)
     if blur_s > harvest.mean_s / 10:
         warn(
-            f"{keys.file} is so long that it is averaged over {blur_s:.2g} s, which blurs "
+            f"{file} is so long that it is averaged over {blur_s:.2g} s, which blurs "
             f"recharges of {harvest.mean_s:.2g} s; a shorter recording keeps more detail"
         )
     return harvest
 
 
-def _chunks(keys: PowerRecording) -> Iterable[hdf5.PowerChunk]:
+def _chunks(keys: PowerRecording) -> tuple[Iterable[hdf5.PowerChunk], str, list[str]]:
+    """The samples, their unit in the file, and notes on how they were read."""
     if not hdf5.is_hdf5(keys.file):
-        return [hdf5.PowerChunk(*power_from_table(keys), share=1.0)]
-    for key in _TABLE_KEYS:
-        if getattr(keys, key) is not None:
-            raise InputError(f"{keys.file}: an HDF5 recording needs no recharge.{key}; remove it")
-    return hdf5.power_chunks(keys.file, keys.column, keys.sample_rate)
+        power = power_from_table(keys)
+        chunk = hdf5.PowerChunk(power.edges_s, power.power_w, 1, power.time_column, power.column)
+        return [chunk], power.unit, power.notes
+    hdf5.refuse_table_keys(keys, "column", "sample_rate", "sample_period", "scale")
+    chunks = hdf5.power_chunks(keys.file, keys.column, keys.rate_hz)
+    if scale := keys.scale:
+        chunks = (chunk._replace(power_w=chunk.power_w * scale) for chunk in chunks)
+    return chunks, "W", []
 
 
 def _without_repeats(edges_s: Floats, power_w: Floats) -> tuple[Floats, Floats]:
@@ -82,7 +110,7 @@ def _averaged(edges_s: Floats, power_w: Floats, steps: int) -> tuple[Floats, Flo
     return edges_s, energy_j / np.diff(edges_s)
 
 
-def _charging(file: Path, edges_s: Floats, net_w: Floats, energy_j: float, budget: str) -> Harvest:
+def _charging(file: str, edges_s: Floats, net_w: Floats, energy_j: float, budget: str) -> Harvest:
     try:
         harvest = Harvest(edges_s, net_w, energy_j)
     except InputError as error:

@@ -22,6 +22,8 @@ class PowerChunk(NamedTuple):
     edges_s: Floats  # one more than `power_w`
     power_w: Floats
     share: float  # of the recording's samples
+    time_column: str | None
+    column: str
 
 
 def is_hdf5(path: Path) -> bool:
@@ -32,6 +34,13 @@ def is_hdf5(path: Path) -> bool:
             return file.read(8) == b"\x89HDF\r\n\x1a\n"
     except OSError:
         return False  # the table reader says what is wrong
+
+
+def refuse_table_keys(keys: Any, *allowed: str) -> None:
+    """`keys` is a dataclass of the keys that the user gave with the file."""
+    for key, value in vars(keys).items():
+        if value is not None and key not in ("file", *allowed):
+            raise InputError(f"{keys.file}: an HDF5 recording needs no key {key}; remove it")
 
 
 def power_chunks(
@@ -69,11 +78,12 @@ def power_chunks(
                 for dataset, dimension in zip(factors, dimensions, strict=True)
             ]
             power_w = values[0] if len(values) == 1 else np.maximum(values[0], 0) * values[1]
-            yield PowerChunk(edges_s, power_w, (stop - start) / samples)
+            names = None if sample_rate_hz else time.name, " x ".join(f.name for f in factors)
+            yield PowerChunk(edges_s, power_w, (stop - start) / samples, *names)
 
 
-def charging_times(path: Path, column: str | int | None, unit: str | None) -> Floats:
-    """One node's times from a Bonito file; `column` is like "(0, 1)/node0"."""
+def charging_times(path: Path, column: str | int | None, unit: str | None) -> tuple[Floats, str]:
+    """One node's times from a Bonito file, and their name; `column` is like "(0, 1)/node0"."""
     if unit is not None and unit_scale(unit, "time") != 1:
         raise InputError(f"{path}: Bonito's times are in seconds; leave out unit = {unit!r}")
     with _opened(path) as file:
@@ -92,7 +102,7 @@ def charging_times(path: Path, column: str | int | None, unit: str | None) -> Fl
         dataset = _chosen(path, nodes, column)
         if dataset.ndim != 1 or len(dataset) > MAX_CHARGING_TIMES:
             raise InputError(f"{path}: not a list of at most {MAX_CHARGING_TIMES:,} times")
-        return _in_si(path, dataset, "time", 0, len(dataset))
+        return _in_si(path, dataset, "time", 0, len(dataset)), dataset.name
 
 
 @contextmanager

@@ -1,171 +1,139 @@
-"""Harvested power from a table: of power, volts and amps, volts across a load, or irradiance."""
+"""Harvested power over time, from a table."""
 
-import re
-from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from peakage._errors import InputError, warn
 from peakage._tables.cells import Floats
-from peakage._tables.table import Column, Table, read_table
-from peakage._traces.durations import column_in_si
-from peakage._units import Dimension, si_unit
+from peakage._tables.table import Table
+from peakage._tables.times import DAY_S
+from peakage._traces.devices import one_device
+from peakage._traces.readings import PowerRecording, Readings, read_readings
+from peakage._traces.recording import no_number
+from peakage._traces.sample_times import Timeline, time_column, timeline
 
-_NAMES: dict[Dimension, tuple[str, ...]] = {
-    "time": ("time", "timestamp", "datetime", "t", "elapsed"),
-    "power": ("power", "p"),
-    "voltage": ("voltage", "volts", "v", "u"),
-    "current": ("current", "amps", "i"),
-    "irradiance": ("irradiance", "ghi"),
-}
-_HIGHEST_LIKELY_V = 60
 _BRIGHTEST_W_M2 = 2500  # sunlight at the edge of a cloud comes near 2,000
 _LONG_GAP = 10  # a step this many times the median is a gap
+_FALLS_IN_A_TOTAL = 0.2  # a meter that is reset each day falls in fewer of its changes than this
 
 
-@dataclass(frozen=True)
-class PowerRecording:
-    """A file of harvested power, and the experiment's keys that say how to read it (SI units)."""
-
-    file: Path
-    column: str | int | None = None
-    unit: str | None = None
-    current_column: str | int | None = None
-    time_column: str | int | None = None
-    sample_rate: float | None = None
-    load: float | None = None
-    area: float | None = None
-    panel_efficiency: float | None = None
+class Power(NamedTuple):
+    edges_s: Floats  # of the samples
+    power_w: Floats  # between the edges
+    time_column: str | None
+    column: str
+    unit: str
+    notes: list[str]
 
 
-def power_from_table(keys: PowerRecording) -> tuple[Floats, Floats]:
-    """The edges of the samples in seconds, and the power in watts between them."""
-    table = read_table(keys.file)
+def power_from_table(keys: PowerRecording) -> Power:
+    table = keys.table(keys.time_format)
+    named = [table.column(key) for key in (keys.column, keys.current_column) if key is not None]
+    table, notes = one_device(table, keys, "if certain", named)
     with np.errstate(over="ignore", invalid="ignore"):
-        power_w = _power_w(table, keys)
+        readings = read_readings(table, keys)
+    timed = None if keys.rate_hz else time_column(table, keys.time_column, keys.time_unit)
+
     # Where an export has several channels, the shorter ones end in empty cells.
-    given = np.flatnonzero(~np.isnan(power_w))
-    power_w = power_w[: given[-1] + 1 if len(given) else 1]
-    table.refuse(np.isnan(power_w), "no reading")
-    table.refuse(np.abs(power_w) >= 1e12, "the reading is impossibly large")
-    if keys.sample_rate:
-        return np.arange(len(power_w) + 1) / keys.sample_rate, power_w
-    return _timed(table, _time_column(table, keys), power_w)
-
-
-def _power_w(table: Table, keys: PowerRecording) -> Floats:
-    def first(dimension: Dimension) -> Floats:
-        column = _column(table, dimension, keys.column, "column")
-        return _readings(table, column, dimension, keys.unit, expected=keys.load is not None)
-
-    if keys.load:
-        return first("voltage") ** 2 / keys.load
-    if keys.area and keys.panel_efficiency:
-        irradiance = first("irradiance")
-        if (bright := irradiance > _BRIGHTEST_W_M2).any():
-            table.warn(
-                bright.argmax(),
-                f"{irradiance[bright][0]:,.0f} W/m2 is brighter than sunlight, but counts; "
-                "check the unit, and remove rows that mark missing data",
-            )
-        return irradiance * keys.area * keys.panel_efficiency
-
-    if keys.column is not None:
-        chosen = [table.column(keys.column)]
+    empty = np.isnan(readings.values) & (np.isnan(timed[1].offsets_s) if timed else True)
+    values = readings.values[: len(table) - int(empty[::-1].argmin())]
+    table.refuse(np.abs(values) >= 1e12, "the reading is impossibly large")
+    _check_missing(table, readings, values, keys)
+    if timed:
+        line = timeline(table, *timed, values, keys)
     else:
-        found = (_candidates(table, each) for each in ("power", "voltage", "irradiance"))
-        chosen = next(filter(None, found), [])
-    if chosen and chosen[0] in _candidates(table, "irradiance"):
-        raise InputError(f"{table.path}, {chosen[0]}: irradiance needs area and panel_efficiency")
-    if keys.current_column is None and not (chosen and chosen[0] in _candidates(table, "voltage")):
-        return first("power")
-    if keys.current_column is None and not _candidates(table, "current"):
+        rate_hz = keys.rate_hz or 1
+        line = Timeline(
+            np.arange(len(values)), np.arange(len(values) + 1) / rate_hz, 1 / rate_hz, []
+        )
+    notes += line.notes
+    edges_s, values = line.edges_s, values[line.rows]
+    if np.isnan(values).all():
+        raise InputError(f"{table.path}: no row has both a time and a reading")
+    values = _filled(values, zero=keys.odd_rows == "zero" and not keys.cumulative)
+    if readings.are_energy:
+        edges_s, values = _from_energy(table, readings, edges_s, values, keys.cumulative)
+        notes.append("a running total of energy" if keys.cumulative else "energy a row")
+    elif keys.cumulative:
+        raise InputError(f"{table.path}: cumulative needs energy, and {readings.unit} is not")
+    _warn_of_gaps(table, line, np.diff(edges_s), values, readings.are_energy)
+    if keys.area and keys.panel_efficiency:
+        _warn_of_irradiance(table, line, values)
+        mean_w_m2 = np.maximum(values, 0) @ np.diff(edges_s) / edges_s[-1]
+        notes.append(f"mean irradiance {mean_w_m2:.5g} W/m2")
+        values = values * keys.area * keys.panel_efficiency
+    column = " x ".join(each.label for each in readings.columns)
+    times = timed[0].label if timed else None
+    return Power(edges_s, values, times, column, readings.unit, notes)
+
+
+def _check_missing(table: Table, readings: Readings, values: Floats, keys: PowerRecording) -> None:
+    if (missing := np.isnan(values)).any():
+        row = missing.argmax()
+        column = next(
+            (c for c in readings.columns if np.isnan(table.numbers(c, words_ok=True)[row])),
+            readings.columns[0],
+        )
+        fate = "count as zero" if keys.odd_rows == "zero" else "hold the reading before them"
+        keys.pass_over(table, missing, f"no reading: {no_number(table, column, missing)}", fate)
+
+
+def _filled(values: Floats, *, zero: bool) -> Floats:
+    """Each missing reading is the one before it; at the start, the first that there is."""
+    missing = np.isnan(values)
+    if zero or not missing.any():
+        return np.where(missing, 0, values)
+    return values[
+        np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(values))))
+    ]
+
+
+def _from_energy(
+    table: Table, readings: Readings, edges_s: Floats, energy: Floats, cumulative: bool | None
+) -> tuple[Floats, Floats]:
+    gains = np.diff(energy)
+    changes = np.count_nonzero(gains)
+    if cumulative is None and np.count_nonzero(gains < 0) < _FALLS_IN_A_TOTAL * changes:
         raise InputError(
-            f"{table.path}, {chosen[0]}: volts alone are not power; give load or current_column"
+            f"{table.path}, {readings.columns[0]}: it may be a running total of energy, or each "
+            "row's own energy; set cumulative to true or false"
         )
-    current = _column(table, "current", keys.current_column, "current_column")
-    return np.maximum(first("voltage"), 0) * _readings(table, current, "current", None)
+    if cumulative:
+        if not len(gains):
+            raise InputError(f"{table.path}: one row of a running total gives no power")
+        was_reset = energy[1:] < energy[:-1] / 2
+        edges_s, energy = edges_s[:-1], np.where(was_reset, energy[1:], gains)
+    return edges_s, energy / np.diff(edges_s)
 
 
-def _candidates(table: Table, dimension: Dimension) -> list[Column]:
-    by_unit = [column for column in table.columns if column.dimension == dimension]
-    return by_unit or [column for column in table.columns if column.name in _NAMES[dimension]]
-
-
-def _column(table: Table, dimension: Dimension, given: str | int | None, key: str) -> Column:
-    if given is not None:
-        return table.column(given)
-    found = table.columns if len(table.columns) == 1 else _candidates(table, dimension)
-    if len(found) != 1:
-        raise table.missing_column(f"say which column holds the {dimension}, with the key {key}")
-    return found[0]
-
-
-def _readings(
-    table: Table, column: Column, dimension: Dimension, unit: str | None, *, expected: bool = False
-) -> Floats:
-    """A column in SI units. A missing unit is warned of, except for plausible `expected` volts."""
-    if re.search(r"(?i)(?<![a-z])db[mw]?\W*$", column.header):
-        raise InputError(f"{table.path}, {column}: convert decibels to a unit such as uW")
-    if unit or column.unit:
-        return column_in_si(table, column, dimension, unit, blank_ok=True)
-    values = table.numbers(column, blank_ok=True)
-    if not expected or (np.abs(values) > _HIGHEST_LIKELY_V).any():
-        warn(
-            f"{table.path}, {column} has no unit, and is read as {si_unit(dimension)}; "
-            "give one in the header, in square brackets"
-            + ("" if dimension == "current" else ', or with the key unit = "..."')
-        )
-    return values
-
-
-def _time_column(table: Table, keys: PowerRecording) -> Column:
-    if keys.time_column is not None:
-        return table.column(keys.time_column)
-    timed = _candidates(table, "time")
-    named = [column for column in timed if column.name in _NAMES["time"]]
-    if len(named or timed) == 1:
-        return (named or timed)[0]
-    if dated := next(filter(table.holds_dates, table.columns), None):
-        return dated
-    raise table.missing_column("give sample_rate, or name the column of times with time_column")
-
-
-def _timed(table: Table, column: Column, power_w: Floats) -> tuple[Floats, Floats]:
-    times_s = table.times(column, blank_ok=True).offsets_s
-    if not np.isnan(times_s[len(power_w) :]).all():
-        raise table.fault(len(power_w), "no reading")
-    times_s = times_s[: len(power_w)]
-    table.refuse(np.isnan(times_s), f"{column} has no value")
-    table.refuse(np.abs(times_s) > 1e12, f"{column}: the time is impossibly large")
-    steps_s = np.diff(times_s)
-    newest_first = bool((steps_s <= 0).all())
-    repeated = (steps_s == 0) & (np.diff(power_w) == 0)
-    table.refuse(
-        np.append(False, ~repeated & ((-steps_s if newest_first else steps_s) <= 0)),
-        f"{column}: the time does not rise from the row above; "
-        "sort the rows, or set sample_rate to use them without their times",
-    )
-    rows = np.flatnonzero(np.append(True, ~repeated))[:: -1 if newest_first else 1]
-    if len(rows) < 2:
-        raise InputError(f"{table.path}: one time gives no duration; set sample_rate")
-    times_s, power_w = times_s[rows] - times_s[rows[0]], power_w[rows]
-    steps_s = np.diff(times_s)
-    usual_s = float(np.median(steps_s))
-
-    energies_j = steps_s * np.maximum(power_w[:-1], 0)
+def _warn_of_gaps(
+    table: Table, line: Timeline, steps_s: Floats, power: Floats, are_energy: bool
+) -> None:
     for what, amounts in (
-        ("bring over a tenth of the energy", energies_j),
+        ("bring over a tenth of the energy", steps_s * np.maximum(power, 0)),
         ("take over a tenth of the time", steps_s),
     ):
-        held = np.where(steps_s > _LONG_GAP * usual_s, amounts, 0)
+        held = np.where(steps_s > _LONG_GAP * line.usual_s, amounts, 0)
         if held.sum() > 0.1 * amounts.sum():
             gap = int(held.argmax())
             table.warn(
-                rows[gap],
-                f"this reading holds for {steps_s[gap]:.4g} s, where {usual_s:.4g} s is usual; "
-                f"such gaps {what}",
+                line.rows[gap],
+                f"this reading {'is spread over' if are_energy else 'holds for'} "
+                f"{steps_s[gap]:.4g} s, where {line.usual_s:.4g} s is usual; such gaps {what}",
             )
-            break
-    return np.append(times_s, times_s[-1] + usual_s), power_w
+            return
+
+
+def _warn_of_irradiance(table: Table, line: Timeline, irradiance: Floats) -> None:
+    if line.usual_s >= DAY_S / 2:
+        warn(
+            f"{table.path}: a row lasts {line.usual_s / 3600:,.0f} h, which hides the nights; "
+            "the node would seem to run round the clock, so use hourly data"
+        )
+    if (bright := irradiance > _BRIGHTEST_W_M2).any():
+        table.warn(
+            line.rows[bright.argmax()],
+            f"{irradiance[bright][0]:,.0f} W/m2 is brighter than sunlight, but counts; "
+            "check the unit, and leave out rows that mark missing data with skip_lines",
+        )

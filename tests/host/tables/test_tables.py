@@ -45,6 +45,7 @@ SAVED_AS = {
     "units twice": "node,time [s],power_uW\n,s,uW\n" + ROWS,
     "header of two lines": 'node,"time\n[s]","power\n[uW]"\n' + ROWS,
     "typeset minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "full width": CLEAN.replace("40.5", "４０．５").replace("[s]", "（s）"),
     "exponents": CLEAN.replace("1200.25", "1.20025E+03"),
     "empty rows": "\n,,\n" + CLEAN.replace("\n", "\n\n,,\n"),
     "empty columns": CLEAN.replace("\n", ",,\n"),
@@ -76,7 +77,9 @@ def test_a_file_saved_another_way_gives_the_clean_files_values(saved, form):
 
 def last_column(path):
     table = read_table(path)
-    return table.numbers(table.columns[-1]).tolist()
+    numbers = table.numbers(table.columns[-1])
+    table.refuse(np.isnan(numbers), f"{table.columns[-1]} has no value")
+    return numbers.tolist()
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,9 @@ START_S = 1_711_929_599  # 2024-03-31 23:59:59 UTC
 
 def times(saved, content, column=1):
     table = read_table(saved(content.replace("|", "\n")))
-    return table.times(table.column(column))
+    if (read := table.times(table.column(column))) is None:
+        raise table.missing_unit(table.column(column), "time")
+    return read
 
 
 @pytest.mark.parametrize(
@@ -108,8 +110,8 @@ def test_iso_times_are_read_across_blocks(saved, monkeypatch):
     monkeypatch.setattr(iso, "_BLOCK", 2)
     lines = "t,n\n2024-03-31T10:00:00Z,1\n,2\n2024-03-31T10:00:01.5Z,3\n2024-03-31T12:00:02%s,4\n"
     table = read_table(saved(lines % "+02:00"))
-    offsets_s = table.times(table.column("t"), blank_ok=True).offsets_s
+    offsets_s = table.times(table.column("t")).offsets_s
     assert offsets_s[[0, 2, 3]].tolist() == [0, 1.5, 2]
     table = read_table(saved(lines % ""))
     with pytest.raises(InputError, match=r"line 5: .*some have none"):
-        table.times(table.column("t"), blank_ok=True)
+        table.times(table.column("t"))

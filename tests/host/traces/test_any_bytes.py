@@ -1,6 +1,7 @@
 """Properties of the readers: any bytes give a value or a clean refusal."""
 
 import csv
+import gzip
 import io
 from contextlib import suppress
 
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 import peakage
 from peakage._config.experiment import load_experiment
 from peakage._tables.table import read_table
+from support.recordings import PANEL, harvest, losses
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::peakage.PeakageWarning")
 
@@ -59,9 +61,11 @@ def test_a_table_gives_one_value_a_row_or_a_refusal(path, data):
         table = read_table(path)
         for column in table.columns:
             assert len(table.labels(column).codes) == len(table)
-            for read in (table.numbers, table.booleans, lambda each: table.times(each).offsets_s):
+            for read in (table.numbers, table.booleans):
                 with suppress(peakage.InputError):
                     assert len(read(column)) == len(table)
+            with suppress(peakage.InputError):
+                assert not (times := table.times(column)) or len(times.offsets_s) == len(table)
         assert table.line(len(table) - 1) >= len(table)
 
 
@@ -83,6 +87,62 @@ def test_a_damaged_recording_gives_a_scenario_or_a_refusal(path, data):
         assert load_experiment(None, {"recharge": harvest}).scenario().recharge.recharge_s(0) > 0
     with suppress(peakage.InputError):
         assert load_experiment(None, {"link.erasure.file": path}).scenario().erasure.rate < 1
+
+
+FORMATS = [
+    b'[{"time": "2024-03-31T10:00:00Z", "p_uW": 5, "seq": 1},\n{"time": 1711929600, "seq": 4}]',
+    b'{"data": [{"t_s": 0, "energy_uJ": 5, "ok": true},\n {"t_s": 1, "energy_uJ": 2, "ok": 0}]}',
+    b"#datatype,string,x,double\n,result,_time,p_uW\n,,2024-03-31T10:00:00Z,5\n"
+    b",,2024-03-31T10:00:09Z,7\n",
+    b"X,CH1,Start,Increment,\nSequence,Watt,-1e-1,1e-2\n0,2e-4,\n1,3e-4,\n",
+    b"Vertical Units,W\nTIME,CH1\n0,1e-4\n1,2e-4\n",
+    b"Record Length,2,,0,1e-4,\nVertical Units,W,,1,2e-4,\n",
+    b'"TOA5","a"\n"time","p"\n"s","uW"\n"","Avg"\n0,5\n1,6\n',
+    b"08:00:00.000 -> P: 187 uW seq=1\n08:00:01.000 -> P: 20 uW seq=3\n",
+    b"23:59:59.000 -> p_uW,seq\n23:59:59.500 -> 5,1\n00:00:01.000 -> 6,4\n",
+    b"PING a (b): 56 data bytes\n64 bytes from b: icmp_seq=0 ttl=6 time=3.0 ms\n"
+    b"Request timeout for icmp_seq 1\n3 packets transmitted, 1 received\n",
+    b'{"deviceInfo": {"devEui": "a"}, "fCnt": 1, "fPort": 1}\n{"fCnt": 4, "fPort": 1}\n',
+    b"# GHI: (Wh/m2)\nYear,Month,Day,Hour,GHI\n1999,1,31,23,9\n2004,2,1,0,5\n2004,2,1,1,8\n",
+    b"entity_id,p_uW,time,seq\n"
+    + b"".join(b"a,%d,2024-03-31 10:00:%02d,%d\n" % (n, n // 2, 3 * n % 32) for n in range(14)),
+]
+KEYS = [
+    {},
+    {},
+    {"odd_rows": "skip"},
+    {"skip_lines": "2-2"},
+    {"decimal": ","},
+    {"device": "a"},
+]
+POWER_KEYS = [
+    {},
+    {},
+    PANEL,
+    {"cumulative": True},
+    {"time_format": "%H:%M"},
+    {"sample_period": "1s"},
+]
+LOSS_KEYS = [{}, {}, {"counter_bits": 5}, {"counter_falls": "wrap"}, {"counter_step": 3}]
+
+
+@pytest.mark.parametrize("examples", [100, pytest.param(3000, marks=pytest.mark.long)])
+def test_a_damaged_file_of_any_format_gives_a_result_or_a_refusal(path, examples):
+    choices = map(st.sampled_from, ([bytes, gzip.compress], KEYS, POWER_KEYS, LOSS_KEYS))
+
+    @settings(max_examples=examples)
+    @given(damaged(FORMATS), *choices)
+    def check(data, pack, keys, power_keys, loss_keys):
+        path.write_bytes(pack(data))
+        with suppress(peakage.InputError):
+            read = harvest(path, **keys, **power_keys)
+            assert 0 < read["mean_power_w"] * read["duration_s"] < float("inf")
+        with suppress(peakage.InputError):
+            assert 0 <= losses(path, **keys, **loss_keys)["loss_rate"] < 1
+        with suppress(peakage.InputError):
+            assert peakage.analyze(path)["sources"]
+
+    check()
 
 
 @settings(max_examples=150)

@@ -8,9 +8,14 @@ import pytest
 from peakage import InputError, PeakageWarning
 from peakage._config.experiment import load_experiment
 from peakage._model.losses import GilbertElliott, RecordedLosses
-from peakage._traces.erasures import read_erasures
+from peakage._traces import erasures
+from peakage._traces.counters import LossRecording
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+def read_erasures(path, **keys):
+    return erasures.read_erasures(LossRecording(path, **keys))[0]
 
 
 def pattern(erased):

@@ -123,7 +123,7 @@ def test_hdf5_that_is_not_power_or_is_cut_short_is_refused(tmp_path):
         (POWER + "1.5,7\n", {}, "line 5: .*does not rise"),
         (POWER.replace("1,0", "1,"), {}, "line 3: no reading"),
         ("time,power [uW]\n0,1\n1,2\n", {}, "'time': no unit"),
-        ("time [s],power_dBm\n0,1\n1,2\n", {"column": 2, "unit": "mW"}, "convert decibels"),
+        ("time [s],power_dBm\n0,1\n1,2\n", {"column": 2, "unit": "mW"}, "decibels must be"),
         ("power [uW]\n1\n2\n", {}, "give sample_rate"),
         ("time [s],voltage [V]\n0,1\n1,2\n", {}, "volts alone are not power"),
         ("time [s],GHI [W/m2]\n0,1\n1,2\n", {}, "needs area"),

@@ -23,8 +23,10 @@ from peakage._tables.cells import (
     as_numbers,
     precision_for,
 )
+from peakage._tables.skip import how_to_skip
+from peakage._tables.text import line_error, refuse_long_lines
 
-_START = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+(?:\[\s*+)?\{\s*+["}]')  # past comments
+_START = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+\{\s*+["}]')  # past comments
 _BATCH_BYTES = 1 << 18
 _MAX_CELLS = 200_000_000
 _NUL = b"\0"  # between the cells of a column, held as one string to save memory
@@ -46,8 +48,10 @@ def read(path: Path, data: bytes) -> "JsonCells | None":
 class JsonCells:
     decimal_mark: DecimalMark | None = None
 
-    def __init__(self, path: Path, data: bytes) -> None:
-        self._path, self._data = path, data
+    def __init__(self, path: Path, data: bytes, lines: list[int] | None = None) -> None:
+        """`lines` has each record's line in the file, where that is not its line in `data`."""
+        refuse_long_lines(path, data)
+        self._path, self._data, self._lines = path, data, lines
         self._batches: list[tuple[int, dict[str, bytes]]] = []
         self._rows = 0
         keys: dict[str, None] = {}
@@ -70,6 +74,8 @@ class JsonCells:
         return self._rows
 
     def line(self, row: int) -> int:
+        if self._lines:
+            return self._lines[row]
         numbered = enumerate(io.BytesIO(self._data), 1)
         return next(islice((number for number, line in numbered if _is_record(line)), row, None))
 
@@ -148,10 +154,8 @@ class JsonCells:
         else:
             cause = ""
         if not isinstance(record, dict):
-            raise InputError(
-                f"{self._path}, line {self.line(len(self) + row)}: not a JSON object{cause}; "
-                "JSON Lines has one whole object on each line"
-            )
+            number = self.line(len(self) + row)
+            raise line_error(self._path, number, f"not a JSON object{cause}; {how_to_skip(number)}")
         return record
 
     def _columns(self, records: list[Record], prefix: str) -> Iterator[tuple[str, bytes]]:

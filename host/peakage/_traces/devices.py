@@ -1,0 +1,94 @@
+"""Takes the rows of one device, or one quantity, from an export that may hold several."""
+
+import re
+from collections.abc import Collection
+from typing import Literal
+
+import numpy as np
+
+from peakage._errors import InputError, warn
+from peakage._tables.table import Column, Table
+from peakage._traces.recording import Recording
+
+_DEVICE = "(?:dev|device|enddevice|source|src|node|mote|sender|sensor)"
+# A device may be renamed, so the first of these that a table has decides.
+_IDENTITIES = (f"{_DEVICE}eui", f"{_DEVICE}id", f"{_DEVICE}(?:name)?")
+_QUANTITY = "entityid|field|measurement"  # Home Assistant and InfluxDB
+_ALL = "all"
+
+Refuse = Literal["always", "if certain", "never"]
+
+
+def one_device(
+    table: Table, keys: Recording, refuse: Refuse, data: Collection[Column] = ()
+) -> tuple[Table, list[str]]:
+    """The chosen rows, and notes on the choice. `data` are columns known to hold readings.
+
+    Several devices and no choice are refused or warned of. A column such as `source` may name
+    other things, so only an identifier is certain.
+    """
+    free = [each for each in table.columns if each.unit is None and each not in data]
+    identities = [_named(free, form) for form in _IDENTITIES]
+    deciding = next(filter(None, identities), []) + _named(free, _QUANTITY)
+    searched = [column for group in identities for column in group] + deciding
+    if keys.device_column is not None:
+        searched = deciding = [table.column(keys.device_column)]
+    notes = []
+    for wanted in keys.device or ():
+        if wanted.lower() != _ALL:
+            table, column = _rows_of(table, searched, wanted)
+            notes.append(f"only {wanted!r} of {column.label!r}")
+    for column in deciding:
+        codes, names = table.labels(column)
+        named = [name for name in names if name]
+        if len(named) < 2:
+            continue
+        if _ALL in map(str.lower, keys.device or ()):
+            notes.append(f"the {len(named):,} values of {column.label!r} are taken as one device")
+            continue
+        cause = (
+            f"{column} names a second device or quantity; set device to one of {_listed(named)}"
+            f'{", in a list with its present value" if notes else ""}, or to "all" if they are one'
+        )
+        if refuse == "always" or (refuse == "if certain" and column not in identities[-1]):
+            table.refuse(codes == names.index(named[1]), cause)
+        if len(named) <= len(table) / 2:
+            warn(f"{table.path}: all rows are used, but {cause}")
+    return table, notes
+
+
+def _named(columns: list[Column], form: str) -> list[Column]:
+    def names(column: Column) -> tuple[str, str]:
+        # `device.id` names a device. Elasticsearch's `_source.id` names a row.
+        keys = [key for key in column.header.lower().split(".") if key != "_source"]
+        return column.last_name, re.sub(r"[\W_]", "", "".join(keys[-2:]))
+
+    return [
+        column
+        for column in columns
+        if not re.search(r"(?i)gateway|(?:^|\.)_source$|(?:decoded\w*|object)\.", column.header)
+        and any(re.fullmatch(form, name) for name in names(column))
+    ]
+
+
+def _rows_of(table: Table, columns: list[Column], wanted: str) -> tuple[Table, Column]:
+    if not columns:
+        raise table.missing_column("name the column of devices with device_column")
+    present = []
+    for column in columns:
+        codes, names = table.labels(column)
+        same = [name == wanted for name in names]
+        same = same if any(same) else [name.casefold() == wanted.casefold() for name in names]
+        if any(same):
+            if "" in names:
+                blank = codes == names.index("")
+                table.warn(blank.argmax(), f"{column} is empty; {blank.sum():,} row(s) left out")
+            return table.only(np.array(same)[codes]), column
+        present += filter(None, names)
+    raise InputError(f"{table.path}: no device is called {wanted!r}; it has {_listed(present)}")
+
+
+def _listed(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
+    return ", ".join(repr(name[:60]) for name in names[:10]) + more
