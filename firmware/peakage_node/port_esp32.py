@@ -166,7 +166,9 @@ class Port(port.Port):
             self._on_edge(None)  # no interrupt saw this rise
 
     def arm_deep_wake(self) -> bool:
-        if self._wake == "gpio":
+        if self._wake == "gpio" and hasattr(esp32, "wake_on_ext0"):
+            self._wake = "ext0"  # on a chip that has it, GPIO ends only a light sleep
+        elif self._wake == "gpio":
             # ESP-IDF turns on the pin's pull-down as a deep sleep begins, and a divider cannot
             # overcome it. A pad that is held ignores that, and is released as the chip wakes.
             self._set_up_power_good(hold=True)

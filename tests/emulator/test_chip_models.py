@@ -29,6 +29,7 @@ def printed(node, until_s=10):
         ("esp32", "Pin(34, Pin.OUT)", "ValueError: pin can only be input"),
         ("esp32", "import esp32; esp32.wake_on_ext0(Pin(21), True)", "ValueError: invalid pin"),
         ("esp32", "Pin(27).irq(print); lightsleep()", "Hang: nothing can end"),
+        ("esp32", "import esp32; esp32.wake_on_gpio([Pin(27)], 1); deepsleep()", "on this chip"),
         ("esp32", "RTC().memory(bytes(2049))", "ValueError: buffer too long"),
         ("esp32-c3", "import esp32; esp32.wake_on_ext0", "AttributeError"),
         ("esp32-c3", "import esp32; esp32.wake_on_gpio([Pin(6)], 1); deepsleep()", "not supported"),

@@ -137,14 +137,19 @@ def test_power_good_ends_a_deep_sleep_through_a_high_value_divider(board):
     assert node.console.text.count("ESP-ROM") == 3  # it did sleep deeply
 
 
+@pytest.mark.parametrize("board", ["esp32", "esp32-s3"])
+def test_a_chip_that_gpio_cannot_wake_from_deep_sleep_is_woken_by_ext0(board):
+    source = OPEN_PORT % ("port_esp32", {"kind": "console"})
+    source = source.replace("port, link", 'settings["sleep"]["wake"] = "gpio"\nport, link')
+    node = script(board, source + "port.busy(1) if port.resumed() else port.power_down(None)")
+    assert node.drive([(1, 1)]).run(2).starts_s == [1]
+
+
 def test_a_pull_down_that_is_on_at_reset_is_turned_off():
-    assert (
-        "0"
-        in script("esp32", "time.sleep(1); print(Pin(27, Pin.IN, Pin.PULL_DOWN)())")
-        .drive([(0.5, 1)])
-        .run(2)
-        .console.text.split()
-    )
+    bare = script("esp32", "time.sleep(1); print('level', Pin(4, Pin.IN)())")
+    bare.at(0.5, lambda: bare.board.set_level(4, 1))
+    assert "level 0" in bare.run(2).console.text
+
     source = OPEN_PORT % ("port_esp32", {"kind": "console"})
     source = source.replace("port, link", 'settings["pins"]["power_good"] = 4\nport, link')
     node = script("esp32", source + "time.sleep(1); print('level', port.power_good())")

@@ -110,7 +110,7 @@ class Esp32(RealChip):
     pins: Collection[object] = frozenset(range(40)) - {24, 28, 29, 30, 31}
     input_only: Collection[object] = range(34, 40)
     rtc_pins: Collection[object] = (0, 2, 4, *range(12, 16), *range(25, 28), *range(32, 40))
-    wake_functions: tuple[str, ...] = ("wake_on_ext0",)
+    wake_functions: tuple[str, ...] = ("wake_on_ext0", "wake_on_gpio")
     has_ext0 = True
 
     def __init__(self, board: Board) -> None:
@@ -168,6 +168,8 @@ class Esp32(RealChip):
             raise Hang("waking by GPIO has made this pin's interrupt fire without end")
 
     def deepsleep(self, delay_ms: int | None = None) -> None:
+        if self.gpio is not None and self.has_ext0:
+            raise ValueError("DEEPSLEEP with gpio pins not supported on this chip")
         if self.gpio is not None and self.gpio not in self.rtc_pins:
             raise ValueError("wake-up pin not supported")
         if self.gpio is not None:

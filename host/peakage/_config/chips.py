@@ -21,6 +21,7 @@ class Chip:
     input_only: Collection[int] = ()
     console_pins: Collection[int] = ()  # of the REPL's UART
     wake_pins: Collection[int] | None = None  # that can end a deep sleep; None is any
+    has_ext0: bool = False  # the wake source of the older ESP32s
 
     @property
     def family(self) -> str:
@@ -52,6 +53,7 @@ CHIPS = (
         input_only=range(34, 40),
         console_pins=(1, 3),
         wake_pins=(0, 2, 4, *range(12, 16), *range(25, 28), *range(32, 40)),
+        has_ext0=True,
     ),
     Chip(
         "esp32-s3",
@@ -64,6 +66,7 @@ CHIPS = (
         reserved=dict.fromkeys(range(26, 33), _FLASH) | dict.fromkeys((19, 20), _USB),
         console_pins=(43, 44),
         wake_pins=range(22),
+        has_ext0=True,
     ),
     Chip(
         "esp32-c3",

@@ -24,6 +24,8 @@ def wiring_faults(board: BoardKeys, chip: Chip) -> Iterator[str]:
         yield f"i2c.id: the {chip.name} has no I2C bus {bus}; it has {spans(chip.i2c_buses)}"
     if chip.name == "esp32" and uart == 1 and board.link.tx is None:
         yield "link.tx: give tx and rx, since UART 1 of the esp32 defaults to the flash's pins"
+    if board.wake == "ext0" and not chip.has_ext0:
+        yield f"sleep.wake: the {chip.name} has no ext0; use 'gpio' or 'poll'"
     if chip.port == "rp2":
         yield from _rp2_uart_faults(board, chip)
 

@@ -105,6 +105,13 @@ def test_a_file_that_names_no_chip_is_held_to_the_one_attached(board_file):
         identify_board(attached("Raspberry Pi Pico with RP2040"), mine)
 
 
+def test_ext0_is_refused_on_an_attached_chip_that_would_never_wake(board_file):
+    mine = load_board(board_file("", 4, 'sleep.wake = "ext0"', port="esp32"))
+    assert identify_board(attached("TinyS3 with ESP32-S3-FN8"), mine) is mine
+    with pytest.raises(InputError, match="the esp32-c3 has no ext0"):
+        identify_board(attached("ESP32C3 module with ESP32C3"), mine)
+
+
 def test_a_new_board_on_a_known_chip_needs_only_its_file(tmp_path, monkeypatch):
     folder = shutil.copytree(board_files.FOLDER, tmp_path / "boards")
     monkeypatch.setattr(board_files, "FOLDER", folder)
