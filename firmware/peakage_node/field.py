@@ -7,9 +7,13 @@ from random import getrandbits
 from micropython import const
 
 from peakage_node.runner import Runner
+from peakage_node.watchdog import NoWatchdog, open_watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
     from peakage_node.link import Link
     from peakage_node.port import Port
     from peakage_node.scheduler import Scheduler
@@ -24,44 +28,52 @@ _SERVICE_MS = const(1000)
 class App:
     """The user's code. An exception from it, even at import, is printed and costs one operation."""
 
-    def __init__(self, airtime_us: int) -> None:
+    def __init__(self, airtime_us: int, watchdog: NoWatchdog) -> None:
         self.airtime_us = airtime_us
+        self.watchdog = watchdog
         # A random first packet number, so that a receiver does not take a restart for a repeat.
         self.number = getrandbits(16)
         self.data = b""
 
-    def sense(self, _node: "Scheduler") -> bool:
+    def sense(self, node: "Scheduler") -> bool:
+        return self._guarded(self._sense, node)
+
+    def transmit(self, node: "Scheduler") -> bool:
+        return self._guarded(self._transmit, node)
+
+    def _guarded(self, operation: "Callable[[Any, Scheduler], bool]", node: "Scheduler") -> bool:
+        self.watchdog.start()
         try:
-            data = __import__("app").sense()
-            if data is None:
-                return False
-            if not isinstance(data, (bytes, bytearray, memoryview)):
-                raise TypeError("sense() must return bytes, or None for no reading")
-            data = bytes(data)
-            if len(data) > _LONGEST_DATA:
-                raise ValueError("sense() may return at most %d bytes" % _LONGEST_DATA)
+            result = operation(__import__("app"), node)
         except (Exception, SystemExit) as error:
             sys.print_exception(error)
+            result = False
+        self.watchdog.stop()
+        return result
+
+    def _sense(self, app: "Any", _node: "Scheduler") -> bool:
+        data = app.sense()
+        if data is None:
             return False
+        if not isinstance(data, (bytes, bytearray, memoryview)):
+            raise TypeError("sense() must return bytes, or None for no reading")
+        data = bytes(data)
+        if len(data) > _LONGEST_DATA:
+            raise ValueError("sense() may return at most %d bytes" % _LONGEST_DATA)
         self.number = (self.number + 1) & 0xFFFF
         self.data = data
         return True
 
-    def transmit(self, node: "Scheduler") -> bool:
-        try:
-            transmit = __import__("app").transmit
-            age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # when it arrives
-            header = struct.pack("<BBHq", _PAYLOAD_VERSION, node.estimated, self.number, age_us)
-            return bool(transmit(header + self.data))
-        except (Exception, SystemExit) as error:
-            sys.print_exception(error)
-            return False
+    def _transmit(self, app: "Any", node: "Scheduler") -> bool:
+        age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # when it arrives
+        header = struct.pack("<BBHq", _PAYLOAD_VERSION, node.estimated, self.number, age_us)
+        return bool(app.transmit(header + self.data))
 
 
 class Field(Runner):
-    def __init__(self, port: "Port") -> None:
+    def __init__(self, port: "Port", watchdog: NoWatchdog) -> None:
         config = port.settings["field"]
-        self.app = App(config["airtime_us"])
+        self.app = App(config["airtime_us"], watchdog)
         super().__init__(port, config, self.app)
         if self.supply in ("unknown", "direct"):  # a gated node never sleeps
             port.check("pin", self.idle_mode)
@@ -80,6 +92,7 @@ class Field(Runner):
 
     def idle(self) -> None:
         """Also called while waiting for a recharge, once in `_SERVICE_MS`."""
+        self.port.feed()
         if self.console is None:
             from peakage_node.link import Link
 
@@ -122,8 +135,16 @@ class Field(Runner):
 
 
 def main(port: "Port") -> None:
-    field = Field(port)
+    watchdog = open_watchdog(port)
+    field = Field(port, watchdog)
     if not port.resumed():
         print("peakage: running app.py on", port.settings["board"])
-    field.recharges.start()
-    field.run(field.recharges)
+    if watchdog.expired:
+        print("peakage: the watchdog restarted the node, as the app did not return in time")
+    try:
+        # Waiting for another recharge also lets Ctrl-C in, though the app may ignore it.
+        field.recharges.start(watchdog.expired)
+        field.run(field.recharges)
+    except KeyboardInterrupt:
+        watchdog.release()
+        raise

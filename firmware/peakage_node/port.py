@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     Handler = Callable[[Any], None]
     Settings = dict[str, Any]
 
-_SLEEP_MS = const(60_000)
 _LEAST_RETAINED = const(256)  # bytes; some chips offer only a few registers
 
 
@@ -41,6 +40,7 @@ class Retained:
 class Port:
     boot_ticks: "Any"
     has_timer = True  # otherwise `wait` keeps the time of an alarm
+    feed_ms = 60_000  # the longest sleep between calls of `feed`
     sampled = False  # whether power-good has no interrupt, and must be polled
 
     def __init__(self, settings: "Settings") -> None:
@@ -55,6 +55,7 @@ class Port:
         # An interrupt alone does not end a poll, so handlers write a byte here.
         self.wake_signal = RingIO(4)
         self.new_poll()
+        self.feed = lambda: None  # a watchdog that cannot be stopped
 
     def new_poll(self) -> None:
         """From now on, only the wake signal ends a wait."""
@@ -109,7 +110,7 @@ class Port:
             from peakage_node.power_good import PowerGood
 
             self.new_poll()  # nothing reads the link from here on
-            line = PowerGood(self, lambda: None, _SLEEP_MS, True)
+            line = PowerGood(self, self.feed, self.feed_ms, True)
             line.start()
             if low or line.settles_low():
                 if self.arm_deep_wake():

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     class Recharges(Protocol):
         """Where recharges come from: the power-good pin, a timer, or the boot itself."""
 
-        ticks: "object"  # when the latest recharge came
+        ticks: "Any"  # when the latest recharge came
 
         def wait(self) -> None:
             """Return at the next recharge."""

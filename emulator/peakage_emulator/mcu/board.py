@@ -11,6 +11,7 @@ from peakage_emulator.timeline import Timeline
 
 PWRON_RESET = 1
 HARD_RESET = 2
+WDT_RESET = 3
 DEEPSLEEP_RESET = 4
 
 _UNSET_RAM = Random(0).randbytes(4096)

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-from peakage_emulator.mcu.board import Board, PowerLoss
+from peakage_emulator.mcu.board import WDT_RESET, Board, PowerLoss
+from peakage_emulator.mcu.watchdog import Watchdog, WatchdogLimits
 
 Handler = Callable[[Any], object]
 
@@ -31,6 +32,7 @@ class Chip:
     queue_depth = 8  # soft interrupts beyond this many are lost
     atomic_files = True  # whether a power cut leaves a file's old content whole
     i2c_takes_time = False
+    watchdog_limits = WatchdogLimits()
     peripherals: tuple[type[Any], ...] = ()  # the port's own classes in `machine`
 
     def __init__(self, board: Board) -> None:
@@ -45,6 +47,7 @@ class Chip:
         self.receives = True  # whether bytes from the host reach it
         self.pin_handlers: dict[object, tuple[Handler, int, object]] = {}
         self._queue: deque[tuple[Handler, object]] = deque()
+        self.watchdog = Watchdog(self.timeline, self.watchdog_limits, self.watchdog_expired)
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         """Change the ideal chip's built-in modules into this port's."""
@@ -54,6 +57,10 @@ class Chip:
 
     def check_i2c(self, id: int | str, sda: Any, scl: Any) -> None:
         """Raise what this port does if that bus cannot have those pins."""
+
+    def watchdog_expired(self) -> None:
+        if self.alive:
+            self.board.reset(WDT_RESET)
 
     def uptime_us(self) -> int:
         elapsed_us = self.timeline.now_us - self.origin_us

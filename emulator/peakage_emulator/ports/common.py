@@ -93,6 +93,7 @@ class RealChip(Chip):
         self.asleep = True
         self.receives = on_usb and self.usb_outlasts_sleep
         self.board.supply.set_mode("sleep")
+        self.watchdog.sleep_begins()
         try:
             timeline.wait(delay_us, woken)
             self.board.supply.set_mode("awake")
@@ -100,6 +101,7 @@ class RealChip(Chip):
             timeline.run_until(timeline.now_us + self.latency_us)
         finally:
             self.asleep = False
+            self.watchdog.sleep_ends()
         # USB stays down for input. Output still gets through, so that the user can watch an app.
         self.receives = not on_usb or self.usb_outlasts_sleep
         self._release()

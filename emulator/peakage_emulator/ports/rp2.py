@@ -5,12 +5,15 @@ from types import SimpleNamespace
 from typing import Any, ClassVar
 
 from peakage_emulator.devices.uart import as_received
-from peakage_emulator.mcu.board import PWRON_RESET, Board
+from peakage_emulator.mcu.board import PWRON_RESET, WDT_RESET, Board
 from peakage_emulator.mcu.chip import DeepSleep
+from peakage_emulator.mcu.watchdog import Watchdog, WatchdogLimits
 from peakage_emulator.ports.common import Hang, Pin, RealChip, Timer
 from peakage_emulator.upy import machine
 
-_WDT_RESET = 3
+_WATCHDOG_ENABLE = 1 << 30
+_WATCHDOG_STARTED = 0x6AB73121  # the Pico SDK's mark in scratch register 4
+_SET_WDSEL, _CLEAR_WDSEL = 0x40012008, 0x40013008
 _USB_HZ = 48_000_000
 _UART_BITS_PER_BYTE = 10
 _BOOT_WALL_US = 1_609_459_200_000_000  # 2021-01-01
@@ -55,12 +58,12 @@ class UART(machine.UART):
 
 
 class Registers:
-    """`machine.mem32`, with only the watchdog's scratch and the peripheral clock's source."""
+    """`machine.mem32`, with only the watchdog's registers and the peripheral clock's source."""
 
     def __init__(self, chip: "Rp2") -> None:
         self._chip = chip
         self._words = memoryview(chip.board.retained).cast("I")
-        self._scratch = range(chip.watchdog_base + 0x0C, chip.watchdog_base + 0x1C, 4)
+        self._scratch = range(chip.watchdog_base + 0x0C, chip.watchdog_base + 0x20, 4)
 
     def __getitem__(self, address: int) -> int:
         if address == self._chip.clocks_base + 0x48:
@@ -68,7 +71,14 @@ class Registers:
         return self._words[self._scratch.index(address)]
 
     def __setitem__(self, address: int, word: int) -> None:
-        self._words[self._scratch.index(address)] = word
+        chip = self._chip
+        if address == chip.watchdog_base:
+            if not word & _WATCHDOG_ENABLE:
+                chip.watchdog.stop()
+        elif address in (_SET_WDSEL, _CLEAR_WDSEL) and chip.name == "RP2040":
+            chip.watchdog_restarts_oscillator = address == _SET_WDSEL
+        else:
+            self._words[self._scratch.index(address)] = word
 
 
 class Rp2(RealChip):
@@ -81,6 +91,8 @@ class Rp2(RealChip):
     uart_pin_step = 4
     tick_us = 1000
     usb_outlasts_sleep = True
+    watchdog_limits = WatchdogLimits(8388)
+    watchdog_restarts_oscillator = False
     _wall_lost_us = 0
 
     def __init__(self, board: Board) -> None:
@@ -95,9 +107,24 @@ class Rp2(RealChip):
         modules["sys"].implementation = SimpleNamespace(_machine=f"A model with {self.name}")
         module.mem32 = Registers(self)
         module.freq = self.freq
-        module.WDT_RESET = _WDT_RESET
+        module.WDT = self._start_watchdog
+        module.reset = self._reset
         cause = self.board.reset_cause
-        module.reset_cause = lambda: cause if cause == PWRON_RESET else _WDT_RESET
+        module.reset_cause = lambda: cause if cause == PWRON_RESET else WDT_RESET
+
+    def _start_watchdog(self, id: int = 0, timeout: int = 5000) -> Watchdog:
+        self.watchdog.start(id, timeout)
+        Registers(self)[self.watchdog_base + 0x1C] = _WATCHDOG_STARTED
+        return self.watchdog
+
+    def _reset(self) -> None:
+        Registers(self)[self.watchdog_base + 0x1C] = 0
+        self.board.reset()
+
+    def watchdog_expired(self) -> None:
+        if self.alive and self.asleep and not self.watchdog_restarts_oscillator:
+            raise Hang("a watchdog reset in a light sleep leaves the ring oscillator stopped")
+        super().watchdog_expired()
 
     def freq(self, hz: int | None = None, peripheral_hz: int = _USB_HZ) -> int | None:
         if hz is None:
@@ -141,6 +168,7 @@ class Rp2(RealChip):
 
     def deepsleep(self, delay_ms: int | None = None) -> None:
         self.lightsleep(delay_ms)
+        Registers(self)[self.watchdog_base + 0x1C] = 0
         raise DeepSleep(0)
 
 
@@ -151,3 +179,4 @@ class Rp2350(Rp2):
     clocks_base = 0x40010000
     watchdog_base = 0x400D8000
     uart_pin_step = 2
+    watchdog_limits = WatchdogLimits(16_777, counts_in_light_sleep=False)

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from peakage_emulator.mcu.chip import DeepSleep
+from peakage_emulator.mcu.watchdog import WatchdogLimits
 from peakage_emulator.ports import common
 from peakage_emulator.ports.common import Hang, Pin, RealChip
 from peakage_emulator.upy import machine
@@ -35,6 +36,7 @@ class Stm32(RealChip):
     peripherals = (Pin, Timer, UART, RTC)
     atomic_files = False  # FAT
     tick_us = 1000
+    watchdog_limits = WatchdogLimits(32_767)
     wakeup_ms: int | None = None  # the RTC's wake timer; it repeats after a timed sleep sets it
 
     def check_pin(self, id: int | str) -> None:
@@ -59,7 +61,7 @@ class Stm32(RealChip):
         delay_us = self._wake_timer_us(delay_ms)
         if delay_us is None:
             raise Hang("on stm32, no pin ends a deep sleep")
-        raise DeepSleep(delay_us)
+        raise DeepSleep(min(delay_us, self.watchdog.due_us - self.timeline.now_us))
 
     def _wake_timer_us(self, delay_ms: int | None) -> int | None:
         if delay_ms is not None:

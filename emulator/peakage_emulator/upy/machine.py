@@ -5,7 +5,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import ClassVar
 
-from peakage_emulator.mcu.board import DEEPSLEEP_RESET, HARD_RESET, PWRON_RESET
+from peakage_emulator.mcu.board import DEEPSLEEP_RESET, HARD_RESET, PWRON_RESET, WDT_RESET
 from peakage_emulator.mcu.chip import IRQ_FALLING, IRQ_RISING, Chip, Handler
 from peakage_emulator.upy.i2c import I2C
 from peakage_emulator.upy.streams import Stream
@@ -142,6 +142,7 @@ def machine_module(chip: Chip) -> SimpleNamespace:
     return SimpleNamespace(
         **{each.__name__: _bind(chip, each) for each in (ADC, Pin, Timer, UART, *chip.peripherals)},
         I2C=partial(I2C, chip, board.parts.bus),
+        WDT=chip.watchdog.start,
         idle=lambda: chip.wait_for_interrupt(1),
         lightsleep=chip.lightsleep,
         deepsleep=chip.deepsleep,
@@ -150,5 +151,6 @@ def machine_module(chip: Chip) -> SimpleNamespace:
         reset_cause=lambda: board.reset_cause,
         PWRON_RESET=PWRON_RESET,
         HARD_RESET=HARD_RESET,
+        WDT_RESET=WDT_RESET,
         DEEPSLEEP_RESET=DEEPSLEEP_RESET,
     )

@@ -75,10 +75,11 @@ def _names_bound(source: bytes) -> set[str]:
 
 
 def _needed(module: str, settings: dict[str, Any]) -> bool:
-    if module.startswith("port_"):
-        return module == f"port_{settings['port']}"
-    other_role = {"bench", "session"} if "field" in settings else {"field"}
-    return module not in _NOT_MODULES | other_role
+    kind, _, port = module.partition("_")
+    if kind in ("port", "watchdog") and port not in ("", settings["port"]):
+        return False
+    other_role = {"bench", "session", "stand"} if "field" in settings else {"field", "watchdog"}
+    return kind not in _NOT_MODULES | other_role
 
 
 def _first_needed(settings: dict[str, Any]) -> list[str]:
@@ -91,6 +92,7 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
     supply = SUPPLIES[field.get("supply", 0)]
     wanted = {
         "field": True,
+        f"watchdog_{settings['port']}": settings["port"] in ("rp2", "stm32"),
         "power_good": supply == "unknown",
         "supply_direct": supply == "direct",
         "supply_gated": supply in ("switch", "latch"),

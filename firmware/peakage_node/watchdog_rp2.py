@@ -1,0 +1,41 @@
+"""The watchdog of the RP2040 and RP2350. MicroPython cannot stop it, but a register can."""
+
+import machine
+from micropython import const
+
+from peakage_node import watchdog
+from peakage_node.port_rp2 import WATCHDOG
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from peakage_node.port import Port
+
+# `reset_cause` is the same after any reset. The Pico SDK puts this mark in scratch register 4 as
+# it starts the watchdog, and removes it for a reset that was asked for.
+_SCRATCH_4 = const(0x1C)
+_STARTED = const(0x6AB73121)
+# A light sleep stops the RP2040's ring oscillator, without which it cannot come out of a reset.
+# These addresses set and clear the bit by which the watchdog restarts that oscillator too.
+_RP2040_WATCHDOG = const(0x40058000)
+_SET_WDSEL = const(0x40012008)
+_CLEAR_WDSEL = const(0x40013008)
+
+
+class Watchdog(watchdog.Watchdog):
+    longest_ms = 8000
+
+    def __init__(self, port: "Port") -> None:
+        super().__init__(port)
+        self.expired = self.expired and machine.mem32[WATCHDOG + _SCRATCH_4] == _STARTED
+        self.halt()
+
+    def start(self) -> None:
+        super().start()
+        if WATCHDOG == _RP2040_WATCHDOG:
+            machine.mem32[_SET_WDSEL] = 1
+
+    def halt(self) -> None:
+        machine.mem32[WATCHDOG] = 0
+        machine.mem32[WATCHDOG + _SCRATCH_4] = 0
+        if WATCHDOG == _RP2040_WATCHDOG:
+            machine.mem32[_CLEAR_WDSEL] = 1
