@@ -5,6 +5,8 @@
   raises its done pin.
 - `direct` feeds the board down to `v_min`, and then not until `v_on` again. Without that gap, a
   real board would brown out in every boot, and keep the capacitor from ever filling.
+- A field node has no host. When one speaks to it, as `flash` does, a cable has been plugged in.
+  That feeds the board, whatever the supply does, until the host has been silent for a minute.
 """
 
 from collections.abc import Callable
@@ -19,6 +21,7 @@ from peakage_emulator.timeline import Timeline
 STATES = ("off", "brownout", "boot", "awake", "sensing", "transmit", "sleep", "deep_sleep")
 _CUT_SHORT = ("boot", "sensing", "transmit")
 _FIRST_LOOK_AHEAD_S = 1.0
+_CABLE_STAYS_US = 60_000_000
 
 
 def currents_a(circuit: Circuit) -> dict[str, float]:
@@ -50,6 +53,8 @@ class CapacitorSupply(Supply):
         # The busy pin does not say which operation it is. Until `set_work` does, assume the dearer.
         self._dearer = max("sensing", "transmit", key=self._currents_a.__getitem__)
         self._plan_number = 0
+        self._in_field = "field" in hardware.settings
+        self._cable_until_us: int | None = None
         load.powered = False
         load.probes[self._pins["busy"]] = self._busy_changed
         if circuit.supply == "latch":
@@ -71,6 +76,28 @@ class CapacitorSupply(Supply):
         if self.state in ("sensing", "transmit"):
             self._enter("transmit" if transmit else "sensing")
 
+    def host_spoke(self) -> None:
+        if not self._in_field:
+            return
+        if self._cable_until_us is None:
+            self._plan_number += 1
+            self.capacitor.run(self._currents_a[self.state], self.now_s)
+            self.state = "off"  # as the capacitor sees it
+            self._load.powered = True
+            self._load.set_level(self._pins["power_good"], 1)
+            self._timeline.after(_CABLE_STAYS_US, self._unplug)
+        self._cable_until_us = self._timeline.now_us + _CABLE_STAYS_US
+
+    def _unplug(self) -> None:
+        assert self._cable_until_us
+        if self._timeline.now_us < self._cable_until_us:
+            self._timeline.at(self._cable_until_us, self._unplug)
+            return
+        self._cable_until_us = None
+        self.capacitor.run(0.0, self.now_s)
+        self.state = "awake"
+        self._switch_off("off")
+
     def volts_now(self) -> float:
         ahead = self.capacitor.fork()
         ahead.run(self._currents_a[self.state], self.now_s)
@@ -80,12 +107,12 @@ class CapacitorSupply(Supply):
         self._change(self._dearer if level else "awake")
 
     def _done_changed(self, level: int) -> None:
-        if level and self._load.powered:
+        if level and self._load.powered and not self._cable_until_us:
             self._catch_up()
             self._switch_off("off")
 
     def _change(self, state: str) -> None:
-        if self._load.powered and state != self.state:
+        if self._load.powered and state != self.state and not self._cable_until_us:
             self._catch_up()
             self._enter(state)
 

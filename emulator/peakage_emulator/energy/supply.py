@@ -70,6 +70,9 @@ class Supply:
     def set_work(self, transmit: bool) -> None:
         """Say which operation the busy pin has just announced."""
 
+    def host_spoke(self) -> None:
+        """Bytes have come from the host, so a cable is plugged in."""
+
     def write(self, memory: bytearray, offset: int, data: bytes) -> None:
         """Write to non-volatile memory, stopping part-way if a brown-out is due."""
         written = data[: self.bytes_left]

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from peakage_emulator.mcu.board import Board
 from peakage_emulator.mcu.chip import DeepSleep, Handler
+from peakage_emulator.mcu.watchdog import WatchdogLimits
 from peakage_emulator.ports.common import Hang, RealChip
 from peakage_emulator.upy import machine
 from peakage_emulator.upy.espnow import radio_modules
@@ -102,6 +103,7 @@ class Esp32(RealChip):
     banner = b"\r\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\r\nentry 0x400805cc\r\n"
     peripherals = (Pin, Timer, UART, RTC)
     tick_us = 10_000
+    watchdog_limits = WatchdogLimits(counts_in_light_sleep=False)
     timers = 4
     timer_inits_to_stop_clock: int | None = 255  # a count overflows, and resets the clock's timer
     uarts = 3

@@ -47,6 +47,8 @@ class Pin(Peripheral):
     def init(self, mode: int = -1, pull: int | None = None, *, value: int | None = None) -> None:
         if value is not None:
             self.value(value)
+        elif pull == self.PULL_UP:
+            self._board.levels.setdefault(self.id, 1)  # unless something drives it
 
     def value(self, level: int | None = None) -> int | None:
         if level is None:

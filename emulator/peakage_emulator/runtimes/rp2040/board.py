@@ -13,16 +13,29 @@ class Rp2040Board(Board):
         super().__init__(hardware, timeline)
         self._rp2040 = rp2040 = timeline.chip
         settings = hardware.settings
-        power_good = settings["pins"]["power_good"]
-        self.on_edge = lambda _pin, _level: rp2040.drive(power_good, self.levels.get(power_good, 0))
-        rp2040.watch(settings["pins"]["busy"])
-        rp2040.drive(power_good, 0)
+        pins = settings["pins"]
+        self._inputs = {pins[name] for name in ("power_good", "rescue") if name in pins}
+        self.on_edge = self._drive
+        timeline.deliver = self._receive
+        for name in {"busy", "done"} & pins.keys():
+            rp2040.watch(pins[name])
+        rp2040.drive(pins["power_good"], 0)
+        if "rescue" in pins:
+            self.set_level(pins["rescue"], 1)  # pulled up, with no jumper
         if settings["link"]["kind"] == "uart":
             rp2040.use_uart(settings["link"]["id"], settings["link"]["baud"])
         if i2c := settings.get("i2c"):
             rp2040.use_i2c(i2c["id"], i2c["freq"], self.parts.bus)
             for pulled_up in {"sda", "scl"} & i2c.keys():
                 rp2040.drive(i2c[pulled_up], 1)
+
+    def _drive(self, pin: object, level: int) -> None:
+        if isinstance(pin, int) and pin in self._inputs:
+            self._rp2040.drive(pin, level)
+
+    def _receive(self, data: bytes) -> None:
+        self.supply.host_spoke()
+        self._rp2040.send(data)
 
     def run(self) -> None:
         rp2040 = self._rp2040

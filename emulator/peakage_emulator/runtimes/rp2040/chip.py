@@ -117,6 +117,7 @@ class Rp2040:
         self._leave_reset()
 
     def _leave_reset(self) -> None:
+        self._mcu.watchdog.write_uint32(0, 0)  # a reset stops it, which rp2040py leaves out
         self._console.unplug()
         if self._i2c:
             self._i2c.unplug()

@@ -16,6 +16,7 @@ class ChipTimeline(Timeline):
         super().__init__()
         self.chip = chip
         self.now_us = chip.now_us
+        self.deliver = chip.send
 
     def _run(self, until_us: int) -> None:
         chip = self.chip
@@ -35,7 +36,8 @@ class PeerTimeline(ChipTimeline):
         self._tail = b""
 
     def send(self, data: bytes) -> None:
-        self.chip.send(self._peer.receive(data, self.now_us))
+        if answer := self._peer.receive(data, self.now_us):
+            self.deliver(answer)
         self._tail = (self._tail + data)[-len(_PROMPT) :]
         if self._tail == _PROMPT:
             raise Halt
@@ -77,7 +79,7 @@ class PacedTimeline(ChipTimeline):
         data = self._line.read(wait_us / 1e6)
         if data:
             self._run(self.now_us + min(wait_us, round((time.monotonic() - began_s) * 1e6)))
-            self.chip.send(data)
+            self.deliver(data)
         else:
             self._run(min(when_us, self.now_us + wait_us + _BUSY_SLICE_US))
         return False

@@ -54,7 +54,8 @@ def _install(flash: Path, hardware: Hardware) -> None:
         compiled.write_bytes(importer.for_compiling(source.read_bytes()))
         mpy_cross.run("-s", name, "-o", str(compiled), str(compiled)).wait()
     shutil.copy(importer.main_file(), flash)
-    settings = {**hardware.settings, "link": {"kind": "usb"}}  # it has only its console
+    # It has only its console, and no watchdog.
+    settings = {**hardware.settings, "link": {"kind": "usb"}, "watchdog_ms": 0}
     for name, text in replace(hardware, settings=settings).flash_files().items():
         (flash / name).write_text(text, encoding="utf-8")
 
