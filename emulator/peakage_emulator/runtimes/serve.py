@@ -10,6 +10,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -22,6 +23,7 @@ from peakage_emulator.runtimes import unix
 from peakage_emulator.runtimes.line import Line, TeeLine, open_line
 from peakage_emulator.runtimes.realtime import WallTimeline
 from peakage_emulator.runtimes.virtual import VirtualBoard
+from peakage_emulator.timeline import Halt
 
 
 def main() -> None:
@@ -32,10 +34,15 @@ def main() -> None:
     except (ImportError, ValueError) as error:
         print(json.dumps({"error": str(error)}), flush=True)
         return
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    signal.signal(signal.SIGTERM, _halt)
     threading.Thread(target=_end_with_input, daemon=True).start()
     print(json.dumps({"port": line.port}), flush=True)
-    serve()
+    with suppress(Halt):
+        serve()
+
+
+def _halt(*_: object) -> None:
+    raise Halt  # the firmware would take a SystemExit for its app's, and carry on
 
 
 def _server(request: dict[str, Any], line: Line) -> Callable[[], None]:
