@@ -25,6 +25,7 @@ from peakage._tables.cells import (
     precision_for,
 )
 from peakage._tables.dates import ISO
+from peakage._tables.formats.totals import refuse_totals
 from peakage._tables.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
 from peakage._tables.skip import how_to_skip, without_lines
 from peakage._tables.text import line_error, refuse_long_lines
@@ -35,10 +36,6 @@ _HEAD_LINES = 400
 _HEAD_BYTES = 300_000
 _EMPTY_ROW = re.compile(rb'\n[ \t,;|"]*+(?=\n)')
 _MAYBE_COMMENT = re.compile(rb'\n[ \t"]*+(?:#|//|%|```)[^\n]*')
-_TOTALS = re.compile(
-    rb'\n[ \t,;|"]*+((?:grand )?totals?|sum|summe|gesamt|average|mean|mittelwert):?"?[ \t,;|]',
-    re.IGNORECASE,
-)
 
 
 class DelimitedCells:
@@ -65,7 +62,7 @@ class DelimitedCells:
         self.headers = (layout.header + [""] * self._width)[: self._width]
         self.decimal_mark = layout.decimal_mark
         self._body, rows = _body(data, lines, layout)
-        self._refuse_totals()
+        refuse_totals(path, self._body)
         self._dots_in_doubt = layout.separator == ";" and self.decimal_mark is None
 
         self._iso_columns = [
@@ -110,17 +107,6 @@ class DelimitedCells:
 
     def head(self, index: int) -> list[str]:
         return [row[index] for row in self._layout.rows if index < len(row)]
-
-    def _refuse_totals(self) -> None:
-        """Refuse a row such as `Total` near the end, unless other rows have that label too."""
-        start = len(self._body)
-        for _ in range(10):
-            start = max(self._body.rfind(b"\n", 0, start), 0)
-        for found in _TOTALS.finditer(self._body, start):
-            if self._body.count(found[0]) == 1:
-                line = self._body.count(b"\n", 0, found.end())
-                cause = f"a row of {found[1].decode()!r} is not data"
-                raise self._fault(line, f"{cause}; {how_to_skip(line)}")
 
     def _warn_of_dots(self) -> None:
         self._dots_in_doubt = False

@@ -8,14 +8,13 @@ from functools import lru_cache
 
 from peakage._tables.cells import BOOLEANS, MAX_COLUMNS, DecimalMark, decimal_marks, is_blank
 from peakage._tables.dates import is_time
-from peakage._units import dimension_of
+from peakage._tables.formats.units_above import are_units, with_unit
 
 ONE_COLUMN = "\x1f"  # a separator that never occurs in text
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # of two that fit alike, the earlier wins
 _FAILED_CELL = re.compile(r"#N/A\b|#[A-Z/0]+[!?]|[+-]?(?i:inf|infinity)$")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 _LINES_IN_A_CELL = 20
-_OTHER_UNIT = re.compile(r"%.*|°.*|\w+/[\w^]+|(?i:deg.*)|dBm?|lx|lux|hPa|mbar|mm|TS|RN")
 
 
 @dataclass(frozen=True)
@@ -187,7 +186,7 @@ def _header(
     if above:
         number, line = above[-1]
         names = _names(line, separator, filled)
-        if len(above) > 1 and _are_units(names):
+        if len(above) > 1 and are_units(names):
             upper = _names(above[-2][1], separator, filled)
             if len(upper) == len(names):
                 units = (name.strip("[]()") for name in names)
@@ -215,14 +214,3 @@ def _names(line: str, separator: str, filled: int) -> list[str]:
 def _is_rule(row: list[str]) -> bool:
     """Whether a row is only dashes, as databases print under the header."""
     return not "".join(row).strip("-=+: ")
-
-
-def with_unit(name: str, unit: str) -> str:
-    stated = re.search(rf"[\W_]{re.escape(unit)}[\])]?$", name)
-    return f"{name} [{unit}]" if dimension_of(unit) and not stated else name
-
-
-def _are_units(names: list[str]) -> bool:
-    units = [name.strip("[]()") for name in names if not is_blank(name.strip("[]()"))]
-    known = [unit for unit in units if dimension_of(unit[:20])]
-    return bool(known) and all(unit in known or _OTHER_UNIT.fullmatch(unit) for unit in units)

@@ -48,16 +48,17 @@ def from_counter(table: Table, column: Column, keys: LossRecording) -> Counted:
     if values.max() >= 2**bits:
         raise table.fault(rows[values.argmax()], f"{values.max()} does not fit in {bits} bits")
     if keys.counter_falls == "late":
-        in_order = [values.tolist()]
+        in_order = [values]
     else:
-        in_order = _spans(table, rows, values, keys, bits, step)
+        in_order = list(map(np.array, _spans(table, rows, values, keys, bits, step)))
     late = sum(np.count_nonzero(np.diff(span) < 0) for span in in_order)
     if late > max(len(rows) / 5, 2) and not keys.counter_falls:
         warn(
             f"{place}: the counter steps back {late:,} times, each taken for a late frame; "
             "if the rows come from several devices, choose one with device_column and device"
         )
-    steps = [np.diff(np.unique(span)) for span in in_order]
+    steps = [np.diff(np.sort(span)) for span in in_order]
+    steps = [each[each > 0] for each in steps]
     if uneven := sum(np.count_nonzero(each % step) for each in steps):
         warn(f"{place}: {uneven:,} step(s) are not a multiple of {step}, and are rounded to one")
     # From each frame that arrived to the next. A reset adds no losses.
@@ -77,7 +78,7 @@ def from_counter(table: Table, column: Column, keys: LossRecording) -> Counted:
     notes = [f"{len(steps) - 1:,} reset(s), which add no losses"] if len(steps) > 1 else []
     if step > 1 and not keys.counter_step:
         notes.append("if the numbers between the steps were frames too, set counter_step = 1")
-    wraps = any(max(span) >= 2**bits for span in in_order)
+    wraps = any(span.max() >= 2**bits for span in in_order)
     return Counted(erased, step, bits if wraps else None, notes)
 
 
@@ -91,6 +92,7 @@ def _counters(table: Table, column: Column, keys: LossRecording) -> tuple[Intege
         keys.pass_over(table, missing & ~words, f"{column} has no value", share=0.5)
     if (bad := ~missing & ((values < 0) | (values >= 2**32) | (values % 1 != 0))).any():
         cause = f"{column}: {values[bad][0]:g} is not a whole number from 0 to 2^32"
+        cause += ' (if dots separate thousands, set decimal = ",")' if values[bad][0] % 1 else ""
         keys.pass_over(table, bad, cause)
     rows = np.flatnonzero(~(missing | bad))
     if not len(rows):

@@ -74,7 +74,7 @@ def _named(columns: list[Column], form: str) -> list[Column]:
 def _rows_of(table: Table, columns: list[Column], wanted: str) -> tuple[Table, Column]:
     if not columns:
         raise table.missing_column("name the column of devices with device_column")
-    present = []
+    present: list[str] = []
     for column in columns:
         codes, names = table.labels(column)
         same = [name == wanted for name in names]

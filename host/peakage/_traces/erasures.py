@@ -17,7 +17,7 @@ _NAMES = {
     "erased": "erased|erasure|lost|loss|dropped|missed|failed",
     "arrived": "arrived|received|delivered|success|ok",
 }
-_NOT_OF_THE_UPLINK = re.compile(r"(?:^|\.)(?:decoded_payload|payload_fields|object|downlink\w*)\.")
+_IN_A_PAYLOAD = re.compile(r"(?:^|\.)(?:decoded_payload|payload_fields|object)\.")
 
 
 def read_erasures(keys: LossRecording) -> tuple[Mask, LossInput]:
@@ -84,7 +84,8 @@ def _column_by_name(table: Table) -> tuple[str, Column]:
         for column in table.columns
         if _is_named(column, role) and not table.holds_dates(column)
     ]
-    found = [each for each in found if not _NOT_OF_THE_UPLINK.search(each[1].header)] or found
+    found = [each for each in found if not _IN_A_PAYLOAD.search(each[1].header)] or found
+    found = [each for each in found if any(table.labels(each[1]).names)] if found[1:] else found
     # Beside a yes/no column, a counter without gaps only numbers the rows, and is ignored.
     if any(role != "counter" for role, _ in found):
         found = [each for each in found if each[0] != "counter" or _has_gaps(table, each[1])]

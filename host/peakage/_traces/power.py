@@ -38,7 +38,6 @@ def power_from_table(keys: PowerRecording) -> Power:
     # Where an export has several channels, the shorter ones end in empty cells.
     empty = np.isnan(readings.values) & (np.isnan(timed[1].offsets_s) if timed else True)
     values = readings.values[: len(table) - int(empty[::-1].argmin())]
-    table.refuse(np.abs(values) >= 1e12, "the reading is impossibly large")
     _check_missing(table, readings, values, keys)
     if timed:
         line = timeline(table, *timed, values, keys)
@@ -69,14 +68,16 @@ def power_from_table(keys: PowerRecording) -> Power:
 
 
 def _check_missing(table: Table, readings: Readings, values: Floats, keys: PowerRecording) -> None:
+    """Makes NaN of an instrument's mark of overload, such as 9.9e37, too."""
+    fate = "count as zero" if keys.odd_rows == "zero" else "hold the reading before them"
     if (missing := np.isnan(values)).any():
-        row = missing.argmax()
-        column = next(
-            (c for c in readings.columns if np.isnan(table.numbers(c, words_ok=True)[row])),
-            readings.columns[0],
-        )
-        fate = "count as zero" if keys.odd_rows == "zero" else "hold the reading before them"
-        keys.pass_over(table, missing, f"no reading: {no_number(table, column, missing)}", fate)
+        row, columns = missing.argmax(), readings.columns
+        empty = (each for each in columns if np.isnan(table.numbers(each, words_ok=True)[row]))
+        cause = no_number(table, next(empty, columns[0]), missing)
+        keys.pass_over(table, missing, f"no reading: {cause}", fate)
+    overloaded = np.abs(values) >= 1e12
+    keys.pass_over(table, overloaded, "the reading is impossibly large", fate)
+    values[overloaded] = np.nan
 
 
 def _filled(values: Floats, *, zero: bool) -> Floats:

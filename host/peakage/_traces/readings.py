@@ -61,16 +61,21 @@ class Readings(NamedTuple):
 
 
 def read_readings(table: Table, keys: PowerRecording) -> Readings:
-    def read(dimension: Dimension, given: str | int | None = keys.column) -> Readings:
-        column = _column(table, dimension, given, "column", alone_ok=bool(keys.unit or keys.load))
-        found = _in_si(table, column, dimension, keys.unit, "unit", expected=bool(keys.load))
-        return found._replace(values=found.values * (keys.scale or 1))
+    scale = keys.scale or 1
+
+    def read(dimension: Dimension, scale: float = scale) -> Readings:
+        given, unit = keys.column, keys.unit
+        if dimension == "current":
+            given, unit = given or keys.current_column, unit or keys.current_unit
+        column = _column(table, dimension, given, "column", alone_ok=bool(unit or keys.load))
+        found = _in_si(table, column, dimension, unit, "unit", expected=bool(keys.load))
+        return found._replace(values=found.values * scale)
 
     if keys.load:
         volts = read("voltage")
         return volts._replace(values=volts.values**2 / keys.load)
     if keys.voltage:
-        amps = read("current", keys.current_column if keys.column is None else keys.column)
+        amps = read("current")
         return amps._replace(values=amps.values * keys.voltage)
     if keys.area:
         return read("irradiance")
@@ -87,11 +92,9 @@ def read_readings(table: Table, keys: PowerRecording) -> Readings:
             f"{table.path}, {column}: volts alone are not power; give load or current_column"
         )
     current = _column(table, "current", keys.current_column, "current_column")
-    volts, amps = (
-        read("voltage"),
-        _in_si(table, current, "current", keys.current_unit, "current_unit"),
-    )
-    power_w = np.maximum(volts.values, 0) * amps.values
+    volts = read("voltage", scale=1)
+    amps = _in_si(table, current, "current", keys.current_unit, "current_unit")
+    power_w = np.maximum(volts.values, 0) * amps.values * scale
     return Readings(power_w, [*volts.columns, current], f"{volts.unit} x {amps.unit}")
 
 

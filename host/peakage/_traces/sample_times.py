@@ -41,21 +41,23 @@ def time_column(table: Table, given: str | int | None, unit: str | None) -> tupl
     likely = dated + [each for each in named if not table.holds_dates(each)]
 
     read: dict[Column, Times] = {}
-    faults = []
+    faults: dict[Column, InputError] = {}
     for column in likely[:_MOST_COMPARED]:
         try:
             read[column] = _read(table, column, unit)
         except InputError as error:
-            faults.append(error)
+            faults[column] = error
     moving = {column: times for column, times in read.items() if _span_s(times) > 0}
     if moving:
         column = _best(table, moving)
         return column, moving[column]
-    if faults:
-        raise faults[0]
-    by_unit = [each for each in table.columns if each.dimension == "time" and each not in read]
-    if len(by_unit) == 1:
+    by_unit = [each for each in table.columns if each.dimension == "time" and each not in likely]
+    # A column `T` without a unit is often a temperature.
+    if len(by_unit) == 1 and not any(each in dated or each.name != "t" for each in faults):
         return by_unit[0], _read(table, by_unit[0], unit)
+    if faults:
+        rivals = f"; or choose {by_unit[0]} with time_column" if by_unit else ""
+        raise InputError(f"{next(iter(faults.values()))}{rivals}")
     if read:
         return next(iter(read.items()))
     raise table.missing_column(

@@ -23,8 +23,15 @@ def counted(read):
 
 @pytest.mark.parametrize(
     ("start", "step", "bits", "wraps"),
-    [(5, 1, 16, False), (5, 3, 12, False), (4088, 1, 12, True), (4073, 3, 12, True)]
-    + [(248, 1, 8, True), (65_520, 2, 16, True), (0, 1, 4, True)],
+    [
+        (5, 1, 16, False),
+        (5, 3, 12, False),
+        (4088, 1, 12, True),
+        (4073, 3, 12, True),
+        (248, 1, 8, True),
+        (65_520, 2, 16, True),
+        (0, 1, 4, True),
+    ],
 )
 def test_a_counters_step_and_width_are_worked_out(saved, start, step, bits, wraps):
     read = losses(saved(lines("seq", lambda n: str((start + step * n) % 2**bits))))
@@ -42,14 +49,14 @@ def test_heavy_losses_are_not_taken_for_a_step(saved, rate):
 
 def test_a_step_that_few_rows_suggest_is_named_with_its_key(saved):
     path = saved("seq\n3\n6\n9\n15\n")
-    with pytest.warns(PeakageWarning, match="mostly rises by 3.*counter_step"):
+    with pytest.warns(PeakageWarning, match=r"mostly rises by 3.*counter_step"):
         assert counted(losses(path)) == (9, 13)
     assert counted(losses(path, counter_step=3)) == (1, 5)
 
 
 def test_a_fall_near_12_bits_is_named_with_its_key(saved):
     path = saved("seq\n4049\n4050\n20\n21\n")
-    with pytest.warns(PeakageWarning, match="taken to be reset.*counter_bits = 12"):
+    with pytest.warns(PeakageWarning, match=r"taken to be reset.*counter_bits = 12"):
         assert counted(losses(path)) == (0, 4)
     assert counted(losses(path, counter_bits=12)) == (65, 69)
 
@@ -98,7 +105,7 @@ def test_the_rows_of_one_device_are_found(saved, header, row, keys):
 
 def test_two_devices_are_listed(saved):
     path = saved(lines("device.id,fcnt", lambda n: f"a,{n}\nb,{n}"))
-    with pytest.raises(InputError, match="""line 3: .*device to one of 'a', 'b', or to "all\""""):
+    with pytest.raises(InputError, match=r"""line 3: .*device to one of 'a', 'b', or to "all\""""):
         losses(path)
     with pytest.raises(InputError, match="no device is called 'c'; it has 'a', 'b'"):
         losses(path, device="c")

@@ -47,6 +47,8 @@ FORMS = {
     "campbell": (table('"TOA5","roof"\n"TIMESTAMP","p"\n"TS","uW"\n"","Avg"', "{at},{x}"), {}),
     "units in the cells": (table("time,cell", "{at},{x} µW").replace("1000 µW", "1 mW"), {}),
     "json under a comment": ("// roof\n" + json.dumps(RECORDS), {}),
+    "a temperature called T": (table("up_s,T,p_uW", "{s},21,{x}"), {}),
+    "a source meter": (table("t_s,U_V,I_uA", "{s},1,-{x}"), {"scale": -1}),
     "energy a row": (table("time,gain [mJ]", "{at},{mj}"), {}),
     "unit in a comment": (table("# E: energy (mJ)\ntime,E", "{at},{mj}"), {"column": "E"}),
     "fixed voltage": (table("t_s,I (uA),pins", "{s},{x},0"), {"voltage": "2 V", "scale": 0.5}),
@@ -93,7 +95,7 @@ def test_irradiation_a_row_is_divided_by_its_step(saved):
 
 def test_energy_that_only_rises_may_be_a_total(saved):
     path = saved("t_s,energy [uJ]\n" + "".join(f"{n},{10 * (n % 20)}\n" for n in range(1, 32)))
-    with pytest.raises(InputError, match="running total .* set cumulative"):
+    with pytest.raises(InputError, match=r"running total .* set cumulative"):
         harvest(path)
     assert mean_uw(path, cumulative=True) == pytest.approx(290 / 30)  # reset once
     assert mean_uw(path, cumulative=False) == pytest.approx(2560 / 31)
@@ -107,6 +109,7 @@ def test_decibels_are_converted(saved):
     ("old", "new", "message", "expected_uw"),
     [
         (",700", ",unavailable", "line 4: .*'unavailable' .*1 such row.* hold", 450),
+        (",700", ",9.9e37", "line 4: .*impossibly large; 1 such row", 450),
         (",300", ",", "line 2: .*1 such row", 5800 / 12),
         ("2025-02-03T09:00:10", "rebooted", "line 4: .*no time; 1 such row", 450),
         ("09:00:10", "09:00:01", "line 4: .*does not rise.*1 such row", 450),
@@ -140,6 +143,10 @@ def test_rows_with_one_time_share_it_and_equal_ones_keep_their_weight(saved):
         (table("side,p_uW,time", "left,{x},{at}\nright,7,{at}"), "differ in column 'side'"),
         (table("time,current [uA]", "{at},{x}"), "give voltage"),
         (table("time,p_uW", "{s},{x}"), "time_unit"),
+        (
+            table("time,p_uW,lit_s", "45691.{s:02},{x},{odd}"),
+            "time_unit.* 'lit_s' with time_column",
+        ),
         (table("time,energy", "{at},{x}"), "no unit"),
     ],
 )

@@ -41,7 +41,7 @@ FILES = {
     "# Summarization (integration) period: 0 year 0 month 0 day 0 h 15 min 0 s\n"
     "# Observation period;TOA;Clear sky GHI;GHI\n"
     + "".join(
-        f"2020-06-01T{12 + n // 4}:{n % 4 * 15:02}:00.0/2020-06-01T23:00:00.0;300;200;{25 + n * 5}\n"
+        f"2020-06-01T{12 + n // 4}:{n % 4 * 15:02}:00.0/2020-06-01T23:00:00.0;99;80;{25 + n * 5}\n"
         for n in range(16)
     ),
 }

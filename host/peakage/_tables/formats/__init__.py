@@ -1,1 +1,1 @@
-"""The file formats that are not plain delimited text, one module each."""
+"""File formats and their conventions, one module each. `recognise` lists the formats."""

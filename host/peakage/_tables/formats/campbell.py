@@ -6,7 +6,8 @@ from pathlib import Path
 from peakage._tables.cells import Cells
 from peakage._tables.delimited import DelimitedCells
 from peakage._tables.formats.derived import as_line
-from peakage._tables.layout import split, with_unit
+from peakage._tables.formats.units_above import with_unit
+from peakage._tables.layout import split
 
 _HEADER = re.compile(rb'(\s*+"?TOA5"? ?([,;\t]).*\n++)(.*)\n++(.*)\n++.*\n')
 

@@ -9,7 +9,8 @@ import numpy as np
 from peakage._tables.cells import CellError, Cells, read_numbers
 from peakage._tables.delimited import DelimitedCells
 from peakage._tables.formats.derived import WithColumn, as_line
-from peakage._tables.layout import split, with_unit
+from peakage._tables.formats.units_above import with_unit
+from peakage._tables.layout import split
 from peakage._tables.text import line_at, line_error
 
 _HEAD_BYTES = 4000

@@ -15,7 +15,7 @@ from peakage._errors import InputError, warn
 from peakage._tables.cells import MAX_COLUMNS, Cells
 from peakage._tables.delimited import DelimitedCells
 from peakage._tables.formats.derived import ArrayCells, WithColumn
-from peakage._tables.layout import with_unit
+from peakage._tables.formats.units_above import with_unit
 from peakage._tables.text import refuse_long_lines
 from peakage._tables.times import across_midnight
 from peakage._units import dimension_of
@@ -68,9 +68,7 @@ def read(path: Path, data: bytes) -> Cells | None:
         used = [line for line, kind in zip(numeric, kinds, strict=True) if counts[kind] >= least]
         cells, rows = _labelled(path, used)
     if others := sorted({line.number for line in lines} - {line.number for line in used}):
-        warn(
-            f"{path}, line {others[0]}: not like the readings; {len(others):,} such line(s) left out"
-        )
+        warn(f"{path}, line {others[0]}: not a reading; {len(others):,} such line(s) left out")
     taken = any(re.match(r"(?i)time\b", header) for header in cells.headers)
     name = "monitor time" if taken else "time"
     if all(row.stamp[0] for row in rows):

@@ -1,10 +1,12 @@
-"""Units that a file states above its header, in a comment or in a row of settings."""
+"""Units that a file states above its rows: in a row of units, a comment or a row of settings."""
 
 import re
 from itertools import pairwise
 
+from peakage._tables.cells import is_blank
 from peakage._units import dimension_of
 
+_OTHER_UNIT = re.compile(r"%.*|°.*|\w+/[\w^]+|(?i:deg.*)|dBm?|lx|lux|hPa|mbar|mm|TS|RN")
 _IN_BRACKETS = re.compile(r"[\[(]([^\[\]()]{1,20})[\])]")
 
 
@@ -25,3 +27,14 @@ def unit_above(lines: list[str], header: str) -> str | None:
         if known := [unit for unit in units if dimension_of(unit) not in (None, "time")]:
             return str(known[-1])
     return None
+
+
+def with_unit(name: str, unit: str) -> str:
+    stated = re.search(rf"[\W_]{re.escape(unit)}[\])]?$", name)
+    return f"{name} [{unit}]" if dimension_of(unit) and not stated else name
+
+
+def are_units(names: list[str]) -> bool:
+    units = [name.strip("[]()") for name in names if not is_blank(name.strip("[]()"))]
+    known = [unit for unit in units if dimension_of(unit[:20])]
+    return bool(known) and all(unit in known or _OTHER_UNIT.fullmatch(unit) for unit in units)

@@ -1,0 +1,24 @@
+"""A spreadsheet's row of totals, which would pass for one more row of data."""
+
+import re
+from pathlib import Path
+
+from peakage._tables.skip import how_to_skip
+from peakage._tables.text import line_error
+
+_TOTALS = re.compile(
+    rb'\n[ \t,;|"]*+((?:grand )?totals?|sum|summe|gesamt|average|mean|mittelwert):?"?[ \t,;|]',
+    re.IGNORECASE,
+)
+
+
+def refuse_totals(path: Path, body: bytes) -> None:
+    """Refuse a row such as `Total` near the end, unless other rows have that label too."""
+    start = len(body)
+    for _ in range(10):
+        start = max(body.rfind(b"\n", 0, start), 0)
+    for found in _TOTALS.finditer(body, start):
+        if body.count(found[0]) == 1:
+            line = body.count(b"\n", 0, found.end())
+            cause = f"a row of {found[1].decode()!r} is not data"
+            raise line_error(path, line, f"{cause}; {how_to_skip(line)}")
