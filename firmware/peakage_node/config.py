@@ -18,7 +18,7 @@ POWER = (
     "operations",  # the most on one charge
 )
 SUPPLIES = ("unknown", "direct", "switch", "latch")
-SOURCES = ("timer", "pin")
+SOURCES = ("timer", "pin", "host")  # "host" is for stand_in.py
 IDLES = ("awake", "sleep", "off")
 TIMEKEEPERS = ("none", "ideal", "rv1805", "rv3028", "ds3231")
 NO_LIMIT = -1  # an age limit that no packet reaches

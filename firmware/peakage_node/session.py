@@ -6,6 +6,7 @@ from micropython import const
 
 from peakage_node import wire
 from peakage_node.bench import Bench, RunEnded
+from peakage_node.config import SOURCES
 from peakage_node.link import open_link
 
 TYPE_CHECKING = False
@@ -22,9 +23,14 @@ def main(port: "Port") -> None:
     identity = wire.encode_text(wire.IDENTITY, port.settings["board"].encode())
     while True:
         config, hellos = _await_config(port, link, identity)
+        bench = Bench
+        if SOURCES[config["source"]] == "host":
+            from peakage_node.stand_in import StandIn
+
+            bench = StandIn
         try:
             # A repeated hello is reported as a stall, or that wait would count as boot time.
-            Bench(port, link, config, hellos > 1).start()
+            bench(port, link, config, hellos > 1).start()
         except RunEnded as end:
             refusal = str(end).encode()
             link.write(wire.encode_text(wire.REFUSAL, refusal) if refusal else identity)

@@ -15,7 +15,7 @@ from peakage_node.config import CONFIG, POWER
 
 VERSION = 1
 NONCE_BITS = 30  # random; the bits above them hold REVISION
-REVISION = 1  # of the firmware; from 1 on, it knows CONFIGURE_POWER
+REVISION = 1  # of the firmware; from 1 on, it knows CONFIGURE_POWER and the source "host"
 LONGEST_LINE = 250  # within the smallest input buffer of any port
 HISTORY = 32  # operation lines that the node can send again
 
@@ -68,6 +68,11 @@ FIELDS = {
 # The bits of `flags`.
 ACKED = 1  # the last finished operation was acknowledged
 STALLED = 2  # the node had to wait for the host, so this operation, or the next, is late
+
+# For the source "host", the low bits of each recharge draw say what the supply has done.
+RECHARGE_FLAG_BITS = 2
+WAS_CUT = 1  # the previous operation never finished
+BOOTED = 2  # the node has lost its RAM since the previous operation began
 
 _MARK = b"@%d" % VERSION
 

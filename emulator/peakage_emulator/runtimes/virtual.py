@@ -1,6 +1,9 @@
 """The firmware run by CPython on a modelled chip, in virtual time or on any other timeline."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from types import ModuleType
 
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.mcu.board import DEEPSLEEP_RESET, Board, PowerLoss
@@ -20,6 +23,8 @@ class VirtualBoard(Board):
         super().__init__(hardware, timeline)
         self.files = hardware.flash_files()  # what `import` finds, before the firmware's own
         self._importer = Importer(self.files)
+        if hardware.circuit:
+            self._importer.on_import = self._watch_app
         self.model = chip_model(hardware.settings)
         self.chip: Chip | None = None
         self._in_main = False
@@ -68,6 +73,17 @@ class VirtualBoard(Board):
             self._importer.run_main()
         finally:
             self._in_main = False
+
+    def _watch_app(self, module: ModuleType) -> None:
+        """Have a field node's app tell the supply whether the sensor or the radio is on."""
+
+        def call(transmit: bool, work: Callable[..., object], *arguments: object) -> object:
+            self.supply.set_work(transmit)
+            return work(*arguments)
+
+        if module.__name__ == "app":
+            for name in {"sense", "transmit"} & vars(module).keys():
+                setattr(module, name, partial(call, name == "transmit", getattr(module, name)))
 
     def _drop_ram(self) -> None:
         super()._drop_ram()

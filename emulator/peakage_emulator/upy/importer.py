@@ -3,7 +3,7 @@
 import __future__
 
 import builtins
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -55,6 +55,7 @@ class Importer:
     """
 
     def __init__(self, files: Mapping[str, str]) -> None:
+        self.on_import: Callable[[ModuleType], None] = lambda module: None
         self._files = files
         self._builtins = {**vars(builtins), "__import__": self._import}
         self._firmware: dict[str, ModuleType] = {}
@@ -100,6 +101,7 @@ class Importer:
             raise
         if self._snapshot and path.startswith("peakage_node/"):
             self._keep(self._snapshot, module, path)
+        self.on_import(module)
         return True
 
     def _keep(self, snapshot: Snapshot, module: ModuleType, path: str) -> None:

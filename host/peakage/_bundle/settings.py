@@ -9,9 +9,9 @@ from peakage._harness.plan import Plan, node_config
 from peakage._theory.prediction import tune
 
 
-def field_plan(experiment: Experiment) -> Plan:
+def field_plan(experiment: Experiment, board: Board | None = None) -> Plan:
     """A field node has no host to configure it, so its policy is tuned before it is installed."""
-    scenario = experiment.scenario()
+    scenario = experiment.scenario(board)
     return Plan.of(experiment, scenario, tune(scenario, experiment.requested_policy()))
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from peakage._bundle.files import node_files, read_app
 from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.experiment import load_experiment
+from peakage._errors import InputError
 from peakage._harness import runtimes
 from peakage._runs import options
 from peakage._runs.manifest import EMULATED
@@ -29,8 +30,8 @@ def emulate(
     """Serve a virtual board for the length of a `with` block, and give its port.
 
     A harvester with exponential recharges, of the experiment's mean, drives its power-good pin.
-    With `app` it is a field node that runs the experiment's policy. `console` is told each line
-    that the board prints.
+    With `app` it is a field node that runs the experiment's policy, and with an [energy] section
+    too, it runs on the experiment's capacitor. `console` is told each line that the board prints.
     """
     runtime = options.runtime("realtime" if on == "emulator" else on)
     chosen = options.board(runtime, board)
@@ -41,12 +42,19 @@ def emulate(
         options.check_storage(runtime, loaded)
         if loaded.node.timekeeper != "ideal":  # refused in the field, but an emulated board has it
             chosen.check(loaded, bench=False)
-        plan = field_plan(loaded)
+        plan = field_plan(loaded, chosen)
     settings = node_settings(chosen, plan)
     settings["board"] += EMULATED
     source = {} if app is None else {"app.py": read_app(Path(app)).decode()}
-    scenario = plan.scenario if plan else loaded.scenario()
+    scenario = plan.scenario if plan else loaded.scenario(chosen)
     hardware = runtimes.hardware(chosen, options.checked_seed(seed), scenario.recharge.mean_s)
+    if plan and scenario.circuit:  # a bench node is fed by its cable: `run` plays its capacitor
+        if runtime == "micropython":
+            raise InputError(
+                "an app with [energy] needs a supply to cut, which --on micropython lacks; use "
+                "--on realtime or rp2040"
+            )
+        hardware = runtimes.on_capacitor(hardware, scenario.circuit)
     files = {}
     if runtime == "rp2040":
         files = node_files(settings, None if app is None else Path(app), compiled=True)

@@ -50,11 +50,12 @@ def run(
         check_free(Path(out))
     loaded = load_experiment(experiment, overrides)
     chosen = options.board(runtime, board)
-    options.check_storage(runtime, loaded)
-    # The emulated RP2040 keeps its USB link through a boot, so it can do what a real Pico cannot.
-    if not (runtime == "rp2040" and loaded.node.idle == "off"):
-        chosen.check(loaded, bench=True)
-    scenario = loaded.scenario()
+    stand_in = options.stands_in(runtime, loaded, chosen)
+    if not stand_in:
+        options.check_storage(runtime, loaded)
+    chosen.check(loaded, bench=True, real_link=runtime in ("port", "realtime"))
+    loaded = loaded.with_board(chosen)
+    scenario = loaded.scenario(chosen)
     policy = tune(scenario, loaded.requested_policy(), updates)
     warn_if_recharges_are_guessed(loaded, measured=True)
     warn_about_idling(chosen, Plan.of(loaded, scenario, policy))
@@ -63,7 +64,8 @@ def run(
         port=port,
         uf2=options.uf2(runtime, uf2),
         board=chosen.name if chosen.built_in else BOARD,
-        brownouts=options.brownouts(runtime, brownouts),
+        brownouts=options.brownouts(runtime, brownouts, loaded),
+        stand_in=stand_in,
         seed=options.checked_seed(seed),
         updates=updates,
         duration_s=duration_s,

@@ -64,7 +64,7 @@ def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:
     if scenario.clockless or policy.learns:
         return  # a clockless node ignores boot time, and a learning policy allows for it
     limit_s = policy.age_limit_s(0)
-    boot_s = board.emulated.boot
+    boot_s = board.boot_s
     if boot_s > limit_s / 2:
         yield (
             f"each recharge ends in a boot, which the board file puts at {duration(boot_s)}, "

@@ -45,7 +45,7 @@ class Board(BoardKeys):
             "board": self.name,
             "port": self.port,
             "mcu": self.chip.name if self.chip else self.mcu.lower(),
-            "pins": dict(self.pins),
+            "pins": _without_none({**dict(self.pins), "done": self.done_pin}),
             "link": _without_none(link),
             "power_good": {f"{key}_us": round(time_s * 1e6) for key, time_s in self.power_good},
             "sleep": {
@@ -61,16 +61,32 @@ class Board(BoardKeys):
             settings["i2c"] = _without_none(bus)
         return settings
 
-    def check(self, experiment: Experiment, *, bench: bool) -> None:
-        """Raise InputError if the board cannot run the experiment. Not `bench` means the field."""
+    def check(self, experiment: Experiment, *, bench: bool, real_link: bool = False) -> None:
+        """Raise InputError if the board cannot run the experiment. Not `bench` means the field.
+
+        `real_link` is a link that a boot drops, if it is USB.
+        """
         self.check_wiring()
         idle = experiment.node.idle
-        wakes_on_pin = not bench or experiment.recharge.kind == "pin"
+        real_harvester = experiment.recharge.kind == "pin"
+        wakes_on_pin = not bench or real_harvester
+        if experiment.supply:  # behind a switch or a latch, the node never sleeps
+            wakes_on_pin = experiment.supply == "direct"
+        # Where the harness times the recharges, it can stand in for a boot or a capacitor.
+        if idle == "off":
+            needs_link = real_link and real_harvester
+        else:
+            needs_link = real_harvester or experiment.energy is None
         reason = (
-            (bench and self._link_fault(idle))
+            (bench and needs_link and self._link_fault(idle))
             or (wakes_on_pin and self._wake_fault(idle))
             or (idle == "off" and self._timekeeper_fault(experiment.node.timekeeper, bench))
         )
+        if experiment.supply == "latch" and self.done_pin is None:
+            raise InputError(
+                f'energy.supply = "latch" needs a pin by which the node cuts its supply: add '
+                f"`done` under [pins] in a copy of {self.path}"
+            )
         if reason:
             raise InputError(f'board {self.name} cannot run with node.idle = "{idle}": {reason}')
 

@@ -6,27 +6,18 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, StrictStr, model_validator
 
 from peakage._config.chips import Chip, chip_named
-from peakage._config.keys import Duration, DurationOrZero, Frequency, Section, within
+from peakage._config.energy import BoardEnergy
+from peakage._config.keys import Duration, DurationOrZero, Frequency, Section, whole, within
 from peakage._errors import InputError
 from peakage_node.timekeeper import CHIPS
 
 VERSION = 1
 TIMEKEEPER_ADDRESSES = {name: chip[0] for name, chip in CHIPS.items()}
 
+_IDEAL_DONE_PIN = 13
+
 # How a pin can end a sleep, by MicroPython port. The other ports have only "irq".
 _WAKES = {"esp32": ("ext0", "gpio", "poll")}
-
-
-def _whole(low: int, high: int, shown: str = "d") -> BeforeValidator:
-    def read(value: object) -> int:
-        if type(value) is not int or not low <= value <= high:
-            raise InputError(
-                f"{value!r} must be a whole number from {low:{shown}} to {high:{shown}}, "
-                "with no quotes"
-            )
-        return value
-
-    return BeforeValidator(read)
 
 
 def _pin(value: object) -> int | str:
@@ -42,12 +33,13 @@ def _pin(value: object) -> int | str:
 
 
 Pin = Annotated[int | str, BeforeValidator(_pin)]
-Peripheral = Annotated[int, _whole(0, 15)]
+Peripheral = Annotated[int, whole(0, 15)]
 
 
 class Pins(Section):
     power_good: Pin
     busy: Pin
+    done: Pin | None = None  # raised to have a latch cut the supply
 
 
 class PowerGood(Section):
@@ -64,7 +56,7 @@ class PowerGood(Section):
 class Link(Section):
     kind: Literal["usb", "console", "uart"]
     id: Peripheral | None = None
-    baud: Annotated[int, _whole(9600, 5_000_000)] = 115_200
+    baud: Annotated[int, whole(9600, 5_000_000)] = 115_200
     tx: Pin | None = None
     rx: Pin | None = None
 
@@ -103,7 +95,7 @@ class Sleep(Section):
 
 class Storage(Section):
     kind: Literal["fram", "retained", "flash"] = "flash"
-    address: Annotated[int, _whole(0x50, 0x57, "#x")] = 0x50
+    address: Annotated[int, whole(0x50, 0x57, "#x")] = 0x50
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -137,7 +129,18 @@ class BoardKeys(Section):
     sleep: Sleep = Sleep()
     storage: Storage = Storage()
     clock: Clock = Clock()
+    energy: BoardEnergy = BoardEnergy()
     emulated: Emulated = Emulated()
+
+    @property
+    def boot_s(self) -> float:
+        return self.emulated.boot if self.energy.boot is None else self.energy.boot
+
+    @property
+    def done_pin(self) -> int | str | None:
+        if self.pins.done is None and self.port == "ideal":
+            return _IDEAL_DONE_PIN
+        return self.pins.done
 
     @property
     def chip(self) -> Chip | None:

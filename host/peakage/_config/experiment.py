@@ -1,6 +1,7 @@
 """An experiment: its file, changed by overrides, checked, and turned into a scenario."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from operator import methodcaller
 from pathlib import Path
 from typing import Any, Self
@@ -9,14 +10,19 @@ import tomli_w
 from pydantic import Field, model_validator
 
 from peakage._config import overriding, sections
+from peakage._config.board_keys import BoardKeys, PowerGood
+from peakage._config.energy import V_MAX, V_MIN, Energy
 from peakage._config.keys import Section
 from peakage._config.policy import PolicySection, policy_table
 from peakage._config.toml_file import read_toml, validated
 from peakage._errors import InputError, warn
+from peakage._model.circuit import Circuit, SupplyKind
+from peakage._model.distributions import Constant
 from peakage._model.inputs import Recorded
 from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
+from peakage._units import format_quantity
 
 VERSION = 1
 
@@ -24,12 +30,47 @@ VERSION = 1
 class Experiment(Section):
     """Attributes are the file's sections and keys, in SI units; "auto" is None."""
 
+    LATER_KEYS = ("energy",)
+
     version: int = VERSION
     recharge: sections.RechargeSection = Field(discriminator="kind")
     sensing: sections.SensingSection = Field(discriminator="kind")
     link: sections.Link
     policy: PolicySection = Field(discriminator="kind")
     node: sections.Node
+    energy: Energy | None = None
+
+    @property
+    def supply(self) -> SupplyKind | None:
+        """How the board is wired to its capacitor. None without an [energy] section."""
+        if self.energy is None:
+            return None
+        return self.energy.supply or ("switch" if self.node.idle == "off" else "direct")
+
+    @model_validator(mode="after")
+    def _energy_suits_the_rest(self) -> Self:
+        energy, recharge = self.energy, self.recharge
+        if energy is None:
+            if self.node.operations > 1:
+                raise InputError(
+                    "node.operations above 1 needs an [energy] section, to say what a charge holds"
+                )
+            return self
+        if self.supply != "direct" and self.node.idle != "off":
+            raise InputError(
+                f'energy.supply = "{self.supply}" cuts the power between charges, so a node with '
+                f'node.idle = "{self.node.idle}" would lose each packet and never send; set '
+                'node.idle = "off"'
+            )
+        if recharge.kind not in ("harvest", "pin"):
+            raise InputError(
+                f'[energy] needs a capacitor, and recharge.kind = "{recharge.kind}" gives only '
+                'times; use kind = "harvest", with capacitance, v_on, v_off, and one of power, '
+                "current and file"
+            )
+        if recharge.kind == "harvest" and energy.v_max is not None and energy.v_max < recharge.v_on:
+            raise InputError("energy.v_max is below recharge.v_on, so the node would never start")
+        return self
 
     @model_validator(mode="after")
     def _policy_suits_link(self) -> Self:
@@ -37,9 +78,12 @@ class Experiment(Section):
             raise InputError(refusal)
         return self
 
-    def scenario(self, build: Callable[[Any], Any] = methodcaller("build")) -> Scenario:
+    def scenario(
+        self, board: BoardKeys | None = None, build: Callable[[Any], Any] = methodcaller("build")
+    ) -> Scenario:
         """The conditions that the experiment describes. Reads its recordings.
 
+        `board` gives what an [energy] section leaves out; None is the ideal board.
         `build` turns a section into its model; a sweep passes one that caches.
         """
         inputs: Any = {}
@@ -51,10 +95,10 @@ class Experiment(Section):
             return built.model
 
         erasure = self.link.erasure
-        return Scenario(
-            recharge=model(
-                "harvest" if self.recharge.kind == "harvest" else "recharge", self.recharge
-            ),
+        circuit = self._circuit(board, partial(model, "harvest"))
+        name = "harvest" if self.recharge.kind == "harvest" else "recharge"
+        scenario = Scenario(
+            recharge=Constant(1.0) if circuit else model(name, self.recharge),
             sensing=model("sensing", self.sensing),
             airtime_s=self.link.airtime,
             erasure=model("losses", erasure)
@@ -63,6 +107,59 @@ class Experiment(Section):
             ack_loss=self.link.ack_loss,
             clockless=self.node.idle == "off" and self.node.timekeeper == "none",
             inputs=inputs,
+        )
+        return scenario.with_circuit(circuit) if circuit else scenario
+
+    def with_board(self, board: BoardKeys | None) -> "Experiment":
+        """A copy whose [energy] section has every key, from the board where it had none."""
+        recharge = self.recharge
+        if self.energy is None or recharge.kind != "harvest":
+            return self
+        values = {"supply": self.supply, "v_max": max(V_MAX, recharge.v_on), "v_min": V_MIN}
+        if board is None or board.port == "ideal":
+            values |= {"active": 0.0, "sleep": 0.0, "deep_sleep": 0.0}
+        values["boot"] = board.boot_s if board else 0.0
+        for given in (board.energy if board else (), self.energy):
+            values |= {key: value for key, value in given if value is not None}
+        idling = {"sleep": "sleep", "off": "deep_sleep"}.get(self.node.idle)
+        for key in ("active", idling if self.supply == "direct" else None):
+            if key and key not in values:
+                raise InputError(
+                    f"the board file does not say what the board draws: give energy.{key}, as in "
+                    '"20 mA", there or in the experiment'
+                )
+        energy = self.energy.model_copy(update=values)
+        if self.supply == "direct" and (energy.v_min or 0) > recharge.v_off:
+            raise InputError(
+                f"the board browns out at {energy.v_min:g} V (energy.v_min), above "
+                "recharge.v_off; raise v_off, or lower v_min if a converter feeds the board"
+            )
+        return self.model_copy(update={"energy": energy})
+
+    def _circuit(self, board: BoardKeys | None, build: Callable[[Any], Any]) -> Circuit | None:
+        recharge, energy = self.recharge, self.with_board(board).energy
+        if energy is None or recharge.kind != "harvest":
+            return None
+        active_a = energy.active or 0.0
+        return Circuit(
+            source=build(recharge.source()),
+            capacitance_f=recharge.capacitance,
+            v_on=recharge.v_on,
+            v_off=recharge.v_off,
+            v_max=energy.v_max or V_MAX,
+            v_min=energy.v_min or 0.0,
+            leakage_a=recharge.leakage_a,
+            supply=energy.supply or "direct",
+            idle=self.node.idle,
+            operations=self.node.operations,
+            active_a=active_a,
+            # A sleep whose current is not known is not used, and must not look attractive.
+            sleep_a=active_a if energy.sleep is None else energy.sleep,
+            deep_sleep_a=active_a if energy.deep_sleep is None else energy.deep_sleep,
+            sensor_a=energy.sensor,
+            radio_a=energy.radio,
+            boot_s=energy.boot or 0.0,
+            repeat_s=(board.power_good if board else PowerGood()).repeat,
         )
 
     def requested_policy(self) -> Policy:
@@ -77,7 +174,11 @@ class Experiment(Section):
         return tomli_w.dumps(self._tables(self.requested_policy()))
 
     def _tables(self, policy: Policy) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True) | {"policy": policy_table(policy)}
+        unused = {name: part.unused_keys() for name, part in self if isinstance(part, Section)}
+        tables = self.model_dump(exclude_none=True, exclude=unused)
+        if self.energy and self.recharge.kind == "harvest":  # where it is modelled as a current
+            tables["recharge"]["leakage"] = format_quantity(self.recharge.leakage_a, "current")
+        return tables | {"policy": policy_table(policy)}
 
 
 def load_experiment(

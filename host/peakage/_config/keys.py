@@ -19,6 +19,11 @@ class Section(BaseModel):
     # Keys that the first release lacked. At their defaults, a sweep's fingerprint leaves them out.
     LATER_KEYS: ClassVar[tuple[str, ...]] = ()
 
+    def unused_keys(self) -> set[str]:
+        """Those of `LATER_KEYS` that are at their defaults."""
+        fields = type(self).model_fields
+        return {key for key in self.LATER_KEYS if getattr(self, key) == fields[key].default}
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: object) -> object:
@@ -55,6 +60,18 @@ def within(low: float, high: float) -> BeforeValidator:
     return BeforeValidator(read)
 
 
+def whole(low: int, high: int, shown: str = "d") -> BeforeValidator:
+    def read(value: object) -> int:
+        if type(value) is not int or not low <= value <= high:
+            raise InputError(
+                f"{value!r} must be a whole number from {low:{shown}} to {high:{shown}}, "
+                "with no quotes"
+            )
+        return value
+
+    return BeforeValidator(read)
+
+
 def _column(value: object) -> str | int:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"{value!r} should be a column's name, or its number from 1")
@@ -65,6 +82,9 @@ Duration = Annotated[float, _reads("time"), _writes("time")]
 DurationOrZero = Annotated[float, _reads("time", zero=True), _writes("time")]
 Voltage = Annotated[float, _reads("voltage", zero=True), _writes("voltage")]
 Power = Annotated[float, _reads("power", zero=True), _writes("power")]
+PositivePower = Annotated[float, _reads("power"), _writes("power")]
+Current = Annotated[float, _reads("current", zero=True), _writes("current")]
+PositiveCurrent = Annotated[float, _reads("current"), _writes("current")]
 Resistance = Annotated[float, _reads("resistance"), _writes("resistance")]
 Capacitance = Annotated[float, _reads("capacitance"), _writes("capacitance")]
 Frequency = Annotated[float, _reads("frequency"), _writes("frequency")]

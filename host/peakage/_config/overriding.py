@@ -18,7 +18,8 @@ _DEFAULTS: dict[str, Tables] = {
     "link": {},
     "node": {},
 }
-_WORD_KEYS = ("kind", "idle", "timekeeper")
+_SECTIONS = (*_DEFAULTS, "energy")
+_WORD_KEYS = ("kind", "idle", "timekeeper", "supply")
 _ERASURE_COLUMNS = {"counter", "erased", "arrived"}
 
 
@@ -67,10 +68,10 @@ def merged(file: Tables, folder: Path, overrides: Mapping[str, object]) -> Table
 
 def _parse_override(key: str, value: object) -> tuple[list[str], object]:
     place = [part.strip().lower() for part in key.split(".")]
-    if len(place) == 1 and place[0] not in (*_DEFAULTS, "version"):
+    if len(place) == 1 and place[0] not in (*_SECTIONS, "version"):
         raise InputError(
             f"cannot set {key!r}: write section.key, as in link.erasure; "
-            f"the sections are {', '.join(_DEFAULTS)}"
+            f"the sections are {', '.join(_SECTIONS)}"
         )
     if isinstance(value, str):
         typed = _parse_value(value)
@@ -129,6 +130,8 @@ def _apply(tables: Tables, place: list[str], value: object) -> None:
         displaced = recorded if key in bursty else bursty
         if key in _ERASURE_COLUMNS:
             displaced |= _ERASURE_COLUMNS
+    elif parents == ["recharge"] and key in sections.HARVEST_SOURCES and value is not None:
+        displaced = {*sections.HARVEST_SOURCES, *(() if key == "file" else sections.RECORDING_KEYS)}
     for old in displaced | {key}:
         table.pop(old, None)
     if value is not None:

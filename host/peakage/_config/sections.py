@@ -11,12 +11,13 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator,
 from peakage._config import keys
 from peakage._config.file_keys import FileKeys, LossFileKeys, PowerFileKeys
 from peakage._config.keys import ColumnKey, Duration, File, PositiveShare, Section, Share, within
-from peakage._errors import InputError
+from peakage._errors import InputError, warn
 from peakage._model import distributions
+from peakage._model.circuit import Source
 from peakage._model.inputs import Recorded
 from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
-from peakage._units import format_quantity, parse_quantity
+from peakage._units import LONGEST_S, SHORTEST_S, format_quantity, parse_quantity
 
 if TYPE_CHECKING:
     from peakage._traces.harvest import RecordedPower
@@ -127,10 +128,12 @@ class PinRecharge(Section):
 
 
 class HarvestRecharge(PowerFileKeys):
-    LATER_KEYS = tuple(PowerFileKeys.model_fields)
+    """The harvest is a recording, a constant power or a constant current."""
+
+    LATER_KEYS = (*PowerFileKeys.model_fields, "power", "current")
 
     kind: Literal["harvest"]
-    file: File
+    file: File | None = None
     column: ColumnKey | None = None
     unit: str | None = None
     current_column: ColumnKey | None = None
@@ -144,6 +147,8 @@ class HarvestRecharge(PowerFileKeys):
     v_off: keys.Voltage
     efficiency: PositiveShare = 1.0
     leakage: keys.Power = 0.0
+    power: keys.PositivePower | None = None
+    current: keys.PositiveCurrent | None = None
 
     @field_validator("leakage", mode="before")
     @classmethod
@@ -158,6 +163,15 @@ class HarvestRecharge(PowerFileKeys):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        sources = [key for key in HARVEST_SOURCES if getattr(self, key) is not None]
+        if len(sources) != 1:
+            raise InputError(
+                f"kind 'harvest' needs {'only ' if sources else ''}one of file (a recording), "
+                "power and current"
+            )
+        for key in () if self.file else RECORDING_KEYS:
+            if getattr(self, key) is not None:
+                raise InputError(f"{key} is only for a recording, not for a constant {sources[0]}")
         if self.v_on <= self.v_off:
             raise InputError("v_on must be above v_off")
         if (self.area is None) != (self.panel_efficiency is None):
@@ -179,12 +193,66 @@ class HarvestRecharge(PowerFileKeys):
 
         return read_power(self._as(PowerRecording))
 
-    def build(self) -> Recorded[Harvest]:
-        from peakage._traces.harvest import harvest_from
+    @property
+    def midway_v(self) -> float:
+        return (self.v_on + self.v_off) / 2
 
-        power = self.read()
+    @property
+    def leakage_a(self) -> float:
+        return float(f"{self.leakage / self.midway_v:.12g}")  # as written, if that was a current
+
+    def source(self) -> "HarvestSource":
+        any_capacitor = dict.fromkeys(_CAPACITOR_KEYS, 1.0)
+        return HarvestSource.model_construct(keys=self.model_copy(update=any_capacitor))
+
+    def constant_source(self) -> Source:
+        if self.current and self.efficiency != 1:
+            warn("recharge.current flows into the capacitor, so recharge.efficiency is not applied")
+        return Source.constant((self.power or 0.0) * self.efficiency, self.current or 0.0)
+
+    def build(self) -> Recorded[Harvest] | distributions.Distribution:
+        """The recharges from v_off to v_on, for a node that is taken to draw nothing."""
         energy_j = self.capacitance * (self.v_on**2 - self.v_off**2) / 2
-        return Recorded(harvest_from(power, energy_j, self.efficiency, self.leakage), power.summary)
+        if self.file:
+            from peakage._traces.harvest import harvest_from
+
+            power = self.read()
+            harvest = harvest_from(power, energy_j, self.efficiency, self.leakage)
+            return Recorded(harvest, power.summary)
+        harvest_w = self.constant_source().mean_current_a(self.midway_v) * self.midway_v
+        if harvest_w <= self.leakage:
+            raise InputError(
+                f"recharge: the capacitor never reaches v_on: the harvest is {harvest_w:.3g} W, "
+                f"against a leakage of {self.leakage:.3g} W"
+            )
+        recharge_s = energy_j / (harvest_w - self.leakage)
+        if not SHORTEST_S <= recharge_s <= LONGEST_S:
+            raise InputError(
+                f"recharge: a recharge would take {recharge_s:.3g} s, and the node times 1 us to "
+                "24 h; check the units"
+            )
+        return distributions.Constant(recharge_s)
+
+
+HARVEST_SOURCES = ("file", "power", "current")
+_CAPACITOR_KEYS = ("capacitance", "v_on", "v_off", "leakage")
+RECORDING_KEYS = tuple(
+    key
+    for key in HarvestRecharge.model_fields
+    if key not in ("kind", "efficiency", *HARVEST_SOURCES, *_CAPACITOR_KEYS)
+)
+
+
+class HarvestSource(Section):
+    """A harvest apart from its capacitor, so that a sweep over capacitors reads it once."""
+
+    keys: HarvestRecharge
+
+    def build(self) -> Recorded[Source] | Source:
+        if not self.keys.file:
+            return self.keys.constant_source()
+        power = self.keys.read()
+        return Recorded(Source(power.edges_s, power.power_w * self.keys.efficiency), power.summary)
 
 
 class RecordedErasure(LossFileKeys):
@@ -254,8 +322,11 @@ class Link(Section):
 
 
 class Node(Section):
+    LATER_KEYS = ("operations",)
+
     idle: Literal["awake", "sleep", "off"] = "awake"
     timekeeper: Literal["none", "ideal", "rv1805", "rv3028", "ds3231"] = "none"
+    operations: Annotated[int, keys.whole(1, 1000)] = 1  # the most on one charge
 
 
 SensingSection = (

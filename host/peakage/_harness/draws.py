@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peakage._harness.plan import Position, microseconds
+from peakage._harness.capacitor import CapacitorRecharges
+from peakage._harness.plan import Plan, Position, microseconds
 from peakage._model.distributions import Distribution
 from peakage._model.recharges import Harvest, RechargeList
-from peakage._model.scenario import Scenario
+from peakage_node import wire
 
 _BLOCK = 4096
 
@@ -54,7 +55,7 @@ class HarvestRecharges:
         self._played_us = start.played_us
         # The latest operation's number, its timestamp, and the recording's position at its start.
         self._last_start: tuple[int, int, int] | None = None
-        self.extend(0)
+        self.extend(0, transmit=False, acked=False)
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
         """Move the recording on by the measured time since the last start. Call before `extend`."""
@@ -65,7 +66,7 @@ class HarvestRecharges:
             self._played_us = last_played_us + stamp_us - last_stamp_us
         self._last_start = (op, stamp_us, self._played_us)
 
-    def extend(self, work_us: int) -> None:
+    def extend(self, work_us: int, transmit: bool, acked: bool) -> None:
         """Add the recharge that follows an operation of this length."""
         self._played_us += work_us
         self._times_us.append(microseconds(self._harvest.recharge_s(self._played_us / 1e6)))
@@ -80,37 +81,60 @@ class HarvestRecharges:
 
 
 class InjectedDraws:
-    def __init__(self, scenario: Scenario, seed: int, start: Position) -> None:
-        recharge, sensing, erasure, feedback = np.random.default_rng(seed).spawn(4)
+    def __init__(self, plan: Plan, start: Position) -> None:
+        scenario = plan.scenario
+        recharge, sensing, erasure, feedback = np.random.default_rng(plan.seed).spawn(4)
         self.airtime_us = microseconds(scenario.airtime_s)
         self.sensing_us = Stream(_draws_us(scenario.sensing, sensing))
         self.erased = Stream(scenario.erasure.outcomes(erasure))
         self.ack_lost = Stream(feedback.random(_BLOCK) < scenario.ack_loss for _ in repeat(None))
-        self.recharge_us: Stream | HarvestRecharges
-        if isinstance(scenario.recharge, Harvest):
+        self.recharge_us: Stream | HarvestRecharges | CapacitorRecharges
+        if scenario.circuit and plan.stand_in:
+            self.recharge_us = CapacitorRecharges(scenario.circuit, start)
+        elif isinstance(scenario.recharge, Harvest):
             self.recharge_us = HarvestRecharges(scenario.recharge, start)
         elif isinstance(scenario.recharge, RechargeList):
             self.recharge_us = Stream(_listed_us(scenario.recharge))
         else:
             self.recharge_us = Stream(_draws_us(scenario.recharge, recharge))
-        self.from_harvest = isinstance(self.recharge_us, HarvestRecharges)
+        self.from_harvest = not isinstance(self.recharge_us, Stream)
+        self._boot_us = microseconds(plan.boot_s)
         self._sent = start.sent
         self._sensed = start.ops - start.sent
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
         """Note when an operation began. `follows_on` is False after a hole in the log."""
-        if isinstance(self.recharge_us, HarvestRecharges):
+        if not isinstance(self.recharge_us, Stream):
             self.recharge_us.starts(op, stamp_us, follows_on)
 
     def follow(self, ops: int, sent: int) -> None:
         """Note that `ops` operations have begun, `sent` of them transmissions."""
-        if isinstance(self.recharge_us, HarvestRecharges):
+        if not isinstance(self.recharge_us, Stream):
             while self._sent < sent:
-                self.recharge_us.extend(self.airtime_us)
+                self.recharge_us.extend(self.airtime_us, True, self.acked(self._sent))
                 self._sent += 1
             while self._sensed < ops - sent:
-                self.recharge_us.extend(self.sensing_us.at(self._sensed))
+                self.recharge_us.extend(self.sensing_us.at(self._sensed), False, False)
                 self._sensed += 1
+
+    def acked(self, sent: int) -> bool:
+        """Whether the transmission with this number is acknowledged, if it is not cut."""
+        return not (self.erased.at(sent) or self.ack_lost.at(sent))
+
+    def cut(self, op: int) -> bool:
+        """Whether the capacitor that the harness plays gave out during this operation."""
+        played = self.recharge_us
+        return isinstance(played, CapacitorRecharges) and bool(played.flags(op + 1) & wire.WAS_CUT)
+
+    def flagged_recharges(self, index: int, count: int) -> list[int]:
+        """Recharge draws as a stand-in takes them: with the boot's time, and with flags."""
+        played, bits = self.recharge_us, wire.RECHARGE_FLAG_BITS
+        times_us = played.run(index, count)
+        if isinstance(played, CapacitorRecharges):
+            return [
+                time_us << bits | played.flags(op) for op, time_us in enumerate(times_us, index)
+            ]
+        return [(time_us + self._boot_us) << bits | wire.BOOTED for time_us in times_us]
 
 
 def _draws_us(times: Distribution, rng: np.random.Generator) -> Iterator[NDArray[np.int64]]:

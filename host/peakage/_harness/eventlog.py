@@ -1,5 +1,6 @@
 """The event log: a CSV file, appended as the run goes. docs/protocol.md describes its columns."""
 
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from peakage._analysis.operations import Integers, Operations, Outcome
 from peakage._analysis.timebase import host_times
 from peakage._errors import InputError
-from peakage._harness.events import LOGGED_FIELDS, Event
+from peakage._harness.events import LOAD, LOGGED_FIELDS, Event
+from peakage_emulator.energy.capacitor_supply import STATES
 
 VERSION = 1
 
@@ -20,6 +22,10 @@ _COLUMNS = f"event,host_us,{LOGGED_FIELDS},end_us,recharge_us,work_us,outcome,co
 _NUMBERS = _COLUMNS.decode().split(",")[1:-2]
 _OPERATION_ROW = "%s" + ",%d" * len(_NUMBERS) + ",%s,\n"
 _OTHER_ROW = "%s,%d,%d,%d" + "," * (len(_NUMBERS) - 1) + "%d\n"
+_LOAD_TIME = _NUMBERS.index("start_us") + 1  # the column of the capacitor's time
+_LOAD_ROW = f"%s,%d,%d,%d{',' * (_LOAD_TIME - 3)}%.3f{',' * (len(_NUMBERS) + 2 - _LOAD_TIME)}%d\n"
+_ROWS = {row.count("%"): row for row in (_OPERATION_ROW, _OTHER_ROW, _LOAD_ROW)}  # by length
+_LOAD_STATES = {LOAD + state: code for code, state in enumerate(STATES)}
 _ROW_TYPE = np.dtype([("event", "S1"), *((name, "i8") for name in _NUMBERS), ("outcome", "S10")])
 OPERATION_ROWS = (b"sense,", b"transmit,")
 _HOLES = ("start", "reboot", "missing", "stall")
@@ -30,8 +36,17 @@ HEADER = _COLUMNS + (_OTHER_ROW % ("version", 0, 0, 0, VERSION)).encode()
 
 
 def format_events(events: Sequence[Event]) -> bytes:
-    rows = [(_OPERATION_ROW if len(event) > 5 else _OTHER_ROW) % event for event in events]
-    return "".join(rows).encode()
+    return "".join([_ROWS[len(event)] % event for event in events]).encode()
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Each change in what the board draws from its capacitor. Empty for a run without one."""
+
+    state: NDArray[np.uint8]  # an index into the supply's STATES
+    host_s: NDArray[np.float64]
+    time_s: NDArray[np.float64]  # the capacitor's own
+    volts: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -43,6 +58,7 @@ class Log:
     sent: int
     host_us: int
     whole_bytes: int  # up to the end of the last whole row
+    loads: Loads
 
 
 def read_log(file: BinaryIO, name: str) -> Log:
@@ -79,6 +95,7 @@ class _Reader:
         self.whole_bytes = header_bytes
         self.boots = self.next_op = self.sent = self.host_us = 0
         self.counts: Counter[str] = Counter()
+        self.loads = array("d")  # the fields of Loads, row after row
         narrow = "op lag_us packet attempt age_us limit_us recharge_us wake_us work_us overrun_us"
         self.columns: dict[str, NDArray[Any]] = {
             **{key: np.zeros(rows, np.int32) for key in narrow.split()},
@@ -116,6 +133,15 @@ class _Reader:
         except (ValueError, IndexError):
             raise self._damaged(number) from None
         event = cells[0]
+        if event in _LOAD_STATES:
+            try:
+                time_s = float(cells[_LOAD_TIME]) / 1e6
+            except ValueError:
+                raise self._damaged(number) from None
+            if not (0 <= time_s < 1e12 and count >= 0):
+                raise self._damaged(number)
+            self.loads.extend((_LOAD_STATES[event], host_us / 1e6, time_s, count / 1e6))
+            return
         if event not in _OTHERS:
             raise self._damaged(number)
         self.counts[event] += count
@@ -171,6 +197,7 @@ class _Reader:
         columns["wake_us"][columns["hole"]] = 0
         _time_cold_boots(columns, columns.pop("measured"), start_s, rate)
         operations = Operations(start_s=start_s, clock_rate=rate, **columns)
+        state, *loads = np.array(self.loads).reshape(-1, 4).T
         return Log(
             operations,
             self.counts,
@@ -179,6 +206,7 @@ class _Reader:
             int(self.sent),
             self.host_us,
             self.whole_bytes,
+            Loads(state.astype(np.uint8), *loads),
         )
 
 

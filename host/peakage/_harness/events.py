@@ -11,14 +11,17 @@
 from operator import itemgetter
 from typing import NamedTuple
 
+from peakage._harness.capacitor import LoadChange
 from peakage._harness.draws import InjectedDraws
 from peakage._harness.plan import Position
 from peakage_node.wire import ACKED, HISTORY, STALLED
 
-Event = tuple[str | int, ...]  # in the order of the log's columns
+Event = tuple[str | float, ...]  # in the order of the log's columns
 Fields = dict[str, int]  # of a line, under the names in `wire.FIELDS`
 
 LOGGED_FIELDS = "boot,op,sent,packet,attempt,start_us,idle_us,wake_us,age_us,limit_us"
+LOAD = "load_"  # begins the name of each change of load
+_COUNTED_LOADS = (LOAD + "boot", LOAD + "brownout")
 _logged = itemgetter(*LOGGED_FIELDS.split(","))
 
 
@@ -50,11 +53,31 @@ class EventBuilder:
         self._hole_op = start.ops  # the first operation after the latest hole
         self._last_packet = -1
         self._ack_missed = False
+        self._load: Event | None = None  # logged once the next shows that it lasted
 
     def note(self, name: str, now_us: int, count: int = 1) -> None:
         """Log an event that is not an operation."""
         events = self.events if self._held is None else self._held
         events.append((name, now_us, self.boot, self.next_op, count))
+
+    def load(self, change: LoadChange, host_us: int) -> None:
+        """Log a change in what the board draws from its capacitor."""
+        time_us = change.time_s * 1e6
+        if self._load and (self._load[4] != time_us or self._load[0] in _COUNTED_LOADS):
+            self.flush_load()
+        microvolts = round(change.volts * 1e6)
+        self._load = (LOAD + change.state, host_us, self.boot, self.next_op, time_us, microvolts)
+
+    def flush_load(self) -> None:
+        if self._load:
+            self.events.append(self._load)
+            self._load = None
+
+    def finished_unreported(self) -> None:
+        """The supply shows that the open operation ran to its end, which the node has not said."""
+        if line := self._open:
+            acked = line.transmit and self._draws.acked(line.fields["sent"])
+            self._close(line.fields["start_us"] + self.work_us(line), acked * ACKED)
 
     def hole(self, name: str, now_us: int, count: int = 1) -> None:
         self.note(name, now_us, count)
@@ -154,6 +177,8 @@ class EventBuilder:
             return
         self._open = None
         transmit, fields, host_us = line
+        if self._draws.cut(fields["op"]):
+            end_us = -1
         self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
         if end_us < 0:
             outcome = "cut"

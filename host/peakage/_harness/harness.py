@@ -9,6 +9,8 @@ The rules:
   a request that goes unanswered.
 - After a cold boot the node has no clock history, so the host timestamps the operation. If that
   line is late, the peaks before and after it are excluded.
+- On an emulated capacitor, the supply tells the harness of each change of load, as a power analyser
+  would. A boot is then part of the experiment, whatever the idle mode, and never a fault.
 """
 
 import re
@@ -17,6 +19,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from peakage._errors import InputError, LinkError
+from peakage._harness.capacitor import CapacitorRecharges, LoadChange
 from peakage._harness.draws import InjectedDraws
 from peakage._harness.events import EventBuilder, Fields, OperationLine
 from peakage._harness.plan import MOST_UPDATES, Plan, Position, microseconds, node_config
@@ -64,12 +67,15 @@ class Harness:
         self.echoed = False  # a REPL has sent one of our own lines back
         self.board: str | None = None
         self.console: list[bytes] = []  # lines that are not the protocol's
-        self.draws = InjectedDraws(plan.scenario, plan.seed, start)
-        self.builder = EventBuilder(self.draws, start, injected_recharge=not plan.real_harvester)
+        self.on_operation: Callable[[bool], None] | None = None  # told whether it transmits
+        self.draws = InjectedDraws(plan, start)
+        self._on_capacitor = plan.scenario.circuit is not None and not plan.stand_in
+        injected = not (plan.real_harvester or self._on_capacitor)
+        self.builder = EventBuilder(self.draws, start, injected_recharge=injected)
         self._plan = plan
         self._cable = cable
         self._start = start
-        self._off = plan.idle == "off"
+        self._off = plan.idle == "off" and not plan.stand_in
         self._timed = not (plan.real_harvester or cable.drives_pin)
         self._config = node_config(plan, pin=not self._timed, run=secrets.randbits(30))
         self._goal = plan.updates or MOST_UPDATES
@@ -135,6 +141,7 @@ class Harness:
         if not self.done and self._nonce >= 0:
             self.builder.end_boot(self._ops, now_us)
             self.builder.note("stop", now_us)
+        self.builder.flush_load()
         self.done = True
         return QUIT_LINE
 
@@ -143,6 +150,14 @@ class Harness:
         if self._nonce >= 0:
             self.builder.note(event, now_us)
             self._unplugged = True
+
+    def load_changed(self, change: LoadChange, now_us: int) -> None:
+        """Log what the supply of an emulated board reports."""
+        if change.state == "off" and not self.done:
+            self.builder.finished_unreported()
+        self.builder.load(change, now_us)
+        if not self.done:
+            self._progress.load_changed(change.state, now_us)
 
     def overdue_us(self, now_us: int) -> int:
         """For how long the node has been silent beyond what is normal; negative if it has not."""
@@ -207,10 +222,10 @@ class Harness:
         if self.board is None or not fields:
             return QUIT_LINE
         powered = "supply" in self._config
-        if powered and fields["nonce"] >> wire.NONCE_BITS < 1:
+        if (powered or self._plan.stand_in) and fields["nonce"] >> wire.NONCE_BITS < 1:
             raise LinkError(
-                f"the firmware on the node ({self.board}) is too old for an experiment with "
-                "[energy]; run `peakage flash` to update it"
+                f"the firmware on the node ({self.board}) is too old for this experiment; "
+                "run `peakage flash` to update it"
             )
         if fields["nonce"] != self._nonce or self._boot_answered:
             self._new_boot(now_us)
@@ -234,7 +249,7 @@ class Harness:
             builder.powered_down(self._ops, now_us)
         else:
             unfinished = builder.end_boot(self._ops, now_us)
-        if self._boot_answered:
+        if self._boot_answered and not self._on_capacitor:
             unheard = self._unheard_ops(builder.work_us(unfinished) if unfinished else 0, now_us)
             if unheard:
                 builder.skip(unheard, now_us)
@@ -243,6 +258,8 @@ class Harness:
         builder.boot += 1
         if self._nonce < 0:
             builder.hole("start", now_us)
+        elif self._on_capacitor:
+            builder.note("boot", now_us)
         elif self._off:
             builder.note("boot", now_us)
             if self._unplugged or self._boot_late or not self._boot_answered:
@@ -275,6 +292,7 @@ class Harness:
             self._boot_operated = True
             if self.draws.from_harvest:
                 self.draws.follow(ops, sent)
+                self._log_played_loads(now_us)
                 # Sent unasked too: the node needs it at once, and a lost request would stall it.
                 answer = self._recharges(ops) if self._timed else b""
         elif self.builder.next_op < self._ops and now_us - self._asked_us < 20_000:
@@ -286,18 +304,26 @@ class Harness:
                 answer += encode_named(wire.AGAIN, op=op)
         return answer
 
+    def _log_played_loads(self, now_us: int) -> None:
+        if isinstance(self.draws.recharge_us, CapacitorRecharges):
+            changes, began_s = self.draws.recharge_us.take_changes()
+            for change in changes:
+                self.builder.load(change, now_us + microseconds(change.time_s - began_s))
+
     def _operation(self, line: OperationLine) -> bytes:
         transmit, fields, now_us = line
         op, sent = fields["op"], fields["sent"]
         builder, draws = self.builder, self.draws
-        if self._off and op == builder.next_op and now_us > self._released_us + _ROUND_TRIP_US:
+        if self.on_operation:
+            self.on_operation(transmit)
+        elif self._off and op == builder.next_op and now_us > self._released_us + _ROUND_TRIP_US:
             self._boot_late = True
             builder.stalled(now_us)
         builder.operation(line)
         if draws.from_harvest:
             draws.starts(op, now_us if self._off else fields["start_us"], builder.follows_on(op))
         answer = self._advance(op + 1, sent + transmit, now_us)
-        if transmit and not (draws.erased.at(sent) or draws.ack_lost.at(sent)):
+        if transmit and draws.acked(sent) and not draws.cut(op):
             return encode_named(wire.ACK, op=op) + answer
         return answer
 
@@ -318,7 +344,8 @@ class Harness:
         return answer
 
     def _recharges(self, index: int) -> bytes:
-        line, count = self._draws_line(wire.RECHARGES, index, self.draws.recharge_us.run)
+        run = self.draws.flagged_recharges if self._plan.stand_in else self.draws.recharge_us.run
+        line, count = self._draws_line(wire.RECHARGES, index, run)
         self._supplied = max(self._supplied, index + count)
         return line
 

@@ -27,13 +27,22 @@ class Plan:
     timekeeper: str = "none"
     supply: str | None = None  # None for an experiment with no [energy]
     operations: int = 1  # the most on one charge
+    stand_in: bool = False  # the node stays awake, and the harness plays its supply and its boots
+    boot_s: float = 0.0  # that a stand-in with no capacitor adds to each recharge
 
     @classmethod
     def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **run: Any) -> Self:
         """The plan for an experiment. `run` may give `seed`, `updates` and `duration_s`."""
         node, pin = experiment.node, experiment.recharge.kind == "pin"
         return cls(
-            scenario, policy, real_harvester=pin, idle=node.idle, timekeeper=node.timekeeper, **run
+            scenario,
+            policy,
+            real_harvester=pin,
+            idle=node.idle,
+            timekeeper=node.timekeeper,
+            supply=experiment.supply,
+            operations=node.operations,
+            **run,
         )
 
 
@@ -47,6 +56,7 @@ class Position:
     peaks: int = 0
     host_us: int = 0
     played_us: int = 0  # injected recharges and work so far: the place in a harvest recording
+    volts: float | None = None  # of the capacitor, if there is one
     board: str | None = None  # as the node named it
 
 
@@ -56,14 +66,14 @@ def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
     slots = {slot: _encoded(slot, getattr(policy, name)) for slot, name in policy.wire_form.items()}
     config = {
         "run": run,
-        "source": SOURCES.index("pin" if pin else "timer"),
+        "source": SOURCES.index("host" if plan.stand_in else "pin" if pin else "timer"),
         "idle": IDLES.index(plan.idle),
         "timekeeper": TIMEKEEPERS.index(plan.timekeeper),
         "airtime_us": microseconds(plan.scenario.airtime_s),
         "mean_recharge_us": microseconds(plan.scenario.recharge.mean_s),
         **to_config(policy.kind, {"threshold_us": _limit_us(policy.age_limit_s(0)), **slots}),
     }
-    if plan.supply:
+    if plan.supply and not plan.stand_in:
         config.update(supply=SUPPLIES.index(plan.supply), operations=plan.operations)
     return config
 

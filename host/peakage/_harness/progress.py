@@ -7,6 +7,7 @@ _MOST_REBOOTS_WITH_NO_PEAK = 200
 _MOST_ACKS_MISSED_IN_A_ROW = 200
 _MOST_SENSINGS_IN_A_ROW = 10_000
 _MOST_CUT_IN_A_ROW = 2000
+_LONGEST_REST_US = 366 * 86_400 * 1_000_000
 _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's own stall
 
 
@@ -18,6 +19,24 @@ class ProgressCheck:
         self._sent = self._ops_at_sending = -1
         self._request: Fields = {}
         self._requested_us = self._unheard_us = 0
+        self._brownouts = self._ops_at_brownout = self._operated_us = 0
+
+    def load_changed(self, state: str, now_us: int) -> None:
+        """A board on a capacitor can fail for ever without a word: in its boots, or asleep."""
+        if self._builder.next_op > self._ops_at_brownout or not self._operated_us:
+            self._brownouts, self._ops_at_brownout = 0, self._builder.next_op
+            self._operated_us = now_us
+        self._brownouts += state == "brownout"
+        if self._brownouts >= _MOST_CUT_IN_A_ROW:
+            raise InputError(
+                f"the power has failed in {_MOST_CUT_IN_A_ROW:,} boots in a row: one recharge "
+                "does not last through a boot. Check the capacitor"
+            )
+        if now_us - self._operated_us > _LONGEST_REST_US:
+            raise InputError(
+                "the capacitor has not reached v_on for a year; check the harvest against what "
+                "leaks and what the board draws while it idles"
+            )
 
     def rebooted(self) -> None:
         if self._builder.peaks > self._peaks_at_reboot:

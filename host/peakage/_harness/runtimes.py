@@ -1,4 +1,4 @@
-"""Starts emulated boards. No other host module imports the emulator."""
+"""Starts emulated boards."""
 
 import io
 import json
@@ -7,23 +7,27 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from peakage._analysis.operations import Operations
 from peakage._config.board import Board
-from peakage._errors import InputError, LinkError
-from peakage._harness.eventlog import HEADER, read_log
+from peakage._errors import InputError, LinkError, PeakageError
+from peakage._harness.capacitor import LoadChange, emulated
+from peakage._harness.eventlog import HEADER, Log, read_log
 from peakage._harness.harness import Cable, Harness
-from peakage._harness.plan import Plan, microseconds
+from peakage._harness.plan import Plan, Position, microseconds
 from peakage._harness.recorder import Recorder
+from peakage._model.circuit import Circuit
+from peakage_emulator.energy.capacitor_supply import CapacitorSupply
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.runtimes.virtual import VirtualBoard
-from peakage_emulator.timeline import VirtualTimeline
+from peakage_emulator.timeline import Halt, VirtualTimeline
 from peakage_emulator.upy.importer import for_compiling as for_compiling
 from peakage_emulator.upy.importer import main_file as main_file
 
 _TEN_MINUTES_MS = 600_000
+_FREE_LINK = {"kind": "uart", "id": 1, "baud": 115_200}
 
 
 def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
@@ -31,23 +35,63 @@ def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
         settings=board.settings(),
         seed=seed,
         wake_latency_us=microseconds(board.emulated.wake_latency),
-        boot_us=microseconds(board.emulated.boot),
+        boot_us=microseconds(board.boot_s),
         clock_error=board.emulated.clock_error,
         harvest_mean_us=microseconds(harvest_mean_s),
     )
 
 
+def on_capacitor(parts: Hardware, circuit: Circuit | None) -> Hardware:
+    """The same board, fed from the circuit's capacitor if there is one."""
+    if circuit is None:
+        return parts
+    return replace(parts, circuit=emulated(circuit), boot_us=microseconds(circuit.boot_s))
+
+
 def virtual_cable(plan: Plan, *, chip: bool = False) -> Cable:
-    return Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=chip or plan.idle == "off")
+    supplied = chip or plan.idle == "off" or plan.scenario.circuit is not None
+    return Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=supplied and not plan.stand_in)
 
 
-def run_virtual(recorder: Recorder, plan: Plan, parts: Hardware, start_us: int = 0) -> None:
+def run_virtual(
+    recorder: Recorder, plan: Plan, parts: Hardware, start: Position | None = None
+) -> None:
     """Run the firmware against the harness in memory, in virtual time."""
-    board = VirtualBoard(parts, VirtualTimeline(recorder, start_us))
-    if plan.real_harvester or plan.idle == "off":
-        board.supply.harvest(recorder.harness.next_recharge_us, _gates_power(plan, parts))
-    board.run()
+    start = start or Position()
+    if not plan.stand_in:
+        parts = on_capacitor(parts, plan.scenario.circuit)
+    if parts.circuit:
+        # A node in the field has no link, so the bench's must not cost energy or forbid a sleep.
+        settings = {**parts.settings, "link": _FREE_LINK}
+        parts = replace(parts, settings=settings, played_s=start.played_us / 1e6, volts=start.volts)
+    board = VirtualBoard(parts, VirtualTimeline(recorder, start.host_us))
+    if isinstance(board.supply, CapacitorSupply):
+        _run_on_capacitor(recorder, board, board.supply)
+    else:
+        if plan.real_harvester or virtual_cable(plan).drives_pin:
+            board.supply.harvest(recorder.harness.next_recharge_us, _gates_power(plan, parts))
+        board.run()
     _check_done(recorder)
+
+
+def _run_on_capacitor(recorder: Recorder, board: VirtualBoard, supply: CapacitorSupply) -> None:
+    harness, timeline = recorder.harness, board.timeline
+
+    def report(state: str, time_s: float, volts: float) -> None:
+        try:
+            harness.load_changed(LoadChange(state, time_s, volts), timeline.now_us)
+        except PeakageError as error:  # the host's, so the firmware must not catch it
+            timeline.host_error = error
+            raise Halt from None
+
+    report("off", supply.capacitor.time_s, supply.capacitor.volts)
+    supply.on_change = report
+    harness.on_operation = supply.set_work
+    board.run()
+    if supply.starved and not recorder.done:
+        raise InputError("the capacitor never reaches v_on; check the harvest against the leakage")
+    report("off", supply.now_s, supply.volts_now())
+    harness.builder.flush_load()
 
 
 def run_chip(
@@ -66,7 +110,8 @@ def run_chip(
     except (ImportError, ValueError) as error:
         raise InputError(str(error)) from None
     board = rp2040.Rp2040Board(parts, rp2040.PeerTimeline(chip, recorder))
-    board.supply.harvest(recorder.harness.next_recharge_us, _gates_power(plan, parts))
+    if not plan.stand_in:
+        board.supply.harvest(recorder.harness.next_recharge_us, _gates_power(plan, parts))
     board.run()
     _check_done(recorder)
 
@@ -83,6 +128,10 @@ def _check_done(recorder: Recorder) -> None:
 
 
 def emulated_operations(plan: Plan, parts: Hardware) -> Operations:
+    return emulated_log(plan, parts).operations
+
+
+def emulated_log(plan: Plan, parts: Hardware) -> Log:
     """A whole run in virtual time, with its log in memory."""
     log = io.BytesIO()
     log.write(HEADER)
@@ -90,7 +139,7 @@ def emulated_operations(plan: Plan, parts: Hardware) -> Operations:
     run_virtual(recorder, plan, parts)
     recorder.close()
     log.seek(0)
-    return read_log(log, "the log").operations
+    return read_log(log, "the log")
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from peakage._model.distributions import Distribution, Exponential
+from peakage._model.circuit import Circuit
+from peakage._model.distributions import Constant, Distribution, Exponential
 from peakage._model.inputs import Inputs
 from peakage._model.losses import IndependentLosses, Losses
 from peakage._model.recharges import Harvest, RechargeList
@@ -18,9 +19,16 @@ class Scenario:
     erasure: Losses
     ack_loss: float
     clockless: bool = False  # the node is off while it recharges, and has no timekeeper
+    # With a circuit, the recharges follow from it, and `recharge` is only a rough mean.
+    circuit: Circuit | None = None
     inputs: Inputs = field(default_factory=Inputs, compare=False)
 
     def poisson(self) -> "Scenario":
         """The paper's model at the same mean rates: recharges and erasures come at random."""
         recharge, erasure = Exponential(self.recharge.mean_s), IndependentLosses(self.erasure.rate)
-        return replace(self, recharge=recharge, erasure=erasure)
+        return replace(self, recharge=recharge, erasure=erasure, circuit=None)
+
+    def with_circuit(self, circuit: Circuit) -> "Scenario":
+        """A copy that runs on this circuit. If its `idle` differs, set `clockless` to suit."""
+        rough_s = circuit.rough_recharge_s(self.sensing.mean_s, self.airtime_s)
+        return replace(self, recharge=Constant(max(rough_s, 1e-6)), circuit=circuit)

@@ -66,7 +66,7 @@ class RunDirectory:
                     f"{self.path / name} has changed since the run, so the prediction would be "
                     "for other conditions; put the recording back as it was"
                 )
-        return self.experiment.scenario()
+        return self.experiment.scenario(self.board() if self.experiment.energy else None)
 
     def by_original_names(self, inputs: Inputs) -> Inputs:
         """With each file by its name alone, which is the same for the original and for the copy."""

@@ -50,6 +50,8 @@ def execute(
         seed=manifest.seed,
         updates=manifest.updates,
         duration_s=manifest.duration_s,
+        stand_in=manifest.stand_in,
+        boot_s=board.boot_s,
     )
     with LogWriter(directory.path) as writer:
         start = _resume_position(directory, writer)
@@ -100,6 +102,9 @@ def _resume_position(directory: RunDirectory, writer: LogWriter) -> Position:
         return Position(board=board)
     spent = (operations.recharge_us, operations.wake_us, operations.work_us, operations.overrun_us)
     played_us = sum(column.sum(dtype=np.int64) for column in spent)
+    volts = None
+    if len(log.loads.volts):
+        played_us, volts = log.loads.time_s[-1] * 1e6, float(log.loads.volts[-1])
     return Position(
         boots=log.boots,
         ops=log.next_op,
@@ -107,6 +112,7 @@ def _resume_position(directory: RunDirectory, writer: LogWriter) -> Position:
         peaks=len(measure(operations).peaks_s),
         host_us=log.host_us + _RESUME_GAP_US + int(operations.work_us[-1:].sum()),
         played_us=int(played_us),
+        volts=volts,
         board=board,
     )
 
@@ -130,7 +136,7 @@ def _drive(
     hardware = runtimes.hardware(board, manifest.seed + start.boots, plan.scenario.recharge.mean_s)
     hardware = replace(hardware, brownout_share=manifest.brownouts)
     if manifest.runtime == "emulator":
-        runtimes.run_virtual(recorder, plan, hardware, start.host_us)
+        runtimes.run_virtual(recorder, plan, hardware, start)
     elif manifest.runtime == "rp2040":
         files = node_files(hardware.settings, None, compiled=True)
         runtimes.run_chip(recorder, plan, hardware, Path(manifest.uf2 or ""), files, start.host_us)

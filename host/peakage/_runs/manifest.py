@@ -61,6 +61,7 @@ class Manifest(BaseModel):
     board: str  # a built-in board's name, or a file of the run's directory
     node: str | None = None  # the board's name, as the node gave it
     brownouts: float = 0.0
+    stand_in: bool = False  # the node stayed awake, and the harness played its supply and boots
     seed: int = Field(ge=0)
     updates: int | None
     duration_s: float | None

@@ -73,6 +73,16 @@ def board(runtime: Runtime, name: str | Path | None) -> Board:
     return chosen
 
 
+def stands_in(runtime: Runtime, experiment: Experiment, board: Board) -> bool:
+    """Whether the node must stay awake, while the harness plays its supply and its boots."""
+    if runtime == "emulator" or experiment.recharge.kind == "pin":
+        return False
+    if experiment.energy:
+        return True
+    # A boot drops a USB link, except the emulated RP2040's.
+    return experiment.node.idle == "off" and board.link.kind == "usb" and runtime != "rp2040"
+
+
 def check_storage(runtime: Runtime, experiment: Experiment) -> None:
     if experiment.node.idle == "off" and runtime == "micropython":
         raise InputError(
@@ -96,7 +106,9 @@ def uf2(runtime: Runtime, path: str | Path | None) -> str | None:
     return str(Path(path).resolve())
 
 
-def brownouts(runtime: Runtime, share: float) -> float:
+def brownouts(runtime: Runtime, share: float, experiment: Experiment) -> float:
+    if share and experiment.energy:
+        raise InputError("with [energy], brown-outs follow from the voltage; leave out --brownouts")
     if not 0 <= share < 1:
         raise InputError(f"--brownouts is a share of operations, from 0 to under 1, not {share}")
     if share and runtime not in ("emulator", "realtime"):

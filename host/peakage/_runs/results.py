@@ -1,7 +1,7 @@
 """A run's results, computed from its directory alone."""
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from peakage._analysis.measurement import (
 from peakage._analysis.operations import Operations, Outcome
 from peakage._config.experiment import Experiment
 from peakage._diagnosis.gap import Explanation, explain, observed_scenario
+from peakage._harness.energy_log import EnergyBudget, EnergyLog
 from peakage._harness.eventlog import Log
 from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
@@ -56,6 +57,7 @@ class Setup(TypedDict):
     complete: bool  # it reached its `updates` or its `duration`
     duration_s: float
     clock_rate: float  # node seconds per host second
+    stand_in: bool  # the node stayed awake, and the harness played its supply and its boots
 
 
 class RunResult(TypedDict):
@@ -71,6 +73,7 @@ class RunResult(TypedDict):
     counts: Counts
     cable: CableFaults
     explanation: Explanation
+    energy: NotRequired[EnergyBudget]  # for a run on a capacitor
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,7 @@ class Run:
     operations: Operations
     measurement: Measurement
     repeat: list[str]  # the words of a command that repeats it, from inside its directory
+    energy: EnergyLog | None = None
 
 
 def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
@@ -121,6 +125,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
             complete=manifest.reached(summary["updates"], log.host_us / 1e6),
             duration_s=log.host_us / 1e6,
             clock_rate=operations.clock_rate,
+            stand_in=manifest.stand_in,
         ),
         counts=Counts(
             operations=len(operations),
@@ -133,6 +138,9 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
             operations, measurement, scenario, manifest.policy, predicted["peak_aoi_s"]
         ),
     )
+    energy = scenario.circuit and EnergyLog(log.loads, scenario.circuit)
+    if energy:
+        result["energy"] = energy.budget()
     return Run(
         name=directory.path.resolve().name,
         result=result,
@@ -144,6 +152,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
         operations=operations,
         measurement=measurement,
         repeat=directory.repeat_command(),
+        energy=energy,
     )
 
 

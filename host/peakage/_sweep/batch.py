@@ -116,7 +116,7 @@ def _jobs(
         try:
             if updates:
                 options.board.check(experiment, bench=True)
-            scenario = experiment.scenario(part)
+            scenario = experiment.scenario(options.board, part)
         except InputError as error:
             failures[number] = Outcome(error=str(error))
             continue
@@ -146,17 +146,13 @@ def _report_failures(points: Sequence[Point], outcomes: list[Outcome]) -> None:
         warn(f"{more:,} more points failed; see the CSV")
 
 
-def _default(section: Section, key: str) -> object:
-    return type(section).model_fields[key].default
-
-
 def _fingerprint(points: Sequence[Point], options: Options) -> str:
     """A hash of all that decides the results. A recording counts by its content, not its path."""
     contents = cache(file_sha256)
 
     def canonical(value: object) -> object:
         if isinstance(value, Section):
-            unused = [k for k in value.LATER_KEYS if getattr(value, k) == _default(value, k)]
+            unused = value.unused_keys()
             return [(key, canonical(item)) for key, item in value if key not in unused]
         with suppress(InputError, OSError):  # the recording's reader will say what is wrong
             return contents(value) if isinstance(value, Path) and value.is_file() else value

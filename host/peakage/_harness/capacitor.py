@@ -1,0 +1,92 @@
+"""The capacitor that the harness plays for a node on a cable, from what the node reports."""
+
+from collections import deque
+from dataclasses import fields
+from typing import NamedTuple
+
+from peakage._errors import InputError
+from peakage._harness.plan import Position
+from peakage._model.circuit import Circuit
+from peakage_emulator import hardware
+from peakage_emulator.energy.stand_in import StandIn, Starved
+from peakage_node import wire
+
+_KEPT = 4096  # recharges, for lines that are asked for again
+
+
+class LoadChange(NamedTuple):
+    """From this moment on, the board draws what it does in `state`."""
+
+    state: str
+    time_s: float  # the capacitor's own, which is also its place in a recording
+    volts: float
+
+
+def emulated(circuit: Circuit) -> hardware.Circuit:
+    source = circuit.source
+    shared = {key.name: getattr(circuit, key.name) for key in fields(circuit)}
+    del shared["source"]
+    return hardware.Circuit(
+        source.edges_s.tolist(), source.power_w.tolist(), source.current_a, **shared
+    )
+
+
+class CapacitorRecharges:
+    """Each recharge is known once the operation before it has begun, and so is whether that
+    operation is cut. Time that the node takes beyond what was injected is spent awake.
+    """
+
+    def __init__(self, circuit: Circuit, start: Position) -> None:
+        self._stand_in = StandIn(emulated(circuit), start.played_us / 1e6, start.volts)
+        supply = self._stand_in.supply
+        self._changes = [LoadChange("off", supply.capacitor.time_s, supply.capacitor.volts)]
+        supply.on_change = lambda *change: self._changes.append(LoadChange(*change))
+        self._played: list[LoadChange] = []  # up to the end of the latest operation
+        self._began_s = 0.0  # when the latest operation did, in the capacitor's time
+        self._recharges: deque[tuple[int, int]] = deque(maxlen=_KEPT)  # in us, and its flags
+        self._next = start.ops
+        self._last_start: tuple[int, int] | None = None  # an operation's number and its timestamp
+        self._work_us = self._late_us = 0
+        self._recharge(end_us=0, flags=0)
+
+    def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
+        """Note how late the operation began. Call before `extend`."""
+        if op + 1 != self._next:
+            return
+        if follows_on and self._last_start and self._last_start[0] == op - 1:
+            self._late_us = max(stamp_us - self._last_start[1] - self._work_us - self.at(op), 0)
+        self._last_start = (op, stamp_us)
+
+    def extend(self, work_us: int, transmit: bool, acked: bool) -> None:
+        """Play the operation, and add the recharge that follows it."""
+        stand_in, late_us = self._stand_in, self._late_us
+        self._work_us, self._late_us = work_us, 0
+        self._began_s = stand_in.supply.now_s + late_us / 1e6
+        end_us = stand_in.timeline.now_us + late_us + work_us
+        finished = stand_in.operate(late_us, transmit, work_us, acked)
+        self._played += self._changes
+        self._changes.clear()
+        self._recharge(end_us, 0 if finished else wire.WAS_CUT)
+
+    def take_changes(self) -> tuple[list[LoadChange], float]:
+        """What has been played since the last call, and when its last operation began."""
+        played, self._played = self._played, []
+        return played, self._began_s
+
+    def at(self, index: int) -> int:
+        return self._recharges[min(index - self._next, -1)][0]
+
+    def flags(self, index: int) -> int:
+        return self._recharges[index - self._next][1] if index < self._next else 0
+
+    def run(self, index: int, count: int) -> list[int]:
+        return [self.at(each) for each in range(index, min(index + count, self._next))]
+
+    def _recharge(self, end_us: int, flags: int) -> None:
+        try:
+            start_us, booted = self._stand_in.recharge()
+        except Starved as error:
+            raise InputError(f"{error}; check the harvest and the capacitor") from None
+        # The node acts out a cut operation to its end, which may be after the next could begin.
+        self._recharges.append((max(start_us - end_us, 0), flags | booted * wire.BOOTED))
+        self._next += 1

@@ -1,0 +1,97 @@
+"""The capacitor's part of an event log: where the energy went, and the voltage over time.
+
+The log has each change of load, with its time and voltage. What flowed from one change to the next
+is worked out again here. `stored_j` comes from the logged voltages alone, so the budget balances
+only if those voltages are the ones that the loads lead to.
+"""
+
+from typing import TypedDict
+
+import numpy as np
+
+from peakage._harness.capacitor import emulated
+from peakage._harness.eventlog import Loads
+from peakage._model.circuit import Circuit
+from peakage._model.distributions import Floats
+from peakage_emulator.energy.capacitor import Capacitor
+from peakage_emulator.energy.capacitor_supply import STATES, currents_a
+
+_BLOCK = 1 << 15  # rows turned into Python numbers at a time
+
+
+class EnergyBudget(TypedDict):
+    """`harvested_j`, after the converter, is the sum of the other energies."""
+
+    boots: int
+    brownouts: int  # boots and operations that were cut
+    harvested_j: float
+    boot_j: float
+    sensing_j: float
+    transmit_j: float
+    idle_j: float
+    leaked_j: float
+    spilled_j: float
+    stored_j: float
+
+
+class EnergyLog:
+    def __init__(self, loads: Loads, circuit: Circuit) -> None:
+        self._loads = loads
+        self._circuit = emulated(circuit)
+        self._currents_a = [currents_a(self._circuit)[state] for state in STATES]
+
+    def budget(self) -> EnergyBudget:
+        loads, capacitor = self._loads, Capacitor(self._circuit)
+        drawn_j = dict.fromkeys(STATES, 0.0)
+        for first in range(0, len(loads.state), _BLOCK):
+            rows = slice(first, first + _BLOCK + 1)
+            times_s = loads.time_s[rows].tolist()
+            states, volts = loads.state[rows].tolist(), loads.volts[rows].tolist()
+            for row, end_s in enumerate(times_s[1:]):
+                capacitor.time_s, capacitor.volts, capacitor.drawn_j = times_s[row], volts[row], 0.0
+                capacitor.run(self._currents_a[states[row]], end_s)
+                drawn_j[STATES[states[row]]] += capacitor.drawn_j
+        gained = loads.volts[-1:] ** 2 - loads.volts[:1] ** 2
+        return EnergyBudget(
+            boots=self.count("boot"),
+            brownouts=self.count("brownout"),
+            harvested_j=capacitor.harvested_j,
+            boot_j=drawn_j["boot"],
+            sensing_j=drawn_j["sensing"],
+            transmit_j=drawn_j["transmit"],
+            idle_j=drawn_j["awake"] + drawn_j["sleep"] + drawn_j["deep_sleep"],
+            leaked_j=capacitor.leaked_j,
+            spilled_j=capacitor.spilled_j,
+            stored_j=self._circuit.capacitance_f * float(gained.sum()) / 2,
+        )
+
+    def count(self, state: str) -> int:
+        """How often the board entered that state."""
+        return int(np.count_nonzero(self._loads.state == STATES.index(state)))
+
+    def voltage(self, start_s: float, end_s: float, points: int = 2000) -> tuple[Floats, Floats]:
+        """Times on the host's clock, and volts: at each change of load, and at `points` between."""
+        loads, capacitor = self._loads, Capacitor(self._circuit)
+        host_s = np.maximum.accumulate(loads.host_s)
+        if not len(host_s):
+            return host_s, loads.volts
+        between_s = np.linspace(max(start_s, host_s[0]), min(end_s, host_s[-1]), points)
+        between_v, last_row = [], -1
+        for row, time_s in zip(
+            np.searchsorted(host_s, between_s, "right") - 1, between_s, strict=True
+        ):
+            if row != last_row:
+                capacitor.time_s, capacitor.volts = (
+                    float(loads.time_s[row]),
+                    float(loads.volts[row]),
+                )
+                last_row = row
+            # The host's time runs on through a hole in the log, and the capacitor's does not.
+            next_s = loads.time_s[min(row + 1, len(host_s) - 1)]
+            until_s = min(loads.time_s[row] + time_s - host_s[row], next_s)
+            capacitor.run(self._currents_a[loads.state[row]], float(until_s))
+            between_v.append(capacitor.volts)
+        shown = (host_s >= start_s) & (host_s <= end_s)
+        times_s = np.concatenate((host_s[shown], between_s))
+        order = np.argsort(times_s, kind="stable")
+        return times_s[order], np.concatenate((loads.volts[shown], between_v))[order]

@@ -1,0 +1,78 @@
+"""Capacitors for tests: bare ones, and the example that the manual's tables are for."""
+
+from dataclasses import replace
+
+from peakage_emulator.energy.capacitor import Capacitor
+from peakage_emulator.hardware import Circuit
+
+_BARE = Circuit(
+    edges_s=[0.0, 1.0],
+    power_w=[0.0],
+    current_a=0.0,
+    capacitance_f=1e-3,
+    v_on=3.0,
+    v_off=2.4,
+    v_max=5.0,
+    v_min=1.8,
+    leakage_a=0.0,
+    supply="switch",
+    idle="off",
+    operations=1,
+    active_a=0.0,
+    sleep_a=0.0,
+    deep_sleep_a=0.0,
+    sensor_a=0.0,
+    radio_a=0.0,
+    boot_s=0.0,
+    repeat_s=10.0,
+)
+
+# A Pico with a radio on 300 uW, as overrides.
+PICO_ON_300_UW = {
+    "recharge": {
+        "kind": "harvest",
+        "power": "300 uW",
+        "efficiency": 0.85,
+        "leakage": "3 uA",
+        "capacitance": "22 mF",
+        "v_on": "3.0 V",
+        "v_off": "2.4 V",
+    },
+    "energy": {
+        "supply": "latch",
+        "active": "21 mA",
+        "sleep": "1 mA",
+        "deep_sleep": "1 mA",
+        "boot": "180 ms",
+        "sensor": "2 mA",
+        "radio": "90 mA",
+    },
+    "sensing": {"kind": "constant", "value": "50 ms"},
+    "link": {"airtime": "60 ms", "erasure": 0.3},
+    "policy": {"threshold": "inf"},
+    "node": {"idle": "off", "timekeeper": "ideal"},
+}
+
+
+def circuit(**values):
+    return replace(_BARE, **values)
+
+
+def capacitor(volts=None, **values):
+    return Capacitor(circuit(**values), volts=volts)
+
+
+def switch_edges_s(store, load_a, until_s):
+    """When a load switch turns a constant load on and off, in turn."""
+    edges_s, circuit = [], store.circuit
+    while store.run(0.0, until_s, high_v=circuit.v_on):
+        edges_s.append(store.time_s)
+        if store.run(load_a, until_s, low_v=circuit.v_off):
+            edges_s.append(store.time_s)
+    return edges_s
+
+
+def imbalance(budget):
+    """The share of the harvest that a run's budget does not account for."""
+    spent_j = sum(j for key, j in budget.items() if key.endswith("_j") and key != "harvested_j")
+    return abs(spent_j / budget["harvested_j"] - 1)
