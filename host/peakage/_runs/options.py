@@ -70,6 +70,7 @@ def board(runtime: Runtime, name: str | Path | None) -> Board:
             f"--on {runtime} cannot be the board {chosen.name}; use --board {example}, or model "
             "that board with --on emulator or --on realtime"
         )
+    chosen.check_wiring()
     return chosen
 
 

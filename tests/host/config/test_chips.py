@@ -178,6 +178,12 @@ def test_a_run_refuses_a_missing_pin_and_leaves_nothing(board_file, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+def test_a_board_with_a_missing_pin_is_not_served(board_file):
+    mine = board_file("rp2040", 30)
+    with pytest.raises(InputError, match="no pin 30"), peakage.emulate(board=mine):
+        pass
+
+
 def test_the_emulated_rp2040_is_no_pico_2(tmp_path):
     (tmp_path / "image.uf2").touch()
     with pytest.raises(InputError, match="cannot be the board rpi-pico2"):
