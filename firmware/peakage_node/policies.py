@@ -68,7 +68,9 @@ class Optimal(Threshold):
     def limit_us(self, node: "Scheduler") -> int:
         if not node.attempts:
             return self.threshold_us
-        gap_q24 = (self.ceiling_us - node.limit_us) * self.growth_q24 + (1 << FRACTION_BITS - 1)
+        # Not `node.limit_us` at first: with a coarse clock, the first attempt may have had no limit.
+        last_us = node.limit_us if node.attempts > 1 else self.threshold_us
+        gap_q24 = (self.ceiling_us - last_us) * self.growth_q24 + (1 << FRACTION_BITS - 1)
         return max(self.ceiling_us - (gap_q24 >> FRACTION_BITS), 0)
 
 

@@ -8,6 +8,14 @@ def duration(time_s: float) -> str:
     return f"{_digits(time_s * 1e6, 4)} us"
 
 
+def long_duration(time_s: float) -> str:
+    """In minutes, hours or days, where seconds would be hard to picture."""
+    for scale, unit in ((86_400, "days"), (3600, "h"), (60, "min")):
+        if time_s >= 2 * scale:
+            return f"{_digits(time_s / scale, 3)} {unit}"
+    return duration(time_s)
+
+
 def percent(share: float) -> str:
     return f"{_digits(100 * share, 3 if share >= 0.1 else 2)}%"
 

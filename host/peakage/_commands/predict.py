@@ -1,6 +1,6 @@
 """`peakage predict`: theory alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
@@ -8,10 +8,12 @@ from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
 from peakage._config.experiment import load_experiment
 from peakage._model.inputs import Inputs
 from peakage._policies.comparison import Comparison, compare_policies
+from peakage._policies.drawbacks import warn_about_policy
 from peakage._runs import options
 from peakage._theory import monte_carlo
 from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import Predicted, prediction, tune
+from peakage._theory.progress import reporting_to, stage
 
 
 class PredictResult(TypedDict):
@@ -29,11 +31,13 @@ def predict(
     compare: bool = False,
     simulate: int | None = None,
     seed: int = 0,
+    progress: Callable[[float], None] | None = None,
 ) -> PredictResult:
-    """Predict an experiment's peak AoI, tuning whatever its policy leaves on "auto".
+    """Predict an experiment's peak and mean AoI, tuning whatever its policy leaves on "auto".
 
     `overrides` maps "section.key" to a value. `compare` adds a ranking of all the policies.
     `simulate` adds a Monte Carlo estimate from that many deliveries, drawn from `seed`.
+    `progress` is told the share done of a prediction by replay.
     """
     seed = options.checked_seed(seed)
     if simulate is not None:
@@ -42,15 +46,20 @@ def predict(
     loaded = load_experiment(experiment, overrides)
     warn_if_recharges_are_guessed(loaded)
     scenario = loaded.scenario()
-    policy = tune(scenario, loaded.requested_policy())
+    own = 0.2 if compare else 1.0  # the share of the work that is on the experiment's own policy
+    with reporting_to(progress), stage(0, 0.5 * own):
+        policy = tune(scenario, loaded.requested_policy())
     simulated = None
     if simulate is not None:  # first, so that a refusal does not wait for a long replay
         simulated = monte_carlo.simulate(scenario, policy, simulate, seed)
-    result = PredictResult(
-        predicted=prediction(scenario, policy), policy=policy.summary(), inputs=scenario.inputs
-    )
+    with reporting_to(progress), stage(0.5 * own, 0.8 * own):
+        predicted = prediction(scenario, policy)
+    with reporting_to(progress), stage(0.8 * own, own):
+        warn_about_policy(scenario, policy)
+    result = PredictResult(predicted=predicted, policy=policy.summary(), inputs=scenario.inputs)
     if simulated:
         result["simulated"] = simulated
     if compare:
-        result["comparison"] = compare_policies(scenario)
+        with reporting_to(progress), stage(own, 1):
+            result["comparison"] = compare_policies(scenario)
     return result

@@ -106,6 +106,8 @@ class Experiment(Section):
             else IndependentLosses(erasure),
             ack_loss=self.link.ack_loss,
             clockless=self.node.idle == "off" and self.node.timekeeper == "none",
+            clock_step_s=self.node.clock_step_s,
+            objective=self.policy.objective,
             inputs=inputs,
         )
         return scenario.with_circuit(circuit) if circuit else scenario
@@ -178,7 +180,7 @@ class Experiment(Section):
         tables = self.model_dump(exclude_none=True, exclude=unused)
         if self.energy and self.recharge.kind == "harvest":  # where it is modelled as a current
             tables["recharge"]["leakage"] = format_quantity(self.recharge.leakage_a, "current")
-        return tables | {"policy": policy_table(policy)}
+        return tables | {"policy": policy_table(policy, self.policy.objective)}
 
 
 def load_experiment(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BeforeValidator, create_model
 
 from peakage._config.keys import Section
+from peakage._model.scenario import Objective
 from peakage._policies import POLICIES
 from peakage._theory.policy import Policy
 from peakage._units import format_quantity
@@ -16,15 +17,22 @@ from peakage._units import format_quantity
 
 class _PolicyKeys(Section):
     kind: str
+    objective: Annotated[Objective, BeforeValidator(lambda word: str(word).strip().lower())] = (
+        "peak"
+    )
+
+    LATER_KEYS = ("objective",)
 
     def build(self) -> Policy:
         policy = POLICIES[self.kind]
         return policy(**{name: getattr(self, _key(name)) for name in policy.keys})
 
 
-def policy_table(policy: Policy) -> dict[str, object]:
+def policy_table(policy: Policy, objective: Objective) -> dict[str, object]:
     """The section as it is written in a file."""
     written = {_key(name): _written(name, getattr(policy, name)) for name in policy.keys}
+    if objective != "peak":
+        written["objective"] = objective
     return {"kind": policy.kind, **written}
 
 

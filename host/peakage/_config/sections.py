@@ -18,6 +18,7 @@ from peakage._model.inputs import Recorded
 from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._units import LONGEST_S, SHORTEST_S, format_quantity, parse_quantity
+from peakage_node.timekeeper import CHIPS
 
 if TYPE_CHECKING:
     from peakage._traces.harvest import RecordedPower
@@ -326,6 +327,13 @@ class Node(Section):
 
     idle: Literal["awake", "sleep", "off"] = "awake"
     timekeeper: Literal["none", "ideal", "rv1805", "rv3028", "ds3231"] = "none"
+
+    @property
+    def clock_step_s(self) -> float:
+        """The step of the clock chip, if the node needs one to tell how long it was off."""
+        needed = self.idle == "off" and self.timekeeper in CHIPS
+        return CHIPS[self.timekeeper][1] / 1e6 if needed else 0.0
+
     operations: Annotated[int, keys.whole(1, 1000)] = 1  # the most on one charge
 
 

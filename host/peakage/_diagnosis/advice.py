@@ -1,100 +1,132 @@
 """The best parameters for the conditions measured, and what they would gain."""
 
 import math
+from dataclasses import dataclass, replace
 
 from peakage._diagnosis.conditions import REPLAY_ERROR, Model
 from peakage._diagnosis.results import Recommendation
 from peakage._diagnosis.timing import Latency
 from peakage._errors import InputError
+from peakage._model.scenario import Objective, Scenario
 from peakage._policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
 from peakage._policies.window import Window
 from peakage._theory.policy import Policy
-from peakage._theory.prediction import tune
-from peakage._theory.replay import needs_replay
+from peakage._theory.prediction import MOST_OF_A_RECORDING, figures, tune
+from peakage._theory.replay import Figures, needs_replay
 from peakage._wording import duration, percent
 
 _WORTHWHILE = 0.005
+_NOTABLE_LOSS = 0.1
+
+
+@dataclass(frozen=True)
+class _Node:
+    """The node that was measured, with its delays and its clock, in the conditions that it met."""
+
+    scenario: Scenario
+    excess_s: float  # by which `scenario` overstates each AoI
+    updates: int
+    clock_rate: float
+
+    @classmethod
+    def of(cls, model: Model, latency: Latency | None, clock_rate: float) -> "_Node":
+        scenario, excess_s = model.scenario, 0.0
+        if latency and (scenario.clockless or scenario.clock_step_s):
+            # Such a node does not see its boot in a packet's age as it sees an operation's length.
+            overrun = replace(latency, start_s=0.0).added_to(scenario)
+            scenario = replace(overrun, start_delay_s=latency.start_s)
+        elif latency:
+            scenario, excess_s = latency.added_to(scenario), latency.start_s
+        return cls(scenario, excess_s, model.updates, clock_rate)
+
+    def figures(self, policy: Policy) -> Figures:
+        """On the host's clock."""
+        found = figures(self.scenario, policy, self.updates)
+        return found._replace(
+            peak_aoi_s=(found.peak_aoi_s - self.excess_s) / self.clock_rate,
+            mean_aoi_s=(found.mean_aoi_s - self.excess_s) / self.clock_rate,
+        )
+
+    def aoi_s(self, policy: Policy) -> float:
+        return self.figures(policy).of(self.scenario.objective)
 
 
 def recommend(
-    model: Model,
-    requested: Policy,
-    current_s: float,
-    latency: Latency | None,
-    delay_s: float,
-    clock_rate: float,
+    model: Model, requested: Policy, latency: Latency | None, clock_rate: float
 ) -> Recommendation | None:
-    """`requested` is the policy that the node was given, and `model.policy` the one it followed.
-
-    `current_s` is the latter's peak AoI with `latency`, which added `delay_s` to each peak.
-    """
-    if not math.isfinite(current_s):
+    """`requested` is the policy that the node was given, and `model.policy` the one it followed."""
+    node = _Node.of(model, latency, clock_rate)
+    current = node.figures(model.policy)
+    if not math.isfinite(current.peak_aoi_s):
         return None
     try:
-        if latency and model.scenario.clockless:
-            best, best_s = _choose_without_clock(model, requested, current_s, latency, delay_s)
-        else:
-            best, best_s = _choose(model, requested, latency)
+        best = min(_candidates(node, model, requested, latency), key=node.aoi_s)
     except InputError:  # next to nothing is delivered, whatever the parameters
         return None
-    best_s, current_s = best_s / clock_rate, current_s / clock_rate
-    text = _text(model, requested, best, best_s, current_s)
-    baseline_s = _peak_s(model, UNTIL_ACKNOWLEDGED, latency) / clock_rate
-    has_baseline = math.isfinite(baseline_s)
-    if has_baseline:
-        text += f'; "send until acknowledged" gives {duration(baseline_s)}'
+    expected, baseline = node.figures(best), node.figures(UNTIL_ACKNOWLEDGED)
+    if not math.isfinite(expected.peak_aoi_s):
+        return None
+    ends = math.isfinite(baseline.peak_aoi_s)
+    text = _text(node, model, requested, best)
+    if ends:
+        text += f'; "send until acknowledged" gives {duration(node.aoi_s(UNTIL_ACKNOWLEDGED))}'
+    if current.reached_share < MOST_OF_A_RECORDING:
+        text += (
+            f". That is for the first {percent(current.reached_share)} of the recording, which is "
+            "all that this run played; `peakage predict` tunes for the whole of it"
+        )
     return Recommendation(
         policy=best.summary(),
-        peak_aoi_s=best_s,
-        gain_s=current_s - best_s,
-        baseline_peak_aoi_s=baseline_s if has_baseline else None,
-        gain_over_baseline_s=baseline_s - best_s if has_baseline else None,
+        peak_aoi_s=expected.peak_aoi_s,
+        gain_s=current.peak_aoi_s - expected.peak_aoi_s,
+        mean_aoi_s=expected.mean_aoi_s,
+        mean_gain_s=current.mean_aoi_s - expected.mean_aoi_s,
+        baseline_peak_aoi_s=baseline.peak_aoi_s if ends else None,
+        gain_over_baseline_s=baseline.peak_aoi_s - expected.peak_aoi_s if ends else None,
         text=text + ".",
     )
 
 
-def _peak_s(model: Model, policy: Policy, latency: Latency | None) -> float:
-    return latency.peak_s(model, policy) if latency else model.peak_s(policy=policy)
-
-
-def _choose(model: Model, requested: Policy, latency: Latency | None) -> tuple[Policy, float]:
-    """Tune the kind of policy that was asked for."""
-    scenario = latency.added_to(model.scenario) if latency else model.scenario
+def _candidates(
+    node: _Node, model: Model, requested: Policy, latency: Latency | None
+) -> list[Policy]:
+    """Of two that are equally good, the first is preferred."""
+    if latency and node.scenario.clockless:
+        # The window policy checks the age only before the first attempt, so a lower threshold
+        # makes up for the one boot that the node has not counted by then.
+        window = tune(latency.added_to(model.scenario), Window(), node.updates)
+        window = window.shifted(-latency.start_s)
+        gains = node.aoi_s(window) < node.aoi_s(requested) * (1 - _WORTHWHILE)
+        return [window if gains else requested]
     if requested.learns:
-        best = tune(scenario, Threshold(), model.updates)
-    else:
-        candidates = (requested, tune(scenario, type(requested)(), model.updates))
-        best = min(candidates, key=lambda candidate: _peak_s(model, candidate, latency))
-    return best, _peak_s(model, best, latency)
+        return [tune(node.scenario, Threshold(), node.updates), requested]
+    return [requested, tune(node.scenario, requested.on_auto(), node.updates)]
 
 
-def _choose_without_clock(
-    model: Model, requested: Policy, current_s: float, latency: Latency, delay_s: float
-) -> tuple[Policy, float]:
-    """A node with no clock does not count its boot time in a packet's age. The window policy checks
-    the age only before the first attempt, so a lower threshold makes up for that.
-    """
-    window = tune(latency.added_to(model.scenario), Window(), model.updates)
-    window_s = _peak_s(model, window, latency)
-    uncertainty_s = delay_s / math.sqrt(model.updates)  # the delay was measured in one run
-    if window_s >= current_s - uncertainty_s and model.policy == requested:
-        return requested, current_s
-    return window.shifted(-latency.start_s), window_s
-
-
-def _text(model: Model, requested: Policy, best: Policy, best_s: float, current_s: float) -> str:
+def _text(node: _Node, model: Model, requested: Policy, best: Policy) -> str:
     what = best.parameters_in_words()
     if best.kind != requested.kind:
         what = f"the {best.kind} policy with {what}"
     when = "In these conditions" if model.policy == requested else "Once the node decides rightly,"
     if any(cause["name"] == "brownouts" for cause in model.causes):
         when = "Once the power stops failing,"
-    expect = f"expect {duration(best_s)}"
-    gain = 1 - best_s / current_s
-    worthwhile = REPLAY_ERROR if needs_replay(model.scenario) else _WORTHWHILE
+    figure = "a mean AoI of " if node.scenario.objective == "mean" else ""
+    expect = f"expect {figure}{duration(node.aoi_s(best))}"
+    gain = 1 - node.aoi_s(best) / node.aoi_s(model.policy)
+    worthwhile = REPLAY_ERROR if needs_replay(node.scenario) else _WORTHWHILE
     if gain >= worthwhile:
         verb = "keep" if best == requested else "use"
-        return f"{when} {verb} {what}: {expect}, {percent(gain)} fresher than now"
+        price = _price(node, model.policy, best)
+        return f"{when} {verb} {what}: {expect}, {percent(gain)} fresher than now{price}"
     if best == requested:
         return f"{when} keep {what}: {expect}"
     return f"{when} {what} would gain under {percent(worthwhile)}: {expect}"
+
+
+def _price(node: _Node, current: Policy, best: Policy) -> str:
+    """What the figure that was not tuned for loses, if that is much."""
+    other: Objective = "peak" if node.scenario.objective == "mean" else "mean"
+    before_s, after_s = node.figures(current).of(other), node.figures(best).of(other)
+    if after_s < before_s * (1 + _NOTABLE_LOSS):
+        return ""
+    return f" (but {other} AoI rises from {duration(before_s)} to {duration(after_s)})"

@@ -26,7 +26,7 @@ from peakage._diagnosis.timing import Latency, brownouts, overhead_causes, split
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
-from peakage._theory.replay import needs_replay
+from peakage._theory.replay import has_memory, needs_replay
 from peakage._wording import duration, percent
 
 __all__ = ["Explanation", "explain", "observed_scenario"]
@@ -103,10 +103,10 @@ def explain(
     timing = overhead_causes(overhead, latency, operations.clock_rate)
     timing = [cause for cause in timing if abs(cause["size_s"]) >= _LEAST_NAMED * predicted_s]
     explanation["causes"] = sorted(timing + departures, key=lambda cause: -abs(cause["size_s"]))
-    if needs_replay(scenario):
+    if has_memory(scenario):
         explanation["poisson"] = poisson_gap(scenario, policy, updates, draws, predicted_s)
     explanation["recommended"] = recommend(
-        model, policy, current_s, latency if slowed else None, delay_s, operations.clock_rate
+        model, policy, latency if slowed else None, operations.clock_rate
     )
     return explanation
 

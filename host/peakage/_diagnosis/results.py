@@ -99,7 +99,9 @@ class Audit(TypedDict):
 class Recommendation(TypedDict):
     policy: PolicySummary
     peak_aoi_s: float
-    gain_s: float  # over this run's policy
+    gain_s: float  # in peak AoI, over this run's policy
+    mean_aoi_s: float
+    mean_gain_s: float
     baseline_peak_aoi_s: float | None  # "send until acknowledged"; None with no feedback
     gain_over_baseline_s: float | None
     text: str

@@ -14,6 +14,10 @@ Floats = NDArray[np.float64]
 class Constant:
     mean_s: float
 
+    @property
+    def variance_s2(self) -> float:
+        return 0.0
+
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return np.full(n, self.mean_s, dtype=np.float64)
 
@@ -57,6 +61,10 @@ class Discrete:
     def _boundaries(self) -> Floats:
         return np.cumsum(self.weights[:-1])
 
+    @cached_property
+    def variance_s2(self) -> float:
+        return float(np.sum(np.square(self.values_s - self.mean_s) * self.weights))
+
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.values_s[np.searchsorted(self._boundaries, rng.random(n), side="right")]
 
@@ -64,6 +72,10 @@ class Discrete:
 @dataclass(frozen=True)
 class Exponential:
     mean_s: float
+
+    @property
+    def variance_s2(self) -> float:
+        return self.mean_s**2
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.exponential(self.mean_s, n)
@@ -78,6 +90,10 @@ class Uniform:
     def mean_s(self) -> float:
         return (self.low_s + self.high_s) / 2
 
+    @property
+    def variance_s2(self) -> float:
+        return (self.high_s - self.low_s) ** 2 / 12
+
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.uniform(self.low_s, self.high_s, n)
 
@@ -87,6 +103,10 @@ class Gamma:
     mean_s: float
     shape: float
 
+    @property
+    def variance_s2(self) -> float:
+        return self.mean_s**2 / self.shape
+
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.gamma(self.shape, self.mean_s / self.shape, n)
 
@@ -95,6 +115,10 @@ class Gamma:
 class Lognormal:
     mean_s: float
     sigma: float  # standard deviation of the logarithm
+
+    @property
+    def variance_s2(self) -> float:
+        return self.mean_s**2 * math.expm1(self.sigma**2)
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return rng.lognormal(math.log(self.mean_s) - self.sigma**2 / 2, self.sigma, n)

@@ -90,6 +90,10 @@ class Harvest:
         end_s = edges_s[end - 1] + share * (edges_s[end] - edges_s[end - 1])
         return max(laps * self.duration_s + end_s - start_s, 0.0)
 
+    def net_energy_j(self, times_s: Floats) -> Floats:
+        """The running total of net power, up to each of these times within the first lap."""
+        return np.interp(times_s, self.edges_s, self._net_j)
+
     def _leaky_mean_s(self, gains_j: Floats) -> float:
         """The mean of recharges back to back. Leakage can empty the store, but no more."""
         recharges = stored_j = 0.0

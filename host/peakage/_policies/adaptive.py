@@ -7,8 +7,9 @@ from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._policies.threshold import Threshold
 from peakage._theory.exact import renewal
+from peakage._theory.playback import play
 from peakage._theory.policy import Policy
-from peakage._theory.replay import DEFAULT_UPDATES, needs_replay, play
+from peakage._theory.replay import DEFAULT_UPDATES, needs_replay
 
 _SPAN = 64  # samples in each running mean
 
@@ -36,6 +37,14 @@ class Adaptive(Policy):
             'feedback at all; lower it, or use policy.kind = "optimal"'
         )
 
+    def caveat(self, scenario: Scenario) -> str | None:
+        if scenario.objective == "peak":
+            return None
+        return (
+            "the adaptive policy learns the threshold that is best for peak AoI, whatever "
+            'policy.objective says; for mean AoI, use policy.kind = "threshold"'
+        )
+
     def lacks_formula(self, scenario: Scenario) -> bool:
         # A learnt threshold wanders. That costs little with full feedback, where it wanders about
         # the optimum, or where peak AoI is smooth in the threshold. Otherwise it must be replayed.
@@ -47,13 +56,13 @@ class Adaptive(Policy):
 
     def settled(self, scenario: Scenario) -> Threshold:
         if needs_replay(scenario):
-            learner = play(scenario, self, (0, 0), deliveries=DEFAULT_UPDATES).learner
+            learner = play(scenario, self, (0, 0), deliveries=DEFAULT_UPDATES).node.learner
             assert learner
             return Threshold(learner.mean_threshold_s())
         # The node takes every silence for an erasure, and finds the best threshold for that link.
         silences = IndependentLosses(renewal(scenario).silence)
         return Threshold().tuned_by_formula(
-            renewal(replace(scenario, erasure=silences, ack_loss=0.0))
+            renewal(replace(scenario, erasure=silences, ack_loss=0.0, objective="peak"))
         )
 
     def with_threshold(self, threshold_s: float) -> Threshold:

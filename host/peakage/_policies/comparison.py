@@ -2,46 +2,66 @@
 
 import math
 from dataclasses import replace
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from peakage._model.scenario import Scenario
 from peakage._policies import POLICIES
 from peakage._policies.optimal import Optimal
 from peakage._policies.threshold import UNTIL_ACKNOWLEDGED
+from peakage._theory import progress
 from peakage._theory.policy import PolicySummary
-from peakage._theory.prediction import peak_aoi_s, tune
+from peakage._theory.prediction import figures, tune
+from peakage._theory.replay import uses_recordings
 
 
 class Ranked(TypedDict):
     policy: PolicySummary
     peak_aoi_s: float
+    mean_aoi_s: float
+    longest_silence_s: NotRequired[float]  # only on recordings
 
 
 class Comparison(TypedDict):
-    ranking: list[Ranked]  # the freshest first
+    ranking: list[Ranked]  # the best by the objective first
     baseline_peak_aoi_s: float | None  # "send until acknowledged"; None where that never ends
+    baseline_mean_aoi_s: float | None
     full_feedback_peak_aoi_s: float  # the optimal policy, if no acknowledgement were lost
+    full_feedback_mean_aoi_s: float
     no_feedback_peak_aoi_s: float  # the optimal policy, if all were
+    no_feedback_mean_aoi_s: float
 
 
 def compare_policies(scenario: Scenario) -> Comparison:
-    rows: dict[str, Ranked] = {}
-    for kind in dict.fromkeys([Optimal.kind, *POLICIES]):
-        requested = POLICIES[kind]()
-        if not requested.refusal(scenario.ack_loss):
-            policy = tune(scenario, requested)
-            rows[kind] = Ranked(policy=policy.summary(), peak_aoi_s=peak_aoi_s(scenario, policy))
+    requests = [POLICIES[kind]() for kind in dict.fromkeys([Optimal.kind, *POLICIES])]
+    tasks = [(scenario, each) for each in requests if not each.refusal(scenario.ack_loss)]
+    tasks += [(replace(scenario, ack_loss=ack_loss), Optimal()) for ack_loss in (0.0, 1.0)]
+    worked_out = {}
+    for number, (conditions, requested) in enumerate(dict.fromkeys(tasks)):
+        with progress.stage(number / len(tasks), (number + 0.5) / len(tasks)):
+            policy = tune(conditions, requested)
+        with progress.stage((number + 0.5) / len(tasks), (number + 1) / len(tasks)):
+            worked_out[conditions, requested] = policy, figures(conditions, policy)
+    *own, (_, full), (_, none) = (worked_out[task] for task in tasks)
 
-    def optimal_s(ack_loss: float) -> float:
-        if ack_loss == scenario.ack_loss:
-            return rows[Optimal.kind]["peak_aoi_s"]
-        return peak_aoi_s(replace(scenario, ack_loss=ack_loss), Optimal())
-
-    baseline_s = peak_aoi_s(scenario, UNTIL_ACKNOWLEDGED)
+    ranking = []
+    # Rounded, so that policies which tie keep their order, with the optimal one first.
+    for policy, found in sorted(
+        own, key=lambda each: float(f"{each[1].of(scenario.objective):.8g}")
+    ):
+        row = Ranked(
+            policy=policy.summary(), peak_aoi_s=found.peak_aoi_s, mean_aoi_s=found.mean_aoi_s
+        )
+        if found.longest_silence_s and uses_recordings(scenario):
+            row["longest_silence_s"] = found.longest_silence_s
+        ranking.append(row)
+    baseline = figures(scenario, UNTIL_ACKNOWLEDGED)
+    ends = math.isfinite(baseline.peak_aoi_s)
     return Comparison(
-        # Rounded, so that policies which tie keep their order, with the optimal one first.
-        ranking=sorted(rows.values(), key=lambda row: float(f"{row['peak_aoi_s']:.8g}")),
-        baseline_peak_aoi_s=baseline_s if math.isfinite(baseline_s) else None,
-        full_feedback_peak_aoi_s=optimal_s(0.0),
-        no_feedback_peak_aoi_s=optimal_s(1.0),
+        ranking=ranking,
+        baseline_peak_aoi_s=baseline.peak_aoi_s if ends else None,
+        baseline_mean_aoi_s=baseline.mean_aoi_s if ends else None,
+        full_feedback_peak_aoi_s=full.peak_aoi_s,
+        full_feedback_mean_aoi_s=full.mean_aoi_s,
+        no_feedback_peak_aoi_s=none.peak_aoi_s,
+        no_feedback_mean_aoi_s=none.mean_aoi_s,
     )

@@ -11,7 +11,7 @@ from peakage._policies.threshold import admission_in_words, read_threshold_s, th
 from peakage._theory.exact import Packet, Renewal
 from peakage._theory.policy import Policy, tuned
 from peakage._theory.search import lowest
-from peakage._theory.tuning import admitted_peaks_s, best_admission_s
+from peakage._theory.tuning import admitted_aois_s, best_admission_s
 from peakage._units import parse_share
 
 
@@ -48,7 +48,7 @@ class Probabilistic(Policy):
         probability = self.probability
         if probability is None:
             probability = lowest(
-                lambda chances: admitted_peaks_s(node, node.coin(chances), self.threshold_s),
+                lambda chances: admitted_aois_s(node, node.coin(chances), self.threshold_s),
                 np.append(1 - np.geomspace(0.99, 1e-6, 48), 1.0),
             )
         threshold_s = best_admission_s(node, node.coin(probability), self.threshold_s)

@@ -6,20 +6,28 @@ from typing import Self
 
 import numpy as np
 
+from peakage._errors import InputError
 from peakage._model.distributions import Floats
 from peakage._theory.exact import Packet, Renewal
 from peakage._theory.moments import shortest_s
 from peakage._theory.policy import Policy, tuned
 from peakage._theory.search import SAME, lowest
 from peakage._theory.tuning import best_ceiling_s, safe_from_rounding
-from peakage._units import parse_amount
+from peakage._units import LONGEST_S, parse_amount, parse_duration
 from peakage._wording import duration
+
+# The node only compares ages with a threshold, so it may be far longer than any time that the
+# node has to wait out. In microseconds it must fit the 64 bits of a saved record.
+_LONGEST_THRESHOLD_S = 1e12
 
 
 def read_threshold_s(value: object) -> float:
     if str(value).strip().lower() in ("inf", "infinity"):
         return math.inf
-    return parse_amount(value, "time")
+    threshold_s = parse_duration(value)
+    if threshold_s > _LONGEST_THRESHOLD_S:
+        raise InputError(f'{value!r} is too long for the node to count; "inf" is no threshold')
+    return threshold_s if threshold_s > LONGEST_S else parse_amount(value, "time")
 
 
 def threshold_in_words(threshold_s: float) -> str:
@@ -63,8 +71,10 @@ UNTIL_ACKNOWLEDGED = Threshold(math.inf)
 
 def _best_s(node: Renewal) -> float:
     def objective(thresholds_s: Floats) -> Floats:
-        return node.peak_aoi_s(node.limited(thresholds_s))
+        return node.aoi_s(node.limited(thresholds_s))
 
+    if node.objective == "mean":
+        return lowest(objective, _thresholds_to_scan(node, _highest_for_mean_s(node)))
     penalty_s = node.arrival_cost_s
     if node.silence == node.erasure:  # with full feedback, the optimal policy is a threshold
         return best_ceiling_s(node, lambda k: np.full_like(k, penalty_s)) - penalty_s
@@ -74,6 +84,17 @@ def _best_s(node: Renewal) -> float:
     trials_s = node.sensing_cost_s + node.attempt_cost_s * (trials - 1.5)
     highest_s = float(objective(trials_s).min()) - node.airtime_s - penalty_s
     return lowest(objective, _thresholds_to_scan(node, highest_s))
+
+
+def _highest_for_mean_s(node: Renewal) -> float:
+    """A threshold above which further attempts are too old to help, or make the cycle too long."""
+    threshold_s, least_s = node.sensing_cost_s + node.arrival_cost_s, math.inf
+    while True:
+        packet = node.limited(threshold_s)
+        least_s = min(least_s, float(node.mean_aoi_s(packet)[0]))
+        if threshold_s > sum(node.mean_limits_s(packet)) or node.cycle_s(packet)[0] > 2 * least_s:
+            return 2 * threshold_s
+        threshold_s *= 2
 
 
 def _thresholds_to_scan(node: Renewal, highest_s: float) -> Floats:

@@ -11,7 +11,7 @@ from peakage._policies.threshold import admission_in_words, read_threshold_s, th
 from peakage._theory.exact import Packet, Renewal
 from peakage._theory.policy import Policy, tuned
 from peakage._theory.search import SAME
-from peakage._theory.tuning import admitted_peaks_s, best_admission_s
+from peakage._theory.tuning import admitted_aois_s, best_admission_s
 from peakage._units import parse_number
 
 _MOST_ATTEMPTS = 1_000_000
@@ -52,10 +52,10 @@ class Window(Policy):
     def tuned_by_formula(self, node: Renewal) -> Self:
         attempts = self.attempts
         if attempts is None:
-            most = math.log(SAME) / math.log(max(node.erasure, SAME)) + 1
+            most = min(_most_useful_attempts(node), _MOST_ATTEMPTS)
             counts = np.unique(np.round(np.geomspace(1, most, int(200 * math.log(most)))))
-            peaks_s = admitted_peaks_s(node, node.window(counts), self.threshold_s)
-            attempts = int(counts[peaks_s <= peaks_s.min() * (1 + SAME)][0])
+            aois_s = admitted_aois_s(node, node.window(counts), self.threshold_s)
+            attempts = int(counts[aois_s <= aois_s.min() * (1 + SAME)][0])
         threshold_s = best_admission_s(node, node.window(attempts), self.threshold_s)
         return replace(self, threshold_s=threshold_s, attempts=attempts)
 
@@ -63,4 +63,14 @@ class Window(Policy):
         if name != "attempts":
             return super().scaled(name, factor)
         rounded = math.ceil if factor > 1 else math.floor
-        return replace(self, attempts=max(1, rounded(tuned(self.attempts) * factor)))
+        attempts = rounded(tuned(self.attempts) * factor)
+        return replace(self, attempts=min(max(1, attempts), _MOST_ATTEMPTS))
+
+
+def _most_useful_attempts(node: Renewal) -> float:
+    sure_to_arrive = math.log(SAME) / math.log(max(node.erasure, SAME)) + 1
+    if node.objective == "peak":
+        return sure_to_arrive
+    # Sending a duplicate puts off a sensing that may be slow, and so can lower the mean AoI.
+    once_s = float(node.mean_aoi_s(node.admitted(math.inf, node.window(1)))[0])
+    return max(sure_to_arrive, 4 * once_s / node.attempt_cost_s)

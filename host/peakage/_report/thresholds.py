@@ -8,9 +8,10 @@ from peakage._analysis.operations import NO_LIMIT
 from peakage._policies.threshold import UNTIL_ACKNOWLEDGED
 from peakage._report.chart import MEASURED, MUTED, PREDICTED, Chart, Mark, level, time_axis
 from peakage._runs.results import Run
+from peakage._theory.playback import play
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import peak_aoi_s
-from peakage._theory.replay import needs_replay, play, replayed_updates
+from peakage._theory.replay import needs_replay, replayed_updates
 
 _REACH = 5  # the chart spans this factor below and above the thresholds of interest
 _EXACT_POINTS = 60
@@ -74,7 +75,7 @@ def _predicted_s(run: Run, policy: Policy) -> float:
     means_s = []
     for repeat in range(min(_REPLAYED_PEAKS // updates, _MOST_REPEATS)):
         played = play(run.scenario, policy, (0, repeat), deliveries=updates + 1, until_s=until_s)
-        if len(played.ages_s) <= updates:
+        if len(played.deliveries) <= updates:
             return math.inf
         means_s.append(played.peaks_s().mean())
     return float(np.mean(means_s))
@@ -83,7 +84,7 @@ def _predicted_s(run: Run, policy: Policy) -> float:
 def _replayed_updates(run: Run) -> int:
     measured = run.result["measured"]
     updates = measured["updates"] + measured["peaks_left_out"]
-    return min(replayed_updates(run.scenario, updates), _REPLAYED_PEAKS)
+    return min(replayed_updates(run.scenario, updates) or _REPLAYED_PEAKS, _REPLAYED_PEAKS)
 
 
 def _caption(run: Run, replayed: bool) -> str:

@@ -59,12 +59,22 @@ class Policy(ABC):
     def parameters_in_words(self) -> str:
         """Such as "a threshold of 100 ms"."""
 
+    def rule(self) -> Callable[[float, int], bool] | None:
+        """For a policy that no age limit describes: whether to transmit, given the packet's age
+        in seconds and the attempts made. It replaces `age_limit_s`, and is always replayed.
+        """
+        return None
+
     def send_probability(self) -> float:
         """The chance that a packet below its age limit is sent."""
         return 1.0
 
     def refusal(self, ack_loss: float) -> str | None:
         """Why no policy of this kind can work on such a link, if none can."""
+        return None
+
+    def caveat(self, scenario: Scenario) -> str | None:
+        """Why this policy may not do here what its name promises."""
         return None
 
     def packet(self, node: Renewal) -> Packet:
@@ -106,6 +116,10 @@ class Policy(ABC):
     def with_send_probability(self, probability: float) -> Self | None:
         """None if the policy has no such parameter."""
         return None
+
+    def on_auto(self) -> Self:
+        """The same kind of policy, with every parameter still to be tuned."""
+        return type(self)()
 
     def untuned(self) -> tuple[str, ...]:
         return tuple(name for name, value in vars(self).items() if value is None)

@@ -19,7 +19,12 @@ def printed(*arguments):
 
 def test_the_default_experiment():
     assert peakage.predict() == {
-        "predicted": {"peak_aoi_s": pytest.approx(0.27190, abs=5e-6), "method": "exact"},
+        "predicted": {
+            "peak_aoi_s": pytest.approx(0.27190, abs=5e-6),
+            "mean_aoi_s": pytest.approx(0.32260, abs=5e-6),
+            "method": "exact",
+        },
+        "inputs": {},
         "policy": {"kind": "threshold", "threshold_s": pytest.approx(0.2019, abs=5e-5)},
     }
 
@@ -136,11 +141,10 @@ erasure = {{ file = '{traces / "lorawan_saint_eynard.csv"}', counter = "fcnt" }}
 
 
 def test_real_recordings_are_staler_than_the_poisson_model_says(recordings):
-    assert prediction(recordings, Threshold(0.5), updates=2000) == {
-        "method": "replay",
-        "peak_aoi_s": pytest.approx(0.989, rel=0.01),
-        "poisson_peak_aoi_s": pytest.approx(0.812, abs=5e-4),
-    }
+    predicted = prediction(recordings, Threshold(0.5), updates=2000)
+    assert predicted["method"] == "replay"
+    assert predicted["peak_aoi_s"] == pytest.approx(0.989, rel=0.01)
+    assert predicted["poisson_peak_aoi_s"] == pytest.approx(0.812, abs=5e-4)
 
 
 def test_a_threshold_tuned_on_real_recordings_is_near_the_best(recordings):

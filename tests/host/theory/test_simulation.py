@@ -126,6 +126,8 @@ def test_replay_gives_the_poisson_figure_beside_its_own():
     assert prediction(scenario, policy, updates=50) == {
         "method": "replay",
         "peak_aoi_s": pytest.approx(0.14 + 0.12),
+        "mean_aoi_s": pytest.approx(0.14 / 2 + 0.12),
+        "longest_silence_s": pytest.approx(0.14),
         "poisson_peak_aoi_s": pytest.approx(peak_aoi_s(poisson, policy)),
     }
 

@@ -1,0 +1,43 @@
+"""What a user should hear about a policy before a node follows it."""
+
+from collections.abc import Iterator
+
+from peakage._errors import warn
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+from peakage._policies.window import Window
+from peakage._theory.policy import Policy
+from peakage._theory.prediction import figures
+from peakage._wording import long_duration
+
+_NEVER_TOO_OLD = Window(float("inf"), 1)
+_LONG_SILENCE = 30  # times the peak AoI
+_POLICYS_DOING = 3  # times the silence that the recharges and the link cause by themselves
+
+
+def warn_about_policy(scenario: Scenario, policy: Policy, updates: int | None = None) -> None:
+    for drawback in drawbacks(scenario, policy, updates):
+        warn(drawback)
+
+
+def drawbacks(scenario: Scenario, policy: Policy, updates: int | None = None) -> Iterator[str]:
+    """`policy` is tuned. With no `updates`, it is to run for whole laps of any recordings."""
+    if caveat := policy.caveat(scenario):
+        yield caveat
+    if not isinstance(scenario.recharge, Harvest | RechargeList):
+        return
+    found = figures(scenario, policy, updates)
+    silence_s = found.longest_silence_s or 0.0
+    if silence_s < _LONG_SILENCE * found.peak_aoi_s:
+        return
+    # Over whole laps, since a run that is never silent might end before the recording's worst.
+    unavoidable_s = figures(scenario, _NEVER_TOO_OLD).longest_silence_s
+    if unavoidable_s and silence_s > _POLICYS_DOING * unavoidable_s:
+        yield (
+            f"with {policy.parameters_in_words()} nothing is delivered for "
+            f"{long_duration(silence_s)} on end, while recharges are so slow that every packet is "
+            "too old to send. A node that sent every packet would be silent for "
+            f"{long_duration(unavoidable_s)} at most. Peak AoI counts a silence only once; mean "
+            f"AoI is {long_duration(found.mean_aoi_s)}. Raise policy.threshold, or leave it on "
+            '"auto" and set policy.objective = "mean"'
+        )

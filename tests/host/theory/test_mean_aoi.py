@@ -1,0 +1,125 @@
+"""Mean AoI: its formula, and tuning for it."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import peakage
+from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
+from peakage._model.losses import GilbertElliott, IndependentLosses
+from peakage._model.scenario import Scenario
+from peakage._policies import POLICIES
+from peakage._policies.adaptive import Adaptive
+from peakage._policies.optimal import Optimal
+from peakage._policies.probabilistic import Probabilistic
+from peakage._policies.threshold import Threshold
+from peakage._policies.window import Window
+from peakage._theory.playback import play_run
+from peakage._theory.prediction import figures, tune
+
+KINDS = ["threshold", "window", "probabilistic", "optimal"]
+RANDOM = Scenario(
+    Exponential(0.05), Discrete([0.02, 0.4], [15, 4]), 0.02, IndependentLosses(0.5), 0
+)
+SCENARIOS = {
+    "exponential": RANDOM,
+    "clockless": replace(RANDOM, clockless=True, recharge=Gamma(0.1, 0.5)),
+    "convolved": replace(RANDOM, recharge=Uniform(0, 0.1), sensing=Lognormal(0.1, 0.7)),
+    "periodic": replace(RANDOM, recharge=Constant(0.05)),
+}
+
+
+def paper(rate, theta, ack_loss):
+    slow = 4 / (9 + theta)
+    sensing = Discrete([1, 10 + theta], [1 - slow, slow])
+    return Scenario(Exponential(1 / rate), sensing, 1, IndependentLosses(0.2), ack_loss)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "for_peak", "for_mean"),
+    [
+        (paper(1, 10, 0), (10.09, 16.130), (27.20, 15.484)),
+        (paper(5, 50, 1), (2.309, 26.297), (11.82, 19.319)),
+    ],
+)
+def test_reference_values(scenario, for_peak, for_mean):
+    for objective, (threshold_s, mean_s) in (("peak", for_peak), ("mean", for_mean)):
+        best = tune(replace(scenario, objective=objective), Threshold())
+        assert best.threshold_s == pytest.approx(threshold_s, rel=2e-3)
+        assert figures(scenario, best).mean_aoi_s == pytest.approx(mean_s, abs=2e-3)
+
+
+def test_a_node_that_never_fails_has_a_plain_sawtooth():
+    # A delivery every 7 s, of a packet that is then 5 s old.
+    scenario = Scenario(Constant(2), Constant(2), 1, IndependentLosses(0), 0)
+    assert figures(scenario, Threshold(10))[:2] == pytest.approx((12, 8.5))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("name", "ack_loss"),
+    [("exponential", 0.5), ("clockless", 1)]
+    + [
+        pytest.param(*case, marks=pytest.mark.long)
+        for case in itertools.product(("convolved", "periodic"), (0, 0.5, 1))
+    ],
+)
+def test_the_formula_gives_the_area_under_a_played_sawtooth(name, ack_loss, kind):
+    scenario = replace(SCENARIOS[name], ack_loss=ack_loss, objective="mean")
+    policy = tune(scenario, POLICIES[kind]())
+    played_s = play_run(scenario, policy, (7,), 30_000).mean_aoi_s
+    assert figures(scenario, policy).mean_aoi_s == pytest.approx(played_s, rel=0.015)
+
+
+@pytest.mark.parametrize("ack_loss", [0, 0.6, 1])
+@pytest.mark.parametrize("name", ["exponential", "clockless", "periodic"])
+def test_no_setting_on_a_grid_beats_the_tuned_one_and_none_beats_optimal(name, ack_loss):
+    scenario = replace(SCENARIOS[name], ack_loss=ack_loss, objective="mean")
+    thresholds_s = np.geomspace(0.08, 4, 16).tolist()
+    grids = {
+        Threshold: [Threshold(each_s) for each_s in thresholds_s],
+        Window: [Window(*each) for each in itertools.product(thresholds_s, (1, 2, 3, 4, 6, 20))],
+        Probabilistic: [
+            Probabilistic(*each) for each in itertools.product(thresholds_s, (0.6, 0.8, 0.95))
+        ],
+    }
+    optimal_s = figures(scenario, Optimal()).mean_aoi_s
+    for kind, grid in grids.items():
+        tuned_s = figures(scenario, kind()).mean_aoi_s
+        assert tuned_s <= min(figures(scenario, each).mean_aoi_s for each in grid) * (1 + 1e-5)
+        assert optimal_s <= tuned_s * (1 + 1e-5)
+
+
+def test_duplicates_are_worth_sending_to_put_off_a_slow_sensing():
+    scenario = replace(paper(5, 50, 1), erasure=IndependentLosses(0), objective="mean")
+    best = tune(scenario, Window())
+    assert best.attempts > 3
+    assert figures(scenario, best).mean_aoi_s < 0.8 * figures(scenario, Window(None, 1)).mean_aoi_s
+
+
+def test_tuning_by_replay_follows_the_objective():
+    exact = replace(paper(5, 50, 1), objective="mean")
+    best = tune(replace(exact, erasure=GilbertElliott(0.2, 0.8)), Threshold())
+    assert figures(exact, best).mean_aoi_s == pytest.approx(19.319, rel=0.01)
+
+
+def test_the_objective_is_read_from_the_experiment():
+    result = peakage.predict(overrides={"policy.objective": "Mean"})
+    assert result["predicted"]["mean_aoi_s"] == pytest.approx(15.484 * 0.02, abs=1e-5)
+    assert result["predicted"]["objective"] == "mean"
+    with pytest.raises(peakage.InputError, match=r"policy.objective: .*valid: peak, mean"):
+        peakage.predict(overrides={"policy.objective": "median"})
+
+
+def test_adaptive_says_that_it_learns_for_peaks_whatever_the_objective():
+    with pytest.warns(peakage.PeakageWarning, match="best for peak AoI"):
+        result = peakage.predict(overrides={"policy.objective": "mean", "policy.kind": "adaptive"})
+    assert result["predicted"]["peak_aoi_s"] == pytest.approx(0.2719, abs=1e-4)
+
+
+def test_the_mean_aoi_of_a_learnt_threshold_allows_for_its_wandering():
+    scenario = paper(5, 50, 0)
+    played_s = play_run(scenario, Adaptive(), (7,), 150_000).mean_aoi_s
+    assert figures(scenario, Adaptive()).mean_aoi_s == pytest.approx(played_s, rel=0.02)

@@ -1,0 +1,178 @@
+"""A prediction covers all of a recording: whole laps, or a sample of every part."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import peakage
+from peakage._model.distributions import Constant, Discrete
+from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+from peakage._policies.drawbacks import drawbacks
+from peakage._policies.threshold import Threshold
+from peakage._policies.window import Window
+from peakage._theory.exact import renewal
+from peakage._theory.excerpt import excerpt
+from peakage._theory.playback import play_laps, pooled
+from peakage._theory.prediction import figures, prediction, tune
+
+ENERGY_J = 47e-6 * (3.0**2 - 2.4**2) / 2
+HOUR_S = 3600.0
+
+
+def node(recharge, erasure=0.2):
+    return Scenario(recharge, Constant(0.05), 0.02, IndependentLosses(erasure), 0.0)
+
+
+def day(hour_s=HOUR_S, night_w=20e-6):
+    return Harvest(np.array([0, 10, 24]) * hour_s, np.array([500e-6, night_w]), ENERGY_J)
+
+
+def peak_of_a_silent_night_s(scenario, policy):
+    """By the formula for the 10 bright hours, whose deliveries must share all 24."""
+    bright = replace(scenario, recharge=Constant(ENERGY_J / 500e-6))
+    node = renewal(bright)
+    packet = policy.packet(node)
+    return float((2.4 * node.cycle_s(packet) + packet.age_s)[0] / packet.delivered[0])
+
+
+def test_a_day_is_played_whole_and_its_silent_night_is_shown():
+    scenario, policy = node(day(hour_s=60)), Threshold(0.6)
+    predicted = prediction(scenario, policy)
+    assert predicted["peak_aoi_s"] == pytest.approx(
+        peak_of_a_silent_night_s(scenario, policy), 0.005
+    )
+    assert predicted["longest_silence_s"] == pytest.approx(14 * 60, abs=5)
+    assert predicted["mean_aoi_s"] == pytest.approx(14 * 60 / 2 * 14 / 24, rel=0.01)
+    assert not {"sampled_share", "reached_share"} & predicted.keys()
+
+
+def test_a_run_is_predicted_for_what_it_reaches_and_says_how_much_that_is():
+    scenario, policy = node(day()), Threshold(0.6)
+    predicted = prediction(scenario, policy, updates=300)
+    bright_s = figures(node(Constant(ENERGY_J / 500e-6)), policy).peak_aoi_s
+    assert predicted["peak_aoi_s"] == pytest.approx(bright_s, rel=0.005)
+    assert predicted["reached_share"] == pytest.approx(300 * 0.42 / 86_400, rel=0.1)
+
+
+def test_the_policy_is_blamed_for_a_silence_only_if_it_causes_it():
+    dim, dark = node(day(hour_s=60)), node(day(hour_s=60, night_w=0))
+    (warning,) = drawbacks(dim, Threshold(0.6))
+    assert "nothing is delivered for 14 min" in warning
+    assert not list(drawbacks(dim, Threshold(20)))
+    assert not list(drawbacks(dark, Threshold(0.6)))
+
+
+def test_tuning_for_mean_aoi_keeps_the_node_sending_all_night():
+    scenario = replace(node(day(hour_s=60)), objective="mean")
+    found = figures(scenario, tune(scenario, Threshold()))
+    assert found.longest_silence_s < 40
+    assert found.mean_aoi_s < 1.02 * min(
+        figures(scenario, Threshold(s)).mean_aoi_s for s in (6, 10)
+    )
+
+
+def test_a_list_and_a_log_of_erasures_are_played_to_their_ends():
+    # 120,000 entries take the replay well past the 20,000 updates that settle a steady figure.
+    times_s = np.repeat([0.1, 1.0], 60_000)
+    assert figures(node(RechargeList(times_s), 0), Threshold(9)).peak_aoi_s == pytest.approx(
+        3 * 0.55 + 2 * 0.07, rel=1e-3
+    )
+    erased = np.concatenate([np.zeros(30_000, bool), np.tile([True, True, True, False], 7500)])
+    scenario = replace(node(Constant(0.1)), erasure=RecordedLosses(erased))
+    steady = replace(scenario, erasure=IndependentLosses(erased.mean()))
+    # To send until acknowledged, only the number of attempts for each delivery matters.
+    assert figures(scenario, Threshold(99)).peak_aoi_s == pytest.approx(
+        figures(steady, Threshold(99)).peak_aoi_s, rel=1e-3
+    )
+
+
+def week_of_sun(samples_an_hour):
+    """Hours of 3 minutes, under drifting cloud."""
+    hours = np.arange(7 * 24 * samples_an_hour) / samples_an_hour
+    cloud = np.repeat(np.random.default_rng(1).uniform(0.2, 1, 7 * 24), samples_an_hour)
+    power_w = 2e-3 * cloud * np.maximum(-np.cos(2 * np.pi * (hours + 0.4) / 24), 0) ** 2
+    return Harvest(np.arange(len(hours) + 1) * 180 / samples_an_hour, power_w, ENERGY_J)
+
+
+def as_list(harvest):
+    times_s, now_s = [], 0.0
+    while now_s < harvest.duration_s:
+        times_s.append(harvest.recharge_s(now_s))
+        now_s += times_s[-1] + 0.05
+    return RechargeList(np.array(times_s))
+
+
+@pytest.mark.parametrize(
+    ("recording", "erasure"),
+    [
+        (lambda: week_of_sun(1), IndependentLosses(0.3)),
+        pytest.param(lambda: week_of_sun(600), IndependentLosses(0.3), marks=pytest.mark.long),
+        pytest.param(
+            lambda: as_list(week_of_sun(1)), IndependentLosses(0.3), marks=pytest.mark.long
+        ),
+        pytest.param(lambda: week_of_sun(1), GilbertElliott(0.02, 0.05), marks=pytest.mark.long),
+    ],
+)
+def test_a_sample_of_every_part_gives_what_the_whole_does(recording, erasure):
+    scenario = replace(node(recording()), sensing=Discrete([0.02, 0.4], [15, 4]), erasure=erasure)
+    policy = Threshold(0.8)
+
+    def played(operations, plays):
+        laps = [excerpt(scenario, operations, 150, (n,)) for n in range(plays)]
+        return laps[0].share, pooled(
+            play_laps(scenario, policy, lap, (n,), 1) for n, lap in enumerate(laps)
+        )
+
+    plays = 2 if isinstance(erasure, IndependentLosses) else 24
+    (all_of_it, whole), (share, sampled) = played(10**6, plays), played(1000, 2 * plays)
+    assert all_of_it == 1
+    assert share < 0.35
+    assert sampled.peak_aoi_s == pytest.approx(whole.peak_aoi_s, rel=0.02)
+    assert sampled.mean_aoi_s == pytest.approx(whole.mean_aoi_s, rel=0.03)
+    assert sampled.longest_silence_s == pytest.approx(whole.longest_silence_s, rel=0.05)
+
+
+def test_a_burst_of_erasures_is_not_stretched_over_the_time_that_a_sample_skips():
+    flicker_w = np.tile([400e-6, 600e-6], 100)
+    recording = Harvest(np.arange(201) * HOUR_S, flicker_w, ENERGY_J)
+    scenario = replace(node(recording), erasure=GilbertElliott(0.003, 0.003))
+    lap = excerpt(scenario, 1000, 200, (0,))
+    assert play_laps(scenario, Window(9, 1), lap, (0,), 1).longest_silence_s < HOUR_S / 2
+
+
+@pytest.mark.long
+def test_predict_says_that_it_sampled_a_year_and_shows_its_progress(tmp_path):
+    rows = "".join(f"{hour * 3600},{500 if hour % 24 < 10 else 20}\n" for hour in range(8760))
+    (tmp_path / "year.csv").write_text(f"time_s,power_uW\n{rows}")
+    recharge = {"kind": "harvest", "file": tmp_path / "year.csv", "capacitance": "47 uF"}
+    overrides = {
+        "recharge": {**recharge, "v_on": "3.0 V", "v_off": "2.4 V"},
+        "sensing": {"kind": "constant", "value": "50 ms"},
+    }
+    shares = []
+    with pytest.warns(peakage.PeakageWarning, match="nothing is delivered for 14 h"):
+        result = peakage.predict(overrides=overrides, progress=shares.append)
+    predicted, policy = result["predicted"], Threshold(result["policy"]["threshold_s"])
+    assert predicted["sampled_share"] < 0.02
+    assert predicted["peak_aoi_s"] == pytest.approx(
+        peak_of_a_silent_night_s(node(day()), policy), 0.005
+    )
+    assert predicted["longest_silence_s"] == pytest.approx(14 * HOUR_S, rel=0.001)
+    assert shares == sorted(shares)
+    assert len(set(shares)) > 20
+
+
+def test_a_short_run_on_a_list_is_predicted_for_its_own_updates(tmp_path):
+    (tmp_path / "times.csv").write_text("recharge_ms\n" + "100\n" * 102 + "900\n" * 200)
+    overrides = {
+        "recharge": {"kind": "list", "file": tmp_path / "times.csv"},
+        "sensing": {"kind": "constant", "value": "50 ms"},
+        "link.erasure": 0,
+        "policy.threshold": "9 s",
+    }
+    result = peakage.run(overrides=overrides, updates=50, out=tmp_path / "run")
+    assert result["predicted"]["peak_aoi_s"] == pytest.approx(3 * 0.1 + 2 * 0.07)
+    assert result["measured"]["peak_aoi_s"] == pytest.approx(3 * 0.1 + 2 * 0.07)
