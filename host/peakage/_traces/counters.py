@@ -155,6 +155,9 @@ def _spans(
         counter, top = counters[at], highest % modulus
         ahead, behind = (counter - top) % modulus, (top - counter) % modulus
         following = counters[at + 1] if at + 1 < len(counters) else -1
+        if counter > top + late and behind > late and 0 < following - top <= late and not falls:
+            strays.append(at)
+            continue
         if counter >= top and not (behind <= late and highest >= modulus):
             if ahead > late and abs(counter - before_reset) <= late:
                 returns.append(rows[at])
@@ -194,7 +197,7 @@ def _spans(
         row = returns[0] if len(returns) > 1 else rows[strays[0] + 1]
         raise table.fault(row, f"the counter jumps between two series; {two_series}{_CHOOSE_FALLS}")
     if strays:
-        cause = f"the counter falls for this row alone; {len(strays):,} such row(s) left out"
+        cause = f"the counter jumps for this row alone; {len(strays):,} such row(s) left out"
         table.warn(rows[strays[0]], cause)
     if returns:
         table.warn(

@@ -10,7 +10,7 @@ from peakage._tables.table import Table
 from peakage._tables.times import DAY_S
 from peakage._traces.devices import one_device
 from peakage._traces.readings import PowerRecording, Readings, read_readings
-from peakage._traces.recording import no_number
+from peakage._traces.recording import no_number, words_in
 from peakage._traces.sample_times import Timeline, time_column, timeline
 
 _BRIGHTEST_W_M2 = 2500  # sunlight at the edge of a cloud comes near 2,000
@@ -37,6 +37,8 @@ def power_from_table(keys: PowerRecording) -> Power:
 
     # Where an export has several channels, the shorter ones end in empty cells.
     empty = np.isnan(readings.values) & (np.isnan(timed[1].offsets_s) if timed else True)
+    if empty[-1]:
+        empty &= ~words_in(table, readings.columns)
     values = readings.values[: len(table) - int(empty[::-1].argmin())]
     _check_missing(table, readings, values, keys)
     if timed:

@@ -80,6 +80,7 @@ def test_a_fall_that_nothing_explains_needs_a_key(saved, falls, expected):
     [
         ([*range(100), *range(10), *range(90, 120)], "line 112: .*before its reset", (80, 220)),
         ([*range(500, 520), 3, *range(520, 540)], "line 22: .*this row alone", (0, 40)),
+        ([*range(100, 120), 900, *range(120, 140)], "line 22: .*this row alone", (0, 40)),
     ],
 )
 def test_a_reset_with_a_gap_and_a_stray_row_are_one_device(saved, frames, message, expected):
@@ -109,6 +110,11 @@ def test_two_devices_are_listed(saved):
         losses(path)
     with pytest.raises(InputError, match="no device is called 'c'; it has 'a', 'b'"):
         losses(path, device="c")
+
+
+def test_the_hits_of_an_elasticsearch_query(saved):
+    hits = [{"_id": f"h{n}", "_source": {"id": n, "device_id": "a", "fcnt": n}} for n in ARRIVED]
+    assert counted(losses(saved(json.dumps({"hits": {"total": 85, "hits": hits}})))) == (15, 100)
 
 
 def things_stack(n):

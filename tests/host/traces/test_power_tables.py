@@ -130,6 +130,11 @@ def test_many_odd_rows_need_a_key(saved, odd_rows, expected_uw):
         assert mean_uw(path, odd_rows=odd_rows) == pytest.approx(expected_uw)
 
 
+def test_words_at_the_end_of_evenly_spaced_rows_are_odd_too(saved):
+    with pytest.raises(InputError, match="2 of 3 rows"):
+        harvest(saved("p_uW\n5\nunknown\nunknown\n"), sample_period="1 s")
+
+
 def test_rows_with_one_time_share_it_and_equal_ones_keep_their_weight(saved):
     with pytest.warns(PeakageWarning, match="spread evenly"):
         read = harvest(saved("t_s,p_uW\n0,0\n0,0\n0,0\n0,400\n1,300\n1,100\n"))
