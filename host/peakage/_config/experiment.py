@@ -195,7 +195,7 @@ def load_experiment(
             Experiment, overriding.merged({}, Path.cwd(), overrides or {}), "experiment"
         )
     path = Path(path)
-    if not (written := read_toml(path)).keys() - {"version"}:
+    if (written := read_toml(path)) in ({}, {"version": VERSION}):
         warn(f"{path} is empty, so the defaults are in use; `peakage init` writes them out")
     tables = overriding.merged(written, path.parent, overrides or {})
     prefix = f"{path}{', with its overrides' if overrides else ''}: "
