@@ -1,7 +1,7 @@
 """Log what nodes send by ESP-NOW. Run it on any ESP32 with MicroPython; it needs no other file.
 
-mpremote run examples/espnow_receiver.py > field.csv
-peakage analyze field.csv
+mpremote cp examples/espnow_receiver.py :main.py + reset
+peakage listen mine.toml --port auto --out field
 """
 
 import struct
@@ -17,7 +17,7 @@ radio = espnow.ESPNow()
 radio.active(True)
 
 print("# RECEIVER =", station.config("mac"))
-print("source,received [us],age [us],age_estimated,payload")
+print("source,received [us],age [us],age_estimated,payload,packet")
 
 latest: "dict[bytes, int]" = {}  # each source's last packet number
 now_us, ticks = 0, ticks_us()
@@ -34,4 +34,4 @@ while True:
         continue
     latest[source] = number
     name, data = hexlify(source, ":").decode(), hexlify(payload[12:]).decode()
-    print("%s,%d,%d,%d,%s" % (name, now_us, age_us, flags & 1, data))
+    print("%s,%d,%d,%d,%s,%d" % (name, now_us, age_us, flags & 1, data, number))

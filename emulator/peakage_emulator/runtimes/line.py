@@ -16,8 +16,11 @@ class Line(Protocol):
     def read(self, timeout_s: float) -> bytes:
         """Return as soon as there are bytes; with none, after the timeout at the latest."""
 
-    def write(self, data: bytes) -> None:
-        """Never blocks: as from a UART, what the host does not take in time is lost."""
+    def write(self, data: bytes) -> bool:
+        """Never blocks: as from a UART, what the host does not take in time is lost.
+
+        Return whether all of it was taken.
+        """
 
 
 class PtyLine:
@@ -36,9 +39,10 @@ class PtyLine:
                 return os.read(self._fd, _CHUNK)
         return b""
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> bool:
         with suppress(BlockingIOError):
-            os.write(self._fd, data)
+            return os.write(self._fd, data) == len(data)
+        return False
 
     def close(self) -> None:
         os.close(self._fd)
@@ -67,10 +71,11 @@ class SocketLine:
             self._accept()
         return b""
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> bool:
         if host := self._host:
             with suppress(OSError):
-                host.send(data)
+                return host.send(data) == len(data)
+        return False
 
     def close(self) -> None:
         self._listener.close()
@@ -97,10 +102,10 @@ class TeeLine:
     def read(self, timeout_s: float) -> bytes:
         return self._line.read(timeout_s)
 
-    def write(self, data: bytes) -> None:
-        self._line.write(data)
+    def write(self, data: bytes) -> bool:
         sys.stdout.buffer.write(data)
         sys.stdout.buffer.flush()
+        return self._line.write(data)
 
 
 def open_line(*, use_socket: bool = False) -> Line:

@@ -1,4 +1,4 @@
-"""A timeline that follows the wall clock, with the host at the end of a serial line."""
+"""Timelines that follow the wall clock, with the host at the end of a serial line."""
 
 import time
 
@@ -6,6 +6,7 @@ from peakage_emulator.runtimes.line import Line
 from peakage_emulator.timeline import Timeline
 
 _LONGEST_WAIT_S = 1.0
+_POLL_S = 0.01
 
 
 class WallTimeline(Timeline):
@@ -29,4 +30,30 @@ class WallTimeline(Timeline):
         ):
             self.deliver(data)
             return False
+        return self.now_us >= when_us
+
+
+class FastTimeline(Timeline):
+    """Virtual time, in which code takes none, held back to `speed` times the wall clock."""
+
+    def __init__(self, line: Line, speed: float) -> None:
+        super().__init__()
+        self.now_us = 0
+        self._line, self._us_per_s = line, speed * 1e6
+        self._due_s = self._polled_s = time.monotonic()  # `now_us`, on the wall clock
+
+    def send(self, data: bytes) -> None:
+        self._line.write(data)
+
+    def _reach(self, when_us: int) -> bool:
+        step_us = min(max(when_us - self.now_us, 0), round(_LONGEST_WAIT_S * self._us_per_s))
+        self.now_us += step_us
+        wall_s = time.monotonic()
+        self._due_s = max(self._due_s + step_us / self._us_per_s, wall_s - _POLL_S)
+        while self._due_s > wall_s + _POLL_S or wall_s > self._polled_s + _POLL_S:
+            data = self._line.read(max(self._due_s - wall_s, 0))
+            wall_s = self._polled_s = time.monotonic()
+            if data:
+                self.deliver(data)
+                return False
         return self.now_us >= when_us

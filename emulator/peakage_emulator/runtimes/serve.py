@@ -21,7 +21,8 @@ from peakage_emulator.hardware import Hardware
 from peakage_emulator.mcu.board import Board
 from peakage_emulator.runtimes import unix
 from peakage_emulator.runtimes.line import Line, TeeLine, open_line
-from peakage_emulator.runtimes.realtime import WallTimeline
+from peakage_emulator.runtimes.realtime import FastTimeline, WallTimeline
+from peakage_emulator.runtimes.receiver import Receiver, on_the_air
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import Halt
 
@@ -29,8 +30,17 @@ from peakage_emulator.timeline import Halt
 def main() -> None:
     request = json.loads(sys.stdin.readline())
     line = open_line(use_socket=request["socket"])
+    line = TeeLine(line) if request["show"] else line
+    hardware = Hardware.from_json(request["hardware"])
+    files = {name: bytes.fromhex(content) for name, content in request["files"].items()}
+    if link := request["receiver"]:
+        own = open_line(use_socket=request["socket"])
+        line = Receiver(line, own, hardware.settings["board"])
+        files.pop("app.mpy", None)
+        files["app.py"] = on_the_air(hardware.files["app.py"].encode(), **link)
+        hardware.files["app.py"] = files["app.py"].decode()
     try:
-        serve = _server(request, TeeLine(line) if request["show"] else line)
+        serve = _server(request, hardware, files, line)
     except (ImportError, ValueError) as error:
         print(json.dumps({"error": str(error)}), flush=True)
         return
@@ -45,19 +55,22 @@ def _halt(*_: object) -> None:
     raise Halt  # the firmware would take a SystemExit for its app's, and carry on
 
 
-def _server(request: dict[str, Any], line: Line) -> Callable[[], None]:
-    hardware = Hardware.from_json(request["hardware"])
+def _server(
+    request: dict[str, Any], hardware: Hardware, files: dict[str, bytes], line: Line
+) -> Callable[[], None]:
     if request["runtime"] == "micropython":
         return partial(unix.serve, unix.find_micropython(), hardware, line)
     board: Board
     if request["runtime"] == "rp2040":
         from peakage_emulator.runtimes import rp2040
 
-        files = {name: bytes.fromhex(content) for name, content in request["files"].items()}
         chip = rp2040.Rp2040(rp2040.flash_image(Path(request["uf2"]), files))
         board = rp2040.Rp2040Board(hardware, rp2040.PacedTimeline(chip, line))
     else:
-        board = VirtualBoard(hardware, WallTimeline(line))
+        speed = request["speed"]
+        board = VirtualBoard(hardware, FastTimeline(line, speed) if speed else WallTimeline(line))
+    if isinstance(line, Receiver):
+        line.timeline = board.timeline
     if not hardware.circuit:
         uniform = Random(hardware.seed).random
         board.supply.harvest(random_recharges(uniform, hardware.harvest_mean_us))

@@ -20,6 +20,7 @@ Codes = NDArray[np.intp]
 
 class SourceAges(AgeSummary):
     estimated_ages: int  # deliveries whose age the node estimated, having no clock
+    peaks_left_out: NotRequired[int]  # if the log has listening periods: those that span two
     share_above_deadline: NotRequired[float | None]
 
 
@@ -30,6 +31,8 @@ class Deliveries:
     from_ages: bool = False  # one of the two times was worked out from an age
     estimated: Flags | None = None
     packet: Codes | None = None
+    numbers: Codes | None = None  # the packets' own numbers, if they are a peakage node's
+    period: Codes | None = None  # of listening; deliveries may be missing between two periods
 
     def clock_restart(self) -> int | None:
         """The row at which both times jump far back, in a log that is otherwise in order."""
@@ -41,6 +44,17 @@ class Deliveries:
         # One row that is merely out of place is followed or preceded by a jump as large.
         around_s = steps_s[max(fall - 1, 0) : fall + 2].sum()
         return fall + 1 if around_s < -5 * np.median(np.abs(steps_s)) else None
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """The fresh deliveries of one source, in order."""
+
+    received_s: Seconds
+    numbers: Codes | None
+    kept: Flags  # whether the peak between deliveries i and i + 1 counts
+    teeth: Teeth  # of the peaks that count
+    suspected_copies: int
 
 
 def clock_fault(generated_s: Seconds, received_s: Seconds) -> tuple[int, str] | None:
@@ -57,17 +71,16 @@ def clock_fault(generated_s: Seconds, received_s: Seconds) -> tuple[int, str] | 
     )
 
 
-def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[SourceAges, int]:
-    """The figures, and how many of the fresh deliveries look like copies."""
-    order = reception_order(deliveries.generated_s, deliveries.received_s)
-    generated_s, received_s = deliveries.generated_s[order], deliveries.received_s[order]
-    estimated = np.zeros(len(order), dtype=bool)
+def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[SourceAges, Arrivals]:
+    rows = reception_order(deliveries.generated_s, deliveries.received_s)
+    generated_s, received_s = deliveries.generated_s[rows], deliveries.received_s[rows]
+    estimated = np.zeros(len(rows), dtype=bool)
     if deliveries.estimated is not None:
-        estimated = deliveries.estimated[order]
-    copy = np.zeros(len(order), dtype=bool)
+        estimated = deliveries.estimated[rows]
+    copy = np.zeros(len(rows), dtype=bool)
     if deliveries.packet is not None:
-        copy = _copies_by_number(generated_s, received_s, estimated, deliveries.packet[order])
-        generated_s, received_s = generated_s[~copy], received_s[~copy]
+        copy = _copies_by_number(generated_s, received_s, estimated, deliveries.packet[rows])
+        rows, generated_s, received_s = rows[~copy], generated_s[~copy], received_s[~copy]
 
     if estimated.any():
         # A node that estimates ages holds one packet at a time, so each is newer than the last.
@@ -80,12 +93,18 @@ def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[Sourc
     teeth = Teeth.between(generated_s, received_s)
     unnumbered = deliveries.from_ages and deliveries.packet is None and not estimated.any()
     suspected_copies = _near_copies(generated_s, teeth) if unnumbered else 0
+    kept, more = np.ones(len(teeth.peaks_s), dtype=bool), {"estimated_ages": int(estimated.sum())}
+    if deliveries.period is not None:
+        kept = np.diff(deliveries.period[rows[found.fresh]]) == 0
+        teeth = Teeth(teeth.peaks_s[kept], teeth.widths_s[kept])
+        more["peaks_left_out"] = int(np.count_nonzero(~kept))
     summary = summarize(teeth, duplicates=found.duplicates + int(copy.sum()), stale=found.stale)
-    ages = cast(SourceAges, {**summary, "estimated_ages": int(estimated.sum())})
+    ages = cast(SourceAges, {**summary, **more})
     if deadline_s is not None:
         timed = teeth.widths_s.any()
         ages["share_above_deadline"] = teeth.share_above(deadline_s) if timed else None
-    return ages, suspected_copies
+    numbers = None if deliveries.numbers is None else deliveries.numbers[rows[found.fresh]]
+    return ages, Arrivals(received_s, numbers, kept, teeth, suspected_copies)
 
 
 def _rounding_s(times_s: Seconds) -> float:

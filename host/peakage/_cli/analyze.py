@@ -1,16 +1,25 @@
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 import peakage
-from peakage._cli.options import JsonOption, arguments
+from peakage._cli.field_summary import show_field
+from peakage._cli.options import (
+    BoardOption,
+    CheckOption,
+    FieldToleranceOption,
+    JsonOption,
+    SetOption,
+    arguments,
+)
 from peakage._cli.output import show, table
 
 if TYPE_CHECKING:
     from peakage._analysis.deliveries import SourceAges
     from peakage._commands.analyze import AnalyzeResult
+    from peakage._field.results import FieldResult
 
 _HEADINGS = ("Source", "Peaks", "Peak AoI", "95% interval", "Mean AoI", "p99", "Dupl.", "Stale")
 
@@ -51,11 +60,28 @@ def command(
         str | None,
         typer.Option(metavar="FORMAT", help='The form of dates, as in "%d/%m/%Y %H:%M".'),
     ] = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(metavar="EXPERIMENT", help="Compare each source with this one's prediction."),
+    ] = None,
+    settings: SetOption = None,
+    board: BoardOption = None,
+    tolerance: FieldToleranceOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The page of --against. Default: LOG-report.html, here."),
+    ] = None,
+    check: CheckOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Give the AoI of any log of generation and reception times."""
     result = peakage.analyze(**arguments(locals()))
-    show(result, _summary(result), as_json=as_json)
+    if against:
+        show_field(cast("FieldResult", result), _summary(result), as_json=as_json, check=check)
+    elif check:
+        raise peakage.InputError("--check needs --against EXPERIMENT")
+    else:
+        show(result, _summary(result), as_json=as_json)
 
 
 def _summary(result: "AnalyzeResult") -> Iterator[str]:
@@ -69,6 +95,8 @@ def _summary(result: "AnalyzeResult") -> Iterator[str]:
     if estimated := sum(ages["estimated_ages"] for ages in sources.values()):
         yield f"~ marks estimates: {estimated:,} ages come from a node with no clock while off."
         yield "  Estimates hide the real spread: the interval and p99 may be too small."
+    if left_out := sum(ages.get("peaks_left_out", 0) for ages in sources.values()):
+        yield f"Peaks left out, because the listening broke off in them: {left_out:,}"
     if any(ages["peak_aoi_ci95_s"] is None for ages in sources.values()):
         yield "- marks too few peaks: a figure needs 1, and an interval 20."
     used = (f"{role} = {header!r}" for role, header in result["columns"].items())

@@ -1,7 +1,9 @@
+import shlex
 import signal
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,7 @@ import typer
 
 import peakage
 from peakage._cli.options import BoardOption, ExperimentArgument, SetOption, Uf2Option, arguments
+from peakage._cli.output import limited_console
 
 
 def command(
@@ -22,6 +25,13 @@ def command(
     app: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Run your sense() and transmit(), and show the output."),
+    ] = None,
+    receiver: Annotated[
+        bool, typer.Option("--receiver", help="With --app: serve a receiver, for `peakage listen`.")
+    ] = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="FACTOR", help="With --app: let time pass this many times faster."),
     ] = None,
     socket: Annotated[
         bool, typer.Option("--socket", help="Serve on a loopback socket, not a pty.")
@@ -37,9 +47,19 @@ def command(
 
     left_s = float("inf") if duration is None else duration_s("--duration", given.pop("duration"))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    console = (lambda line: print(line, flush=True)) if app else None
+    console = limited_console("node") if receiver else partial(print, flush=True) if app else None
     with suppress(KeyboardInterrupt), peakage.emulate(**given, console=console) as port:
-        if app:
+        if receiver:
+            print(port, flush=True)
+            words = [
+                "peakage",
+                "listen",
+                *([str(experiment)] if experiment else []),
+                "--port",
+                port,
+            ]
+            print(f"In a second terminal: {shlex.join(words)} --out field", file=sys.stderr)
+        elif app:
             print(f"Running {app} on {port}; Ctrl-C stops it.", file=sys.stderr)
         else:
             print(port, flush=True)

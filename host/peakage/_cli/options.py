@@ -22,6 +22,12 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.
 CheckOption = Annotated[
     bool, typer.Option("--check", help="Exit with status 1 unless the verdict is `agrees`.")
 ]
+FieldToleranceOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE", help="How close to the prediction counts as agreeing. Default: 10%."
+    ),
+]
 BoardOption = Annotated[
     str | None,
     typer.Option(

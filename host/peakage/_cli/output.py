@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from peakage._model.inputs import Inputs
     from peakage._theory.policy import PolicySummary
 
+_MOST_BOARD_LINES = 200
+_MOST_REPEATS = 3
+
 METHODS = {
     "exact": "by the exact formula",
     "replay": "by playing an ideal node on the same recharges and erasures",
@@ -50,6 +53,20 @@ def table(rows: Iterable[Sequence[str | None]], align: str) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         yield "  ".join(map("{:{}{}}".format, row, align, widths)).rstrip()
+
+
+def limited_console(speaker: str) -> Callable[[str], None]:
+    """Shows what a board prints, but not the same banner at every boot."""
+    shown: list[str] = []
+
+    def show_line(line: str) -> None:
+        if len(shown) < _MOST_BOARD_LINES and shown.count(line) < _MOST_REPEATS:
+            shown.append(line)
+            print(f"{speaker}: {line}", file=sys.stderr)
+            if len(shown) == _MOST_BOARD_LINES:
+                print(f"{speaker}: ... (the rest is in console.txt)", file=sys.stderr)
+
+    return show_line
 
 
 def show_warning(message: Warning | str, *_where: object, **_more: object) -> None:

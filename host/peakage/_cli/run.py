@@ -1,6 +1,4 @@
 import inspect
-import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -16,12 +14,9 @@ from peakage._cli.options import (
     Uf2Option,
     arguments,
 )
-from peakage._cli.output import progress_bar, show
+from peakage._cli.output import limited_console, progress_bar, show
 from peakage._cli.summary import run_lines
 from peakage._errors import InputError
-
-_MOST_NODE_LINES = 200
-_MOST_REPEATS = 3
 
 
 def command(
@@ -78,27 +73,15 @@ def command(
     given = arguments(locals() | {"resume": None})
     with progress_bar("Measuring") as progress:
         if resume is None:
-            result = peakage.run(**given, progress=progress, console=_node_console())
+            result = peakage.run(**given, progress=progress, console=limited_console("node"))
         else:
             _refuse_changes(given)
-            result = peakage.resume(resume, **given, progress=progress, console=_node_console())
+            result = peakage.resume(
+                resume, **given, progress=progress, console=limited_console("node")
+            )
     show(result, run_lines(result), as_json=as_json)
     if check and result["verdict"] != "agrees":
         raise typer.Exit(1)
-
-
-def _node_console() -> Callable[[str], None]:
-    """Shows what the node prints, but not the same banner at every boot."""
-    shown: list[str] = []
-
-    def show_line(line: str) -> None:
-        if len(shown) < _MOST_NODE_LINES and shown.count(line) < _MOST_REPEATS:
-            shown.append(line)
-            print(f"node: {line}", file=sys.stderr)
-            if len(shown) == _MOST_NODE_LINES:
-                print("node: ... (the rest is in the run's console.txt)", file=sys.stderr)
-
-    return show_line
 
 
 def _refuse_changes(given: dict[str, object]) -> None:

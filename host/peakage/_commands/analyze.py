@@ -1,18 +1,19 @@
 """`peakage analyze`: the age of information of anyone's log."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from peakage._analysis.deliveries import Deliveries, SourceAges, clock_fault, source_ages
+from peakage._analysis.deliveries import Arrivals, Deliveries, SourceAges, clock_fault, source_ages
 from peakage._errors import InputError, input_errors, warn
 from peakage._tables.options import TableOptions
-from peakage._tables.table import read_table
+from peakage._tables.table import Table, read_table
 from peakage._traces.deliveries import read_deliveries
-from peakage._traces.log_columns import find_columns
+from peakage._traces.log_columns import LogColumns, find_columns
 from peakage._units import parse_duration
 
 _EVENT_LOG = b"event,host_us,boot,op,"
@@ -36,6 +37,11 @@ def analyze(
     skip_lines: int | str | None = None,
     decimal: str | None = None,
     time_format: str | None = None,
+    against: str | Path | None = None,
+    overrides: Mapping[str, object] | None = None,
+    board: str | Path | None = None,
+    tolerance: float | str | None = None,
+    out: str | Path | None = None,
 ) -> AnalyzeResult:
     """Give the exact age of information of each source in a CSV, TSV or JSON log.
 
@@ -43,27 +49,47 @@ def analyze(
     header does not tell; `source=""` takes all rows as one source. `unit` is that of times whose
     header has none. `deadline`, such as "2 s", adds the share of time with the age above it.
     `skip_lines`, `decimal` and `time_format` say how to read a file that is refused without them.
+
+    `against` is an experiment, with `overrides` and `board` as for `predict`. The result then also
+    has the keys of `listen`'s: a verdict for each source, within `tolerance`, and the page `out`.
     """
+    if against is None and (overrides or (board, tolerance, out) != (None, None, None)):
+        raise InputError("--set, --board, --tolerance and --out need --against EXPERIMENT")
     deadline_s = None if deadline is None else _deadline_s(deadline)
     _refuse_a_run(Path(log))
     table = read_table(log, TableOptions(skip_lines, decimal, time_format))
     columns = find_columns(table, generated=generated, received=received, age=age, source=source)
-    result = AnalyzeResult(sources={}, columns={})
+    sources = read_sources(table, columns, unit, deadline_s)
+    result = AnalyzeResult(sources={name: ages for name, (ages, _) in sources.items()}, columns={})
     for role in ("generated", "received", "age", "source", "packet"):
         if column := getattr(columns, role):
             result["columns"][role] = column.label
-    doubtful = 0
-    for name, deliveries in read_deliveries(table, columns, unit).items():
-        result["sources"][name], count = source_ages(deliveries, deadline_s)
-        doubtful += count
-    if doubtful:
-        warn(
-            f"{log}: {doubtful:,} packets look like copies of the one before, but are counted as "
-            "fresh; ages alone cannot tell, so log each packet's number in a column named 'packet'"
-        )
     if deadline_s is not None:
         result["deadline_s"] = deadline_s
-    return result
+    if against is None:
+        return result
+    from peakage._commands.against import expecting, written  # here, to keep the usual case quick
+
+    page = Path(out or f"{Path(log).name.partition('.')[0]}-report.html")
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{page}: the comparison is a page, so its name must end in .html")
+    comparison = expecting(against, overrides, board, tolerance).compare(sources, Path(log), page)
+    return cast(AnalyzeResult, {**result, **written(comparison)})
+
+
+def read_sources(
+    table: Table, columns: LogColumns, unit: str | None = None, deadline_s: float | None = None
+) -> dict[str, tuple[SourceAges, Arrivals]]:
+    sources = {
+        name: source_ages(deliveries, deadline_s)
+        for name, deliveries in read_deliveries(table, columns, unit).items()
+    }
+    if copies := sum(arrivals.suspected_copies for _, arrivals in sources.values()):
+        warn(
+            f"{table.path}: {copies:,} packets look like copies of the one before, but are counted "
+            "as fresh; ages alone cannot tell, so log each packet's number in a column named 'packet'"
+        )
+    return sources
 
 
 def age_of_information(

@@ -151,12 +151,19 @@ def served(
     uf2: Path | None = None,
     files: Mapping[str, bytes] | None = None,
     console: Callable[[str], None] | None = None,
+    receiver: Mapping[str, float] | None = None,
+    speed: float | None = None,
 ) -> Iterator[str]:
-    """Serve a board from a process of its own, and yield its port. `files` go on a chip's flash."""
+    """Serve a board from a process of its own, and yield its port. `files` go on a chip's flash.
+
+    With `receiver`, which describes the link, the port is that of a receiver which hears the app.
+    """
     request = {
         "runtime": runtime,
         "hardware": asdict(parts),
         "socket": socket,
+        "receiver": receiver,
+        "speed": speed,
         "show": console is not None,
         "uf2": uf2 and str(uf2),
         "files": {name: content.hex() for name, content in (files or {}).items()},

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def execute(
             harness, on_events, on_console, observer.progress or (lambda share: None)
         )
         try:
-            with _stop_on_signals(recorder):
+            with stop_on_signals(recorder):
                 _drive(directory, recorder, plan, board, start, observer.wait_s)
             recorder.close()
         except PeakageError as error:
@@ -147,14 +148,18 @@ def _drive(
             SerialLoop(recorder, port, wait_s, start.host_us).run()
 
 
+class _Interruptible(Protocol):
+    interrupted: bool
+
+
 @contextmanager
-def _stop_on_signals(recorder: Recorder) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM ends the run cleanly. A second one aborts it."""
+def stop_on_signals(work: _Interruptible) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the work cleanly. A second one aborts it."""
 
     def interrupt(*_signal: object) -> None:
-        if recorder.interrupted:
+        if work.interrupted:
             raise KeyboardInterrupt
-        recorder.interrupted = True
+        work.interrupted = True
 
     numbers = [signal.SIGINT, signal.SIGTERM]
     # Under nohup SIGHUP is ignored, and must stay so.

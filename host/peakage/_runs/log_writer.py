@@ -14,10 +14,10 @@ _MAX_CONSOLE_BYTES = 10_000_000  # a node that prints all night must not fill th
 class LogWriter:
     """Writes unbuffered, so that a kill loses nothing, and locks out any other writer."""
 
-    def __init__(self, directory: Path) -> None:
-        self._directory = directory
-        with input_errors(f"cannot write {directory / EVENTS}"):
-            self._events = (directory / EVENTS).open("ab", buffering=0)
+    def __init__(self, directory: Path, name: str = EVENTS) -> None:
+        self._directory, self._path = directory, directory / name
+        with input_errors(f"cannot write {self._path}"):
+            self._events = self._path.open("ab", buffering=0)
         self._failed = False
         self._console_bytes = 0
         if sys.platform != "win32":
@@ -35,9 +35,13 @@ class LogWriter:
         return self
 
     def __exit__(self, *_exception: object) -> None:
+        self.sync()
+        self._events.close()
+
+    def sync(self) -> None:
+        """Make what is written outlast a failure of this computer's power too."""
         with suppress(OSError):
             os.fsync(self._events.fileno())
-        self._events.close()
 
     def truncate(self, size_bytes: int) -> None:
         self._events.truncate(size_bytes)
@@ -51,7 +55,7 @@ class LogWriter:
                 rows = rows[self._events.write(rows) :]
         except OSError as error:
             self._failed = True
-            raise InputError(f"cannot write {self._directory / EVENTS}: {error.strerror}") from None
+            raise InputError(f"cannot write {self._path}: {error.strerror}") from None
 
     def write_console(self, line: str) -> None:
         if self._console_bytes < _MAX_CONSOLE_BYTES:

@@ -60,7 +60,12 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
         )
 
     estimated = table.booleans(columns.estimated) if columns.estimated else None
-    packet = _filled_labels(table, columns.packet, arrived).codes if columns.packet else None
+    packet = numbers = None
+    if columns.packet:
+        packet, names = _filled_labels(table, columns.packet, arrived)
+        if estimated is not None and columns.packet.name == "packet":  # as our receivers write
+            numbers = np.array([int(n) if n.isdecimal() and len(n) < 6 else -1 for n in names])
+    period = _filled_labels(table, columns.period, arrived).codes if columns.period else None
     groups = _rows_by_source(table, columns.source, arrived)
     sources = {}
     for name, rows in groups.items():
@@ -70,6 +75,8 @@ def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict
             from_ages=columns.age is not None,
             estimated=None if estimated is None else estimated[rows],
             packet=None if packet is None else packet[rows],
+            numbers=None if numbers is None or packet is None else numbers[packet[rows]],
+            period=None if period is None else period[rows],
         )
     for name, rows in groups.items():
         if (fall := sources[name].clock_restart()) is not None:

@@ -73,6 +73,7 @@ class LogColumns:
     source: Column | None
     packet: Column | None
     estimated: Column | None
+    period: Column | None
 
 
 def find_columns(
@@ -113,6 +114,7 @@ def find_columns(
         source=_source(table, others) if source is None else named,
         packet=next(iter(_fitting(others, _PACKET)), None) if by_age else None,
         estimated=table.find("age_estimated"),
+        period=table.find("listening_period"),
     )
 
 

@@ -1,0 +1,64 @@
+"""A receiver for an emulated field node, whatever radio its app drives.
+
+The app's `transmit` is wrapped on the board. The wrapper plays the link, and prints each payload
+that gets through. Here those lines are taken out of the board's output, and are printed on a second
+port as examples/espnow_receiver.py prints them.
+"""
+
+import struct
+from pathlib import Path
+
+from peakage_emulator.runtimes.line import Line
+from peakage_emulator.runtimes.realtime import WallTimeline
+from peakage_emulator.timeline import Timeline
+
+_MARK = b"(on the air) "
+_HEADER = struct.Struct("<BBHq")
+_WRAPPER = Path(__file__).with_name("over_the_link.py")
+
+
+def on_the_air(app: bytes, airtime_us: int, erasure: float, ack_loss: float) -> bytes:
+    """The app's source with the wrapper at its end, so that its line numbers stay the same."""
+    link = (airtime_us, round(erasure * 2**24), round(ack_loss * 2**24), _MARK.decode())
+    return b"\n".join([app, _WRAPPER.read_bytes(), f"_over_the_link{link!r}\n".encode()])
+
+
+class Receiver:
+    """Stands between the board and its own line. `port` is the receiver's."""
+
+    def __init__(self, node: Line, own: Line, source: str) -> None:
+        self.port = own.port
+        self.timeline: Timeline = WallTimeline(node)  # the board's, where it has one
+        self._node, self._own, self._source = node, own, source
+        self._partial = b""
+        self._overflowed = False
+
+    def read(self, timeout_s: float) -> bytes:
+        self._own.read(0)  # it takes no input, but a socket accepts its caller here
+        return self._node.read(min(timeout_s, 0.1))
+
+    def write(self, data: bytes) -> bool:
+        *lines, self._partial = (self._partial + data).split(b"\n")
+        for line in lines:
+            before, mark, payload = line.partition(_MARK)
+            if before or not mark:
+                self._node.write(before + b"\n")
+            try:
+                self._receive(bytes.fromhex(payload.decode()))
+            except (ValueError, struct.error):
+                continue  # no payload, or one that a brown-out cut short
+        return True
+
+    def _receive(self, payload: bytes) -> None:
+        _, flags, number, age_us = _HEADER.unpack_from(payload)
+        cells = (
+            self._source,
+            self.timeline.now_us,
+            age_us,
+            flags & 1,
+            payload[_HEADER.size :].hex(),
+            number,
+        )
+        # If its port has dropped output, it says that it restarted: no peak is measured across that.
+        restart = "!\r\n# RECEIVER restarted\r\n" * self._overflowed
+        self._overflowed = not self._own.write(f"{restart}{','.join(map(str, cells))}\r\n".encode())

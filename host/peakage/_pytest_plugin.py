@@ -1,0 +1,51 @@
+"""The `peakage_bench` fixture. Every pytest run loads this module, so it imports nothing heavy."""
+
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+import peakage
+
+if TYPE_CHECKING:
+    from peakage._runs.results import RunResult
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("peakage", "peakage: Age of Information on the bench")
+    group.addoption(
+        "--peakage-port",
+        metavar="PORT",
+        help="Run peakage_bench on the board at this port, or auto. Default: the emulator.",
+    )
+    group.addoption(
+        "--peakage-board",
+        metavar="NAME",
+        help="The board for peakage_bench: a name from `peakage boards`, or a board file.",
+    )
+
+
+@pytest.fixture
+def peakage_bench(request: pytest.FixtureRequest, tmp_path: Path) -> Callable[..., "RunResult"]:
+    """`peakage.run`, on the emulator or on the board that --peakage-port names."""
+    port, board = (request.config.getoption(f"peakage_{name}") for name in ("port", "board"))
+    if port and getattr(request.config, "workerinput", {}).get("workercount", 1) > 1:
+        pytest.fail("one board cannot serve several pytest-xdist workers; add -n 0", pytrace=False)
+    numbers = count(1)
+
+    def run(experiment: str | Path | None = None, **arguments: Any) -> "RunResult":
+        arguments.setdefault("out", tmp_path / f"run-{next(numbers)}")
+        if port:
+            arguments |= {"port": port, "on": None, "uf2": None}
+        if board:
+            arguments["board"] = board
+        result = peakage.run(experiment, **arguments)
+        # Ctrl-C ends a run early with its results so far, and no test may pass on those.
+        if not result["run"]["complete"]:
+            pytest.fail(f"the run ended early; see {result['run_dir']}", pytrace=False)
+        print(f"peakage: {result['verdict']}; see {Path(result['run_dir'], 'report.html')}")
+        return result
+
+    return run
