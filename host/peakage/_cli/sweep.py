@@ -19,6 +19,7 @@ from peakage._cli.options import (
 )
 from peakage._cli.output import policy_in_words, resumable, seconds, show
 from peakage._errors import InputError
+from peakage._wording import long_duration
 
 if TYPE_CHECKING:
     from peakage._commands.sweep import SweepResult
@@ -66,21 +67,29 @@ def _varied(assignments: list[str]) -> dict[str, str]:
 
 def _summary(result: "SweepResult", varied: dict[str, str]) -> Iterator[str]:
     from peakage._sweep.grid import axes
+    from peakage._sweep.plot import predicted_s, shared_objective
 
     units = {axis.key: axis.unit for axis in axes(varied, ())}
     points = result["points"]
     failed = f", of which {result['failed']:,} failed" if result["failed"] else ""
     yield f"Points      {len(points):,}{failed}"
     predicted = [point for point in points if "predicted" in point]
-    best = min(predicted, key=lambda point: point["predicted"]["peak_aoi_s"])
+    objective = shared_objective(predicted)
+    aois_s = predicted_s(predicted, objective)
+    best = predicted[int(aois_s.argmin())]
     where = ", ".join(
         f"{key} = {value}" if isinstance(value, str) else f"{key} = {value:g} {units[key]}".rstrip()
         for key, value in best["values"].items()
     )
-    yield f"Freshest    {seconds(best['predicted']['peak_aoi_s'])} predicted, at {where}"
+    figure = "mean AoI " if objective == "mean" else ""
+    yield f"Freshest    {figure}{seconds(float(aois_s.min()))} predicted, at {where}"
     yield f"            {best['policy']['kind']}: {policy_in_words(best['policy'])}"
-    if rough := sum("margin_s" in point["predicted"] for point in predicted):
-        yield f"Rough       {rough:,} of the predictions; see predicted_margin_s in the table"
+    if silence_s := best["predicted"].get("longest_silence_s"):
+        yield f"            its longest wait for fresh data is {long_duration(silence_s)}"
+    margin = "mean_margin_s" if objective == "mean" else "margin_s"
+    for label, key in (("Rough", margin), ("Sampled", "sampled_share")):
+        if count := sum(key in point["predicted"] for point in predicted):
+            yield f"{label:<12}{count:,} of the predictions; see predicted_{key} in the table"
     if verdicts := Counter(point["verdict"] for point in points if "verdict" in point):
         told = ", ".join(f"{verdict} at {count:,}" for verdict, count in verdicts.most_common())
         yield f"Emulated    {told}"

@@ -12,6 +12,7 @@ from peakage._commands.setup_warnings import (
 from peakage._config.experiment import load_experiment
 from peakage._errors import InputError
 from peakage._harness.plan import Plan
+from peakage._policies.drawbacks import warn_about_policy
 from peakage._runs import options
 from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove
 from peakage._runs.execute import RunObserver, execute
@@ -58,6 +59,7 @@ def run(
     scenario = loaded.scenario(chosen)
     policy = tune(scenario, loaded.requested_policy(), updates)
     warn_if_recharges_are_guessed(loaded, measured=True)
+    warn_about_policy(scenario, policy, updates)
     warn_about_idling(chosen, Plan.of(loaded, scenario, policy))
     manifest = Manifest(
         runtime=runtime,

@@ -118,6 +118,6 @@ def _timekeeping(timekeeper: str, scenario: Scenario, policy: Policy) -> Iterato
             yield (
                 f"the {timekeeper} counts in steps of {duration(step_s)}, too coarse for a "
                 f"threshold of {duration(limit_s)}: a packet looks up to two steps older than it "
-                "is, so the node gives it up early, and peak AoI can be worse than predicted. "
-                f'Try node.timekeeper = {finer}"none"'
+                "is, so the node cannot give it up at the best moment. The prediction allows for "
+                f'that. For fresher data, try node.timekeeper = {finer}"none"'
             )

@@ -89,7 +89,7 @@ class Harness:
         self._ops, self._sent, self._ops_heard_us = start.ops, start.sent, 0
         self._supplied = 0  # the index after the last recharge sent to the node
         self._unplugged = False
-        self._progress = ProgressCheck(self.builder, cable.wait_us)
+        self._progress = ProgressCheck(self.builder, cable.wait_us, plan.scenario)
         self.wake_us = min(self.wake_us, self._end_us)
 
     @property

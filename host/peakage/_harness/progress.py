@@ -2,19 +2,35 @@
 
 from peakage._errors import InputError, LinkError
 from peakage._harness.events import EventBuilder, Fields
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
 
 _MOST_REBOOTS_WITH_NO_PEAK = 200
 _MOST_ACKS_MISSED_IN_A_ROW = 200
 _MOST_SENSINGS_IN_A_ROW = 10_000
+_LONGEST_LAP = 1_000_000  # recharges
 _MOST_CUT_IN_A_ROW = 2000
 _LONGEST_REST_US = 366 * 86_400 * 1_000_000
 _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's own stall
 
 
+def _recharges_a_lap(scenario: Scenario) -> int:
+    recharge = scenario.recharge
+    if scenario.circuit:
+        return round(scenario.circuit.source.edges_s[-1] / recharge.mean_s)
+    if isinstance(recharge, Harvest):
+        return round(recharge.duration_s / recharge.mean_s)
+    return len(recharge.times_s) if isinstance(recharge, RechargeList) else 0
+
+
 class ProgressCheck:
-    def __init__(self, builder: EventBuilder, wait_us: int) -> None:
+    def __init__(self, builder: EventBuilder, wait_us: int, scenario: Scenario) -> None:
         self._builder = builder
         self._wait_us = wait_us
+        # A policy may rightly send nothing for as long as a recording's harvest is weak.
+        self._most_sensings = _MOST_SENSINGS_IN_A_ROW + min(
+            _recharges_a_lap(scenario), _LONGEST_LAP
+        )
         self._reboots = self._peaks_at_reboot = 0
         self._sent = self._ops_at_sending = -1
         self._request: Fields = {}
@@ -76,8 +92,8 @@ class ProgressCheck:
     def _check_sends(self, ops: int, sent: int) -> None:
         if sent > self._sent:
             self._sent, self._ops_at_sending = sent, ops
-        elif ops - self._ops_at_sending > _MOST_SENSINGS_IN_A_ROW:
+        elif ops - self._ops_at_sending > self._most_sensings:
             raise InputError(
-                f"the node has sensed {_MOST_SENSINGS_IN_A_ROW:,} times in a row and sent nothing: "
+                f"the node has sensed {self._most_sensings:,} times in a row and sent nothing: "
                 "with its time to wake or boot, every packet is too old. Raise policy.threshold"
             )

@@ -1,11 +1,13 @@
-"""A sweep's picture: peak AoI against one key, with a curve for each setting of the others."""
+"""A sweep's picture: AoI against one key, with a curve for each setting of the others."""
 
 import math
 from collections.abc import Sequence
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peakage._model.scenario import Objective
 from peakage._report.chart import COLOURS, Axis, Chart, Mark, PointKind, extent, shapes, shortened
 from peakage._report.draw import png
 from peakage._sweep.grid import Varied, places
@@ -28,33 +30,47 @@ def picture(grid: list[Varied], outcomes: Sequence[Outcome]) -> bytes:
     order = np.argsort(xs, kind="stable")
     xs = xs[order]
 
-    marks = []
+    objective, marks = shared_objective(outcomes), []
     for count, number in enumerate(shown):
         place, unordered = listed[number]
         curve, colour = [unordered[at] for at in order], COLOURS[count % len(COLOURS)]
-        name, peaks_s = ", ".join(map(_name, others, place)), predicted_s(curve)
+        name, aois_s = ", ".join(map(_name, others, place)), predicted_s(curve, objective)
         if across.numeric:
-            marks += [Mark("line" if count < len(COLOURS) else "dashes", colour, name, xs, peaks_s)]
-            marks += [Mark("specks", colour, "", xs, peaks_s)] if len(xs) <= _MOST_MARKED else []
+            marks += [Mark("line" if count < len(COLOURS) else "dashes", colour, name, xs, aois_s)]
+            marks += [Mark("specks", colour, "", xs, aois_s)] if len(xs) <= _MOST_MARKED else []
         else:
-            marks += [Mark("bars", colour, name, xs, peaks_s)]
-        marks += measured_marks(xs.tolist(), curve, colour)
+            marks += [Mark("bars", colour, name, xs, aois_s)]
+        if objective == "peak":
+            marks += measured_marks(xs.tolist(), curve, colour)
+        else:
+            means_s = [
+                each["measured"]["mean_aoi_s"] if "measured" in each else None for each in curve
+            ]
+            marks += [Mark("circles", colour, "", xs, np.array(means_s, dtype=float))]
     title = "Predicted"
     if any("measured" in outcome for outcome in outcomes):
-        title += "; circles are emulated, all on one seed (95% intervals)"
+        title += "; circles are emulated, all on one seed"
+        title += " (95% intervals)" if objective == "peak" else ""
     if len(shown) < len(listed):
         title += f"\n{len(shown)} of {len(listed):,} curves; the CSV has all"
     ys_s = np.hstack([mark.y for mark in marks])
     log = bool(0 < _LOG_RATIO * np.fmin.reduce(ys_s) <= np.fmax.reduce(ys_s))
-    y = Axis("peak AoI [s]", *extent(ys_s, log=log), log=log)
+    y = Axis(f"{objective} AoI [s]", *extent(ys_s, log=log), log=log)
     keys = ", ".join(varied.key for varied in others)
     return png([[Chart(title, _x_axis(across, xs), y, marks, legend_title=keys, size_in=(8, 3.8))]])
 
 
-def predicted_s(outcomes: Sequence[Outcome]) -> NDArray[np.float64]:
+def shared_objective(outcomes: Sequence[Outcome]) -> Objective:
+    """What points are plotted and ranked by: mean AoI if all are tuned for it."""
+    predictions = (each["predicted"] for each in outcomes if "predicted" in each)
+    return "mean" if all("objective" in each for each in predictions) else "peak"
+
+
+def predicted_s(outcomes: Sequence[Outcome], objective: Objective = "peak") -> NDArray[np.float64]:
     """NaN where a point failed."""
+    key: Final = "mean_aoi_s" if objective == "mean" else "peak_aoi_s"
     return np.array(
-        [each["predicted"]["peak_aoi_s"] if "predicted" in each else math.nan for each in outcomes]
+        [each["predicted"][key] if "predicted" in each else math.nan for each in outcomes]
     )
 
 

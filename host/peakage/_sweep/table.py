@@ -30,4 +30,8 @@ def cells(outcome: Outcome) -> dict[str, Cell]:
         "timing_overhead_s": outcome.get("timing_overhead_s"),
         "verdict": outcome.get("verdict"),
         "error": outcome.get("error"),
+        "predicted_mean_aoi_s": predicted.get("mean_aoi_s"),
+        "predicted_mean_margin_s": predicted.get("mean_margin_s"),
+        "predicted_longest_silence_s": predicted.get("longest_silence_s"),
+        "predicted_sampled_share": predicted.get("sampled_share"),
     }

@@ -1,12 +1,15 @@
 """Mean AoI: its formula, and tuning for it."""
 
+import csv
 import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import peakage
+from peakage._cli import app
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import GilbertElliott, IndependentLosses
 from peakage._model.scenario import Scenario
@@ -123,3 +126,27 @@ def test_the_mean_aoi_of_a_learnt_threshold_allows_for_its_wandering():
     scenario = paper(5, 50, 0)
     played_s = play_run(scenario, Adaptive(), (7,), 150_000).mean_aoi_s
     assert figures(scenario, Adaptive()).mean_aoi_s == pytest.approx(played_s, rel=0.02)
+
+
+def test_a_sweep_tunes_and_ranks_by_the_objective(tmp_path):
+    def swept(*settings):
+        words = ["sweep", "--vary", "policy.threshold=200ms,550ms", "--workers", "1", *settings]
+        out = tmp_path / str(len(settings))
+        printed = CliRunner().invoke(app, [*words, "--out", str(out)]).stdout
+        return printed, list(csv.DictReader((out / "sweep.csv").read_text().splitlines()))
+
+    assert "0.27190 s predicted, at policy.threshold = 0.2 s" in swept()[0]
+    printed, rows = swept("--set", "policy.objective=mean")
+    assert "mean AoI 0.30969 s predicted, at policy.threshold = 0.55 s" in printed
+    assert float(rows[0]["predicted_mean_aoi_s"]) == pytest.approx(0.3226, abs=1e-4)
+
+
+def test_a_run_keeps_its_objective_and_gives_advice_by_it(tmp_path):
+    overrides = {"policy.objective": "mean", "policy.threshold": "200 ms"}
+    peakage.run(overrides=overrides, updates=100, out=tmp_path / "run")
+    stored = peakage.report(tmp_path / "run")["explanation"]["recommended"]
+    assert stored["policy"]["threshold_s"] == pytest.approx(27.20 * 0.02, rel=2e-3)
+    assert stored["mean_gain_s"] == pytest.approx((16.130 - 15.484) * 0.02, rel=0.01)
+    assert stored["gain_s"] < 0
+    assert "expect a mean AoI of 309.7 ms" in stored["text"]
+    assert "but peak AoI rises" in stored["text"]

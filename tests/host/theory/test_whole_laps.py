@@ -176,3 +176,18 @@ def test_a_short_run_on_a_list_is_predicted_for_its_own_updates(tmp_path):
     result = peakage.run(overrides=overrides, updates=50, out=tmp_path / "run")
     assert result["predicted"]["peak_aoi_s"] == pytest.approx(3 * 0.1 + 2 * 0.07)
     assert result["measured"]["peak_aoi_s"] == pytest.approx(3 * 0.1 + 2 * 0.07)
+
+
+@pytest.mark.long
+def test_a_run_sits_out_a_night_in_which_its_policy_sends_nothing(tmp_path):
+    (tmp_path / "times.csv").write_text("recharge_ms\n" + "100\n" * 60 + "900\n" * 12_000)
+    overrides = {
+        "recharge": {"kind": "list", "file": tmp_path / "times.csv"},
+        "sensing": {"kind": "constant", "value": "50 ms"},
+        "link.erasure": 0,
+        "policy.threshold": "0.5 s",
+    }
+    with pytest.warns(peakage.PeakageWarning, match="nothing is delivered for 3.17 h"):
+        result = peakage.run(overrides=overrides, updates=50, out=tmp_path / "run")
+    for figure in ("peak_aoi_s", "mean_aoi_s"):
+        assert result["measured"][figure] == pytest.approx(result["predicted"][figure])
