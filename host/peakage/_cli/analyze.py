@@ -60,6 +60,10 @@ def command(
         str | None,
         typer.Option(metavar="FORMAT", help='The form of dates, as in "%d/%m/%Y %H:%M".'),
     ] = None,
+    time_zone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Of dates that state none: UTC, +02:00, Europe/Paris."),
+    ] = None,
     against: Annotated[
         Path | None,
         typer.Option(metavar="EXPERIMENT", help="Compare each source with this one's prediction."),

@@ -37,6 +37,7 @@ def analyze(
     skip_lines: int | str | None = None,
     decimal: str | None = None,
     time_format: str | None = None,
+    time_zone: str | None = None,
     against: str | Path | None = None,
     overrides: Mapping[str, object] | None = None,
     board: str | Path | None = None,
@@ -48,7 +49,7 @@ def analyze(
     `generated`, `received`, `age` and `source` name columns, or number them from 1, where the
     header does not tell; `source=""` takes all rows as one source. `unit` is that of times whose
     header has none. `deadline`, such as "2 s", adds the share of time with the age above it.
-    `skip_lines`, `decimal` and `time_format` say how to read a file that is refused without them.
+    `skip_lines`, `decimal`, `time_format` and `time_zone` get past a refusal that names them.
 
     `against` is an experiment, with `overrides` and `board` as for `predict`. The result then also
     has the keys of `listen`'s: a verdict for each source, within `tolerance`, and the page `out`.
@@ -59,7 +60,7 @@ def analyze(
     _refuse_a_run(Path(log))
     table = read_table(log, TableOptions(skip_lines, decimal, time_format))
     columns = find_columns(table, generated=generated, received=received, age=age, source=source)
-    sources = read_sources(table, columns, unit, deadline_s)
+    sources = read_sources(table, columns, unit, deadline_s, time_zone)
     result = AnalyzeResult(sources={name: ages for name, (ages, _) in sources.items()}, columns={})
     for role in ("generated", "received", "age", "source", "packet"):
         if column := getattr(columns, role):
@@ -78,16 +79,20 @@ def analyze(
 
 
 def read_sources(
-    table: Table, columns: LogColumns, unit: str | None = None, deadline_s: float | None = None
+    table: Table,
+    columns: LogColumns,
+    unit: str | None = None,
+    deadline_s: float | None = None,
+    time_zone: str | None = None,
 ) -> dict[str, tuple[SourceAges, Arrivals]]:
     sources = {
         name: source_ages(deliveries, deadline_s)
-        for name, deliveries in read_deliveries(table, columns, unit).items()
+        for name, deliveries in read_deliveries(table, columns, unit, time_zone).items()
     }
     if copies := sum(arrivals.suspected_copies for _, arrivals in sources.values()):
         warn(
             f"{table.path}: {copies:,} packets look like copies of the one before, but are counted "
-            "as fresh; ages alone cannot tell, so log each packet's number in a column named 'packet'"
+            "as fresh; ages alone cannot tell, so log each packet's number in a column 'packet'"
         )
     return sources
 

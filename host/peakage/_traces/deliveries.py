@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from peakage._analysis.deliveries import Deliveries, clock_fault
@@ -20,7 +21,7 @@ from peakage._units import unit_scale
 
 MAX_SOURCES = 100_000
 
-_SKIP = "leave them out with --skip-lines"
+_SKIP = "--skip-lines leaves lines out"
 _LONGEST_S = 1e12
 _TEN_YEARS_S = 3.2e8
 _LIKELY_OFFSET_S = 600
@@ -31,26 +32,27 @@ _CLOCKS = {
 }
 
 
-def read_deliveries(table: Table, columns: LogColumns, unit: str | None) -> dict[str, Deliveries]:
-    """Each source's deliveries. `unit` is used for columns of numbers whose header has none."""
+def read_deliveries(
+    table: Table, columns: LogColumns, unit: str | None, zone: str | None = None
+) -> dict[str, Deliveries]:
+    """Each source's deliveries. `unit` is for numbers that have none, and `zone` for such dates."""
     _check_unit(table, columns, unit)
     with np.errstate(over="ignore", invalid="ignore"):
         try:
-            generated_s, received_s = _times(table, columns, unit)
+            generated_s, received_s = _times(table, columns, unit, zone)
         except InputError:
             table = _without_words(table, columns)
-            generated_s, received_s = _times(table, columns, unit)
-    if (undated := ~np.isnan(received_s) & np.isnan(generated_s)).any():
-        pass_over(table, undated, f"{columns.generated or columns.age} has no value", _SKIP)
-        table = table.only(~undated)
-        generated_s, received_s = generated_s[~undated], received_s[~undated]
+            generated_s, received_s = _times(table, columns, unit, zone)
+    if (odd := ~np.isnan(received_s) & np.isnan(generated_s)).any():
+        pass_over(table, odd, f"{columns.generated or columns.age} has no value", _SKIP)
+        table, generated_s, received_s = table.only(~odd), generated_s[~odd], received_s[~odd]
     arrived = ~np.isnan(received_s)
     if not arrived.any():
         raise InputError(f"{table.path}: no row has a time of reception")
     too_large = np.fmax(np.abs(generated_s), np.abs(received_s)) > _LONGEST_S
     table.refuse(too_large, "the time is impossibly large; check its unit")
     if fault := clock_fault(generated_s, received_s):
-        raise table.fault(*fault)
+        raise table.fault(fault[0], f"{fault[1]}; {_SKIP}")
     _warn_of_rows_marked_lost(table, columns, arrived)
     _warn_of_ages(table, columns, unit, generated_s, received_s)
     if not arrived.all():
@@ -162,10 +164,12 @@ def _check_unit(table: Table, columns: LogColumns, unit: str | None) -> None:
         )
 
 
-def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats, Floats]:
+def _times(
+    table: Table, columns: LogColumns, unit: str | None, zone: str | None
+) -> tuple[Floats, Floats]:
     if columns.generated and columns.received:
-        generated = _column_times(table, columns.generated, unit)
-        received = _column_times(table, columns.received, unit)
+        generated = _column_times(table, columns.generated, unit, zone)
+        received = _column_times(table, columns.received, unit, zone)
         _check_one_clock(table, {columns.generated: generated, columns.received: received})
         return generated.since(received.origin_s), received.offsets_s
     column = columns.received or columns.generated
@@ -173,7 +177,7 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
     if not (unit or columns.age.dimension):
         raise table.missing_unit(columns.age, "time", "--unit")
     ages_s = table.quantities(columns.age, "time", unit=unit)
-    times = _column_times(table, column, unit)
+    times = _column_times(table, column, unit, zone)
     if unit and not columns.age.dimension and times.clock == "elapsed" and not column.dimension:
         unix = table.times(column)
         if unix and unix.clock == "utc":
@@ -189,7 +193,7 @@ def _times(table: Table, columns: LogColumns, unit: str | None) -> tuple[Floats,
     return np.round(times.offsets_s, 9), np.round(times.offsets_s + ages_s, 9)
 
 
-def _column_times(table: Table, column: Column, unit: str | None) -> Times:
+def _column_times(table: Table, column: Column, unit: str | None, zone: str | None) -> Times:
     times = table.times(column, unit=unit)
     if times is None:
         raise table.missing_unit(column, "time", "--unit")
@@ -200,16 +204,34 @@ def _column_times(table: Table, column: Column, unit: str | None) -> Times:
         raise table.fault(
             row, f"{column}: clock fault: years away from the other times; was it not yet set?"
         )
-    return times
+    return _in_utc(table, times, zone) if zone and times.clock == "local" else times
+
+
+def _in_utc(table: Table, times: Times, zone: str) -> Times:
+    seconds = np.floor(np.nan_to_num(times.offsets_s)).astype(np.int64) + times.origin_s
+    local = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    try:
+        zoned = local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    except (KeyError, ValueError, IndexError, OSError):
+        raise InputError(
+            f"--time-zone {zone!r} is not a time zone, such as UTC, +02:00 or Europe/Paris"
+        ) from None
+    table.refuse(
+        np.asarray(zoned.isna()), f"a clock change in {zone} skips or repeats this time; {_SKIP}"
+    )
+    ahead_s = (local - zoned.tz_convert(None)).total_seconds().to_numpy()
+    return Times(times.origin_s, times.offsets_s - ahead_s, "utc")
 
 
 def _check_one_clock(table: Table, times: dict[Column, Times]) -> None:
     (first, one), (second, other) = times.items()
     if one.clock == other.clock or any(np.isnan(each.offsets_s).all() for each in (one, other)):
         return
+    clocks = one.clock, other.clock
     raise InputError(
         f"{table.path}: {first} holds {_CLOCKS[one.clock]}, and {second} {_CLOCKS[other.clock]}; "
         "an age needs both on one clock, in one time zone"
+        + ("; give that of the dates with --time-zone" if "elapsed" not in clocks else "")
     )
 
 
@@ -229,12 +251,15 @@ def _rows_by_source(
 def _filled_labels(table: Table, column: Column, arrived: NDArray[np.bool_]) -> Labels:
     codes, names = labels = table.labels(column)
     if "" in names:
-        table.refuse(arrived & (codes == names.index("")), f"{column} has no value")
+        table.refuse(arrived & (codes == names.index("")), f"{column} has no value; {_SKIP}")
     return labels
 
 
 def _source_names(table: Table, column: Column, arrived: NDArray[np.bool_]) -> Labels:
-    _, names = labels = _filled_labels(table, column, arrived)
+    codes, names = labels = table.labels(column)
+    if "" in names:
+        way = 'pass --source "" if all rows are one source'
+        pass_over(table, arrived & (codes == names.index("")), f"{column} has no value", way)
     if len(names) > MAX_SOURCES:
         raise InputError(
             f"{table.path}, {column}: {len(names):,} sources, and the limit is {MAX_SOURCES:,}; "
@@ -249,7 +274,7 @@ def _source_names(table: Table, column: Column, arrived: NDArray[np.bool_]) -> L
 
 
 def _spelling(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").lstrip("0")
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".").lstrip("0")
 
 
 def _numbers_first(name: str) -> tuple[bool, int, str]:

@@ -55,6 +55,7 @@ def test_predict_says_what_it_read(experiment):
     assert peakage.predict()["inputs"] == {}
 
 
+@pytest.mark.long
 def test_a_run_and_its_report_say_the_same(experiment, tmp_path):
     run = tmp_path / "run"
     assert set(LINES) <= set(printed("run", experiment, "--updates", 25, "--out", run).splitlines())
@@ -75,9 +76,9 @@ def test_a_name_that_the_terminal_cannot_show(cli, saved, monkeypatch):
     assert r"\u5c4b\u9876" in done.stdout
 
 
-@pytest.mark.parametrize("odd", ["unavailable,7", ",7"])
+@pytest.mark.parametrize("odd", ["all,unavailable,7", "all,,7", ",6.5,7"])
 def test_analyze_passes_over_a_few_odd_rows(saved, odd):
-    path = saved("\n".join(["sent_s,rx_s", *(f"{n},{n + 1}" for n in range(12)), odd]))
+    path = saved("\n".join(["node,sent_s,rx_s", *(f"all,{n},{n + 1}" for n in range(12)), odd]))
     with pytest.warns(peakage.PeakageWarning, match="line 14: .*1 such row"):
         assert peakage.analyze(path)["sources"]["all"]["peak_aoi_s"] == 2
 
@@ -93,3 +94,14 @@ def test_a_receivers_lines_copied_from_a_serial_monitor(saved):
     lines += [f"24:0a:c4:00:01:10,{n}000000,500000,0{n}ff" for n in (1, 3, 5)]
     path = saved("".join(f"10:00:0{n}.000 -> {line}\n" for n, line in enumerate(lines)))
     assert peakage.analyze(path)["sources"]["24:0a:c4:00:01:10"]["peak_aoi_s"] == 2.5
+
+
+@pytest.mark.parametrize("zone", ["+02:00", "Europe/Paris"])
+def test_dates_without_a_zone_beside_dates_with_one(saved, zone):
+    rows = (f"2024-07-01 12:00:0{n}.25,2024-07-01T10:00:0{n + 1}Z" for n in (0, 4))
+    path = saved("\n".join(["sent,rx", *rows]))
+    with pytest.raises(peakage.InputError, match="--time-zone"):
+        peakage.analyze(path)
+    with pytest.raises(peakage.InputError, match="not a time zone"):
+        peakage.analyze(path, time_zone="Mars")
+    assert peakage.analyze(path, time_zone=zone)["sources"]["all"]["peak_aoi_s"] == 4.75
