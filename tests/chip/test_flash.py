@@ -10,6 +10,7 @@ import peakage
 from peakage._config.board import load_board
 from peakage._deploy import remote
 from peakage._harness import runtimes
+from support.used_board import prompt
 
 THEIR_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
 
@@ -50,5 +51,5 @@ def test_a_board_without_the_firmware_and_an_app_that_cannot_load_are_each_named
     with runtimes.served("rp2040", hardware, uf2=uf2, files=files) as port:
         with pytest.raises(peakage.LinkError, match="the peakage firmware is not running"):
             peakage.run(port=port, out=tmp_path)
-        with pytest.raises(peakage.LinkError, match="no module named 'no_driver'"):
-            remote.import_app(port)
+        with prompt(port) as board, pytest.raises(peakage.LinkError, match="named 'no_driver'"):
+            remote.import_app(board)

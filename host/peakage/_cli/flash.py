@@ -32,6 +32,9 @@ def command(
     source: Annotated[
         bool, typer.Option("--source", help="Install .py files, which boot more slowly.")
     ] = False,
+    disable_boot: Annotated[
+        bool, typer.Option("--disable-boot", help="Rename the board's boot.py to boot.py.bak.")
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show the plan, and touch nothing.")
     ] = False,

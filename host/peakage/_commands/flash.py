@@ -10,16 +10,14 @@ from peakage._bundle.settings import field_plan, node_settings
 from peakage._commands.setup_warnings import warn_about_idling, warn_if_tuned_for_defaults
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
-from peakage._deploy import console, remote
+from peakage._deploy import remote, repl
 from peakage._deploy.compatibility import check_micropython, identify_board
+from peakage._deploy.takeover import Takeover, node_banner
 from peakage._errors import InputError, LinkError, input_errors, warn
-from peakage._harness.ports import find_port
-from peakage._harness.serial_loop import greet
-from peakage_node import wire
+from peakage._harness.contact import Contact
+from peakage._harness.ports import Port
+from peakage._harness.transcript import DISABLE_BOOT
 
-# What a node prints once it has started.
-_FIELD_BANNER = b"peakage: running app.py"
-_BENCH_BANNER = wire.encode(wire.HELLO).partition(b"*")[0]
 _UART_TIMEOUT_S = 10.0
 
 
@@ -43,6 +41,7 @@ def flash(
     port: str | None = None,
     app: str | Path | None = None,
     source: bool = False,
+    disable_boot: bool = False,
     dry_run: bool = False,
     export: str | Path | None = None,
     progress: Callable[[str], None] = lambda step: None,
@@ -50,8 +49,9 @@ def flash(
     """Install the node: for the bench or, with `app`, for the field.
 
     Without `port`, the one USB serial port is taken; without `board`, the board says what it is.
-    `source` installs .py files, not bytecode. `dry_run` only lists the files, and `export` writes
-    them to a new folder; neither touches a board. `progress` is told each step as it starts.
+    `source` installs .py files, not bytecode. `disable_boot` renames the board's boot.py. `dry_run`
+    only lists the files, and `export` writes them to a new folder; neither touches a board.
+    `progress` is told each step as it starts.
     """
     loaded = load_experiment(experiment, overrides)
     app_file = None if app is None else Path(app)
@@ -71,33 +71,73 @@ def flash(
             result["exported"] = str(export)
         return result
 
-    url = find_port() if port in (None, "auto") else str(port)
-    progress(f"Stopping what runs on {url}")
-    url = console.interrupt(url)
-    try:
-        info = remote.survey(url)
-        chosen = identify_board(info, chosen)
-        check_micropython(info, chosen)
-        settings = settings or _checked_settings(chosen, loaded, app_file)
-        files = node_files(settings, app_file, not source and _loads_bytecode(info))
-        progress("Copying the files")
-        backups = remote.install(url, files, info)
-    except BaseException:
-        console.resume(url)
-        raise
-    for name, backup in backups.items():
-        progress(f"Kept the board's own {name} as {backup}")
-    if app_file:
-        progress("Trying the app")
-        _try_app(url)
-    progress("Starting the node")
+    backups: dict[str, str] = {}
+
+    def keep(renamed: dict[str, str]) -> None:
+        backups.update(renamed)
+        for name, backup in renamed.items():
+            progress(f"Kept the board's own {name} as {backup}")
+
+    with Port("auto" if port is None else str(port)) as opened:
+        progress(f"Stopping what runs on {opened.url}")
+        target = Takeover(opened)
+        target.seize()
+        try:
+            if disable_boot:
+                _identify(remote.survey(target), chosen)
+                keep(remote.disable_boot(target))
+            _try_boot(target)
+            info = remote.survey(target)
+            chosen = _identify(info, chosen)
+            settings = settings or _checked_settings(chosen, loaded, app_file)
+            files = node_files(settings, app_file, not source and _loads_bytecode(info))
+            progress("Copying the files")
+            keep(_install(target, files, info))
+        except BaseException:
+            target.release()
+            raise
+        if app_file:
+            progress("Trying the app")
+            _try_app(target)
+        progress("Starting the node")
+        answered = _start_node(target, chosen, field=app_file is not None)
     return {
         **_summary(settings, files),
-        "port": url,
+        "port": opened.url,
         "micropython": ".".join(map(str, info.version)),
         "backups": backups,
-        "answered": _start_node(url, chosen, field=app_file is not None),
+        "answered": answered,
     }
+
+
+def _identify(info: remote.BoardInfo, named: Board | None) -> Board:
+    board = identify_board(info, named)
+    check_micropython(info, board)
+    return board
+
+
+def _try_boot(target: Takeover) -> None:
+    boot = target.try_boot()
+    if boot.fault:
+        raise LinkError(f"{boot.fault}. Nothing was installed")
+    if boot.still_prints:
+        raise LinkError(
+            f"boot.py leaves a timer or a thread that keeps printing ({boot.still_prints!r}), "
+            f"which would garble the copy, so nothing was installed. Change boot.py, or run "
+            f"{DISABLE_BOOT}"
+        )
+    for caution in boot.cautions:
+        warn(caution)
+
+
+def _install(target: Takeover, files: dict[str, bytes], info: remote.BoardInfo) -> dict[str, str]:
+    try:
+        return remote.install(target, files, info)
+    except repl.BoardReset:
+        # On most ports a watchdog can be found, and held off, only after it has reset the board.
+        target.seize()
+        _try_boot(target)
+        return remote.install(target, files, remote.survey(target))
 
 
 def _checked_settings(board: Board, experiment: Experiment, app: Path | None) -> dict[str, Any]:
@@ -106,7 +146,7 @@ def _checked_settings(board: Board, experiment: Experiment, app: Path | None) ->
     board.check(experiment, bench=not app)
     if not app:
         return node_settings(board)
-    plan = field_plan(experiment)
+    plan = field_plan(experiment, board)
     warn_about_idling(board, plan)
     warn_if_tuned_for_defaults(experiment, plan.policy)
     return node_settings(board, plan)
@@ -139,30 +179,31 @@ def _export(files: dict[str, bytes], folder: Path) -> None:
         write_files(files, folder)
 
 
-def _try_app(url: str) -> None:
+def _try_app(target: Takeover) -> None:
     """A failed import is only a warning: the user may still copy a driver or wire a sensor."""
     try:
-        remote.import_app(url)
+        remote.import_app(target)
     except LinkError as error:
         warn(f"{error}. Until the app can be imported, the node will neither sense nor send")
-        console.interrupt(url)
+        target.seize()
 
 
-def _start_node(url: str, board: Board, *, field: bool) -> bool:
+def _start_node(target: Takeover, board: Board, *, field: bool) -> bool:
     """Restart the board, and return whether the node answered on this port."""
     on_uart = not field and board.link.kind == "uart"
-    banner = _FIELD_BANNER if field else _BENCH_BANNER
-    if console.restart(url, banner, _UART_TIMEOUT_S if on_uart else console.TIMEOUT_S):
-        if not field:
-            greet(url)
-        return True
-    if not on_uart:
-        raise LinkError(
-            f"the node is installed, but says nothing on {url}; check that boot.py returns, "
-            "and press reset"
+    started = target.start(node_banner(field=field), _UART_TIMEOUT_S if on_uart else repl.TIMEOUT_S)
+    if target.watchdog == "slowed":
+        target.release()
+    if on_uart and not started:
+        warn(
+            "the node's link is a UART, so it cannot answer on this port; "
+            "give `peakage run --port` the adapter's port"
         )
-    warn(
-        "the node's link is a UART, so it cannot answer on this port; "
-        "give `peakage run --port` the adapter's port"
-    )
-    return False
+    elif not started:
+        raise LinkError(
+            f"the node is installed, but says nothing on {target.port.url}; press reset, and run "
+            "`peakage doctor`"
+        )
+    elif not field:
+        Contact(target.port).greet(repl.TIMEOUT_S)
+    return started

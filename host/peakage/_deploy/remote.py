@@ -1,6 +1,5 @@
-"""Installs files with the mpremote command line. The board's half is peakage_node.install."""
+"""Installs files with the mpremote command line. The board's half is peakage_node.repl.install."""
 
-import json
 import re
 import subprocess
 import sys
@@ -8,35 +7,45 @@ import tempfile
 from binascii import crc32
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from peakage._bundle.files import FIRMWARE, write_files
-from peakage._deploy.console import last_lines
+from peakage._bundle.files import write_files
+from peakage._deploy.repl import BoardReset, Repl, ScriptError
+from peakage._deploy.takeover import SCRIPTS, Takeover
 from peakage._errors import LinkError
-from peakage_node.install import MARK, PACK, STAGE
+from peakage._harness.transcript import Transcript
+from peakage_node.repl.install import PACK, STAGE
 
-_TIMEOUT_S = 240  # mpremote itself waits for ever on a pty
-_IMPORT_TIMEOUT_S = 60
 _NO_SPACE = re.compile(r"No space|ENOSPC|OSError: 28$")
+# mpremote can wait for ever. A console at 115200 baud copies about five times as fast as this.
+_COPY_S, _COPY_BYTES_PER_S = 15, 500
+_EMULATED_SLOWER = 5
 
 
 @dataclass(frozen=True)
 class BoardInfo:
-    """What a board says of itself. All but `pack` come from its `sys.implementation`."""
+    """What a board says of itself. The first four come from its `sys.implementation`."""
 
     name: str
     version: tuple[int, ...]
     machine: str
     mpy: int  # the version of bytecode that it loads
     pack: int | None  # the CRC-32 of the compiled firmware that is installed, if any
+    emulated: bool = False
 
 
-def survey(url: str) -> BoardInfo:
-    info = _call(url, "survey()", "ask the board what it is")
+def survey(repl: Repl) -> BoardInfo:
+    """Also loads what the other functions here call, which a reset makes the board forget."""
+    info = repl.call("survey()", before=(SCRIPTS / "install.py").read_text())
     return BoardInfo(**{**info, "version": tuple(info["version"])})
 
 
-def install(url: str, files: dict[str, bytes], info: BoardInfo) -> dict[str, str]:
+def disable_boot(repl: Repl) -> dict[str, str]:
+    """Rename boot.py, if there is one. Returns its new name, as `install` does."""
+    backups: dict[str, str] = repl.call("disable_boot()")
+    return backups
+
+
+def install(board: Takeover, files: dict[str, bytes], info: BoardInfo) -> dict[str, str]:
     """Copy the files to a staging folder, check them, and only then put them in place.
 
     Returns the new name of each of the user's files that was in the way.
@@ -44,19 +53,34 @@ def install(url: str, files: dict[str, bytes], info: BoardInfo) -> dict[str, str
     keep_pack = PACK in files and crc32(files[PACK]) == info.pack
     files = {path: content for path, content in files.items() if not (keep_pack and path == PACK)}
     checksums = {path: crc32(content) for path, content in files.items()}
-    copy = ("exec", "unstage()", "+", "cp", "-rf", STAGE, ":", "+")
-    with tempfile.TemporaryDirectory() as folder:
-        write_files(files, Path(folder, STAGE))
-        try:
-            done = _call(url, f"commit({checksums!r}, {keep_pack})", "copy the files", copy, folder)
-        except LinkError as error:
-            if not _NO_SPACE.search(str(error)):
-                raise
-            _call(url, "unstage(); survey()", "remove a partial copy")
+    size = sum(map(len, files.values()))
+    timeout_s = (_COPY_S + size / _COPY_BYTES_PER_S) * (_EMULATED_SLOWER if info.emulated else 1)
+    board.call("unstage()")
+    board.port.close()
+    try:
+        failure = _copy(board.port.url, files, timeout_s)
+    finally:
+        board.port.reopen()
+    board.interrupt()
+    try:
+        board.call("None")
+    except BoardReset:
+        if failure:
+            raise
+        board.seize()  # on some computers, closing or opening its port resets an ESP32
+        survey(board)
+    if failure:
+        board.call("unstage()")
+        if _NO_SPACE.search(failure):
             raise LinkError(
-                f"the board's flash has no room for {sum(map(len, files.values())) // 1000 + 1} KB "
-                "more, so nothing was changed; delete some files with `mpremote rm`"
-            ) from None
+                f"the board's flash has no room for {size // 1000 + 1} KB more, so nothing was "
+                "changed; delete some files with `mpremote rm`"
+            )
+        raise LinkError(
+            f"mpremote could not copy the files to {board.port.url}, so nothing was changed: "
+            f"{failure}. Try again; `peakage doctor` looks for the cause"
+        )
+    done = board.call(f"commit({checksums!r}, {keep_pack})", timeout_s)
     if done["damaged"]:
         raise LinkError(
             f"{', '.join(done['damaged'])} arrived damaged, so the board's files are as they were; "
@@ -66,40 +90,34 @@ def install(url: str, files: dict[str, bytes], info: BoardInfo) -> dict[str, str
     return backups
 
 
-def import_app(url: str) -> None:
-    """Raises LinkError, with the exception's last line, unless the installed app can be loaded."""
-    _call(url, "import app; survey()", "import the app", timeout_s=_IMPORT_TIMEOUT_S)
+def import_app(repl: Repl) -> None:
+    """Raises LinkError, with the cause, unless the installed app can be loaded."""
+    try:
+        repl.call("__import__('app') and None")
+    except ScriptError as error:
+        raise LinkError(f"could not import the app: {error}") from None
+    except BoardReset:
+        raise LinkError("importing the app does not end, or resets the board") from None
 
 
-def _call(
-    url: str,
-    call: str,
-    purpose: str,
-    first: tuple[str, ...] = (),
-    folder: str | None = None,
-    timeout_s: float = _TIMEOUT_S,
-) -> Any:
-    """Evaluate `call` in peakage_node.install on the board, and return the JSON that it prints.
-
-    `first` holds mpremote commands to run before it, and `purpose` completes "could not ...".
-    """
+def _copy(url: str, files: dict[str, bytes], timeout_s: float) -> str | None:
+    """Returns why it failed, if it did."""
     port = str(Path(url).absolute()) if Path(url).exists() and "/" in url else url
-    script = str(FIRMWARE / "install.py")
-    command = ["connect", f"port:{port}", "run", script, "+", *first, "exec", call]
-    try:
-        result = subprocess.run(
-            [sys.executable, "-m", "mpremote", *command],
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            timeout=timeout_s,
-        )
-    except subprocess.TimeoutExpired:
-        raise LinkError(f"could not {purpose}: {url} fell silent; run flash again") from None
-    _, mark, answer = result.stdout.rpartition(MARK.encode())
-    try:
-        return json.loads(answer.partition(b"\n")[0] if mark else b"")
-    except ValueError:
-        cause = "".join(last_lines(result.stdout)[-1:])
-        raise LinkError(f"could not {purpose} on {url}: {cause}") from None
+    # With `resume`, mpremote does not reset the board, which would run boot.py again.
+    command = ["connect", f"port:{port}", "resume", "cp", "-rf", STAGE, ":"]
+    with tempfile.TemporaryDirectory() as folder:
+        write_files(files, Path(folder, STAGE))
+        try:
+            result = subprocess.run(
+                [sys.executable, "-m", "mpremote", *command],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                timeout=timeout_s,
+            )
+        except subprocess.TimeoutExpired:
+            return "the board fell silent"
+    if result.returncode == 0:
+        return None
+    return "".join(Transcript(result.stdout).lines()[-1:]) or "it gave no reason"

@@ -266,7 +266,7 @@ class Harness:
                 builder.stalled(now_us)  # the time off includes a wait for the host
         else:
             builder.hole("reboot", now_us)
-            self._progress.rebooted()
+            self._progress.rebooted(now_us if self._cable.patience_us else None)
         self._boot_answered = self._boot_operated = self._boot_late = self._unplugged = False
         self._supplied = self._ops
         self._ops_heard_us = now_us

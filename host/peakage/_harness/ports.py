@@ -10,6 +10,7 @@ import socket
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import serial
 from serial.tools import list_ports
@@ -19,6 +20,7 @@ from peakage._errors import InputError, LinkError
 
 BAUD = 115200
 WAIT_S = 0.1  # the longest that one read waits; bytes end it at once
+ADAPTERS = Path("/sys/bus/usb-serial/devices")  # where Linux shows an adapter's settings
 
 _SILICON_LABS = 0x10C4
 _CHUNK = 1 << 16
@@ -81,6 +83,33 @@ class Port:
             return False
         return True
 
+    def other_users(self) -> str:
+        return _other_users(self.url)
+
+    def latency_timer_ms(self) -> int | None:
+        """How long an FTDI adapter holds bytes back, where the system tells."""
+        try:
+            return int(self._latency_timer().read_text())
+        except (OSError, ValueError):
+            return None
+
+    def latency_advice(self) -> str:
+        timer_ms = self.latency_timer_ms()
+        if timer_ms is None:
+            return (
+                "The usual cause is a USB-serial adapter's latency timer, 16 ms on an FTDI chip: "
+                "set it to 1 ms (on Windows, in the port's advanced settings in Device Manager)"
+            )
+        if timer_ms <= 2:
+            return "The adapter's latency timer is already low; use a faster link.baud"
+        return (
+            f"The adapter's latency timer is {timer_ms} ms, and could not be lowered: run "
+            f"`echo 1 | sudo tee {self._latency_timer()}`"
+        )
+
+    def _latency_timer(self) -> Path:
+        return ADAPTERS / Path(os.path.realpath(self.url)).name / "latency_timer"
+
     def _present_name(self) -> str:
         was = self._usb
         if was is None:
@@ -109,6 +138,9 @@ class Port:
         if by_hand:
             port.dtr = True
             port.rts = True
+        if (self.latency_timer_ms() or 0) > 1:
+            with suppress(AttributeError, NotImplementedError, OSError, ValueError):
+                port.set_low_latency_mode(True)  # Linux's FTDI driver then sets its timer to 1 ms
         if scheme == "socket":
             # Without TCP_NODELAY, an acknowledgement could wait 40 ms behind the previous line.
             with socket.fromfd(port.fileno(), socket.AF_INET, socket.SOCK_STREAM) as twin:
@@ -133,6 +165,30 @@ def _usb_info(url: str) -> ListPortInfo | None:
     return next((info for info in usb if info.device in names), None)
 
 
+def _other_users(url: str) -> str:
+    """The other programs that have this port open, by name. Only Linux tells, and not of root's.
+
+    The lock on a port is advisory, so it does not keep out `cat` or most serial monitors.
+    """
+    device = os.path.realpath(url)
+    users = []
+    for process in Path("/proc").glob("[0-9]*") if device.startswith("/dev/") else ():
+        with suppress(OSError):
+            held = {_link_target(each) for each in (process / "fd").iterdir()}
+            serves_it = device.startswith("/dev/pts/") and held & {"/dev/ptmx", "/dev/pts/ptmx"}
+            if device in held and not serves_it and int(process.name) != os.getpid():
+                name = (process / "comm").read_text(errors="replace").strip()
+                users.append(f"{name!r} (process {process.name})")
+    return " and ".join(users)
+
+
+def _link_target(link: Path) -> str:
+    try:
+        return os.readlink(link)
+    except OSError:
+        return ""  # closed since it was listed
+
+
 def _open_error(url: str, error: Exception) -> InputError | LinkError:
     code, text = getattr(error, "errno", None), str(error)
     if isinstance(error, ValueError):
@@ -141,9 +197,8 @@ def _open_error(url: str, error: Exception) -> InputError | LinkError:
         return LinkError(f"there is no port {url}; `peakage boards` lists those attached")
     # Windows says "access is denied" of a port that is in use.
     if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
-        return LinkError(
-            f"{url} is busy; close what holds it (a serial monitor, Thonny, mpremote, another run)"
-        )
+        holder = _other_users(url) or "a serial monitor, Thonny, mpremote or another run"
+        return LinkError(f"{url} is busy; close what holds it: {holder}")
     if code in (errno.EACCES, errno.EPERM):
         return LinkError(
             f"no permission to open {url}; on Linux, add yourself to the group that owns it "

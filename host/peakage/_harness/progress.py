@@ -6,6 +6,7 @@ from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 
 _MOST_REBOOTS_WITH_NO_PEAK = 200
+_MOST_REBOOTS_BEFORE_A_PEAK = 10  # on the wall clock, once half of the wait has passed
 _MOST_ACKS_MISSED_IN_A_ROW = 200
 _MOST_SENSINGS_IN_A_ROW = 10_000
 _LONGEST_LAP = 1_000_000  # recharges
@@ -32,6 +33,8 @@ class ProgressCheck:
             _recharges_a_lap(scenario), _LONGEST_LAP
         )
         self._reboots = self._peaks_at_reboot = 0
+        self._peaks_at_start = builder.peaks
+        self._first_reboot_us: int | None = None
         self._sent = self._ops_at_sending = -1
         self._request: Fields = {}
         self._requested_us = self._unheard_us = 0
@@ -54,14 +57,20 @@ class ProgressCheck:
                 "leaks and what the board draws while it idles"
             )
 
-    def rebooted(self) -> None:
+    def rebooted(self, wall_us: int | None) -> None:
+        """`wall_us` is the time, or None if it is virtual and so keeps nobody waiting."""
         if self._builder.peaks > self._peaks_at_reboot:
             self._reboots, self._peaks_at_reboot = 0, self._builder.peaks
         self._reboots += 1
-        if self._reboots >= _MOST_REBOOTS_WITH_NO_PEAK:
+        most = _MOST_REBOOTS_WITH_NO_PEAK
+        if wall_us is not None and self._builder.peaks == self._peaks_at_start:
+            self._first_reboot_us = self._first_reboot_us or wall_us
+            if wall_us - self._first_reboot_us > self._wait_us // 2:
+                most = _MOST_REBOOTS_BEFORE_A_PEAK
+        if self._reboots >= most:
             raise LinkError(
-                f"the node has rebooted {_MOST_REBOOTS_WITH_NO_PEAK} times with no peak measured "
-                "in between; check its supply"
+                f"the node has rebooted {self._reboots} times with no peak measured in between; "
+                "check its supply, and whether boot.py starts a watchdog (`peakage doctor` tells)"
             )
 
     def asked(self, request: Fields, now_us: int) -> None:

@@ -18,6 +18,7 @@ from peakage._harness.eventlog import HEADER, Log, read_log
 from peakage._harness.harness import Cable, Harness
 from peakage._harness.plan import Plan, Position, microseconds
 from peakage._harness.recorder import Recorder
+from peakage._harness.transcript import Transcript
 from peakage._model.circuit import Circuit
 from peakage_emulator.energy.capacitor_supply import CapacitorSupply
 from peakage_emulator.hardware import Hardware
@@ -124,7 +125,11 @@ def _gates_power(plan: Plan, parts: Hardware) -> bool:
 def _check_done(recorder: Recorder) -> None:
     if not recorder.done:
         recorder.flush()
-        raise LinkError("\n  ".join(["the emulated node stopped; it said:", *recorder.last_said]))
+        said = Transcript("\n".join(recorder.last_said).encode())
+        raise LinkError(
+            said.too_old("the emulated chip")
+            or "\n  ".join(["the emulated node stopped; it said:", *recorder.last_said])
+        )
 
 
 def emulated_operations(plan: Plan, parts: Hardware) -> Operations:

@@ -3,16 +3,13 @@
 import time
 from contextlib import suppress
 
-from peakage._errors import LinkError
-from peakage._harness.harness import QUIT_LINE, text_of, version_error
-from peakage._harness.ports import BAUD, Port, PortLost
+from peakage._errors import LinkError, warn
+from peakage._harness.contact import RESTART, Contact, slow_round_trip
+from peakage._harness.harness import QUIT_LINE
+from peakage._harness.ports import Port, PortLost
 from peakage._harness.recorder import Recorder
-from peakage_node import wire
+from peakage._harness.transcript import PROMPT, Transcript
 
-# Ctrl-B leaves the raw REPL that mpremote left; Ctrl-D then runs main.py.
-_RESTART = b"\r\x03\x02\x04"
-_PROMPTS = (">>> ", "raw REPL")
-_PROBE_S = 0.5
 # A clock that runs on while the computer is suspended, as the node's does.
 _CLOCK = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
 
@@ -32,9 +29,13 @@ class SerialLoop:
         self._start_us = start_us
         self._origin_us = _clock_us() - start_us
         self._restarted_at_op: int | None = None
+        self._said = Transcript()  # since the node last said anything that counted
+        self._crashes: list[tuple[str, ...]] = []
+        self._slow_cable: str | None = None
 
     def run(self) -> None:
         try:
+            self._make_contact()
             while not self._recorder.done:
                 try:
                     self._exchange()
@@ -42,8 +43,6 @@ class SerialLoop:
                         self._recover_from_silence()
                 except PortLost:
                     self._reconnect()
-            if self._harness.board is None and not self._recorder.interrupted:
-                raise self._silence_error()
         finally:
             with suppress(PortLost):
                 self._port.write(QUIT_LINE * 2)  # twice, in case one is damaged
@@ -51,20 +50,51 @@ class SerialLoop:
     def _now_us(self) -> int:
         return _clock_us() - self._origin_us
 
+    def _make_contact(self) -> None:
+        """The run's time starts only once the node has answered and the cable has been timed."""
+        recorder, harness, port = self._recorder, self._harness, self._port
+        if others := port.other_users():
+            warn(f"{others} also has {port.url} open, and can take the node's lines; close it")
+
+        def show(line: bytes) -> None:
+            harness.console.append(line)
+            recorder.flush()
+
+        contact = Contact(port, show, lambda: recorder.interrupted)
+        if contact.greet(self._wait_us / 1e6) is not None:
+            airtime_s = harness.draws.airtime_us / 1e6
+            self._slow_cable = slow_round_trip(contact.round_trips_s(), airtime_s, port)
+        self._origin_us = _clock_us() - self._start_us
+
     def _exchange(self) -> None:
-        data = self._port.read()
+        harness = self._harness
+        data, ops = self._port.read(), harness.ops
         if answer := self._recorder.receive(data, self._now_us()):
             self._port.write(answer)
-        if not data and self._at_prompt() and self._restarted_at_op != self._harness.ops:
-            # Not again until it has operated, or a node that cannot start would restart for ever.
-            self._restarted_at_op = self._harness.ops
-            self._port.write(_RESTART)
+        if harness.ops != ops:
+            self._said = Transcript(data)
+        else:
+            self._said.add(data)
+        if self._slow_cable and harness.builder.acks_missed_in_a_row:
+            # Only now is it certain: an emulated chip is slow by this clock, but not by its own.
+            warn(self._slow_cable)
+            self._slow_cable = None
+        if self._at_prompt() and self._restarted_at_op != harness.ops:
+            self._restart()
 
     def _at_prompt(self) -> bool:
-        line = self._harness.unfinished_line
-        # MicroPython's prompt ignores a newline, so its echo never becomes a whole line.
-        echoed = self._harness.echoed or QUIT_LINE.strip() in line
-        return (echoed and self._harness.board is None) or line.endswith(b">>> ") or line == b">"
+        """Whether MicroPython's prompt came after the node's last line."""
+        last_line = self._said.data.rfind(b"\n@")
+        return self._said.data.find(PROMPT, last_line + 1) >= 0
+
+    def _restart(self) -> None:
+        """Only once until the node has operated, and not after the same error twice."""
+        self._restarted_at_op = self._harness.ops
+        for crash in self._said.tracebacks()[-1:]:
+            if not crash.interrupted and crash.lines in self._crashes:
+                raise self._silence_error()
+            self._crashes.append(crash.lines)
+        self._port.write(RESTART)
 
     def _recover_from_silence(self) -> None:
         """Reopen the port of a silent node, since USB can die without an error."""
@@ -72,12 +102,7 @@ class SerialLoop:
         overdue_us = self._harness.overdue_us(self._now_us())
         if overdue_us <= 0 or self._recorder.done:
             return
-        if self._harness.board is None:
-            booting = self._now_us() < self._start_us + self._wait_us // 2
-            if booting and not self._at_prompt():
-                return
-            raise self._silence_error()
-        if self._at_prompt():
+        if self._harness.board is None or self._at_prompt():
             raise self._silence_error()
         give_up_us = self._now_us() + self._wait_us
         while not self._recorder.done and self._harness.overdue_us(self._now_us()) > 0:
@@ -111,44 +136,13 @@ class SerialLoop:
 
     def _silence_error(self) -> LinkError:
         self._recorder.flush()
-        url, said = self._port.url, list(self._recorder.last_said)
-        repl = self._at_prompt() or any(prompt in line for line in said for prompt in _PROMPTS)
-        if self._harness.board is None and repl:
-            text = (
-                f"{url} has MicroPython, but the peakage firmware is not running on it; "
-                "install it with `peakage flash`"
+        url = self._port.url
+        if cause := self._said.why_no_node(url):
+            return LinkError(cause)
+        if self._at_prompt():
+            return LinkError(
+                f"the firmware on {url} has stopped; reset the board, or flash it again"
             )
-        elif self._harness.board is None:
-            text = (
-                f"no peakage node answers on {url}. Check that it is the board's port and is not "
-                "in use, that the board has power, and that `peakage flash` was run without --app. "
-                "For a node that is slow to start, raise --wait"
-            )
-        elif self._at_prompt():
-            text = f"the firmware on {url} has stopped; reset the board, or flash it again"
-        else:
-            text = f"the node on {url} fell silent; check its power and cable, and reset it"
-        return LinkError(text)
-
-
-def greet(url: str, patience_s: float = 15.0, baud: int = BAUD) -> str:
-    """The board's name, as the node on this port gives it. Ends any run that it is in."""
-    with Port(url, baud) as port, suppress(PortLost):
-        heard = b""
-        deadline = time.monotonic() + patience_s
-        probe_at = 0.0
-        while (now := time.monotonic()) < deadline:
-            if now >= probe_at:
-                port.write(QUIT_LINE)
-                probe_at = now + _PROBE_S
-            *lines, heard = (heard[-wire.LONGEST_LINE :] + port.read()).split(b"\n")
-            for line in lines:
-                try:
-                    kind, values = wire.decode(line)
-                except wire.VersionError as error:
-                    raise version_error(error) from None
-                except ValueError:
-                    continue
-                if kind == wire.IDENTITY:
-                    return text_of(values)
-    raise LinkError(f"no peakage node answers on {url}")
+        if others := self._port.other_users():
+            return LinkError(f"the node on {url} fell silent, and {others} also has the port open")
+        return LinkError(f"the node on {url} fell silent; check its power and cable, and reset it")

@@ -16,6 +16,7 @@ from peakage._analysis.measurement import (
 )
 from peakage._analysis.operations import Operations, Outcome
 from peakage._config.experiment import Experiment
+from peakage._diagnosis.cable import likely_cause
 from peakage._diagnosis.gap import Explanation, explain, observed_scenario
 from peakage._harness.energy_log import EnergyBudget, EnergyLog
 from peakage._harness.eventlog import Log
@@ -108,6 +109,10 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     updates = max(summary["updates"] + summary["peaks_left_out"], MIN_PEAKS)
     predicted = prediction(scenario, manifest.policy, updates)
     outcomes = [int(np.count_nonzero(operations.outcome == each.value)) for each in Outcome]
+    cable = _cable_faults(log, outcomes[Outcome.ACK_MISSED])
+    why = why_inconclusive(measurement)
+    if why and manifest.runtime == "port" and (cause := likely_cause(cable)):
+        why += f" {cause}"
     result = RunResult(
         measured=summary,
         predicted=predicted,
@@ -115,7 +120,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
         inputs=inputs,
         timing_overhead_s=measurement.timing_overhead_s,
         verdict=verdict(measurement, predicted["peak_aoi_s"]),
-        why_inconclusive=why_inconclusive(measurement),
+        why_inconclusive=why,
         run_dir=str(directory.path),
         run=Setup(
             runtime=manifest.runtime,
@@ -133,7 +138,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
             erasures=outcomes[Outcome.ERASED],
             acks_lost=outcomes[Outcome.ACK_LOST],
         ),
-        cable=_cable_faults(log, outcomes[Outcome.ACK_MISSED]),
+        cable=cable,
         explanation=explain(
             operations, measurement, scenario, manifest.policy, predicted["peak_aoi_s"]
         ),

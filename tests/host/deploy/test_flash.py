@@ -1,6 +1,7 @@
 """`peakage flash` short of a chip: plans, exports, refusals, and boards that will not answer."""
 
 import json
+import re
 import subprocess
 import threading
 from contextlib import contextmanager
@@ -10,9 +11,13 @@ import pytest
 import peakage
 from peakage._bundle.files import write_files
 from peakage._config.board import load_board
-from peakage._deploy import console, remote
+from peakage._deploy import remote, repl, takeover
 from peakage._deploy.compatibility import check_micropython, identify_board
 from peakage._deploy.remote import BoardInfo
+from peakage._deploy.takeover import Takeover
+from peakage._harness.contact import RESTART
+from peakage._harness.ports import Port
+from peakage._harness.transcript import RAW_BANNER
 from peakage_emulator.runtimes.line import open_line
 
 APP = "def sense():\n    return b'1'\n\ndef transmit(payload):\n    return True\n"
@@ -46,6 +51,33 @@ def board_that(answers):
         thread.join()
 
 
+def raw_repl(evaluate=lambda expression: None):
+    """Answers for `board_that`, as a raw REPL gives them. Its main.py is a field node's."""
+    typed = bytearray()
+
+    def answers(data):
+        typed.extend(data)
+        said = RAW_BANNER * (b"\x01" in data)
+        if not typed.endswith(b"\x04"):
+            return said
+        request = re.search(rb"\nsay\('(.*?)', \((.*)\)\)\x04", bytes(typed))
+        restarted = typed.endswith(RESTART)
+        typed.clear()
+        if request:
+            value = evaluate(request[2].decode())
+            if isinstance(value, bytes):
+                return value
+            return b"OK\r\n%b%b\r\n\x04\x04>" % (request[1], json.dumps(value).encode())
+        return b"soft reboot\r\n" + (b"peakage: running app.py" if restarted else RAW_BANNER)
+
+    return answers
+
+
+@pytest.fixture(autouse=True)
+def listen_briefly(monkeypatch):
+    monkeypatch.setattr(takeover, "_LISTEN_S", 0.01)
+
+
 def test_a_dry_run_shows_the_plan_and_opens_no_port(cli, tmp_path):
     done = cli("flash", "--board", "esp32", "--port", tmp_path / "absent", "--dry-run")
     assert done.returncode == 0, done.stderr
@@ -61,27 +93,6 @@ def test_an_export_holds_the_app_its_tuned_policy_and_only_its_own_port(app, tmp
     assert [path.name for path in folder.glob("peakage_node/port_*")] == ["port_esp32.py"]
     field = json.loads((folder / "peakage.json").read_text())["field"]
     assert field["limit_us"] == pytest.approx(201_900, abs=100)
-
-
-@pytest.mark.parametrize("field", [False, True])
-def test_micropython_loads_every_packed_module(micropython, app, tmp_path, field):
-    folder = tmp_path / "out"
-    peakage.flash(board="rpi-pico", app=app if field else None, export=folder)
-    script = """
-import sys
-class machine:
-    Pin = Timer = None
-sys.modules["machine"] = machine
-before = sys.path[:]
-import peakage_node
-for path in peakage_node._pack.index.decode().split()[::3]:
-    print(__import__("peakage_node." + path[1:-4], None, None, ("",)).__name__)
-assert sys.path == before
-"""
-    done = subprocess.run([micropython, "-c", script], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "peakage_node.runner" in done.stdout
-    assert ("peakage_node.field" in done.stdout) == field
 
 
 def test_an_export_overwrites_nothing(tmp_path):
@@ -156,8 +167,8 @@ def test_an_old_micropython_is_refused():
 
 
 def test_a_board_that_ignores_ctrl_c_gets_the_way_to_recover(monkeypatch):
-    monkeypatch.setattr(console, "HINT_AFTER_S", 0.1)
-    monkeypatch.setattr(console, "TIMEOUT_S", 1.0)
+    monkeypatch.setattr(repl, "HINT_AFTER_S", 0.1)
+    monkeypatch.setattr(repl, "TIMEOUT_S", 1.0)
     with (
         board_that(lambda data: b"busy \x1b[2J\r\n") as port,
         pytest.warns(peakage.PeakageWarning, match="press reset"),
@@ -171,19 +182,41 @@ def test_ctrl_c_is_sent_until_a_sleeping_board_hears_one():
 
     def wakes_late(data):
         knocks.append(data)
-        return b"\r\n>>> " if len(knocks) > 3 and b"\x03" in data else b""
+        return RAW_BANNER if len(knocks) > 3 and b"\x03" in data else b""
 
-    with board_that(wakes_late) as port:
-        assert console.interrupt(port) == port
+    with board_that(wakes_late) as url, Port(url) as port:
+        Takeover(port).interrupt()
+    assert len(knocks) > 3
+
+
+def test_a_watchdog_that_shows_only_by_a_reset_is_slowed_and_then_ended(app, monkeypatch):
+    """As on an ESP32 or a pyboard. It fires once boot.py has been tried, but is main.py's."""
+    asked = []
+
+    def evaluate(expression):
+        asked.append(expression)
+        if "stop_timers" in expression and asked.count(expression) == 1:
+            asked.append("fired")
+            return b"\x04Traceback (most recent call last):\r\nNameError: name 'say' isn't\r\n\x04>"
+        return "slowed" if "fired" in asked and expression.startswith("watchdog") else None
+
+    monkeypatch.setattr(
+        remote, "survey", lambda _: BoardInfo("micropython", (2, 0), PICO_W, 6, None)
+    )
+    monkeypatch.setattr(remote, "install", lambda *_: {})
+    with board_that(raw_repl(evaluate)) as port:
+        assert peakage.flash(port=port, app=app)["answered"]
+    assert "fired" in asked and asked[-1] == "hard_reset()"
 
 
 def test_a_node_that_dies_as_it_starts_shows_why():
     dying = b"MPY: soft reboot\r\nValueError: invalid pin\r\nMicroPython v1.27.0\r\n>>> "
     with (
-        board_that(lambda data: b"\r\n>>> " + dying) as port,
+        board_that(lambda data: b"\r\n>>> " + dying) as url,
+        Port(url) as port,
         pytest.raises(peakage.LinkError, match=r"it stopped:\n  ValueError: invalid pin$"),
     ):
-        console.restart(port, b"@1 H", 10)
+        Takeover(port).start(b"@1 H", 10)
 
 
 def test_a_pyboard_s_retained_ram_needs_a_newer_micropython(tmp_path):
@@ -228,7 +261,7 @@ def test_a_board_with_other_bytecode_gets_source(micropython, app, tmp_path, mon
     monkeypatch.setattr(remote, "install", lambda _, files, __: write_files(files, folder) or {})
     monkeypatch.setattr(remote, "import_app", lambda _: None)
     with (
-        board_that(lambda data: b"\r\n>>> soft reboot\r\npeakage: running app.py") as port,
+        board_that(raw_repl()) as port,
         pytest.warns(peakage.PeakageWarning, match=f"version {mpy} and mpy-cross writes 6"),
     ):
         result = peakage.flash(port=port, app=app, overrides={"recharge.mean": "1 s"})
@@ -248,7 +281,7 @@ def test_an_app_that_fails_to_import_is_installed_with_a_warning(app, monkeypatc
     monkeypatch.setattr(remote, "install", lambda *_: {})
     monkeypatch.setattr(remote, "import_app", fail)
     with (
-        board_that(lambda data: b"\r\n>>> soft reboot\r\npeakage: running app.py") as port,
+        board_that(raw_repl()) as port,
         pytest.warns(peakage.PeakageWarning, match="'espnow'.*neither sense nor send"),
     ):
         assert peakage.flash(port=port, app=app)["answered"]

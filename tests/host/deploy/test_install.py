@@ -7,7 +7,7 @@ from binascii import crc32
 import pytest
 
 from peakage._bundle.files import FIRMWARE, write_files
-from peakage_node.install import MARK, STAGE
+from peakage_node.repl.install import STAGE
 
 NODE = {"main.py": b"ours", "peakage.json": b"{}", "peakage_node.mpy": b"pack"}
 # Stands in for `os`, and ends the program before its nth change to the flash.
@@ -29,12 +29,13 @@ def commit(micropython):
     def call(flash, files, *, staged=None, keep_pack=False, first=""):
         write_files(staged or files, flash / STAGE)
         checksums = {path: crc32(content) for path, content in files.items()}
+        source = (FIRMWARE / "repl" / "install.py").read_text()
         script = (
-            FIRMWARE / "install.py"
-        ).read_text() + f"{first}\ncommit({checksums}, {keep_pack})"
+            f"{source}{first}\nimport json\nprint(json.dumps(commit({checksums}, {keep_pack})))"
+        )
         done = subprocess.run([micropython, "-c", script], cwd=flash, capture_output=True)
         assert done.returncode in (0, 9), done.stdout + done.stderr
-        return None if done.returncode else json.loads(done.stdout.partition(MARK.encode())[2])
+        return None if done.returncode else json.loads(done.stdout)
 
     return call
 

@@ -218,7 +218,7 @@ def test_what_is_not_a_node_is_told_apart(tmp_path, answer, message):
 
 def test_a_dead_port_is_an_error_however_short_the_run(tmp_path):
     with pretending(lambda data: b"") as port, pytest.raises(peakage.LinkError, match="no peakage"):
-        peakage.run(port=port, duration="200 ms", out=tmp_path / "r")
+        peakage.run(port=port, duration="200 ms", wait="2 s", out=tmp_path / "r")
 
 
 def test_a_node_refuses_what_its_board_cannot_do(tmp_path):

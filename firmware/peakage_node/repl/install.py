@@ -1,49 +1,53 @@
-"""The board's half of `peakage flash`, which mpremote runs from RAM. It is never installed.
+"""The board's half of `peakage flash`."""
 
-Each function prints its result as one line of JSON, after MARK to tell it from boot.py's output.
-"""
-
-import json
 import os
 import sys
 from binascii import crc32
 
 STAGE = "peakage.new"
 PACK = "peakage_node.mpy"
-MARK = "peakage.install "
 
-_RP2040_SCRATCH = 0x4005800C
+_WATCHDOG_SCRATCH = {"RP2040": 0x4005800C, "RP2350": 0x400D800C}
 
 
-def survey() -> None:
+def survey() -> "dict[str, object]":
     about = sys.implementation
     machine = getattr(about, "_machine", "")
-    if machine.endswith("RP2040"):
-        from machine import mem32
+    emulated = False
+    for chip, scratch in _WATCHDOG_SCRATCH.items():
+        if chip in machine and about.name == "micropython":
+            from machine import mem32, unique_id
 
-        # Clear port_rp2's deep-sleep mark, which stays set if Ctrl-C ends a boot early.
-        mem32[_RP2040_SCRATCH] = 0
-    _say(
-        {
-            "name": about.name,
-            "version": list(about.version[:3]),
-            "machine": machine,
-            "mpy": getattr(about, "_mpy", 0) & 0xFF,
-            "pack": _checksum(PACK),
-        }
-    )
+            # Clear port_rp2's deep-sleep mark, which stays set if Ctrl-C ends a boot early.
+            mem32[scratch] = 0
+            emulated = unique_id() == b"\xff" * 8  # the emulator's flash chip has no number
+    return {
+        "name": about.name,
+        "version": list(about.version[:3]),
+        "machine": machine,
+        "mpy": getattr(about, "_mpy", 0) & 0xFF,
+        "pack": checksum(PACK),
+        "emulated": emulated,
+    }
+
+
+def disable_boot() -> "dict[str, str]":
+    for path in ("/boot.py", "/flash/boot.py"):  # boot.py may have changed the current folder
+        if _exists(path):
+            return {"boot.py": _back_up(path).rpartition("/")[2]}
+    return {}
 
 
 def unstage() -> None:
     _remove(STAGE)
 
 
-def commit(checksums: "dict[str, int]", keep_pack: bool) -> None:
+def commit(checksums: "dict[str, int]", keep_pack: bool) -> "dict[str, object]":
     """Check what was staged, then move it into place.
 
     main.py is removed first and installed last, so an interrupted board boots to its prompt.
     """
-    damaged = [path for path in checksums if _checksum(STAGE + "/" + path) != checksums[path]]
+    damaged = [path for path in checksums if checksum(STAGE + "/" + path) != checksums[path]]
     backups = {}
     if not damaged:
         names = [name for name in os.listdir(STAGE) if name != "main.py"]
@@ -51,7 +55,7 @@ def commit(checksums: "dict[str, int]", keep_pack: bool) -> None:
         if "app.py" in names or "app.mpy" in names:
             replaced += ["app", "app.py", "app.mpy"]  # `import app` takes the first that exists
         for name in replaced:
-            same = _checksum(name) == checksums.get(name, -1)
+            same = checksum(name) == checksums.get(name, -1)
             if _exists(name) and not (same or (name == "app.mpy" and _is_field_node())):
                 backups[name] = _back_up(name)
         for name in replaced + names + ["peakage_node", "peakage_node.py"]:
@@ -63,11 +67,7 @@ def commit(checksums: "dict[str, int]", keep_pack: bool) -> None:
     unstage()
     if hasattr(os, "sync"):
         os.sync()  # the pyboard holds writes back for some seconds
-    _say({"damaged": damaged, "backups": backups})
-
-
-def _say(result: object) -> None:
-    print("\n" + MARK + json.dumps(result))
+    return {"damaged": damaged, "backups": backups}
 
 
 def _back_up(name: str) -> str:
@@ -79,13 +79,13 @@ def _back_up(name: str) -> str:
     return backup
 
 
-def _checksum(path: str) -> "int | None":
+def checksum(path: str) -> "int | None":
     try:
         with open(path, "rb") as file:
-            checksum = 0
+            crc = 0
             while block := file.read(1024):
-                checksum = crc32(block, checksum)
-            return checksum
+                crc = crc32(block, crc)
+            return crc
     except OSError:
         return None
 

@@ -1,0 +1,1 @@
+"""Scripts that the host runs from RAM, at the board's prompt. None is ever installed."""

@@ -1,0 +1,142 @@
+"""Stops a board's own program, finds out what its boot.py does, and starts the board again."""
+
+import re
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from peakage._bundle.files import FIRMWARE
+from peakage._deploy import repl
+from peakage._deploy.repl import BoardReset, Repl
+from peakage._errors import LinkError
+from peakage._harness.ports import Port, PortLost
+from peakage._harness.transcript import DISABLE_BOOT, FIELD_BANNER, PROMPT, Traceback, Transcript
+from peakage_node import wire
+
+SCRIPTS = FIRMWARE / "repl"
+BOOT_S = 18.0  # the longest that boot.py may take
+
+_LISTEN_S = 1.2
+_LONGEST_WATCHDOG_S = 9.0  # of an RP2040
+_FIX_BOOT = f"Change boot.py, or run {DISABLE_BOOT}"
+
+
+@dataclass
+class Boot:
+    """What boot.py was seen to do."""
+
+    fault: str | None = None  # why no node could run after it
+    cautions: list[str] = field(default_factory=list)
+    duration_s: float = 0.0
+    still_prints: str | None = None  # a line from something that could not be stopped
+
+
+class Takeover(Repl):
+    def __init__(self, port: Port) -> None:
+        super().__init__(port)
+        self.watchdog: str | None = None  # as takeover.watchdog answers
+
+    def seize(self, timeout_s: float | None = None) -> None:
+        """Bring the board to its prompt, and keep it there."""
+        deadline_s = time.monotonic() + (timeout_s or repl.TIMEOUT_S)
+        self.interrupt(timeout_s)
+        while True:
+            try:
+                self._hold_watchdog(True)
+                return
+            except BoardReset:  # the watchdog was quicker, this time
+                if (left_s := deadline_s - time.monotonic()) < 1:
+                    raise
+                self.interrupt(left_s)
+
+    def try_boot(self) -> Boot:
+        """Run boot.py alone, and end at a clean prompt whatever it does."""
+        for _ in range(2):  # the first reset can be the work of a watchdog that main.py started
+            try:
+                return self._watch_boot()
+            except BoardReset:
+                if self.port.other_users():
+                    raise
+                self.seize()
+                if self.watchdog == "running":
+                    break  # this port's watchdog was stopped beforehand, so boot.py started it
+        how = "starts a watchdog that nothing feeds" if self.watchdog else "resets it or sleeps"
+        return Boot(f"the board keeps resetting, because its boot.py {how}. {_FIX_BOOT}")
+
+    def start(self, banner: bytes, timeout_s: float) -> bool:
+        """Return whether main.py prints `banner` in time. Raises LinkError if main.py ends."""
+        self.restart()
+        started = re.compile(rb"soft reboot(.*?)(%b|%b)" % (re.escape(banner), PROMPT), re.DOTALL)
+        try:
+            found = self.wait_for(started, timeout_s)
+        except BoardReset:
+            return False
+        if found[2] == banner:
+            return True
+        said = Transcript(found[1])
+        lines = Transcript(found[1].rpartition(b"MicroPython v")[0] or found[1]).lines()[-8:]
+        cause = said.why_no_node(self.port.url) if _failure_of_boot(said) else None
+        raise LinkError(
+            f"the node is installed, but {cause}"
+            if cause
+            else "\n  ".join(["the node is installed, but it stopped:", *lines])
+        )
+
+    def release(self) -> None:
+        """Let the board's program run again, if the board is still there."""
+        with suppress(LinkError, PortLost):
+            if self.watchdog == "slowed":
+                self.seize(_LONGEST_WATCHDOG_S)
+                self.reset()
+            else:
+                self.restart()
+            self.port.read()  # a port closed at once can drop what was written
+
+    def _hold_watchdog(self, hold: bool) -> str | None:
+        script = (SCRIPTS / "takeover.py").read_text()
+        found: str | None = self.call(f"watchdog({hold})", repl.TIMEOUT_S / 2, before=script)
+        self.watchdog = found or self.watchdog
+        return found
+
+    def _watch_boot(self) -> Boot:
+        began_s = time.monotonic()
+        if not self.soft_reset(BOOT_S):
+            said = self.heard
+            self.interrupt(_LONGEST_WATCHDOG_S)
+            said.add(self.heard.data)
+            self._hold_watchdog(True)
+            stops = [each for each in said.tracebacks() if each.in_boot]
+            if not stops:
+                how = "a watchdog" if self.watchdog else "it resets the board or sleeps"
+                return Boot(f"boot.py does not return, so no node can start: {how}. {_FIX_BOOT}")
+            return Boot(
+                f"boot.py had not returned after {BOOT_S:g} s, and no node can start until it "
+                f"does (it was at {stops[-1].lines[0]}). {_FIX_BOOT}"
+            )
+        boot = Boot(duration_s=time.monotonic() - began_s)
+        if failure := _failure_of_boot(self.heard):
+            boot.cautions.append(
+                f"boot.py printed a traceback ({failure.lines[-1]}); MicroPython does not run "
+                f"main.py after a boot.py that fails. {_FIX_BOOT}"
+            )
+        armed = self._hold_watchdog(False) == "running"
+        printed = self.listen(_LISTEN_S)
+        for _ in range(round(_LONGEST_WATCHDOG_S / _LISTEN_S) if armed else 0):
+            self.listen(_LISTEN_S)
+        self.call("watchdog(True), stop_timers()")
+        if printed:
+            boot.cautions.append(
+                f"boot.py leaves a timer or a thread that prints ({printed[-1]!r}). It will delay "
+                f"the node's operations, and can damage its lines to the host. {_FIX_BOOT}"
+            )
+            boot.still_prints = next(iter(self.listen(_LISTEN_S)), None)
+        return boot
+
+
+def node_banner(*, field: bool) -> bytes:
+    """What a node prints once it has started."""
+    return FIELD_BANNER if field else wire.encode(wire.HELLO).partition(b"*")[0]
+
+
+def _failure_of_boot(said: Transcript) -> Traceback | None:
+    return next((each for each in said.tracebacks() if each.in_boot), None)
