@@ -36,7 +36,8 @@ class Supply(PowerGood):
         self.boots_to_operate = idle_mode == "off"
 
     def start(self, spent: bool = False) -> None:
-        if "field" in self.port.settings and self.sleeps:
+        settings = self.port.settings
+        if self.sleeps and "field" in settings and "rescue" in settings["pins"]:
             self._wait_while_jumpered()
         if self.boots_to_operate and not self.level():
             self.port.power_down(None)

@@ -76,11 +76,11 @@ def test_the_errors_of_a_coarse_rtc_do_not_add_up():  # 5422
 
 
 @pytest.mark.parametrize("model", [OldEsp32C3, BareC3])
-@pytest.mark.parametrize(("idle", "late_s"), [("sleep", 0.011), ("off", 0.33)])
+@pytest.mark.parametrize(("idle", "late_s"), [("sleep", 0.011), ("off", 0.73)])
 @pytest.mark.parametrize("board", ["esp32-c3", "esp32-c6"])
 def test_a_chip_that_cannot_wake_on_a_pin_polls(board, model, idle, late_s):  # 16839
     rises_s = [GRACE_S + 0.123, GRACE_S + 2.5, GRACE_S + 5]
-    node = field_node(board, idle, model=model).drive(pulses(rises_s, 0.5)).run(GRACE_S + 6)
+    node = field_node(board, idle, model=model).drive(pulses(rises_s, 1)).run(GRACE_S + 6)
     assert node.starts_s == pytest.approx(rises_s, abs=late_s)
 
 

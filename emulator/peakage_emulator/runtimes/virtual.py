@@ -10,6 +10,7 @@ from peakage_emulator.mcu.board import DEEPSLEEP_RESET, Board, PowerLoss
 from peakage_emulator.mcu.chip import Chip, DeepSleep
 from peakage_emulator.ports import chip_model
 from peakage_emulator.timeline import NEVER_US, Halt, Timeline
+from peakage_emulator.upy import loops
 from peakage_emulator.upy.files import Filesystem
 from peakage_emulator.upy.importer import Importer
 from peakage_emulator.upy.modules import format_exception, native_modules
@@ -44,6 +45,7 @@ class VirtualBoard(Board):
             raise self.timeline.host_error
 
     def _receive(self, data: bytes) -> None:
+        self.supply.host_spoke()
         if self.chip and self.chip.receives:
             if self.console_is_link and self._in_main and _CTRL_C in data:
                 self.received.clear()
@@ -60,7 +62,12 @@ class VirtualBoard(Board):
         filesystem = Filesystem(chip)
         modules = {**native_modules(chip), "os": filesystem.os_module()}
         chip.adapt(modules)
-        self._importer.boot(modules, print=self._print, open=filesystem.open)
+        builtins = {
+            "print": self._print,
+            "open": filesystem.open,
+            loops.HOOK: loops.LoopClock(chip),
+        }
+        self._importer.boot(modules, **builtins)
         try:
             self._run_main()
         except (Exception, KeyboardInterrupt) as error:

@@ -11,6 +11,7 @@ from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any
 
 import peakage_node
+from peakage_emulator.upy import loops
 from peakage_emulator.upy.ram import Snapshot
 
 PACKAGE = Path(peakage_node.__file__).parent
@@ -42,8 +43,9 @@ def _source(path: str) -> str | None:
 
 @cache
 def _compile(source: str, path: str) -> CodeType:
+    tree = source if path.startswith("peakage_node/") else loops.with_timed_loops(source, path)
     # MicroPython never evaluates annotations.
-    code: CodeType = compile(source, path, "exec", __future__.annotations.compiler_flag)
+    code: CodeType = compile(tree, path, "exec", __future__.annotations.compiler_flag)
     return code
 
 
@@ -57,7 +59,7 @@ class Importer:
     def __init__(self, files: Mapping[str, str]) -> None:
         self.on_import: Callable[[ModuleType], None] = lambda module: None
         self._files = files
-        self._builtins = {**vars(builtins), "__import__": self._import}
+        self._builtins = {**vars(builtins), "__import__": self._import, loops.HOOK: lambda: True}
         self._firmware: dict[str, ModuleType] = {}
         self._snapshot: Snapshot | None = Snapshot()  # None once the firmware must be run again
 

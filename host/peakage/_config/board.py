@@ -87,6 +87,12 @@ class Board(BoardKeys):
                 f'energy.supply = "latch" needs a pin by which the node cuts its supply: add '
                 f"`done` under [pins] in a copy of {self.path}"
             )
+        sleeps_at_once = not bench and experiment.supply == "direct" and idle != "awake"
+        if sleeps_at_once and self.pins.rescue is None and self.port != "ideal":
+            raise InputError(
+                "this node would sleep from its first moment, and lock `flash` out: add `rescue`, "
+                f"a free pin for a jumper to ground, under [pins] in a copy of {self.path}"
+            )
         if reason:
             raise InputError(f'board {self.name} cannot run with node.idle = "{idle}": {reason}')
 

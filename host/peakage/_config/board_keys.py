@@ -40,6 +40,7 @@ class Pins(Section):
     power_good: Pin
     busy: Pin
     done: Pin | None = None  # raised to have a latch cut the supply
+    rescue: Pin | None = None  # grounded to keep a sleeping field node awake for `flash`
 
 
 class PowerGood(Section):

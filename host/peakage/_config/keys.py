@@ -1,5 +1,6 @@
 """The kinds of value that the keys of an experiment file take. All are held in SI units."""
 
+import math
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from functools import partial
@@ -10,6 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, mo
 
 from peakage._errors import InputError
 from peakage._units import Dimension, format_quantity, parse_amount, parse_number, parse_share
+
+_SHORTEST_TIMEOUT_S = 0.1
 
 
 class Section(BaseModel):
@@ -72,6 +75,16 @@ def whole(low: int, high: int, shown: str = "d") -> BeforeValidator:
     return BeforeValidator(read)
 
 
+def _timeout_s(value: object) -> float:
+    if str(value).strip().lower() in ("inf", "infinity"):
+        return math.inf
+    if (timeout_s := parse_amount(value, "time")) < _SHORTEST_TIMEOUT_S:
+        raise InputError(
+            f'{value!r} leaves no time to import the app; give 100 ms or more, or "inf"'
+        )
+    return timeout_s
+
+
 def _column(value: object) -> str | int:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"{value!r} should be a column's name, or its number from 1")
@@ -80,6 +93,11 @@ def _column(value: object) -> str | int:
 
 Duration = Annotated[float, _reads("time"), _writes("time")]
 DurationOrZero = Annotated[float, _reads("time", zero=True), _writes("time")]
+Timeout = Annotated[
+    float,
+    BeforeValidator(_timeout_s),
+    PlainSerializer(lambda value: "inf" if math.isinf(value) else format_quantity(value, "time")),
+]
 Voltage = Annotated[float, _reads("voltage", zero=True), _writes("voltage")]
 Power = Annotated[float, _reads("power", zero=True), _writes("power")]
 PositivePower = Annotated[float, _reads("power"), _writes("power")]

@@ -323,7 +323,7 @@ class Link(Section):
 
 
 class Node(Section):
-    LATER_KEYS = ("operations",)
+    LATER_KEYS = ("operations", "watchdog")
 
     idle: Literal["awake", "sleep", "off"] = "awake"
     timekeeper: Literal["none", "ideal", "rv1805", "rv3028", "ds3231"] = "none"
@@ -335,6 +335,7 @@ class Node(Section):
         return CHIPS[self.timekeeper][1] / 1e6 if needed else 0.0
 
     operations: Annotated[int, keys.whole(1, 1000)] = 1  # the most on one charge
+    watchdog: keys.Timeout | None = None  # for a field node's app
 
 
 SensingSection = (

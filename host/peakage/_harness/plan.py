@@ -27,6 +27,7 @@ class Plan:
     timekeeper: str = "none"
     supply: str | None = None  # None for an experiment with no [energy]
     operations: int = 1  # the most on one charge
+    watchdog_s: float | None = None  # of a field node; None is the default, and inf turns it off
     stand_in: bool = False  # the node stays awake, and the harness plays its supply and its boots
     boot_s: float = 0.0  # that a stand-in with no capacitor adds to each recharge
 
@@ -42,6 +43,7 @@ class Plan:
             timekeeper=node.timekeeper,
             supply=experiment.supply,
             operations=node.operations,
+            watchdog_s=node.watchdog,
             **run,
         )
 

@@ -44,7 +44,7 @@ def changed(tmp_path):
 
 def check(board, idle="awake", timekeeper="none", bench=True):
     overrides = {"recharge.kind": "pin", "node.idle": idle, "node.timekeeper": timekeeper}
-    board.check(load_experiment(None, overrides), bench=bench)
+    board.check(load_experiment(None, overrides), bench=bench, real_link=True)
 
 
 @pytest.mark.parametrize(("machine", "name"), MACHINES.items())
@@ -71,7 +71,7 @@ def test_a_users_file_gives_the_nodes_settings(changed):
     assert board.settings()["link"] == {"kind": "uart", "id": 0, "baud": 115200, "tx": 0, "rx": 1}
     assert board.settings()["i2c"] == {"id": 0, "sda": 4, "scl": 5, "freq": 400_000}
     emulated = board.emulated
-    assert (emulated.wake_latency, emulated.boot, emulated.clock_error) == (100e-6, 0.6, 3e-5)
+    assert (emulated.wake_latency, board.boot_s, emulated.clock_error) == (100e-6, 0.24, 3e-5)
     check(board, idle="sleep")
 
 
@@ -107,7 +107,7 @@ def test_a_file_saved_on_windows(tmp_path):
         ("rpi-pico", '"flash"', '"retained"', "retains too little RAM"),
         ("rpi-pico", '"flash"', '"fram"\naddress = 50', "from 0x50 to 0x57"),
         ("rpi-pico", '"irq"', '"ext0"', "cannot end a sleep by 'ext0'"),
-        ("rpi-pico", '"600 ms"', "600", "emulated.boot: 600 has no unit"),
+        ("rpi-pico", '"240 ms"', "240", "energy.boot: 240 has no unit"),
         ("rpi-pico", "[link]", '[power_good]\nsettle = "2 s"\n[link]', "at most 1 s"),
         ("rpi-pico", 'mcu = "rp2040"', "mcu = 2040", "mcu: 2040 should be text in quotes"),
         ("esp32", '"console"', '"uart"\nid = 0', "UART 0 is the ESP32's console"),

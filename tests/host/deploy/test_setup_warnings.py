@@ -50,7 +50,7 @@ def test_flash_wear_is_estimated(tmp_path, board, life):
 @pytest.mark.parametrize("policy", ["threshold", "window", "probabilistic", "optimal"])
 def test_a_boot_that_outlasts_the_threshold_is_named(policy):
     (warning,) = warnings_for("rv1805", {"policy.kind": policy}, board="pyboard")
-    assert "boot, which the board file puts at 200 ms" in warning and "send nothing" in warning
+    assert "boot, which the board file puts at 240 ms" in warning and "send nothing" in warning
     assert (
         warnings_for("rv1805", {"policy.kind": policy, "recharge.mean": "5 s"}, board="pyboard")
         == []
