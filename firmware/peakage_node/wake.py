@@ -25,7 +25,9 @@ class Wake:
         self.port = port
         self.service = service
         self.service_ms = service_ms
-        self.has_sleeping_link = sleep and "field" not in port.settings
+        self.listen_ms = 0
+        if sleep and "field" not in port.settings:
+            self.listen_ms = port.settings["link"].get("listen_ms", _LISTEN_MS)
         self.pause = port.sleep if sleep else port.wait
         # Timers stop in a light sleep on some ports, so a sleep ends early and a timer finishes it.
         self.alarm_us = _SHORTEST_SLEEP_US if sleep else _LONGEST_ALARM_US
@@ -52,8 +54,8 @@ class Wake:
 
     def stay_awake_for_link(self) -> None:
         """A UART stops in a sleep, so give a line time to leave and the host time to answer."""
-        if self.has_sleeping_link:
-            self.port.wait(_LISTEN_MS)
+        if self.listen_ms:
+            self.port.wait(self.listen_ms)
 
     def since_us(self) -> int:
         """The time since the interrupt."""

@@ -54,6 +54,7 @@ class EventBuilder:
         self._last_packet = -1
         self._ack_missed = False
         self._load: Event | None = None  # logged once the next shows that it lasted
+        self._logged_load: object = None
 
     def note(self, name: str, now_us: int, count: int = 1) -> None:
         """Log an event that is not an operation."""
@@ -63,15 +64,17 @@ class EventBuilder:
     def load(self, change: LoadChange, host_us: int) -> None:
         """Log a change in what the board draws from its capacitor."""
         time_us = change.time_s * 1e6
-        if self._load and (self._load[4] != time_us or self._load[0] in _COUNTED_LOADS):
-            self.flush_load()
+        if last := self._load:
+            lasted = last[4] != time_us and last[0] != self._logged_load
+            if lasted or last[0] in _COUNTED_LOADS:
+                self.flush_load()
         microvolts = round(change.volts * 1e6)
         self._load = (LOAD + change.state, host_us, self.boot, self.next_op, time_us, microvolts)
 
     def flush_load(self) -> None:
         if self._load:
             self.events.append(self._load)
-            self._load = None
+            self._logged_load, self._load = self._load[0], None
 
     def finished_unreported(self) -> None:
         """The supply shows that the open operation ran to its end, which the node has not said."""

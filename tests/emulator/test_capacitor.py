@@ -1,0 +1,212 @@
+"""The capacitor against closed forms, a numerical integrator, a peer, and a physical node."""
+
+import csv
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+from peakage._traces.harvest import read_power
+from peakage._traces.readings import PowerRecording
+from peakage_emulator.energy import curve
+from peakage_emulator.energy.capacitor import Capacitor
+from support.circuits import capacitor, switch_edges_s
+
+
+def closed_form_s(c, p, i, v0, v1):
+    return c / i * (v0 - v1 + p / i * math.log((p - i * v0) / (p - i * v1)))
+
+
+def recorded(path, **values):
+    power = read_power(PowerRecording(path))
+    edges_s = power.edges_s - power.edges_s[0]
+    return capacitor(edges_s=edges_s.tolist(), power_w=power.power_w.tolist(), **values)
+
+
+def test_off_and_on_times_at_constant_power():
+    on_s, off_s = switch_edges_s(capacitor(power_w=[2e-3]), 20e-3, 1.0)
+    assert on_s == pytest.approx(0.81, rel=1e-9)
+    assert off_s - on_s == pytest.approx(closed_form_s(1e-3, 2e-3, 20e-3, 3.0, 2.4), rel=1e-9)
+    assert off_s - on_s == pytest.approx(31.159e-3, abs=0.5e-6)
+
+
+@pytest.mark.parametrize(
+    ("power_w", "current_a", "from_v", "to_v"),
+    [
+        (255e-6, 3e-6, 2.4, 3.0),
+        (255e-6, 111e-3, 3.0, 2.4),
+        (255e-6, 84e-6, 0.0, 3.0),
+        (1e-9, 1e-3, 3.0, 0.001),
+        (1e-3, 1e-3, 3.0, 1.0001),
+    ],
+)
+def test_time_and_voltage_follow_the_closed_form(power_w, current_a, from_v, to_v):
+    expected_s = closed_form_s(22e-3, power_w, current_a, from_v, to_v)
+    assert curve.time_s(22e-3, power_w, current_a, from_v, to_v) == pytest.approx(expected_s, 1e-9)
+    reached_v = curve.volts_after(22e-3, power_w, current_a, from_v, expected_s)
+    assert reached_v == pytest.approx(to_v, rel=1e-9)
+
+
+def test_a_tiny_leakage_loses_no_digits():
+    """Written as it is usually given, the closed form is wrong in its first digit here."""
+    assert curve.time_s(1e-3, 2e-3, 1e-15, 2.4, 3.0) == pytest.approx(0.81, rel=1e-9)
+    assert curve.volts_after(1e-3, 2e-3, 1e-15, 2.4, 0.81) == pytest.approx(3.0, rel=1e-9)
+
+
+def test_a_constant_current_is_spilled_at_v_max():
+    store = capacitor(current_a=1e-3, leakage_a=0.2e-3, v_max=4.0)
+    store.run(0.0, 10.0)  # full after 2 s
+    assert store.volts == 4.0
+    assert store.spilled_j == pytest.approx(0.8e-3 * 4.0 * 8)
+    assert store.leaked_j == pytest.approx(0.2e-3 * (3.2 * 2 + 4.0 * 8))
+
+
+def test_a_night_drains_it_to_nothing_and_the_morning_starts_from_there():
+    store = capacitor(edges_s=[0, 40_000, 50_000], power_w=[0, 1e-3], leakage_a=5e-6)
+    assert store.charge(3.0)
+    assert store.time_s - 40_000 == pytest.approx(closed_form_s(1e-3, 1e-3, 5e-6, 0, 3.0), 1e-6)
+
+
+@pytest.mark.parametrize("power_w", [[8e-6], [0.0, 16e-6]])
+def test_it_finds_that_leakage_keeps_it_from_v_on(power_w):
+    edges_s = list(range(len(power_w) + 1))
+    assert not capacitor(edges_s=edges_s, power_w=power_w, leakage_a=3e-6).charge(3.0)
+
+
+def test_steps_follow_the_events_and_not_the_length_of_a_night(monkeypatch):
+    """The night is not quite dark, and no two of its samples are the same."""
+    steps, step = [], Capacitor._step
+    monkeypatch.setattr(Capacitor, "_step", lambda *given: steps.append(1) or step(*given))
+    counts = []
+    for night_s in (2_000, 200_000):
+        power_w = [*np.random.default_rng(1).uniform(0, 1e-10, night_s), 1e-3]
+        edges_s = [*range(night_s + 1), night_s + 100]
+        assert capacitor(edges_s=edges_s, power_w=power_w, leakage_a=5e-6).charge(3.0)
+        counts.append(len(steps) - sum(counts))
+    assert counts[0] < 50
+    assert counts[1] < 500  # for the little more energy that 100 times as many samples hold
+
+
+def test_merged_samples_agree_with_one_sample_at_a_time():
+    rng = np.random.default_rng(2)
+    power_w = (rng.exponential(1e-3, 3000) * (rng.random(3000) < 0.1)).tolist()
+    values = {"edges_s": [n / 50 for n in range(3001)], "power_w": power_w}
+    merged, single = (capacitor(capacitance_f=22e-3, leakage_a=20e-6, **values) for _ in range(2))
+    assert merged.charge(3.0)
+    sample = 1
+    while not single.run(0.0, sample / 50, high_v=3.0):
+        sample += 1
+    assert sample > 30_000
+    assert merged.time_s == pytest.approx(single.time_s, rel=1e-3)
+    assert merged.leaked_j == pytest.approx(single.leaked_j, rel=1e-3)
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda power: 10**power)
+
+
+def or_zero(values):
+    return st.just(0.0) | values
+
+
+@settings(max_examples=150)
+@given(
+    samples=st.lists(st.tuples(decades(-3, 3), or_zero(decades(-7, -1))), min_size=1, max_size=6),
+    current_a=or_zero(decades(-6, -2)),
+    capacitance_f=decades(-5, 0),
+    leakage_a=or_zero(decades(-9, -3)),
+    loads=st.lists(st.tuples(or_zero(decades(-6, -1)), st.floats(1e-6, 3)), min_size=1, max_size=8),
+)
+def test_no_energy_is_made_from_nothing(samples, current_a, capacitance_f, leakage_a, loads):
+    lengths_s, power_w = np.array(samples).T
+    edges_s = np.append(0, np.cumsum(lengths_s))
+    power_w *= not current_a
+    sums_j = np.append(0, np.cumsum(power_w * lengths_s))
+    store = capacitor(
+        edges_s=edges_s.tolist(),
+        power_w=power_w.tolist(),
+        current_a=current_a,
+        capacitance_f=capacitance_f,
+        leakage_a=leakage_a,
+    )
+    start_j, most_drawn_j = store.stored_j, 0.0
+    for load_a, laps in loads:
+        before_s = store.time_s
+        store.run(load_a, before_s + laps * edges_s[-1])
+        most_drawn_j += load_a * 5.0 * (store.time_s - before_s)
+        whole, rest_s = divmod(store.time_s, edges_s[-1])
+        offered_j = whole * sums_j[-1] + np.interp(rest_s, edges_s, sums_j)
+        slack_j = 1e-9 * (start_j + store.harvested_j)
+        spent_j = (store.drawn_j, store.leaked_j, store.spilled_j, store.stored_j)
+        assert 0 <= store.volts <= 5.0
+        assert min(spent_j) >= -slack_j
+        assert sum(spent_j) == pytest.approx(start_j + store.harvested_j, abs=slack_j)
+        assert store.drawn_j <= most_drawn_j + slack_j
+        assert store.harvested_j <= offered_j + current_a * 5.0 * store.time_s + slack_j
+        assert store.harvested_j >= offered_j - slack_j
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_voltage_and_energy_drawn_agree_with_a_numerical_integrator(seed):
+    rng = np.random.default_rng(seed)
+    power_w, load_a, leakage_a = 10 ** rng.uniform((-4, -4, -6), (-2.5, -2.5, -4))
+    store = capacitor(power_w=[power_w], leakage_a=leakage_a, v_max=100.0)
+    store.run(load_a, 2.0)
+
+    def slopes(_time_s, state):
+        return (power_w / state[0] - load_a - leakage_a) / 1e-3, load_a * state[0]
+
+    solved = solve_ivp(slopes, (0, 2.0), (2.4, 0.0), "LSODA", rtol=1e-11, atol=1e-14)
+    assert (store.volts, store.drawn_j) == pytest.approx(tuple(solved.y[:, -1]), rel=1e-6)
+
+
+def test_the_edges_on_a_recording(traces):
+    store = recorded(traces / "jogging_solar_5s.h5", capacitance_f=100e-6)
+    edges_s = switch_edges_s(store, 20e-3, 5.0)
+    assert len(edges_s) == 34
+    assert edges_s[0] == pytest.approx(0.25159, abs=1e-5)
+    assert edges_s[-1] == pytest.approx(4.9153, abs=1e-4)
+
+
+@pytest.mark.long
+def test_every_edge_is_within_one_percent_of_shepherd_cores(traces):
+    pytest.importorskip("shepherd_core")
+    from support import shepherd_peer
+
+    path = traces / "jogging_solar_5s.h5"
+    theirs_s, duration_s = shepherd_peer.edges_s(path)
+    store = recorded(path, capacitance_f=shepherd_peer.CAPACITANCE_F)
+    assert len(theirs_s) == 34
+    assert switch_edges_s(store, shepherd_peer.LOAD_A, duration_s) == pytest.approx(theirs_s, 0.01)
+
+
+def test_off_and_on_times_are_within_8_percent_of_a_physical_botoks_node(traces):
+    path = traces.parent / "reference" / "botoks_cycles.csv"
+    if not path.exists():
+        pytest.skip(f"no measurements at {path}")
+    errors = []
+    for row in csv.DictReader(path.read_text().splitlines()):
+        store = capacitor(
+            capacitance_f=float(row["capacitance_uF"]) / 1e6,
+            current_a=float(row["harvest_uA"]) / 1e6,
+            leakage_a=3e-6,
+            v_on=3.1,
+        )
+        assert store.charge(3.1)
+        off_s = store.time_s
+        for load_a, for_s in (
+            (0.6e-3, 2.3e-3),
+            (0.7e-3, 0.75e-3),
+            (1.96e-3, 7.25e-3),
+            (3.14e-3, 1),
+        ):
+            store.run(load_a + 1.5e-6, store.time_s + for_s, low_v=2.4)  # it leaks more when on
+        on_s = store.time_s - off_s
+        errors.append((off_s * 1e3 / float(row["off_ms"]), on_s * 1e3 / float(row["on_ms"])))
+    off_error, on_error = np.abs(np.array(errors) - 1).mean(axis=0)
+    assert len(errors) == 12
+    assert off_error <= 0.08
+    assert on_error <= 0.08
