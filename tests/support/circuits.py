@@ -53,6 +53,19 @@ PICO_ON_300_UW = {
     "node": {"idle": "off", "timekeeper": "ideal"},
 }
 
+# Recharges of about 40 ms, for runs in real time. A transmission after a sensing is cut.
+QUICK = {
+    **PICO_ON_300_UW,
+    "recharge.power": "100 mW",
+    "recharge.capacitance": "5 mF",
+    "energy.active": "80 mA",
+    "energy.radio": "100 mA",
+    "energy.boot": "5 ms",
+    "sensing.value": "30 ms",
+    "link.airtime": "12 ms",
+    "node.operations": 2,
+}
+
 
 def circuit(**values):
     return replace(_BARE, **values)

@@ -5,6 +5,7 @@ is worked out again here. `stored_j` comes from the logged voltages alone, so th
 only if those voltages are the ones that the loads lead to.
 """
 
+from collections.abc import Iterator
 from typing import TypedDict
 
 import numpy as np
@@ -32,6 +33,7 @@ class EnergyBudget(TypedDict):
     leaked_j: float
     spilled_j: float
     stored_j: float
+    notes: list[str]  # assumptions that may not hold, and that this run's figures depend on
 
 
 class EnergyLog:
@@ -63,7 +65,23 @@ class EnergyLog:
             leaked_j=capacitor.leaked_j,
             spilled_j=capacitor.spilled_j,
             stored_j=self._circuit.capacitance_f * float(gained.sum()) / 2,
+            notes=list(self._notes()),
         )
+
+    def _notes(self) -> Iterator[str]:
+        circuit, loads = self._circuit, self._loads
+        if not circuit.active_a:
+            yield (
+                "The board is taken to draw nothing, as the ideal board does; give --board, or "
+                "energy.active"
+            )
+        elif not circuit.radio_a:
+            yield "The radio is taken to draw nothing beyond the board; give energy.radio"
+        if circuit.supply == "direct" and (loads.volts[1:] <= circuit.v_min + 1e-6).any():
+            yield (
+                f"The voltage fell to energy.v_min ({circuit.v_min:g} V). A voltage supervisor is "
+                "taken to hold the board off until v_on; without one, it may never start again"
+            )
 
     def count(self, state: str) -> int:
         """How often the board entered that state."""

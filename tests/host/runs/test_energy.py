@@ -1,6 +1,5 @@
 """Runs on a capacitor: the emulated board's own, and the one that the harness plays."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,8 @@ from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
 from peakage._harness.energy_log import EnergyLog
 from peakage._harness.plan import Plan
-from support.circuits import PICO_ON_300_UW, imbalance
+from peakage._runs.directory import RunDirectory
+from support.circuits import PICO_ON_300_UW, QUICK, imbalance
 
 # Supply, operations, capacitor; then peak AoI, mean AoI, and brown-outs a boot.
 TABLE = [
@@ -25,23 +25,9 @@ TABLE = [
     ("latch", 4, "47 mF", 175.6, 103.4, 0.001),
 ]
 DIRECT = {"energy.supply": "direct", "energy.sleep": "10 uA", "energy.deep_sleep": "5 uA"}
-# Recharges of about 30 ms, for runs on the wall clock. A charge's second sensing or send is cut.
-QUICK = {
-    **PICO_ON_300_UW,
-    "recharge.power": "200 mW",
-    "recharge.capacitance": "3.3 mF",
-    "energy.active": "100 mA",
-    "energy.radio": "100 mA",
-    "energy.boot": "5 ms",
-    "sensing.value": "20 ms",
-    "link.airtime": "10 ms",
-    "node.operations": 2,
-}
 
 
-@pytest.fixture(autouse=True)
-def _no_setup_warnings():
-    warnings.simplefilter("ignore")
+pytestmark = pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
 
 
 def emulated(changes, updates, *, stand_in=False, board="ideal"):
@@ -165,6 +151,7 @@ def test_a_node_that_can_never_operate_ends_the_run(changes, cause, stand_in):
         emulated(changes, 5, stand_in=stand_in)
 
 
+@pytest.mark.long
 def test_a_run_reports_the_same_energy_again_and_resumes_where_its_capacitor_was(tmp_path, saved):
     overrides = PICO_ON_300_UW | {"recharge.file": day_and_night(saved), "node.operations": 2}
     first = peakage.run(overrides=overrides, updates=30, out=tmp_path / "run")
@@ -184,6 +171,7 @@ def test_a_pico_that_powers_off_runs_on_the_emulator_in_spite_of_usb(tmp_path):
     assert not result["run"]["stand_in"]
 
 
+@pytest.mark.long
 def test_through_a_port_the_harness_plays_the_capacitor(tmp_path, cli):
     with peakage.emulate(board="rpi-pico") as port:
         first = peakage.run(
@@ -209,8 +197,6 @@ def test_the_unix_micropython_undoes_the_operations_that_are_cut(tmp_path, micro
 def test_on_usb_the_boot_is_stood_in_for_with_the_board_files_time(tmp_path):
     overrides = {"node.idle": "off", "policy.threshold": "inf", "sensing.values": ["5 ms"] * 2}
     peakage.run(overrides=overrides, on="realtime", board="rpi-pico", updates=5, out=tmp_path / "r")
-    from peakage._runs.directory import RunDirectory
-
     operations = RunDirectory(tmp_path / "r").read_log().operations
     boot_us = load_board("rpi-pico").boot_s * 1e6
     assert np.median(operations.wake_us[1:]) == pytest.approx(boot_us, rel=0.2)
