@@ -253,6 +253,11 @@ class HarvestSource(Section):
         if not self.keys.file:
             return self.keys.constant_source()
         power = self.keys.read()
+        if power.blur_s:
+            power.summary["notes"].append(
+                f"so long that it is averaged over {power.blur_s:.2g} s, which blurs any recharge "
+                "that is not far longer"
+            )
         return Recorded(Source(power.edges_s, power.power_w * self.keys.efficiency), power.summary)
 
 

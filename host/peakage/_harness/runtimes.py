@@ -28,7 +28,7 @@ from peakage_emulator.upy.importer import for_compiling as for_compiling
 from peakage_emulator.upy.importer import main_file as main_file
 
 _TEN_MINUTES_MS = 600_000
-_FREE_LINK = {"kind": "uart", "id": 1, "baud": 115_200}
+_FREE_LINK = {"kind": "uart", "id": 1, "baud": 115_200, "listen_ms": 0}
 
 
 def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
