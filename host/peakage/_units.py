@@ -161,6 +161,11 @@ def format_quantity(value: float, dimension: Dimension) -> str:
     return f"{float(value)!r} {symbol}"
 
 
+def quantity(value: float, symbol: str, digits: int = 3) -> str:
+    """A figure as it stands in a sentence, such as "22 mF"."""
+    return str(Quantity(value, symbol).render(prec=digits - 1))
+
+
 @lru_cache(maxsize=256)
 def _in_symbols(unit: str) -> str:
     unit = unicodedata.normalize("NFKC", unit).strip().replace("^", "").replace("−", "-")

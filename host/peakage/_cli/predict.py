@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import peakage
-from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, arguments
+from peakage._cli.options import BoardOption, ExperimentArgument, JsonOption, SetOption, arguments
 from peakage._cli.output import (
     IF_POISSON,
     METHODS,
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 def command(
     experiment: ExperimentArgument = None,
     settings: SetOption = None,
+    board: BoardOption = None,
     compare: Annotated[
         bool, typer.Option("--compare", help="Rank all policies, and say what feedback is worth.")
     ] = False,
@@ -54,6 +55,13 @@ def _summary(result: "PredictResult") -> Iterator[str]:
     yield f"Policy      {policy['kind']}: {policy_in_words(policy)}"
     if for_mean:
         yield '            (whatever was left on "auto" is tuned for mean AoI)'
+    if energy := result.get("energy"):
+        from peakage._theory.viability import least_in_words  # here, to keep `--help` quick
+
+        least = least_in_words(energy["least_capacitance_f"])
+        yield f"Capacitor   at least {least}, to carry a boot and an operation"
+        if brownouts := predicted["brownouts_per_boot"]:
+            yield f"Brown-outs  {brownouts:.2g} a boot (boots or operations that are cut short)"
     if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
         yield f"Poisson     {seconds(poisson_s)} ({_against(poisson_s, peak_s)}), {IF_POISSON}"
     if "with_clock_peak_aoi_s" in predicted:

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import NotRequired, TypedDict
 
 from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
+from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
+from peakage._config.power_checks import warn_about_power
 from peakage._model.inputs import Inputs
 from peakage._policies.comparison import Comparison, compare_policies
 from peakage._policies.drawbacks import warn_about_policy
@@ -14,12 +16,14 @@ from peakage._theory import monte_carlo
 from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import Predicted, prediction, tune
 from peakage._theory.progress import reporting_to, stage
+from peakage._theory.viability import Needs, least_capacitance_f
 
 
 class PredictResult(TypedDict):
     predicted: Predicted
     policy: PolicySummary
     inputs: Inputs
+    energy: NotRequired[Needs]  # on a capacitor
     comparison: NotRequired[Comparison]
     simulated: NotRequired[monte_carlo.Simulated]
 
@@ -28,6 +32,7 @@ def predict(
     experiment: str | Path | None = None,
     *,
     overrides: Mapping[str, object] | None = None,
+    board: str | Path | None = None,
     compare: bool = False,
     simulate: int | None = None,
     seed: int = 0,
@@ -35,7 +40,8 @@ def predict(
 ) -> PredictResult:
     """Predict an experiment's peak and mean AoI, tuning whatever its policy leaves on "auto".
 
-    `overrides` maps "section.key" to a value. `compare` adds a ranking of all the policies.
+    `overrides` maps "section.key" to a value. `board` gives what an [energy] section leaves out.
+    `compare` adds a ranking of all the policies.
     `simulate` adds a Monte Carlo estimate from that many deliveries, drawn from `seed`.
     `progress` is told the share done of a prediction by replay.
     """
@@ -44,11 +50,13 @@ def predict(
         limits = monte_carlo.LEAST_DELIVERIES, monte_carlo.MOST_DELIVERIES
         simulate = options.whole_number("--simulate", simulate, *limits)
     loaded = load_experiment(experiment, overrides)
+    chosen = load_board(board or "ideal")
     warn_if_recharges_are_guessed(loaded)
-    scenario = loaded.scenario()
+    scenario = loaded.scenario(chosen)
     own = 0.2 if compare else 1.0  # the share of the work that is on the experiment's own policy
     with reporting_to(progress), stage(0, 0.5 * own):
         policy = tune(scenario, loaded.requested_policy())
+    warn_about_power(loaded, chosen, scenario)
     simulated = None
     if simulate is not None:  # first, so that a refusal does not wait for a long replay
         simulated = monte_carlo.simulate(scenario, policy, simulate, seed)
@@ -57,6 +65,8 @@ def predict(
     with reporting_to(progress), stage(0.8 * own, own):
         warn_about_policy(scenario, policy)
     result = PredictResult(predicted=predicted, policy=policy.summary(), inputs=scenario.inputs)
+    if scenario.circuit:
+        result["energy"] = Needs(least_capacitance_f=least_capacitance_f(scenario))
     if simulated:
         result["simulated"] = simulated
     if compare:

@@ -95,7 +95,7 @@ class Experiment(Section):
             return built.model
 
         erasure = self.link.erasure
-        circuit = self._circuit(board, partial(model, "harvest"))
+        circuit = self.circuit(board, partial(model, "harvest"))
         name = "harvest" if self.recharge.kind == "harvest" else "recharge"
         scenario = Scenario(
             recharge=Constant(1.0) if circuit else model(name, self.recharge),
@@ -138,7 +138,8 @@ class Experiment(Section):
             )
         return self.model_copy(update={"energy": energy})
 
-    def _circuit(self, board: BoardKeys | None, build: Callable[[Any], Any]) -> Circuit | None:
+    def circuit(self, board: BoardKeys | None, build: Callable[[Any], Any]) -> Circuit | None:
+        """None without an [energy] section and a harvest. `build` reads the harvest."""
         recharge, energy = self.recharge, self.with_board(board).energy
         if energy is None or recharge.kind != "harvest":
             return None

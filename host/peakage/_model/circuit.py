@@ -15,6 +15,21 @@ from peakage._model.distributions import Floats
 
 SupplyKind = Literal["switch", "latch", "direct"]
 
+WIRING = {
+    "switch": "a load switch feeds the board from v_on down to v_off",
+    "latch": "a latch feeds the board from v_on, until v_off or until the node raises pins.done",
+    "direct": "the capacitor feeds the board at all times, and power-good goes to pins.power_good",
+}
+# Where harvested energy goes: each part's name in results, and in words.
+USES = {
+    "boot": "booting",
+    "sensing": "sensing",
+    "transmit": "transmitting",
+    "idle": "idling",
+    "leaked": "leakage",
+    "spilled": "spilled at v_max",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
@@ -31,6 +46,10 @@ class Source:
     @classmethod
     def constant(cls, power_w: float = 0.0, current_a: float = 0.0) -> Self:
         return cls(np.array([0.0, 1.0]), np.array([power_w]), current_a)
+
+    @property
+    def varies(self) -> bool:
+        return len(self.power_w) > 1
 
     @cached_property
     def mean_power_w(self) -> float:
@@ -65,6 +84,11 @@ class Circuit:
     radio_a: float  # on top of `active_a`, while transmitting
     boot_s: float
     repeat_s: float  # a power-good that stays high this long after an operation is a new charge
+
+    @property
+    def fails_v(self) -> float:
+        """The voltage at which a boot or an operation is cut."""
+        return self.v_min if self.supply == "direct" else self.v_off
 
     @property
     def idle_a(self) -> float:

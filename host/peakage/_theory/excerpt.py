@@ -13,16 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peakage._model.circuit import Source
 from peakage._model.distributions import Floats
 from peakage._model.losses import RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.ideal_node import OPERATIONS, TIME, TRANSMISSIONS, Position, Seed
+from peakage._theory.supply import burst_operations
 
 PIECE_OPERATIONS = 200  # the least in a piece, so that few packets straddle two pieces
 
 _MOST_CELLS = 1 << 17  # a recording's samples are merged into this many, to find the parts
 _FINEST_CHANGE = 0.05  # of the logarithm of the pace
+_BURSTS_A_PIECE = 5  # a large capacitor carries energy from one piece into the next
 _ERASURE_BLOCKS = 100
 _OPERATIONS_AN_ERASURE = 3
 _MOSTLY_SENSING = 20  # operations for each transmission
@@ -86,9 +89,10 @@ def excerpt(scenario: Scenario, operations: int, most_parts: int, seed: Seed) ->
             operations=_OPERATIONS_AN_ERASURE * len(erased),
             share=len(erased) / len(scenario.erasure.erased),
         )
-    recording = scenario.recharge
-    if not isinstance(recording, Harvest | RechargeList):
+    if not (recording := recharge_recording(scenario)):
         return made
+    piece = max(PIECE_OPERATIONS, _BURSTS_A_PIECE * burst_operations(scenario))
+    most_parts = max(round(most_parts * PIECE_OPERATIONS / piece), 2)
     parts = _parts(recording, _work_s(scenario), most_parts)
     total = float(parts.operations.sum())
     made = replace(
@@ -99,7 +103,7 @@ def excerpt(scenario: Scenario, operations: int, most_parts: int, seed: Seed) ->
     )
     if total <= operations:
         return made
-    shares = PIECE_OPERATIONS / np.maximum(parts.operations, 1) + operations / total / 2
+    shares = piece / np.maximum(parts.operations, 1) + operations / total / 2
     spans = np.diff(parts.edges)
     lengths = np.minimum(shares, 1) * spans
     firsts = parts.edges[:-1] + rng.random(len(spans)) * (spans - lengths)
@@ -110,7 +114,7 @@ def excerpt(scenario: Scenario, operations: int, most_parts: int, seed: Seed) ->
     played = float(parts.operations @ kept)
     return replace(
         made,
-        scenario=replace(made.scenario, recharge=_joined(recording, firsts, lengths)),
+        scenario=_with_recording(made.scenario, _joined(recording, firsts, lengths)),
         lap=float(pieces.played[-1]),
         operations=max(played, operations),
         share=min(made.share, played / total),
@@ -120,7 +124,7 @@ def excerpt(scenario: Scenario, operations: int, most_parts: int, seed: Seed) ->
 
 def share_reached(scenario: Scenario, position: Position) -> float:
     """How much of its recordings a node has played by then; of two, the one played less."""
-    recharge, erasure, shares = scenario.recharge, scenario.erasure, [1.0]
+    recharge, erasure, shares = recharge_recording(scenario), scenario.erasure, [1.0]
     if isinstance(recharge, Harvest):
         shares.append(position.time_s / recharge.duration_s)
     if isinstance(recharge, RechargeList):
@@ -132,18 +136,50 @@ def share_reached(scenario: Scenario, position: Position) -> float:
 
 def ending_at(scenario: Scenario, end: Position) -> Scenario:
     """The scenario without the parts of its recordings that lie beyond `end`."""
-    recharge, erasure = scenario.recharge, scenario.erasure
+    recharge, erasure = recharge_recording(scenario), scenario.erasure
     if isinstance(recharge, Harvest) and end.time_s < recharge.duration_s:
         recharge = _joined(recharge, np.zeros(1), np.array([end.time_s]))
     if isinstance(recharge, RechargeList):
         recharge = RechargeList(recharge.times_s[: end.operations])
     if isinstance(erasure, RecordedLosses):
         erasure = RecordedLosses(erasure.erased[: end.transmissions])
-    return replace(scenario, recharge=recharge, erasure=erasure)
+    return replace(_with_recording(scenario, recharge) if recharge else scenario, erasure=erasure)
+
+
+def recharge_recording(scenario: Scenario) -> _Recording | None:
+    """What sets the pace of the recharges, if a recording does.
+
+    A circuit's harvest is given as one that recharges about as often as the node operates.
+    """
+    recharge, circuit = scenario.recharge, scenario.circuit
+    if not circuit:
+        return recharge if isinstance(recharge, Harvest | RechargeList) else None
+    if not (circuit.source.varies and circuit.source.mean_power_w):
+        return None
+    operations = max(min(circuit.operations, 2), burst_operations(scenario))
+    operation_j = recharge.mean_s * circuit.source.mean_power_w / operations
+    return _paced(circuit.source, 2.0 ** round(math.log2(operation_j)))  # similar circuits share it
+
+
+@lru_cache(maxsize=4)
+def _paced(source: Source, operation_j: float) -> Harvest:
+    return Harvest(source.edges_s, source.power_w, operation_j)
+
+
+def _with_recording(scenario: Scenario, recording: _Recording) -> Scenario:
+    if not (scenario.circuit and isinstance(recording, Harvest)):
+        return replace(scenario, recharge=recording)
+    source = Source(recording.edges_s, recording.net_power_w)
+    return replace(scenario, circuit=replace(scenario.circuit, source=source))
 
 
 def _work_s(scenario: Scenario) -> float:
-    return (scenario.sensing.mean_s + scenario.airtime_s) / 2
+    """The least time that an operation takes, however strong the harvest."""
+    work_s, circuit = (scenario.sensing.mean_s + scenario.airtime_s) / 2, scenario.circuit
+    if circuit:
+        pause_s = circuit.boot_s if circuit.supply == "latch" else circuit.repeat_s
+        work_s += pause_s / min(circuit.operations, 2)
+    return work_s
 
 
 def _thinned(erased: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,9 @@ It shares no code with the firmware, so that each checks the other.
 A node that is off between operations may tell the time by a clock chip that counts in steps. It
 then takes a packet's age to be the difference of two readings, plus one step to be safe. Where
 that step could make every new packet look too old, it sends the packet once without looking.
+
+On a capacitor, the supply says when each operation begins, in place of drawn recharges. An
+operation that it cuts uses up its draws, and otherwise never happened.
 """
 
 import math
@@ -21,6 +24,7 @@ from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.ages import JUST_UNDER
 from peakage._theory.policy import Policy
+from peakage._theory.supply import Supply
 
 COARSE_STEPS = 10  # only a limit of fewer steps than this lets a packet be sent unchecked
 
@@ -74,6 +78,8 @@ class IdealNode:
     ) -> None:
         self._scenario, self._policy, self._draws, self._start = scenario, policy, draws, start
         self.learner = policy.learner(scenario.airtime_s)
+        circuit = scenario.circuit
+        self.supply = circuit and Supply(circuit, scenario.airtime_s, start.time_s)
         self.stalled = False  # it has run out of patience
         # Every age limit could fall, or rise, by less than these without changing one decision.
         self.fall_s = self.rise_s = math.inf
@@ -98,20 +104,41 @@ class IdealNode:
         rule, coinless = policy.rule(), policy.send_probability() == 1
         airtime_s, clockless, step_s = scenario.airtime_s, scenario.clockless, scenario.clock_step_s
         usual_s, delay_s = scenario.recharge.mean_s, scenario.start_delay_s
+        supply, booted = self.supply, True
+        forgets = bool(scenario.circuit and scenario.circuit.idle != "off")  # it saves no state
+        toss: float | None = None  # kept until an operation is finished
 
         limits_s: list[float] = []
         held = fresh = False
         age_s = believed_s = worked_s = 0.0  # `believed_s` is the age as the node reckons it
         attempts = limits_known = 0
-        reading = sensed_reading = math.floor(now_s / step_s) if step_s else 0
+        reading: float = math.floor(now_s / step_s) if step_s else 0
+        sensed_reading = reading
         fall_s = rise_s = math.inf
         give_up = operations + patience
         while operations < give_up:
-            waited_s = recharge_s(now_s) + delay_s
+            if supply:
+                waited_s = supply.wait_s() + delay_s
+                if waited_s == math.inf:
+                    break
+                booted = supply.booted
+                if booted and forgets:
+                    held, booted = False, False
+                    self.learner = learner = policy.learner(airtime_s)
+                saved = now_s, held, age_s, believed_s, reading
+            else:
+                waited_s = recharge_s(now_s) + delay_s
             now_s += waited_s
             operations += 1
             age_s += waited_s
-            if step_s:
+            if not booted:  # the node's own clock has kept running
+                counted_s = waited_s
+                if step_s:
+                    reading += (worked_s + waited_s) / step_s
+                    believed_s = (reading - sensed_reading + 1) * step_s
+                else:
+                    believed_s += waited_s
+            elif step_s:
                 last_reading, reading = reading, math.floor(now_s / step_s + draws.clock_phase)
                 counted_s = (reading - last_reading) * step_s - worked_s
                 believed_s = (reading - sensed_reading + 1) * step_s
@@ -126,7 +153,7 @@ class IdealNode:
                     limits_known += 1
                 limit_s = learner.limit_s if learner else limits_s[attempts]
                 margin_s = limit_s - believed_s
-                if step_s and not attempts and _too_coarse(step_s, limit_s, worked_s):
+                if step_s and booted and not attempts and _too_coarse(step_s, limit_s, worked_s):
                     margin_s = limit_s - worked_s
                 if margin_s <= 0:
                     held = False
@@ -134,15 +161,25 @@ class IdealNode:
                         self.rise_s = rise_s = -margin_s
                 elif margin_s < fall_s:
                     self.fall_s = fall_s = margin_s
-            if not (held and (coinless or heads())):
-                age_s = believed_s = worked_s = sensing_s()
+            if held and not coinless:
+                held = bool(toss := heads() if toss is None else toss)
+            work_s = airtime_s if held else sensing_s()
+            if supply and not supply.carries(work_s, held):
+                if held:
+                    transmissions += 1
+                    if not erased():
+                        ack_lost()
+                now_s, held, age_s, believed_s, reading = saved
+                continue
+            worked_s, toss = work_s, None
+            if not held:
+                age_s = believed_s = worked_s
                 now_s += worked_s
                 held = fresh = True
                 attempts, sensed_reading = 0, reading
                 if learner:
                     learner.operated(counted_s, worked_s, 0)
                 continue
-            worked_s = airtime_s
             now_s += airtime_s
             age_s += airtime_s
             believed_s += airtime_s
@@ -155,6 +192,8 @@ class IdealNode:
             held = ack_lost() > 0
             if learner and not held:
                 learner.acknowledged(believed_s)
+            if supply and not held:
+                supply.end_charge()
             if fresh:
                 fresh = False
                 give_up = operations + patience

@@ -39,9 +39,8 @@ class _Batch(NamedTuple):
 def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> Simulated:
     """Estimate peak AoI from this many fresh deliveries. `policy` is tuned, and delivers."""
     recharge = scenario.recharge
-    if isinstance(recharge, Harvest | RechargeList) or not isinstance(
-        scenario.erasure, IndependentLosses
-    ):
+    independent = isinstance(scenario.erasure, IndependentLosses) and not scenario.circuit
+    if isinstance(recharge, Harvest | RechargeList) or not independent:
         raise InputError(
             "--simulate checks the exact formula, which needs independent recharges and erasures; "
             "this experiment is predicted by replay, which is a simulation already"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from peakage._model.distributions import Floats
 from peakage._model.losses import GilbertElliott, RecordedLosses
 from peakage._model.scenario import Scenario
-from peakage._theory.excerpt import Excerpt
+from peakage._theory.excerpt import PIECE_OPERATIONS, Excerpt, excerpt
 from peakage._theory.ideal_node import (
     AGE,
     OPERATIONS,
@@ -25,6 +25,7 @@ from peakage._theory.ideal_node import (
     Seed,
 )
 from peakage._theory.policy import Policy
+from peakage._theory.supply import MeteredSupply, burst_operations
 
 PATIENCE = 500_000  # operations without a delivery, after which none is expected
 
@@ -33,6 +34,7 @@ _LEAST_BURSTS = 20
 _MOST_FOR_BURSTS = 50  # times the transmissions asked for
 _MOST_OPERATIONS_A_TRANSMISSION = 20
 _DELIVERIES_AT_ONCE = 100_000
+_METERED_OPERATIONS = 40_000
 
 
 class Totals(NamedTuple):
@@ -48,6 +50,12 @@ class Totals(NamedTuple):
     end: Position = START
     fall_s: float = math.inf  # as in `IdealNode`
     rise_s: float = math.inf
+    boots: int = 0  # these two only on a capacitor
+    brownouts: int = 0
+
+    @property
+    def brownouts_per_boot(self) -> float:
+        return self.brownouts / max(self.boots, 1)
 
     @property
     def peak_aoi_s(self) -> float:
@@ -60,7 +68,8 @@ class Totals(NamedTuple):
 
 def pooled(plays: Iterable[Totals]) -> Totals:
     each = Totals(*zip(*plays, strict=True))._asdict()
-    sums = {name: sum(each[name]) for name in ("peaks_s", "time_s", "area_s2", "operations")}
+    summed = ("peaks_s", "time_s", "area_s2", "operations", "boots", "brownouts")
+    sums = {name: sum(each[name]) for name in summed}
     return Totals(
         peaks=sum(each["peaks"]) if all(each["peaks"]) else 0.0,
         longest_silence_s=max(each["longest_silence_s"]),
@@ -145,6 +154,9 @@ def play_laps(
     many meet the same bursts, and their difference is far more certain than either's figure.
     """
     erasure, start = lap.scenario.erasure, START
+    # A play ends anywhere in a large capacitor's burst of deliveries, so it must hold many.
+    wanted = min(_LEAST_BURSTS * burst_operations(scenario), _MOST_FOR_BURSTS * transmissions)
+    transmissions = max(transmissions, round(wanted))
     if isinstance(erasure, GilbertElliott):
         cycle = 1 / erasure.good_to_bad + 1 / erasure.bad_to_good
         wanted = min(_LEAST_BURSTS * cycle, _MOST_FOR_BURSTS * transmissions)
@@ -153,7 +165,8 @@ def play_laps(
         transmissions = max(transmissions, len(erasure.erased))
         if lap.axis != TRANSMISSIONS:  # two recordings loop, and in time meet in every way
             start = Position(transmissions=int(seed[-1] * _GOLDEN % 1 * len(erasure.erased)))
-    node = IdealNode(scenario, policy, Draws.seeded(lap.scenario, policy, seed, start), start)
+    played = replace(scenario, circuit=lap.scenario.circuit)
+    node = IdealNode(played, policy, Draws.seeded(lap.scenario, policy, seed, start), start)
     patience = max(least_patience, 2 * transmissions, 3 * lap.operations)
     last_transmission = start.transmissions + transmissions
     last_operation = max(_MOST_OPERATIONS_A_TRANSMISSION * transmissions, patience)
@@ -173,6 +186,22 @@ def play_laps(
     return Totals(operations=patience)
 
 
+def energy_shares(scenario: Scenario, policy: Policy) -> dict[str, float]:
+    """Where a node on a capacitor spends its harvest, over whole laps of any recordings."""
+    lap = excerpt(scenario, _METERED_OPERATIONS, _METERED_OPERATIONS // PIECE_OPERATIONS, (0, 0))
+    played = lap.scenario
+    assert played.circuit
+    node = IdealNode(played, policy, Draws.seeded(played, policy, (0, 0), START))
+    node.supply = supply = MeteredSupply(played.circuit, played.airtime_s)
+    least, end = _METERED_OPERATIONS / 4 + _LEAST_BURSTS * burst_operations(scenario), math.inf
+    for delivery in node.deliveries(PATIENCE):
+        if end == math.inf and delivery[OPERATIONS] > least:
+            end = math.ceil(delivery[lap.axis] / lap.lap) * lap.lap
+        if delivery[lap.axis] >= end:
+            break
+    return supply.shares()
+
+
 def _totals(node: IdealNode, lap: Excerpt, deliveries: list[Delivery]) -> Totals:
     rows = np.array(deliveries)
     gaps_s, weights = lap.weighed(rows)
@@ -187,4 +216,6 @@ def _totals(node: IdealNode, lap: Excerpt, deliveries: list[Delivery]) -> Totals
         end=Position(*deliveries[-1][:AGE]),
         fall_s=node.fall_s,
         rise_s=node.rise_s,
+        boots=node.supply.boots if node.supply else 0,
+        brownouts=node.supply.brownouts if node.supply else 0,
     )

@@ -16,6 +16,7 @@ from peakage._theory.playback import play
 from peakage._theory.policy import Policy
 from peakage._theory.replay import Figures, has_memory, needs_replay, replay, uses_recordings
 from peakage._theory.replay_tuning import tune_by_replay
+from peakage._theory.viability import check_possible
 
 MOST_OF_A_RECORDING = 0.8  # a run that plays less of one is said to be partial
 
@@ -38,14 +39,16 @@ class Predicted(TypedDict):
     poisson_peak_aoi_s: NotRequired[float]  # the paper's model at the same mean rates
     with_clock_peak_aoi_s: NotRequired[float]  # the same kind of policy, tuned for an ideal clock
     with_clock_mean_aoi_s: NotRequired[float]
+    brownouts_per_boot: NotRequired[float]  # boots and operations cut; only on a capacitor
 
 
 def tune(scenario: Scenario, requested: Policy, updates: int | None = None) -> Policy:
     """Fill in the parameters that are None, to minimise the scenario's objective.
 
     On recordings, that is in a run of `updates`; or with None, over whole laps of them.
-    Refuses a policy that would deliver nothing.
+    Refuses a circuit that cannot work, and a policy that would deliver nothing.
     """
+    check_possible(scenario)
     if refusal := requested.refusal(scenario.ack_loss):
         raise InputError(refusal)
     policy = _filled(scenario, requested, updates)
@@ -80,7 +83,9 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
         predicted["sampled_share"] = found.sampled_share
     if found.reached_share < MOST_OF_A_RECORDING:
         predicted["reached_share"] = found.reached_share
-    if has_memory(scenario):
+    if scenario.circuit:
+        predicted["brownouts_per_boot"] = found.brownouts_per_boot
+    elif has_memory(scenario):
         with progress.reporting_to(None):
             if math.isfinite(poisson_s := peak_aoi_s(scenario.poisson(), policy)):
                 predicted["poisson_peak_aoi_s"] = poisson_s

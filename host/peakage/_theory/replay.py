@@ -11,9 +11,10 @@ from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Objective, Scenario
 from peakage._theory import progress
-from peakage._theory.excerpt import PIECE_OPERATIONS, excerpt, share_reached
+from peakage._theory.excerpt import PIECE_OPERATIONS, excerpt, recharge_recording, share_reached
 from peakage._theory.playback import Totals, play_laps, play_run, pooled
 from peakage._theory.policy import Policy
+from peakage._theory.supply import burst_operations
 
 DEFAULT_UPDATES = 20_000
 LONGEST_LAP = 1_000_000  # operations; a recording that holds more is sampled
@@ -42,15 +43,14 @@ class Figures(NamedTuple):
     longest_silence_s: float | None = None  # between two fresh deliveries, in a typical repeat
     sampled_share: float = 1.0  # of a recording that is too long to play whole
     reached_share: float = 1.0  # of a recording that outlasts the run
+    brownouts_per_boot: float = 0.0  # boots and operations that a capacitor cuts
 
     def of(self, objective: Objective) -> float:
         return self.mean_aoi_s if objective == "mean" else self.peak_aoi_s
 
 
 def uses_recordings(scenario: Scenario) -> bool:
-    return isinstance(scenario.recharge, Harvest | RechargeList) or isinstance(
-        scenario.erasure, RecordedLosses
-    )
+    return bool(recharge_recording(scenario)) or isinstance(scenario.erasure, RecordedLosses)
 
 
 def has_memory(scenario: Scenario) -> bool:
@@ -60,12 +60,14 @@ def has_memory(scenario: Scenario) -> bool:
 
 def needs_replay(scenario: Scenario) -> bool:
     coarse_clock = scenario.clock_step_s > _FINE_CLOCK * scenario.recharge.mean_s
-    return has_memory(scenario) or coarse_clock or scenario.start_delay_s > 0
+    delayed = scenario.start_delay_s > 0
+    return bool(scenario.circuit) or has_memory(scenario) or coarse_clock or delayed
 
 
 def replayed_updates(scenario: Scenario, updates: int | None) -> int | None:
-    """None is the long run. Only a recording has a start, which makes a run's length matter."""
-    return updates if updates and uses_recordings(scenario) else None
+    """None is the long run. A run's length matters on a recording, and on a large capacitor."""
+    has_start = uses_recordings(scenario) or burst_operations(scenario) > 1
+    return updates if updates and has_start else None
 
 
 def involves_chance(scenario: Scenario, policy: Policy) -> bool:
@@ -111,6 +113,7 @@ def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
         longest_silence_s=float(np.median([each.longest_silence_s for each in plays])),
         sampled_share=share,
         reached_share=share_reached(scenario, plays[0].end) if updates else 1.0,
+        brownouts_per_boot=pooled(plays).brownouts_per_boot,
     )
 
 

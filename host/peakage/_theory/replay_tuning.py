@@ -8,10 +8,9 @@ from itertools import count
 
 import numpy as np
 
-from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory import progress
-from peakage._theory.excerpt import PIECE_OPERATIONS, ending_at, excerpt
+from peakage._theory.excerpt import PIECE_OPERATIONS, ending_at, excerpt, recharge_recording
 from peakage._theory.ideal_node import AGE, START, Position
 from peakage._theory.playback import Totals, play, play_laps, play_run, pooled
 from peakage._theory.policy import Policy
@@ -92,7 +91,7 @@ def tune_by_replay(
     for step, (name, factors, operations) in enumerate(steps):
         for _ in range(_MOST_MOVES):
             near = [ranked[0].scaled(name, factor) for factor in factors]
-            far = _far_limits(scenario, guess) if (step, name) == (0, guess.limit_parameter) else ()
+            far = far_limits(scenario, guess) if (step, name) == (0, guess.limit_parameter) else ()
             candidates = list(dict.fromkeys([*ranked[:2], *near, *far]))
             with progress.stage(step / (len(steps) + 1), (step + 1) / (len(steps) + 1)):
                 plays = _heat(trial, candidates, operations // len(free), next(seeds))
@@ -117,11 +116,18 @@ def _trial(scenario: Scenario, guess: Policy, updates: int | None) -> _Trial:
     return _Laps(scenario, scenario)
 
 
-def _far_limits(scenario: Scenario, guess: Policy) -> Iterator[Policy]:
+def far_limits(scenario: Scenario, guess: Policy) -> Iterator[Policy]:
     """First limits in valleys that the formula does not know of."""
     limit_s, step_s = guess.age_limit_s(0), scenario.clock_step_s
-    if isinstance(scenario.recharge, Harvest | RechargeList):
+    if recharge_recording(scenario):
         yield from (guess.with_threshold(limit_s * factor) for factor in _FOR_WEAK_HARVESTS)
+    if circuit := scenario.circuit:  # attempts may come back to back, or a repeat apart
+        sensing_s, airtime_s = scenario.sensing.mean_s, scenario.airtime_s
+        counts = {min(count, circuit.operations - 1) for count in (1, 2, 4, 8, 1000)} - {0}
+        limits_s = [sensing_s + (count - 0.5) * airtime_s for count in sorted(counts)]
+        if circuit.supply != "latch":
+            limits_s += [(circuit.repeat_s + circuit.boot_s) * count for count in (1.5, 2.5, 4.5)]
+        yield from map(guess.with_threshold, limits_s)
     if step_s:  # the node sees only whole steps, and one more than it counts
         whole = limit_s // step_s
         yield from (guess.with_threshold((whole + more + 0.5) * step_s) for more in range(5))

@@ -1,0 +1,56 @@
+"""Warnings that a board's draw makes an experiment's figures misleading."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from peakage._config.board import Board
+from peakage._config.energy import Energy
+from peakage._config.experiment import Experiment
+from peakage._errors import InputError, warn
+from peakage._model.circuit import Source
+from peakage._model.recharges import Harvest
+from peakage._model.scenario import Scenario
+from peakage._theory import viability
+
+_ADVICE = "Add an [energy] section to model what the board draws, or run `peakage design`"
+
+
+def warn_about_power(experiment: Experiment, board: Board, scenario: Scenario) -> None:
+    for warning in power_warnings(experiment, board, scenario):
+        warn(warning)
+
+
+def power_warnings(experiment: Experiment, board: Board, scenario: Scenario) -> Iterator[str]:
+    if scenario.circuit:
+        yield from viability.weaknesses(scenario)
+    elif unmodelled := _on_its_capacitor(experiment, board, scenario):
+        start = f"these figures take {board.name} to draw nothing, and a real one could not run"
+        if fault := next(viability.too_small(unmodelled), None):
+            least = viability.least_in_words(viability.least_capacitance_f(unmodelled))
+            yield (
+                f"{start} on this capacitor: {fault}. The least capacitor is {least}, or more with "
+                f"a radio. {_ADVICE}"
+            )
+        elif fault := next(viability.starved(unmodelled), None):
+            yield f"{start} on this harvest: {fault}. {_ADVICE}"
+
+
+def _on_its_capacitor(experiment: Experiment, board: Board, scenario: Scenario) -> Scenario | None:
+    """The scenario as an empty [energy] section would make it, for a real board on a harvest."""
+    keys, recharge = experiment.recharge, scenario.recharge
+    if keys.kind != "harvest":
+        return None
+    if isinstance(recharge, Harvest):
+        source = Source(recharge.edges_s, (recharge.net_power_w + keys.leakage).clip(min=0))
+    else:
+        source = Source.constant((keys.power or 0.0) * keys.efficiency, keys.current or 0.0)
+    # Without the section, a recharge is by definition what lies between v_on and v_off.
+    modelled = experiment.model_copy(update={"energy": Energy.model_construct(v_min=keys.v_off)})
+    try:
+        circuit = modelled.circuit(board, lambda _keys: source)
+    except InputError:  # the board file does not say what the board draws
+        return None
+    if not circuit or not circuit.active_a:
+        return None
+    # A board that stays powered does not boot at each recharge.
+    return scenario.with_circuit(circuit if circuit.idle == "off" else replace(circuit, boot_s=0.0))
