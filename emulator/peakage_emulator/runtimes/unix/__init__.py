@@ -17,7 +17,9 @@ from peakage_emulator.hardware import Hardware
 from peakage_emulator.runtimes.line import Line
 from peakage_emulator.upy import importer
 
-HEAP = "64K"
+# With 64-bit words, the firmware takes about twice the heap that it does on a board, and the shim
+# adds to that. The budget for a board is measured on the emulated RP2040.
+HEAP = "80K"
 _SHIM = Path(__file__).with_name("shim.py")
 _ENERGY = ("peakage_emulator/energy/source.py", "peakage_emulator/energy/store.py")
 

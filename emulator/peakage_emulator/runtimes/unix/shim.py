@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     Handler = Callable[[Any], object]
 
-# With 64-bit words, this file and the firmware fill five sixths of the heap. Collecting only when
+# With 64-bit words, this file and the firmware fill three quarters of the heap. Collecting only when
 # it is full would scatter live objects through the rest, until no long message from the host fits.
 __import__("gc").threshold(1024)
 
