@@ -50,14 +50,16 @@ def from_counter(table: Table, column: Column, keys: LossRecording) -> Counted:
     if keys.counter_falls == "late":
         in_order = [values]
     else:
-        in_order = list(map(np.array, _spans(table, rows, values, keys, bits, step)))
+        in_order = [
+            np.array(span, np.int64) for span in _spans(table, rows, values, keys, bits, step)
+        ]
     late = sum(np.count_nonzero(np.diff(span) < 0) for span in in_order)
     if late > max(len(rows) / 5, 2) and not keys.counter_falls:
         warn(
             f"{place}: the counter steps back {late:,} times, each taken for a late frame; "
             "if the rows come from several devices, choose one with device_column and device"
         )
-    steps: list[Integers] = [np.diff(np.sort(span)) for span in in_order]
+    steps = [np.diff(np.sort(span)) for span in in_order]
     steps = [each[each > 0] for each in steps]
     if uneven := sum(np.count_nonzero(each % step) for each in steps):
         warn(f"{place}: {uneven:,} step(s) are not a multiple of {step}, and are rounded to one")
