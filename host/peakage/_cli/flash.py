@@ -1,5 +1,6 @@
 import shlex
 import sys
+import textwrap
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,9 +11,12 @@ import typer
 import peakage
 from peakage._cli.options import ExperimentArgument, JsonOption, SetOption, arguments
 from peakage._cli.output import show
+from peakage._wording import duration
 
 if TYPE_CHECKING:
     from peakage._commands.flash import FlashResult
+
+_WIDTH = 90
 
 
 def command(
@@ -77,3 +81,6 @@ def _summary(result: "FlashResult", experiment: Path | None, port: str | None) -
             "verify the files, keep a main.py or an app of yours as NAME.bak, reset, and wait for\n"
             "the node."
         )
+    yield from (textwrap.fill(sentence, _WIDTH) for sentence in result.get("wiring", ()))
+    if watchdog_s := result.get("watchdog_s"):
+        yield f"If the app takes over {duration(watchdog_s)} (node.watchdog), the node restarts."

@@ -7,6 +7,7 @@ from typing import Any, NotRequired, TypedDict
 from peakage._bundle.compiler import mpy_version
 from peakage._bundle.files import node_files, read_app, write_files
 from peakage._bundle.settings import field_plan, node_settings
+from peakage._bundle.wiring import expected_wiring
 from peakage._commands.setup_warnings import warn_about_idling, warn_if_tuned_for_defaults
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
@@ -26,6 +27,8 @@ class FlashResult(TypedDict):
     mode: str  # "bench" or "field"
     compiled: bool
     files: dict[str, int]  # bytes, by path on the board
+    wiring: NotRequired[list[str]]  # sentences on what a field node expects
+    watchdog_s: NotRequired[float | None]  # of a field node; None is no watchdog
     exported: NotRequired[str]
     port: NotRequired[str]  # from here on, only where a board was flashed
     micropython: NotRequired[str]
@@ -164,12 +167,16 @@ def _loads_bytecode(info: remote.BoardInfo) -> bool:
 
 
 def _summary(settings: dict[str, Any], files: dict[str, bytes]) -> FlashResult:
-    return {
+    result: FlashResult = {
         "board": settings["board"],
         "mode": "field" if "field" in settings else "bench",
         "compiled": "peakage_node.mpy" in files,
         "files": {path: len(content) for path, content in files.items()},
     }
+    if "field" in settings:
+        result["wiring"] = expected_wiring(settings)
+        result["watchdog_s"] = settings["watchdog_ms"] / 1000 or None
+    return result
 
 
 def _export(files: dict[str, bytes], folder: Path) -> None:

@@ -87,6 +87,11 @@ class Board(BoardKeys):
                 f'energy.supply = "latch" needs a pin by which the node cuts its supply: add '
                 f"`done` under [pins] in a copy of {self.path}"
             )
+        if experiment.supply in ("switch", "latch") and self.storage.kind == "retained":
+            raise InputError(
+                f'energy.supply = "{experiment.supply}" cuts the power that retained RAM needs, so '
+                f'the node would never send: set storage.kind = "fram" or "flash" in {self.path}'
+            )
         sleeps_at_once = not bench and experiment.supply == "direct" and idle != "awake"
         if sleeps_at_once and self.pins.rescue is None and self.port != "ideal":
             raise InputError(
