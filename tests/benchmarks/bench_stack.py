@@ -23,6 +23,23 @@ def stack_deliveries_per_second():
     return UPDATES / (time.perf_counter() - began_s)
 
 
+def cold_boots():
+    """Side by side, in processor time. Each operation of the second run has a boot of its own."""
+
+    def per_second(updates, overrides):
+        plan = plan_for(overrides, updates=updates)
+        began_s = time.process_time()
+        operations(plan)
+        return updates / (time.process_time() - began_s)
+
+    off = {"node.idle": "off", "node.timekeeper": "ideal"}
+    rounds = [(per_second(10_000, {}), per_second(1500, off)) for _ in range(5)]
+    awake, cold = map(max, zip(*rounds, strict=True))
+    show("A node that stays awake", awake, "deliveries/s")
+    show("A node that boots for each operation", cold, "deliveries/s")
+    show("  as a share of the first", cold / awake, "", at_least=1 / 8)
+
+
 def command(*arguments):
     """Wall time in seconds and peak resident memory in MB, of one process from start to end."""
     with tempfile.TemporaryDirectory() as folder:
@@ -61,3 +78,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    cold_boots()

@@ -1,10 +1,12 @@
 """A field node on a capacitor: behind a switch or a latch, or fed directly."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 
+import peakage
 from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.board import board_names, load_board
 from peakage._config.experiment import load_experiment
@@ -21,6 +23,7 @@ from support.field_rig import WITNESS, Console
 REAL_BOARDS = [name for name in board_names() if name != "ideal"]
 # Enough to carry a sleep, and too little to carry a node that is awake.
 BRIGHT = {"recharge.power": "10 mW"}
+FIELD = PICO_ON_300_UW | {"node.timekeeper": "rv1805"}
 
 
 class Node:
@@ -159,6 +162,33 @@ def test_a_direct_node_that_sleeps_needs_a_rescue_pin():
     board.check(experiment, bench=True)
     with pytest.raises(InputError, match="add `rescue`"):
         board.check(experiment, bench=False)
+
+
+def test_retained_ram_is_refused_behind_a_gated_supply():
+    board = load_board("esp32")
+    retained = board.storage.model_copy(update={"kind": "retained"})
+    with pytest.raises(InputError, match="cuts the power that retained RAM needs"):
+        board.model_copy(update={"storage": retained}).check(
+            load_experiment(None, PICO_ON_300_UW), bench=True
+        )
+
+
+@pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
+@pytest.mark.parametrize(
+    ("overrides", "said"),
+    [
+        ({}, "must stay fed.*pin 15.*would send nothing"),
+        ({"node.idle": "off"}, "may also switch.*awake for 5 s"),
+        (FIELD, "Latch supply.*pin 13 going high.*every 10 s"),
+        (FIELD | {"energy.supply": "switch"}, "Switch supply"),
+        (FIELD | BRIGHT | {"energy.supply": "direct"}, "Direct supply.*pin 15.*pin 12 to ground"),
+    ],
+)
+def test_flash_says_which_wiring_the_node_expects(tmp_path, overrides, said):
+    app = tmp_path / "app.py"
+    app.write_text(WITNESS % 1)
+    result = peakage.flash(overrides=overrides, board="rpi-pico", app=app, dry_run=True)
+    assert re.search(said, " ".join(result["wiring"])) and result["watchdog_s"] == 8
 
 
 def test_a_latch_is_released_after_the_watchdog_has_ended_an_operation():

@@ -39,13 +39,16 @@ class Console:
         return b""
 
 
-def field_node(overrides=None, *, fram=False, compiled=True):
+def field_node(overrides=None, *, fram=False, compiled=True, app=APP):
     """The files and the hardware of a Pico that runs an app."""
-    settings = node_settings(load_board("rpi-pico"), field_plan(load_experiment(None, overrides)))
+    board = load_board("rpi-pico")
+    plan = field_plan(load_experiment(None, overrides), board)
+    settings = node_settings(board, plan)
     settings["field"]["run"] = 123_456_789  # random, and so would shift the timings
     if fram:
         settings["storage"] = {"kind": "fram", "address": 0x50}
-    return node_files(settings, APP, compiled), Hardware(settings)
+    hardware = runtimes.on_capacitor(Hardware(settings), plan.scenario.circuit)
+    return node_files(settings, app, compiled), hardware
 
 
 def bench_node(**changed):
@@ -57,6 +60,17 @@ def recorder_for(plan, console=lambda line: None):
     log = io.BytesIO()
     log.write(HEADER)
     return Recorder(Harness(plan, runtimes.virtual_cable(plan, chip=True)), log.write, console)
+
+
+def supply_states(files, hardware, peer):
+    """Run on the hardware's capacitor, and return each change of state, with its time and volts."""
+    from peakage_emulator.runtimes.rp2040 import PeerTimeline, Rp2040, Rp2040Board, flash_image
+
+    board = Rp2040Board(hardware, PeerTimeline(Rp2040(flash_image(UF2, files)), peer))
+    states = []
+    board.supply.on_change = lambda *change: states.append(change)
+    board.run()
+    return states
 
 
 def edges(files, hardware, peer, recharge_us, gates_power=False):

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.mcu.board import Board, PowerLoss
+from peakage_emulator.runtimes.rp2040.chip import ASLEEP
 from peakage_emulator.runtimes.rp2040.timelines import ChipTimeline
 from peakage_emulator.timeline import NEVER_US, Halt
 
@@ -17,6 +18,7 @@ class Rp2040Board(Board):
         self._inputs = {pins[name] for name in ("power_good", "rescue") if name in pins}
         self.on_edge = self._drive
         timeline.deliver = self._receive
+        self.probes[ASLEEP] = lambda asleep: self.supply.set_mode("sleep" if asleep else "awake")
         for name in {"busy", "done"} & pins.keys():
             rp2040.watch(pins[name])
         rp2040.drive(pins["power_good"], 0)

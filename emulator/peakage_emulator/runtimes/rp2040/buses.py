@@ -71,9 +71,11 @@ class UartHost:
     Bytes are garbled, both ways, unless the chip's clock and divisor give that rate.
     """
 
-    def __init__(self, mcu: RP2040, number: int, baud: int, emit: Callable[[bytes], None]) -> None:
+    def __init__(
+        self, mcu: RP2040, clocks: Clocks, number: int, baud: int, emit: Callable[[bytes], None]
+    ) -> None:
         self._uart = uart = mcu.uart[number]
-        self._clocks = Clocks(mcu)
+        self._clocks = clocks
         self._baud = baud
         self._byte_ns = 1e9 * _UART_BITS_PER_BYTE / baud
         self._waiting: deque[int] = deque()

@@ -11,7 +11,10 @@ from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
 from peakage_emulator.devices.i2c import Device
 from peakage_emulator.runtimes.rp2040.buses import I2cBus, UartHost, UsbHost, disable_tx_interrupt
+from peakage_emulator.runtimes.rp2040.clocks import Clocks
 from peakage_emulator.runtimes.rp2040.core import FastCore
+
+ASLEEP = -1  # stands in `edges` for a pin that is high in a sleep
 
 _HALF_SCALE = 2048  # what every analogue pin reads
 
@@ -29,7 +32,8 @@ class Rp2040:
         self._start_us = start_us
         self._limit = self._clock.create_alarm(self._pause)
         self._inputs: dict[int, bool] = {}
-        self._watched: dict[int, int] = {}
+        self._watched = {ASLEEP: 0}
+        self._clocks = Clocks(mcu, lambda asleep: self._changed(ASLEEP, asleep))
         mcu.logger = ConsoleLogger(LogLevel.ERROR)
         mcu.load_bootrom(BOOTROM_B1)
         mcu.flash[:] = flash
@@ -83,7 +87,7 @@ class Rp2040:
             self._console.send(data)
 
     def use_uart(self, number: int, baud: int) -> None:
-        self._uart = UartHost(self._mcu, number, baud, self._emit)
+        self._uart = UartHost(self._mcu, self._clocks, number, baud, self._emit)
 
     def use_i2c(self, number: int, freq: int, devices: Mapping[int, Device]) -> None:
         self._i2c = I2cBus(self._mcu, number, freq, devices)

@@ -1,4 +1,6 @@
-"""The rate of the chip's peripheral clock, which rp2040py takes to be fixed."""
+"""The rate of the chip's peripheral clock, which rp2040py takes to be fixed; and its sleeps."""
+
+from collections.abc import Callable
 
 from rp2040py.peripherals.peripheral import UnimplementedPeripheral
 from rp2040py.rp2040 import RP2040
@@ -6,7 +8,8 @@ from rp2040py.rp2040 import RP2040
 _CRYSTAL_HZ = 12_000_000
 _USB_HZ = 48_000_000
 _PLL_SYS = 0x40028  # the page of its registers
-_FBDIV, _PRIM = 0x8, 0xC
+_PWR, _FBDIV, _PRIM = 0x4, 0x8, 0xC
+_ALL_OFF = 0x2D
 _FROM_SYS, _FROM_PLL_SYS, _FROM_PLL_USB = range(3)
 
 
@@ -15,10 +18,14 @@ class _Pll(UnimplementedPeripheral):
 
     _feedback = 125
     _post = 12
+    on_stopped: Callable[[bool], None]
 
     def write_uint32(self, offset: int, value: int) -> None:
         if offset == _FBDIV:
             self._feedback = value
+            self.on_stopped(False)
+        elif offset == _PWR and value == _ALL_OFF:
+            self.on_stopped(True)
         elif offset == _PRIM:
             self._post = (value >> 16 & 7) * (value >> 12 & 7) or 1
 
@@ -28,11 +35,12 @@ class _Pll(UnimplementedPeripheral):
 
 
 class Clocks:
-    """Must be made before the chip boots."""
+    """Must be made before the chip boots. A light sleep shows as the stopping of the PLL."""
 
-    def __init__(self, mcu: RP2040) -> None:
+    def __init__(self, mcu: RP2040, on_asleep: Callable[[bool], None]) -> None:
         self._registers = mcu.clocks
         self._pll = mcu.peripherals[_PLL_SYS] = _Pll(mcu, "PLL_SYS_BASE")
+        self._pll.on_stopped = on_asleep
 
     @property
     def peripheral_hz(self) -> float:
