@@ -20,6 +20,10 @@ def percent(share: float) -> str:
     return f"{_digits(100 * share, 3 if share >= 0.1 else 2)}%"
 
 
+def signed_percent(share: float) -> str:
+    return "0%" if abs(share) < 1e-6 else f"{'+' if share > 0 else '-'}{percent(abs(share))}"
+
+
 def _digits(value: float, count: int) -> str:
     return f"{value:,.0f}" if abs(value) >= 10**count - 0.5 else f"{value:.{count}g}"
 

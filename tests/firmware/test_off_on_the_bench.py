@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from peakage._analysis.measurement import measure, verdict
 from peakage._analysis.operations import Outcome
 from peakage._errors import InputError
 from peakage._harness import runtimes
 from support import rig
+from support.explained import judged
 from support.field_rig import off
 
 with (Path(__file__).parents[1] / "host" / "theory" / "peak_aoi.csv").open() as file:
@@ -38,7 +38,7 @@ def test_the_clockless_reference_values_are_measured(row):
     plan = clockless_plan(row, updates=120)
     operations = rig.operations(plan)
     assert operations.cold[1:].all()
-    assert verdict(measure(operations), float(row["best_clockless"])) == "agrees"
+    assert judged(plan, operations, float(row["best_clockless"])).verdict == "agrees"
     # So few peaks give a wide interval. Each decision, though, can be held to the theory exactly.
     rows = np.flatnonzero(operations.age_us >= 0)
     attempt = operations.attempt[rows]

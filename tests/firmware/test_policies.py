@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from peakage._analysis.measurement import measure, verdict
+from peakage._analysis.measurement import measure
 from peakage._analysis.operations import Outcome
 from peakage._model.losses import RecordedLosses
 from peakage._model.recharges import RechargeList
@@ -15,6 +15,7 @@ from peakage._policies.threshold import Threshold
 from peakage._policies.window import Window
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 from support import rig
+from support.explained import judged
 
 FIXED = ["threshold", "window", "probabilistic", "optimal"]
 # Retries matter here, and sensing adds little noise, so a short run tells policies apart.
@@ -27,9 +28,10 @@ LOSSY = {
 
 
 def assert_agrees(plan, within):
-    measurement = measure(rig.operations(plan))
+    operations = rig.operations(plan)
+    measurement = measure(operations)
     predicted_s = prediction(plan.scenario, plan.policy, plan.updates)["peak_aoi_s"]
-    assert verdict(measurement, predicted_s) == "agrees"
+    assert judged(plan, operations, predicted_s).verdict == "agrees"
     assert measurement.summary["peak_aoi_s"] == pytest.approx(predicted_s, rel=within)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from peakage import InputError
-from peakage._analysis.measurement import measure, verdict
+from peakage._analysis.measurement import measure
 from peakage._harness import runtimes
-from peakage._theory.prediction import peak_aoi_s
 from peakage_emulator.mcu import board as virtual
 from support import rig
 from support.board_rig import REAL_BOARDS, UART, script
+from support.explained import judged
 
 
 @cache
@@ -58,7 +58,7 @@ def test_a_run_agrees_and_its_ages_are_true(board, idle, pin, true_starts_us):
     operations = runtimes.emulated_operations(plan, hardware)
     starts_us = np.array(true_starts_us)
     measurement = measure(operations)
-    assert verdict(measurement, peak_aoi_s(plan.scenario, plan.policy)) == "agrees"
+    assert judged(plan, operations, tolerance=0.05).verdict == "agrees"
     assert measurement.summary["peaks_left_out"] == 0
 
     # On the same luck only the latency is left, of which a peak holds about ten.

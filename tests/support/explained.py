@@ -7,20 +7,34 @@ from functools import lru_cache
 import pytest
 
 from peakage._analysis.measurement import measure
+from peakage._diagnosis.comparison import judge_run
 from peakage._diagnosis.gap import explain
 from peakage._theory.prediction import peak_aoi_s
 from support import rig
 
 _operations = lru_cache(maxsize=16)(rig.operations)  # tests share their runs without a fault
 
+RARE = {"sensing.values": ["20 ms", "30 s"], "sensing.weights": [999, 1]}
+LOGNORMAL = {"sensing.kind": "lognormal", "sensing.mean": "100 ms", "sensing.sigma": 2}
 
-def explained(plan, operations=None):
+
+def judged(plan, operations=None, predicted_s=None, tolerance=0.01):
     """`plan` is what is believed; `operations`, if given, are what happened."""
     if operations is None:
         operations = really(plan)
+    predicted_s = predicted_s or peak_aoi_s(plan.scenario, plan.policy, plan.updates)
+    scenario, policy = plan.scenario, plan.policy
+    return judge_run(operations, measure(operations), scenario, policy, predicted_s, tolerance)
+
+
+def explained(plan, operations=None, predicted_s=None):
+    if operations is None:
+        operations = really(plan)
     measurement = measure(operations)
-    predicted_s = peak_aoi_s(plan.scenario, plan.policy, plan.updates)
-    explanation = explain(operations, measurement, plan.scenario, plan.policy, predicted_s)
+    predicted_s = predicted_s or peak_aoi_s(plan.scenario, plan.policy, plan.updates)
+    found = judged(plan, operations, predicted_s)
+    explanation = explain(operations, measurement, plan.scenario, found, predicted_s)
+    json.dumps(found.comparison, allow_nan=False)
     json.dumps(explanation, allow_nan=False)
     if gap := explanation["gap"]:
         parts_s = gap["sampling_noise_s"] + gap["timing_overhead_s"] + gap["departures_s"]

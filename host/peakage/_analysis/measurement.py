@@ -1,4 +1,4 @@
-"""What a run measured, and whether that agrees with a prediction.
+"""What a run measured.
 
 A peak spans the operations from the sensing of one fresh packet to the delivery of the next. It is
 left out when a hole (see `Operations.hole`) lies in that span, when either packet's sensing is not
@@ -7,20 +7,14 @@ logged, or when the cable lost an acknowledgement in between, which made the nod
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peakage._analysis.aoi import AgeSummary, Seconds, Teeth, freshness, summarize
 from peakage._analysis.operations import Integers, Operations, Outcome
-from peakage._statistics import mean_interval
 
-Verdict = Literal["agrees", "differs", "inconclusive"]
-
-MIN_PEAKS = 100
-VERDICT_LEVEL = 0.999
-TOLERANCE = 0.01
 # A long peak is more likely to contain a hole, so leaving out many would bias the mean low.
 MAX_SHARE_IN_HOLES = 0.02
 MAX_SHARE_LEFT_OUT = 0.2
@@ -42,6 +36,11 @@ class Measurement:
     peaks_in_holes: int  # those left out for a hole, or for a sensing that is not logged
     summary: Measured
     timing_overhead_s: float | None  # None with no peaks
+
+    @property
+    def biased_by_holes(self) -> bool:
+        total = self.summary["updates"] + self.summary["peaks_left_out"]
+        return self.peaks_in_holes > MAX_SHARE_IN_HOLES * total
 
 
 def measure(operations: Operations) -> Measurement:
@@ -71,8 +70,8 @@ def measure(operations: Operations) -> Measurement:
     overhead_s = None
     if len(peaks_s):
         spans = _blocks(sensing_rows, delivery_rows, kept)
-        overhead_s = sum(_overhead_s(operations, *block) for block in spans) / len(peaks_s)
-        overhead_s = round(overhead_s, 9) + 0.0  # never -0.0
+        total_s = sum(float(overheads_s(operations, *block).sum()) for block in spans)
+        overhead_s = round(total_s / len(peaks_s), 9) + 0.0  # never -0.0
     return Measurement(
         sensing_rows=sensing_rows,
         delivery_rows=delivery_rows,
@@ -84,28 +83,11 @@ def measure(operations: Operations) -> Measurement:
     )
 
 
-def verdict(measurement: Measurement, predicted_peak_aoi_s: float) -> Verdict:
-    if why_inconclusive(measurement):
-        return "inconclusive"
-    gap_s = abs(float(measurement.peaks_s.mean()) - predicted_peak_aoi_s)
-    close = gap_s <= TOLERANCE * predicted_peak_aoi_s
-    return "agrees" if close or not beyond_noise(measurement, predicted_peak_aoi_s) else "differs"
-
-
-def beyond_noise(measurement: Measurement, expected_s: float) -> bool:
-    """Whether the run shows that its true peak AoI is not `expected_s`."""
-    interval_s = mean_interval(measurement.peaks_s, VERDICT_LEVEL)
-    if interval_s is None or len(measurement.peaks_s) < MIN_PEAKS:
-        return False
-    return not interval_s[0] <= expected_s <= interval_s[1]
-
-
-def why_inconclusive(measurement: Measurement) -> str | None:
-    """One sentence on why the run cannot be judged, or None if it can."""
-    kept = measurement.summary["updates"]
+def why_unreliable(measurement: Measurement) -> str | None:
+    """One sentence, if faults cost so many peaks that the rest cannot be judged."""
     left_out = measurement.summary["peaks_left_out"]
-    total = kept + left_out
-    if measurement.peaks_in_holes > MAX_SHARE_IN_HOLES * total:
+    total = measurement.summary["updates"] + left_out
+    if measurement.biased_by_holes:
         return (
             f"{measurement.peaks_in_holes:,} of {total:,} peaks span a hole in the log and were "
             "left out. Long peaks are hit most often, so the mean of the rest would be too low."
@@ -115,8 +97,6 @@ def why_inconclusive(measurement: Measurement) -> str | None:
             f"{left_out:,} of {total:,} peaks were left out, most because an acknowledgement "
             "did not reach the node in time; check the cable, or lengthen the airtime."
         )
-    if kept < MIN_PEAKS:
-        return f"A verdict needs {MIN_PEAKS} peaks, and this run has {kept}."
     return None
 
 
@@ -160,8 +140,8 @@ def _blocks(
             yield sensing_rows[peaks], delivery_rows[peaks + 1]
 
 
-def _overhead_s(operations: Operations, first: Integers, last: Integers) -> float:
-    """By how much these peaks, in all, exceed the recharges and the work that were injected."""
+def overheads_s(operations: Operations, first: Integers, last: Integers) -> Seconds:
+    """By how much each of these peaks exceeds the recharges and the work that were injected."""
     injected_us = (
         operations.work_us[first]
         + span_sums(operations.work_us, first, last)
@@ -170,7 +150,7 @@ def _overhead_s(operations: Operations, first: Integers, last: Integers) -> floa
     received_s = end_s(operations, last)
     excess_s = received_s - operations.start_s[first] - injected_us / 1e6
     # Years into a virtual run, the rounding of a time stamp is itself over a nanosecond.
-    return float(excess_s[np.abs(excess_s) > 4 * np.spacing(received_s)].sum())
+    return np.where(np.abs(excess_s) > 4 * np.spacing(received_s), excess_s, 0.0)
 
 
 def end_s(operations: Operations, rows: Integers) -> Seconds:

@@ -46,6 +46,9 @@ class Operations:
     # an unplanned reboot, a wait for the host, or a resumed run. Timing across it means nothing.
     hole: NDArray[np.bool_]
     clock_rate: float = 1.0  # node seconds per host second
+    # In words, if the node's clock, or the time that it carried from boot to boot, went wrong.
+    clock_fault: str | None = None
+    timekeeper_fault: str | None = None
 
     def __len__(self) -> int:
         return len(self.start_s)

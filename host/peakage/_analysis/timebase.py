@@ -5,29 +5,39 @@ straight line that lies under every (node time, lag) point and closest to them: 
 lower convex hull that spans the middle. Late, resent and stalled messages do not move it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
+from peakage._analysis.clock_faults import STEEPEST, jumps, wild_rate
 from peakage._analysis.operations import Integers
 
 _FEWEST_ROWS = 20
 _SHORTEST_SPAN_US = 1_000_000  # over less, jitter would pass for drift
-_STEEPEST = 0.1  # no clock drifts this much: a steeper slope means that messages came in a burst
 _HULL_POINTS = 2000
 _BLOCK = 1 << 16
 
 
+class HostTimes(NamedTuple):
+    times_s: NDArray[np.float64]  # of each row
+    clock_rate: float = 1.0  # node seconds per host second
+    untimed: tuple[slice, ...] = ()  # the rows within which the node's clock went wrong
+    clock_fault: str | None = None
+
+
 def host_times(
     node_us: NDArray[np.int64], lag_us: Integers, new_boot: NDArray[np.bool_]
-) -> tuple[NDArray[np.float64], float]:
-    """Each row's time on the host's clock, in seconds, and node seconds per host second.
-
-    `lag_us` is the host's stamp minus the node's. To save memory, this overwrites `node_us`.
-    """
+) -> HostTimes:
+    """`lag_us` is the host's stamp minus the node's. To save memory, this overwrites `node_us`."""
     host_s = node_us.view(np.float64)
     if not len(node_us):
-        return host_s, 1.0
+        return HostTimes(host_s)
     starts = np.union1d([0], np.flatnonzero(new_boot))
+    untimed, fault = _clock_faults(node_us, lag_us, starts)
+    # A clock that has gone wrong is mapped anew, as after a boot.
+    starts = np.union1d(starts, [row for span in untimed for row in (span.start, span.stop - 1)])
+    starts = starts.astype(np.intp)
     ends = np.append(starts[1:], len(node_us))
     spans_us = node_us[ends - 1] - node_us[starts]
     offsets_us = np.minimum.reduceat(lag_us, starts).astype(np.int64) + node_us[starts]
@@ -35,7 +45,7 @@ def host_times(
     for boot in np.flatnonzero((ends - starts >= _FEWEST_ROWS) & (spans_us >= _SHORTEST_SPAN_US)):
         rows = slice(starts[boot], ends[boot])
         slope, shift_us = _floor(node_us[rows], lag_us[rows])
-        if abs(slope) < _STEEPEST:
+        if abs(slope) < STEEPEST:  # otherwise messages came in a burst
             slopes[boot], shifts_us[boot] = slope, shift_us
     origins_us = node_us[starts]
     for first in range(0, len(node_us), _BLOCK):
@@ -45,7 +55,22 @@ def host_times(
         drift_us = shifts_us[boots] + slopes[boots] * since_us
         host_s[rows] = (since_us + offsets_us[boots] + drift_us) / 1e6
     mean_slope = float(slopes @ spans_us / spans_us.sum()) if spans_us.any() else 0.0
-    return host_s, 1 / (1 + mean_slope)
+    return HostTimes(host_s, 1 / (1 + mean_slope), tuple(untimed), fault)
+
+
+def _clock_faults(
+    node_us: NDArray[np.int64], lag_us: Integers, starts: NDArray[np.intp]
+) -> tuple[list[slice], str | None]:
+    ends = np.append(starts[1:], len(node_us))
+    untimed, fault = [], None
+    for boot in np.flatnonzero(ends - starts >= _FEWEST_ROWS):
+        first = starts[boot]
+        stamps = node_us[first : ends[boot]], lag_us[first : ends[boot]]
+        spans, text = jumps(*stamps)
+        untimed += [slice(first + span.start, first + span.stop) for span in spans]
+        brief = sum(span.stop - span.start for span in spans) < (ends[boot] - first) / 4
+        fault = fault or (text if brief else None) or wild_rate(*stamps) or text
+    return untimed, fault
 
 
 def _floor(node_us: NDArray[np.int64], lag_us: Integers) -> tuple[float, float]:

@@ -28,6 +28,13 @@ FieldToleranceOption = Annotated[
         metavar="SHARE", help="How close to the prediction counts as agreeing. Default: 10%."
     ),
 ]
+ToleranceOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SHARE",
+        help="The verdict's limit on what the node may cost, as in 5%. Default: the run's, or 1%.",
+    ),
+]
 BoardOption = Annotated[
     str | None,
     typer.Option(

@@ -11,6 +11,7 @@ from peakage._cli.options import (
     ExperimentArgument,
     JsonOption,
     SetOption,
+    ToleranceOption,
     Uf2Option,
     arguments,
 )
@@ -66,6 +67,7 @@ def command(
     wait: Annotated[
         str, typer.Option(metavar="TIME", help="How long to wait for a lost port or a silent node.")
     ] = "30s",
+    tolerance: ToleranceOption = None,
     check: CheckOption = False,
     as_json: JsonOption = False,
 ) -> None:

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from peakage._cli.energy_summary import energy_lines
 from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, recordings, seconds, table
+from peakage._wording import signed_percent
 
 if TYPE_CHECKING:
     from peakage._commands.report import ComparedRuns
@@ -25,7 +27,7 @@ _RUNTIMES = {
 def run_lines(result: "RunResult") -> Iterator[str]:
     yield "Peak AoI is how old the receiver's data gets, on average, before fresher data arrives.\n"
     yield from recordings(result["inputs"])
-    for label, text in (*_figures(result), *_findings(result)):
+    for label, text in (*_figures(result), *energy_lines(result), *_findings(result)):
         yield textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=" " * 12)
     run_dir, measured = result["run_dir"], result["measured"]
     if not result["run"]["complete"] and measured["peaks_left_out"] > measured["updates"]:
@@ -43,12 +45,13 @@ def comparison_lines(compared: "ComparedRuns") -> Iterator[str]:
             f"{result['measured']['updates']:,}",
             seconds(result["measured"]["peak_aoi_s"]),
             seconds(result["predicted"]["peak_aoi_s"]),
+            signed_percent(result["comparison"]["cost"]) if result["comparison"] else None,
             result["verdict"],
         )
         for result in compared["runs"]
     ]
-    headings = ("Run", "Policy", "Peaks", "Measured", "Predicted", "Verdict")
-    yield from table([headings, *rows], "<<>>><")
+    headings = ("Run", "Policy", "Peaks", "Measured", "Predicted", "Cost", "Verdict")
+    yield from table([headings, *rows], "<<>>>><")
     yield f"\nSide by side: {compared['page']}"
 
 
@@ -61,30 +64,26 @@ def _short(time_s: float, sign: str = "") -> str:
 def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     measured, predicted, setup = result["measured"], result["predicted"], result["run"]
     peak_s, predicted_s = measured["peak_aoi_s"], predicted["peak_aoi_s"]
+    comparison = result["comparison"]
+    said = result["why_inconclusive"] or (comparison and comparison["text"])
+    yield "Verdict", f"{result['verdict']}. {said}"
     text = f"{seconds(peak_s)} over {measured['updates']:,} peaks"
     if interval_s := measured["peak_aoi_ci95_s"]:
         text += f" (95% interval {seconds(interval_s[0])} to {seconds(interval_s[1])})"
+    elif peak_s is not None:
+        text += f", with no interval. {result['why_no_interval']}"
     yield "Measured", text
+    if comparison:
+        text = f"{seconds(comparison['ideal_peak_aoi_s'])} with no delays, on this run's draws"
+        if (range_s := comparison["chance_range_s"]) and range_s[1] > 1.02 * range_s[0]:
+            text += f"; chance allows {_short(range_s[0])} to {_short(range_s[1])}"
+        yield "Ideal node", text
     text = f"{seconds(predicted_s)}, {METHODS[predicted['method']]}"
     if margin_s := predicted.get("margin_s"):
         text += f"; accurate only to {_short(margin_s)} (95%)"
     yield "Predicted", text
     if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
         yield "Poisson", f"{seconds(poisson_s)}, {IF_POISSON}"
-    if result["why_inconclusive"] or peak_s is None:
-        yield "Verdict", f"{result['verdict']}. {result['why_inconclusive']}"
-    else:
-        gap = peak_s / predicted_s - 1
-        chance = "more than chance allows" if result["verdict"] == "differs" else "as chance allows"
-        side = "above" if gap >= 0 else "below"
-        text = f"{result['verdict']}: measured is {abs(gap):.2%} {side} predicted"
-        if abs(gap) < 5e-5:
-            text = f"{result['verdict']}: measured is within 0.01% of predicted"
-        if abs(gap) > 0.01:
-            text += f", {chance}"
-        if result["verdict"] == "agrees" and interval_s and interval_s[1] > 1.1 * peak_s:
-            text += ". The interval is too wide to tell much; more --updates would narrow it"
-        yield "Verdict", text
     yield "Policy", f"{result['policy']['kind']}: {policy_in_words(result['policy'])}"
     if percentiles := measured["peak_percentiles_s"]:
         yield (

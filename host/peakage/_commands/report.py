@@ -7,6 +7,7 @@ from typing import TypedDict
 
 from peakage._errors import InputError
 from peakage._files import write_whole
+from peakage._runs import options
 from peakage._runs.directory import RESULTS, RunDirectory
 from peakage._runs.results import Run, RunResult, evaluate
 
@@ -16,25 +17,43 @@ class ComparedRuns(TypedDict):
     page: str
 
 
-def report(run_dir: str | Path) -> RunResult:
-    """Compute a run's results from its log, and write its results, plot and page anew."""
-    directory = RunDirectory(run_dir)
-    return write_results(evaluate(directory), directory.path)
+def report(run_dir: str | Path, *, tolerance: float | str | None = None) -> RunResult:
+    """Compute a run's results from its log, and write its results, plot and page anew.
+
+    A `tolerance` replaces the run's own, and is kept with it.
+    """
+    directory = _opened(run_dir, tolerance)
+    run = evaluate(directory)
+    if tolerance is not None:
+        directory.save_tolerance()
+    return write_results(run, directory.path)
 
 
 def compare_runs(
-    run_dirs: Sequence[str | Path], *, out: str | Path = "comparison.html"
+    run_dirs: Sequence[str | Path],
+    *,
+    out: str | Path = "comparison.html",
+    tolerance: float | str | None = None,
 ) -> ComparedRuns:
-    """Compute several runs' results from their logs, and write one page that compares them."""
+    """Compute several runs' results from their logs, and write one page that compares them.
+
+    A `tolerance` holds for this comparison alone: no run's directory is changed.
+    """
     from peakage._report.comparison import write_comparison
 
     if isinstance(run_dirs, str | Path) or not run_dirs:
         raise InputError("give a list of run directories to compare")
     if Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the comparison is a page, so its name must end in .html")
-    runs = [evaluate(directory) for directory in [RunDirectory(path) for path in run_dirs]]
+    runs = [evaluate(directory) for directory in [_opened(path, tolerance) for path in run_dirs]]
     write_comparison(runs, Path(out))
     return ComparedRuns(runs=[run.result for run in runs], page=str(out))
+
+
+def _opened(run_dir: str | Path, tolerance: float | str | None) -> RunDirectory:
+    directory = RunDirectory(run_dir)
+    directory.manifest.tolerance = options.tolerance(tolerance, directory.manifest.tolerance)
+    return directory
 
 
 def write_results(run: Run, directory: Path) -> RunResult:

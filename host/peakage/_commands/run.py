@@ -33,6 +33,7 @@ def run(
     duration: str | None = None,
     seed: int = 0,
     brownouts: float = 0.0,
+    tolerance: float | str | None = None,
     out: str | Path | None = None,
     wait: str = "30 s",
     progress: Callable[[float], None] | None = None,
@@ -47,6 +48,7 @@ def run(
     runtime = options.runtime(on, port)
     updates, duration_s = options.length(runtime, updates, duration)
     observer = RunObserver(options.wait_s(wait), progress, console)
+    share = options.tolerance(tolerance)
     if out is not None:
         check_free(Path(out))
     loaded = load_experiment(experiment, overrides)
@@ -68,6 +70,7 @@ def run(
         board=chosen.name if chosen.built_in else BOARD,
         brownouts=options.brownouts(runtime, brownouts, loaded),
         stand_in=stand_in,
+        tolerance=share,
         seed=options.checked_seed(seed),
         updates=updates,
         duration_s=duration_s,
@@ -96,6 +99,7 @@ def resume(
     port: str | None = None,
     updates: int | None = None,
     duration: str | None = None,
+    tolerance: float | str | None = None,
     wait: str = "30 s",
     progress: Callable[[float], None] | None = None,
     console: Callable[[str], None] | None = None,
@@ -104,6 +108,7 @@ def resume(
     observer = RunObserver(options.wait_s(wait), progress, console)
     directory = RunDirectory(run_dir)
     manifest = directory.manifest
+    manifest.tolerance = options.tolerance(tolerance, manifest.tolerance)
     if port is not None:
         if manifest.runtime != "port":
             raise InputError(f"{run_dir} was run --on {manifest.runtime}, so it takes no --port")
@@ -112,4 +117,6 @@ def resume(
         manifest.updates, manifest.duration_s = options.length(manifest.runtime, updates, duration)
     scenario = directory.scenario()
     execute(directory, scenario, directory.board(), observer)
+    if tolerance is not None:
+        directory.save_tolerance()
     return write_results(evaluate(directory, scenario), directory.path)

@@ -36,6 +36,7 @@ def sweep(
     updates: int | None = None,
     board: str | Path | None = None,
     seed: int = 0,
+    tolerance: float | str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
@@ -46,11 +47,11 @@ def sweep(
     `vary` maps "section.key" to its values, or to the text typed after `--vary`. The other
     arguments are those of `peakage sweep`. The same call resumes a sweep that was interrupted.
     """
-    for option, given in (("--updates", updates), ("--board", board)):
+    for option, given in (("--updates", updates), ("--tolerance", tolerance), ("--board", board)):
         if given is not None and not measure:
             raise InputError(f"{option} is for measured points: add --measure")
     updates = batch.checked_updates(updates, _USUAL_UPDATES) if measure else None
-    options = batch.checked_options(board, seed, workers, scheduler, progress)
+    options = batch.checked_options(board, seed, workers, scheduler, progress, tolerance)
     axes = grid.axes(vary, overrides or {})
     places = [list(zip(axes, place, strict=True)) for place in grid.places(axes)]
     points = [

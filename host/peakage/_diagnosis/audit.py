@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from peakage._analysis.operations import NO_LIMIT, Operations, Outcome
 from peakage._diagnosis.evidence import finding, share_p_value
-from peakage._diagnosis.results import Audit
+from peakage._diagnosis.results import Audit, Finding
 from peakage._model.distributions import Floats
 from peakage._policies.probabilistic import Probabilistic
 from peakage._policies.threshold import Threshold
@@ -56,24 +56,43 @@ class Decisions:
 
     policy: Policy
     count: int = 0
-    against_policy: int = 0
-    misjudged_age: int = 0
     age_error_s: float = 0.0  # the largest
+    rows_against_policy: set[int] = field(default_factory=set)
+    rows_misjudged: set[int] = field(default_factory=set)
     tosses: int = 0  # decisions within the age limit, which a random policy leaves to chance
     heads: int = 0  # those in which the node transmitted
     ages: _Choices = field(default_factory=_Choices)
     first_ages: _Choices = field(default_factory=_Choices)
     retries: _Choices = field(default_factory=_Choices)  # by the number of attempts made
 
+    @property
+    def against_policy(self) -> int:
+        return len(self.rows_against_policy)
+
+    @property
+    def misjudged_age(self) -> int:
+        return len(self.rows_misjudged)
+
+    @property
+    def coin(self) -> Finding | None:
+        if not self.policy.tosses_coin:
+            return None
+        return finding(share_p_value(self.heads, self.tosses, self.policy.send_probability()))
+
+    @property
+    def fair_coin(self) -> bool:
+        return self.coin is None or self.coin["holds"]
+
+    @property
+    def disobeyed(self) -> bool:
+        return bool(self.against_policy) or not self.fair_coin
+
     def summary(self) -> Audit:
-        coin = None
-        if self.policy.tosses_coin:
-            coin = finding(share_p_value(self.heads, self.tosses, self.policy.send_probability()))
         return Audit(
             decisions=self.count,
             against_policy=self.against_policy,
             misjudged_age=self.misjudged_age,
-            coin=coin,
+            coin=self.coin,
         )
 
     def apparent_policy(self) -> Policy | None:
@@ -100,7 +119,7 @@ def audit(operations: Operations, policy: Policy, *, clockless: bool) -> Decisio
         rows = rows[~operations.hole[rows] & (operations.outcome[rows - 1] != Outcome.CUT.value)]
         decisions.count += len(rows)
         emptied = operations.outcome[rows - 1] == Outcome.ACKED.value
-        decisions.against_policy += int(np.count_nonzero(operations.transmit[rows[emptied]]))
+        decisions.rows_against_policy.update(rows[emptied & operations.transmit[rows]].tolist())
         _audit_packets_held(decisions, operations, rows[~emptied], holes, clockless)
     return decisions
 
@@ -121,7 +140,7 @@ def _audit_packets_held(
     unbroken = np.searchsorted(holes, sensed, "right") == np.searchsorted(holes, rows, "right")
     true_s = np.where(unbroken & (sensed >= 0) & (not clockless), true_s, reported_s)
 
-    limit_s, slack_s = _limits_s(policy, attempt, operations.limit_us[rows])
+    limit_s, slack_s = limits_s(policy, attempt, operations.limit_us[rows])
 
     def wrong(age_s: Floats, slack_s: Floats) -> Flags:
         too_old = age_s - slack_s >= limit_s
@@ -132,8 +151,8 @@ def _audit_packets_held(
     blind &= np.abs(reported_s - true_s) > slack_s + _DRIFT * true_s
     against = wrong(reported_s, slack_s) & ~blind
     misjudged = wrong(true_s, slack_s + _DRIFT * true_s) & ~against
-    decisions.against_policy += int(np.count_nonzero(against))
-    decisions.misjudged_age += int(np.count_nonzero(misjudged))
+    decisions.rows_against_policy.update(rows[against].tolist())
+    decisions.rows_misjudged.update(rows[misjudged].tolist())
     decisions.age_error_s = float(np.abs(reported_s - true_s).max(initial=decisions.age_error_s))
     young = reported_s + slack_s < limit_s
     decisions.tosses += int(np.count_nonzero(young))
@@ -145,7 +164,7 @@ def _audit_packets_held(
     decisions.retries.add(attempt[~first].astype(np.float64), sent[~first])
 
 
-def _limits_s(
+def limits_s(
     policy: Policy, attempt: NDArray[np.integer], reported_us: NDArray[np.integer]
 ) -> tuple[Floats, Floats]:
     """The age limit of each decision, and how far integer rounding on the node may move it."""

@@ -17,6 +17,7 @@ from peakage._model.losses import GilbertElliott, IndependentLosses
 _STRETCHES = 64
 _STRETCH_LENGTH = 2048
 _REFERENCE_SAMPLES = 100_000
+_TIMED_RETRIES = 100_000
 
 
 def recharges_us(operations: Operations) -> Integers:
@@ -42,6 +43,10 @@ class Durations:
     @cached_property
     def mean_s(self) -> float:
         return float(self.times_us.mean()) / 1e6
+
+    @property
+    def longest_s(self) -> float:
+        return int(self.times_us.max(initial=0)) / 1e6
 
     @cached_property
     def sample_s(self) -> NDArray[np.float64]:
@@ -76,7 +81,7 @@ class Durations:
         return evidence.independence_p_value(long if long.any() else self.times_us == median_us)
 
     def mean_differs(self, assumed: Distribution) -> bool:
-        variance = float(_reference_us(assumed).var())
+        variance = assumed.variance_s2 * 1e12
         return evidence.mean_p_value(self.times_us, assumed.mean_s * 1e6, variance) < SIGNIFICANCE
 
     def shape_p_value(self, assumed: Distribution) -> float:
@@ -94,12 +99,18 @@ class Draws:
     erased: NDArray[np.bool_]  # for each transmission
     acks_lost: int
     acks_heard: int
+    retry_s: float | None  # the usual time from the start of an erased transmission to the next
 
     @classmethod
     def of(cls, operations: Operations) -> "Draws":
         outcome = operations.outcome
         sent = outcome[operations.transmit & (outcome != Outcome.CUT.value)]
+        sent_s = operations.start_s[operations.transmit][:_TIMED_RETRIES]
+        retries_s = np.diff(sent_s)[
+            outcome[operations.transmit][: len(sent_s)][:-1] == Outcome.ERASED.value
+        ]
         return cls(
+            retry_s=float(np.median(retries_s)) if len(retries_s) else None,
             recharge=Durations(recharges_us(operations)),
             sensing=Durations(operations.work_us[outcome == Outcome.SENSED.value]),
             erased=sent == Outcome.ERASED.value,

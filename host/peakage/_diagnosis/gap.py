@@ -1,38 +1,37 @@
 """Measured minus predicted peak AoI, split into parts that add up.
 
-The timing overhead is summed from the log. Each departure from the model that the log gives strong
-evidence of is sized by the theory. What is left is sampling noise, as long as the confidence
-interval allows that much; otherwise it is put down to the node's decisions, if they were at fault,
-or called unexplained.
+The node's part is its cost against an ideal node on the same draws: the timing overhead and the
+operations cut short, both summed from the log, and the decisions that were turned. The rest lies
+between that ideal node and the prediction. Of it, each departure from the model that the draws give
+strong evidence of is sized by the theory, and what is left is sampling noise if chance allows it.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
-from peakage._analysis.measurement import TOLERANCE, Measurement, beyond_noise, why_inconclusive
-from peakage._analysis.operations import Operations
+import numpy as np
+
+from peakage._analysis.measurement import Measurement, why_unreliable
+from peakage._analysis.operations import Operations, Outcome
+from peakage._analysis.verdict import LEVEL
 from peakage._diagnosis.advice import recommend
-from peakage._diagnosis.audit import Decisions, audit
-from peakage._diagnosis.conditions import (
-    REPLAY_ERROR,
-    Model,
-    fit_correlations,
-    fit_distributions,
-    poisson_gap,
-)
-from peakage._diagnosis.draws import Draws, recharges_us
-from peakage._diagnosis.results import Cause, Explanation, Gap
-from peakage._diagnosis.timing import Latency, brownouts, overhead_causes, split_overhead
-from peakage._model.recharges import Harvest, RechargeList
+from peakage._diagnosis.audit import Decisions
+from peakage._diagnosis.comparison import Judged, Paired
+from peakage._diagnosis.conditions import poisson_gap
+from peakage._diagnosis.cost import Cost
+from peakage._diagnosis.draws import recharges_us
+from peakage._diagnosis.results import Cause, CauseName, Explanation, Gap
+from peakage._diagnosis.timing import Latency, overhead_causes, split_overhead
+from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
-from peakage._theory.policy import Policy
-from peakage._theory.replay import has_memory, needs_replay
+from peakage._statistics import student_t
+from peakage._theory.replay import has_memory, involves_chance
 from peakage._wording import duration, percent
 
 __all__ = ["Explanation", "explain", "observed_scenario"]
 
 _LEAST_NAMED = 0.001  # of the prediction; smaller causes are not listed, as every board has some
-_MOST_REPLAYED_UPDATES = 100_000
 
 
 def observed_scenario(operations: Operations, scenario: Scenario) -> Scenario:
@@ -45,12 +44,10 @@ def explain(
     operations: Operations,
     measurement: Measurement,
     scenario: Scenario,
-    policy: Policy,
-    predicted_peak_aoi_s: float,
+    judged: Judged,
+    predicted_s: float,
 ) -> Explanation:
-    """`policy` is the tuned one that the node was given, and that the prediction is for."""
-    draws = Draws.of(operations)
-    decisions = audit(operations, policy, clockless=scenario.clockless)
+    draws, decisions, paired = judged.draws, judged.decisions, judged.paired
     explanation = Explanation(
         gap=None,
         causes=[],
@@ -60,127 +57,112 @@ def explain(
         audit=decisions.summary(),
         recommended=None,
     )
-    summary, overhead_s = measurement.summary, measurement.timing_overhead_s
-    measured_s, predicted_s = summary["peak_aoi_s"], predicted_peak_aoi_s
-    if measured_s is None or overhead_s is None or not math.isfinite(predicted_s):
+    measured_s, overhead_s = measurement.summary["peak_aoi_s"], measurement.timing_overhead_s
+    if paired is None or measured_s is None or overhead_s is None or math.isinf(predicted_s):
         return explanation
 
-    updates = min(summary["updates"] + summary["peaks_left_out"], _MOST_REPLAYED_UPDATES)
-    model = Model(scenario, policy, updates)
-    fit_distributions(model, draws)
-    unsized = _fit_decisions(model, decisions, predicted_s)
-    fit_correlations(model, draws)
-
+    least_s = _LEAST_NAMED * predicted_s
     overhead = split_overhead(operations, measurement, overhead_s)
     latency = Latency.of(operations)
-    delay_s = overhead_s - overhead["clock_rate_s"]
-    slowed = delay_s >= _LEAST_NAMED * predicted_s
-    if not slowed:
-        current_s = model.peak_s()
-    elif scenario.clockless:
-        current_s = latency.clockless_peak_s(model, delay_s)
-    else:
-        current_s = latency.peak_s(model)
-    if slowed and (not scenario.clockless or isinstance(scenario.recharge, Harvest)):
-        delayed_share = delay_s / (measured_s - overhead["clock_rate_s"])
-        model.causes += _late_decisions(model, current_s, delayed_share, len(measurement.peaks_s))
-
-    model.causes += brownouts(operations, measurement)
-
-    total_s = measured_s - predicted_s
-    remainder_s = total_s - overhead_s - sum(cause["size_s"] for cause in model.causes)
-    departures = model.causes + _remainder_causes(
-        measurement, remainder_s, predicted_s, policy, unsized
-    )
-    departures_s = sum((cause["size_s"] for cause in departures), 0.0)
+    timing = overhead_causes(overhead, latency, operations.clock_rate)
+    departures = [
+        *paired.model.causes,
+        *_brownouts(operations, paired.cost),
+        *_wrong_decisions(decisions, paired.cost, least_s),
+        *_late_decisions(paired.cost, least_s, involves_chance(scenario, decisions.policy)),
+        *_remainder(measurement, paired),
+    ]
+    causes = [cause for cause in timing if abs(cause["size_s"]) >= least_s] + departures
+    causes.sort(key=lambda cause: -abs(cause["size_s"]))
+    if abs(foreseen_s := predicted_s - paired.ideal_predicted_s) >= least_s:
+        text = "The prediction already allows for the step of the clock chip."
+        departures.append(Cause(name="clock_step_predicted", size_s=-foreseen_s, text=text))
+        causes.append(departures[-1])
+    total_s, departures_s = measured_s - predicted_s, sum(cause["size_s"] for cause in departures)
+    explanation["causes"] = causes
     explanation["gap"] = Gap(
         total_s=total_s,
-        sampling_noise_s=total_s - overhead_s - departures_s,
+        sampling_noise_s=round(total_s - overhead_s - departures_s, 10) + 0.0,
         timing_overhead_s=overhead_s,
-        departures_s=departures_s,
+        departures_s=float(departures_s),
         overhead=overhead,
     )
-    timing = overhead_causes(overhead, latency, operations.clock_rate)
-    timing = [cause for cause in timing if abs(cause["size_s"]) >= _LEAST_NAMED * predicted_s]
-    explanation["causes"] = sorted(timing + departures, key=lambda cause: -abs(cause["size_s"]))
+
+    policy, model = decisions.policy, replace(paired.model, causes=causes)
     if has_memory(scenario):
-        explanation["poisson"] = poisson_gap(scenario, policy, updates, draws, predicted_s)
+        explanation["poisson"] = poisson_gap(scenario, policy, model.updates, draws, predicted_s)
+    apparent = decisions.apparent_policy() if decisions.disobeyed else None
+    if apparent and math.isfinite(model.peak_s(policy=apparent)):
+        model.policy = apparent
+    slowed = overhead_s - overhead["clock_rate_s"] >= least_s
     explanation["recommended"] = recommend(
         model, policy, latency if slowed else None, operations.clock_rate
     )
     return explanation
 
 
-def _fit_decisions(model: Model, decisions: Decisions, predicted_s: float) -> Cause | None:
-    """Add wrong decisions to the model as a cause, sized by the policy that would make them.
+def _turned_s(cost: Cost, name: CauseName) -> tuple[float, float]:
+    """What the decisions turned by one cause added to the mean peak, and the margin of that."""
+    costs_s, peaks = np.array(cost.pairing.turned_costs_s.get(name, [])), len(cost.pairing.costs_s)
+    error_s = math.sqrt(max(costs_s @ costs_s - costs_s.sum() ** 2 / peaks, 0.0)) / peaks
+    return float(costs_s.sum()) / peaks, student_t(29, LEVEL) * error_s
 
-    If no simple policy would, return the cause without a size.
-    """
-    coin = decisions.summary()["coin"]
+
+def _brownouts(operations: Operations, cost: Cost) -> Iterator[Cause]:
+    """The time spent on operations that were cut short, and on the packets lost or aged by them."""
+    if not (cost.pairing.wasted_s or cost.pairing.turned["brownouts"]):
+        return
+    share = np.count_nonzero(operations.outcome == Outcome.CUT.value) / len(operations)
+    text = f"Power failed in {percent(float(share))} of operations, and wasted their recharges."
+    wasted_s = cost.pairing.wasted_s / len(cost.pairing.costs_s)
+    yield Cause(name="brownouts", size_s=wasted_s + _turned_s(cost, "brownouts")[0], text=text)
+
+
+def _wrong_decisions(decisions: Decisions, cost: Cost, least_s: float) -> Iterator[Cause]:
+    """The log proves these, so they are named even where their size is uncertain."""
     of_all = f"of {decisions.count:,} decisions"
-    if decisions.against_policy:
+    if decisions.disobeyed:
         text = f"The node went against its policy in {decisions.against_policy:,} {of_all}"
-    elif coin and not coin["holds"]:
-        share = percent(decisions.heads / decisions.tosses)
-        text = f"The node went against its policy's probability, sending {share} of the time"
-    elif decisions.misjudged_age:
-        text = (
-            f"The node misjudges ages by up to {duration(decisions.age_error_s)}, which changed "
-            f"{decisions.misjudged_age:,} {of_all}"
-        )
-    else:
-        return None
-    disobeyed = decisions.against_policy or (coin and not coin["holds"])
-    cause = Cause(name="policy_not_followed" if disobeyed else "age_error", size_s=0.0, text=text)
-    apparent = decisions.apparent_policy()
-    if apparent is None:
-        return cause
-    if not disobeyed and abs(model.peak_s(policy=apparent) - model.peak_s()) < (
-        _LEAST_NAMED * predicted_s
-    ):
-        return None
-    text += f": it acts as if it had {apparent.parameters_in_words()}."
-    sized = model.step(cause["name"], text, policy=apparent)
-    return None if sized else cause
+        if not decisions.against_policy:
+            share = percent(decisions.heads / decisions.tosses)
+            text = f"The node went against its policy's probability, sending {share} of the time"
+        if apparent := decisions.apparent_policy():
+            text += f": it acts as if it had {apparent.parameters_in_words()}"
+        yield _sized("policy_not_followed", text, cost)
+    if abs(_turned_s(cost, "age_error")[0]) >= least_s:
+        text = f"The node misjudges ages by up to {duration(decisions.age_error_s)}"
+        if decisions.misjudged_age:
+            text += f", which changed {decisions.misjudged_age:,} {of_all}"
+        yield _sized("age_error", text, cost)
 
 
-def _late_decisions(model: Model, slowed_s: float, share: float, peaks: int) -> list[Cause]:
+def _sized(name: CauseName, text: str, cost: Cost) -> Cause:
+    size_s, margin_s = _turned_s(cost, name)
+    if margin_s > abs(size_s):
+        text += f"; the size is known only to {duration(margin_s)}"
+    return Cause(name=name, size_s=size_s, text=f"{text}.")
+
+
+def _late_decisions(cost: Cost, least_s: float, by_chance: bool) -> Iterator[Cause]:
     """Delays do more than add the timing overhead: they change which decisions are made, and which
-    part of a recording each recharge falls in. `share` is the delays' share of the peak AoI.
+    part of a recording each recharge falls in. Where nothing is drawn at random, none of it is
+    noise.
     """
-    size_s = slowed_s * (1 - share) - model.peak_s()
-    uncertainty = REPLAY_ERROR if needs_replay(model.scenario) else _LEAST_NAMED
-    if not math.isfinite(size_s) or abs(size_s) < slowed_s * (
-        uncertainty + share / math.sqrt(peaks)
-    ):
-        return []
+    size_s, margin_s = _turned_s(cost, "late_decisions")
     text = "The delays age each packet, so that it passes its limit after fewer attempts."
-    if isinstance(model.scenario.recharge, Harvest):
+    if cost.knock_on_s:
+        size_s += cost.knock_on_s
+        margin_s = cost.knock_on_margin_s
         text = "The recording plays on through the delays, so later recharges meet other power."
-    return [Cause(name="late_decisions", size_s=size_s, text=text)]
+    if abs(size_s) >= max(least_s, margin_s * by_chance):
+        yield Cause(name="late_decisions", size_s=size_s, text=text)
 
 
-def _remainder_causes(
-    measurement: Measurement,
-    remainder_s: float,
-    predicted_s: float,
-    policy: Policy,
-    unsized: Cause | None,
-) -> list[Cause]:
-    """Name what is left of the gap, if it is more than noise, by the rule of the verdict."""
-    significant = beyond_noise(measurement, float(measurement.peaks_s.mean()) - remainder_s)
-    if unsized and significant:
-        text = f"{unsized['text']}; the size includes the sampling noise."
-        return [Cause(name=unsized["name"], size_s=remainder_s, text=text)]
-    if unsized and unsized["name"] == "policy_not_followed":
-        text = f"{unsized['text']}; the effect is too small to tell from sampling noise."
-        return [Cause(name=unsized["name"], size_s=0.0, text=text)]
-    if not significant or abs(remainder_s) <= TOLERANCE * predicted_s:
-        return []
-    if why_inconclusive(measurement):
+def _remainder(measurement: Measurement, paired: Paired) -> Iterator[Cause]:
+    """What lies between the ideal node and the model, if it is more than chance."""
+    if why_unreliable(measurement) and paired.cost.left_out_s:
         text = "Many peaks were left out for faults, which hit long peaks most: the mean is biased."
-        return [Cause(name="peaks_left_out", size_s=remainder_s, text=text)]
-    text = "Nothing in the log accounts for this, and chance would in only one run of 1,000."
-    if policy.learns:
-        text += " The node may not have finished learning its threshold."
-    return [Cause(name="unexplained", size_s=remainder_s, text=text)]
+        yield Cause(name="peaks_left_out", size_s=paired.cost.left_out_s, text=text)
+    elif paired.unexplained_s:
+        text = "Nothing in the log accounts for this, and chance would in only one run of 10,000."
+        yield Cause(name="unexplained", size_s=paired.unexplained_s, text=text)

@@ -21,6 +21,7 @@ CauseName = Literal[
     "late_decisions",
     "policy_not_followed",
     "age_error",
+    "clock_step_predicted",
     "peaks_left_out",
     "unexplained",
 ]
@@ -30,6 +31,20 @@ class Cause(TypedDict):
     name: CauseName
     size_s: float
     text: str  # in words, without the size
+
+
+class Comparison(TypedDict):
+    """The node against an ideal node on the same draws."""
+
+    ideal_peak_aoi_s: float
+    cost_s: float  # measured less that
+    cost: float  # the same, as a share of the ideal node's
+    cost_ci99: list[float] | None  # None with too few peaks
+    turned_updates: int  # in which the node made a decision that the ideal node would not
+    chance_range_s: list[float] | None  # where the model puts `ideal_peak_aoi_s`
+    prediction_holds: bool  # the draws, and the ideal node on them, are as the model says
+    updates_needed: int | None  # if more updates would give a verdict
+    text: str
 
 
 class Overhead(TypedDict):

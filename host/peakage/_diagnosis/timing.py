@@ -1,4 +1,4 @@
-"""Time that the model does not allow for: the overhead, split by where it went, and brown-outs."""
+"""Time that the model does not allow for: the node's delays, split by where they went."""
 
 from dataclasses import dataclass, replace
 
@@ -100,23 +100,6 @@ def split_overhead(operations: Operations, measurement: Measurement, total_s: fl
         airtime_overrun_s=airtime_s,
         clock_rate_s=round(total_s - wake_s - boot_s - sensing_s - airtime_s, 9) + 0.0,
     )
-
-
-def brownouts(operations: Operations, measurement: Measurement) -> list[Cause]:
-    """The time spent on operations that were cut short, and on their recharges."""
-    wasted_us = 0
-    for first, last in peak_spans(measurement):
-        rows = slice(first[0], last[-1] + 1)
-        cut = operations.outcome[rows] == Outcome.CUT.value
-        if cut.any():
-            for column in (operations.recharge_us, operations.work_us):
-                wasted_us += span_sums(column[rows] * cut, first - first[0], last - first[0]).sum()
-    if not wasted_us:
-        return []
-    share = np.count_nonzero(operations.outcome == Outcome.CUT.value) / len(operations)
-    text = f"Power failed in {percent(float(share))} of operations, and wasted their recharges."
-    size_s = float(wasted_us) / len(measurement.peaks_s) / 1e6
-    return [Cause(name="brownouts", size_s=size_s, text=text)]
 
 
 def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> list[Cause]:

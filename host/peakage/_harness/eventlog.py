@@ -4,12 +4,13 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from peakage._analysis.clock_faults import lost_by_timekeeper
 from peakage._analysis.operations import Integers, Operations, Outcome
 from peakage._analysis.timebase import host_times
 from peakage._errors import InputError
@@ -61,11 +62,14 @@ class Log:
     loads: Loads
 
 
-def read_log(file: BinaryIO, name: str) -> Log:
-    """Read a log. An incomplete last line, as a kill or a full disk leaves, is ignored."""
+def read_log(file: BinaryIO, name: str, *, brownouts: bool = False) -> Log:
+    """Read a log. An incomplete last line, as a kill or a full disk leaves, is ignored.
+
+    With `brownouts`, reboots are part of the experiment: they leave no hole, and their peaks count.
+    """
     rows = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
     file.seek(0)
-    reader = _Reader(rows, name, _check_header(file, name))
+    reader = _Reader(rows, name, _check_header(file, name), brownouts)
     for lines in _chunks(islice(file, max(rows - 2, 0))):  # a run may be adding more
         reader.add(lines)
     return reader.finish()
@@ -88,7 +92,10 @@ def _chunks(rows: Iterator[bytes]) -> Iterator[list[bytes]]:
 
 
 class _Reader:
-    def __init__(self, rows: int, name: str, header_bytes: int) -> None:
+    def __init__(self, rows: int, name: str, header_bytes: int, brownouts: bool) -> None:
+        self.brownouts = brownouts
+        self.failures: list[int] = []  # the rows that follow a brown-out
+        self.starts: list[int] = []  # the rows that begin the run, or a resumption of it
         self.name = name
         self.line = 2
         self.rows = 0
@@ -147,6 +154,10 @@ class _Reader:
         self.counts[event] += count
         self.columns["hole"][next_row] |= event in _HOLES
         self.columns["cold"][next_row] |= event in ("boot", "reboot", "start")
+        if event == "start":
+            self.starts.append(next_row)
+        elif event == "reboot" and self.brownouts:
+            self.failures.append(next_row)
         self.boots = max(self.boots, boot)
         self.next_op = max(self.next_op, op + count * (event == "missing"))
         self.host_us = max(self.host_us, host_us)
@@ -191,12 +202,27 @@ class _Reader:
         self.columns.clear()
         del columns["op"]
         new_boot = columns["cold"]
-        start_s, rate = host_times(columns.pop("start_us"), columns.pop("lag_us"), new_boot)
-        columns["hole"][:1] = True
+        # With a brown-out, the operations that the harness could not rule out never began.
+        columns["hole"][[row for row in self.failures if row < self.rows]] = False
+        node_us, lag_us = columns.pop("start_us"), columns.pop("lag_us")
+        timekeeper_fault = None
+        for first, end in pairwise([*self.starts, self.rows]):
+            if self.counts["boot"] and end > first:
+                stamps = node_us[first:end], lag_us[first:end]
+                timekeeper_fault = timekeeper_fault or lost_by_timekeeper(*stamps)
+        start_s, rate, untimed, clock_fault = host_times(node_us, lag_us, new_boot)
+        for span in (slice(1), *untimed):
+            columns["hole"][span] = True
         columns["cold"] = new_boot & ~columns["hole"]
         columns["wake_us"][columns["hole"]] = 0
         _time_cold_boots(columns, columns.pop("measured"), start_s, rate)
-        operations = Operations(start_s=start_s, clock_rate=rate, **columns)
+        operations = Operations(
+            start_s=start_s,
+            clock_rate=rate,
+            clock_fault=clock_fault,
+            timekeeper_fault=timekeeper_fault,
+            **columns,
+        )
         state, *loads = np.array(self.loads).reshape(-1, 4).T
         return Log(
             operations,

@@ -249,7 +249,9 @@ class Harness:
             builder.powered_down(self._ops, now_us)
         else:
             unfinished = builder.end_boot(self._ops, now_us)
-        if self._boot_answered and not self._on_capacitor:
+        # The emulator's cable loses nothing, so a brown-out there hides no operation.
+        all_heard = self._on_capacitor or (self._plan.brownouts and not self._off)
+        if self._boot_answered and not all_heard:
             unheard = self._unheard_ops(builder.work_us(unfinished) if unfinished else 0, now_us)
             if unheard:
                 builder.skip(unheard, now_us)
@@ -265,7 +267,7 @@ class Harness:
             if self._unplugged or self._boot_late or not self._boot_answered:
                 builder.stalled(now_us)  # the time off includes a wait for the host
         else:
-            builder.hole("reboot", now_us)
+            (builder.note if self._plan.brownouts else builder.hole)("reboot", now_us)
             self._progress.rebooted(now_us if self._cable.patience_us else None)
         self._boot_answered = self._boot_operated = self._boot_late = self._unplugged = False
         self._supplied = self._ops
@@ -330,6 +332,10 @@ class Harness:
     def _status(self, fields: Fields, now_us: int) -> bytes:
         answer = self._advance(fields["ops"], fields["sent"], now_us)
         self.builder.status(fields, now_us)
+        if self._timed and not self._off:
+            sensed_us = self.draws.sensing_us.at(max(self._ops - self._sent - 1, 0))
+            due_us = max(sensed_us, self.draws.airtime_us) + self.next_recharge_us()
+            self._progress.waiting(self._ops, due_us, now_us)
         return answer
 
     def _need(self, fields: Fields, now_us: int) -> bytes:

@@ -25,6 +25,7 @@ class Plan:
     real_harvester: bool = False  # recharges are measured, not injected
     idle: str = "awake"
     timekeeper: str = "none"
+    brownouts: bool = False  # the power is made to fail, so a reboot is no fault of the bench
     supply: str | None = None  # None for an experiment with no [energy]
     operations: int = 1  # the most on one charge
     watchdog_s: float | None = None  # of a field node; None is the default, and inf turns it off

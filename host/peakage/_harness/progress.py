@@ -4,6 +4,7 @@ from peakage._errors import InputError, LinkError
 from peakage._harness.events import EventBuilder, Fields
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
+from peakage._wording import duration
 
 _MOST_REBOOTS_WITH_NO_PEAK = 200
 _MOST_REBOOTS_BEFORE_A_PEAK = 10  # on the wall clock, once half of the wait has passed
@@ -12,6 +13,7 @@ _MOST_SENSINGS_IN_A_ROW = 10_000
 _LONGEST_LAP = 1_000_000  # recharges
 _MOST_CUT_IN_A_ROW = 2000
 _LONGEST_REST_US = 366 * 86_400 * 1_000_000
+_LONGEST_HEARTBEAT_US = 1_000_000
 _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's own stall
 
 
@@ -32,6 +34,7 @@ class ProgressCheck:
         self._most_sensings = _MOST_SENSINGS_IN_A_ROW + min(
             _recharges_a_lap(scenario), _LONGEST_LAP
         )
+        self._waiting_op = self._waited_us = self._heard_us = -1
         self._reboots = self._peaks_at_reboot = 0
         self._peaks_at_start = builder.peaks
         self._first_reboot_us: int | None = None
@@ -71,6 +74,19 @@ class ProgressCheck:
             raise LinkError(
                 f"the node has rebooted {self._reboots} times with no peak measured in between; "
                 "check its supply, and whether boot.py starts a watchdog (`peakage doctor` tells)"
+            )
+
+    def waiting(self, op: int, due_us: int, now_us: int) -> None:
+        """The node has yet to begin `op`, which is due at most `due_us` after the last began."""
+        if op != self._waiting_op:
+            self._waiting_op, self._waited_us = op, 0
+        else:  # a longer gap may have been the host's own stall
+            self._waited_us += min(now_us - self._heard_us, _LONGEST_HEARTBEAT_US)
+        self._heard_us = now_us
+        if self._waited_us > 2 * (due_us + self._wait_us):
+            raise LinkError(
+                "the node's clock has stopped: it still answers, but an operation due in "
+                f"{duration(due_us / 1e6)} has not begun after {duration(self._waited_us / 1e6)}"
             )
 
     def asked(self, request: Fields, now_us: int) -> None:

@@ -144,7 +144,7 @@ def emulated_log(plan: Plan, parts: Hardware) -> Log:
     run_virtual(recorder, plan, parts)
     recorder.close()
     log.seek(0)
-    return read_log(log, "the log")
+    return read_log(log, "the log", brownouts=plan.brownouts)
 
 
 @contextmanager

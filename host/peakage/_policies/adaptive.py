@@ -90,10 +90,12 @@ class _Learner:
 
     def operated(self, waited_s: float, worked_s: float, attempts: int) -> None:
         """After a sensing, which makes no attempt, or a transmission, which makes one."""
+        if self._operations:  # the node cannot time the recharge before its first operation
+            self._recharge_s += (waited_s - self._recharge_s) / self._operations
+            self._peak_s += waited_s
         if self._operations < _SPAN:
             self._operations += 1
-        self._recharge_s += (waited_s - self._recharge_s) / self._operations
-        self._peak_s += waited_s + worked_s
+        self._peak_s += worked_s
         self._attempts += attempts
         airtime_s, threshold_s = self._airtime_s, self._threshold_s
         sample_s = self._peak_s - airtime_s - self._attempts * (airtime_s + self._recharge_s)

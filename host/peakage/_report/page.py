@@ -18,7 +18,9 @@ def write_report(run: Run, directory: Path) -> None:
     """Write aoi.png and report.html."""
     peaks_s, predicted_s = run.measurement.peaks_s, run.result["predicted"]["peak_aoi_s"]
     ages = sawtooth(run.operations, run.measurement, predicted_s)
-    settling = convergence(peaks_s, predicted_s)
+    settling = convergence(
+        peaks_s, run.costs_s, predicted_s, band=not run.result["why_no_interval"]
+    )
     row = [replace(ages, size_in=(6.2, 2.3)), replace(settling, size_in=(3.8, 2.3))]
     write_whole(directory / "aoi.png", png([row], _title(run.result)))
 

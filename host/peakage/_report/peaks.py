@@ -3,7 +3,17 @@
 import numpy as np
 
 from peakage._analysis.aoi import Seconds
-from peakage._report.chart import COLOURS, MEASURED, PREDICTED, Axis, Chart, Mark, level, time_axis
+from peakage._report.chart import (
+    COLOURS,
+    MEASURED,
+    MUTED,
+    PREDICTED,
+    Axis,
+    Chart,
+    Mark,
+    level,
+    time_axis,
+)
 from peakage._statistics import mean_interval
 from peakage._wording import duration, percent
 
@@ -30,18 +40,24 @@ def spread(peaks_s: Seconds, p99_s: float, predicted_s: float) -> Chart:
     return Chart("Spread of the peaks", time_axis("Peak", 0, high_s), y, marks, caption)
 
 
-def convergence(peaks_s: Seconds, predicted_s: float) -> Chart:
+def convergence(peaks_s: Seconds, costs_s: Seconds, predicted_s: float, *, band: bool) -> Chart:
+    """`costs_s` is what each peak exceeds an ideal node's by."""
     total = len(peaks_s)
     first = int(np.clip(total // 50, 1, 100))
     counts = np.unique(np.geomspace(first, max(total, 1), _POINTS).round().astype(int))
     counts = counts[counts <= total]
     means_s = [float(peaks_s[:count].mean()) for count in counts]
-    bounds = np.array(
-        [(count, *ends_s) for count in counts if (ends_s := mean_interval(peaks_s[:count], 0.95))]
-    ).reshape(-1, 3)
+    ideal_s = np.subtract(means_s, [costs_s[:count].mean() for count in counts])
+    intervals_s = [(count, mean_interval(peaks_s[:count], 0.95)) for count in counts if band]
+    bounds = np.array([(count, *ends_s) for count, ends_s in intervals_s if ends_s]).reshape(-1, 3)
 
     # The first intervals are wide, and may leave the frame.
-    shown_s = [predicted_s, *means_s, *bounds[len(bounds) // 3 :, 1:].ravel().tolist()]
+    shown_s = [
+        predicted_s,
+        *means_s,
+        *ideal_s.tolist(),
+        *bounds[len(bounds) // 3 :, 1:].ravel().tolist(),
+    ]
     margin_s = max(0.1 * (max(shown_s) - min(shown_s)), 0.01 * predicted_s)
     y = time_axis("Peak AoI", max(min(shown_s) - margin_s, 0), max(shown_s) + margin_s)
     x = Axis("Peaks counted", first, 1.15 * max(total, 10), log=True)
@@ -51,8 +67,8 @@ def convergence(peaks_s: Seconds, predicted_s: float) -> Chart:
         Mark("line" if total > 1 else "dots", MEASURED, "Measured", counts, means_s),
         Mark("dashes", PREDICTED, "Predicted", *level(x, predicted_s)),
     ]
-    caption = (
-        "The mean of the peaks so far. If the prediction is right, the band closes in on it as "
-        "the run goes on."
-    )
+    caption = "The mean of the peaks so far. An ideal node's closes in on the prediction."
+    if costs_s.any():
+        marks.insert(1, Mark("line", MUTED, "Ideal node", counts, ideal_s))
+        caption += " It meets the same draws here, so the gap between the lines is the node's cost."
     return Chart("Measured against predicted", x, y, marks, caption)

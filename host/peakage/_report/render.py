@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from peakage._files import write_whole
 from peakage._report.draw import svg
 from peakage._version import __version__
-from peakage._wording import duration, percent
+from peakage._wording import duration, percent, signed_percent
 
 
 def write_page(path: Path, template: str, **values: object) -> None:
@@ -31,6 +31,7 @@ def _environment() -> Environment:
         duration=_duration,
         signed=_signed,
         percent=_percent,
+        signed_percent=lambda share: _typeset(signed_percent(share)),
         thousands="{:,}".format,
         command=shlex.join,
     )

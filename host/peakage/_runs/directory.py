@@ -14,6 +14,7 @@ from typing import Any, cast
 
 import tomli_w
 
+from peakage._analysis.verdict import DEFAULT_TOLERANCE
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._config.toml_file import read_toml
@@ -90,7 +91,7 @@ class RunDirectory:
     def read_log(self) -> Log:
         path = self.path / EVENTS
         with input_errors(f"cannot read {path}"), path.open("rb") as file:
-            return read_log(file, str(path))
+            return read_log(file, str(path), brownouts=self.manifest.brownouts > 0)
 
     def has_operations(self) -> bool:
         with (self.path / EVENTS).open("rb") as file:
@@ -98,6 +99,11 @@ class RunDirectory:
 
     def save_manifest(self) -> None:
         _write_manifest(self.path, self.manifest)
+
+    def save_tolerance(self) -> None:
+        """Save that alone: the manifest may hold a port or a length that was never used."""
+        stored = RunDirectory(self.path).manifest
+        _write_manifest(self.path, stored.model_copy(update={"tolerance": self.manifest.tolerance}))
 
     def repeat_command(self) -> list[str]:
         """The words of a command that repeats this run, from inside its directory."""
@@ -111,6 +117,7 @@ class RunDirectory:
             "--updates": manifest.updates,
             "--duration": manifest.duration_s and f"{manifest.duration_s!r}s",
             "--seed": manifest.seed,
+            "--tolerance": None if manifest.tolerance == DEFAULT_TOLERANCE else manifest.tolerance,
         }
         words = [str(word) for pair in options.items() if pair[1] is not None for word in pair]
         return ["peakage", "run", EXPERIMENT, *words]

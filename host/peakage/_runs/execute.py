@@ -53,6 +53,7 @@ def execute(
         duration_s=manifest.duration_s,
         stand_in=manifest.stand_in,
         boot_s=board.boot_s,
+        brownouts=manifest.brownouts > 0,
     )
     with LogWriter(directory.path) as writer:
         start = _resume_position(directory, writer)

@@ -16,6 +16,7 @@ from pydantic import (
     ValidationError,
 )
 
+from peakage._analysis.verdict import DEFAULT_TOLERANCE
 from peakage._errors import InputError
 from peakage._policies import PARAMETERS, POLICIES
 from peakage._theory.policy import Policy
@@ -62,6 +63,7 @@ class Manifest(BaseModel):
     node: str | None = None  # the board's name, as the node gave it
     brownouts: float = 0.0
     stand_in: bool = False  # the node stayed awake, and the harness played its supply and boots
+    tolerance: float = Field(default=DEFAULT_TOLERANCE, gt=0, le=1)  # of the verdict
     seed: int = Field(ge=0)
     updates: int | None
     duration_s: float | None

@@ -4,13 +4,14 @@ from operator import index
 from pathlib import Path
 from typing import cast
 
+from peakage._analysis.verdict import DEFAULT_TOLERANCE
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment
 from peakage._config.keys import nearest
 from peakage._errors import InputError, input_errors
 from peakage._harness.plan import MOST_UPDATES
 from peakage._runs.manifest import Runtime
-from peakage._units import parse_duration
+from peakage._units import parse_duration, parse_share
 
 _EMULATORS = ("emulator", "realtime", "micropython", "rp2040")
 _DEFAULT_UPDATES = {"emulator": 10_000, "rp2040": 120}
@@ -114,6 +115,19 @@ def brownouts(runtime: Runtime, share: float, experiment: Experiment) -> float:
         raise InputError(f"--brownouts is a share of operations, from 0 to under 1, not {share}")
     if share and runtime not in ("emulator", "realtime"):
         raise InputError("--brownouts needs --on emulator or --on realtime")
+    return share
+
+
+def tolerance(value: float | str | None, default: float = DEFAULT_TOLERANCE) -> float:
+    """A share, such as 0.05 or "5%"."""
+    if value is None:
+        return default
+    try:
+        share = parse_share(value, zero=False)
+    except InputError as error:
+        raise InputError(f"--tolerance: {error}") from None
+    if share == 1 and "%" not in str(value):
+        raise InputError('--tolerance 1 would mean 100%; write "1%" or "100%"')
     return share
 
 

@@ -1,23 +1,19 @@
 """A run's results, computed from its directory alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from peakage._analysis.measurement import (
-    MIN_PEAKS,
-    Measured,
-    Measurement,
-    Verdict,
-    measure,
-    verdict,
-    why_inconclusive,
-)
+from peakage._analysis.aoi import Seconds
+from peakage._analysis.measurement import Measured, Measurement, measure
 from peakage._analysis.operations import Operations, Outcome
+from peakage._analysis.verdict import Verdict
 from peakage._config.experiment import Experiment
 from peakage._diagnosis.cable import likely_cause
+from peakage._diagnosis.comparison import judge_run
 from peakage._diagnosis.gap import Explanation, explain, observed_scenario
+from peakage._diagnosis.results import Comparison
 from peakage._harness.energy_log import EnergyBudget, EnergyLog
 from peakage._harness.eventlog import Log
 from peakage._model.inputs import Inputs
@@ -69,6 +65,9 @@ class RunResult(TypedDict):
     timing_overhead_s: float | None
     verdict: Verdict
     why_inconclusive: str | None
+    tolerance: float
+    comparison: Comparison | None  # None with no peaks
+    why_no_interval: str | None
     run_dir: str
     run: Setup
     counts: Counts
@@ -90,6 +89,7 @@ class Run:
     policy: Policy
     operations: Operations
     measurement: Measurement
+    costs_s: Seconds  # of each peak, against an ideal node on the same draws
     repeat: list[str]  # the words of a command that repeats it, from inside its directory
     energy: EnergyLog | None = None
 
@@ -105,22 +105,31 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     summary = measurement.summary
     if experiment.recharge.kind == "pin":
         scenario = observed_scenario(operations, scenario)
+    if manifest.stand_in:  # the node stayed awake, on its own clock
+        scenario = replace(scenario, clock_step_s=0.0)
     # A replay must cover the stretch of the recordings that the run did.
-    updates = max(summary["updates"] + summary["peaks_left_out"], MIN_PEAKS)
+    updates = max(summary["updates"] + summary["peaks_left_out"], 1)
     predicted = prediction(scenario, manifest.policy, updates)
+    predicted_s = predicted["peak_aoi_s"]
+    judged = judge_run(
+        operations, measurement, scenario, manifest.policy, predicted_s, manifest.tolerance
+    )
     outcomes = [int(np.count_nonzero(operations.outcome == each.value)) for each in Outcome]
     cable = _cable_faults(log, outcomes[Outcome.ACK_MISSED])
-    why = why_inconclusive(measurement)
+    why = judged.why_inconclusive
     if why and manifest.runtime == "port" and (cause := likely_cause(cable)):
-        why += f" {cause}"
+        why = f"{why} {cause}"
     result = RunResult(
-        measured=summary,
+        measured=judged.measured,
         predicted=predicted,
         policy=manifest.policy.summary(),
         inputs=inputs,
         timing_overhead_s=measurement.timing_overhead_s,
-        verdict=verdict(measurement, predicted["peak_aoi_s"]),
+        verdict=judged.verdict,
         why_inconclusive=why,
+        tolerance=manifest.tolerance,
+        comparison=judged.comparison,
+        why_no_interval=judged.why_no_interval,
         run_dir=str(directory.path),
         run=Setup(
             runtime=manifest.runtime,
@@ -139,9 +148,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
             acks_lost=outcomes[Outcome.ACK_LOST],
         ),
         cable=cable,
-        explanation=explain(
-            operations, measurement, scenario, manifest.policy, predicted["peak_aoi_s"]
-        ),
+        explanation=explain(operations, measurement, scenario, judged, predicted_s),
     )
     energy = scenario.circuit and EnergyLog(log.loads, scenario.circuit)
     if energy:
@@ -156,6 +163,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
         policy=manifest.policy,
         operations=operations,
         measurement=measurement,
+        costs_s=judged.paired.cost.of_each_peak_s if judged.paired else np.empty(0),
         repeat=directory.repeat_command(),
         energy=energy,
     )

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import loky
 
+from peakage._analysis.verdict import DEFAULT_TOLERANCE
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment
 from peakage._config.keys import Section
 from peakage._errors import InputError, warn
 from peakage._files import file_sha256
 from peakage._harness.plan import Plan
-from peakage._runs.options import checked_seed, whole_number
+from peakage._runs.options import checked_seed, tolerance, whole_number
 from peakage._sweep import workers
 from peakage._sweep.point import Job, Outcome, evaluate
 from peakage._sweep.state import State
@@ -41,6 +42,7 @@ class Options:
     workers: int | None
     scheduler: str | None
     progress: Callable[[float], None] | None
+    tolerance: float
 
 
 def checked_options(
@@ -49,12 +51,20 @@ def checked_options(
     cores: int | None,
     scheduler: str | None,
     progress: Callable[[float], None] | None,
+    share: float | str | None = None,
 ) -> Options:
     if cores is not None:
         cores = whole_number("--workers", cores, 1, MOST_WORKERS)
         if scheduler is not None:
             raise InputError("give --workers or --scheduler, not both")
-    return Options(load_board(board or "ideal"), checked_seed(seed), cores, scheduler, progress)
+    return Options(
+        load_board(board or "ideal"),
+        checked_seed(seed),
+        cores,
+        scheduler,
+        progress,
+        tolerance(share),
+    )
 
 
 def checked_updates(updates: int | None, default: int) -> int:
@@ -122,7 +132,7 @@ def _jobs(
             continue
         policy, seed = experiment.requested_policy(), options.seed + seed_offset
         plan = Plan.of(experiment, scenario, policy, seed=seed, updates=updates)
-        yield number, Job(plan, options.board)
+        yield number, Job(plan, options.board, tolerance=options.tolerance)
 
 
 def _built(section: Any) -> object:
@@ -159,6 +169,8 @@ def _fingerprint(points: Sequence[Point], options: Options) -> str:
         return None
 
     digest = hashlib.sha256(f"{__version__} {options.seed} {options.board.text}".encode())
+    if options.tolerance != DEFAULT_TOLERANCE:
+        digest.update(f"tolerance {options.tolerance!r}".encode())
     for point in points:
         digest.update(
             repr((canonical(point.experiment), point.updates, point.seed_offset)).encode()

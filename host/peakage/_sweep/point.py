@@ -3,8 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
-from peakage._analysis.measurement import Measured, Verdict, measure, verdict
+from peakage._analysis.measurement import Measured, measure
+from peakage._analysis.verdict import DEFAULT_TOLERANCE, Verdict
 from peakage._config.board import Board
+from peakage._diagnosis.comparison import judge_run
+from peakage._diagnosis.results import Comparison
 from peakage._errors import reason
 from peakage._harness import runtimes
 from peakage._harness.plan import Plan
@@ -21,6 +24,9 @@ class Outcome(TypedDict, total=False):
     measured: Measured
     timing_overhead_s: float | None
     verdict: Verdict
+    why_inconclusive: str | None
+    comparison: Comparison | None
+    why_no_interval: str | None
     error: str
 
 
@@ -31,6 +37,7 @@ class Job:
     plan: Plan  # its policy may still be untuned; with no `updates`, nothing is measured
     board: Board
     version: str = __version__
+    tolerance: float = DEFAULT_TOLERANCE
 
 
 def evaluate(job: Job) -> Outcome:
@@ -44,10 +51,17 @@ def evaluate(job: Job) -> Outcome:
         outcome["predicted"] = prediction(scenario, plan.policy, updates)
         if updates:
             parts = runtimes.hardware(job.board, plan.seed, scenario.recharge.mean_s)
-            measurement = measure(runtimes.emulated_operations(plan, parts))
-            outcome["measured"] = measurement.summary
+            operations = runtimes.emulated_operations(plan, parts)
+            measurement, predicted_s = measure(operations), outcome["predicted"]["peak_aoi_s"]
+            judged = judge_run(
+                operations, measurement, scenario, plan.policy, predicted_s, job.tolerance
+            )
+            outcome["measured"] = judged.measured
             outcome["timing_overhead_s"] = measurement.timing_overhead_s
-            outcome["verdict"] = verdict(measurement, outcome["predicted"]["peak_aoi_s"])
+            outcome["verdict"] = judged.verdict
+            outcome["why_inconclusive"] = judged.why_inconclusive
+            outcome["comparison"] = judged.comparison
+            outcome["why_no_interval"] = judged.why_no_interval
     except Exception as error:  # whatever it is, the other points go on
         outcome["error"] = reason(error)
     return outcome

@@ -15,6 +15,8 @@ def cells(outcome: Outcome) -> dict[str, Cell]:
     predicted: Mapping[str, Any] = outcome.get("predicted", {})
     measured: Mapping[str, Any] = outcome.get("measured", {})
     low_s, high_s = measured.get("peak_aoi_ci95_s") or (None, None)
+    comparison: Mapping[str, Any] = outcome.get("comparison") or {}
+    least_cost, most_cost = comparison.get("cost_ci99") or (None, None)
     return {
         "policy": policy.get("kind"),
         **{key: math.inf if policy.get(key, 0) is None else policy.get(key) for key in PARAMETERS},
@@ -34,4 +36,9 @@ def cells(outcome: Outcome) -> dict[str, Cell]:
         "predicted_mean_margin_s": predicted.get("mean_margin_s"),
         "predicted_longest_silence_s": predicted.get("longest_silence_s"),
         "predicted_sampled_share": predicted.get("sampled_share"),
+        "ideal_peak_aoi_s": comparison.get("ideal_peak_aoi_s"),
+        "cost": comparison.get("cost"),
+        "cost_ci99_low": least_cost,
+        "cost_ci99_high": most_cost,
+        "updates_needed": comparison.get("updates_needed"),
     }

@@ -1,10 +1,9 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from peakage._analysis.measurement import measure, verdict, why_inconclusive
+from peakage._analysis.measurement import measure, why_unreliable
 from peakage._analysis.operations import Operations, Outcome
 
 OUTCOMES = {
@@ -91,7 +90,6 @@ def test_a_run_without_peaks_gives_nulls(script):
     measurement = measure(written(script))
     assert json.loads(json.dumps(measurement.summary, allow_nan=False))["peak_aoi_s"] is None
     assert measurement.timing_overhead_s is None
-    assert verdict(measurement, 1.0) == "inconclusive"
 
 
 @pytest.mark.parametrize("recharge_us", [20_001, 86_399_999_937])
@@ -105,23 +103,14 @@ def test_overhead_counts_each_latency_within_a_peak():
     assert measure(written("sA" * 9, clock_rate=1.25)).timing_overhead_s == -1.4
 
 
-def test_a_difference_must_be_both_sure_and_over_one_percent():
-    steady = measure(written("sA" * 101))
-    assert [verdict(steady, peak_s) for peak_s in (7, 7.06, 7.08)] == ["agrees"] * 2 + ["differs"]
-    noisy = replace(steady, peaks_s=np.random.default_rng(0).normal(7, 2, 100))
-    assert [verdict(noisy, peak_s) for peak_s in (7.4, 9)] == ["agrees", "differs"]
-
-
 @pytest.mark.parametrize(
     ("script", "reason"),
     [
-        ("sA" * 100, "this run has 99"),
         (("sA" * 30 + "|") * 10, "9 of 299 peaks span a hole"),
         ("sA sA sMA" * 100, "acknowledgement"),
     ],
-    ids=["short", "holes", "cable"],
+    ids=["holes", "cable"],
 )
-def test_an_inconclusive_run_says_why(script, reason):
-    measurement = measure(written(script))
-    assert verdict(measurement, 7.0) == "inconclusive"
-    assert reason in why_inconclusive(measurement)
+def test_a_run_that_lost_too_many_peaks_says_why(script, reason):
+    assert reason in why_unreliable(measure(written(script)))
+    assert why_unreliable(measure(written("sA" * 300))) is None

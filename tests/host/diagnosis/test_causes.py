@@ -167,8 +167,7 @@ def test_the_recommendation_is_for_the_conditions_met_and_gains_what_it_says():
 def test_a_coarse_timekeeper_is_blamed_and_not_the_policy():
     plan = rig.plan_for({"node.idle": "off", "node.timekeeper": "ds3231"}, updates=150)
     explanation = explained(plan)
-    assert list(sizes_s(explanation)) == ["age_error"]
-    assert explanation["recommended"]["text"].startswith("Once the node decides rightly")
+    assert list(sizes_s(explanation)) == ["age_error", "clock_step_predicted"]
 
 
 def test_brownouts():

@@ -1,12 +1,11 @@
 """Runs with nothing wrong, and runs with little to go on."""
 
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 
 import numpy as np
 import pytest
 
-from peakage._analysis.measurement import measure
-from peakage._diagnosis.gap import explain, observed_scenario
+from peakage._diagnosis.gap import observed_scenario
 from support import rig
 from support.explained import explained, really, sizes_s
 
@@ -24,7 +23,7 @@ def plan():
 
 
 def rows_of(operations, rows):
-    columns = [field.name for field in fields(operations) if field.name != "clock_rate"]
+    columns = [field.name for field in fields(operations) if field.default is MISSING]
     return replace(operations, **{name: getattr(operations, name)[rows] for name in columns})
 
 
@@ -104,5 +103,5 @@ def test_the_observed_scenario_plays_the_recharges_measured():
 
 def test_a_gap_that_nothing_accounts_for_is_not_passed_off_as_noise(plan):
     operations = really(plan)
-    explanation = explain(operations, measure(operations), plan.scenario, plan.policy, 0.2)
+    explanation = explained(plan, operations, 0.2)
     assert sizes_s(explanation) == {"unexplained": explanation["gap"]["total_s"]}

@@ -1,10 +1,11 @@
 import math
+from dataclasses import replace
 
 import pytest
 
 from peakage._policies.threshold import Threshold
 from support import rig
-from support.explained import explained, mean_peak_s, really
+from support.explained import explained, judged, mean_peak_s, really
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +47,17 @@ def test_the_poisson_model_is_called_too_hopeful_with_the_reason(explanation):
     assert sum(cause["size_s"] for cause in poisson["causes"]) == pytest.approx(
         0.989 - 0.812, rel=0.03
     )
+
+
+def test_a_slow_board_differs_within_200_updates(plan):
+    short = replace(plan, updates=200)
+    operations = rig.operations(short, wake_latency_us=20_000)
+    found = judged(short, operations)
+    assert found.verdict == "differs"
+    assert found.measured["peak_aoi_s"] == pytest.approx(1.302, abs=0.001)
+    assert found.comparison["ideal_peak_aoi_s"] == pytest.approx(0.849, abs=0.001)
+    assert explained(short, operations)["gap"]["sampling_noise_s"] == pytest.approx(0, abs=1e-5)
+    assert judged(short).verdict == "agrees"
 
 
 def test_the_recommended_threshold_beats_sending_until_acknowledged_as_predicted(plan, explanation):

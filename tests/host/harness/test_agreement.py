@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from peakage import InputError
-from peakage._analysis.measurement import measure, verdict
+from peakage._analysis.measurement import measure
 from peakage._analysis.operations import Outcome
 from peakage._model.losses import IndependentLosses
 from peakage._theory.prediction import peak_aoi_s
+from support.explained import judged
 from support.rig import operations, plan_for
 
 
@@ -41,13 +42,13 @@ def test_the_95_percent_interval_covers_as_often_as_it_says():
 def test_a_wrong_threshold_differs():
     plan = plan_for(updates=5000)
     wrong = replace(plan, policy=replace(plan.policy, threshold_s=0.035))
-    assert verdict(measure(operations(wrong)), exact_s(plan)) == "differs"
+    assert judged(plan, operations(wrong)).verdict == "differs"
 
 
 def test_a_channel_that_erases_more_differs():
     plan = plan_for(updates=5000)
     worse = replace(plan, scenario=replace(plan.scenario, erasure=IndependentLosses(0.4)))
-    assert verdict(measure(operations(worse)), exact_s(plan)) == "differs"
+    assert judged(plan, operations(worse)).verdict == "differs"
 
 
 def test_a_seed_fixes_the_run():

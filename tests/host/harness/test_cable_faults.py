@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from peakage import LinkError
-from peakage._analysis.measurement import measure, verdict, why_inconclusive
+from peakage._analysis.measurement import measure
 from peakage._analysis.operations import Outcome
-from peakage._theory.prediction import peak_aoi_s
 from support.cable import FAULTS, Noise, noisy_run
+from support.explained import judged
 from support.rig import hardware_for, operations, plan_for
 
 
@@ -60,15 +60,16 @@ def test_a_soak_with_reboots_accounts_for_every_operation():
     measurement = measure(log.operations)
     assert measurement.summary["peaks_left_out"] >= run.true_reboots * 0.9
     assert measurement.timing_overhead_s == 0
-    assert verdict(measurement, peak_aoi_s(plan.scenario, plan.policy)) == "agrees"
+    assert judged(plan, log.operations).verdict == "agrees"
 
 
 def test_too_many_holes_make_it_inconclusive():
     plan = plan_for(updates=500)
     run = noisy_run(plan, hardware_for(plan), mean_uptime_s=1.5)
-    measurement = measure(run.log.operations)
-    assert verdict(measurement, measurement.summary["peak_aoi_s"]) == "inconclusive"
-    assert "hole" in why_inconclusive(measurement)
+    found = judged(plan, run.log.operations)
+    assert found.verdict == "inconclusive"
+    assert "hole" in found.why_inconclusive
+    assert found.measured["peak_aoi_ci95_s"] is None
 
 
 def test_a_node_that_reboots_before_any_peak_does_not_hang_the_run():
@@ -87,7 +88,7 @@ def test_a_node_whose_power_always_fails_does_not_hang_the_run():
 def test_a_cable_that_damages_half_the_lines_gives_no_verdict():
     plan = plan_for(updates=300)
     run = noisy_run(plan, hardware_for(plan), up=Noise(1, 0.5), down=Noise(2, 0.5))
-    assert verdict(measure(run.log.operations), 0.2719) == "inconclusive"
+    assert judged(plan, run.log.operations).verdict == "inconclusive"
 
 
 def test_recorded_recharges_survive_a_bad_cable(tmp_path):

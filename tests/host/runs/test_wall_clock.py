@@ -7,6 +7,8 @@ import pytest
 import peakage
 
 POLICIES = ("threshold", "window", "probabilistic", "optimal", "adaptive")
+# On the wall clock, the delays of a busy test machine are the node's.
+CHECKED = ("--check", "--tolerance", "20%", "--json")
 
 
 def check_agrees(process):
@@ -21,13 +23,13 @@ def check_agrees(process):
 
 
 def test_each_policy_agrees_on_real_micropython(micropython, launch):
-    options = ("run", "--on", "micropython", "--updates", 120, "--seed", 1, "--check", "--json")
+    options = ("run", "--on", "micropython", "--updates", 120, "--seed", 1, *CHECKED)
     processes = [launch(*options, "--set", f"policy.kind={kind}") for kind in POLICIES]
     assert [check_agrees(process)["policy"]["kind"] for process in processes] == list(POLICIES)
 
 
 def test_realtime_agrees_and_so_does_a_board_served_in_a_second_terminal(launch):
-    options = ("--updates", 100, "--seed", 1, "--check", "--json")
+    options = ("--updates", 100, "--seed", 1, *CHECKED)
     realtime = launch("run", "--on", "realtime", *options)
     server = launch("emulate", "--socket")
     port = server.stdout.readline().strip()

@@ -1,0 +1,126 @@
+"""How far chance can move the mean peak of an ideal node's run, by the model.
+
+A short run's own spread is no guide where much of the mean comes from rare, long events: the run
+meets none, and looks both fresh and steady. So the spread is taken from simulated runs, and the
+rare events, which those may miss too, from the distributions themselves.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage._diagnosis.draws import Draws, Durations
+from peakage._diagnosis.evidence import SIGNIFICANCE
+from peakage._model.distributions import Distribution
+from peakage._model.losses import GilbertElliott, IndependentLosses
+from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.scenario import Scenario
+from peakage._statistics import student_t
+from peakage._theory.moments import below, canonical
+from peakage._theory.playback import play_run
+from peakage._theory.policy import Policy
+from peakage._theory.replay import involves_chance, needs_replay, uses_recordings
+from peakage._wording import duration
+
+_RISK = 1e-4  # that an ideal node's run falls outside the range
+_RUNS = range(12, 101)  # simulated: the fewest, or more while they are quick
+_OPERATIONS = 100_000
+_REPLAY_ERROR = 0.005  # of the prediction
+_COUNTED = 2  # a time can be part of two peaks
+_MOST_UNMET = 0.25  # of an interval's half-width; more would leave it well under its level
+
+
+class Rare(NamedTuple):
+    """What one kind of rare event can do to the sum of a run's peaks."""
+
+    what: str
+    unmet_s: float  # what the model expects from events longer than any that the run met
+    met_s: float  # what the longest that it met, or could have, may have added
+    plausible: bool = True  # the longest met is one that the model could give
+
+
+def rare_events(scenario: Scenario, draws: Draws) -> list[Rare]:
+    found = [_longest("sensing times", scenario.sensing, draws.sensing)]
+    if not isinstance(scenario.recharge, Harvest | RechargeList):
+        found.append(_longest("recharges", scenario.recharge, draws.recharge))
+    return found + list(_bursts(scenario, draws))
+
+
+def why_no_interval(rare: list[Rare], interval_s: list[float], updates: int) -> str | None:
+    """A sentence if an interval from the run's own spread cannot hold its level."""
+    worst = max(rare, key=lambda each: each.unmet_s * each.plausible)
+    unmet_s = worst.unmet_s * worst.plausible / updates
+    if unmet_s <= _MOST_UNMET * (interval_s[1] - interval_s[0]) / 2 + 1e-6:
+        return None
+    return (
+        f"The experiment has rare, long {worst.what}, and this run met too few of them: they "
+        f"could add {duration(unmet_s)} to peak AoI, which the run's own spread does not show."
+    )
+
+
+def chance_range_s(
+    scenario: Scenario, policy: Policy, draws: Draws, updates: int, predicted_s: float
+) -> tuple[float, float]:
+    """Where the mean of an ideal node's first `updates` peaks falls, in all but 1 run of 10,000."""
+    # Short runs give the spread of long ones, if they outlast the memory of what is drawn.
+    longest = 20_000 if uses_recordings(scenario) else 2000 if needs_replay(scenario) else 250
+    length = min(updates, longest)
+    means_s: list[float] = []
+    operations = 0.0
+    while len(means_s) < _RUNS[0] or (operations < _OPERATIONS and len(means_s) < _RUNS[-1]):
+        played = play_run(scenario, policy, (2, len(means_s)), length)
+        if not played.peaks:
+            return 0.0, math.inf
+        means_s.append(played.peak_aoi_s)
+        operations += played.operations
+        if len(means_s) > 1 and not involves_chance(scenario, policy):
+            break
+    spread_s = float(np.std(means_s, ddof=1)) * math.sqrt(length / updates)
+    margin_s = student_t(len(means_s) - 1, 1 - _RISK) * spread_s
+    centres_s = [predicted_s]
+    if needs_replay(scenario) or policy.learns:  # then the prediction has an error of its own
+        margin_s += _REPLAY_ERROR * predicted_s
+        if length == updates:
+            centres_s.append(float(np.mean(means_s)))
+    if isinstance(scenario.recharge, Harvest):  # rounding may move a dark spell out of the run
+        margin_s += _COUNTED * draws.recharge.longest_s / updates
+    rare = [each for each in rare_events(scenario, draws) if each.plausible]
+    low_s = min(centres_s) - margin_s - sum(each.unmet_s for each in rare) / updates
+    high_s = max(centres_s) + margin_s + sum(each.met_s for each in rare) / updates
+    return max(low_s, 0.0), high_s
+
+
+def _longest(what: str, times: Distribution, met: Durations) -> Rare:
+    count, longest_s = len(met.times_us), met.longest_s
+    shares, parts_s = below(canonical(times), longest_s + np.array([-1e-6, 1e-6]))
+    shorter, no_longer = shares.clip(0, 1).tolist()
+    excess_s = max(times.mean_s - float(parts_s[1]) - longest_s * (1 - no_longer), 0.0)
+    plausible = min(no_longer**count, 1 - shorter**count) > SIGNIFICANCE
+    met_s = max(longest_s - times.mean_s, 0.0)
+    return Rare(what, _COUNTED * count * excess_s, _COUNTED * met_s, plausible)
+
+
+def _bursts(scenario: Scenario, draws: Draws) -> Iterator[Rare]:
+    """Spells of losses, whose lengths are geometric. Each loss costs about one retry."""
+    erasure, count = scenario.erasure, len(draws.erased)
+    least_s = scenario.recharge.mean_s + scenario.airtime_s
+    each_s = max(draws.retry_s or 0.0, least_s)
+
+    def spells(what: str, share: float, ending: float, losses: float = 1.0) -> Rare:
+        expected, one_s = count * share * ending, _COUNTED * each_s * losses / ending
+        return Rare(what, min(expected, 1) * one_s, math.log1p(expected / _RISK) * one_s)
+
+    if isinstance(erasure, IndependentLosses):
+        yield spells("spells of erasures", erasure.rate, 1 - erasure.rate)
+    elif isinstance(erasure, GilbertElliott):
+        states = [
+            (erasure.erasure_good, erasure.good_to_bad),
+            (erasure.erasure_bad, erasure.bad_to_good),
+        ]
+        (low, beginning), (high, ending) = sorted(states)
+        if beginning and ending:
+            yield spells("bursts of erasures", beginning / (beginning + ending), ending, high - low)
+    if 0 < scenario.ack_loss < 0.5:
+        yield spells("spells of lost acknowledgements", scenario.ack_loss, 1 - scenario.ack_loss)

@@ -1,0 +1,265 @@
+"""What each peak cost, against an ideal node that meets the draws in the log.
+
+While the node decides as the ideal node would, the two meet the same recharges, sensing times and
+erasures, and a peak's cost is the time that the log shows to be lost: delays, and operations cut
+short. A decision that the ideal node would not have made is *turned*. Its *cycle*, from the first
+sensing after one fresh delivery to the first after the next, is then played again by the ideal node
+on the log's draws from there on. Each cycle starts level, so chance enters only turned cycles.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._analysis.measurement import Measurement, overheads_s, peak_spans, span_sums
+from peakage._analysis.operations import NO_LIMIT, Integers, Operations, Outcome
+from peakage._diagnosis.audit import Decisions, Flags, limits_s
+from peakage._diagnosis.results import CauseName
+from peakage._model.distributions import Floats
+from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy
+
+Rows = NDArray[np.intp]
+
+_LEARNT_SLACK_S = 2e-4  # the node rounds each step of its running means to a microsecond
+_NEAR = 10  # a decision within this many times its delay of its limit was nearly turned
+_COARSE_S = 1e-3  # a node that misjudges ages by this much also learns from wrong times
+_MOST_SLOWER = 100  # an ideal cycle is given up at this many times the node's operations
+
+
+class Ideal(NamedTuple):
+    """The node that a run is held against."""
+
+    scenario: Scenario
+    policy: Policy
+
+
+@dataclass
+class Pairing:
+    costs_s: Floats  # for each peak counted: the node's less the ideal node's
+    wasted_s: float = 0.0  # the sum over peaks of operations cut short, and of their recharges
+    turned: Counter[CauseName] = field(default_factory=Counter)  # cycles, by their first turn
+    turned_costs_s: dict[CauseName, list[float]] = field(default_factory=dict)
+    likely_turns: float = 0.0  # how many the delays would turn on average, by the near misses
+
+
+def pair(
+    operations: Operations, measurement: Measurement, ideal: Ideal, decisions: Decisions
+) -> Pairing:
+    pairing, done = Pairing(np.empty(len(measurement.peaks_s))), 0
+    sensings = np.flatnonzero(operations.outcome == Outcome.SENSED.value).astype(np.int32)
+    limits = _ChangingLimits(operations, ideal.scenario, decisions)
+    for first, last in peak_spans(measurement):
+        costs_s = overheads_s(operations, first, last)
+        rows = slice(first[0], last[-1] + 1)
+        cut = operations.outcome[rows] == Outcome.CUT.value
+        if cut.any():
+            lost_us = (operations.recharge_us[rows] + operations.work_us[rows]) * cut
+            wasted_s = span_sums(lost_us, first - first[0], last - first[0]) / 1e6
+            pairing.wasted_s += float(wasted_s.sum())
+            costs_s += wasted_s
+
+        # The run's last cycle may have no end in the log, and is then followed to its last row.
+        earlier = measurement.delivery_rows[np.searchsorted(measurement.delivery_rows, last) - 1]
+        starts, ends = (np.searchsorted(sensings, each) for each in (earlier, last))
+        end_row = sensings[ends[-1]] if ends[-1] < len(sensings) else len(operations) - 1
+        stretch = _Stretch(operations, slice(first[0], end_row + 1), ideal, decisions, limits)
+        for cycle, cause, cost_s in stretch.turned_cycles(sensings[starts], last):
+            costs_s[cycle] += cost_s
+            pairing.turned[cause] += 1
+            pairing.turned_costs_s.setdefault(cause, []).append(cost_s)
+        pairing.likely_turns += stretch.near_misses / _NEAR
+        pairing.costs_s[done : done + len(costs_s)] = costs_s
+        done += len(costs_s)
+    return pairing
+
+
+class _ChangingLimits:
+    """The part of the ideal node's age limit that changes from one operation to the next: its coin,
+    or what it has learnt.
+    """
+
+    def __init__(self, operations: Operations, scenario: Scenario, decisions: Decisions) -> None:
+        self._operations, self._decisions = operations, decisions
+        self._learnt_s = self._learn(scenario) if decisions.policy.learns else None
+
+    def at(self, rows: Rows) -> Floats:
+        operations, policy = self._operations, self._decisions.policy
+        if self._learnt_s is not None:
+            return self._learnt_s[rows]
+        heads = np.random.default_rng(rows[0]).random(len(rows)) < policy.send_probability()
+        if policy.tosses_coin and self._decisions.fair_coin:  # the node reports tails as limit 0
+            heads = np.where(operations.age_us[rows] >= 0, operations.limit_us[rows] != 0, heads)
+        return np.where(heads, math.inf, 0.0)
+
+    def _learn(self, scenario: Scenario) -> Floats:
+        """What an ideal node would learn from the node's operations, without their delays.
+
+        After a hole it is not known what the node saw, so its own limits are taken from there on.
+        """
+        operations = self._operations
+        reported = np.maximum.accumulate(np.arange(len(operations)) * (operations.age_us >= 0))
+        reported_us = operations.limit_us[reported]
+        learnt_s: Floats = np.where(reported_us == NO_LIMIT, math.inf, reported_us / 1e6)
+        learner = self._decisions.policy.learner(scenario.airtime_s)
+        assert learner
+        age_s = 0.0
+        columns = (operations.hole, operations.outcome, operations.recharge_us, operations.work_us)
+        for row, (hole, outcome, recharge_us, work_us) in enumerate(
+            zip(*(np.ascontiguousarray(column).data for column in columns), strict=True)
+        ):
+            if hole and row:
+                break
+            learnt_s[row] = learner.limit_s
+            if outcome == Outcome.CUT:
+                continue
+            waited_s = scenario.recharge.mean_s if scenario.clockless else recharge_us / 1e6
+            sent = outcome != Outcome.SENSED
+            age_s = work_us / 1e6 + (age_s + waited_s) * sent
+            learner.operated(waited_s, work_us / 1e6, sent)
+            if outcome == Outcome.ACKED:
+                learner.acknowledged(age_s)
+        return learnt_s
+
+
+class _Stretch:
+    """Part of the log, from a sensing on, without its delays and its operations cut short."""
+
+    def __init__(
+        self,
+        operations: Operations,
+        part: slice,
+        ideal: Ideal,
+        decisions: Decisions,
+        limits: _ChangingLimits,
+    ) -> None:
+        self._operations, self._decisions = operations, decisions
+        self._scenario, self._policy = ideal
+        whole = np.flatnonzero(operations.outcome[part] != Outcome.CUT.value)
+        self._rows = rows = part.start + whole
+        self.outcome = operations.outcome[rows]
+        self.sent = self.outcome != Outcome.SENSED.value
+        self.recharge_s = operations.recharge_us[rows] / 1e6
+        self.work_s = operations.work_us[rows] / 1e6
+        self.limit_s = limits.at(rows)
+        work_us = operations.work_us[rows].astype(np.int64)
+        self._start_us = np.cumsum(operations.recharge_us[rows] + work_us) - work_us
+        self._sensed = np.maximum.accumulate(np.arange(len(rows)) * ~self.sent)
+        self._holes = np.cumsum(operations.hole[part])[whole]
+        self.near_misses = 0
+        self._turns = self._find_turns()
+
+    def _find_turns(self) -> Rows:
+        """Where an ideal node, having done the same so far, would have decided otherwise."""
+        operations, rows, policy = self._operations, self._rows, self._policy
+        sensed, sent = self._sensed[:-1], self.sent[1:]
+        attempt = np.arange(len(sensed)) - sensed
+        age_s = (self._start_us[1:] - self._start_us[sensed]) / 1e6
+        if self._scenario.clockless:
+            age_s = self.work_s[sensed] + attempt * self._scenario.airtime_s
+            age_s += (attempt + 1) * self._scenario.recharge.mean_s
+        if rule := policy.rule():  # it has no limit, so it is given one that decides alike
+            sends = list(map(rule, age_s.tolist(), attempt.tolist()))
+            limit_s, slack_s = np.where(sends, math.inf, -math.inf), np.zeros(len(attempt))
+        else:
+            limit_s, slack_s = limits_s(policy, attempt, np.full(len(attempt), NO_LIMIT))
+        slack_s += 1e-6 * attempt * self._scenario.clockless + _LEARNT_SLACK_S * policy.learns
+        margin_s = np.minimum(limit_s, self.limit_s[1:]) - age_s
+        margin_s[self.outcome[:-1] == Outcome.ACKED.value] = -math.inf
+        unbroken = self._holes[1:] == self._holes[sensed]
+        turned: Flags = np.where(sent, margin_s < -slack_s, margin_s > slack_s) & unbroken
+
+        late_s = operations.age_us[rows[1:]] / 1e6 - age_s
+        near = (margin_s * late_s > 0) & (np.abs(margin_s) < _NEAR * np.abs(late_s))
+        near &= unbroken & (operations.age_us[rows[1:]] >= 0) & (np.abs(late_s) > slack_s)
+        self.near_misses = int(np.count_nonzero(near))
+        return np.flatnonzero(turned) + 1
+
+    def turned_cycles(
+        self, start_rows: Integers, delivery_rows: Integers
+    ) -> list[tuple[int, CauseName, float]]:
+        """The number, the cause and the cost of each of these cycles that has a turned decision."""
+        if not len(self._turns):
+            return []
+        starts, deliveries = (np.searchsorted(self._rows, r) for r in (start_rows, delivery_rows))
+        sensings = np.append(np.flatnonzero(~self.sent), len(self._rows) - 1)
+        ends = sensings[np.searchsorted(sensings[:-1], deliveries)]
+        turns = np.append(self._turns, len(self._rows))
+        firsts = turns[np.searchsorted(turns, starts, side="right")]
+        start_s = self._start_us / 1e6
+        ages_s = start_s[deliveries] + self.work_s[deliveries] - start_s[self._sensed[deliveries]]
+        node_s = start_s[ends] - start_s[starts] + ages_s
+        # Where the log ends within a cycle, the mean recharge stands in for the one to come.
+        node_s += self.sent[ends] * (self.work_s[ends] + self.recharge_s.mean())
+        ideal = _IdealCycles(self, self._scenario, self._policy)
+        return [
+            (
+                cycle,
+                self._cause(int(firsts[cycle])),
+                float(node_s[cycle]) - ideal.cost_s(int(starts[cycle]), int(ends[cycle])),
+            )
+            for cycle in np.flatnonzero(firsts <= ends).tolist()
+        ]
+
+    def _cause(self, turn: int) -> CauseName:
+        decisions, row, sensed = self._decisions, self._rows[turn], self._sensed[turn - 1]
+        if row - self._rows[sensed] > turn - sensed:
+            return "brownouts"
+        if row in decisions.rows_against_policy or not decisions.fair_coin:
+            return "policy_not_followed"
+        if row in decisions.rows_misjudged or self._policy != decisions.policy:
+            return "age_error"
+        if decisions.policy.learns and decisions.age_error_s > _COARSE_S:
+            return "age_error"
+        return "late_decisions"
+
+
+class _IdealCycles:
+    """Plays single cycles on a stretch's draws. Past their end, it starts on them again."""
+
+    def __init__(self, stretch: _Stretch, scenario: Scenario, policy: Policy) -> None:
+        self._scenario, self._policy = scenario, policy
+        sent = stretch.sent
+        self._recharges_s = stretch.recharge_s.tolist()
+        self._limits_s = stretch.limit_s.tolist()
+        self._sensings_s = stretch.work_s[~sent].tolist()
+        self._outcomes = stretch.outcome[sent].tolist()
+        self._transmissions = np.cumsum(sent)
+
+    def cost_s(self, start: int, node_end: int) -> float:
+        """The length of the cycle that begins at row `start`, plus the age that it delivers at."""
+        scenario, policy, rule = self._scenario, self._policy, self._policy.rule()
+        transmissions = int(self._transmissions[start])
+        sensings = start - transmissions
+        usual_s = scenario.recharge.mean_s if scenario.clockless else None
+        total_s = age_s = believed_s = 0.0
+        held = delivered = False
+        attempts = 0
+        for op in range(start, start + _MOST_SLOWER * (node_end - start + 1)):
+            limit_s = self._limits_s[op % len(self._limits_s)]
+            if held and rule:
+                held = rule(believed_s, attempts)
+            elif held and not policy.learns:
+                limit_s = min(limit_s, policy.age_limit_s(attempts))
+            if held and believed_s < limit_s - 1e-9:
+                work_s, attempts = scenario.airtime_s, attempts + 1
+                outcome = self._outcomes[transmissions % len(self._outcomes)]
+                transmissions += 1
+                held = outcome != Outcome.ACKED
+                if outcome != Outcome.ERASED and not delivered:
+                    delivered, total_s = True, total_s + age_s + work_s
+            elif delivered:
+                break
+            else:
+                work_s = self._sensings_s[sensings % len(self._sensings_s)]
+                sensings += 1
+                held, attempts, age_s, believed_s = True, 0, 0.0, 0.0
+            waited_s = self._recharges_s[(op + 1) % len(self._recharges_s)]
+            total_s += work_s + waited_s
+            age_s += work_s + waited_s
+            believed_s += work_s + (waited_s if usual_s is None else usual_s)
+        return total_s

@@ -1,0 +1,85 @@
+"""An ideal node played through a whole run, on the run's recording of power and its other draws.
+
+A recording plays on while a node is late, so that its later recharges meet other power. Only a
+whole run shows what that costs. But once the two nodes are out of step, chance comes back in: it
+is measured by playing the run several more times, each with a slightly different delay.
+"""
+
+import math
+from dataclasses import replace
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage._analysis.measurement import Measurement, arrived
+from peakage._analysis.operations import Operations, Outcome
+from peakage._analysis.verdict import LEVEL
+from peakage._model.distributions import Floats
+from peakage._model.losses import RecordedLosses
+from peakage._model.scenario import Scenario
+from peakage._statistics import student_t
+from peakage._theory.ideal_node import AGE, OPERATIONS, START, TIME, Draws, IdealNode
+from peakage._theory.playback import PATIENCE
+from peakage._theory.policy import Policy
+
+_DELAYS = 12
+_LONGEST_TRIAL = 5000  # updates; a longer run's spread is scaled from these
+_LEAST_DELAY = 0.02  # of an operation's length: enough to put a node out of step
+
+
+class WholeRun(NamedTuple):
+    peak_aoi_s: float
+    margin_s: float  # of the node's difference from it, at the verdict's level
+
+
+def play_whole_run(
+    operations: Operations, measurement: Measurement, scenario: Scenario, policy: Policy
+) -> WholeRun | None:
+    """None if the ideal node would not deliver as many updates."""
+    updates = len(measurement.kept)
+    played = _deliveries(operations, scenario, policy, updates, 0.0)
+    if len(played) <= updates:
+        return None
+    if np.array_equal(played[:, OPERATIONS], measurement.delivery_rows + 1):
+        return WholeRun(_mean_peak_s(played), 0.0)
+
+    length = min(updates, _LONGEST_TRIAL)
+    late_s = float(operations.wake_us.mean() + operations.overrun_us.mean()) / 1e6
+    delays_s = np.linspace(0, max(late_s, _LEAST_DELAY * scenario.airtime_s), _DELAYS)
+    trials = [_deliveries(operations, scenario, policy, length, each) for each in delays_s]
+    if any(len(trial) <= length for trial in trials):
+        return None
+    means_s = np.array([_mean_peak_s(trial) for trial in trials])
+    chance_s = means_s - np.polyval(np.polyfit(delays_s, means_s, 1), delays_s)
+    variance = float(chance_s @ chance_s) / (_DELAYS - 2) * length / updates
+    # Both the node's mean and the ideal node's have that variance.
+    return WholeRun(_mean_peak_s(played), student_t(_DELAYS - 2, LEVEL) * math.sqrt(2 * variance))
+
+
+def _deliveries(
+    operations: Operations, scenario: Scenario, policy: Policy, updates: int, delay_s: float
+) -> Floats:
+    """Each operation takes `delay_s` longer. Where the log's draws run out, new ones follow."""
+    outcome = operations.outcome
+    whole = outcome != Outcome.CUT.value
+    sent = outcome[operations.transmit & whole]
+    young = (operations.attempt > 0) | (operations.age_us < policy.age_limit_s(0) * 1e6)
+    tossed = young & whole & (operations.age_us >= 0)
+    sensing_s = operations.work_us[outcome == Outcome.SENSED.value] / 1e6
+
+    draws = Draws.seeded(scenario, policy, (3, 0), START)
+    if not isinstance(scenario.erasure, RecordedLosses):
+        draws = draws._replace(erased=chain((sent == Outcome.ERASED.value).data, draws.erased))
+    draws = draws._replace(
+        sensing_s=map(float(delay_s).__add__, chain(sensing_s.data, draws.sensing_s)),
+        ack_lost=chain((sent[arrived(sent)] != Outcome.ACKED.value).data, draws.ack_lost),
+        heads=chain(operations.transmit[tossed].data, draws.heads),
+    )
+    late = replace(scenario, airtime_s=scenario.airtime_s + float(delay_s))
+    deliveries = islice(IdealNode(late, policy, draws).deliveries(PATIENCE), updates + 1)
+    return np.fromiter(deliveries, np.dtype((np.float64, AGE + 1)))
+
+
+def _mean_peak_s(deliveries: Floats) -> float:
+    return float((np.diff(deliveries[:, TIME]) + deliveries[:-1, AGE]).mean())
