@@ -59,7 +59,7 @@ def from_counter(table: Table, column: Column, keys: LossRecording) -> Counted:
             f"{place}: the counter steps back {late:,} times, each taken for a late frame; "
             "if the rows come from several devices, choose one with device_column and device"
         )
-    steps = [np.diff(np.sort(span)) for span in in_order]
+    steps = [np.diff(np.sort(span)).astype(np.int64) for span in in_order]
     steps = [each[each > 0] for each in steps]
     if uneven := sum(np.count_nonzero(each % step) for each in steps):
         warn(f"{place}: {uneven:,} step(s) are not a multiple of {step}, and are rounded to one")
