@@ -55,7 +55,7 @@ class Port:
         # An interrupt alone does not end a poll, so handlers write a byte here.
         self.wake_signal = RingIO(4)
         self.new_poll()
-        self.feed = lambda: None  # a watchdog that cannot be stopped
+        self.feed: Callable[[], None] = lambda: None  # a watchdog that cannot be stopped
 
     def new_poll(self) -> None:
         """From now on, only the wake signal ends a wait."""

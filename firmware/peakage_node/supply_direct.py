@@ -6,7 +6,7 @@ through that too, until the line has fallen and risen again, or `power_good.repe
 
 from time import ticks_us
 
-from machine import Pin
+import machine
 from micropython import const
 
 from peakage_node.power_good import PowerGood
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
     from peakage_node.port import Port
 
-_JUMPER_MS = const(200)
+_AFTER_RESET_US = const(5_000_000)
+_AWAKE_MS = const(200)
 _SAMPLE_MS = const(1000)  # not every port can wake as the line falls
 
 
@@ -36,22 +37,30 @@ class Supply(PowerGood):
         self.boots_to_operate = idle_mode == "off"
 
     def start(self, spent: bool = False) -> None:
-        settings = self.port.settings
-        if self.sleeps and "field" in settings and "rescue" in settings["pins"]:
-            self._wait_while_jumpered()
+        if self.sleeps and "field" in self.port.settings:
+            self._let_user_in(spent)
         if self.boots_to_operate and not self.level():
             self.port.power_down(None)
         super().start(spent)
 
-    def _wait_while_jumpered(self) -> None:
-        """The way in to a node that sleeps from its first moment, and so cannot hear Ctrl-C."""
-        number = self.port.settings["pins"]["rescue"]
-        rescue = Pin(number, Pin.IN, Pin.PULL_UP)
-        if not rescue():
-            print("peakage: waiting while pin", number, "is grounded")
+    def _let_user_in(self, spent: bool) -> None:
+        """A sleeping node cannot hear Ctrl-C, so wait awake on any sign that a user is there."""
+        port = self.port
+        if not (spent or port.resumed() or machine.reset_cause() == machine.PWRON_RESET):
+            self._wait_awake(_AFTER_RESET_US)  # as after `flash`, which awaits the node's banner
+        number = port.settings["pins"].get("rescue")
+        if number is not None:
+            rescue = machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_UP)
+            if not rescue():
+                print("peakage: waiting while pin", number, "is grounded")
             while not rescue():
-                self.service()
-                self.port.wait(_JUMPER_MS)
+                self._wait_awake(1)
+
+    def _wait_awake(self, delay_us: int) -> None:
+        until_us = self.port.clock.now_us() + delay_us
+        while self.port.clock.now_us() < until_us:
+            self.service()
+            self.port.wait(_AWAKE_MS)
 
     def lasts(self) -> bool:
         self.ticks = ticks_us()

@@ -44,8 +44,10 @@ def latency():
     show(f"{name}, p99", np.percentile(delays_us, 99), "us emulated", at_most=300)
 
 
-def cold_boot(name, timekeeper, fram, boots, compiled=True):
+def cold_boot(name, timekeeper, fram, boots, compiled=True, latch=False):
     overrides = {"node.idle": "off", "node.timekeeper": timekeeper, "policy.threshold": "10 s"}
+    if latch:
+        overrides |= {"recharge.kind": "pin", "energy.supply": "latch"}
     files, hardware = chip_rig.field_node(overrides, fram=fram, compiled=compiled)
     files["main.py"] = MARK_THE_IMPORT + files["main.py"]
     console = chip_rig.Console(2 * boots)
@@ -88,5 +90,6 @@ if __name__ == "__main__":
     # littlefs reads more slowly as a block's log fills, which takes about a dozen writes.
     cold_boot("flash, no clock", "none", fram=False, boots=13)
     cold_boot("FRAM and RV-1805", "rv1805", fram=True, boots=3)
+    cold_boot("the same behind a latch", "rv1805", fram=True, boots=3, latch=True)
     cold_boot("installed as source", "none", fram=True, boots=2, compiled=False)
     heap()

@@ -69,7 +69,7 @@ def flash_new_app(cli, port, folder, tables):
     read_until(port, b"the new app")
 
 
-@pytest.mark.parametrize("supply", ["switch", "latch"])
+@pytest.mark.parametrize("supply", [pytest.param("switch", marks=pytest.mark.long), "latch"])
 def test_a_packet_is_sensed_on_one_charge_and_sent_on_the_next(supply):
     console = chip_rig.Console(2, 20_000_000)
     states = chip_rig.supply_states(
@@ -112,6 +112,16 @@ def test_flash_gets_into_a_gated_node(cli, uf2, tmp_path, supply):
         flash_new_app(cli, port, tmp_path, tables)
 
 
+@pytest.mark.long
+def test_a_direct_node_answers_flash_before_its_first_sleep(cli, uf2, tmp_path):
+    tables = {**BRIGHT, "energy": {**BRIGHT["energy"], "supply": "direct"}}
+    files, hardware = chip_rig.field_node(tables)
+    with runtimes.served("rp2040", hardware, uf2=uf2, files=files) as port:
+        read_until(port, b'"sensed"')
+        flash_new_app(cli, port, tmp_path, tables)
+
+
+@pytest.mark.long
 def test_a_hung_app_costs_one_recharge(tmp_path):
     (tmp_path / "app.py").write_text(HUNG_APP)
     overrides = {"policy.threshold": "inf", "node.watchdog": "500 ms"}

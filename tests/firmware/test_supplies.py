@@ -146,6 +146,15 @@ def test_a_jumper_keeps_a_direct_node_awake_for_ctrl_c(board, idle):
     assert "is grounded" in text and text.endswith(">>> ") and not node.sent
 
 
+@pytest.mark.parametrize("board", ["esp32-c3", "pyboard"])
+def test_a_direct_node_waits_for_ctrl_c_after_a_reset_that_is_no_power_on(board):
+    node = Node("direct", board, node_idle="off")
+    node.at(19, node.board.supply.host_spoke)
+    node.at(20, node.board.reset)
+    node.at(24.5, lambda: node.timeline.deliver(b"\x03"))
+    assert node.run(30).console.text.endswith(">>> ") and node.sent
+
+
 def test_a_direct_node_starts_when_its_jumper_is_removed():
     node = Node("direct", "esp32", node_idle="sleep")
     node.board.levels[node.pins["rescue"]] = 0

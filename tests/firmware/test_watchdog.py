@@ -11,6 +11,11 @@ from support.field_rig import WITNESS, Console, Node, off
 RESTARTED = "the watchdog restarted the node"
 SENDS_ALWAYS = {"policy.threshold": "inf"}
 IDLES = {"awake": {}, "sleep": {"node.idle": "sleep"}, "off": off("rv1805")}
+# One board of each port is enough for a quick run.
+EVERY_BOARD = [
+    pytest.param(name, marks=() if name in ("rpi-pico", "esp32", "pyboard") else pytest.mark.long)
+    for name in board_names()
+]
 HANGS = {
     "sleeps": "time.sleep(10**6)",
     "spins": "while True: pass",
@@ -49,7 +54,7 @@ def longest_operation_s(node, run_s):
 
 
 @pytest.mark.parametrize("idle", IDLES)
-@pytest.mark.parametrize("board", board_names())
+@pytest.mark.parametrize("board", EVERY_BOARD)
 def test_a_hung_app_is_restarted_once_and_the_node_goes_on(board, idle):
     overrides = {**IDLES[idle], **SENDS_ALWAYS, "node.watchdog": "2 s"}
     node = Node(overrides, app=hanging_once(HANGS["sleeps"]), board=board, mean_s=0.5, gated=False)

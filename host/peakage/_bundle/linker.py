@@ -94,8 +94,8 @@ def _definitions(tree: ast.Module) -> Iterator[tuple[str, ast.stmt]]:
 
 def _rename_parameters(tree: ast.Module, keywords: set[str]) -> None:
     """Give built-in names to the parameters that no call in the firmware passes by name."""
-    scopes = [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]
-    for function in (n for scope in scopes for n in scope.body if isinstance(n, ast.FunctionDef)):
+    bodies = [tree.body, *(node.body for node in tree.body if isinstance(node, ast.ClassDef))]
+    for function in (n for body in bodies for n in body if isinstance(n, ast.FunctionDef)):
         text = ast.dump(function)
         free = (name for name in _BUILT_IN if repr(name) not in text)
         old = (each.arg for each in function.args.args if each.arg not in {"self", *keywords})
