@@ -13,6 +13,7 @@ from peakage._version import __version__ as __version__
 if TYPE_CHECKING:
     from peakage._commands.analyze import age_of_information, analyze
     from peakage._commands.boards import boards
+    from peakage._commands.design import design
     from peakage._commands.doctor import doctor
     from peakage._commands.emulate import emulate
     from peakage._commands.flash import flash
@@ -32,6 +33,7 @@ __all__ = [
     "analyze",
     "boards",
     "compare_runs",
+    "design",
     "doctor",
     "emulate",
     "flash",

@@ -13,7 +13,7 @@ import typer
 import peakage
 from peakage._cli.output import show_warning
 
-_COMMANDS = "run predict report listen analyze sweep paper emulate doctor flash boards init"
+_COMMANDS = "run predict design report listen analyze sweep paper emulate doctor flash boards init"
 
 app = typer.Typer(
     help="Measure and predict peak Age of Information (AoI) for a batteryless sensor.",
