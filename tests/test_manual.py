@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 
 import peakage
+from peakage._config.board import load_board
+from peakage._config.experiment import load_experiment
+from peakage._theory.viability import least_capacitance_f, starved, weaknesses
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -56,6 +59,13 @@ def test_the_api_page_runs_and_names_every_function(tmp_path):
 )
 def test_an_example_experiment_agrees(example, tmp_path):
     assert peakage.run(example, updates=1000, out=tmp_path)["verdict"] == "agrees"
+
+
+@pytest.mark.parametrize("name", ["recordings", "pico_indoor"])
+def test_an_example_on_a_harvest_could_run_a_pico(name):
+    scenario = load_experiment(ROOT / "examples" / f"{name}.toml").scenario(load_board("rpi-pico"))
+    assert least_capacitance_f(scenario) < 0.7 * scenario.circuit.capacitance_f
+    assert not [*starved(scenario), *weaknesses(scenario)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -36,6 +36,10 @@ def energy_lines(result: "RunResult") -> Iterator[tuple[str, str]]:
         yield "Energy", text
         cut = f"{energy['brownouts']:,}" if energy["brownouts"] else "none"
         yield "", f"boots: {energy['boots']:,}; brown-outs (a boot or an operation cut): {cut}"
+        from peakage._theory.viability import least_in_words  # here, to keep `--help` quick
+
+        least = least_in_words(energy["least_capacitance_f"])
+        yield "", f"the least capacitor that carries a boot and an operation is {least}"
         for note in energy["notes"]:
             yield "", note
     if result["run"]["stand_in"]:

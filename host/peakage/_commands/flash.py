@@ -11,6 +11,7 @@ from peakage._bundle.wiring import expected_wiring
 from peakage._commands.setup_warnings import warn_about_idling, warn_if_tuned_for_defaults
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
+from peakage._config.power_checks import warn_about_power
 from peakage._deploy import remote, repl
 from peakage._deploy.compatibility import check_micropython, identify_board
 from peakage._deploy.takeover import Takeover, node_banner
@@ -150,6 +151,7 @@ def _checked_settings(board: Board, experiment: Experiment, app: Path | None) ->
     if not app:
         return node_settings(board)
     plan = field_plan(experiment, board)
+    warn_about_power(experiment, board, plan.scenario)
     warn_about_idling(board, plan)
     warn_if_tuned_for_defaults(experiment, plan.policy)
     return node_settings(board, plan)

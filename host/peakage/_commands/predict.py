@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
-from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
+from peakage._commands.setup_warnings import warn_if_board_is_unused, warn_if_recharges_are_guessed
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
 from peakage._config.power_checks import warn_about_power
@@ -52,6 +52,8 @@ def predict(
     loaded = load_experiment(experiment, overrides)
     chosen = load_board(board or "ideal")
     warn_if_recharges_are_guessed(loaded)
+    if board is not None:
+        warn_if_board_is_unused(loaded)
     scenario = loaded.scenario(chosen)
     own = 0.2 if compare else 1.0  # the share of the work that is on the experiment's own policy
     with reporting_to(progress), stage(0, 0.5 * own):

@@ -9,14 +9,16 @@ from peakage._commands.setup_warnings import (
     warn_if_other_board,
     warn_if_recharges_are_guessed,
 )
+from peakage._config.board import board_names, load_board
 from peakage._config.experiment import load_experiment
+from peakage._config.power_checks import warn_about_power
 from peakage._errors import InputError
 from peakage._harness.plan import Plan
 from peakage._policies.drawbacks import warn_about_policy
 from peakage._runs import options
 from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove
 from peakage._runs.execute import RunObserver, execute
-from peakage._runs.manifest import Manifest
+from peakage._runs.manifest import EMULATED, Manifest
 from peakage._runs.results import RunResult, evaluate
 from peakage._theory.prediction import tune
 
@@ -61,6 +63,7 @@ def run(
     scenario = loaded.scenario(chosen)
     policy = tune(scenario, loaded.requested_policy(), updates)
     warn_if_recharges_are_guessed(loaded, measured=True)
+    warn_about_power(loaded, chosen, scenario)
     warn_about_policy(scenario, policy, updates)
     warn_about_idling(chosen, Plan.of(loaded, scenario, policy))
     manifest = Manifest(
@@ -90,6 +93,10 @@ def run(
         raise
     if board is not None and chosen.built_in:
         warn_if_other_board(chosen, directory.manifest.node)
+    elif board is None and not scenario.circuit:  # only now is it known what board this is
+        named = (directory.manifest.node or "").removesuffix(EMULATED)
+        if named != chosen.name and named in board_names():
+            warn_about_power(loaded, load_board(named), scenario)
     return write_results(evaluate(directory, scenario), directory.path)
 
 

@@ -43,6 +43,14 @@ def warn_if_recharges_are_guessed(*experiments: Experiment, measured: bool = Fal
         )
 
 
+def warn_if_board_is_unused(*experiments: Experiment) -> None:
+    if not any(each.recharge.kind == "harvest" for each in experiments):
+        warn(
+            "--board changes a prediction only through an [energy] section, so this is for a node "
+            "with no delays; `peakage run --board` measures what the board's delays cost"
+        )
+
+
 def warn_if_other_board(board: Board, node: str | None) -> None:
     if node is not None and node.removesuffix(EMULATED) != board.name:
         warn(f"--board names {board.name}, but the node that was measured says that it is {node}")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypedDict
 
-from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
+from peakage._commands.setup_warnings import warn_if_board_is_unused, warn_if_recharges_are_guessed
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._errors import InputError
 from peakage._report.csvtext import csv_text
@@ -47,7 +47,7 @@ def sweep(
     `vary` maps "section.key" to its values, or to the text typed after `--vary`. The other
     arguments are those of `peakage sweep`. The same call resumes a sweep that was interrupted.
     """
-    for option, given in (("--updates", updates), ("--tolerance", tolerance), ("--board", board)):
+    for option, given in (("--updates", updates), ("--tolerance", tolerance)):
         if given is not None and not measure:
             raise InputError(f"{option} is for measured points: add --measure")
     updates = batch.checked_updates(updates, _USUAL_UPDATES) if measure else None
@@ -62,6 +62,8 @@ def sweep(
     if not valid:
         raise InputError(points[0].experiment)
     warn_if_recharges_are_guessed(*valid)
+    if board is not None and not measure:
+        warn_if_board_is_unused(*valid)
     outcomes, state = batch.work_out("sweep", out, points, options, [_CSV, _PLOT])
     found = [
         SweepPoint(values={axis.key: axis.values[at] for axis, at in place}, **outcome)

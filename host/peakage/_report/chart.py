@@ -47,6 +47,7 @@ class Chart:
     caption: str = ""  # shown on pages only
     legend_title: str = ""
     size_in: tuple[float, float] = (4.6, 2.3)  # the whole width, and the height of the axes alone
+    tick_room: int = 0  # letters kept for the y ticks, so that stacked charts line up
 
     @property
     def legend(self) -> list[str]:

@@ -118,7 +118,7 @@ def _saved(rows: Sequence[Sequence[Chart]], heading: str, **options: Any) -> byt
 def _draw(figure: Figure, chart: Chart, left_in: float, bottom_in: float) -> float:
     """Draw a chart whose axes stand `bottom_in` up the figure. Return where its title ends."""
     width_in, height_in = chart.size_in
-    widest_tick = max(map(len, ticks(chart.y).values()), default=0)
+    widest_tick = max([chart.tick_room, *map(len, ticks(chart.y).values())])
     margin_in = 0.15 + 0.25 * bool(chart.y.label) + 0.09 * widest_tick
     margin_in = max(margin_in, _slanted_names_in(chart) * 1.5)
     axes = figure.add_axes((left_in + margin_in, bottom_in, width_in - margin_in - 0.25, height_in))

@@ -6,12 +6,16 @@ from pathlib import Path
 from peakage._files import write_whole
 from peakage._model.inputs import input_lines
 from peakage._report.draw import png
+from peakage._report.energy import budget, voltage
 from peakage._report.peaks import convergence, spread
 from peakage._report.render import write_page
 from peakage._report.sawtooth import sawtooth
 from peakage._report.thresholds import threshold_curve
 from peakage._runs.results import Run, RunResult
+from peakage._theory.viability import least_in_words
 from peakage._wording import duration
+
+_TICK_ROOM = 5
 
 
 def write_report(run: Run, directory: Path) -> None:
@@ -21,17 +25,24 @@ def write_report(run: Run, directory: Path) -> None:
     settling = convergence(
         peaks_s, run.costs_s, predicted_s, band=not run.result["why_no_interval"]
     )
-    row = [replace(ages, size_in=(6.2, 2.3)), replace(settling, size_in=(3.8, 2.3))]
-    write_whole(directory / "aoi.png", png([row], _title(run.result)))
+    stack = [ages]
+    if volts := voltage(run, ages.x):
+        stack = [replace(chart, tick_room=_TICK_ROOM) for chart in (ages, volts)]
+    rows = [[replace(chart, size_in=(6.2, chart.size_in[1]))] for chart in stack]
+    rows[0].append(replace(settling, size_in=(3.8, 2.3)))
+    write_whole(directory / "aoi.png", png(rows, _title(run.result)))
 
-    charts = [ages]
+    charts = []
     if percentiles_s := run.result["measured"]["peak_percentiles_s"]:
         charts += [settling, spread(peaks_s, percentiles_s["p99"], predicted_s)]
     write_page(
         directory / "report.html",
         "run.html",
         run=run,
+        stack=stack,
         charts=charts,
+        budget=budget(run),
+        least_in_words=least_in_words,
         recordings=list(input_lines(run.result["inputs"])),
         threshold_curve=threshold_curve(run),
     )

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from peakage._files import write_whole
 from peakage._report.draw import svg
+from peakage._units import quantity
 from peakage._version import __version__
 from peakage._wording import duration, percent, signed_percent
 
@@ -32,6 +33,7 @@ def _environment() -> Environment:
         signed=_signed,
         percent=_percent,
         signed_percent=lambda share: _typeset(signed_percent(share)),
+        quantity=lambda value, symbol: _typeset(quantity(value, symbol)),
         thousands="{:,}".format,
         command=shlex.join,
     )

@@ -22,6 +22,7 @@ from peakage._runs.directory import RunDirectory
 from peakage._runs.manifest import Manifest
 from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import Predicted, prediction
+from peakage._theory.viability import Needs, least_capacitance_f
 
 
 class Counts(TypedDict):
@@ -57,6 +58,10 @@ class Setup(TypedDict):
     stand_in: bool  # the node stayed awake, and the harness played its supply and its boots
 
 
+class Energy(EnergyBudget, Needs):
+    pass
+
+
 class RunResult(TypedDict):
     measured: Measured
     predicted: Predicted
@@ -73,7 +78,7 @@ class RunResult(TypedDict):
     counts: Counts
     cable: CableFaults
     explanation: Explanation
-    energy: NotRequired[EnergyBudget]  # for a run on a capacitor
+    energy: NotRequired[Energy]  # for a run on a capacitor
 
 
 @dataclass(frozen=True)
@@ -152,7 +157,9 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     )
     energy = scenario.circuit and EnergyLog(log.loads, scenario.circuit)
     if energy:
-        result["energy"] = energy.budget()
+        result["energy"] = Energy(
+            **energy.budget(), least_capacitance_f=least_capacitance_f(scenario)
+        )
     return Run(
         name=directory.path.resolve().name,
         result=result,

@@ -14,6 +14,7 @@ from peakage._analysis.verdict import DEFAULT_TOLERANCE
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment
 from peakage._config.keys import Section
+from peakage._config.power_checks import power_warnings
 from peakage._errors import InputError, warn
 from peakage._files import file_sha256
 from peakage._harness.plan import Plan
@@ -21,6 +22,7 @@ from peakage._runs.options import checked_seed, tolerance, whole_number
 from peakage._sweep import workers
 from peakage._sweep.point import Job, Outcome, evaluate
 from peakage._sweep.state import State
+from peakage._theory.viability import check_possible
 from peakage._version import __version__
 
 MOST_UPDATES = 1_000_000  # a point's log is held in memory
@@ -112,6 +114,7 @@ def _jobs(
     points: Sequence[Point], numbers: list[int], options: Options, failures: dict[int, Outcome]
 ) -> Iterator[tuple[int, Job]]:
     built = lru_cache(maxsize=16)(_built)  # points that share a recording read it once
+    warned = False
 
     def part(section: Any) -> Any:
         if isinstance(found := built(section), str):
@@ -127,9 +130,15 @@ def _jobs(
             if updates:
                 options.board.check(experiment, bench=True)
             scenario = experiment.scenario(options.board, part)
+            check_possible(scenario)
         except InputError as error:
             failures[number] = Outcome(error=str(error))
             continue
+        if not warned and (
+            warning := next(power_warnings(experiment, options.board, scenario), "")
+        ):
+            warned = True
+            warn(f"at {points[number].name}, and perhaps at other points: {warning}")
         policy, seed = experiment.requested_policy(), options.seed + seed_offset
         plan = Plan.of(experiment, scenario, policy, seed=seed, updates=updates)
         yield number, Job(plan, options.board, tolerance=options.tolerance)
