@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from peakage._cli.energy_summary import energy_lines
 from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, recordings, seconds, table
+from peakage._theory.notes import prediction_notes
 from peakage._wording import signed_percent
 
 if TYPE_CHECKING:
@@ -84,13 +85,18 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     yield "Predicted", text
     if (poisson_s := predicted.get("poisson_peak_aoi_s")) is not None:
         yield "Poisson", f"{seconds(poisson_s)}, {IF_POISSON}"
+    yield (
+        "Mean AoI",
+        f"{seconds(measured['mean_aoi_s'])} measured, {seconds(predicted['mean_aoi_s'])} "
+        "predicted: the age averaged over time, where long waits weigh most",
+    )
+    yield from prediction_notes(predicted)
     yield "Policy", f"{result['policy']['kind']}: {policy_in_words(result['policy'])}"
     if percentiles := measured["peak_percentiles_s"]:
         yield (
-            "Age",
-            f"half the peaks are under {seconds(percentiles['p50'])} and 99% under "
-            f"{seconds(percentiles['p99'])}; averaged over time, where long waits weigh most, "
-            f"the age is {seconds(measured['mean_aoi_s'])}",
+            "Peaks",
+            f"half are under {seconds(percentiles['p50'])} and 99% under "
+            f"{seconds(percentiles['p99'])}; the highest is {seconds(percentiles['max'])}",
         )
     text = f"{setup['board']}, {_RUNTIMES[setup['runtime']]}"
     if (overhead_s := result["timing_overhead_s"]) is not None:

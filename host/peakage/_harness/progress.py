@@ -4,6 +4,7 @@ from peakage._errors import InputError, LinkError
 from peakage._harness.events import EventBuilder, Fields
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
+from peakage._theory.excerpt import recharge_recording
 from peakage._wording import duration
 
 _MOST_REBOOTS_WITH_NO_PEAK = 200
@@ -18,9 +19,7 @@ _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's 
 
 
 def _recharges_a_lap(scenario: Scenario) -> int:
-    recharge = scenario.recharge
-    if scenario.circuit:
-        return round(scenario.circuit.source.edges_s[-1] / recharge.mean_s)
+    recharge = recharge_recording(scenario)
     if isinstance(recharge, Harvest):
         return round(recharge.duration_s / recharge.mean_s)
     return len(recharge.times_s) if isinstance(recharge, RechargeList) else 0

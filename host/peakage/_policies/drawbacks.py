@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from peakage._errors import warn
-from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._policies.window import Window
+from peakage._theory.excerpt import recharge_recording
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
 from peakage._wording import long_duration
@@ -24,7 +24,7 @@ def drawbacks(scenario: Scenario, policy: Policy, updates: int | None = None) ->
     """`policy` is tuned. With no `updates`, it is to run for whole laps of any recordings."""
     if caveat := policy.caveat(scenario):
         yield caveat
-    if not isinstance(scenario.recharge, Harvest | RechargeList):
+    if not recharge_recording(scenario):
         return
     found = figures(scenario, policy, updates)
     silence_s = found.longest_silence_s or 0.0

@@ -1,6 +1,7 @@
-"""The chart of predicted peak AoI against the threshold, with one run on it."""
+"""The chart of the objective (peak or mean AoI) against the threshold, with one run on it."""
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from peakage._report.chart import MEASURED, MUTED, PREDICTED, Chart, Mark, level
 from peakage._runs.results import Run
 from peakage._theory.playback import play
 from peakage._theory.policy import Policy
-from peakage._theory.prediction import peak_aoi_s
+from peakage._theory.prediction import figures
 from peakage._theory.replay import needs_replay, replayed_updates
 
 _REACH = 5  # the chart spans this factor below and above the thresholds of interest
@@ -23,12 +24,14 @@ _LAST_DECISIONS = 1000
 
 
 def threshold_curve(run: Run) -> Chart:
-    measured_s = run.result["measured"]["peak_aoi_s"]
-    predicted_s = run.result["predicted"]["peak_aoi_s"]
+    for_mean = run.scenario.objective == "mean"
+    key: Final = "mean_aoi_s" if for_mean else "peak_aoi_s"
+    name = "Mean AoI" if for_mean else "Peak AoI"
+    measured_s, predicted_s = run.result["measured"][key], run.result["predicted"][key]
     own_s = _own_threshold_s(run)
     placed = 0 < own_s < math.inf
     # The best threshold is a little below the best peak AoI.
-    anchors_s = [0.7 * predicted_s, *([own_s] if placed else [])]
+    anchors_s = [0.7 * run.result["predicted"]["peak_aoi_s"], *([own_s] if placed else [])]
     x = time_axis("Threshold", min(anchors_s) / _REACH, max(anchors_s) * _REACH, log=True)
 
     replayed = needs_replay(run.scenario)
@@ -38,11 +41,11 @@ def threshold_curve(run: Run) -> Chart:
     curve_s = np.array([_predicted_s(run, policy) for policy in policies])
     curve_s[~np.isfinite(curve_s)] = np.nan
 
-    interval_s = run.result["measured"]["peak_aoi_ci95_s"]
+    interval_s = None if for_mean else run.result["measured"]["peak_aoi_ci95_s"]
     own_figures_s = [predicted_s, measured_s or predicted_s, *(interval_s or [])]
     high_s = min(np.fmax.reduce(curve_s, initial=0), _HIGHEST * predicted_s)
     low_s = np.fmin.reduce(curve_s, initial=min(own_figures_s))
-    y = time_axis("Peak AoI", 0.93 * float(low_s), 1.05 * max(float(high_s), *own_figures_s))
+    y = time_axis(name, 0.93 * float(low_s), 1.05 * max(float(high_s), *own_figures_s))
     marks = [Mark("line", PREDICTED, "Predicted", thresholds_s, curve_s)]
     baseline_s = _predicted_s(run, UNTIL_ACKNOWLEDGED)
     if baseline_s < y.high and placed:
@@ -53,7 +56,7 @@ def threshold_curve(run: Run) -> Chart:
             marks.append(Mark("line", MEASURED, "Its 95% interval", [own_s, own_s], interval_s))
     elif measured_s is not None:
         marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured_s)))
-    return Chart("Peak AoI against threshold", x, y, marks, _caption(run, replayed))
+    return Chart(f"{name} against threshold", x, y, marks, _caption(run, replayed))
 
 
 def _own_threshold_s(run: Run) -> float:
@@ -66,7 +69,7 @@ def _own_threshold_s(run: Run) -> float:
 
 def _predicted_s(run: Run, policy: Policy) -> float:
     if not needs_replay(run.scenario):
-        return peak_aoi_s(run.scenario, policy)
+        return figures(run.scenario, policy).of(run.scenario.objective)
     updates = _replayed_updates(run)
     # A policy that needs longer than this is far outside the frame.
     usual_s = run.result["predicted"]["peak_aoi_s"] * (updates + 20)
@@ -77,7 +80,7 @@ def _predicted_s(run: Run, policy: Policy) -> float:
         played = play(run.scenario, policy, (0, repeat), deliveries=updates + 1, until_s=until_s)
         if len(played.deliveries) <= updates:
             return math.inf
-        means_s.append(played.peaks_s().mean())
+        means_s.append(played.totals().of(run.scenario.objective))
     return float(np.mean(means_s))
 
 

@@ -13,11 +13,11 @@ from scipy.special import ndtri
 
 from peakage._errors import InputError
 from peakage._model.distributions import Distribution, Floats
-from peakage._model.losses import IndependentLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.ages import JUST_UNDER
 from peakage._theory.policy import Policy
+from peakage._theory.replay import needs_replay
 
 LEAST_DELIVERIES = 100  # with fewer, a normal interval means little
 MOST_DELIVERIES = 10**10
@@ -39,11 +39,11 @@ class _Batch(NamedTuple):
 def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> Simulated:
     """Estimate peak AoI from this many fresh deliveries. `policy` is tuned, and delivers."""
     recharge = scenario.recharge
-    independent = isinstance(scenario.erasure, IndependentLosses) and not scenario.circuit
-    if isinstance(recharge, Harvest | RechargeList) or not independent:
+    if isinstance(recharge, Harvest | RechargeList) or needs_replay(scenario) or policy.rule():
         raise InputError(
-            "--simulate checks the exact formula, which needs independent recharges and erasures; "
-            "this experiment is predicted by replay, which is a simulation already"
+            "--simulate checks the exact formula, which needs independent recharges and erasures "
+            "and no coarse clock; this experiment is predicted by replay, which is a simulation "
+            "already"
         )
     policy, rng = policy.settled(scenario), np.random.default_rng(seed)
     total_s = squares_s2 = delivered_s = 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from peakage._model.distributions import Floats
 from peakage._model.losses import GilbertElliott, RecordedLosses
-from peakage._model.scenario import Scenario
+from peakage._model.scenario import Objective, Scenario
 from peakage._theory.excerpt import PIECE_OPERATIONS, Excerpt, excerpt
 from peakage._theory.ideal_node import (
     AGE,
@@ -65,6 +65,9 @@ class Totals(NamedTuple):
     def mean_aoi_s(self) -> float:
         return self.area_s2 / self.time_s if self.peaks else math.inf
 
+    def of(self, objective: Objective) -> float:
+        return self.mean_aoi_s if objective == "mean" else self.peak_aoi_s
+
 
 def pooled(plays: Iterable[Totals]) -> Totals:
     each = Totals(*zip(*plays, strict=True))._asdict()
@@ -91,6 +94,9 @@ class Playback:
     def operations(self) -> int:
         """Up to the last delivery."""
         return self.deliveries[-1][1] if self.deliveries else 0
+
+    def totals(self) -> Totals:
+        return _totals(self.node, None, self.deliveries)
 
     def peaks_s(self) -> Floats:
         rows = np.reshape(self.deliveries, (-1, 4))
@@ -125,7 +131,7 @@ def play_run(
 ) -> Totals:
     """A run of this many peaks. One that needs more than `most_operations` counts as stalled."""
     node = IdealNode(scenario, policy, Draws.seeded(scenario, policy, seed, start), start)
-    whole, last_operation = Excerpt(scenario), start.operations + most_operations
+    last_operation = start.operations + most_operations
     patience = min(PATIENCE, most_operations)
     sums, made = [], []
     for count, delivery in enumerate(node.deliveries(patience)):
@@ -133,7 +139,7 @@ def play_run(
             break
         made.append(delivery)
         if count == updates or len(made) == _DELIVERIES_AT_ONCE:
-            sums.append(_totals(node, whole, made))
+            sums.append(_totals(node, None, made))
             made = [delivery]
         if count == updates:
             return pooled(sums)
@@ -202,9 +208,9 @@ def energy_shares(scenario: Scenario, policy: Policy) -> dict[str, float]:
     return supply.shares()
 
 
-def _totals(node: IdealNode, lap: Excerpt, deliveries: list[Delivery]) -> Totals:
+def _totals(node: IdealNode, lap: Excerpt | None, deliveries: list[Delivery]) -> Totals:
     rows = np.array(deliveries)
-    gaps_s, weights = lap.weighed(rows)
+    gaps_s, weights = lap.weighed(rows) if lap else (np.diff(rows[:, TIME]), np.ones(len(rows) - 1))
     ages_s = rows[:-1, AGE]
     return Totals(
         peaks=float(weights.sum()),

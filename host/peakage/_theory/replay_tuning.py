@@ -134,7 +134,7 @@ def far_limits(scenario: Scenario, guess: Policy) -> Iterator[Policy]:
 
 
 def _aoi_s(trial: _Trial, totals: Totals) -> float:
-    return totals.mean_aoi_s if trial.scenario.objective == "mean" else totals.peak_aoi_s
+    return totals.of(trial.scenario.objective)
 
 
 def _heat(

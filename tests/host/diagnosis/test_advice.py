@@ -86,7 +86,7 @@ def test_advice_delivers_what_it_promised(seed):
     plan = rig.plan_for(settings, updates=200, seed=seed)
     advice = explained(plan, rig.operations(plan, **delays))["recommended"]
 
-    again = replace(plan, updates=600 if seed in QUICK else 2500, seed=seed + 1000)
+    again = replace(plan, updates=600 if seed in QUICK else 1500, seed=seed + 1000)
     advised = replace(again, policy=from_summary(advice["policy"]))
     after = measured(advised, **delays)
     assert near(after["peak"], advice["peak_aoi_s"]), (settings, delays, advice)

@@ -3,7 +3,7 @@
 import math
 import pickle
 import tracemalloc
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -185,3 +185,33 @@ def test_a_short_run_is_replayed_often_enough_to_average_its_chance():
     policy = Threshold(0.3)
     exact_s = peak_aoi_s(replace(scenario, recharge=Constant(0.05)), policy)
     assert peak_aoi_s(scenario, policy, updates=15) == pytest.approx(exact_s, rel=0.03)
+
+
+LONG_BURSTS = Scenario(Exponential(0.02), Constant(1.0), 0.02, GilbertElliott(0.01, 0.01), 1.0)
+
+
+def test_a_retry_within_a_long_burst_is_found_to_be_wasted():
+    assert tune(LONG_BURSTS, Window()).attempts == 1
+
+
+@pytest.mark.long
+def test_optimal_does_as_well_as_one_attempt_in_long_bursts_and_says_that_it_is_not_proved():
+    # Every other packet arrives, 1.04 s old, and each takes 1.06 s.
+    once_s = 2 * 1.06 + 1.04
+    for kind in ("window", "optimal"):
+        assert peak_aoi_s(LONG_BURSTS, POLICIES[kind]()) == pytest.approx(once_s, rel=0.006)
+    assert "may beat it" in POLICIES["optimal"]().caveat(LONG_BURSTS)
+    assert POLICIES["optimal"]().caveat(RANDOM) is None
+
+
+def test_a_policy_given_only_as_a_function_is_replayed():
+    @dataclass(frozen=True)
+    class Restated(Threshold):
+        def rule(self):
+            return lambda age_s, attempts: age_s < 0.3 if attempts == 0 else attempts < 2
+
+    predicted = prediction(replace(RANDOM, ack_loss=1), Restated(math.inf))
+    exact = prediction(replace(RANDOM, ack_loss=1), Window(0.3, 2))
+    assert predicted["method"] == "replay"
+    assert predicted["peak_aoi_s"] == pytest.approx(exact["peak_aoi_s"], rel=0.007)
+    assert predicted["mean_aoi_s"] == pytest.approx(exact["mean_aoi_s"], rel=0.015)

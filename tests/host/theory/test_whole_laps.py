@@ -191,3 +191,13 @@ def test_a_run_sits_out_a_night_in_which_its_policy_sends_nothing(tmp_path):
         result = peakage.run(overrides=overrides, updates=50, out=tmp_path / "run")
     for figure in ("peak_aoi_s", "mean_aoi_s"):
         assert result["measured"][figure] == pytest.approx(result["predicted"][figure])
+
+
+@pytest.mark.long
+def test_the_threshold_that_suits_the_bright_hours_is_judged_by_the_whole_day():
+    scenario = replace(node(day()), sensing=Discrete([0.02, 0.4], [15, 4]))
+    predicted = prediction(scenario, Threshold(0.4307))
+    assert predicted["peak_aoi_s"] == pytest.approx(1.539, rel=0.005)
+    assert predicted["longest_silence_s"] == pytest.approx(14 * HOUR_S, rel=0.001)
+    assert "sampled_share" not in predicted
+    assert figures(scenario, Threshold()).peak_aoi_s < 1.445
