@@ -19,6 +19,7 @@ from peakage._errors import InputError, LinkError, input_errors, warn
 from peakage._harness.contact import Contact
 from peakage._harness.ports import Port
 from peakage._harness.transcript import DISABLE_BOOT
+from peakage._policies.drawbacks import warn_about_policy
 
 _UART_TIMEOUT_S = 10.0
 
@@ -152,6 +153,7 @@ def _checked_settings(board: Board, experiment: Experiment, app: Path | None) ->
         return node_settings(board)
     plan = field_plan(experiment, board)
     warn_about_power(experiment, board, plan.scenario)
+    warn_about_policy(plan.scenario, plan.policy)
     warn_about_idling(board, plan)
     warn_if_tuned_for_defaults(experiment, plan.policy)
     return node_settings(board, plan)

@@ -8,6 +8,7 @@ from peakage._policies.window import Window
 from peakage._theory.excerpt import recharge_recording
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
+from peakage._theory.replay import play_whole_laps
 from peakage._wording import long_duration
 
 _NEVER_TOO_OLD = Window(float("inf"), 1)
@@ -31,7 +32,7 @@ def drawbacks(scenario: Scenario, policy: Policy, updates: int | None = None) ->
     if silence_s < _LONG_SILENCE * found.peak_aoi_s:
         return
     # Over whole laps, since a run that is never silent might end before the recording's worst.
-    unavoidable_s = figures(scenario, _NEVER_TOO_OLD).longest_silence_s
+    unavoidable_s = play_whole_laps(scenario, _NEVER_TOO_OLD, 0)[0].longest_silence_s
     if unavoidable_s and silence_s > _POLICYS_DOING * unavoidable_s:
         yield (
             f"with {policy.parameters_in_words()} nothing is delivered for "

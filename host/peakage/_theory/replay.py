@@ -95,9 +95,8 @@ def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
         if updates:
             plays.append(play_run(scenario, policy, (0, number), updates))
         else:
-            lap = excerpt(scenario, LONGEST_LAP, MOST_PARTS, (0, number))
-            plays.append(play_laps(scenario, policy, lap, (0, number), _TRANSMISSIONS))
-            share = lap.share
+            totals, share = play_whole_laps(scenario, policy, number)
+            plays.append(totals)
             random |= share < 1 or isinstance(scenario.erasure, RecordedLosses)
         if not plays[-1].peaks:
             return Figures()
@@ -115,6 +114,12 @@ def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
         reached_share=share_reached(scenario, plays[0].end) if updates else 1.0,
         brownouts_per_boot=pooled(plays).brownouts_per_boot,
     )
+
+
+def play_whole_laps(scenario: Scenario, policy: Policy, repeat: int) -> tuple[Totals, float]:
+    """One repeat of a replay of the long run, and the share of the recordings that it played."""
+    lap = excerpt(scenario, LONGEST_LAP, MOST_PARTS, (0, repeat))
+    return play_laps(scenario, policy, lap, (0, repeat), _TRANSMISSIONS), lap.share
 
 
 def _share_done(plays: Sequence[Totals], objective: Objective, updates: int | None) -> float:

@@ -23,7 +23,7 @@ NODES = [
     ),
 ]
 SETTINGS = len(NODES) * len(POLICIES)  # every node with every policy, as their counts are coprime
-QUICK = (0, 1, 6)
+QUICK = (0, 1)
 
 
 def drawn(seed):

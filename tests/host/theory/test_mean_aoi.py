@@ -102,6 +102,7 @@ def test_duplicates_are_worth_sending_to_put_off_a_slow_sensing():
     assert figures(scenario, best).mean_aoi_s < 0.8 * figures(scenario, Window(None, 1)).mean_aoi_s
 
 
+@pytest.mark.long
 def test_tuning_by_replay_follows_the_objective():
     exact = replace(paper(5, 50, 1), objective="mean")
     best = tune(replace(exact, erasure=GilbertElliott(0.2, 0.8)), Threshold())
@@ -122,6 +123,7 @@ def test_adaptive_says_that_it_learns_for_peaks_whatever_the_objective():
     assert result["predicted"]["peak_aoi_s"] == pytest.approx(0.2719, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_mean_aoi_of_a_learnt_threshold_allows_for_its_wandering():
     scenario = paper(5, 50, 0)
     played_s = play_run(scenario, Adaptive(), (7,), 150_000).mean_aoi_s

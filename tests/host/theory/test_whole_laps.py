@@ -65,6 +65,7 @@ def test_the_policy_is_blamed_for_a_silence_only_if_it_causes_it():
     assert not list(drawbacks(dark, Threshold(0.6)))
 
 
+@pytest.mark.long
 def test_tuning_for_mean_aoi_keeps_the_node_sending_all_night():
     scenario = replace(node(day(hour_s=60)), objective="mean")
     found = figures(scenario, tune(scenario, Threshold()))
@@ -201,3 +202,19 @@ def test_the_threshold_that_suits_the_bright_hours_is_judged_by_the_whole_day():
     assert predicted["longest_silence_s"] == pytest.approx(14 * HOUR_S, rel=0.001)
     assert "sampled_share" not in predicted
     assert figures(scenario, Threshold()).peak_aoi_s < 1.445
+
+
+@pytest.mark.long
+def test_flash_warns_of_the_silence_before_a_node_is_left_in_the_field(tmp_path):
+    (tmp_path / "times.csv").write_text("recharge_ms\n" + "100\n" * 600 + "900\n" * 1000)
+    (tmp_path / "app.py").write_text(
+        "def sense():\n    return b'x'\n\n\ndef transmit(payload):\n    return True\n"
+    )
+    overrides = {
+        "recharge": {"kind": "list", "file": tmp_path / "times.csv"},
+        "policy.threshold": "0.5 s",
+    }
+    with pytest.warns(peakage.PeakageWarning, match="nothing is delivered for 1.* min"):
+        peakage.flash(
+            board="rpi-pico", app=tmp_path / "app.py", overrides=overrides, export=tmp_path / "out"
+        )
