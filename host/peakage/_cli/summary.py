@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from peakage._cli.energy_summary import energy_lines
-from peakage._cli.energy_summary import energy_lines
 from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, recordings, seconds, table
 from peakage._theory.notes import prediction_notes
 from peakage._wording import signed_percent
@@ -29,7 +28,7 @@ _RUNTIMES = {
 def run_lines(result: "RunResult") -> Iterator[str]:
     yield "Peak AoI is how old the receiver's data gets, on average, before fresher data arrives.\n"
     yield from recordings(result["inputs"])
-    for label, text in (*_figures(result), *energy_lines(result), *energy_lines(result), *_findings(result)):
+    for label, text in (*_figures(result), *energy_lines(result), *_findings(result)):
         yield textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=" " * 12)
     run_dir, measured = result["run_dir"], result["measured"]
     if not result["run"]["complete"] and measured["peaks_left_out"] > measured["updates"]:
