@@ -58,6 +58,7 @@ class Decisions:
     count: int = 0
     age_error_s: float = 0.0  # the largest
     rows_against_policy: set[int] = field(default_factory=set)
+    rows_after_loss: set[int] = field(default_factory=set)  # of power, and with it of RAM
     rows_misjudged: set[int] = field(default_factory=set)
     tosses: int = 0  # decisions within the age limit, which a random policy leaves to chance
     heads: int = 0  # those in which the node transmitted
@@ -111,12 +112,15 @@ class Decisions:
         return None
 
 
-def audit(operations: Operations, policy: Policy, *, clockless: bool) -> Decisions:
+def audit(operations: Operations, policy: Policy, *, clockless: bool, forgets: bool) -> Decisions:
+    """With `forgets`, the node saves no state, and so has no packet after a boot."""
     decisions = Decisions(policy)
+    decisions.rows_after_loss.update(np.flatnonzero(operations.cold & forgets).tolist())
     holes = np.flatnonzero(operations.hole)
     for start in range(1, len(operations), _BLOCK):
         rows = np.arange(start, min(start + _BLOCK, len(operations)))
         rows = rows[~operations.hole[rows] & (operations.outcome[rows - 1] != Outcome.CUT.value)]
+        rows = rows[~(operations.cold[rows] & forgets)]
         decisions.count += len(rows)
         emptied = operations.outcome[rows - 1] == Outcome.ACKED.value
         decisions.rows_against_policy.update(rows[emptied & operations.transmit[rows]].tolist())

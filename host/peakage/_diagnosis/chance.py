@@ -21,7 +21,7 @@ from peakage._statistics import student_t
 from peakage._theory.moments import below, canonical
 from peakage._theory.playback import play_run
 from peakage._theory.policy import Policy
-from peakage._theory.replay import involves_chance, needs_replay, uses_recordings
+from peakage._theory.replay import involves_chance, needs_replay, replayed_updates
 from peakage._wording import duration
 
 _RISK = 1e-4  # that an ideal node's run falls outside the range
@@ -42,15 +42,17 @@ class Rare(NamedTuple):
 
 
 def rare_events(scenario: Scenario, draws: Draws) -> list[Rare]:
-    found = [_longest("sensing times", scenario.sensing, draws.sensing)]
-    if not isinstance(scenario.recharge, Harvest | RechargeList):
+    found = list(_bursts(scenario, draws))
+    if draws.sensing_is_fair(scenario):
+        found.append(_longest("sensing times", scenario.sensing, draws.sensing))
+    if not (scenario.circuit or isinstance(scenario.recharge, Harvest | RechargeList)):
         found.append(_longest("recharges", scenario.recharge, draws.recharge))
-    return found + list(_bursts(scenario, draws))
+    return found
 
 
 def why_no_interval(rare: list[Rare], interval_s: list[float], updates: int) -> str | None:
     """A sentence if an interval from the run's own spread cannot hold its level."""
-    worst = max(rare, key=lambda each: each.unmet_s * each.plausible)
+    worst = max(rare, key=lambda each: each.unmet_s * each.plausible, default=Rare("", 0.0, 0.0))
     unmet_s = worst.unmet_s * worst.plausible / updates
     if unmet_s <= _MOST_UNMET * (interval_s[1] - interval_s[0]) / 2 + 1e-6:
         return None
@@ -65,7 +67,8 @@ def chance_range_s(
 ) -> tuple[float, float]:
     """Where the mean of an ideal node's first `updates` peaks falls, in all but 1 run of 10,000."""
     # Short runs give the spread of long ones, if they outlast the memory of what is drawn.
-    longest = 20_000 if uses_recordings(scenario) else 2000 if needs_replay(scenario) else 250
+    has_start = replayed_updates(scenario, updates) is not None
+    longest = 20_000 if has_start else 2000 if needs_replay(scenario) else 250
     length = min(updates, longest)
     means_s: list[float] = []
     operations = 0.0
@@ -84,7 +87,8 @@ def chance_range_s(
         margin_s += _REPLAY_ERROR * predicted_s
         if length == updates:
             centres_s.append(float(np.mean(means_s)))
-    if isinstance(scenario.recharge, Harvest):  # rounding may move a dark spell out of the run
+    if scenario.circuit or isinstance(scenario.recharge, Harvest):
+        # Rounding may move a long recharge into the run, or out of it.
         margin_s += _COUNTED * draws.recharge.longest_s / updates
     rare = [each for each in rare_events(scenario, draws) if each.plausible]
     low_s = min(centres_s) - margin_s - sum(each.unmet_s for each in rare) / updates

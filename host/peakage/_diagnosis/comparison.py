@@ -60,9 +60,12 @@ def judge_run(
 ) -> Judged:
     """`policy` is the tuned one that the node was given, and that the prediction is for."""
     draws = Draws.of(operations)
-    decisions = audit(operations, policy, clockless=scenario.clockless)
+    forgets = scenario.circuit is not None and scenario.circuit.idle != "off"
+    decisions = audit(operations, policy, clockless=scenario.clockless, forgets=forgets)
     measured, no_interval = _with_honest_interval(measurement, scenario, draws)
-    why = _clock_fault(operations, scenario) or why_unreliable(measurement)
+    why = _clock_fault(operations, not (scenario.clockless or forgets)) or why_unreliable(
+        measurement
+    )
     updates = measured["updates"]
     if not why and updates < MIN_PEAKS:
         why = f"A verdict needs {MIN_PEAKS} peaks, and this run has {updates}."
@@ -81,8 +84,10 @@ def judge_run(
     return Judged(verdict, why, measured, no_interval, comparison, paired, draws, decisions)
 
 
-def _clock_fault(operations: Operations, scenario: Scenario) -> str | None:
-    fault = operations.clock_fault or (None if scenario.clockless else operations.timekeeper_fault)
+def _clock_fault(operations: Operations, keeps_time_while_off: bool) -> str | None:
+    fault = operations.clock_fault or (
+        operations.timekeeper_fault if keeps_time_while_off else None
+    )
     return fault and f"{fault}, so what it timed cannot be trusted."
 
 
@@ -173,7 +178,7 @@ def _ideal(
 def _out_of_step_s(measurement: Measurement, scenario: Scenario, found: Cost) -> float:
     """A node that has once acted otherwise meets the rest of a recording as if by chance."""
     in_step = measurement.kept.all() and not (found.pairing.turned or found.pairing.wasted_s)
-    if in_step or not uses_recordings(scenario) or found.knock_on_s:
+    if in_step or not uses_recordings(scenario) or found.knock_on_s or found.knock_on_margin_s:
         return 0.0
     low_s, high_s = mean_interval(measurement.peaks_s, 0.9999) or (0.0, math.inf)
     return (high_s - low_s) / 2

@@ -58,10 +58,16 @@ class Model:
         return True
 
 
+def has_drawn_recharges(scenario: Scenario) -> bool:
+    """Whether recharge times come from a distribution, and not a recording or a capacitor."""
+    return not (scenario.circuit or isinstance(scenario.recharge, Harvest | RechargeList))
+
+
 def fit_distributions(model: Model, draws: Draws) -> None:
     """Update the model with each rate and distribution that the run shows to be wrong."""
     recharge = model.scenario.recharge
-    if not isinstance(recharge, Harvest | RechargeList) and len(draws.recharge.times_us):
+    if has_drawn_recharges(model.scenario) and len(draws.recharge.times_us):
+        assert not isinstance(recharge, Harvest | RechargeList)
         if draws.recharge.mean_differs(recharge):
             recharge = _with_mean(recharge, draws.recharge.mean_s)
             text = _recharge_mean_text(draws, model.scenario)
@@ -74,7 +80,9 @@ def fit_distributions(model: Model, draws: Draws) -> None:
                 start=replace(model.scenario, recharge=_with_mean(recharge, draws.recharge.mean_s)),
             )
     sensing = model.scenario.sensing
-    if draws.sensing.mean_differs(sensing) or draws.sensing.shape_p_value(sensing) < SIGNIFICANCE:
+    if draws.sensing_is_fair(model.scenario) and (
+        draws.sensing.mean_differs(sensing) or draws.sensing.shape_p_value(sensing) < SIGNIFICANCE
+    ):
         text = (
             f"Sensing times are not distributed as assumed: their mean is "
             f"{duration(draws.sensing.mean_s)}, against {duration(sensing.mean_s)}."
@@ -102,8 +110,7 @@ def fit_distributions(model: Model, draws: Draws) -> None:
 
 def fit_correlations(model: Model, draws: Draws) -> None:
     """If recharges or losses are correlated, compare them in their order and in random order."""
-    listed = isinstance(model.scenario.recharge, Harvest | RechargeList)
-    if not listed and draws.recharge.independence_p_value < SIGNIFICANCE:
+    if has_drawn_recharges(model.scenario) and draws.recharge.independence_p_value < SIGNIFICANCE:
         times_s = draws.recharge.sample_s
         model.step(
             "recharge_correlation",

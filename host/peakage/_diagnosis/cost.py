@@ -14,6 +14,9 @@ from peakage._diagnosis.whole_run import play_whole_run
 from peakage._model.distributions import Floats
 from peakage._model.recharges import Harvest
 from peakage._statistics import mean_interval, student_t
+from peakage._theory.replay import involves_chance
+
+_ROUNDING = 1e-5  # of a peak: the node counts whole microseconds, and the ideal node does not
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Cost:
     mean_s: float
     interval_s: tuple[float, float] | None  # at the verdict's level; None with too few peaks
     pairing: Pairing
-    # On a recording of power, a late node meets other recharges too. This is what those added.
+    # On a recording of power or a capacitor, a late node meets other recharges. They added this.
     knock_on_s: float
     knock_on_margin_s: float
     left_out_s: float  # how far leaving out peaks has moved the ideal node's mean
@@ -48,16 +51,23 @@ def cost(
     unseen_s = student_t(29, LEVEL) * math.sqrt(turns) * measurement.peaks_s.mean() / len(costs_s)
     low_s = paired_s - math.hypot(paired_s - interval_s[0], unseen_s)
     high_s = paired_s + math.hypot(interval_s[1] - paired_s, unseen_s)
-    whole = None
-    if isinstance(ideal.scenario.recharge, Harvest) and np.abs(costs_s).max() > 1e-6:
+    whole, scenario, faultless = None, ideal.scenario, np.abs(costs_s).max() <= 1e-6
+    if scenario.circuit or (isinstance(scenario.recharge, Harvest) and not faultless):
         whole = play_whole_run(operations, measurement, *ideal)
-    if whole is None:
+    # Only rounding puts a faultless node out of step, and then the whole run tells nothing more.
+    if whole is None or (faultless and not whole.in_step):
         return Cost(paired_s, (low_s, high_s), pairing, 0.0, 0.0, left_out_s)
 
     mean_s = float(measurement.peaks_s.mean()) - whole.peak_aoi_s
+    mean_s = paired_s if abs(mean_s - paired_s) < _ROUNDING * whole.peak_aoi_s else mean_s
     margin_s = whole.margin_s + abs(left_out_s)
+    if whole.in_step and involves_chance(*ideal):  # other draws would give another knock-on
+        peaks_s = mean_interval(measurement.peaks_s, LEVEL) or (0.0, 0.0)
+        margin_s += abs(mean_s - paired_s) * (peaks_s[1] - peaks_s[0]) / 2 / whole.peak_aoi_s
     # Lost time does not help a harvest, so what the pairs prove is a floor, unless this is lower.
     below_s = paired_s - low_s
+    if scenario.circuit and pairing.turned:  # pairs do not know what a decision does to the charge
+        low_s = -math.inf
     low_s = min(max(low_s, mean_s - math.hypot(margin_s, below_s)), mean_s - below_s)
     high_s = max(high_s, mean_s + math.hypot(margin_s, high_s - paired_s))
     return Cost(mean_s, (low_s, high_s), pairing, mean_s - paired_s, margin_s, left_out_s)

@@ -13,6 +13,7 @@ from peakage._diagnosis.evidence import SIGNIFICANCE, finding
 from peakage._diagnosis.results import Assumptions, Observed, Times
 from peakage._model.distributions import Distribution, Exponential
 from peakage._model.losses import GilbertElliott, IndependentLosses
+from peakage._model.scenario import Scenario
 
 _STRETCHES = 64
 _STRETCH_LENGTH = 2048
@@ -99,6 +100,7 @@ class Draws:
     erased: NDArray[np.bool_]  # for each transmission
     acks_lost: int
     acks_heard: int
+    sensing_cut: bool  # some never finished, and are not in `sensing`
     retry_s: float | None  # the usual time from the start of an erased transmission to the next
 
     @classmethod
@@ -110,6 +112,7 @@ class Draws:
             outcome[operations.transmit][: len(sent_s)][:-1] == Outcome.ERASED.value
         ]
         return cls(
+            sensing_cut=bool(np.any((outcome == Outcome.CUT.value) & ~operations.transmit)),
             retry_s=float(np.median(retries_s)) if len(retries_s) else None,
             recharge=Durations(recharges_us(operations)),
             sensing=Durations(operations.work_us[outcome == Outcome.SENSED.value]),
@@ -120,6 +123,10 @@ class Draws:
                 np.count_nonzero((sent == Outcome.ACKED.value) | (sent == Outcome.ACK_MISSED.value))
             ),
         )
+
+    def sensing_is_fair(self, scenario: Scenario) -> bool:
+        """Whether the sensing times are a fair sample. A capacitor cuts the long ones short."""
+        return not (scenario.circuit and self.sensing_cut)
 
     @cached_property
     def erasure(self) -> float:

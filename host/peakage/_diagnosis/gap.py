@@ -26,6 +26,7 @@ from peakage._diagnosis.timing import Latency, overhead_causes, split_overhead
 from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._statistics import student_t
+from peakage._theory.policy import Policy
 from peakage._theory.replay import has_memory, involves_chance
 from peakage._wording import duration, percent
 
@@ -69,7 +70,7 @@ def explain(
         *paired.model.causes,
         *_brownouts(operations, paired.cost),
         *_wrong_decisions(decisions, paired.cost, least_s),
-        *_late_decisions(paired.cost, least_s, involves_chance(scenario, decisions.policy)),
+        *_late_decisions(paired.cost, least_s, scenario, decisions.policy),
         *_remainder(measurement, paired),
     ]
     causes = [cause for cause in timing if abs(cause["size_s"]) >= least_s] + departures
@@ -89,7 +90,7 @@ def explain(
     )
 
     policy, model = decisions.policy, replace(paired.model, causes=causes)
-    if has_memory(scenario):
+    if has_memory(scenario) and not scenario.circuit:
         explanation["poisson"] = poisson_gap(scenario, policy, model.updates, draws, predicted_s)
     apparent = decisions.apparent_policy() if decisions.disobeyed else None
     if apparent and math.isfinite(model.peak_s(policy=apparent)):
@@ -143,7 +144,9 @@ def _sized(name: CauseName, text: str, cost: Cost) -> Cause:
     return Cause(name=name, size_s=size_s, text=f"{text}.")
 
 
-def _late_decisions(cost: Cost, least_s: float, by_chance: bool) -> Iterator[Cause]:
+def _late_decisions(
+    cost: Cost, least_s: float, scenario: Scenario, policy: Policy
+) -> Iterator[Cause]:
     """Delays do more than add the timing overhead: they change which decisions are made, and which
     part of a recording each recharge falls in. Where nothing is drawn at random, none of it is
     noise.
@@ -154,7 +157,9 @@ def _late_decisions(cost: Cost, least_s: float, by_chance: bool) -> Iterator[Cau
         size_s += cost.knock_on_s
         margin_s = cost.knock_on_margin_s
         text = "The recording plays on through the delays, so later recharges meet other power."
-    if abs(size_s) >= max(least_s, margin_s * by_chance):
+        if scenario.circuit:
+            text = "The node's delays draw on the capacitor, which then takes longer to recharge."
+    if abs(size_s) >= max(least_s, margin_s * involves_chance(scenario, policy)):
         yield Cause(name="late_decisions", size_s=size_s, text=text)
 
 

@@ -53,11 +53,12 @@ def pair(
     pairing, done = Pairing(np.empty(len(measurement.peaks_s))), 0
     sensings = np.flatnonzero(operations.outcome == Outcome.SENSED.value).astype(np.int32)
     limits = _ChangingLimits(operations, ideal.scenario, decisions)
+    on_capacitor = ideal.scenario.circuit is not None  # which fails the ideal node too
     for first, last in peak_spans(measurement):
         costs_s = overheads_s(operations, first, last)
         rows = slice(first[0], last[-1] + 1)
         cut = operations.outcome[rows] == Outcome.CUT.value
-        if cut.any():
+        if cut.any() and not on_capacitor:
             lost_us = (operations.recharge_us[rows] + operations.work_us[rows]) * cut
             wasted_s = span_sums(lost_us, first - first[0], last - first[0]) / 1e6
             pairing.wasted_s += float(wasted_s.sum())
@@ -69,6 +70,8 @@ def pair(
         end_row = sensings[ends[-1]] if ends[-1] < len(sensings) else len(operations) - 1
         stretch = _Stretch(operations, slice(first[0], end_row + 1), ideal, decisions, limits)
         for cycle, cause, cost_s in stretch.turned_cycles(sensings[starts], last):
+            if on_capacitor and cause == "brownouts":
+                continue
             costs_s[cycle] += cost_s
             pairing.turned[cause] += 1
             pairing.turned_costs_s.setdefault(cause, []).append(cost_s)
@@ -99,7 +102,7 @@ class _ChangingLimits:
     def _learn(self, scenario: Scenario) -> Floats:
         """What an ideal node would learn from the node's operations, without their delays.
 
-        After a hole it is not known what the node saw, so its own limits are taken from there on.
+        After a hole, or a reboot that cleared what it had learnt, the node's own limits are taken.
         """
         operations = self._operations
         reported = np.maximum.accumulate(np.arange(len(operations)) * (operations.age_us >= 0))
@@ -112,7 +115,7 @@ class _ChangingLimits:
         for row, (hole, outcome, recharge_us, work_us) in enumerate(
             zip(*(np.ascontiguousarray(column).data for column in columns), strict=True)
         ):
-            if hole and row:
+            if (hole and row) or row in self._decisions.rows_after_loss:
                 break
             learnt_s[row] = learner.limit_s
             if outcome == Outcome.CUT:
@@ -207,7 +210,7 @@ class _Stretch:
 
     def _cause(self, turn: int) -> CauseName:
         decisions, row, sensed = self._decisions, self._rows[turn], self._sensed[turn - 1]
-        if row - self._rows[sensed] > turn - sensed:
+        if row - self._rows[sensed] > turn - sensed or row in decisions.rows_after_loss:
             return "brownouts"
         if row in decisions.rows_against_policy or not decisions.fair_coin:
             return "policy_not_followed"

@@ -1,7 +1,7 @@
-"""An ideal node played through a whole run, on the run's recording of power and its other draws.
+"""An ideal node played through a whole run, on the run's harvest and its other draws.
 
-A recording plays on while a node is late, so that its later recharges meet other power. Only a
-whole run shows what that costs. But once the two nodes are out of step, chance comes back in: it
+A recording plays on while a node is late, and a capacitor drains, so later recharges change. Only
+a whole run shows what that costs. But once the two nodes are out of step, chance comes back in: it
 is measured by playing the run several more times, each with a slightly different delay.
 """
 
@@ -31,6 +31,7 @@ _LEAST_DELAY = 0.02  # of an operation's length: enough to put a node out of ste
 class WholeRun(NamedTuple):
     peak_aoi_s: float
     margin_s: float  # of the node's difference from it, at the verdict's level
+    in_step: bool = False  # both made each delivery with the same operation
 
 
 def play_whole_run(
@@ -42,7 +43,7 @@ def play_whole_run(
     if len(played) <= updates:
         return None
     if np.array_equal(played[:, OPERATIONS], measurement.delivery_rows + 1):
-        return WholeRun(_mean_peak_s(played), 0.0)
+        return WholeRun(_mean_peak_s(played), 0.0, in_step=True)
 
     length = min(updates, _LONGEST_TRIAL)
     late_s = float(operations.wake_us.mean() + operations.overrun_us.mean()) / 1e6
@@ -63,14 +64,16 @@ def _deliveries(
     """Each operation takes `delay_s` longer. Where the log's draws run out, new ones follow."""
     outcome = operations.outcome
     whole = outcome != Outcome.CUT.value
-    sent = outcome[operations.transmit & whole]
+    # A capacitor cuts the ideal node's operations too, and those use up their draws.
+    drawn = whole | (scenario.circuit is not None)
+    sent = outcome[operations.transmit & drawn]
     young = (operations.attempt > 0) | (operations.age_us < policy.age_limit_s(0) * 1e6)
     tossed = young & whole & (operations.age_us >= 0)
-    sensing_s = operations.work_us[outcome == Outcome.SENSED.value] / 1e6
+    sensing_s = operations.work_us[drawn & ~operations.transmit] / 1e6
 
     draws = Draws.seeded(scenario, policy, (3, 0), START)
     if not isinstance(scenario.erasure, RecordedLosses):
-        draws = draws._replace(erased=chain((sent == Outcome.ERASED.value).data, draws.erased))
+        draws = draws._replace(erased=chain((~arrived(sent)).data, draws.erased))
     draws = draws._replace(
         sensing_s=map(float(delay_s).__add__, chain(sensing_s.data, draws.sensing_s)),
         ack_lost=chain((sent[arrived(sent)] != Outcome.ACKED.value).data, draws.ack_lost),

@@ -10,12 +10,16 @@ import numpy as np
 import pytest
 
 import peakage
+from peakage._config.board import load_board
+from peakage._config.experiment import load_experiment
+from peakage._harness.plan import Plan
 from peakage._model.distributions import Constant
 from peakage._model.losses import IndependentLosses
 from peakage._model.recharges import Harvest
 from peakage._policies.threshold import Threshold
 from peakage._theory.prediction import peak_aoi_s
 from support import rig
+from support.circuits import PICO_ON_300_UW
 from support.explained import LOGNORMAL, RARE, explained, judged, mean_peak_s, really, sizes_s
 
 STEADY = {"sensing.kind": "constant", "sensing.value": "20 ms"}
@@ -135,6 +139,20 @@ def test_delays_on_a_recording_cost_what_a_run_without_them_shows():
     found = judged(plan, rig.operations(plan, wake_latency_us=5000))
     assert found.verdict == "differs"
     assert found.comparison["ideal_peak_aoi_s"] == pytest.approx(mean_peak_s(really(plan)), 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
+@pytest.mark.parametrize("operations", [1, 2], ids=["one a charge", "two, with brown-outs"])
+def test_on_a_capacitor_a_delay_costs_the_energy_that_it_draws(operations):
+    experiment = load_experiment(None, PICO_ON_300_UW | {"node.operations": operations})
+    scenario = experiment.scenario(load_board("ideal"))
+    plan = Plan.of(experiment, scenario, experiment.requested_policy(), seed=1, updates=100)
+    ideal, slow = rig.operations(plan), rig.operations(plan, wake_latency_us=10_000)
+    assert judged(plan, ideal).verdict == "agrees"
+    assert explained(plan, ideal)["causes"] == []
+    found = judged(plan, slow)
+    assert found.verdict == "differs"
+    assert found.comparison["ideal_peak_aoi_s"] == pytest.approx(mean_peak_s(ideal), rel=1e-4)
 
 
 def test_brownouts_count_against_the_node(tmp_path):
