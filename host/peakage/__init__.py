@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from peakage._commands.emulate import emulate
     from peakage._commands.flash import flash
     from peakage._commands.init import init
+    from peakage._commands.listen import listen
     from peakage._commands.paper import paper
     from peakage._commands.predict import predict
     from peakage._commands.report import compare_runs, report
@@ -38,6 +39,7 @@ __all__ = [
     "emulate",
     "flash",
     "init",
+    "listen",
     "paper",
     "predict",
     "report",

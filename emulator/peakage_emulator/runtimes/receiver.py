@@ -59,6 +59,6 @@ class Receiver:
             payload[_HEADER.size :].hex(),
             number,
         )
-        # If its port has dropped output, it says that it restarted: no peak is measured across that.
+        # After dropped output it says that it restarted, so that no peak is measured across that.
         restart = "!\r\n# RECEIVER restarted\r\n" * self._overflowed
         self._overflowed = not self._own.write(f"{restart}{','.join(map(str, cells))}\r\n".encode())

@@ -18,7 +18,7 @@ def expecting(
     board: str | Path | None,
     tolerance: float | str | None,
 ) -> Against:
-    tolerance = options.tolerance(DEFAULT_TOLERANCE if tolerance is None else tolerance)
+    tolerance = options.tolerance(tolerance, DEFAULT_TOLERANCE)
     loaded = load_experiment(experiment, overrides)
     warn_if_recharges_are_guessed(loaded)
     return Against(loaded, load_board(board or "ideal"), tolerance)

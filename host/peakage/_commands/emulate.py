@@ -8,10 +8,14 @@ from pathlib import Path
 from peakage._bundle.files import node_files, read_app
 from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.experiment import load_experiment
-from peakage._errors import InputError
+from peakage._errors import InputError, warn
 from peakage._harness import runtimes
+from peakage._harness.plan import microseconds
+from peakage._model.scenario import Scenario
 from peakage._runs import options
 from peakage._runs.manifest import EMULATED
+
+_MOST_SPEED = 1_000_000
 
 
 @contextmanager
@@ -23,6 +27,8 @@ def emulate(
     board: str | Path | None = None,
     uf2: str | Path | None = None,
     app: str | Path | None = None,
+    receiver: bool = False,
+    speed: float | None = None,
     socket: bool = False,
     seed: int = 0,
     console: Callable[[str], None] | None = None,
@@ -32,8 +38,14 @@ def emulate(
     A harvester with exponential recharges, of the experiment's mean, drives its power-good pin.
     With `app` it is a field node that runs the experiment's policy, and with an [energy] section
     too, it runs on the experiment's capacitor. `console` is told each line that the board prints.
+    With `receiver`, the experiment's link decides the outcome of each `transmit`, and the port is
+    that of a receiver. `speed` lets time pass that many times faster.
     """
     runtime = options.runtime("realtime" if on == "emulator" else on)
+    if app is None and (receiver or speed is not None):
+        raise InputError("--receiver and --speed are for a field node: add --app")
+    if speed is not None and (runtime != "realtime" or not 0 < speed <= _MOST_SPEED):
+        raise InputError(f"--speed takes a factor of at most {_MOST_SPEED:,}, and no other --on")
     chosen = options.board(runtime, board)
     image = options.uf2(runtime, uf2)
     loaded = load_experiment(experiment, overrides)
@@ -65,5 +77,17 @@ def emulate(
         uf2=None if image is None else Path(image),
         files=files,
         console=console,
+        receiver=_link(scenario) if receiver else None,
+        speed=speed,
     ) as port:
         yield port
+
+
+def _link(scenario: Scenario) -> dict[str, float]:
+    served = scenario.poisson()
+    if served.erasure != scenario.erasure:
+        warn("the emulated receiver's link loses packets at the experiment's rate, but at random")
+    if not scenario.circuit and served.recharge != scenario.recharge:
+        warn("the emulated recharges have the experiment's mean, but are exponential")
+    airtime_us, erasure = microseconds(scenario.airtime_s), scenario.erasure.rate
+    return {"airtime_us": airtime_us, "erasure": erasure, "ack_loss": scenario.ack_loss}

@@ -16,12 +16,12 @@ import numpy as np
 from peakage._analysis.deliveries import Arrivals, SourceAges
 from peakage._analysis.verdict import LEVEL, MIN_PEAKS, Verdict, judge
 from peakage._model.losses import IndependentLosses
-from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
 from peakage._statistics import mean_interval, variance_of_mean
+from peakage._theory.ideal_node import AGE, OPERATIONS, TRANSMISSIONS
+from peakage._theory.playback import play
 from peakage._theory.policy import Policy
-from peakage._theory.replay import play
-from peakage._wording import duration, percent
+from peakage._wording import duration, long_duration, percent
 
 DEFAULT_TOLERANCE = 0.1
 
@@ -69,11 +69,11 @@ class _Played:
     @classmethod
     def of(cls, scenario: Scenario, policy: Policy, peaks: int) -> "_Played":
         played = play(scenario, policy, (0, 0), deliveries=peaks + 1)
-        if len(played.ages_s) < 2:
+        if len(played.deliveries) < 2:
             return cls(np.array([math.inf]), math.inf, math.inf)
-        _, operations, transmissions, *_ = played.positions[-1]
-        readings = (operations - transmissions) / len(played.ages_s)
-        return cls(played.peaks_s(), float(np.mean(played.ages_s)), readings)
+        last, count = played.deliveries[-1], len(played.deliveries)
+        age_s = sum(delivery[AGE] for delivery in played.deliveries) / count
+        return cls(played.peaks_s(), age_s, (last[OPERATIONS] - last[TRANSMISSIONS]) / count)
 
 
 @dataclass
@@ -136,7 +136,7 @@ class Expectation:
 
     def _flaw(self, arrivals: Arrivals) -> str | None:
         """Why the log's mean peak cannot be held against the prediction, however precise it is."""
-        left_out, recording = int(np.count_nonzero(~arrivals.kept)), self.scenario.recharge
+        left_out = int(np.count_nonzero(~arrivals.kept))
         if left_out > self.tolerance / 2 * len(arrivals.kept):
             return (
                 f"{left_out:,} of {len(arrivals.kept):,} peaks fell in breaks of the listening. "
@@ -149,10 +149,11 @@ class Expectation:
                 "since the receiver prints no sender, or the node keeps losing its state."
             )
         span_s = float(arrivals.teeth.widths_s.sum())
-        if isinstance(recording, Harvest) and span_s < 0.9 * recording.duration_s:
+        recording = self.scenario.inputs.get("harvest")
+        if recording and span_s < 0.9 * recording["duration_s"]:
             return (
-                f"The prediction is for a recording of {duration(recording.duration_s)}, and the "
-                f"log covers only {duration(span_s)}; listen for at least as long."
+                f"The prediction is for a recording of {long_duration(recording['duration_s'])}, "
+                f"and the log covers only {long_duration(span_s)}; listen for at least as long."
             )
         return None
 
@@ -161,8 +162,8 @@ class Expectation:
         longest_s = max(peaks_s.max(initial=0), self._played.peaks_s.max())
         if (silent_s := compared["silent_for_s"]) > 2 * longest_s:
             compared["findings"].append(
-                f"It has been silent for the last {duration(silent_s)}, over twice the longest "
-                "peak measured or predicted. That peak has not ended, so the figures leave it out."
+                f"It has been silent for the last {long_duration(silent_s)}, over twice the "
+                "longest peak measured or predicted. That peak has not ended, so no figure has it."
             )
             if silent_s > self.tolerance * peaks_s.sum():
                 compared["verdict"] = "differs"

@@ -5,14 +5,16 @@ from pathlib import Path
 from typing import TypedDict
 
 from peakage._analysis.deliveries import Arrivals, SourceAges
+from peakage._bundle.settings import field_plan
 from peakage._config.board import Board
 from peakage._config.experiment import Experiment
 from peakage._errors import InputError
 from peakage._field.comparison import ComparedSource, Expectation
 from peakage._model.inputs import Inputs
 from peakage._runs.manifest import EMULATED
+from peakage._theory.notes import prediction_notes
 from peakage._theory.policy import Policy, PolicySummary
-from peakage._theory.prediction import Predicted, prediction, tune
+from peakage._theory.prediction import Predicted, prediction
 from peakage._wording import duration
 
 MOST_SOURCES = 1000
@@ -44,8 +46,8 @@ class Against:
 
     def __init__(self, experiment: Experiment, board: Board, tolerance: float) -> None:
         self._experiment, self._board, self._tolerance = experiment, board, tolerance
-        self._scenario = experiment.scenario(board)
-        self._policy = tune(self._scenario, experiment.requested_policy())  # as `flash` does
+        flashed = field_plan(experiment, board)
+        self._scenario, self._policy = flashed.scenario, flashed.policy
         self._predicted = prediction(self._scenario, self._policy)
 
     def compare(
@@ -81,6 +83,7 @@ class Against:
 
     def _notes(self, emulated: bool) -> list[str]:
         notes = ["The node was emulated: this says nothing of a physical board."] * emulated
+        notes += [f"{text[0].upper()}{text[1:]}." for _, text in prediction_notes(self._predicted)]
         if self._experiment.node.idle == "off" and not self._scenario.circuit:
             notes.append(
                 "The prediction leaves out the boot before each operation"

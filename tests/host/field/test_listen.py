@@ -11,7 +11,14 @@ import pytest
 import peakage
 from peakage_emulator.runtimes.line import PtyLine
 
-APP = "import time\ndef sense():\n    time.sleep_ms(30)\n    return b'x'\ndef transmit(p):\n    pass\n"
+APP = """
+import time
+def sense():
+    time.sleep_ms(30)
+    return b"x"
+def transmit(payload):
+    pass
+"""
 EXPERIMENT = """
 recharge = { kind = "exponential", mean = "1 s" }
 sensing = { kind = "constant", value = "30 ms" }
