@@ -3,6 +3,7 @@
 import shlex
 import textwrap
 from collections.abc import Iterator
+from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,9 +28,12 @@ _RUNTIMES = {
 
 def run_lines(result: "RunResult") -> Iterator[str]:
     yield "Peak AoI is how old the receiver's data gets, on average, before fresher data arrives.\n"
+    comparison = result["comparison"]
+    said = result["why_inconclusive"] or (comparison and comparison["text"])
+    yield _labelled("Verdict", f"{result['verdict']}. {said}")
+    yield from starmap(_labelled, _figures(result))
     yield from recordings(result["inputs"])
-    for label, text in (*_figures(result), *energy_lines(result), *_findings(result)):
-        yield textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=" " * 12)
+    yield from starmap(_labelled, (*energy_lines(result), *_findings(result)))
     run_dir, measured = result["run_dir"], result["measured"]
     if not result["run"]["complete"] and measured["peaks_left_out"] > measured["updates"]:
         yield "Unfinished  more peaks were left out than kept; mend the faults first"
@@ -56,6 +60,10 @@ def comparison_lines(compared: "ComparedRuns") -> Iterator[str]:
     yield f"\nSide by side: {compared['page']}"
 
 
+def _labelled(label: str, text: str) -> str:
+    return textwrap.fill(text, 100, initial_indent=f"{label:<12}", subsequent_indent=" " * 12)
+
+
 def _short(time_s: float, sign: str = "") -> str:
     if abs(time_s) < 0.9995:
         return f"{round(time_s * 1e3, 3):{sign}.3g} ms"
@@ -66,8 +74,6 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
     measured, predicted, setup = result["measured"], result["predicted"], result["run"]
     peak_s, predicted_s = measured["peak_aoi_s"], predicted["peak_aoi_s"]
     comparison = result["comparison"]
-    said = result["why_inconclusive"] or (comparison and comparison["text"])
-    yield "Verdict", f"{result['verdict']}. {said}"
     text = f"{seconds(peak_s)} over {measured['updates']:,} peaks"
     if interval_s := measured["peak_aoi_ci95_s"]:
         text += f" (95% interval {seconds(interval_s[0])} to {seconds(interval_s[1])})"
@@ -75,7 +81,10 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
         text += f", with no interval. {result['why_no_interval']}"
     yield "Measured", text
     if comparison:
-        text = f"{seconds(comparison['ideal_peak_aoi_s'])} with no delays, on this run's draws"
+        text = (
+            f"{seconds(comparison['ideal_peak_aoi_s'])} with no delays, on this run's draws "
+            "(its recharges, sensing times and losses)"
+        )
         if (range_s := comparison["chance_range_s"]) and range_s[1] > 1.02 * range_s[0]:
             text += f"; chance allows {_short(range_s[0])} to {_short(range_s[1])}"
         yield "Ideal node", text

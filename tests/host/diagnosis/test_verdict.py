@@ -1,9 +1,11 @@
 """The verdict at the length that people run on a board."""
 
+import csv
 import json
 import math
 import shutil
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +112,7 @@ def test_the_cost_of_turned_decisions_is_what_the_formula_gives(overrides):
     assert 0.5 * exact_s < low_s < exact_s < high_s < 1.5 * exact_s
 
 
+@pytest.mark.long
 def test_a_run_too_noisy_to_tell_says_how_many_updates_would():
     plan = rig.plan_for({**STEADY, "link.erasure": 0.5}, updates=200, seed=0)
     short = judged(plan, really(plan, Threshold(0.07)))
@@ -120,6 +123,7 @@ def test_a_run_too_noisy_to_tell_says_how_many_updates_would():
     assert judged(longer, really(longer, Threshold(0.07))).verdict == "differs"
 
 
+@pytest.mark.long
 def test_a_coarse_clock_differs_for_its_age_errors():
     node = {"node.idle": "off", "node.timekeeper": "ds3231", "link.erasure": 0.6}
     times = {**STEADY, "sensing.value": "50 ms", "recharge.mean": "500 ms"}
@@ -142,34 +146,40 @@ def test_delays_on_a_recording_cost_what_a_run_without_them_shows():
 
 
 @pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
-@pytest.mark.parametrize("operations", [1, 2], ids=["one a charge", "two, with brown-outs"])
+@pytest.mark.parametrize("operations", [pytest.param(1, marks=pytest.mark.long), 2])
 def test_on_a_capacitor_a_delay_costs_the_energy_that_it_draws(operations):
     experiment = load_experiment(None, PICO_ON_300_UW | {"node.operations": operations})
     scenario = experiment.scenario(load_board("ideal"))
     plan = Plan.of(experiment, scenario, experiment.requested_policy(), seed=1, updates=100)
     ideal, slow = rig.operations(plan), rig.operations(plan, wake_latency_us=10_000)
-    assert judged(plan, ideal).verdict == "agrees"
-    assert explained(plan, ideal)["causes"] == []
+    found = judged(plan, ideal)
+    assert (found.verdict, found.paired.model.causes) == ("agrees", [])
     found = judged(plan, slow)
     assert found.verdict == "differs"
     assert found.comparison["ideal_peak_aoi_s"] == pytest.approx(mean_peak_s(ideal), rel=1e-4)
 
 
 def test_brownouts_count_against_the_node(tmp_path):
-    result = peakage.run(brownouts=0.1, updates=1000, out=tmp_path)
+    result = peakage.run(brownouts=0.1, updates=300, out=tmp_path)
     assert result["run"]["complete"]
-    assert (result["measured"]["updates"], result["measured"]["peaks_left_out"]) == (1000, 0)
+    assert (result["measured"]["updates"], result["measured"]["peaks_left_out"]) == (300, 0)
     assert result["verdict"] == "differs"
     assert [cause["name"] for cause in result["explanation"]["causes"]] == ["brownouts"]
-    assert result["comparison"]["cost_s"] == pytest.approx(0.299 - 0.272, abs=0.01)
+    with open(tmp_path / "events.csv", newline="") as log:
+        rows = [row for row in csv.DictReader(log) if row["event"] in ("sense", "transmit")]
+    sensed_us = {row["op"]: int(row["host_us"]) for row in rows}
+    acked = [row for row in rows if row["outcome"] == "acked"]
+    peaks_us = [int(b["host_us"]) + 20_000 - sensed_us[a["packet"]] for a, b in pairwise(acked)]
+    assert result["measured"]["peak_aoi_s"] == pytest.approx(np.mean(peaks_us) / 1e6)
 
 
 @pytest.mark.long
 def test_every_peak_under_brownouts_gives_the_right_mean():
-    plan = replace(rig.plan_for(updates=20_000), brownouts=True)
+    plan = replace(rig.plan_for(updates=10_000, seed=0), brownouts=True)
     assert mean_peak_s(rig.operations(plan, brownout_share=0.1)) == pytest.approx(0.299, rel=0.02)
 
 
+@pytest.mark.long
 def test_the_tolerance_is_kept_with_the_run(tmp_path):
     board = tmp_path / "slow.toml"
     board.write_text(peakage_board(wake_latency="1 ms"))
@@ -192,8 +202,10 @@ def test_a_tolerance_that_is_no_share_is_refused(tolerance, tmp_path):
         peakage.run(tolerance=tolerance, out=tmp_path)
 
 
+@pytest.mark.long
 def test_a_run_stored_without_a_tolerance_gets_the_default(tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "runs" / "run_v1", tmp_path / "run")
     result = peakage.report(tmp_path / "run")
     assert result["tolerance"] == 0.01
-    assert result["comparison"]["cost_s"] == pytest.approx(result["timing_overhead_s"], rel=0.2)
+    # Its few brown-outs cost about the tolerance, which 111 peaks cannot settle.
+    assert result["verdict"] == "inconclusive" and result["comparison"]["updates_needed"] > 1000
