@@ -16,6 +16,8 @@ from support.used_board import PRINTING_TIMER, WATCHDOG, WIFI_LOOP, files_on, pu
 
 pytestmark = pytest.mark.long
 
+# So that a busy computer cannot add a slow round trip to the faults planted.
+LONG_AIRTIME = {"link.airtime": "1 s"}
 FRAM = {"kind": "fram", "address": 0x50}
 
 
@@ -47,7 +49,7 @@ def test_a_good_board_has_no_problem_and_its_timings_go_into_a_board_file(cli, t
     assert "0x69 (rv1805?)" in said(result, "ok")["I2C bus"]
     measured = result["measured"]
     assert measured["wake_latency_s"] == pytest.approx(benchmark_wake_s(), rel=0.15)
-    assert 0.05 < measured["boot_s"] < 0.13  # the benchmark's cold boot takes about 0.09 s
+    assert 0.04 < measured["boot_s"] < 0.1  # as the benchmark's cold boots do
 
     mine = load_board(tmp_path / "mine.toml")
     assert mine.emulated.wake_latency == pytest.approx(measured["wake_latency_s"], abs=1e-6)
@@ -73,20 +75,23 @@ def test_a_timer_a_missing_fram_other_wiring_and_a_slow_cable_are_each_named():
 
 def test_a_watchdog_and_then_a_boot_py_that_loops_are_named():
     with served({"boot.py": WATCHDOG}) as port:
-        result = peakage.doctor(port=port)
+        result = peakage.doctor(overrides=LONG_AIRTIME, port=port)
         assert list(said(result, "problem")) == ["boot.py"]
         assert "starts a watchdog" in said(result, "problem")["boot.py"]
         assert "not installed" in said(result, "note")["firmware"]
         put(port, "boot.py", WIFI_LOOP)
-        assert "had not returned" in said(peakage.doctor(port=port), "problem")["boot.py"]
+        assert (
+            "had not returned"
+            in said(peakage.doctor(overrides=LONG_AIRTIME, port=port), "problem")["boot.py"]
+        )
 
 
 def test_damaged_firmware_is_named_and_no_board_file_is_written(tmp_path):
     pack = chip_rig.bench_node()[0]["peakage_node.mpy"]
-    with served({"peakage_node.mpy": pack[:-700]}, node=True) as port:
-        result = peakage.doctor(port=port, out=tmp_path / "mine.toml")
-    assert "peakage_node.mpy is not this peakage's" in said(result, "note")["firmware"]
-    assert set(said(result, "problem")) == {"node", "--out"}
+    with served({"peakage_node.mpy": pack[:5000]}, node=True) as port:
+        result = peakage.doctor(overrides=LONG_AIRTIME, port=port, out=tmp_path / "mine.toml")
+    assert "peakage_node.mpy is not this peakage's" in said(result, "problem")["firmware"]
+    assert set(said(result, "problem")) == {"firmware", "node", "--out"}
     assert result["out"] is None and not (tmp_path / "mine.toml").exists()
 
 
@@ -95,6 +100,6 @@ def test_an_old_micropython_is_named():
         do_without = pytest.fail if os.environ.get("CI") else pytest.skip
         do_without("no old MicroPython image: run `python tests/fetch_uf2.py`")
     with served({}, uf2=OLD_UF2) as port:
-        problems = said(peakage.doctor(port=port), "problem")
+        problems = said(peakage.doctor(overrides=LONG_AIRTIME, port=port), "problem")
     assert "1.24.1, and the node needs 1.26" in problems.pop("MicroPython")
     assert not problems

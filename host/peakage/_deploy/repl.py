@@ -18,6 +18,11 @@ from peakage._harness.transcript import RAW_BANNER, Transcript
 
 HINT_AFTER_S = 10.0
 TIMEOUT_S = 24.0  # with the time to start, a command gives up within 30 s
+LAST_RESORT = (
+    "Try again, and press reset or plug the board in meanwhile. Failing that, start a pyboard in "
+    "safe mode (hold USR through a reset); on a Pico or an ESP32, erase the whole flash, which "
+    "deletes its files, and install MicroPython again"
+)
 
 _CTRL_A = b"\x01"
 _RETRY_S = 0.25  # between one Ctrl-C and the next
@@ -187,9 +192,4 @@ class Repl:
                 "It is silent: it sleeps, its program ignores Ctrl-C, its boot.py never returns, "
                 "it has no MicroPython, or this port is not its console"
             )
-        return (
-            f"no MicroPython prompt on {url}{said}; nothing was changed. {cause}. Try again, and "
-            "press reset or plug the board in meanwhile. Failing that, start a pyboard in safe "
-            "mode (hold USR through a reset); on a Pico or an ESP32, erase the whole flash, which "
-            "deletes its files, and install MicroPython again"
-        )
+        return f"no MicroPython prompt on {url}{said}; nothing was changed. {cause}. {LAST_RESORT}"

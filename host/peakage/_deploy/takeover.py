@@ -7,17 +7,19 @@ from dataclasses import dataclass, field
 
 from peakage._bundle.files import FIRMWARE
 from peakage._deploy import repl
-from peakage._deploy.repl import BoardReset, Repl
+from peakage._deploy.repl import BoardReset, NoPrompt, Repl
 from peakage._errors import LinkError
 from peakage._harness.ports import Port, PortLost
-from peakage._harness.transcript import DISABLE_BOOT, FIELD_BANNER, PROMPT, Traceback, Transcript
+from peakage._harness.transcript import DISABLE_BOOT, FIELD_BANNER, Traceback, Transcript
 from peakage_node import wire
 
 SCRIPTS = FIRMWARE / "repl"
 BOOT_S = 18.0  # the longest that boot.py may take
 
 _LISTEN_S = 1.2
+_STOPPING_S = 7.0  # for Ctrl-C to work on a board that has heard it before
 _LONGEST_WATCHDOG_S = 9.0  # of an RP2040
+_ENDED = rb"MicroPython v[^\n]*\n(?:[^\n]*\n){0,3}>>> "  # a prompt alone could be boot.py's
 _FIX_BOOT = f"Change boot.py, or run {DISABLE_BOOT}"
 
 
@@ -35,6 +37,7 @@ class Takeover(Repl):
     def __init__(self, port: Port) -> None:
         super().__init__(port)
         self.watchdog: str | None = None  # as takeover.watchdog answers
+        self._boot_arms_watchdog = False
 
     def seize(self, timeout_s: float | None = None) -> None:
         """Bring the board to its prompt, and keep it there."""
@@ -58,15 +61,16 @@ class Takeover(Repl):
                 if self.port.other_users():
                     raise
                 self.seize()
-                if self.watchdog == "running":
-                    break  # this port's watchdog was stopped beforehand, so boot.py started it
-        how = "starts a watchdog that nothing feeds" if self.watchdog else "resets it or sleeps"
+                if self._boot_arms_watchdog:
+                    break
+        watchdog = self._boot_arms_watchdog or self.watchdog == "slowed"
+        how = "starts a watchdog that nothing feeds" if watchdog else "resets it or sleeps"
         return Boot(f"the board keeps resetting, because its boot.py {how}. {_FIX_BOOT}")
 
     def start(self, banner: bytes, timeout_s: float) -> bool:
         """Return whether main.py prints `banner` in time. Raises LinkError if main.py ends."""
         self.restart()
-        started = re.compile(rb"soft reboot(.*?)(%b|%b)" % (re.escape(banner), PROMPT), re.DOTALL)
+        started = re.compile(rb"soft reboot(.*?)(%b|%b)" % (re.escape(banner), _ENDED), re.DOTALL)
         try:
             found = self.wait_for(started, timeout_s)
         except BoardReset:
@@ -74,19 +78,18 @@ class Takeover(Repl):
         if found[2] == banner:
             return True
         said = Transcript(found[1])
-        lines = Transcript(found[1].rpartition(b"MicroPython v")[0] or found[1]).lines()[-8:]
         cause = said.why_no_node(self.port.url) if _failure_of_boot(said) else None
         raise LinkError(
             f"the node is installed, but {cause}"
             if cause
-            else "\n  ".join(["the node is installed, but it stopped:", *lines])
+            else "\n  ".join(["the node is installed, but it stopped:", *said.lines()[-8:]])
         )
 
     def release(self) -> None:
         """Let the board's program run again, if the board is still there."""
         with suppress(LinkError, PortLost):
             if self.watchdog == "slowed":
-                self.seize(_LONGEST_WATCHDOG_S)
+                self.seize(_STOPPING_S)
                 self.reset()
             else:
                 self.restart()
@@ -98,28 +101,34 @@ class Takeover(Repl):
         self.watchdog = found or self.watchdog
         return found
 
+    def _stop_boot(self) -> str:
+        """Interrupt a boot.py that has not returned, and say where it was."""
+        fault = f"boot.py had not returned after {BOOT_S:g} s, and no node can start until it does"
+        said = self.heard
+        try:
+            self.interrupt(_STOPPING_S)
+        except NoPrompt:
+            raise NoPrompt(
+                f"{fault}. It does not stop at Ctrl-C either, or it sleeps or resets the board; "
+                f"nothing was changed. {repl.LAST_RESORT}"
+            ) from None
+        said.add(self.heard.data)
+        self._hold_watchdog(True)
+        stops = [each.lines[0] for each in said.tracebacks() if each.in_boot]
+        where = f"it was at {stops[-1]}" if stops else "it seems to reset the board, or to sleep"
+        return f"{fault} ({where}). {_FIX_BOOT}"
+
     def _watch_boot(self) -> Boot:
         began_s = time.monotonic()
         if not self.soft_reset(BOOT_S):
-            said = self.heard
-            self.interrupt(_LONGEST_WATCHDOG_S)
-            said.add(self.heard.data)
-            self._hold_watchdog(True)
-            stops = [each for each in said.tracebacks() if each.in_boot]
-            if not stops:
-                how = "a watchdog" if self.watchdog else "it resets the board or sleeps"
-                return Boot(f"boot.py does not return, so no node can start: {how}. {_FIX_BOOT}")
-            return Boot(
-                f"boot.py had not returned after {BOOT_S:g} s, and no node can start until it "
-                f"does (it was at {stops[-1].lines[0]}). {_FIX_BOOT}"
-            )
+            return Boot(self._stop_boot())
         boot = Boot(duration_s=time.monotonic() - began_s)
         if failure := _failure_of_boot(self.heard):
             boot.cautions.append(
                 f"boot.py printed a traceback ({failure.lines[-1]}); MicroPython does not run "
                 f"main.py after a boot.py that fails. {_FIX_BOOT}"
             )
-        armed = self._hold_watchdog(False) == "running"
+        armed = self._boot_arms_watchdog = self._hold_watchdog(False) == "running"
         printed = self.listen(_LISTEN_S)
         for _ in range(round(_LONGEST_WATCHDOG_S / _LISTEN_S) if armed else 0):
             self.listen(_LISTEN_S)

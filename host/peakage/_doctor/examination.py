@@ -13,6 +13,7 @@ from peakage._doctor.findings import Findings
 from peakage._errors import InputError, LinkError
 from peakage._harness.contact import Contact
 from peakage._harness.ports import Port
+from peakage._runs.manifest import EMULATED
 from peakage._wording import printable
 from peakage_node.config import IDLES, TIMEKEEPERS
 
@@ -54,9 +55,14 @@ class Examination:
     def _check_link_alone(self, name: str) -> None:
         findings, contact = self._findings, Contact(self._port)
         findings.add("firmware", "ok", f"a bench node for {printable(name)} answers")
+        self.emulated = name.endswith(EMULATED)
         contact.ask_name(_CONSOLE_S)
         timing.judge_round_trips(
-            findings, contact.round_trips_s(), self._experiment.link.airtime, self._port
+            findings,
+            contact.round_trips_s(),
+            self._experiment.link.airtime,
+            self._port,
+            emulated=self.emulated,
         )
         findings.add(
             "other checks",
@@ -119,7 +125,9 @@ class Examination:
                 add("skipped", "the node's link is a UART; run doctor on the adapter's port too")
             else:
                 times_s = timing.round_trips_s(self._repl)
-                timing.judge_round_trips(findings, times_s, airtime_s, self._port)
+                timing.judge_round_trips(
+                    findings, times_s, airtime_s, self._port, emulated=self.emulated
+                )
         if self.emulated:
             findings.add("clock", "skipped", "an emulated chip cannot keep up with real time")
         else:

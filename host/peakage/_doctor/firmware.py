@@ -71,7 +71,7 @@ def check_firmware(
         ]
         if differing:
             add(
-                "note",
+                "problem",
                 f"{node}, but {', '.join(differing[:3])} is not this peakage's: it is from another "
                 "version, edited or damaged. `peakage flash` replaces it",
             )

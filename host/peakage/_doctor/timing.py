@@ -10,7 +10,7 @@ from peakage._deploy.takeover import SCRIPTS, Takeover
 from peakage._doctor.findings import Findings
 from peakage._harness.contact import ACK_BYTES, LINE_BYTES, PAUSES_S, slow_round_trip
 from peakage._harness.ports import Port, PortLost
-from peakage._harness.transcript import PROMPT, Transcript
+from peakage._harness.transcript import Transcript
 from peakage._wording import duration, percent
 
 CLOCK_SPAN_S = 3.0
@@ -18,20 +18,23 @@ CLOCK_SPAN_S = 3.0
 _TICKS_PERIOD_US = 1 << 30
 _WORST_CLOCK_ERROR = 0.005  # a crystal is a hundred times better
 _WAKES = 40
+_ENDED = b'Type "help()"'  # MicroPython says so when main.py has ended
 _ASKING = "peakage.trip".ljust(LINE_BYTES - 2, ".") + "\n"  # the console adds a CR
 
 
 def judge_round_trips(
-    findings: Findings, times_s: list[float], airtime_s: float, port: Port
+    findings: Findings, times_s: list[float], airtime_s: float, port: Port, *, emulated: bool
 ) -> None:
     if not times_s:
         findings.add("round trip", "problem", "the node's answers get lost; try another cable")
         return
     findings.measured["round_trip_s"] = median(times_s)
-    if fault := slow_round_trip(times_s, airtime_s, port):
+    # An emulator competes with this program for the processor, which a board does not.
+    forgiven = len(times_s) // 2 if emulated else 1
+    if fault := slow_round_trip(times_s, airtime_s, port, forgiven):
         findings.add("round trip", "problem", fault)
     else:
-        text = f"{duration(median(times_s))}, within the airtime of {duration(airtime_s)}"
+        text = f"typically {duration(median(times_s))}, within the airtime of {duration(airtime_s)}"
         findings.add("round trip", "ok", text)
 
 
@@ -133,7 +136,7 @@ def _await(port: Port, banner: bytes, timeout_s: float) -> None:
     """Listen through a reset. Over USB the banner can be lost, so its absence proves nothing."""
     heard = Transcript()
     deadline_s = time.monotonic() + timeout_s
-    while banner not in heard.data and PROMPT not in heard.data and time.monotonic() < deadline_s:
+    while banner not in heard.data and _ENDED not in heard.data and time.monotonic() < deadline_s:
         with suppress(PortLost):
             heard.add(port.read())
             continue

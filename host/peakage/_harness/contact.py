@@ -7,7 +7,7 @@ from contextlib import suppress
 from peakage._errors import LinkError
 from peakage._harness.harness import QUIT_LINE, text_of, version_error
 from peakage._harness.ports import Port, PortLost
-from peakage._harness.transcript import PROMPT, Transcript
+from peakage._harness.transcript import Transcript
 from peakage._wording import duration
 from peakage_node import wire
 
@@ -56,7 +56,6 @@ class Contact:
         if name is None and self._at_prompt and not self._stopped():
             self._at_prompt = False
             self._write(RESTART)
-            # With no probe, a board that has no main.py shows its prompt only as the restart ends.
             name = self._ask(deadline_s - time.monotonic(), restarting=True)
             if name is None and not self._at_prompt:
                 name = self._interrupt(wait_s)  # its traceback tells what the board was doing
@@ -117,7 +116,8 @@ class Contact:
             shown = since.data
             if restarting:  # whatever comes before the restart is still from the old prompt
                 shown = shown.partition(CTRL_D if CTRL_D in shown else b"reboot")[2]
-            if until_prompt and (PROMPT in shown or QUIT_LINE.strip() in shown):
+            # The sign of a prompt is its echo, since a program can print anything.
+            if until_prompt and QUIT_LINE.strip() in shown:
                 self._at_prompt = True
                 return None
         return None
@@ -171,21 +171,29 @@ class Contact:
                 f"{url} has MicroPython, but the peakage firmware is not running on it; "
                 "install it with `peakage flash`"
             )
-        said = "".join(f" (it last said: {line})" for line in self._said.lines()[-1:])
+        if said := self._said.lines():
+            return (
+                f"no peakage node answers on {url}. Something else prints there ({said[-1]!r}) and "
+                "ignores Ctrl-C: another device, or a program on the board. Check the port, then "
+                "run `peakage doctor`"
+            )
         return (
-            f"no peakage node answers on {url}{said}, and Ctrl-C brings no prompt. Check that it "
-            "is the board's port and that the board has power, then run `peakage doctor`. For a "
-            "node that is slow to start, raise --wait"
+            f"no peakage node answers on {url}, and Ctrl-C brings no prompt. Check that it is the "
+            "board's port and that the board has power, then run `peakage doctor`. For a node "
+            "that is slow to start, raise --wait"
         )
 
 
-def slow_round_trip(times_s: list[float], airtime_s: float, port: Port) -> str | None:
-    """What to tell the user if acknowledgements would be late. One slow exchange is forgiven."""
+def slow_round_trip(
+    times_s: list[float], airtime_s: float, port: Port, forgiven: int = 1
+) -> str | None:
+    """What to tell the user if more than `forgiven` acknowledgements, or all, would be late."""
     late = [time_s for time_s in times_s if time_s > airtime_s]
-    if len(late) < min(2, max(len(times_s), 1)):
+    if not late or len(late) < min(forgiven + 1, len(times_s)):
         return None
     return (
         f"the cable's round trip took up to {duration(max(late))}, and exceeded the airtime of "
         f"{duration(airtime_s)} in {len(late)} of {len(times_s)} tries. An acknowledgement that "
-        f"comes after the airtime costs a peak. {port.latency_advice()}; or lengthen link.airtime"
+        f"comes after the airtime costs a peak. {port.latency_advice()}; or lengthen link.airtime. "
+        "A busy computer has the same effect"
     )

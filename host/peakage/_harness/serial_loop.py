@@ -10,6 +10,7 @@ from peakage._harness.ports import Port, PortLost
 from peakage._harness.recorder import Recorder
 from peakage._harness.transcript import PROMPT, Transcript
 
+_PROMPT_US = 200_000  # a prompt that lasts this long was not merely printed by boot.py
 # A clock that runs on while the computer is suspended, as the node's does.
 _CLOCK = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
 
@@ -30,6 +31,7 @@ class SerialLoop:
         self._origin_us = _clock_us() - start_us
         self._restarted_at_op: int | None = None
         self._said = Transcript()  # since the node last said anything that counted
+        self._running_us = start_us  # when the node was last not at the prompt
         self._crashes: list[tuple[str, ...]] = []
         self._slow_cable: str | None = None
 
@@ -79,7 +81,11 @@ class SerialLoop:
             # Only now is it certain: an emulated chip is slow by this clock, but not by its own.
             warn(self._slow_cable)
             self._slow_cable = None
-        if self._at_prompt() and self._restarted_at_op != harness.ops:
+        if not self._at_prompt():
+            self._running_us = self._now_us()
+        elif (
+            self._now_us() > self._running_us + _PROMPT_US and self._restarted_at_op != harness.ops
+        ):
             self._restart()
 
     def _at_prompt(self) -> bool:

@@ -13,6 +13,7 @@ from peakage._doctor.findings import Findings
 from peakage._harness import ports
 from peakage._harness.ports import Port
 from peakage_emulator.runtimes.line import PtyLine
+from support.circuits import PICO_ON_300_UW
 
 
 def texts(findings, status):
@@ -124,3 +125,17 @@ def test_the_board_file_changes_emulated_runs(tmp_path):
         return result["timing_overhead_s"]
 
     assert overhead_s(0.002) == pytest.approx(10 * overhead_s(0.0002), rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
+def test_the_board_file_changes_predictions_on_a_capacitor(tmp_path):
+    overrides = PICO_ON_300_UW | {"energy": {"supply": "latch", "radio": "90 mA"}}
+
+    def peak_s(boot_s):
+        path = tmp_path / f"board{boot_s}.toml"
+        measured = {"wake_latency_s": 1e-4, "boot_s": boot_s}
+        path.write_text(with_measurements(load_board("rpi-pico"), measured, emulated=False))
+        assert load_board(path).boot_s == pytest.approx(boot_s)
+        return peakage.predict(overrides=overrides, board=path)["predicted"]["peak_aoi_s"]
+
+    assert peak_s(0.24) > 1.2 * peak_s(0.06)

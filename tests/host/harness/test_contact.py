@@ -99,6 +99,7 @@ def test_a_second_reader_is_named(tmp_path):
             reader.kill()
 
 
+@pytest.mark.long
 def test_lost_lines_name_a_second_reader_as_a_likely_cause(tmp_path):
     with peakage.emulate() as board, Relay(board, up=Noise(1, 0.3, ("cut", "lost"))) as relay:
         result = peakage.run(port=relay.port, overrides=QUICK, updates=30, out=tmp_path)
