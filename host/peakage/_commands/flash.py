@@ -212,8 +212,8 @@ def _start_node(target: Takeover, board: Board, *, field: bool) -> bool:
         )
     elif not started:
         raise LinkError(
-            f"the node is installed, but says nothing on {target.port.url}; press reset, and run "
-            "`peakage doctor`"
+            f"the node is installed, but has not started on {target.port.url}. The likely cause "
+            f"is a boot.py that does not always return: change it, or run {DISABLE_BOOT}"
         )
     elif not field:
         Contact(target.port).greet(repl.TIMEOUT_S)

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 
 import pytest
 import serial
 
 import peakage
+from peakage._diagnosis.cable import likely_cause
 from peakage._harness import ports
 from peakage._harness.ports import Port
 from peakage._harness.progress import ProgressCheck
@@ -106,6 +108,19 @@ def test_lost_lines_name_a_second_reader_as_a_likely_cause(tmp_path):
     assert result["verdict"] == "inconclusive"
     assert "another program is reading the port" in result["why_inconclusive"]
     assert "latency timer" not in result["why_inconclusive"]
+
+
+@pytest.mark.parametrize(
+    ("faults", "cause"),
+    [
+        ({"reboots": 5, "disconnects": 5, "missing_operations": 40, "acks_missed": 3}, "watchdog"),
+        ({"corrupt_lines": 9, "resent_lines": 30, "acks_missed": 20}, "another program"),
+        ({"corrupt_lines": 2, "acks_missed": 90}, "latency timer"),
+        ({"reboots": 1, "acks_missed": 1}, "none"),
+    ],
+)
+def test_the_fault_that_explains_the_others_is_the_one_named(faults, cause):
+    assert cause in (likely_cause(Counter(faults)) or "none")
 
 
 def traceback(*files, error="KeyboardInterrupt: "):
