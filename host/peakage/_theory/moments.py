@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv, ndtr
+from scipy.special import gammainc, gammaincinv, ndtr, ndtri
 
 from peakage._model.distributions import (
     Constant,
@@ -62,6 +62,18 @@ def below(times: Canonical, limits_s: Floats) -> Moments:
             with np.errstate(divide="ignore"):
                 score = np.log(np.maximum(limits_s, 0) / times.mean_s) / times.sigma
             return ndtr(score + times.sigma / 2), times.mean_s * ndtr(score - times.sigma / 2)
+
+
+def rarest_part(times: Canonical, share: float, power: int) -> float:
+    """What the longest `share` of the values add to the mean of X**power, where that can matter."""
+    match times:
+        case Discrete():
+            rare = np.cumsum(times.weights[::-1])[::-1] < share
+            return float(times.weights[rare] @ times.values_s[rare] ** power)
+        case Lognormal():
+            whole = times.mean_s**power * math.exp(times.sigma**2 * power * (power - 1) / 2)
+            return float(whole * ndtr(power * times.sigma + ndtri(share)))
+    return 0.0
 
 
 def gamma_below(shape: Floats, scale_s: float, limits_s: Floats) -> Moments:

@@ -12,6 +12,7 @@ from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Objective, Scenario
 from peakage._theory import progress
 from peakage._theory.excerpt import PIECE_OPERATIONS, excerpt, recharge_recording, share_reached
+from peakage._theory.moments import canonical, rarest_part
 from peakage._theory.playback import Totals, play_laps, play_run, pooled
 from peakage._theory.policy import Policy
 from peakage._theory.supply import burst_operations
@@ -24,6 +25,7 @@ _FINE_CLOCK = 1e-3  # of the mean recharge: a shorter step seldom changes a deci
 _TRANSMISSIONS = 10_000  # in each repeat, where no run sets its length
 _STANDARD_ERROR = 0.002  # of the prediction, as a share of it
 _ROUGH = 0.005  # above this standard error, the margin is reported
+_SURE_TO_MEET = 5  # an event that is expected this often in a replay
 _LEAST_PEAKS = 40_000
 _ENOUGH_REPEATS = 8  # to judge the error from their spread
 _FEWEST_REPEATS = 3  # of plays so long that `_AMPLE_OPERATIONS` allows no more
@@ -104,6 +106,10 @@ def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
             break
         progress.report(done)
     (peak_s, peak_error), (mean_s, mean_error) = _estimates(plays, updates)
+    if not updates:  # a short run would seldom meet such times either
+        peak_unmet_s, mean_unmet_s = _unmet_s(scenario, pooled(plays), share)
+        peak_error += peak_unmet_s / peak_s / 2
+        mean_error += mean_unmet_s / mean_s / 2
     return Figures(
         peak_s,
         mean_s,
@@ -134,6 +140,20 @@ def _share_done(plays: Sequence[Totals], objective: Objective, updates: int | No
             mean_done = max(mean_done * (_ROUGH / _STANDARD_ERROR) ** 2, ample)
         done = min((_STANDARD_ERROR / max(peak_error, 1e-9)) ** 2, mean_done)
     return max(done, total.operations / _MOST_OPERATIONS)
+
+
+def _unmet_s(scenario: Scenario, total: Totals, played_share: float) -> tuple[float, float]:
+    """What times too rare for a replay to be sure of meeting may add to peak and to mean AoI.
+
+    The repeats' own spread does not show that: without such times, they agree.
+    """
+    drawn = [scenario.sensing]
+    if not isinstance(scenario.recharge, Harvest | RechargeList):
+        drawn.append(scenario.recharge)
+    share = min(_SURE_TO_MEET / total.operations, 1.0)
+    part_s, part_s2 = (sum(rarest_part(canonical(x), share, n) for x in drawn) for n in (1, 2))
+    operations = total.operations / played_share
+    return 2 * part_s * operations / total.peaks, part_s2 * operations / total.time_s
 
 
 def _estimates(plays: Sequence[Totals], updates: int | None) -> list[tuple[float, float]]:

@@ -19,6 +19,7 @@ from peakage._policies.optimal import Optimal
 from peakage._policies.probabilistic import Probabilistic
 from peakage._policies.threshold import Threshold
 from peakage._policies.window import Window
+from peakage._theory import replay
 from peakage._theory.playback import play_run
 from peakage._theory.prediction import figures, tune
 
@@ -152,3 +153,13 @@ def test_a_run_keeps_its_objective_and_gives_advice_by_it(tmp_path):
     assert stored["gain_s"] < 0
     assert "expect a mean AoI of 309.7 ms" in stored["text"]
     assert "but peak AoI rises" in stored["text"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("sensing", [Lognormal(0.1, 2.5), Discrete([0.02, 3000], [1, 2e-7])])
+def test_a_replay_owns_up_to_long_times_that_are_too_rare_for_it_to_meet(sensing, monkeypatch):
+    monkeypatch.setattr(replay, "_MOST_OPERATIONS", 500_000)
+    exact = replace(RANDOM, sensing=sensing)
+    exact_s = figures(exact, Threshold(0.5)).mean_aoi_s
+    replayed = figures(replace(exact, erasure=GilbertElliott(0.5, 0.5)), Threshold(0.5))
+    assert abs(replayed.mean_aoi_s - exact_s) < replayed.mean_margin_s
