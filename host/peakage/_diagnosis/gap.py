@@ -47,6 +47,7 @@ def explain(
     scenario: Scenario,
     judged: Judged,
     predicted_s: float,
+    unmet_step_s: float = 0.0,  # of a clock chip that the node needs in the field, but not here
 ) -> Explanation:
     draws, decisions, paired = judged.draws, judged.decisions, judged.paired
     explanation = Explanation(
@@ -96,9 +97,12 @@ def explain(
     if apparent and math.isfinite(model.peak_s(policy=apparent)):
         model.policy = apparent
     slowed = overhead_s - overhead["clock_rate_s"] >= least_s
-    explanation["recommended"] = recommend(
-        model, policy, latency if slowed else None, operations.clock_rate
-    )
+    if unmet_step_s:
+        model.scenario = replace(model.scenario, clock_step_s=unmet_step_s)
+    advice = recommend(model, policy, latency if slowed else None, operations.clock_rate)
+    if advice and unmet_step_s:
+        advice["text"] += " This allows for the clock chip's step, which the run did not meet."
+    explanation["recommended"] = advice
     return explanation
 
 

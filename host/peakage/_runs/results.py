@@ -110,8 +110,9 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     summary = measurement.summary
     if experiment.recharge.kind == "pin":
         scenario = observed_scenario(operations, scenario)
+    unmet_step_s = 0.0
     if manifest.stand_in:  # the node stayed awake, on its own clock
-        scenario = replace(scenario, clock_step_s=0.0)
+        unmet_step_s, scenario = scenario.clock_step_s, replace(scenario, clock_step_s=0.0)
     # A replay must cover the stretch of the recordings that the run did.
     updates = max(summary["updates"] + summary["peaks_left_out"], 1)
     predicted = prediction(scenario, manifest.policy, updates)
@@ -153,7 +154,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
             acks_lost=outcomes[Outcome.ACK_LOST],
         ),
         cable=cable,
-        explanation=explain(operations, measurement, scenario, judged, predicted_s),
+        explanation=explain(operations, measurement, scenario, judged, predicted_s, unmet_step_s),
     )
     energy = scenario.circuit and EnergyLog(log.loads, scenario.circuit)
     if energy:

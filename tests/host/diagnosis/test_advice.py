@@ -8,11 +8,12 @@ import pytest
 
 import peakage
 from peakage._analysis.measurement import measure
+from peakage._diagnosis.gap import explain
 from peakage._policies import POLICIES, from_summary
 from peakage._statistics import variance_of_mean
 from peakage._theory.prediction import figures, prediction
 from support import rig
-from support.explained import explained
+from support.explained import explained, judged
 
 NODES = [
     {"idle": "awake"},
@@ -141,3 +142,14 @@ def test_a_run_takes_its_own_threshold_of_more_than_a_day(tmp_path):
     assert result["policy"]["threshold_s"] > 24 * 3600
     assert result["explanation"]["audit"]["against_policy"] == 0
     assert peakage.predict(tmp_path / "run" / "experiment.toml")["policy"] == result["policy"]
+
+
+@pytest.mark.long
+def test_advice_from_a_node_that_stayed_awake_is_for_the_clock_that_it_will_have():
+    plan = rig.plan_for({**COARSE, "policy.threshold": "272 ms"}, updates=100)
+    awake = replace(plan, idle="awake", scenario=replace(plan.scenario, clock_step_s=0.0))
+    operations = rig.operations(awake)
+    verdict = judged(awake, operations)
+    advice = explain(operations, measure(operations), awake.scenario, verdict, 0.4254, 1.0)
+    assert advice["recommended"]["policy"] == rig.plan_for(COARSE).policy.summary()
+    assert "clock chip's step" in advice["recommended"]["text"]
