@@ -130,10 +130,11 @@ class Bench(Runner):
             self.await_draw(self.recharge_draws)
             due_us = self.node.end_us + self.recharge_draws.take()
             self.off_ms = (due_us - self.port.clock.now_us() + 500) // 1000
-        # Twice, because a node that is off cannot be asked to repeat a lost line.
         self._send_status()
-        self._send_status()
-        if self.supply == "unknown":  # else no energy is spent on it: the next boot tells the host
+        # A node that is off cannot be asked to repeat a lost line. One that knows its supply spends
+        # no energy on that, and leaves it to the next boot to tell the host.
+        if self.supply == "unknown":
+            self._send_status()
             self.link.flush()
         return True
 
