@@ -11,6 +11,7 @@ import simpy_model
 from figures import show
 
 from peakage._analysis.measurement import measure
+from support.circuits import PICO_ON_300_UW
 from support.rig import operations, plan_for
 
 UPDATES = 50_000
@@ -24,7 +25,7 @@ def stack_deliveries_per_second():
 
 
 def cold_boots():
-    """Side by side, in processor time. Each operation of the second run has a boot of its own."""
+    """Side by side, in processor time. Each operation of the later runs has a boot of its own."""
 
     def per_second(updates, overrides):
         plan = plan_for(overrides, updates=updates)
@@ -33,11 +34,14 @@ def cold_boots():
         return updates / (time.process_time() - began_s)
 
     off = {"node.idle": "off", "node.timekeeper": "ideal"}
-    rounds = [(per_second(10_000, {}), per_second(1500, off)) for _ in range(5)]
-    awake, cold = map(max, zip(*rounds, strict=True))
+    runs = ((10_000, {}), (1500, off), (1500, PICO_ON_300_UW))
+    rounds = [[per_second(*run) for run in runs] for _ in range(5)]
+    awake, cold, latched = map(max, zip(*rounds, strict=True))
     show("A node that stays awake", awake, "deliveries/s")
     show("A node that boots for each operation", cold, "deliveries/s")
     show("  as a share of the first", cold / awake, "", at_least=1 / 8)
+    show("The same behind a latch, with its capacitor simulated", latched, "deliveries/s")
+    show("  as a share of the first", latched / awake, "")
 
 
 def command(*arguments):

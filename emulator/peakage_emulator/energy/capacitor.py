@@ -7,7 +7,6 @@ a recording are taken together, at their mean, while they hardly move the voltag
 it to a threshold. A night therefore costs a few steps, however many samples it has.
 """
 
-from copy import copy
 from math import ceil, inf
 
 from peakage_emulator.energy import curve
@@ -37,7 +36,9 @@ class Capacitor:
 
     def fork(self) -> "Capacitor":
         """A copy on which to look ahead."""
-        return copy(self)
+        twin = object.__new__(Capacitor)  # `copy` takes five times as long
+        twin.__dict__ = self.__dict__.copy()
+        return twin
 
     def run(self, load_a: float, until_s: float, low_v: float = -inf, high_v: float = inf) -> bool:
         """Feed the load until `until_s`. Stop early, and return True, at either voltage."""

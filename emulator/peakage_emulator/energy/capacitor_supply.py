@@ -10,7 +10,7 @@
 """
 
 from collections.abc import Callable
-from math import ceil, inf
+from math import ceil, floor, inf
 
 from peakage_emulator.energy.capacitor import Capacitor
 from peakage_emulator.energy.supply import Load, PowerMode, Supply
@@ -120,7 +120,23 @@ class CapacitorSupply(Supply):
         if state != self.state:
             self.state = state
             self.on_change(state, self.capacitor.time_s, self.capacitor.volts)
+            self._plan_when_needed()
+
+    def _plan_when_needed(self) -> None:
+        """Most states end before the load could reach `v_off` even with no harvest."""
+        circuit, capacitor = self.circuit, self.capacitor
+        out_a = self._currents_a[self.state] + circuit.leakage_a
+        if not (self.power_good and out_a):
             self._plan()
+            return
+        safe_s = circuit.capacitance_f * (capacitor.volts - circuit.v_off) / out_a
+        self._plan_number = number = self._plan_number + 1
+
+        def plan() -> None:
+            if number == self._plan_number:
+                self._plan(safe_s + _FIRST_LOOK_AHEAD_S)
+
+        self._timeline.at(self._origin_us + floor((capacitor.time_s + safe_s) * 1e6), plan)
 
     def _thresholds_v(self) -> tuple[float, float]:
         if self.power_good:
