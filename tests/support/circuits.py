@@ -2,6 +2,11 @@
 
 from dataclasses import replace
 
+from peakage._config.board import load_board
+from peakage._config.experiment import load_experiment
+from peakage._harness import runtimes
+from peakage._harness.energy_log import EnergyLog
+from peakage._harness.plan import Plan
 from peakage_emulator.energy.capacitor import Capacitor
 from peakage_emulator.hardware import Circuit
 
@@ -73,6 +78,15 @@ def circuit(**values):
 
 def capacitor(volts=None, **values):
     return Capacitor(circuit(**values), volts=volts)
+
+
+def emulated(changes, updates, *, stand_in=False, board="ideal"):
+    """The operations and the energy log of that example, changed, in virtual time."""
+    experiment, chosen = load_experiment(None, PICO_ON_300_UW | changes), load_board(board)
+    scenario = experiment.scenario(chosen)
+    plan = Plan.of(experiment, scenario, experiment.requested_policy(), seed=1, updates=updates)
+    log = runtimes.emulated_log(replace(plan, stand_in=stand_in), runtimes.hardware(chosen, 1))
+    return log.operations, EnergyLog(log.loads, scenario.circuit)
 
 
 def switch_edges_s(store, load_a, until_s):

@@ -16,15 +16,8 @@ def plan_for(overrides=None, *, updates=2000, seed=1, experiment=None):
     """
     loaded = load_experiment(experiment, overrides)
     scenario = loaded.scenario()
-    return Plan(
-        scenario,
-        tune(scenario, loaded.requested_policy(), updates),
-        seed,
-        updates,
-        real_harvester=loaded.recharge.kind == "pin",
-        idle=loaded.node.idle,
-        timekeeper=loaded.node.timekeeper,
-    )
+    policy = tune(scenario, loaded.requested_policy(), updates)
+    return Plan.of(loaded, scenario, policy, seed=seed, updates=updates)
 
 
 def hardware_for(plan, board="ideal", **faults):

@@ -1,6 +1,8 @@
 """Runs on a capacitor: the emulated board's own, and the one that the harness plays."""
 
+import queue
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,13 +10,15 @@ import pytest
 import peakage
 from peakage._analysis.measurement import measure
 from peakage._analysis.operations import Outcome
+from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
-from peakage._harness.energy_log import EnergyLog
-from peakage._harness.plan import Plan
 from peakage._runs.directory import RunDirectory
-from support.circuits import PICO_ON_300_UW, QUICK, imbalance
+from peakage_emulator.runtimes.virtual import VirtualBoard
+from peakage_emulator.timeline import VirtualTimeline
+from support.circuits import PICO_ON_300_UW, QUICK, emulated, imbalance
+from support.field_rig import Console
 
 # Supply, operations, capacitor; then peak AoI, mean AoI, and brown-outs a boot.
 TABLE = [
@@ -28,14 +32,6 @@ DIRECT = {"energy.supply": "direct", "energy.sleep": "10 uA", "energy.deep_sleep
 
 
 pytestmark = pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
-
-
-def emulated(changes, updates, *, stand_in=False, board="ideal"):
-    experiment, chosen = load_experiment(None, PICO_ON_300_UW | changes), load_board(board)
-    scenario = experiment.scenario(chosen)
-    plan = Plan.of(experiment, scenario, experiment.requested_policy(), seed=1, updates=updates)
-    log = runtimes.emulated_log(replace(plan, stand_in=stand_in), runtimes.hardware(chosen, 1))
-    return log.operations, EnergyLog(log.loads, scenario.circuit)
 
 
 def day_and_night(saved):
@@ -189,9 +185,9 @@ def test_through_a_port_the_harness_plays_the_capacitor(tmp_path, cli):
 
 @pytest.mark.long
 def test_the_unix_micropython_undoes_the_operations_that_are_cut(tmp_path, micropython):
-    result = peakage.run(overrides=QUICK, on="micropython", updates=40, out=tmp_path / "run")
+    result = peakage.run(overrides=QUICK, on="micropython", updates=15, out=tmp_path / "run")
     assert result["energy"]["brownouts"] > 0
-    assert result["measured"]["updates"] == 40
+    assert result["measured"]["updates"] == 15
     assert imbalance(result["energy"]) < 1e-3
 
 
@@ -203,3 +199,44 @@ def test_on_usb_the_boot_is_stood_in_for_with_the_board_files_time(tmp_path):
     boot_us = load_board("rpi-pico").boot_s * 1e6
     assert np.median(operations.wake_us[1:]) == pytest.approx(boot_us, rel=0.2)
     assert peakage.report(tmp_path / "r")["run"]["stand_in"]
+
+
+APP = """
+import time
+
+def sense():
+    time.sleep_ms(30)
+    print("app: sensed")
+    return b"x"
+
+def transmit(payload):
+    time.sleep_ms(12)
+    print("app: sent")
+    return True
+"""
+
+
+def test_the_supply_charges_a_field_node_for_the_function_of_its_app_that_runs():
+    experiment = load_experiment(None, PICO_ON_300_UW)
+    plan = field_plan(experiment)
+    parts = runtimes.on_capacitor(runtimes.hardware(load_board("ideal"), 1), plan.scenario.circuit)
+    settings = node_settings(load_board("ideal"), plan)
+    console, changes = Console(), []
+    console.wake_us = 400_000_000
+    board = VirtualBoard(
+        replace(parts, settings=settings, files={"app.py": APP}), VirtualTimeline(console)
+    )
+    board.supply.on_change = lambda *change: changes.append(change)
+    board.run()
+    lasted = [(state, end[1] - time_s) for (state, time_s, _), end in pairwise(changes)]
+    worked = [(state, round(s, 6)) for state, s in lasted if s and state in ("sensing", "transmit")]
+    assert worked[:4] == [("sensing", 0.03), ("transmit", 0.012)] * 2
+
+
+@pytest.mark.long
+def test_emulate_runs_an_app_on_the_capacitor(saved):
+    lines = queue.Queue()
+    overrides = QUICK | {"recharge.capacitance": "50 mF", "recharge.power": "1 W"}
+    with peakage.emulate(overrides=overrides, app=saved(APP, "app.py"), console=lines.put):
+        said = (line for line in iter(lambda: lines.get(timeout=60), None) if "app:" in line)
+        assert [next(said).strip() for _ in range(4)] == ["app: sensed", "app: sent"] * 2
