@@ -15,7 +15,7 @@ _PROMPT_US = 200_000  # a prompt that lasts this long was not merely printed by 
 _CLOCK = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
 
 
-def _clock_us() -> int:
+def clock_us() -> int:
     return (time.perf_counter_ns() if _CLOCK is None else time.clock_gettime_ns(_CLOCK)) // 1000
 
 
@@ -28,7 +28,7 @@ class SerialLoop:
         self._port = port
         self._wait_us = round(wait_s * 1e6)
         self._start_us = start_us
-        self._origin_us = _clock_us() - start_us
+        self._origin_us = clock_us() - start_us
         self._restarted_at_op: int | None = None
         self._said = Transcript()  # since the node last said anything that counted
         self._running_us = start_us  # when the node was last not at the prompt
@@ -50,7 +50,7 @@ class SerialLoop:
                 self._port.write(QUIT_LINE * 2)  # twice, in case one is damaged
 
     def _now_us(self) -> int:
-        return _clock_us() - self._origin_us
+        return clock_us() - self._origin_us
 
     def _make_contact(self) -> None:
         """The run's time starts only once the node has answered and the cable has been timed."""
@@ -66,7 +66,7 @@ class SerialLoop:
         if contact.greet(self._wait_us / 1e6) is not None:
             airtime_s = harness.draws.airtime_us / 1e6
             self._slow_cable = slow_round_trip(contact.round_trips_s(), airtime_s, port)
-        self._origin_us = _clock_us() - self._start_us
+        self._origin_us = clock_us() - self._start_us
 
     def _exchange(self) -> None:
         harness = self._harness

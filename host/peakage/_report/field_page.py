@@ -38,7 +38,7 @@ def _charts(source: ComparedSource, arrivals: Arrivals, predicted_s: float) -> l
     ends_s = arrivals.received_s[1:][arrivals.kept] - arrivals.received_s[0]
     return [
         _sawtooth(arrivals, ends_s, predicted_s),
-        convergence(peaks_s, predicted_s),
+        convergence(peaks_s, np.zeros_like(peaks_s), predicted_s, band=True),
         spread(peaks_s, percentiles_s["p99"], predicted_s),
         _over_time(peaks_s, ends_s, predicted_s),
     ]
