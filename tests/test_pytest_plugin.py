@@ -22,6 +22,7 @@ def test_the_example_passes_on_the_emulator(tmp_path):
     assert done.returncode == 0 and "1 passed" in done.stdout, done.stdout
 
 
+@pytest.mark.long
 def test_one_test_runs_on_the_emulator_and_through_a_port(tmp_path):
     (tmp_path / "test_mine.py").write_text(
         "def test_it(peakage_bench):\n"

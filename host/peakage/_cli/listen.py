@@ -76,12 +76,12 @@ def _live_table() -> Iterator[Callable[[dict[str, "Heard"]], None]]:
         with Live(console=console, transient=True, auto_refresh=False) as live:
             yield lambda sources: live.update(Text(_so_far(sources)), refresh=True)
         return
-    began_s = due_s = time.monotonic()
+    due_s, pause_s = 0.0, 1.0
 
     def tell(sources: dict[str, "Heard"]) -> None:
-        nonlocal due_s
+        nonlocal due_s, pause_s
         if (now_s := time.monotonic()) >= due_s:
-            due_s = now_s + min(now_s - began_s, _LONGEST_PAUSE_S)
+            due_s, pause_s = now_s + pause_s, min(2 * pause_s, _LONGEST_PAUSE_S)
             print(_so_far(sources), file=sys.stderr, flush=True)
 
     yield tell

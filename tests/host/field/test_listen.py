@@ -38,14 +38,17 @@ def rows_in(folder):
     return max(log.read_bytes().count(b"\n") - 2, 0) if log.exists() else -1
 
 
-@pytest.mark.parametrize(("erasure", "verdict"), [(0.2, "agrees"), (0.6, "differs")])
+@pytest.mark.parametrize(
+    ("erasure", "verdict"), [pytest.param(0.2, "agrees", marks=pytest.mark.long), (0.6, "differs")]
+)
 def test_from_an_emulated_node_to_a_verdict(launch, tmp_path, erasure, verdict):
+    """The node is seeded, but the listening may begin anywhere: hence so many peaks."""
     (tmp_path / "app.py").write_text(APP)
     (tmp_path / "mine.toml").write_text(EXPERIMENT)
     planted = ["--set", f"link.erasure={erasure}", "--receiver", "--speed", 2000]
     port = launch("emulate", "mine.toml", "--app", "app.py", *planted).stdout.readline().strip()
     listen = launch("listen", "mine.toml", "--port", port, "--out", "field", "--json", "--check")
-    until(lambda: rows_in(tmp_path / "field") > 1500 or listen.poll() is not None)
+    until(lambda: rows_in(tmp_path / "field") > 6000 or listen.poll() is not None)
     listen.send_signal(signal.SIGINT)
     printed, shown = listen.communicate()
     result = json.loads(printed)
@@ -83,6 +86,7 @@ class HexReceiver:
         self._line.write(b"RX %s\r\n" % struct.pack("<BBHq", 1, 0, self.sent, 1000).hex().encode())
 
 
+@pytest.mark.long
 def test_a_pulled_cable_and_a_kill_lose_only_the_peaks_that_they_fall_in(launch, tmp_path):
     receiver = HexReceiver(tmp_path)
     command = ("listen", "--port", receiver.port, "--out", "field", "--json")
