@@ -19,7 +19,7 @@ from peakage._errors import InputError, warn
 from peakage._files import file_sha256
 from peakage._harness.plan import Plan
 from peakage._runs.options import checked_seed, tolerance, whole_number
-from peakage._sweep import workers
+from peakage._sweep import first_release, workers
 from peakage._sweep.point import Job, Outcome, evaluate
 from peakage._sweep.state import State
 from peakage._theory.viability import check_possible
@@ -80,10 +80,12 @@ def work_out(
 
     With no `out`, the folder is named after the work, so that the same command resumes it.
     """
-    fingerprint = _fingerprint(points, options)
-    folder = Path("sweeps", f"{name}-{fingerprint[:8]}") if out is None else Path(out)
-    state = State(folder, fingerprint, outputs)
-    outcomes = {number: state.done[number] for number in range(len(points)) if number in state.done}
+    fingerprints = _fingerprints(points, options)
+    named = [Path("sweeps", f"{name}-{fingerprint[:8]}") for fingerprint in fingerprints]
+    folder = next(filter(Path.exists, named), named[0]) if out is None else Path(out)
+    state = State(folder, fingerprints, outputs)
+    done = {number: state.done[number] for number in range(len(points)) if number in state.done}
+    outcomes = first_release.still_valid(done, [point.experiment for point in points], folder)
     left = [number for number in range(len(points)) if number not in outcomes]
     if outcomes and left:
         warn(f"resuming {state.folder}: {len(outcomes):,} of {len(points):,} points are done")
@@ -165,8 +167,11 @@ def _report_failures(points: Sequence[Point], outcomes: list[Outcome]) -> None:
         warn(f"{more:,} more points failed; see the CSV")
 
 
-def _fingerprint(points: Sequence[Point], options: Options) -> str:
-    """A hash of all that decides the results. A recording counts by its content, not its path."""
+def _fingerprints(points: Sequence[Point], options: Options) -> list[str]:
+    """A hash of all that decides the results; then the hash that the first release made of it.
+
+    A recording counts by its content, not its path.
+    """
     contents = cache(file_sha256)
 
     def canonical(value: object) -> object:
@@ -177,11 +182,14 @@ def _fingerprint(points: Sequence[Point], options: Options) -> str:
             return contents(value) if isinstance(value, Path) and value.is_file() else value
         return None
 
-    digest = hashlib.sha256(f"{__version__} {options.seed} {options.board.text}".encode())
-    if options.tolerance != DEFAULT_TOLERANCE:
-        digest.update(f"tolerance {options.tolerance!r}".encode())
-    for point in points:
-        digest.update(
-            repr((canonical(point.experiment), point.updates, point.seed_offset)).encode()
-        )
-    return digest.hexdigest()
+    def fingerprint(version: str, board_text: str, texts: list[str]) -> str:
+        own = "" if options.tolerance == DEFAULT_TOLERANCE else f"tolerance {options.tolerance!r}"
+        text = f"{version} {options.seed} {board_text}{own}{''.join(texts)}"
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    texts = [repr((canonical(each.experiment), each.updates, each.seed_offset)) for each in points]
+    released = [first_release.point_text(text) for text in texts]
+    return [
+        fingerprint(__version__, options.board.text, texts),
+        fingerprint(first_release.VERSION, first_release.board_text(options.board), released),
+    ]

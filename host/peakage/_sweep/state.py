@@ -5,7 +5,7 @@ is one finished point. A line that a crash cut short is skipped, and its point i
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import cast
 
@@ -19,12 +19,14 @@ VERSION = 1
 
 
 class State:
-    def __init__(self, folder: Path, fingerprint: str, outputs: Iterable[str]) -> None:
-        """Read what is there, and write nothing before a point is done."""
+    def __init__(self, folder: Path, fingerprints: Sequence[str], outputs: Iterable[str]) -> None:
+        """Read what is there, and write nothing before a point is done.
+
+        The sweep is known by any of its `fingerprints`, and a new file gets the first.
+        """
         self.folder = folder
         self.done: dict[int, Outcome] = {}
         self._path = folder / FILE
-        self._header = {"format": FORMAT, "version": VERSION, "fingerprint": fingerprint}
         with input_errors(f"cannot read {self._path}"):
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"--out {folder} is a file, not a folder")
@@ -32,9 +34,10 @@ class State:
         # Written before the next point: the header, or the end of a line that a crash cut short.
         self._prefix = "" if text.endswith(b"\n") else "\n"
         if text:
-            self._read(text.splitlines())
+            self._read(text.splitlines(), fingerprints)
             return
-        self._prefix = json.dumps(self._header) + "\n"
+        header = {"format": FORMAT, "version": VERSION, "fingerprint": fingerprints[0]}
+        self._prefix = json.dumps(header) + "\n"
         for name in outputs:
             if (folder / name).exists():
                 raise InputError(f"{folder / name} already exists; name another --out")
@@ -54,7 +57,7 @@ class State:
             with self._path.open("ab") as file:
                 file.write(text.encode())
 
-    def _read(self, lines: list[bytes]) -> None:
+    def _read(self, lines: list[bytes], fingerprints: Sequence[str]) -> None:
         header, *records = map(_record, lines)
         if header.get("format") != FORMAT:
             raise InputError(f"{self._path} was not written by a sweep; name another --out")
@@ -63,7 +66,7 @@ class State:
                 f"{self._path} is of version {header.get('version')!r}, and this peakage reads "
                 f"version {VERSION}; upgrade peakage, or name another --out"
             )
-        if header != self._header:
+        if header.get("fingerprint") not in fingerprints:
             raise InputError(
                 f"{self.folder} holds another sweep: the experiment, its recordings, the options "
                 "or the version of peakage differ. Name another --out"
