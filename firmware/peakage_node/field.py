@@ -135,6 +135,10 @@ class Field(Runner):
 
 
 def main(port: "Port") -> None:
+    if "user_modules" in port.settings:
+        from peakage_node.user import add_to_path
+
+        add_to_path()
     watchdog = open_watchdog(port)
     field = Field(port, watchdog)
     if not port.resumed():

@@ -60,3 +60,7 @@ def _await_config(port: "Port", link: "Link", identity: bytes) -> "tuple[dict[st
                 link.write(identity)
             elif "run" in fields and fields["nonce"] == nonce:  # either kind of CONFIGURE
                 return fields, hellos
+            elif kind == wire.UPLOAD:
+                from peakage_node.bench_upload import Upload
+
+                Upload(port, link).run(values)

@@ -15,7 +15,7 @@ from peakage_node.config import CONFIG, POWER
 
 VERSION = 1
 NONCE_BITS = 30  # random; the bits above them hold REVISION
-REVISION = 1  # of the firmware; from 1 on, it knows CONFIGURE_POWER and the source "host"
+REVISION = 2  # of the firmware; from 2 on, it knows CONFIGURE_POWER, UPLOAD and the source "host"
 LONGEST_LINE = 250  # within the smallest input buffer of any port
 HISTORY = 32  # operation lines that the node can send again
 
@@ -36,6 +36,7 @@ RECHARGES = b"r"  # injected times: the index of the first, then any number of t
 SENSINGS = b"s"  # laid out as RECHARGES
 ACK = b"a"
 AGAIN = b"g"  # send an operation's line again
+UPLOAD = b"u"  # a piece of the user's files; see bench_upload.py
 
 _OPERATION = (
     "boot",  # the number that the host gave this boot

@@ -13,7 +13,7 @@ SCRIPT = Path(__file__).with_name("record_properties.py")
 
 def test_properties_hold_on_cpython(capsys):
     native = {"micropython": SimpleNamespace(const=lambda value: value), "random": random}
-    importer = Importer({"main.py": SCRIPT.read_text()})
+    importer = Importer({"main.py": SCRIPT.read_text()}, {})
     importer.boot(native)
     importer.run_main()
     assert capsys.readouterr().out == "all hold\n"

@@ -7,6 +7,7 @@ from pathlib import Path
 from fetch_uf2 import UF2
 from peakage._bundle.files import node_files
 from peakage._bundle.settings import field_plan, node_settings
+from peakage._bundle.sources import read_app
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
 from peakage._harness import runtimes
@@ -42,13 +43,13 @@ class Console:
 def field_node(overrides=None, *, fram=False, compiled=True, app=APP):
     """The files and the hardware of a Pico that runs an app."""
     board = load_board("rpi-pico")
-    plan = field_plan(load_experiment(None, overrides), board)
+    plan = field_plan(load_experiment(None, overrides), board, read_app(app))
     settings = node_settings(board, plan)
     settings["field"]["run"] = 123_456_789  # random, and so would shift the timings
     if fram:
         settings["storage"] = {"kind": "fram", "address": 0x50}
     hardware = runtimes.on_capacitor(Hardware(settings), plan.scenario.circuit)
-    return node_files(settings, app, compiled), hardware
+    return node_files(settings, plan.sources, compiled), hardware
 
 
 def bench_node(**changed):

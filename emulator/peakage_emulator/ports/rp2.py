@@ -104,7 +104,7 @@ class Rp2(RealChip):
         super().adapt(modules)
         module = modules["machine"]
         del module.DEEPSLEEP_RESET, module.HARD_RESET, module.mem_backup
-        modules["sys"].implementation = SimpleNamespace(_machine=f"A model with {self.name}")
+        modules["sys"].implementation._machine = f"A model with {self.name}"
         module.mem32 = Registers(self)
         module.freq = self.freq
         module.WDT = self._start_watchdog

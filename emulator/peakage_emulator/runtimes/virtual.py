@@ -23,7 +23,7 @@ class VirtualBoard(Board):
     def __init__(self, hardware: Hardware, timeline: Timeline) -> None:
         super().__init__(hardware, timeline)
         self.files = hardware.flash_files()  # what `import` finds, before the firmware's own
-        self._importer = Importer(self.files)
+        self._importer = Importer(self.files, self.parts.flash.files)
         if hardware.circuit:
             self._importer.on_import = self._watch_app
         self.model = chip_model(hardware.settings)

@@ -1,4 +1,4 @@
-"""The board's filesystem, as `open` and `os` show it: one folder of files.
+"""The board's filesystem, as `open` and `os` show it. A folder exists while it holds a file.
 
 On littlefs a file changes when it is flushed or closed, all at once; a cut before that leaves its
 old content, or nothing in a new file. On the pyboard's FAT a cut leaves what had been written.
@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from peakage_emulator.mcu.chip import Chip
 
-_REGULAR_FILE = 0x8000
+_REGULAR_FILE, _FOLDER = 0x8000, 0x4000
 
 
 class Filesystem:
@@ -33,12 +33,19 @@ class Filesystem:
 
     def os_module(self) -> SimpleNamespace:
         return SimpleNamespace(
-            listdir=lambda path="": sorted(self._files),
+            listdir=self._list,
+            mkdir=lambda path: None,
+            rmdir=lambda path: None,
             remove=self._remove,
             rename=self._rename,
             stat=self._stat,
             sync=lambda: None,
         )
+
+    def _list(self, path: str = "") -> list[str]:
+        folder = f"{_name(path).rstrip('/')}/".lstrip("/")
+        inside = (name.removeprefix(folder) for name in self._files if name.startswith(folder))
+        return sorted({name.partition("/")[0] for name in inside})
 
     def _existing(self, path: str) -> str:
         if _name(path) not in self._files:
@@ -54,6 +61,8 @@ class Filesystem:
         self._flash.changes += 1
 
     def _stat(self, path: str) -> tuple[int, ...]:
+        if self._list(path):
+            return (_FOLDER, *[0] * 9)
         return (_REGULAR_FILE, 0, 0, 0, 0, 0, len(self._files[self._existing(path)]), 0, 0, 0)
 
 

@@ -56,9 +56,9 @@ class Importer:
     leaves the same memory, because importing them touches no hardware. An app is always run again.
     """
 
-    def __init__(self, files: Mapping[str, str]) -> None:
+    def __init__(self, files: Mapping[str, str], flash: Mapping[str, bytearray]) -> None:
         self.on_import: Callable[[ModuleType], None] = lambda module: None
-        self._files = files
+        self._files, self._flash = files, flash
         self._builtins = {**vars(builtins), "__import__": self._import, loops.HOOK: lambda: True}
         self._firmware: dict[str, ModuleType] = {}
         self._snapshot: Snapshot | None = Snapshot()  # None once the firmware must be run again
@@ -72,9 +72,12 @@ class Importer:
         else:
             self._firmware.clear()
         self._modules: dict[str, Any] = {**self._built_in, **self._firmware}
+        self._path = [""]
+        if "sys" in native:
+            vars(native["sys"]).update(modules=self._modules, path=self._path)
 
     def run_main(self) -> None:
-        self._execute("__main__", "main.py")
+        self._execute("__main__", "", "main.py")
 
     def _load(self, name: str) -> Any:
         parent, _, child = name.rpartition(".")
@@ -84,22 +87,44 @@ class Importer:
         stem = name.replace(".", "/")
         if name.startswith("u") and name[1:] in self._built_in:  # as in `import utime`
             self._modules[name] = self._built_in[name[1:]]
-        elif not (self._execute(name, f"{stem}.py") or self._execute(name, f"{stem}/__init__.py")):
+        elif not any(self._find(name, stem, root) for root in self._roots(name)):
             raise ImportError(f"no module named '{name}'")
         if package:
             setattr(package, child, self._modules[name])
         return self._modules[name]
 
-    def _execute(self, name: str, path: str) -> bool:
-        source = self._files[path] if path in self._files else _source(path)
+    def _roots(self, name: str) -> list[str]:
+        if name.partition(".")[0] == "peakage_node":
+            return [""]
+        return [f"{folder}/".lstrip("/") for folder in self._path]
+
+    def _find(self, name: str, stem: str, root: str) -> bool:
+        if self._execute(name, root, f"{stem}/__init__.py") or self._execute(
+            name, root, f"{stem}.py"
+        ):
+            return True
+        if any(path.startswith(f"{root}{stem}/") for path in (*self._files, *self._flash)):
+            self._modules[name] = ModuleType(name)  # a package needs no __init__.py
+            self._modules[name].__package__ = name
+            return True
+        return False
+
+    def _read(self, path: str) -> str | None:
+        if path in self._files:
+            return self._files[path]
+        return self._flash[path].decode() if path in self._flash else _source(path)
+
+    def _execute(self, name: str, root: str, path: str) -> bool:
+        source = self._read(root + path)
         if source is None:
             return False
         module = self._modules[name] = ModuleType(name)
+        module.__package__ = name if path.endswith("/__init__.py") else name.rpartition(".")[0]
         vars(module)["__builtins__"] = self._builtins
         try:
             exec(_compile(source, path), vars(module))
         except BaseException:
-            del self._modules[name]
+            self._modules.pop(name, None)
             raise
         if self._snapshot and path.startswith("peakage_node/"):
             self._keep(self._snapshot, module, path)
@@ -114,15 +139,21 @@ class Importer:
     def _import(
         self,
         name: str,
-        _globals: object = None,
+        importer: Mapping[str, Any] | None = None,
         _locals: object = None,
         fromlist: Sequence[str] | None = None,
-        _level: int = 0,
+        level: int = 0,
     ) -> Any:
+        if level:
+            package = (importer or {}).get("__package__") or ""
+            if package.count(".") + bool(package) < level:
+                raise ImportError("can't perform relative import")
+            name = f"{package.rsplit('.', level - 1)[0]}.{name}".rstrip(".")
         module = self._modules.get(name) or self._load(name)
         if not fromlist:
             return self._modules[name.partition(".")[0]]
-        if name == "peakage_node":
+        if getattr(module, "__package__", None) == name:
             for child in fromlist:
-                self._import(f"{name}.{child}")
+                if child != "*" and (name == "peakage_node" or not hasattr(module, child)):
+                    self._import(f"{name}.{child}")
         return module

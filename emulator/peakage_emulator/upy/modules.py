@@ -80,5 +80,6 @@ def _sys(chip: Chip) -> SimpleNamespace:
     return SimpleNamespace(
         stdin=SimpleNamespace(buffer=ConsoleInput(chip, typed)),
         stdout=SimpleNamespace(buffer=SimpleNamespace(write=board.write), write=board.write_text),
+        implementation=SimpleNamespace(name="micropython"),
         print_exception=lambda error: board.write_text(format_exception(error)),
     )

@@ -7,6 +7,7 @@ from binascii import crc32
 STAGE = "peakage.new"
 PACK = "peakage_node.mpy"
 
+_USER_FOLDER = "peakage.user"  # as in user.py, which may not be installed yet
 _WATCHDOG_SCRATCH = {"RP2040": 0x4005800C, "RP2350": 0x400D800C}
 
 
@@ -58,7 +59,7 @@ def commit(checksums: "dict[str, int]", keep_pack: bool) -> "dict[str, object]":
             same = checksum(name) == checksums.get(name, -1)
             if _exists(name) and not (same or (name == "app.mpy" and _is_field_node())):
                 backups[name] = _back_up(name)
-        for name in replaced + names + ["peakage_node", "peakage_node.py"]:
+        for name in replaced + names + ["peakage_node", "peakage_node.py", _USER_FOLDER]:
             _remove(name)
         if not keep_pack:
             _remove(PACK)

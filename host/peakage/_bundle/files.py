@@ -1,28 +1,27 @@
 """The files that make a board a node."""
 
-import ast
 import json
-import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import peakage_node
 from peakage._bundle.compiler import compile_source
 from peakage._bundle.linker import link
-from peakage._errors import InputError
+from peakage._bundle.sources import APP, as_bytecode
 from peakage._harness import runtimes
-from peakage._tables.text import read_text
 from peakage_node.config import IDLES, SUPPLIES
+from peakage_node.user import FOLDER
 
 FIRMWARE = Path(peakage_node.__file__).parent
-MAX_APP_BYTES = 200_000
 
 _NOT_MODULES = {"main", "install", "pack"}
-_NATIVE = re.compile(rb"^\s*@micropython\.(native|viper|asm_)", re.MULTILINE)
 
 
-def node_files(settings: dict[str, Any], app: Path | None, compiled: bool) -> dict[str, bytes]:
-    """The content of each file, by its path on the board."""
+def node_files(
+    settings: dict[str, Any], sources: Mapping[str, bytes] | None, compiled: bool
+) -> dict[str, bytes]:
+    """The content of each file, by its path on the board. `sources` are the user's."""
     modules = {
         path.stem: path.read_bytes()
         for path in sorted(FIRMWARE.glob("*.py"))
@@ -32,46 +31,25 @@ def node_files(settings: dict[str, Any], app: Path | None, compiled: bool) -> di
         files = {"peakage_node.mpy": _pack(modules, _first_needed(settings))}
     else:
         files = {f"peakage_node/{name}.py": source for name, source in modules.items()}
-    if app:
-        source = read_app(app)
-        if compiled and not _NATIVE.search(source):
-            files["app.mpy"] = compile_source(source, "app.py")
-        else:
-            files["app.py"] = source
+    files |= user_files(sources or {}, field="field" in settings, compiled=compiled)
     files["peakage.json"] = json.dumps(settings, separators=(",", ":")).encode()
     files["main.py"] = runtimes.main_file().read_bytes()
     return files
 
 
-def read_app(app: Path) -> bytes:
-    """Raises InputError unless it is valid MicroPython that names both operations."""
-    source = read_text(app, MAX_APP_BYTES)
-    # Only the board can compile machine code for its own chip, but any chip will do for syntax.
-    if b"@micropython.asm_" not in source:
-        compile_source(source, str(app), "-march=armv7m")
-    bound = _names_bound(source)
-    for name, signature in (("sense", "sense()"), ("transmit", "transmit(payload)")):
-        if not bound & {name, "*"}:
-            raise InputError(f"{app} defines no {signature}; an app needs sense and transmit")
-    return source
+def user_files(sources: Mapping[str, bytes], *, field: bool, compiled: bool) -> dict[str, bytes]:
+    """By their paths on the board. A field node's app stands outside the user's folder."""
+    outside = {APP, "app.mpy"} if field else set()
+    return {
+        path if path in outside else f"{FOLDER}/{path}": content
+        for path, content in (as_bytecode(sources) if compiled else sources).items()
+    }
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:
     for path, content in files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)
-
-
-def _names_bound(source: bytes) -> set[str]:
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except SyntaxError:
-        return {"*"}  # MicroPython accepts a little that CPython does not
-    return (
-        {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-        | {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
-        | {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-    )
 
 
 def _needed(module: str, settings: dict[str, Any]) -> bool:
@@ -96,6 +74,7 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
         "power_good": supply == "unknown",
         "supply_direct": supply == "direct",
         "supply_gated": supply in ("switch", "latch"),
+        "user": "user_modules" in settings,
         "state": off,
         "timekeeper": off and field["timekeeper"],
     }

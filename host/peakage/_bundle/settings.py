@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Mapping
 from typing import Any
 
 from peakage._config.board import Board
@@ -15,10 +16,14 @@ _WATCHDOG_S = 8.0
 _WATCHDOG_MARGIN = 10  # by default, at least this many times an ordinary operation
 
 
-def field_plan(experiment: Experiment, board: Board | None = None) -> Plan:
+def field_plan(
+    experiment: Experiment, board: Board | None = None, app: Mapping[str, bytes] | None = None
+) -> Plan:
     """A field node has no host to configure it, so its policy is tuned before it is installed."""
     scenario = experiment.scenario(board)
-    return Plan.of(experiment, scenario, tune(scenario, experiment.requested_policy()))
+    return Plan.of(
+        experiment, scenario, tune(scenario, experiment.requested_policy()), app=app or {}
+    )
 
 
 def node_settings(board: Board, plan: Plan | None = None) -> dict[str, Any]:
@@ -30,6 +35,8 @@ def node_settings(board: Board, plan: Plan | None = None) -> dict[str, Any]:
         return board.settings()
     settings = {**board.settings(), "field": node_config(plan, pin=True, run=secrets.randbits(30))}
     settings["watchdog_ms"] = _watchdog_ms(plan)
+    if plan.sources.keys() - {"app.py"}:
+        settings["user_modules"] = True
     if plan.supply:
         settings["version"] = 2  # firmware of version 1 would ignore the supply, and send nothing
     return settings

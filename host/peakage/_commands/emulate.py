@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from peakage._bundle.files import node_files, read_app
+from peakage._bundle.files import node_files, user_files
 from peakage._bundle.settings import field_plan, node_settings
+from peakage._bundle.sources import read_app
 from peakage._config.experiment import load_experiment
 from peakage._errors import InputError, warn
 from peakage._harness import runtimes
@@ -54,10 +55,12 @@ def emulate(
         options.check_storage(runtime, loaded)
         if loaded.node.timekeeper != "ideal":  # refused in the field, but an emulated board has it
             chosen.check(loaded, bench=False)
-        plan = field_plan(loaded, chosen)
+        plan = field_plan(loaded, chosen, read_app(Path(app)))
     settings = node_settings(chosen, plan)
     settings["board"] += EMULATED
-    source = {} if app is None else {"app.py": read_app(Path(app)).decode()}
+    sources = plan.sources if plan else {}
+    placed = user_files(sources, field=True, compiled=False)
+    source = {path: content.decode() for path, content in placed.items()}
     scenario = plan.scenario if plan else loaded.scenario(chosen)
     hardware = runtimes.hardware(chosen, options.checked_seed(seed), scenario.recharge.mean_s)
     if plan and scenario.circuit:  # a bench node is fed by its cable: `run` plays its capacitor
@@ -69,7 +72,7 @@ def emulate(
         hardware = runtimes.on_capacitor(hardware, scenario.circuit)
     files = {}
     if runtime == "rp2040":
-        files = node_files(settings, None if app is None else Path(app), compiled=True)
+        files = node_files(settings, sources, compiled=True)
     with runtimes.served(
         runtime,
         replace(hardware, settings=settings, files=source, radio_erasure=scenario.erasure.rate),

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from peakage._bundle.compiler import mpy_version
-from peakage._bundle.files import node_files, read_app, write_files
+from peakage._bundle.files import node_files, write_files
 from peakage._bundle.settings import field_plan, node_settings
+from peakage._bundle.sources import read_app
 from peakage._bundle.wiring import expected_wiring
 from peakage._commands.setup_warnings import warn_about_idling, warn_if_tuned_for_defaults
 from peakage._config.board import Board, load_board
@@ -59,18 +60,16 @@ def flash(
     `progress` is told each step as it starts.
     """
     loaded = load_experiment(experiment, overrides)
-    app_file = None if app is None else Path(app)
-    if app_file:
-        read_app(app_file)
+    app_files = {} if app is None else read_app(Path(app))
     chosen = None if board is None else load_board(board)
-    settings = None if chosen is None else _checked_settings(chosen, loaded, app_file)
+    node = None if chosen is None else _checked_node(chosen, loaded, app_files)
     if export is not None and port is not None:
         raise InputError("--export writes to a folder and --port to a board; give one of them")
     if dry_run or export is not None:
-        if settings is None:
+        if node is None:
             raise InputError("name the board with --board; `peakage boards` lists them")
-        files = node_files(settings, app_file, not source)
-        result = _summary(settings, files)
+        files = node_files(*node, not source)
+        result = _summary(node[0], files)
         if export is not None and not dry_run:
             _export(files, Path(export))
             result["exported"] = str(export)
@@ -94,18 +93,18 @@ def flash(
             _try_boot(target)
             info = remote.survey(target)
             chosen = _identify(info, chosen)
-            settings = settings or _checked_settings(chosen, loaded, app_file)
-            files = node_files(settings, app_file, not source and _loads_bytecode(info))
+            settings, sources = node or _checked_node(chosen, loaded, app_files)
+            files = node_files(settings, sources, not source and _loads_bytecode(info))
             progress("Copying the files")
             keep(_install(target, files, info))
         except BaseException:
             target.release()
             raise
-        if app_file:
+        if app_files:
             progress("Trying the app")
             _try_app(target)
         progress("Starting the node")
-        answered = _start_node(target, chosen, field=app_file is not None)
+        answered = _start_node(target, chosen, field=bool(app_files))
     return {
         **_summary(settings, files),
         "port": opened.url,
@@ -145,18 +144,21 @@ def _install(target: Takeover, files: dict[str, bytes], info: remote.BoardInfo) 
         return remote.install(target, files, remote.survey(target))
 
 
-def _checked_settings(board: Board, experiment: Experiment, app: Path | None) -> dict[str, Any]:
+def _checked_node(
+    board: Board, experiment: Experiment, app: dict[str, bytes]
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Its settings, and the user's files."""
     if board.port == "ideal":
         raise InputError(f"board {board.name} exists only in the emulator; name a real one")
     board.check(experiment, bench=not app)
     if not app:
-        return node_settings(board)
-    plan = field_plan(experiment, board)
+        return node_settings(board), {}
+    plan = field_plan(experiment, board, app)
     warn_about_power(experiment, board, plan.scenario)
     warn_about_policy(plan.scenario, plan.policy)
     warn_about_idling(board, plan)
     warn_if_tuned_for_defaults(experiment, plan.policy)
-    return node_settings(board, plan)
+    return node_settings(board, plan), plan.sources
 
 
 def _loads_bytecode(info: remote.BoardInfo) -> bool:

@@ -14,6 +14,7 @@ from peakage._deploy.takeover import SCRIPTS, Takeover
 from peakage._errors import LinkError
 from peakage._harness.transcript import Transcript
 from peakage_node.repl.install import PACK, STAGE
+from peakage_node.user import FOLDER
 
 _NO_SPACE = re.compile(r"No space|ENOSPC|OSError: 28$")
 # mpremote can wait for ever. A console at 115200 baud copies about five times as fast as this.
@@ -93,7 +94,8 @@ def install(board: Takeover, files: dict[str, bytes], info: BoardInfo) -> dict[s
 def import_app(repl: Repl) -> None:
     """Raises LinkError, with the cause, unless the installed app can be loaded."""
     try:
-        repl.call("__import__('app') and None")
+        search = f"import sys; sys.path.insert(0, {FOLDER!r})"
+        repl.call("__import__('app') and None", before=search)
     except ScriptError as error:
         raise LinkError(f"could not import the app: {error}") from None
     except BoardReset:

@@ -107,7 +107,7 @@ class Contact:
             except PortLost:
                 self._port.reopen()
                 continue
-            for kind, values in self._decode(data):
+            for kind, values in self.decode(data):
                 if kind == wire.IDENTITY:
                     return text_of(values)
                 if kind != wire.QUIT:
@@ -125,12 +125,13 @@ class Contact:
     def _await_name(self, timeout_s: float) -> str | None:
         deadline_s = time.monotonic() + timeout_s
         while time.monotonic() < deadline_s:
-            names = [v for kind, v in self._decode(self._port.read()) if kind == wire.IDENTITY]
+            names = [v for kind, v in self.decode(self._port.read()) if kind == wire.IDENTITY]
             if names:
                 return text_of(names[0])
         return None
 
-    def _decode(self, data: bytes) -> Iterator[tuple[bytes, list[int]]]:
+    def decode(self, data: bytes) -> Iterator[tuple[bytes, list[int]]]:
+        """The kind and the values of each line that these bytes complete."""
         self._said.add(data)
         *lines, partial = (self._partial + data).split(b"\n")
         self._partial = partial[-wire.LONGEST_LINE :]

@@ -55,6 +55,15 @@ def version_error(error: wire.VersionError) -> LinkError:
     )
 
 
+def check_revision(nonce: int, board: str) -> None:
+    """For a run that needs more than the first firmware knew."""
+    if nonce >> wire.NONCE_BITS < wire.REVISION:
+        raise LinkError(
+            f"the firmware on the node ({board}) is too old for this experiment; "
+            "run `peakage flash` to update it"
+        )
+
+
 def text_of(values: list[int]) -> str:
     return bytes(values).decode(errors="replace")
 
@@ -222,11 +231,8 @@ class Harness:
         if self.board is None or not fields:
             return QUIT_LINE
         powered = "supply" in self._config
-        if (powered or self._plan.stand_in) and fields["nonce"] >> wire.NONCE_BITS < 1:
-            raise LinkError(
-                f"the firmware on the node ({self.board}) is too old for this experiment; "
-                "run `peakage flash` to update it"
-            )
+        if powered or self._plan.stand_in or self._plan.sources:
+            check_revision(fields["nonce"], self.board)
         if fields["nonce"] != self._nonce or self._boot_answered:
             self._new_boot(now_us)
             self._nonce = fields["nonce"]

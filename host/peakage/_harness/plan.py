@@ -1,7 +1,8 @@
 """What a run is to do, and the integers that tell the node."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from peakage._config.experiment import Experiment
@@ -31,6 +32,12 @@ class Plan:
     watchdog_s: float | None = None  # of a field node; None is the default, and inf turns it off
     stand_in: bool = False  # the node stays awake, and the harness plays its supply and its boots
     boot_s: float = 0.0  # that a stand-in with no capacitor adds to each recharge
+    app: Mapping[str, bytes] = field(default_factory=dict)  # app.py and its modules, by path
+
+    @property
+    def sources(self) -> dict[str, bytes]:
+        """The user's files that the node must be given, by their paths in the user's folder."""
+        return {**self.app}
 
     @classmethod
     def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **run: Any) -> Self:

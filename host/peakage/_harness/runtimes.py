@@ -26,6 +26,7 @@ from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import Halt, VirtualTimeline
 from peakage_emulator.upy.importer import for_compiling as for_compiling
 from peakage_emulator.upy.importer import main_file as main_file
+from peakage_node.user import FOLDER
 
 _TEN_MINUTES_MS = 600_000
 _FREE_LINK = {"kind": "uart", "id": 1, "baud": 115_200, "listen_ms": 0}
@@ -49,6 +50,12 @@ def on_capacitor(parts: Hardware, circuit: Circuit | None) -> Hardware:
     return replace(parts, circuit=emulated(circuit), boot_us=microseconds(circuit.boot_s))
 
 
+def with_sources(parts: Hardware, plan: Plan) -> Hardware:
+    """The same bench node, with the user's files on its flash."""
+    files = {f"{FOLDER}/{path}": source.decode() for path, source in plan.sources.items()}
+    return replace(parts, files={**parts.files, **files})
+
+
 def virtual_cable(plan: Plan, *, chip: bool = False) -> Cable:
     supplied = chip or plan.idle == "off" or plan.scenario.circuit is not None
     return Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=supplied and not plan.stand_in)
@@ -59,6 +66,7 @@ def run_virtual(
 ) -> None:
     """Run the firmware against the harness in memory, in virtual time."""
     start = start or Position()
+    parts = with_sources(parts, plan)
     if not plan.stand_in:
         parts = on_capacitor(parts, plan.scenario.circuit)
     if parts.circuit:

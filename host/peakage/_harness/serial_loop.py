@@ -9,6 +9,7 @@ from peakage._harness.harness import QUIT_LINE
 from peakage._harness.ports import Port, PortLost
 from peakage._harness.recorder import Recorder
 from peakage._harness.transcript import PROMPT, Transcript
+from peakage._harness.upload import FilesFor, Uploader
 
 _PROMPT_US = 200_000  # a prompt that lasts this long was not merely printed by boot.py
 # A clock that runs on while the computer is suspended, as the node's does.
@@ -35,9 +36,10 @@ class SerialLoop:
         self._crashes: list[tuple[str, ...]] = []
         self._slow_cable: str | None = None
 
-    def run(self) -> None:
+    def run(self, files_for: FilesFor | None = None) -> None:
+        """`files_for` gives the user's files, which are sent first."""
         try:
-            self._make_contact()
+            self._make_contact(files_for)
             while not self._recorder.done:
                 try:
                     self._exchange()
@@ -52,7 +54,7 @@ class SerialLoop:
     def _now_us(self) -> int:
         return clock_us() - self._origin_us
 
-    def _make_contact(self) -> None:
+    def _make_contact(self, files_for: FilesFor | None) -> None:
         """The run's time starts only once the node has answered and the cable has been timed."""
         recorder, harness, port = self._recorder, self._harness, self._port
         if others := port.other_users():
@@ -63,7 +65,9 @@ class SerialLoop:
             recorder.flush()
 
         contact = Contact(port, show, lambda: recorder.interrupted)
-        if contact.greet(self._wait_us / 1e6) is not None:
+        if (board := contact.greet(self._wait_us / 1e6)) is not None:
+            if files_for:
+                Uploader(contact, port, board, self._wait_us / 1e6).send(files_for)
             airtime_s = harness.draws.airtime_us / 1e6
             self._slow_cable = slow_round_trip(contact.round_trips_s(), airtime_s, port)
         self._origin_us = clock_us() - self._start_us

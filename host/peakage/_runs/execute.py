@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from peakage._analysis.measurement import measure
 from peakage._bundle.files import node_files
+from peakage._bundle.sources import for_node
 from peakage._config.board import Board
 from peakage._errors import PeakageError
 from peakage._harness import runtimes
@@ -140,13 +142,15 @@ def _drive(
     if manifest.runtime == "emulator":
         runtimes.run_virtual(recorder, plan, hardware, start)
     elif manifest.runtime == "rp2040":
-        files = node_files(hardware.settings, None, compiled=True)
+        files = node_files(hardware.settings, plan.sources, compiled=True)
         runtimes.run_chip(recorder, plan, hardware, Path(manifest.uf2 or ""), files, start.host_us)
     else:
+        hardware = runtimes.with_sources(hardware, plan)
+        sent = partial(for_node, plan.sources) if plan.sources and manifest.port else None
         with ExitStack() as stack:
             url = manifest.port or stack.enter_context(runtimes.served(manifest.runtime, hardware))
             port = stack.enter_context(Port(url, board.link.baud))
-            SerialLoop(recorder, port, wait_s, start.host_us).run()
+            SerialLoop(recorder, port, wait_s, start.host_us).run(sent)
 
 
 class _Interruptible(Protocol):

@@ -20,6 +20,7 @@ from peakage_emulator.upy import importer
 # With 64-bit words, the firmware takes about twice the heap that it does on a board, and the shim
 # adds to that. The budget for a board is measured on the emulated RP2040.
 HEAP = "80K"
+_HEAP_WITH_USER_CODE = "400K"  # about a Pico's, in 64-bit words
 _SHIM = Path(__file__).with_name("shim.py")
 _ENERGY = ("peakage_emulator/energy/source.py", "peakage_emulator/energy/store.py")
 
@@ -40,7 +41,8 @@ def serve(micropython: str, hardware: Hardware, line: Line) -> None:
     """Run until the process is ended. Each reset starts a new interpreter."""
     with tempfile.TemporaryDirectory(prefix="peakage-") as flash:
         _install(Path(flash), hardware)
-        command = [micropython, "-X", f"heapsize={HEAP}", "-m", _SHIM.stem]
+        heap = _HEAP_WITH_USER_CODE if hardware.files else HEAP
+        command = [micropython, "-X", f"heapsize={heap}", "-m", _SHIM.stem]
         command += [str(hardware.seed % (1 << 30)), str(hardware.harvest_mean_us)]
         while _boot(command, flash, line) == 0:
             pass
@@ -59,6 +61,7 @@ def _install(flash: Path, hardware: Hardware) -> None:
     # It has only its console, and no watchdog.
     settings = {**hardware.settings, "link": {"kind": "usb"}, "watchdog_ms": 0}
     for name, text in replace(hardware, settings=settings).flash_files().items():
+        (flash / name).parent.mkdir(parents=True, exist_ok=True)
         (flash / name).write_text(text, encoding="utf-8")
 
 
