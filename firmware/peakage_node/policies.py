@@ -30,6 +30,9 @@ class Threshold:
         """The age limit for the next recharge. Called once, as each operation ends."""
         return self.threshold_us
 
+    def attach(self, node: "Scheduler") -> None:
+        """For a policy that no age limit describes, to replace the node's `decide`."""
+
 
 class Window(Threshold):
     """A packet that is below the threshold at its first attempt gets a fixed number of attempts."""
@@ -68,7 +71,7 @@ class Optimal(Threshold):
     def limit_us(self, node: "Scheduler") -> int:
         if not node.attempts:
             return self.threshold_us
-        # Not `node.limit_us` at first: with a coarse clock, the first attempt may have had no limit.
+        # Not `node.limit_us` at first: with a coarse clock, the first attempt may have no limit.
         last_us = node.limit_us if node.attempts > 1 else self.threshold_us
         gap_q24 = (self.ceiling_us - last_us) * self.growth_q24 + (1 << FRACTION_BITS - 1)
         return max(self.ceiling_us - (gap_q24 >> FRACTION_BITS), 0)
@@ -108,12 +111,42 @@ class Adaptive(Threshold):
         return max(threshold_us, learnt_us, 0)
 
 
+class Custom(Threshold):
+    """Ask the user's `decide(age_us, attempts)`. If it fails, send once below the threshold."""
+
+    KIND = "custom"
+
+    def attach(self, node: "Scheduler") -> None:
+        node.decide = lambda: self._decide(node)  # type: ignore[method-assign]
+        self.imported = node.work.consult(self._import, node)
+
+    def _import(self, _node: "Scheduler") -> bool:
+        from peakage_node.user import load
+
+        self.decide = load("peakage_policy").decide
+        return True
+
+    def _decide(self, node: "Scheduler") -> bool:
+        young = node.clock.before_deadline()
+        if not node.holding:
+            return False
+        answer = self.imported and node.work.consult(self._ask, node)
+        node.clock.before_deadline()  # the operation starts only now
+        return young and not node.attempts if answer is None else answer
+
+    def _ask(self, node: "Scheduler") -> bool:
+        answer: bool = self.decide(node.clock.compared_us() - node.birth_us, node.attempts)
+        if answer not in (True, False):
+            raise TypeError("decide() must return True or False")
+        return bool(answer)
+
+
 def _running_mean(mean: int, sample: int, count: int) -> int:
     return mean + (sample - mean + count // 2) // count
 
 
 # A policy's index here is its number on the wire and in peakage.json, so add only at the end.
-POLICIES = (Threshold, Window, Probabilistic, Optimal, Adaptive)
+POLICIES = (Threshold, Window, Probabilistic, Optimal, Adaptive, Custom)
 
 
 def to_config(kind: str, slots: "dict[str, int]") -> "dict[str, int]":

@@ -4,6 +4,7 @@ from peakage_node.config import NO_LIMIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Protocol
 
     from peakage_node.clock import Clock
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
 
         def transmit(self, node: "Scheduler") -> bool:
             """Return whether it was acknowledged."""
+
+        def consult(self, policy: "Callable[[Scheduler], bool]", node: "Scheduler") -> bool | None:
+            """Call into the user's policy. Return None if it fails, and the node must carry on."""
 
 
 _NEVER_US = 1 << 60
@@ -39,6 +43,7 @@ class Scheduler:
         self.start_us = 0
         self.end_us = self.last_end_us = self.clock.now_us()
         self.acked = False
+        policy.attach(self)
 
     def decide(self) -> bool:
         """Whether to transmit: there is a packet, and it is younger than its limit."""

@@ -73,5 +73,5 @@ def predict(
         result["simulated"] = simulated
     if compare:
         with reporting_to(progress), stage(own, 1):
-            result["comparison"] = compare_policies(scenario)
+            result["comparison"] = compare_policies(scenario, policy)
     return result

@@ -77,7 +77,7 @@ def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:
         yield (
             f"each recharge ends in a boot, which the board file puts at {duration(boot_s)}, "
             f"and the node sends only packets younger than {duration(limit_s)}: it may send "
-            'nothing. Raise policy.threshold, or use policy.kind = "adaptive"'
+            f'nothing. Raise {policy.limit_in_words}, or use policy.kind = "adaptive"'
         )
 
 

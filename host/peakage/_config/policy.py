@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import reduce
 from operator import or_
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, create_model
@@ -40,9 +41,11 @@ def _key(parameter: str) -> str:
     return parameter.removesuffix("_s")
 
 
-def _written(parameter: str, value: float | None) -> object:
+def _written(parameter: str, value: float | Path | None) -> object:
     if value is None:
         return "auto"
+    if isinstance(value, Path):
+        return str(value)
     if parameter.endswith("_s"):
         return "inf" if math.isinf(value) else format_quantity(value, "time")
     return value

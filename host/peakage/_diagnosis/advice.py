@@ -113,7 +113,7 @@ def _text(node: _Node, model: Model, requested: Policy, best: Policy) -> str:
     figure = "a mean AoI of " if node.scenario.objective == "mean" else ""
     expect = f"expect {figure}{duration(node.aoi_s(best))}"
     gain = 1 - node.aoi_s(best) / node.aoi_s(model.policy)
-    worthwhile = REPLAY_ERROR if needs_replay(node.scenario) else _WORTHWHILE
+    worthwhile = REPLAY_ERROR if needs_replay(node.scenario) or requested.rule() else _WORTHWHILE
     if gain >= worthwhile:
         verb = "keep" if best == requested else "use"
         price = _price(node, model.policy, best)

@@ -24,6 +24,7 @@ Flags = NDArray[np.bool_]
 
 _BLOCK = 1 << 16
 _ROUNDING_S = 2e-6
+_FLOAT32 = 1e-6  # of a limit that a user's policy works out in a board's floats
 _DRIFT = 1e-3  # how far a clock may stray, within one age, from its mean rate
 
 
@@ -144,15 +145,18 @@ def _audit_packets_held(
     unbroken = np.searchsorted(holes, sensed, "right") == np.searchsorted(holes, rows, "right")
     true_s = np.where(unbroken & (sensed >= 0) & (not clockless), true_s, reported_s)
 
-    limit_s, slack_s = limits_s(policy, attempt, operations.limit_us[rows])
+    limit_s, slack_s = limits_s(policy, attempt, reported_s, operations.limit_us[rows])
+    if policy.rule():  # the node reports the age after the time that it took to decide
+        slack_s += operations.wake_us[rows] / 1e6
 
     def wrong(age_s: Floats, slack_s: Floats) -> Flags:
-        too_old = age_s - slack_s >= limit_s
-        return np.where(sent, too_old, (age_s + slack_s < limit_s) & (not policy.tosses_coin))
+        at_s = limits_s(policy, attempt, age_s, operations.limit_us[rows])[0]
+        too_old = age_s - slack_s >= at_s
+        return np.where(sent, too_old, (age_s + slack_s < at_s) & (not policy.tosses_coin))
 
     # A node whose timekeeper is too coarse to judge a new packet reports no limit, and sends once.
     blind = operations.cold[rows] & (attempt == 0) & (operations.limit_us[rows] == NO_LIMIT)
-    blind &= np.abs(reported_s - true_s) > slack_s + _DRIFT * true_s
+    blind &= (np.abs(reported_s - true_s) > slack_s + _DRIFT * true_s) & (not policy.rule())
     against = wrong(reported_s, slack_s) & ~blind
     misjudged = wrong(true_s, slack_s + _DRIFT * true_s) & ~against
     decisions.rows_against_policy.update(rows[against].tolist())
@@ -169,10 +173,12 @@ def _audit_packets_held(
 
 
 def limits_s(
-    policy: Policy, attempt: NDArray[np.integer], reported_us: NDArray[np.integer]
+    policy: Policy, attempt: NDArray[np.integer], age_s: Floats, reported_us: NDArray[np.integer]
 ) -> tuple[Floats, Floats]:
     """The age limit of each decision, and how far integer rounding on the node may move it."""
     slack_s = np.full(len(attempt), _ROUNDING_S)
+    if policy.rule():  # the nearest change of answer stands in for a limit
+        return age_s + policy.margins_s(age_s, attempt.astype(float)), slack_s + _FLOAT32 * age_s
     if policy.learns:
         return np.where(reported_us == NO_LIMIT, math.inf, reported_us / 1e6), slack_s
     counts, which = np.unique(attempt, return_inverse=True)

@@ -83,7 +83,8 @@ def chance_range_s(
     spread_s = float(np.std(means_s, ddof=1)) * math.sqrt(length / updates)
     margin_s = student_t(len(means_s) - 1, 1 - _RISK) * spread_s
     centres_s = [predicted_s]
-    if needs_replay(scenario) or policy.learns:  # then the prediction has an error of its own
+    # A prediction by replay has an error of its own.
+    if needs_replay(scenario) or policy.learns or policy.rule():
         margin_s += _REPLAY_ERROR * predicted_s
         if length == updates:
             centres_s.append(float(np.mean(means_s)))

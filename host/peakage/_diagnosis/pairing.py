@@ -165,11 +165,7 @@ class _Stretch:
         if self._scenario.clockless:
             age_s = self.work_s[sensed] + attempt * self._scenario.airtime_s
             age_s += (attempt + 1) * self._scenario.recharge.mean_s
-        if rule := policy.rule():  # it has no limit, so it is given one that decides alike
-            sends = list(map(rule, age_s.tolist(), attempt.tolist()))
-            limit_s, slack_s = np.where(sends, math.inf, -math.inf), np.zeros(len(attempt))
-        else:
-            limit_s, slack_s = limits_s(policy, attempt, np.full(len(attempt), NO_LIMIT))
+        limit_s, slack_s = limits_s(policy, attempt, age_s, np.full(len(attempt), NO_LIMIT))
         slack_s += 1e-6 * attempt * self._scenario.clockless + _LEARNT_SLACK_S * policy.learns
         margin_s = np.minimum(limit_s, self.limit_s[1:]) - age_s
         margin_s[self.outcome[:-1] == Outcome.ACKED.value] = -math.inf

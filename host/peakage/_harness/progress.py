@@ -119,5 +119,6 @@ class ProgressCheck:
         elif ops - self._ops_at_sending > self._most_sensings:
             raise InputError(
                 f"the node has sensed {self._most_sensings:,} times in a row and sent nothing: "
-                "with its time to wake or boot, every packet is too old. Raise policy.threshold"
+                "with its time to wake or boot, every packet is too old. Raise policy.threshold, "
+                "or the limits in policy.file"
             )

@@ -6,16 +6,17 @@ from dataclasses import fields
 from typing import Any
 
 from peakage._policies.adaptive import Adaptive
+from peakage._policies.custom import Custom
 from peakage._policies.optimal import Optimal
 from peakage._policies.probabilistic import Probabilistic
 from peakage._policies.threshold import Threshold
 from peakage._policies.window import Window
 from peakage._theory.policy import Policy
 
-_LISTED: tuple[type[Policy], ...] = (Threshold, Window, Probabilistic, Optimal, Adaptive)
+_BUILT_IN: tuple[type[Policy], ...] = (Threshold, Window, Probabilistic, Optimal, Adaptive)
 
-POLICIES = {policy.kind: policy for policy in _LISTED}
-PARAMETERS = tuple({field.name: None for policy in _LISTED for field in fields(policy)})
+POLICIES = {policy.kind: policy for policy in (*_BUILT_IN, Custom)}
+PARAMETERS = tuple({field.name: None for policy in _BUILT_IN for field in fields(policy)})
 
 
 def from_summary(summary: Mapping[str, Any]) -> Policy:

@@ -9,7 +9,7 @@ from peakage._policies import POLICIES
 from peakage._policies.optimal import Optimal
 from peakage._policies.threshold import UNTIL_ACKNOWLEDGED
 from peakage._theory import progress
-from peakage._theory.policy import PolicySummary
+from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import figures, tune
 from peakage._theory.replay import uses_recordings
 
@@ -31,8 +31,11 @@ class Comparison(TypedDict):
     no_feedback_mean_aoi_s: float
 
 
-def compare_policies(scenario: Scenario) -> Comparison:
+def compare_policies(scenario: Scenario, given: Policy | None = None) -> Comparison:
+    """The experiment's policy, `given`, stands for its kind if that kind cannot be tuned."""
     requests = [POLICIES[kind]() for kind in dict.fromkeys([Optimal.kind, *POLICIES])]
+    if given and given.on_auto().kind != given.kind:
+        requests.append(given)
     tasks = [(scenario, each) for each in requests if not each.refusal(scenario.ack_loss)]
     tasks += [(replace(scenario, ack_loss=ack_loss), Optimal()) for ack_loss in (0.0, 1.0)]
     worked_out = {}

@@ -25,6 +25,7 @@ from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
 from peakage._runs.manifest import Manifest, parse_manifest
 from peakage._tables.text import read_text
+from peakage._theory.policy import Policy
 
 MANIFEST = "run.json"
 EXPERIMENT = "experiment.toml"
@@ -33,10 +34,11 @@ EVENTS = "events.csv"
 CONSOLE = "console.txt"
 RESULTS = "results.json"
 RECORDINGS = "recordings"
+POLICY = "custom-policy"  # the folder that holds the copy of policy.file
 
 LARGEST_COPY_BYTES = 50_000_000  # a larger recording is referred to by its path, not copied
 _LARGEST_MANIFEST_BYTES = 1_000_000
-_DATA_FILES = (MANIFEST, EXPERIMENT, BOARD, EVENTS, CONSOLE, RESULTS, RECORDINGS)
+_DATA_FILES = (MANIFEST, EXPERIMENT, BOARD, EVENTS, CONSOLE, RESULTS, POLICY, RECORDINGS)
 _ALL_FILES = (*_DATA_FILES, "aoi.png", "report.html")
 
 
@@ -68,6 +70,10 @@ class RunDirectory:
                     "for other conditions; put the recording back as it was"
                 )
         return self.experiment.scenario(self.board() if self.experiment.energy else None)
+
+    def policy_for_node(self) -> Policy:
+        """The run's policy with the code, if any, that a node must run to carry on."""
+        return self.manifest.policy.with_source(self.path / POLICY)
 
     def by_original_names(self, inputs: Inputs) -> Inputs:
         """With each file by its name alone, which is the same for the original and for the copy."""
@@ -148,6 +154,7 @@ def create(
     try:
         tables = tomllib.loads(experiment.to_toml())
         recordings = _copy_recordings(tables, path)
+        _copy_policy(manifest.policy, tables, path)
         write_whole(path / EXPERIMENT, tomli_w.dumps(tables))
         if board_text is not None:
             write_whole(path / BOARD, board_text)
@@ -162,7 +169,8 @@ def create(
 
 def remove(path: Path) -> None:
     """Delete what `create` made, for a run that never began."""
-    shutil.rmtree(path / RECORDINGS, ignore_errors=True)
+    for folder in (RECORDINGS, POLICY):
+        shutil.rmtree(path / folder, ignore_errors=True)
     with suppress(OSError):
         for name in _DATA_FILES:
             (path / name).unlink(missing_ok=True)
@@ -188,7 +196,7 @@ def _write_manifest(path: Path, manifest: Manifest) -> None:
 def _copy_recordings(tables: dict[str, Any], path: Path) -> dict[str, str]:
     """Copy the recordings in, point the tables at the copies, and return their digests."""
     digests = {}
-    for key, table in _tables_with_a_file(tables):
+    for key, table in _tables_with_a_file(tables | {"policy": None}):
         source = Path(table["file"])
         digest = file_sha256(source)
         if source.stat().st_size <= LARGEST_COPY_BYTES:
@@ -198,6 +206,15 @@ def _copy_recordings(tables: dict[str, Any], path: Path) -> dict[str, str]:
                 shutil.copyfile(source, path / table["file"])
         digests[table["file"]] = digest
     return digests
+
+
+def _copy_policy(policy: Policy, tables: dict[str, Any], path: Path) -> None:
+    if file := policy.source_file():
+        name, source = file
+        tables["policy"]["file"] = f"{POLICY}/{name}"
+        with input_errors(f"cannot copy {name} into {path}"):
+            (path / POLICY).mkdir()
+        write_whole(path / POLICY / name, source)
 
 
 def _tables_with_a_file(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -43,11 +43,14 @@ def _now() -> str:
 def _read_policy(stored: Any) -> Policy:
     if isinstance(stored, Policy):
         return stored
-    return TypeAdapter(POLICIES[stored["kind"]]).validate_python(stored)
+    policy: Policy = TypeAdapter(POLICIES[stored["kind"]]).validate_python(stored)
+    if untuned := policy.untuned():  # to fill that in could run code from the run's directory
+        raise ValueError(f"it has no {untuned[0]}")
+    return policy
 
 
 def _stored_policy(policy: Policy) -> dict[str, Any]:
-    return {"kind": policy.kind, **dict.fromkeys(PARAMETERS), **vars(policy)}
+    return {"kind": policy.kind, **dict.fromkeys(PARAMETERS), **policy.stored()}
 
 
 class Manifest(BaseModel):

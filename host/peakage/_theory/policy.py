@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, ClassVar, Protocol, Self
 
 from peakage._model.distributions import Floats
@@ -41,6 +42,7 @@ class Policy(ABC):
     limit_parameter: ClassVar[str] = "threshold_s"  # adding to it adds to the first age limit
     formula_only: ClassVar[tuple[str, ...]] = ()  # parameters that tuning by replay leaves alone
     retry_key: ClassVar[str] = "threshold"  # the key to lower if a packet is retried for ever
+    limit_in_words: ClassVar[str] = "policy.threshold"  # what to raise if packets are too old
     tosses_coin: ClassVar[bool] = False
     learns: ClassVar[bool] = False  # then `learner` and `settled` stand in for `age_limit_s`
     chart_note: ClassVar[str] = (
@@ -61,9 +63,26 @@ class Policy(ABC):
 
     def rule(self) -> Callable[[float, int], bool] | None:
         """For a policy that no age limit describes: whether to transmit, given the packet's age
-        in seconds and the attempts made. It replaces `age_limit_s`, and is always replayed.
+        in seconds and the attempts made. Such a policy is always replayed, and its `age_limit_s`
+        is only the age from which it never sends.
         """
         return None
+
+    def margins_s(self, ages_s: Floats, attempts: Floats) -> Floats:
+        """With a `rule`: how far each age is from a change of answer; positive where it sends."""
+        raise NotImplementedError
+
+    def with_source(self, folder: Path = Path()) -> Self:
+        """A copy that holds any file of the user's that it names. The file is read, and not run."""
+        return self
+
+    def source_file(self) -> tuple[str, bytes] | None:
+        """The name and the content of that file, which the node needs."""
+        return None
+
+    def surveyed(self, scenario: Scenario, updates: int | None) -> Self:
+        """A copy that needs no code of the user's to give its `rule`. This alone runs that code."""
+        return self
 
     def send_probability(self) -> float:
         """The chance that a packet below its age limit is sent."""
@@ -117,8 +136,8 @@ class Policy(ABC):
         """None if the policy has no such parameter."""
         return None
 
-    def on_auto(self) -> Self:
-        """The same kind of policy, with every parameter still to be tuned."""
+    def on_auto(self) -> "Policy":
+        """The same kind of policy, or the best if it cannot be tuned, with every parameter None."""
         return type(self)()
 
     def untuned(self) -> tuple[str, ...]:
@@ -127,6 +146,10 @@ class Policy(ABC):
     def summary(self) -> PolicySummary:
         known = {name: value for name, value in asdict(self).items() if value is not None}
         return {"kind": self.kind} | {k: None if v == math.inf else v for k, v in known.items()}
+
+    def stored(self) -> dict[str, Any]:
+        """The fields that a run keeps."""
+        return vars(self)
 
 
 def tuned(parameter: float | None) -> float:

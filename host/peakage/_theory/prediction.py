@@ -51,7 +51,7 @@ def tune(scenario: Scenario, requested: Policy, updates: int | None = None) -> P
     check_possible(scenario)
     if refusal := requested.refusal(scenario.ack_loss):
         raise InputError(refusal)
-    policy = _filled(scenario, requested, updates)
+    policy = _filled(scenario, requested.surveyed(scenario, updates), updates)
     if not policy.learns:
         _check_delivers(scenario, policy)
     return policy

@@ -1,0 +1,97 @@
+"""Runs a user's policy file on the host, and turns each way that it can fail into an InputError.
+
+The limits here catch mistakes. They are no sandbox: the file runs with the user's own rights.
+"""
+
+import __future__
+
+import ast
+import builtins
+import traceback
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any
+
+from peakage._errors import InputError, reason
+
+# Every board has these, and none of them can tell the time or toss a coin.
+_MODULES = ("array", "binascii", "collections", "errno", "json", "math", "struct", "sys")
+_MICROPYTHON = SimpleNamespace(const=lambda value: value)
+_MOST_TURNS = 10_000  # of all loops, in one decision; a board takes about 0.1 s for as many
+_MOST_TURNS_AT_IMPORT = 1_000_000
+_TURN = "__turn__"
+
+
+class _Endless(BaseException):
+    """Not an Exception, so that the file's own `except Exception` lets it pass."""
+
+
+class PolicyFile:
+    """One import of the file, with variables of its own."""
+
+    def __init__(self, name: str, source: bytes) -> None:
+        self.name = name
+        self._turns_left = _MOST_TURNS_AT_IMPORT
+        own = {"__import__": _import, "print": lambda *_, **__: None, _TURN: self._turn}
+        names: dict[str, Any] = {"__name__": "policy", "__builtins__": vars(builtins) | own}
+        try:
+            tree = _with_counted_loops(ast.parse(source, name))
+            # MicroPython never evaluates annotations.
+            exec(compile(tree, name, "exec", __future__.annotations.compiler_flag), names)
+        except SyntaxError as error:
+            raise InputError(f"{name}, line {error.lineno}: {error.msg}") from None
+        except (Exception, SystemExit, _Endless) as error:
+            raise self._failure("importing it", error, _MOST_TURNS_AT_IMPORT) from None
+        if not callable(names.get("decide")):
+            raise InputError(f"{name} defines no decide(age_us, attempts)")
+        self._decide = names["decide"]
+
+    def decide(self, age_us: int, attempts: int) -> bool:
+        self._turns_left = _MOST_TURNS
+        try:
+            answer = self._decide(age_us, attempts)
+        except (Exception, SystemExit, _Endless) as error:
+            raise self._failure(f"decide({age_us}, {attempts})", error, _MOST_TURNS) from None
+        if answer is True or answer is False:
+            return answer
+        if type(answer) is int and answer in (0, 1):  # as from `attempts and age_us < 5000`
+            return bool(answer)
+        raise InputError(
+            f"{self.name}: decide({age_us}, {attempts}) returned {answer!r:.40}; it must return "
+            "True to transmit the packet held, or False to sense a new one"
+        )
+
+    def _turn(self) -> bool:
+        self._turns_left -= 1
+        if self._turns_left < 0:
+            raise _Endless
+        return True
+
+    def _failure(self, doing: str, error: BaseException, most_turns: int) -> InputError:
+        frames = traceback.walk_tb(error.__traceback__)
+        lines = [line for frame, line in frames if frame.f_code.co_filename == self.name]
+        where = f"{self.name}, line {lines[-1]}" if lines else self.name
+        if isinstance(error, _Endless):
+            return InputError(f"{where}: {doing} is still looping after {most_turns:,} turns")
+        return InputError(f"{where}: {doing} raised {reason(error)}")
+
+
+def _import(name: str, *_: object, **__: object) -> object:
+    if name == "micropython":
+        return _MICROPYTHON
+    if name.removeprefix("u") not in _MODULES:
+        raise ImportError(
+            f"a policy cannot import {name}. It is one file, decides by its two arguments alone, "
+            f"and may import {', '.join(_MODULES)} and micropython.const"
+        )
+    return import_module(name.removeprefix("u"))
+
+
+def _with_counted_loops(tree: ast.Module) -> ast.Module:
+    for node in list(ast.walk(tree)):
+        turn = ast.Call(ast.Name(_TURN, ast.Load()), [], [])
+        if isinstance(node, ast.While | ast.For):
+            node.body.insert(0, ast.Expr(turn))
+        elif isinstance(node, ast.comprehension):
+            node.ifs.insert(0, turn)
+    return ast.fix_missing_locations(tree)
