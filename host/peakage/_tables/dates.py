@@ -24,8 +24,8 @@ _TIME = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"\s?(?P<half>[ap]m)?\s?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 )
-_DATE_ONLY = re.compile(_DATE, re.IGNORECASE)
-_TIME_ONLY = re.compile(_TIME, re.IGNORECASE)
+DATE_ONLY = re.compile(_DATE, re.IGNORECASE)
+TIME_ONLY = re.compile(_TIME, re.IGNORECASE)
 _WEEKDAY = "(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 _DATE_AND_TIME = re.compile(rf"(?:{_WEEKDAY})?{_DATE}(?:(?:t|_|,?\s+){_TIME})?", re.IGNORECASE)
 ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}")
@@ -33,13 +33,13 @@ ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}")
 
 def is_time(cell: str) -> bool:
     """Whether `cell` is a date, a time of day, or both."""
-    if _DATE_AND_TIME.fullmatch(cell) or _TIME_ONLY.fullmatch(cell):
+    if _DATE_AND_TIME.fullmatch(cell) or TIME_ONLY.fullmatch(cell):
         return True
     return bool(re.fullmatch(r"\d{8}T\d{4,6}(\.\d+)?(Z|[+-]\d+)?", cell))
 
 
 def holds_date(cell: str) -> bool:
-    return is_time(cell) and not _TIME_ONLY.fullmatch(cell)
+    return is_time(cell) and not TIME_ONLY.fullmatch(cell)
 
 
 def first_text(cells: Cells, index: int) -> str:
@@ -53,47 +53,27 @@ def first_text(cells: Cells, index: int) -> str:
     return next((str(cell).strip() for cell in cells.text(index) if not is_blank(cell)), "")
 
 
-def read_dates(cells: Cells, index: int) -> Times:
-    """Read dates or times of day. A date and a time of day in two columns are joined."""
-    times = from_plain_iso(cells.ascii(index)) if ISO.match(first_text(cells, index)) else None
-    times = times or _from_any_form(cells, index)
+def read_dates(cells: Cells, index: int, joined: tuple[Texts, int] | None) -> Times:
+    """Read dates or times of day. `joined` is the text of two columns, and which has the dates."""
+    first = first_text(cells, index)
+    if not joined and TIME_ONLY.fullmatch(first):
+        return _from_time_of_day(cells.text(index), cells.headers[index])
+    times = from_plain_iso(cells.ascii(index)) if ISO.match(first) else None
+    if times is None:
+        text, dated = joined or (cells.text(index), index)
+        times = _from_dates(text, cache(lambda: _day_comes_first(cells, dated)))
     if times.clock == "local" and re.search(r"(?i)(?:utc|gmt)(?! ?[+-])", cells.headers[index]):
         return Times(times.origin_s, times.offsets_s, "utc")
     return times
 
 
-def _from_any_form(cells: Cells, index: int) -> Times:
-    first, text, dated = first_text(cells, index), cells.text(index), index
-    if _TIME_ONLY.fullmatch(first):
-        nearest_first = [*range(index - 1, -1, -1), *range(index + 1, len(cells.headers))]
-        other = _other_half(cells, index, nearest_first, _DATE_ONLY)
-        if other is None:
-            return _from_time_of_day(text, cells.headers[index])
-        text, dated = _joined(cells.text(other), text), other
-    elif _DATE_ONLY.fullmatch(first):
-        other = _other_half(cells, index, [index + 1, index - 1], _TIME_ONLY)
-        if other is not None:
-            text = _joined(text, cells.text(other))
-    return _from_dates(text, cache(lambda: _day_comes_first(cells, dated)))
-
-
-def _other_half(cells: Cells, index: int, others: list[int], form: re.Pattern[str]) -> int | None:
-    """The column that has the other half of a time: `rx date` for `rx time`, else the nearest."""
-
-    def stem(at: int) -> str:
-        return re.sub(r"[\[(].*|date|day|time|[\W_]", "", cells.headers[at].lower())
-
-    fitting = [at for at in others if form.fullmatch(first_text(cells, at))]
-    if named := [at for at in fitting if stem(at) == stem(index)]:
-        return named[0]
-    # A plain `date` serves any time of day; a column like `birth date` only its neighbour.
-    return next((at for at in fitting if not stem(at) or abs(at - index) == 1), None)
-
-
-def _joined(dates: Texts, times: Texts) -> Texts:
-    pairs = zip(dates, times, strict=True)
-    joined = ["" if is_blank(time) else f"{date.strip()} {time.strip()}" for date, time in pairs]
-    return np.array(joined, dtype=object)
+def parse_dates(text: Texts, form: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Nanoseconds since 1970, and which cells fit the form."""
+    stamps = pd.to_datetime(pd.Index(text), format=form, utc=True, errors="coerce")
+    fits = np.asarray((stamps.year > 1700) & (stamps.year < 2200))
+    nanoseconds = np.zeros(len(text), dtype=np.int64)
+    nanoseconds[fits] = stamps[fits].as_unit("ns").to_numpy(dtype=np.int64)
+    return nanoseconds, fits
 
 
 def _from_time_of_day(text: Texts, header: str) -> Times:
@@ -101,7 +81,7 @@ def _from_time_of_day(text: Texts, header: str) -> Times:
     for row, cell in enumerate(text):
         if is_blank(cell):
             continue
-        match = _TIME_ONLY.fullmatch(cell.strip())
+        match = TIME_ONLY.fullmatch(cell.strip())
         if not match or match["zone"] or max(int(match["minute"]), int(match["second"] or 0)) > 59:
             raise CellError(row, f"{cell[:60]!r} is not a time of day")
         if not (match["second"] or match["half"] or "h:m" in header.lower()):
@@ -136,10 +116,8 @@ def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
         full |= np.strings.find(written, "T") == 8
         with_zone = np.strings.endswith(written, "Z") | (np.strings.find(written, "+", 10) > 0)
         with_zone |= np.strings.find(written, "-", 10) > 0
-        stamps = pd.to_datetime(pd.Index(iso), format="ISO8601", utc=True, errors="coerce")
-        good = full & np.asarray((stamps.year > 1700) & (stamps.year < 2200))
-        nanoseconds[rows[good]] = stamps[good].as_unit("ns").to_numpy(dtype=np.int64)
-        known[rows[good]], zoned[rows[good]] = True, with_zone[good]
+        nanoseconds[rows], fits = parse_dates(iso, "ISO8601")
+        known[rows], zoned[rows] = full & fits, with_zone
 
     if ISO.match(next((cell for cell in text if cell), "")):
         take(np.arange(len(text)), text)
@@ -153,8 +131,6 @@ def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
             raise CellError(
                 row, f"{text[row][:60]!r} is not a date and time in a known form; {_STATE_FORMAT}"
             )
-    if not known.any():
-        return Times(0, np.full(len(text), np.nan), "local")
     utc = zoned[known.argmax()]
     if (odd := known & (zoned != utc)).any():
         raise CellError(int(odd.argmax()), "some times have a time zone and some have none")
@@ -192,7 +168,7 @@ def _day_comes_first(cells: Cells, index: int) -> bool:
         return not hint[1]
     pairs = set()
     for other in range(len(cells.headers)):
-        if _DATE_ONLY.match(first_text(cells, other)):
+        if DATE_ONLY.match(first_text(cells, other)):
             for start in {cell.strip()[:6] for cell in cells.text(other)}:
                 if match := re.match(r"(\d\d?)[-/ ](\d\d?)[-/ ]", start):
                     pairs.add((int(match[1]), int(match[2])))

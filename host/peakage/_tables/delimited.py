@@ -25,7 +25,7 @@ from peakage._tables.cells import (
     precision_for,
 )
 from peakage._tables.dates import ISO
-from peakage._tables.formats.totals import refuse_totals
+from peakage._tables.formats.spreadsheet import refuse_totals
 from peakage._tables.layout import Layout, filled_width, find_layout, is_comment, is_too_wide, split
 from peakage._tables.skip import how_to_skip, without_lines
 from peakage._tables.text import line_error, refuse_long_lines

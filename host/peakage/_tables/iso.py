@@ -72,6 +72,8 @@ def _since_1970_ns(written: NDArray[np.bytes_]) -> tuple[NDArray[np.int64], Cloc
 def from_nanoseconds(
     since_1970: NDArray[np.int64], known: NDArray[np.bool_], clock: Clock
 ) -> Times:
+    if not known.any():
+        return Times(0, np.full(len(known), np.nan), clock)
     origin_s = int(since_1970[known].min()) // 10**9
     whole_s, rest_ns = np.divmod(since_1970, 10**9)
     return Times(origin_s, np.where(known, whole_s - origin_s + rest_ns / 1e9, np.nan), clock)

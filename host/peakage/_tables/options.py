@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from peakage._errors import InputError
 from peakage._tables.cells import CellError, Cells, DecimalMark, Texts, is_blank, plain_number
+from peakage._tables.dates import parse_dates
 from peakage._tables.formats.derived import SameCells, as_ascii
+from peakage._tables.formats.split_dates import with_neighbours
 from peakage._tables.iso import from_nanoseconds
 from peakage._tables.times import Times, across_midnight
 
@@ -48,16 +50,14 @@ def read_formatted_times(cells: Cells, index: int, form: str) -> Times:
     """Times in the stated form: in this column alone, or together with a neighbouring one."""
     text = np.array([cell.strip() for cell in cells.text(index)], dtype=object)
     known = ~np.array(list(map(is_blank, text)))
-    if not known.any():
-        return Times(0, np.full(len(text), np.nan), "elapsed")
-    first = int(known.argmax())
-    spellings = [text]
-    if index + 1 < len(cells.headers):
-        spellings.append(text + " " + cells.text(index + 1))
-    if index:
-        spellings.append(cells.text(index - 1) + " " + text)
-    text = next((each for each in spellings if _parsed(each[[first]], form)[1].all()), text)
-    nanoseconds, fits = _parsed(text, form)
+    first, spellings = int(known.argmax()), with_neighbours(cells, index, text)
+    try:
+        if "%" not in form:
+            raise ValueError("write it as in '%d/%m/%Y %H:%M:%S'")
+        text = next((each for each in spellings if parse_dates(each[[first]], form)[1].all()), text)
+        nanoseconds, fits = parse_dates(text, form)
+    except (ValueError, re.error) as error:
+        raise InputError(f"{form!r} is not a time format: {error}") from None
     if (unfit := known & ~fits).any():
         row = int(unfit.argmax())
         raise CellError(row, f"{text[row][:60]!r} does not fit the time format {form!r}")
@@ -65,17 +65,3 @@ def read_formatted_times(cells: Cells, index: int, form: str) -> Times:
     if re.search("%[djcx]", form):
         return times
     return Times(0, across_midnight(times.offsets_s + times.origin_s % 86_400), "elapsed")
-
-
-def _parsed(text: Texts, form: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Nanoseconds since 1970, and which cells fit the form."""
-    try:
-        if "%" not in form:
-            raise ValueError("write it as in '%d/%m/%Y %H:%M:%S'")
-        stamps = pd.to_datetime(pd.Index(text), format=form, utc=True, errors="coerce")
-    except (ValueError, re.error) as error:
-        raise InputError(f"{form!r} is not a time format: {error}") from None
-    fits = np.asarray((stamps.year > 1700) & (stamps.year < 2200))
-    nanoseconds = np.zeros(len(text), dtype=np.int64)
-    nanoseconds[fits] = stamps[fits].as_unit("ns").to_numpy(dtype=np.int64)
-    return nanoseconds, fits

@@ -20,8 +20,9 @@ from peakage._tables.cells import BOOLEANS, CellError, Cells, Floats, read_numbe
 from peakage._tables.dates import first_text, is_time, read_dates
 from peakage._tables.formats.derived import ChosenRows
 from peakage._tables.formats.recognise import read_cells
-from peakage._tables.formats.split_dates import with_dates
+from peakage._tables.formats.split_dates import date_and_time, with_dates
 from peakage._tables.formats.units_above import unit_above
+from peakage._tables.formats.units_in_names import name_and_unit
 from peakage._tables.layout import is_value
 from peakage._tables.options import TableOptions, WithDecimalMark, read_formatted_times
 from peakage._tables.skip import how_to_skip
@@ -32,12 +33,6 @@ from peakage._units import Dimension, dimension_of, si_unit, unit_scale
 MAX_FILE_BYTES = 2_000_000_000
 
 _TOP_BYTES = 20_000
-_UNIT_IN_BRACKETS = re.compile(r"(.*?)[\[(]([^\[\]()]*)[\])]")
-_UNIT_AT_END = (
-    re.compile(r"(.+?)[ _,]+(\w{0,2}(?:Wh?|J)[/_]\S+)", re.IGNORECASE),
-    re.compile(r"(.+?)(?: in |[ _/,.-]+)([^\W_]+)", re.IGNORECASE),
-    re.compile(r"(.*[a-z])(Ms|Us|Ns|Sec|Secs|Seconds|Millis|Micros|Nanos)"),
-)
 
 
 @dataclass(frozen=True)
@@ -189,7 +184,8 @@ class Table:
             if self._time_format and not unit and column.dimension != "time":
                 return read_formatted_times(self._cells, column.index, self._time_format)
             if self.holds_dates(column):
-                return read_dates(self._cells, column.index)
+                joined = date_and_time(self._cells, column.index)
+                return read_dates(self._cells, column.index, joined)
             scale = self._scale(column, "time", unit)
             if not scale and column.unit and not re.search("(?i)utc|unix|epoch", column.unit):
                 return None  # an unknown unit, such as ticks: large numbers are not Unix times
@@ -229,15 +225,5 @@ def _plain(name: str) -> str:
 
 
 def _column(index: int, header: str) -> Column:
-    header = header.strip()
-    short = header[:200].replace("（", "(").replace("）", ")")
-    if match := _UNIT_IN_BRACKETS.fullmatch(short):
-        return Column(index, header, _plain(match[1]), match[2].strip() or None)
-    if dimension_of(short) and len(short) > 1:
-        return Column(index, header, _plain(short), short)
-    for pattern in _UNIT_AT_END:
-        match = pattern.fullmatch(short)
-        # In `latency_min` and `node_d` the ending is more likely a word than a unit.
-        if match and match[2].lower() not in ("min", "d", "day") and dimension_of(match[2]):
-            return Column(index, header, _plain(match[1]), match[2])
-    return Column(index, header, _plain(header), None)
+    name, unit = name_and_unit(header.strip())
+    return Column(index, header.strip(), _plain(name), unit)

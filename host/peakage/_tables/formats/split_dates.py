@@ -1,12 +1,12 @@
-"""Dates split over columns such as Year, Month, Day, Hour and Minute, in a table of any format."""
+"""Dates split over columns: a date and a time of day, or parts such as Year, Month and Day."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from peakage._tables.cells import CellError, Cells, Floats, read_numbers
-from peakage._tables.dates import first_text, holds_date
+from peakage._tables.cells import CellError, Cells, Floats, Texts, is_blank, read_numbers
+from peakage._tables.dates import DATE_ONLY, TIME_ONLY, first_text, holds_date
 from peakage._tables.formats.derived import WithColumn
 
 _NAMES = {
@@ -34,7 +34,51 @@ def with_dates(cells: Cells) -> Cells:
     except CellError:
         return cells
     named = ", ".join(cells.headers[index] for index in sorted(parts.values()))
-    return WithColumn(cells, f"date ({named})", _joined(values))
+    return WithColumn(cells, f"date ({named})", _from_parts(values))
+
+
+def date_and_time(cells: Cells, index: int) -> tuple[Texts, int] | None:
+    """A column joined with the one that has its other half, and which of them has the dates."""
+    first = first_text(cells, index)
+    dated: int | None = None
+    timed: int | None = None
+    if TIME_ONLY.fullmatch(first):
+        nearest_first = [*range(index - 1, -1, -1), *range(index + 1, len(cells.headers))]
+        dated, timed = _other_half(cells, index, nearest_first, DATE_ONLY), index
+    elif DATE_ONLY.fullmatch(first):
+        dated, timed = index, _other_half(cells, index, [index + 1, index - 1], TIME_ONLY)
+    if dated is None or timed is None:
+        return None
+    return _joined(cells.text(dated), cells.text(timed)), dated
+
+
+def with_neighbours(cells: Cells, index: int, text: Texts) -> list[Texts]:
+    """A column's `text` alone, then joined with the column after it, then with that before."""
+    spellings = [text]
+    if index + 1 < len(cells.headers):
+        spellings.append(text + " " + cells.text(index + 1))
+    if index:
+        spellings.append(cells.text(index - 1) + " " + text)
+    return spellings
+
+
+def _other_half(cells: Cells, index: int, others: list[int], form: re.Pattern[str]) -> int | None:
+    """The column that has the other half of a time: `rx date` for `rx time`, else the nearest."""
+
+    def stem(at: int) -> str:
+        return re.sub(r"[\[(].*|date|day|time|[\W_]", "", cells.headers[at].lower())
+
+    fitting = [at for at in others if form.fullmatch(first_text(cells, at))]
+    if named := [at for at in fitting if stem(at) == stem(index)]:
+        return named[0]
+    # A plain `date` serves any time of day; a column like `birth date` only its neighbour.
+    return next((at for at in fitting if not stem(at) or abs(at - index) == 1), None)
+
+
+def _joined(dates: Texts, times: Texts) -> Texts:
+    pairs = zip(dates, times, strict=True)
+    joined = ["" if is_blank(time) else f"{date.strip()} {time.strip()}" for date, time in pairs]
+    return np.array(joined, dtype=object)
 
 
 def _parts(headers: list[str]) -> dict[str, int]:
@@ -52,7 +96,7 @@ def _parts(headers: list[str]) -> dict[str, int]:
     return parts
 
 
-def _joined(values: dict[str, Floats]) -> np.ndarray:
+def _from_parts(values: dict[str, Floats]) -> np.ndarray:
     """ISO 8601 text. Parts that make no date give text that is refused when it is read."""
     if "hhmm" in values and "hour" not in values:
         values["hour"], values["minute"] = np.divmod(values["hhmm"], 100)

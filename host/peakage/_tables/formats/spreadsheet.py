@@ -1,8 +1,9 @@
-"""A spreadsheet's row of totals, which would pass for one more row of data."""
+"""What a spreadsheet does to a table: it adds a row of totals, and cuts times short."""
 
 import re
 from pathlib import Path
 
+from peakage._tables.cells import CellError, Cells
 from peakage._tables.skip import how_to_skip
 from peakage._tables.text import line_error
 
@@ -10,6 +11,7 @@ _TOTALS = re.compile(
     rb'\n[ \t,;|"]*+((?:grand )?totals?|sum|summe|gesamt|average|mean|mittelwert):?"?[ \t,;|]',
     re.IGNORECASE,
 )
+_MINUTES_AND_SECONDS = re.compile(r"\d\d:\d\d[.,]\d")
 
 
 def refuse_totals(path: Path, body: bytes) -> None:
@@ -22,3 +24,12 @@ def refuse_totals(path: Path, body: bytes) -> None:
             line = body.count(b"\n", 0, found.end())
             cause = f"a row of {found[1].decode()!r} is not data"
             raise line_error(path, line, f"{cause}; {how_to_skip(line)}")
+
+
+def refuse_cut_times(cells: Cells, index: int) -> None:
+    if cut := next(filter(_MINUTES_AND_SECONDS.fullmatch, cells.head(index)[:1]), None):
+        raise CellError(
+            0,
+            f"{cut!r} has lost its date and hour, as when a spreadsheet saves a time; "
+            "save it as yyyy-mm-dd hh:mm:ss.000, or in a recording, give sample_period",
+        )
