@@ -32,8 +32,9 @@ class Fram:
         at = int.from_bytes(data[:2]) % self.SIZE
         data = data[2:]
         self._at = (at + len(data)) % self.SIZE
-        self._supply.write(self.memory, at, data[: self.SIZE - at])
-        self._supply.write(self.memory, 0, data[self.SIZE - at :])
+        if data:
+            self._supply.write(self.memory, at, data[: self.SIZE - at])
+            self._supply.write(self.memory, 0, data[self.SIZE - at :])
 
     def send(self, count: int) -> bytes:
         data = self.memory[self._at : self._at + count]

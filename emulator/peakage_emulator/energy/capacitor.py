@@ -43,21 +43,31 @@ class Capacitor:
     def run(self, load_a: float, until_s: float, low_v: float = -inf, high_v: float = inf) -> bool:
         """Feed the load until `until_s`. Stop early, and return True, at either voltage."""
         circuit = self.circuit
-        capacitance_f, out_a = circuit.capacitance_f, load_a + circuit.leakage_a
-        top_v, bottom_v = min(high_v, circuit.v_max), max(low_v, 0.0)
-        empty_v = _NEARLY_EMPTY * circuit.v_on
+        top_v = high_v if high_v < circuit.v_max else circuit.v_max
+        bottom_v = low_v if low_v > 0 else 0.0
         while low_v < self.volts < high_v:
-            volts, start_s = self.volts, self.time_s
-            if start_s >= until_s:
+            if self.time_s >= until_s:
                 return False
-            most_s = until_s - start_s
-            if out_a and (volts > empty_v or low_v > 0):
-                fall_v = min(_MERGED_FALL * volts, volts - bottom_v)
-                most_s = min(most_s, capacitance_f * fall_v / out_a)
-            room = min(_MERGED_ENERGY * max(volts, empty_v) ** 2, top_v * top_v - volts * volts)
-            end_s, power_w = self._recording.stretch(start_s, most_s, capacitance_f * room / 2)
-            self._step(power_w, load_a, min(end_s, until_s), bottom_v, top_v, low_v, high_v)
+            if self._recording.constant:
+                end_s, power_w = until_s, circuit.power_w[0]
+            else:
+                end_s, power_w = self._stretch(load_a + circuit.leakage_a, until_s, bottom_v, top_v)
+            self._step(power_w, load_a, end_s, bottom_v, top_v, low_v, high_v)
         return True
+
+    def _stretch(
+        self, out_a: float, until_s: float, bottom_v: float, top_v: float
+    ) -> tuple[float, float]:
+        """The end and the mean power of the samples that may be taken together from now on."""
+        capacitance_f, volts = self.circuit.capacitance_f, self.volts
+        empty_v = _NEARLY_EMPTY * self.circuit.v_on
+        most_s = until_s - self.time_s
+        if out_a and (volts > empty_v or bottom_v):
+            fall_v = min(_MERGED_FALL * volts, volts - bottom_v)
+            most_s = min(most_s, capacitance_f * fall_v / out_a)
+        room = min(_MERGED_ENERGY * max(volts, empty_v) ** 2, top_v * top_v - volts * volts)
+        end_s, power_w = self._recording.stretch(self.time_s, most_s, capacitance_f * room / 2)
+        return min(end_s, until_s), power_w
 
     def charge(self, to_v: float) -> bool:
         """With no load, run until the voltage is `to_v`. Return False if it never will be."""

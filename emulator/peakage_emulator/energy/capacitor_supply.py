@@ -15,7 +15,7 @@ from math import ceil, floor, inf
 from peakage_emulator.energy.capacitor import Capacitor
 from peakage_emulator.energy.supply import Load, PowerMode, Supply
 from peakage_emulator.hardware import Circuit, Hardware
-from peakage_emulator.timeline import Timeline
+from peakage_emulator.timeline import NEVER_US, Timeline
 
 # What the board is doing. "brownout" is off, after a boot or an operation that was cut.
 STATES = ("off", "brownout", "boot", "awake", "sensing", "transmit", "sleep", "deep_sleep")
@@ -53,6 +53,8 @@ class CapacitorSupply(Supply):
         # The busy pin does not say which operation it is. Until `set_work` does, assume the dearer.
         self._dearer = max("sensing", "transmit", key=self._currents_a.__getitem__)
         self._plan_number = 0
+        self._put_off = -1  # the number of the plan that is to be made at `_safe_until_us`
+        self._safe_until_us = self._check_us = NEVER_US
         self._in_field = "field" in hardware.settings
         self._cable_until_us: int | None = None
         load.powered = False
@@ -130,13 +132,25 @@ class CapacitorSupply(Supply):
             self._plan()
             return
         safe_s = circuit.capacitance_f * (capacitor.volts - circuit.v_off) / out_a
-        self._plan_number = number = self._plan_number + 1
+        self._plan_number = self._put_off = self._plan_number + 1
+        self._safe_until_us = self._origin_us + floor((capacitor.time_s + safe_s) * 1e6)
+        self._check_by_then()
 
-        def plan() -> None:
-            if number == self._plan_number:
-                self._plan(safe_s + _FIRST_LOOK_AHEAD_S)
+    def _check_by_then(self) -> None:
+        if self._safe_until_us < self._check_us:
+            self._check_us = self._safe_until_us
+            self._timeline.at(self._check_us, self._check)
 
-        self._timeline.at(self._origin_us + floor((capacitor.time_s + safe_s) * 1e6), plan)
+    def _check(self) -> None:
+        now_us = self._timeline.now_us
+        if now_us >= self._check_us:
+            self._check_us = NEVER_US
+        if self._put_off != self._plan_number:
+            return
+        if now_us < self._safe_until_us:
+            self._check_by_then()
+        else:
+            self._plan(self.now_s - self.capacitor.time_s + _FIRST_LOOK_AHEAD_S)
 
     def _thresholds_v(self) -> tuple[float, float]:
         if self.power_good:

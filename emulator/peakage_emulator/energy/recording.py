@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from math import inf
 
 
 class Recording:
@@ -24,8 +23,6 @@ class Recording:
 
         It holds as many samples as fit within both limits, and the rest of the first at least.
         """
-        if self.constant:
-            return inf, self._power_w[0]
         edges_s, sums_j, duration_s = self._edges_s, self._sums_j, self.duration_s
         into_s = start_s % duration_s
         first = bisect_right(edges_s, into_s) - 1

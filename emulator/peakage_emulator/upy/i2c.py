@@ -31,19 +31,21 @@ class I2C:
 
     def writeto(self, address: int, data: bytes, stop: bool = True) -> int:
         self._device(address).receive(bytes(data))
-        self._take_time(len(data))
+        if self._byte_us:
+            self._take_time(len(data))
         return len(data)
 
     def readfrom(self, address: int, count: int, stop: bool = True) -> bytes:
         data = self._device(address).send(count)
-        self._take_time(count)
+        if self._byte_us:
+            self._take_time(count)
         return data
 
     def writeto_mem(self, address: int, register: int, data: bytes, *, addrsize: int = 8) -> None:
         self.writeto(address, register.to_bytes(addrsize // 8) + bytes(data))
 
     def readfrom_mem(self, address: int, register: int, count: int, *, addrsize: int = 8) -> bytes:
-        self.writeto_mem(address, register, b"", addrsize=addrsize)
+        self.writeto(address, register.to_bytes(addrsize // 8))
         return self.readfrom(address, count)
 
     def readfrom_mem_into(
@@ -57,5 +59,4 @@ class I2C:
         return self._devices[address]
 
     def _take_time(self, count: int) -> None:
-        if self._byte_us:
-            self._chip.sleep_us(round((count + 1) * self._byte_us))
+        self._chip.sleep_us(round((count + 1) * self._byte_us))

@@ -3,7 +3,7 @@
 import math
 from functools import partial
 from types import SimpleNamespace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from peakage_emulator.mcu.board import DEEPSLEEP_RESET, HARD_RESET, PWRON_RESET, WDT_RESET
 from peakage_emulator.mcu.chip import IRQ_FALLING, IRQ_RISING, Chip, Handler
@@ -15,16 +15,22 @@ _ADC_PERIOD_US = 60_000_000
 
 
 class Peripheral:
-    chip: ClassVar[Chip]
+    chip: Chip  # of the boot that made it
+    booted: ClassVar[list[Chip]]  # holds the board's latest
+
+    def __new__(cls, *_arguments: object, **_keywords: object) -> Self:
+        self = object.__new__(cls)
+        self.chip = cls.booted[0]
+        return self
 
 
 def _bind(chip: Chip, peripheral: type[Peripheral]) -> type[Peripheral]:
-    """A subclass tied to this chip. It is reused at the next boot: classes are slow to make."""
+    """A subclass for this board. It is never changed, or CPython would optimise its users anew."""
     made = chip.board.peripherals
     if peripheral not in made:
-        made[peripheral] = type(peripheral.__name__, (peripheral,), {})
+        made[peripheral] = type(peripheral.__name__, (peripheral,), {"booted": [chip]})
     bound: type[Peripheral] = made[peripheral]
-    bound.chip = chip
+    bound.booted[0] = chip
     return bound
 
 
@@ -79,7 +85,6 @@ class Timer(Peripheral):
 
     def __init__(self, id: int = -1) -> None:
         self._due_us: int | None = None
-        self._chip = self.chip  # the class's `chip` changes at the next boot
 
     def init(
         self,
@@ -103,7 +108,7 @@ class Timer(Peripheral):
         self.chip.timeline.at(self._due_us, self._expire)
 
     def _expire(self) -> None:
-        chip = self._chip
+        chip = self.chip
         if self._due_us is None or chip.timeline.now_us < self._due_us or not chip.alive:
             return  # stopped, restarted, or left over from an earlier boot
         self._due_us = None

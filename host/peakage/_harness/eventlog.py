@@ -1,6 +1,5 @@
 """The event log: a CSV file, appended as the run goes. docs/protocol.md describes its columns."""
 
-from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -26,7 +25,10 @@ _OTHER_ROW = "%s,%d,%d,%d" + "," * (len(_NUMBERS) - 1) + "%d\n"
 _LOAD_TIME = _NUMBERS.index("start_us") + 1  # the column of the capacitor's time
 _LOAD_ROW = f"%s,%d,%d,%d{',' * (_LOAD_TIME - 3)}%.3f{',' * (len(_NUMBERS) + 2 - _LOAD_TIME)}%d\n"
 _ROWS = {row.count("%"): row for row in (_OPERATION_ROW, _OTHER_ROW, _LOAD_ROW)}  # by length
-_LOAD_STATES = {LOAD + state: code for code, state in enumerate(STATES)}
+_LOAD_ROWS = LOAD.encode()
+_LOAD_TYPE = np.dtype(
+    [("event", "S24"), ("host_us", "i8"), ("time_us", "f8"), ("microvolts", "i8")]
+)
 _ROW_TYPE = np.dtype([("event", "S1"), *((name, "i8") for name in _NUMBERS), ("outcome", "S10")])
 OPERATION_ROWS = (b"sense,", b"transmit,")
 _HOLES = ("start", "reboot", "missing", "stall")
@@ -102,7 +104,7 @@ class _Reader:
         self.whole_bytes = header_bytes
         self.boots = self.next_op = self.sent = self.host_us = 0
         self.counts: Counter[str] = Counter()
-        self.loads = array("d")  # the fields of Loads, row after row
+        self.loads = [np.empty((4, 0))]  # the fields of Loads, for each chunk
         narrow = "op lag_us packet attempt age_us limit_us recharge_us wake_us work_us overrun_us"
         self.columns: dict[str, NDArray[Any]] = {
             **{key: np.zeros(rows, np.int32) for key in narrow.split()},
@@ -113,19 +115,24 @@ class _Reader:
 
     def add(self, lines: list[bytes]) -> None:
         self.whole_bytes += sum(map(len, lines))
-        others = [n for n, line in enumerate(lines) if not line.startswith(OPERATION_ROWS)]
-        for skipped, n in enumerate(others):
-            self._other(lines[n], self.rows + n - skipped, self.line + n + 1)
-        operations = (
-            [line for line in lines if line.startswith(OPERATION_ROWS)] if others else lines
-        )
-        if operations:
-            try:
+        operations: list[bytes] = []
+        loads: list[bytes] = []
+        for number, line in enumerate(lines, self.line + 1):
+            if line.startswith(OPERATION_ROWS):
+                operations.append(line)
+            elif line.startswith(_LOAD_ROWS):
+                loads.append(line)
+            else:
+                self._other(line, self.rows + len(operations), number)
+        try:
+            if loads:
+                self.loads.append(_parse_loads(loads))
+            if operations:
                 self._operations(_parse(operations))
-            except InputError:
-                raise
-            except ValueError:
-                raise self._damaged(self.line + _first_damaged(lines) + 1) from None
+        except InputError:
+            raise
+        except ValueError:
+            raise self._damaged(self.line + _first_damaged(lines) + 1) from None
         self.line += len(lines)
 
     def _damaged(self, line: int) -> InputError:
@@ -140,20 +147,13 @@ class _Reader:
         except (ValueError, IndexError):
             raise self._damaged(number) from None
         event = cells[0]
-        if event in _LOAD_STATES:
-            try:
-                time_s = float(cells[_LOAD_TIME]) / 1e6
-            except ValueError:
-                raise self._damaged(number) from None
-            if not (0 <= time_s < 1e12 and count >= 0):
-                raise self._damaged(number)
-            self.loads.extend((_LOAD_STATES[event], host_us / 1e6, time_s, count / 1e6))
-            return
         if event not in _OTHERS:
             raise self._damaged(number)
         self.counts[event] += count
-        self.columns["hole"][next_row] |= event in _HOLES
-        self.columns["cold"][next_row] |= event in ("boot", "reboot", "start")
+        if event in _HOLES:
+            self.columns["hole"][next_row] = True
+        if event in ("boot", "reboot", "start"):
+            self.columns["cold"][next_row] = True
         if event == "start":
             self.starts.append(next_row)
         elif event == "reboot" and self.brownouts:
@@ -223,7 +223,7 @@ class _Reader:
             timekeeper_fault=timekeeper_fault,
             **columns,
         )
-        state, *loads = np.array(self.loads).reshape(-1, 4).T
+        state, *loads = np.hstack(self.loads)
         return Log(
             operations,
             self.counts,
@@ -267,6 +267,19 @@ def _parse(lines: list[bytes]) -> NDArray[Any]:
     return np.loadtxt(lines, _ROW_TYPE, delimiter=",", usecols=range(len(_NUMBERS) + 2), ndmin=1)
 
 
+def _parse_loads(lines: list[bytes]) -> NDArray[np.float64]:
+    """The fields of Loads, a row for each."""
+    columns = (0, 1, _LOAD_TIME, len(_NUMBERS) + 2)
+    table = np.loadtxt(lines, _LOAD_TYPE, delimiter=",", usecols=columns, ndmin=1)
+    codes = np.full(len(table), -1)
+    for code, state in enumerate(STATES):
+        codes[table["event"] == (LOAD + state).encode()] = code
+    host_s, time_s, volts = (table[key] / 1e6 for key in ("host_us", "time_us", "microvolts"))
+    if not ((codes >= 0) & (time_s >= 0) & (time_s < 1e12) & (volts >= 0)).all():
+        raise ValueError("not a change of load")
+    return np.stack((codes, host_s, time_s, volts))
+
+
 def _outcomes(table: NDArray[Any]) -> NDArray[np.uint8]:
     codes = np.full(len(table), len(Outcome), np.uint8)
     for outcome in Outcome:
@@ -281,6 +294,8 @@ def _first_damaged(lines: list[bytes]) -> int:
         try:
             if line.startswith(OPERATION_ROWS):
                 _outcomes(_parse([line]))
+            elif line.startswith(_LOAD_ROWS):
+                _parse_loads([line])
         except ValueError:
             return n
     return 0
