@@ -12,6 +12,9 @@ from peakage_node.wake import Wake
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from peakage_node.bench_app import TimedApp
     from peakage_node.link import Link
     from peakage_node.port import Port
     from peakage_node.runner import Recharges
@@ -76,6 +79,11 @@ class Bench(Runner):
         self.acked_op = -1
         self.history = [b""] * wire.HISTORY
         self.work_timer = Wake(port, self.service, config["heartbeat_ms"])
+        self.app: TimedApp | None = None
+        if config.get("app"):
+            from peakage_node import bench_app
+
+            self.app = bench_app.TimedApp(self)
 
     def start(self) -> None:
         """Run until RunEnded is raised."""
@@ -116,14 +124,22 @@ class Bench(Runner):
             self.state = State(self.port, self.port.settings, self.config)
         except (ValueError, OSError) as error:
             raise self._storage_failure(error)
-        self.packet = int(self.state.restore(self.node) or b"-1")
+        saved = self.state.restore(self.node)
+        if saved and self.app:
+            self.packet, self.app.data = int.from_bytes(saved[:4], "little"), saved[4:]
+        elif saved:
+            self.packet = int(saved)
         if self.state.timekeeper_missing:
             raise RunEnded("no %s answers on the I2C bus" % TIMEKEEPERS[self.config["timekeeper"]])
         self.await_draw(self.sensing_draws)
 
     def save(self) -> bool:
+        saved = b"%d" % self.packet
+        if self.app:
+            self.app.report()
+            saved = self.packet.to_bytes(4, "little") + self.app.data
         try:
-            self.state.save(self.node, b"%d" % self.packet)
+            self.state.save(self.node, saved)
         except OSError as error:
             raise self._storage_failure(error)
         if self.timed:
@@ -143,6 +159,8 @@ class Bench(Runner):
         return RunEnded("its storage (%s) failed: %s" % (kind, error))
 
     def idle(self) -> None:
+        if self.app:
+            self.app.report()
         if not self.timed:
             self.stalled = self.await_draw(self.sensing_draws)
 
@@ -150,17 +168,24 @@ class Bench(Runner):
 
     def sense(self, node: "Scheduler") -> bool:
         self.packet = self.ops
-        self._work(wire.SENSE, node, self.sensing_draws.take())
-        return True
+        drawn_us = self.sensing_draws.take()
+        return self._work(wire.SENSE, node, 0 if self.app else drawn_us)
 
     def transmit(self, node: "Scheduler") -> bool:
         op = self.ops
-        self._work(wire.TRANSMIT, node, self.config["airtime_us"])
+        done = self._work(wire.TRANSMIT, node, self.config["airtime_us"])
         if self.acked_op != op:
             self._receive()
-        return self.acked_op == op
+        return done and self.acked_op == op
 
-    def _work(self, kind: bytes, node: "Scheduler", duration_us: int) -> None:
+    def consult(self, policy: "Callable[[Scheduler], bool]", node: "Scheduler") -> bool:
+        try:
+            return policy(node)
+        except (Exception, SystemExit) as error:
+            raise RunEnded("policy.file raised %r" % error)
+
+    def _work(self, kind: bytes, node: "Scheduler", duration_us: int) -> bool:
+        """Take at least that long. Return False if the user's app failed to do the operation."""
         # Lines are sent during the operation's injected duration, so sending adds no delay.
         start_us = node.start_us
         holding = node.holding
@@ -186,8 +211,10 @@ class Bench(Runner):
             self.sent += 1
         self._request_draws(self.config["reserve"])
         self.working = True
+        done = not self.app or self.app.call(kind)
         self.work_timer.at(start_us + duration_us)
         self.working = False
+        return done
 
     def await_draw(self, draws: Draws) -> bool:
         """Wait until the queue holds a draw. Return whether it was empty."""
@@ -213,21 +240,21 @@ class Bench(Runner):
     def _flags(self) -> int:
         return self.node.acked * wire.ACKED | self.stalled * wire.STALLED
 
-    def _send(self, kind: bytes, **fields: int) -> None:
+    def send(self, kind: bytes, **fields: int) -> None:
         line = wire.encode_named(kind, boot=self.boot, ops=self.ops, sent=self.sent, **fields)
         self.link.write(line)
 
     def _send_status(self) -> None:
         self.port.clock.now_us()  # after a recent reading, the next decision allocates nothing
         end_us = -1 if self.working else self.node.end_us
-        self._send(wire.STATUS, end_us=end_us, flags=self._flags())
+        self.send(wire.STATUS, end_us=end_us, flags=self._flags())
 
     def _request_draws(self, reserve: int) -> None:
         """Ask the host to refill each queue that holds fewer than `reserve` draws."""
         recharge = self.recharge_draws.wanted(reserve) if self.timed else -1
         sensing = self.sensing_draws.wanted(reserve)
         if recharge >= 0 or sensing >= 0:
-            self._send(wire.NEED, recharge_index=recharge, sensing_index=sensing)
+            self.send(wire.NEED, recharge_index=recharge, sensing_index=sensing)
 
     def _receive(self) -> bool:
         """Handle the host's lines. Return whether any byte came."""

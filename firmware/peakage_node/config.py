@@ -12,10 +12,11 @@ CONFIG = (
     "mean_recharge_us",
     "policy",  # an index into policies.POLICIES
 ) + POLICY_SLOTS
-# Two more, given only for an experiment that describes its energy.
-POWER = (
+# More, given only for a run on a capacitor or with an app.
+EXTRA = (
     "supply",  # an index into SUPPLIES
     "operations",  # the most on one charge
+    "app",  # 1 if a bench node is to call the user's app
 )
 SUPPLIES = ("unknown", "direct", "switch", "latch")
 SOURCES = ("timer", "pin", "host")  # "host" is for stand_in.py

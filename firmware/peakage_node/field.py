@@ -2,78 +2,62 @@
 
 import struct
 import sys
-from random import getrandbits
 
 from micropython import const
 
+from peakage_node.application import App
 from peakage_node.runner import Runner
 from peakage_node.watchdog import NoWatchdog, open_watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
     from peakage_node.link import Link
     from peakage_node.port import Port
     from peakage_node.scheduler import Scheduler
     from peakage_node.state import State
 
-_PAYLOAD_VERSION = const(1)
-_LONGEST_DATA = const(200)  # with the header, it fits one ESP-NOW frame
 _AWAKE_AFTER_RESET_US = const(5_000_000)  # a sleeping node cannot receive Ctrl-C
 _SERVICE_MS = const(1000)
 
 
-class App:
-    """The user's code. An exception from it, even at import, is printed and costs one operation."""
+class GuardedApp(App):
+    """An exception from the user's code, even at import, is printed and costs one operation."""
 
-    def __init__(self, airtime_us: int, watchdog: NoWatchdog) -> None:
-        self.airtime_us = airtime_us
+    def __init__(self, airtime_us: int, watchdog: NoWatchdog, unproven: "list[str]") -> None:
+        super().__init__(airtime_us)
         self.watchdog = watchdog
-        # A random first packet number, so that a receiver does not take a restart for a repeat.
-        self.number = getrandbits(16)
-        self.data = b""
+        self.unproven = unproven  # the calls whose first success `peakage emulate` waits to hear
 
     def sense(self, node: "Scheduler") -> bool:
-        return self._guarded(self._sense, node)
+        return self._operate("sense", self.call_sense, node)
 
     def transmit(self, node: "Scheduler") -> bool:
-        return self._guarded(self._transmit, node)
+        return self._operate("transmit", self.call_transmit, node)
 
-    def _guarded(self, operation: "Callable[[Any, Scheduler], bool]", node: "Scheduler") -> bool:
+    def _operate(self, name: str, call: "Callable[[Scheduler], bool]", node: "Scheduler") -> bool:
+        result = self.consult(call, node)
+        if result is not None and name in self.unproven:
+            self.unproven.remove(name)
+            print("peakage: returned from", name)
+        return bool(result)
+
+    def consult(self, call: "Callable[[Scheduler], bool]", node: "Scheduler") -> "bool | None":
         self.watchdog.start()
         try:
-            result = operation(__import__("app"), node)
+            result = call(node)
         except (Exception, SystemExit) as error:
             sys.print_exception(error)
-            result = False
+            result = None
         self.watchdog.stop()
         return result
-
-    def _sense(self, app: "Any", _node: "Scheduler") -> bool:
-        data = app.sense()
-        if data is None:
-            return False
-        if not isinstance(data, (bytes, bytearray, memoryview)):
-            raise TypeError("sense() must return bytes, or None for no reading")
-        data = bytes(data)
-        if len(data) > _LONGEST_DATA:
-            raise ValueError("sense() may return at most %d bytes" % _LONGEST_DATA)
-        self.number = (self.number + 1) & 0xFFFF
-        self.data = data
-        return True
-
-    def _transmit(self, app: "Any", node: "Scheduler") -> bool:
-        age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # when it arrives
-        header = struct.pack("<BBHq", _PAYLOAD_VERSION, node.estimated, self.number, age_us)
-        return bool(app.transmit(header + self.data))
 
 
 class Field(Runner):
     def __init__(self, port: "Port", watchdog: NoWatchdog) -> None:
         config = port.settings["field"]
-        self.app = App(config["airtime_us"], watchdog)
+        self.app = GuardedApp(config["airtime_us"], watchdog, port.settings.get("prove", []))
         super().__init__(port, config, self.app)
         if self.supply in ("unknown", "direct"):  # a gated node never sleeps
             port.check("pin", self.idle_mode)
@@ -86,7 +70,7 @@ class Field(Runner):
             if not port.resumed():
                 self.awake_until_us = _AWAKE_AFTER_RESET_US
             sleep = self.idle_mode != "awake" and self.awake_until_us is None
-            self.recharges = PowerGood(port, self.idle, _SERVICE_MS, sleep)
+            self.recharges: PowerGood = PowerGood(port, self.idle, _SERVICE_MS, sleep)
         else:
             self.recharges = self.open_supply(self.idle, _SERVICE_MS)
 

@@ -35,6 +35,9 @@ class Link:
             data.extend(byte)
         return bytes(data)
 
+    def print_exception(self, error: BaseException) -> None:
+        sys.print_exception(error)
+
     def flush(self) -> None:
         """Wait until the output has been sent, before powering down."""
         sleep_ms(10)  # the console cannot report that; 10 ms is two lines at 115200 baud
@@ -60,6 +63,9 @@ class UartLink(Link):
     def _read(self) -> "bytes | None":
         data: bytes | None = self.stream.read()
         return data
+
+    def print_exception(self, error: BaseException) -> None:
+        sys.print_exception(error, self.stream)
 
     def flush(self) -> None:
         self.stream.flush()

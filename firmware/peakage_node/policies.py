@@ -11,6 +11,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from peakage_node.scheduler import Scheduler
 
+CUSTOM_MODULE = "peakage_policy"  # the user's policy.file, as the node has it
+
 
 class Threshold:
     """Transmit while the packet is younger than a threshold. The base of the other policies."""
@@ -123,7 +125,7 @@ class Custom(Threshold):
     def _import(self, _node: "Scheduler") -> bool:
         from peakage_node.user import load
 
-        self.decide = load("peakage_policy").decide
+        self.decide = load(CUSTOM_MODULE).decide
         return True
 
     def _decide(self, node: "Scheduler") -> bool:

@@ -130,6 +130,10 @@ class Port:
         cause = getattr(machine, "DEEPSLEEP_RESET", None)
         return cause is not None and machine.reset_cause() == cause
 
+    def powered_up(self) -> bool:
+        """Whether this boot began with the supply, and not with a reset."""
+        return machine.reset_cause() == machine.PWRON_RESET
+
     def i2c(self) -> "machine.I2C":
         bus = self.settings.get("i2c")
         if not bus:

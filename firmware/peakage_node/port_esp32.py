@@ -6,7 +6,7 @@ holds the classic ESP32's clock, and before 1.26 the C6's timers run at the wron
 
 import select
 from io import IOBase
-from time import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
+from time import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us, time_ns
 
 import esp32
 import machine
@@ -27,6 +27,7 @@ _IOCTL_POLL = const(3)
 _SAMPLE_US = const(250)
 _POLL_MS = const(10)  # between readings of a pin that cannot end a sleep
 _RTC_BYTES = const(2048)
+_SLOWEST_BOOT_MS = const(3000)
 
 
 class RtcMemory(port.Retained):
@@ -187,6 +188,14 @@ class Port(port.Port):
         else:
             esp32.wake_on_gpio((), esp32.WAKEUP_ANY_HIGH)
         self._set_up_power_good()  # takes the pad back from the RTC
+
+    def powered_up(self) -> bool:
+        # A chip that is up before its flash is reset by the RTC's watchdog, as is any early ESP32.
+        # That also clears the time of day, which outlasts a reset by the node's own watchdog.
+        if machine.reset_cause() != machine.WDT_RESET:
+            return super().powered_up()
+        timeout_ms: int = self.settings.get("watchdog_ms", 0)
+        return time_ns() // 1_000_000 < max(timeout_ms, _SLOWEST_BOOT_MS)
 
     def retained(self) -> port.Retained:
         return RtcMemory()

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
         def transmit(self, node: "Scheduler") -> bool:
             """Return whether it was acknowledged."""
 
-        def consult(self, policy: "Callable[[Scheduler], bool]", node: "Scheduler") -> bool | None:
+        def consult(
+            self, policy: "Callable[[Scheduler], bool]", node: "Scheduler"
+        ) -> "bool | None":
             """Call into the user's policy. Return None if it fails, and the node must carry on."""
 
 

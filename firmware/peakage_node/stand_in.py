@@ -41,6 +41,8 @@ class PlayedRecharges(Wake):
             self.saved = self._state()
         if draw & wire.BOOTED:
             self._restore(self.saved if self.saves else self.blank)
+            if bench.app:
+                bench.app.restart()
             if self.saves and not config["timekeeper"]:
                 # Such a node takes the time since its last saved operation to be one mean recharge.
                 node.birth_us += due_us - self.saved[0] - config["mean_recharge_us"]

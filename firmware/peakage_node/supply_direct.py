@@ -46,7 +46,7 @@ class Supply(PowerGood):
     def _let_user_in(self, spent: bool) -> None:
         """A sleeping node cannot hear Ctrl-C, so wait awake on any sign that a user is there."""
         port = self.port
-        if not (spent or port.resumed() or machine.reset_cause() == machine.PWRON_RESET):
+        if not (spent or port.resumed() or port.powered_up()):
             self._wait_awake(_AFTER_RESET_US)  # as after `flash`, which awaits the node's banner
         number = port.settings["pins"].get("rescue")
         if number is not None:

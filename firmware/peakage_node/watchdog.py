@@ -34,7 +34,7 @@ class Watchdog(NoWatchdog):
     def __init__(self, port: "Port") -> None:
         self.timeout_ms: int = port.settings["watchdog_ms"]
         self.timer = machine.Timer(-1) if self.timeout_ms > self.longest_ms else None
-        self.expired = machine.reset_cause() == machine.WDT_RESET
+        self.expired = machine.reset_cause() == machine.WDT_RESET and not port.powered_up()
 
     def start(self) -> None:
         self.wdt = machine.WDT(timeout=min(self.timeout_ms, self.longest_ms))

@@ -11,11 +11,11 @@ exchanges.
 
 from binascii import crc32, unhexlify
 
-from peakage_node.config import CONFIG, POWER
+from peakage_node.config import CONFIG, EXTRA
 
 VERSION = 1
 NONCE_BITS = 30  # random; the bits above them hold REVISION
-REVISION = 2  # of the firmware; from 2 on, it knows CONFIGURE_POWER, UPLOAD and the source "host"
+REVISION = 1  # of the firmware; 0 knows no CONFIGURE_EXTRA, UPLOAD or source "host"
 LONGEST_LINE = 250  # within the smallest input buffer of any port
 HISTORY = 32  # operation lines that the node can send again
 
@@ -27,11 +27,12 @@ SENSE = b"S"  # a sensing has begun
 TRANSMIT = b"T"  # a transmission has begun
 STATUS = b"E"  # a heartbeat, or the last line before the node powers down
 NEED = b"N"  # a request for injected times
+WORKED = b"W"  # the latest operation's call of the user's app has ended
 
 # The kinds of line from the host.
 QUIT = b"q"  # end any run, and answer with IDENTITY
 CONFIGURE = b"c"
-CONFIGURE_POWER = b"p"  # CONFIGURE, and then how the node is supplied
+CONFIGURE_EXTRA = b"p"  # CONFIGURE, and then the fields of EXTRA
 RECHARGES = b"r"  # injected times: the index of the first, then any number of them in us
 SENSINGS = b"s"  # laid out as RECHARGES
 ACK = b"a"
@@ -60,8 +61,9 @@ FIELDS = {
     TRANSMIT: _OPERATION,
     STATUS: ("boot", "ops", "sent", "end_us", "flags"),  # end_us is -1 during an operation
     NEED: ("boot", "ops", "sent", "recharge_index", "sensing_index"),  # -1 asks for none
+    WORKED: ("boot", "ops", "sent", "took_us", "result"),
     CONFIGURE: _CONFIGURE,
-    CONFIGURE_POWER: _CONFIGURE + POWER,
+    CONFIGURE_EXTRA: _CONFIGURE + EXTRA,
     ACK: ("op",),
     AGAIN: ("op",),
 }
@@ -69,6 +71,9 @@ FIELDS = {
 # The bits of `flags`.
 ACKED = 1  # the last finished operation was acknowledged
 STALLED = 2  # the node had to wait for the host, so this operation, or the next, is late
+
+# The values of `result`.
+DONE, NO_READING, RAISED = range(3)
 
 # For the source "host", the low bits of each recharge draw say what the supply has done.
 RECHARGE_FLAG_BITS = 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from random import Random
+from typing import Any
 
 from peakage_emulator.devices.parts import Parts
 from peakage_emulator.energy.capacitor_supply import CapacitorSupply
@@ -36,7 +37,8 @@ class Board:
         self.powered = True
         self.reset_cause = PWRON_RESET
         self.retained = bytearray(_UNSET_RAM)  # outlasts a deep sleep and a reset
-        self.peripherals: dict[type, type] = {}  # cache for `upy.machine`
+        self.powered_at_us = 0  # noted by a chip whose clock outlasts a reset
+        self.peripherals: dict[str, type[Any]] = {}  # cache for `upy.machine`
         self.supply: Supply = (CapacitorSupply if hardware.circuit else Supply)(
             self, hardware, timeline
         )

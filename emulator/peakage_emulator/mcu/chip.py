@@ -44,6 +44,7 @@ class Chip:
         self.latency_us = board.hardware.wake_latency_us
         self.origin_us = self.timeline.now_us  # the true time at which the ticks started
         self.interrupts = 0
+        self.has_app: Callable[[], bool] = bool  # whether the user's app has been imported
         self.receives = True  # whether bytes from the host reach it
         self.pin_handlers: dict[object, tuple[Handler, int, object]] = {}
         self._queue: deque[tuple[Handler, object]] = deque()

@@ -170,10 +170,10 @@ class Pin(machine.Pin):
 
 
 class Timer(machine.Timer):
-    def __init__(self, id: int = -1) -> None:
+    def __init__(self, id: int = -1, **settings: Any) -> None:
         if id != -1:
             raise ValueError("Timer doesn't exist")
-        super().__init__()
+        super().__init__(**settings)
 
     def init(self, *, callback: Handler, hard: bool = False, **timing: Any) -> None:
         super().init(callback=HardHandler(callback) if hard else callback, **timing)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
-from peakage_emulator.mcu.board import Board
+from peakage_emulator.mcu.board import PWRON_RESET, WDT_RESET, Board
 from peakage_emulator.mcu.chip import DeepSleep, Handler
 from peakage_emulator.mcu.watchdog import WatchdogLimits
 from peakage_emulator.ports.common import Hang, RealChip
@@ -65,10 +65,10 @@ class Pin(machine.Pin):
 class Timer(machine.Timer):
     chip: ClassVar["Esp32"]
 
-    def __init__(self, id: int) -> None:
+    def __init__(self, id: int, **settings: Any) -> None:
         if not 0 <= id < self.chip.timers:
             raise ValueError("invalid Timer number")
-        super().__init__()
+        super().__init__(**settings)
 
     def init(self, *, callback: Handler, **timing: Any) -> None:
         self.chip.timer_inits += 1
@@ -80,7 +80,7 @@ class Timer(machine.Timer):
 class UART(machine.UART):
     chip: ClassVar["Esp32"]
 
-    def __init__(self, id: int, baudrate: int, **more: Any) -> None:
+    def __init__(self, id: int, baudrate: int = 115_200, **more: Any) -> None:
         if not 0 <= id < self.chip.uarts:
             raise ValueError(f"UART({id}) does not exist")
         super().__init__(id, baudrate, **more)
@@ -106,6 +106,7 @@ class Esp32(RealChip):
     watchdog_limits = WatchdogLimits(counts_in_light_sleep=False)
     timers = 4
     timer_inits_to_stop_clock: int | None = 255  # a count overflows, and resets the clock's timer
+    power_on_cause = WDT_RESET  # an early ESP32, or one with a slow flash, boots at the second try
     uarts = 3
     has_usb_serial_jtag = False
     pulled_down_at_reset: Collection[object] = (2, 4, 12)
@@ -126,11 +127,18 @@ class Esp32(RealChip):
         self.held: set[object] = set()  # pads that ignore new settings
         self.timer_inits = 0
         self._unsent = b""
+        if board.reset_cause == PWRON_RESET:
+            board.powered_at_us = self.timeline.now_us - board.hardware.boot_us
+
+    def wall_us(self) -> int:
+        return self.timeline.now_us - self.board.powered_at_us
 
     def adapt(self, modules: dict[str, SimpleNamespace]) -> None:
         super().adapt(modules)
         modules.update(radio_modules(self))
         del modules["machine"].mem_backup
+        if self.board.reset_cause == PWRON_RESET:
+            modules["machine"].reset_cause = lambda: self.power_on_cause
         functions = {name: getattr(self, name) for name in self.wake_functions}
         modules["esp32"] = SimpleNamespace(WAKEUP_ANY_HIGH=True, **functions)
         if self.has_usb_serial_jtag and self.board.hardware.settings["link"]["kind"] == "usb":
@@ -190,6 +198,7 @@ class Esp32(RealChip):
 class Esp32S3(Esp32):
     banner = b"\r\nESP-ROM:esp32s3-20210327\r\nrst:0x1 (POWERON),boot:0x8 (SPI_FAST_FLASH_BOOT)\r\n"
     timer_inits_to_stop_clock = None
+    power_on_cause = PWRON_RESET
     pulled_down_at_reset = ()
     pins = frozenset(range(49)) - {22, 23, 24, 25}
     input_only = ()
@@ -200,6 +209,7 @@ class Esp32C3(Esp32):
     banner = b"\r\nESP-ROM:esp32c3-api1-20210207\r\nrst:0x1 (POWERON),boot:0xc\r\n"
     timers = 2
     timer_inits_to_stop_clock = None
+    power_on_cause = PWRON_RESET
     uarts = 2
     has_usb_serial_jtag = True
     pulled_down_at_reset = ()

@@ -15,7 +15,6 @@ _WATCHDOG_ENABLE = 1 << 30
 _WATCHDOG_STARTED = 0x6AB73121  # the Pico SDK's mark in scratch register 4
 _SET_WDSEL, _CLEAR_WDSEL = 0x40012008, 0x40013008
 _USB_HZ = 48_000_000
-_UART_BITS_PER_BYTE = 10
 _BOOT_WALL_US = 1_609_459_200_000_000  # 2021-01-01
 _LONGEST_SLEEP_MS = (1 << 32) // 1000
 
@@ -25,19 +24,20 @@ class UART(machine.UART):
 
     chip: ClassVar["Rp2"]
 
-    def __init__(
-        self, id: int, baudrate: int, *, tx: Pin | None = None, rx: Pin | None = None, **more: Any
-    ) -> None:
+    def __init__(self, id: int, baudrate: int = 115_200, **more: Any) -> None:
         if id not in (0, 1):
             raise ValueError(f"UART({id}) doesn't exist")
         step = self.chip.uart_pin_step
-        for name, pin, offset in (("TX", tx, 0), ("RX", rx, 1)):
+        for name, pin, offset in (("TX", more.get("tx"), 0), ("RX", more.get("rx"), 1)):
             if pin and (int(pin.id) % step != offset or (int(pin.id) + 4) // 8 % 2 != id):
                 raise ValueError(f"bad {name} pin")
         super().__init__(id, baudrate, **more)
         self._opened_hz = self.chip.peripheral_hz
-        self._byte_us = 1e6 * _UART_BITS_PER_BYTE / baudrate
-        self.write = self._write
+        if self.wired:
+            self._read_exactly = self.read
+            vars(self).update(
+                write=self._write, read=self._read, txdone=self._txdone, flush=self._flush
+            )
 
     def _write(self, data: bytes) -> int:
         chip = self.chip
@@ -45,14 +45,14 @@ class UART(machine.UART):
         chip.sending_until_us = start_us + round(len(data) * self._byte_us)
         return chip.board.write(as_received(data, chip.peripheral_hz / self._opened_hz))
 
-    def read(self, size: int | None = None) -> bytes | None:
-        data = super().read(size)
+    def _read(self, size: int | None = None) -> bytes | None:
+        data = self._read_exactly(size)
         return data and as_received(data, self.chip.peripheral_hz / self._opened_hz)
 
-    def txdone(self) -> bool:
+    def _txdone(self) -> bool:
         return self.chip.timeline.now_us >= self.chip.sending_until_us
 
-    def flush(self) -> None:
+    def _flush(self) -> None:
         """Takes no time, like the sending."""
         self.chip.sending_until_us = 0
 

@@ -20,10 +20,12 @@ class Timer(common.Timer):
 
 
 class UART(machine.UART):
-    def __init__(self, id: int, baudrate: int, *, rxbuf: int = 64) -> None:
+    def __init__(self, id: int, baudrate: int = 9600, **settings: Any) -> None:
+        if {"tx", "rx"} & settings.keys():
+            raise TypeError("extra keyword arguments given")
         if id not in (1, 2, 3, 4, 6):
             raise ValueError(f"UART({id}) doesn't exist")
-        super().__init__(id, baudrate)
+        super().__init__(id, baudrate, **settings)
 
 
 class RTC(machine.Peripheral):

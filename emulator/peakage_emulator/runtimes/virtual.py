@@ -65,9 +65,11 @@ class VirtualBoard(Board):
         builtins = {
             "print": self._print,
             "open": filesystem.open,
+            "const": modules["micropython"].const,
             loops.HOOK: loops.LoopClock(chip),
         }
         self._importer.boot(modules, **builtins)
+        chip.has_app = lambda: "app" in modules["sys"].modules
         try:
             self._run_main()
         except (Exception, KeyboardInterrupt) as error:

@@ -17,7 +17,7 @@ from peakage_emulator.upy.ram import Snapshot
 PACKAGE = Path(peakage_node.__file__).parent
 
 # MicroPython's versions of these are subsets of CPython's, and touch no hardware.
-_SHARED = ("array", "binascii", "collections", "errno", "json", "math", "struct")
+_SHARED = ("array", "binascii", "collections", "errno", "hashlib", "json", "math", "re", "struct")
 _SHARED_MODULES = {name: import_module(name) for name in _SHARED}
 
 

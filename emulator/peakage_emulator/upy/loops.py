@@ -7,7 +7,7 @@ from peakage_emulator.mcu.chip import Chip
 
 HOOK = "__loop__"
 
-_TURNS = 1000
+_TURNS = 10  # are taken together, which is faster
 _TURN_US = 10  # about what MicroPython takes for a short loop
 
 

@@ -1,17 +1,17 @@
 """The `machine` module of an ideal chip."""
 
-import math
 from functools import partial
 from types import SimpleNamespace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from peakage_emulator.mcu.board import DEEPSLEEP_RESET, HARD_RESET, PWRON_RESET, WDT_RESET
 from peakage_emulator.mcu.chip import IRQ_FALLING, IRQ_RISING, Chip, Handler
+from peakage_emulator.upy import unwired
 from peakage_emulator.upy.i2c import I2C
 from peakage_emulator.upy.streams import Stream
 
 BOTH_EDGES = IRQ_FALLING | IRQ_RISING
-_ADC_PERIOD_US = 60_000_000
+_UNWIRED = (unwired.ADC, unwired.PWM, unwired.Signal, unwired.SoftSPI, unwired.SPI)
 
 
 class Peripheral:
@@ -24,21 +24,19 @@ class Peripheral:
         return self
 
 
-def _bind(chip: Chip, peripheral: type[Peripheral]) -> type[Peripheral]:
-    """A subclass for this board. It is never changed, or CPython would optimise its users anew."""
+def _peripherals(chip: Chip) -> dict[str, type[Any]]:
+    """Subclasses for this board. They never change, or CPython would optimise their users anew."""
     made = chip.board.peripherals
-    if peripheral not in made:
-        made[peripheral] = type(peripheral.__name__, (peripheral,), {"booted": [chip]})
-    bound: type[Peripheral] = made[peripheral]
-    bound.booted[0] = chip
-    return bound
+    if not made:
+        shared = {"booted": [chip]}
+        for each in (*_UNWIRED, Pin, Timer, UART, *chip.peripherals):
+            bases = (each,) if issubclass(each, Peripheral) else (Peripheral, each)
+            made[each.__name__] = type(each.__name__, bases, shared)
+    made["Pin"].booted[0] = chip
+    return made
 
 
-class Pin(Peripheral):
-    IN = 0
-    OUT = 1
-    PULL_UP = 1
-    PULL_DOWN = 2
+class Pin(Peripheral, unwired.PinShortcuts):
     IRQ_FALLING = IRQ_FALLING
     IRQ_RISING = IRQ_RISING
 
@@ -64,12 +62,6 @@ class Pin(Peripheral):
 
     __call__ = value
 
-    def on(self) -> None:
-        self.value(1)
-
-    def off(self) -> None:
-        self.value(0)
-
     def irq(self, handler: Handler | None = None, trigger: int = BOTH_EDGES) -> None:
         if handler is None:
             self.chip.pin_handlers.pop(self.id, None)
@@ -83,8 +75,10 @@ class Timer(Peripheral):
     ONE_SHOT = 0
     PERIODIC = 1
 
-    def __init__(self, id: int = -1) -> None:
+    def __init__(self, id: int = -1, **settings: Any) -> None:
         self._due_us: int | None = None
+        if settings:
+            self.init(**settings)
 
     def init(
         self,
@@ -117,38 +111,34 @@ class Timer(Peripheral):
         chip.interrupt(self._callback, self)
 
 
-class UART(Peripheral, Stream):
-    def __init__(
-        self, id: int, baudrate: int, *, rxbuf: int = 256, tx: object = None, rx: object = None
-    ) -> None:
-        self.waiting = self.chip.board.received
-        self.write = self.chip.board.write
+class UART(Peripheral, unwired.UART):
+    """The firmware's UART leads to the host. Nothing is wired to one that the app opens."""
 
-    def flush(self) -> None:
-        """Bytes leave as they are written."""
+    def __init__(self, id: int, baudrate: int = 115_200, *frame: object, **settings: Any) -> None:
+        self.init(baudrate, *frame, **settings)
+        self.wired = not self.chip.has_app()
+        self.waiting = self.chip.board.received if self.wired else bytearray()
+        if self.wired:  # and then bytes leave as they are written
+            host = Stream()
+            host.waiting = self.waiting
+            vars(self).update(any=host.any, read=host.read, write=self.chip.board.write)
 
 
-class ADC(Peripheral):
-    """Every channel sees the same slow sine wave."""
-
-    ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = range(4)
-
-    def __init__(self, source: object, *, atten: int = ATTN_11DB) -> None:
-        self.source = source
-
-    def read_u16(self) -> int:
-        phase = math.tau * self.chip.timeline.now_us / _ADC_PERIOD_US
-        return round(32768 + 16384 * math.sin(phase))
-
-    def read_uv(self) -> int:
-        return self.read_u16() * 3_300_000 // 65535
+def _time_pulse_us(chip: Chip, pin: Pin, level: int, timeout_us: int = 1_000_000) -> int:
+    """No pulse ever comes."""
+    chip.sleep_us(timeout_us)
+    return -1 if pin.value() == level else -2
 
 
 def machine_module(chip: Chip) -> SimpleNamespace:
     board = chip.board
     return SimpleNamespace(
-        **{each.__name__: _bind(chip, each) for each in (ADC, Pin, Timer, UART, *chip.peripherals)},
+        **_peripherals(chip),
         I2C=partial(I2C, chip, board.parts.bus),
+        SoftI2C=partial(I2C, chip, board.parts.bus, None),
+        time_pulse_us=partial(_time_pulse_us, chip),
+        unique_id=lambda: board.parts.radio.address,
+        freq=lambda hz=None: 125_000_000 if hz is None else None,
         WDT=chip.watchdog.start,
         idle=lambda: chip.wait_for_interrupt(1),
         lightsleep=chip.lightsleep,

@@ -1,19 +1,32 @@
 """MicroPython's built-in modules, for one boot of one board."""
 
+import sys
 import traceback
 from random import Random
 from types import SimpleNamespace
 
 from peakage_emulator.mcu.chip import TICKS_PERIOD, Chip, Handler
 from peakage_emulator.upy.machine import machine_module
+from peakage_emulator.upy.missing import emulator_note
 from peakage_emulator.upy.streams import POLLIN, ConsoleInput, Poll, RingIO
 
 _HALF = TICKS_PERIOD // 2
 
 
+def _nothing(*_arguments: object) -> None:
+    pass
+
+
+def _unchanged(value: object) -> object:
+    return value
+
+
+_GC = SimpleNamespace(collect=_nothing, enable=_nothing, disable=_nothing, threshold=_nothing)
+
+
 def native_modules(chip: Chip) -> dict[str, SimpleNamespace]:
     return {
-        "gc": SimpleNamespace(collect=lambda: None),
+        "gc": _GC,
         "machine": machine_module(chip),
         "micropython": _micropython(chip),
         "random": _random(chip.board.entropy),
@@ -31,7 +44,8 @@ def format_exception(error: BaseException) -> str:
         for frame in frames
         if "peakage_emulator" not in frame.filename
     ]
-    return f"Traceback (most recent call last):\n{''.join(lines)}{type(error).__name__}: {error}\n"
+    said = f"{type(error).__name__}: {error}{emulator_note(error)}"
+    return f"Traceback (most recent call last):\n{''.join(lines)}{said}\n"
 
 
 def _ticks_diff(later: int, earlier: int) -> int:
@@ -48,6 +62,8 @@ def _time(chip: Chip) -> SimpleNamespace:
     return SimpleNamespace(
         ticks_us=chip.ticks_us,
         ticks_ms=chip.ticks_ms,
+        ticks_cpu=chip.ticks_us,
+        time=lambda: chip.timeline.now_us // 1_000_000,
         ticks_diff=_ticks_diff,
         ticks_add=_ticks_add,
         sleep_us=chip.sleep_us,
@@ -61,7 +77,13 @@ def _micropython(chip: Chip) -> SimpleNamespace:
         if not chip.interrupt(function, argument):
             raise RuntimeError("schedule queue full")
 
-    return SimpleNamespace(const=lambda value: value, RingIO=RingIO, schedule=schedule)
+    return SimpleNamespace(
+        const=_unchanged,
+        native=_unchanged,
+        alloc_emergency_exception_buf=_nothing,
+        RingIO=RingIO,
+        schedule=schedule,
+    )
 
 
 def _random(entropy: Random) -> SimpleNamespace:
@@ -80,6 +102,8 @@ def _sys(chip: Chip) -> SimpleNamespace:
     return SimpleNamespace(
         stdin=SimpleNamespace(buffer=ConsoleInput(chip, typed)),
         stdout=SimpleNamespace(buffer=SimpleNamespace(write=board.write), write=board.write_text),
+        platform=board.hardware.settings["port"],
+        exit=sys.exit,
         implementation=SimpleNamespace(name="micropython"),
-        print_exception=lambda error: board.write_text(format_exception(error)),
+        print_exception=lambda error, _file=None: board.write_text(format_exception(error)),
     )

@@ -1,7 +1,17 @@
 """Stops what a program leaves running after Ctrl-C. Short, as it must outrun a watchdog."""
 
-import json
+import builtins
 import sys
+
+# The owner's globals and files can hide what is built in, from these scripts and from mpremote.
+for _name in builtins.list(builtins.globals()):
+    if _name[0] != "_" and builtins.hasattr(builtins, _name):
+        del builtins.globals()[_name]
+_search_path, sys.path[:] = sys.path[:], []
+sys.modules.pop("json", None)
+import json  # noqa: E402
+
+sys.path[:] = _search_path
 
 
 def say(mark: str, answer: object) -> None:

@@ -1,6 +1,6 @@
 """A run's operations, as read from its event log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -18,7 +18,7 @@ class Outcome(IntEnum):
     ACKED = 2  # arrived, and the node heard so
     ACK_LOST = 3  # arrived; the injected channel lost the acknowledgement
     ACK_MISSED = 4  # arrived; the cable or a late host lost the acknowledgement
-    CUT = 5  # never finished (brown-out, reboot, end of the log): nothing sensed or delivered
+    CUT = 5  # came to nothing: a brown-out, a reboot, the log's end, or a failure of the app
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ class Operations:
     # In words, if the node's clock, or the time that it carried from boot to boot, went wrong.
     clock_fault: str | None = None
     timekeeper_fault: str | None = None
+    # The rows that are CUT because the user's app raised an exception, or gave no reading.
+    app_failures: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
 
     def __len__(self) -> int:
         return len(self.start_s)

@@ -1,3 +1,4 @@
+import os
 import shlex
 import signal
 import sys
@@ -12,6 +13,10 @@ import typer
 import peakage
 from peakage._cli.options import BoardOption, ExperimentArgument, SetOption, Uf2Option, arguments
 from peakage._cli.output import limited_console
+from peakage._errors import InputError
+from peakage._wording import printable
+
+_POLL_S = 0.05
 
 
 def command(
@@ -43,27 +48,38 @@ def command(
 ) -> None:
     """Serve a virtual board on a serial port, until Ctrl-C."""
     given = arguments(locals())
+    from peakage._harness.app_console import AppConsole
     from peakage._runs.options import duration_s
 
     left_s = float("inf") if duration is None else duration_s("--duration", given.pop("duration"))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    console = limited_console("node") if receiver else partial(print, flush=True) if app else None
-    with suppress(KeyboardInterrupt), peakage.emulate(**given, console=console) as port:
+    console = AppConsole(limited_console("node") if receiver else partial(print, flush=True))
+    served = peakage.emulate(**given, console=console if app else None)
+    with suppress(KeyboardInterrupt), served as port:
         if receiver:
             print(port, flush=True)
-            words = [
-                "peakage",
-                "listen",
-                *([str(experiment)] if experiment else []),
-                "--port",
-                port,
-            ]
-            print(f"In a second terminal: {shlex.join(words)} --out field", file=sys.stderr)
+            words = _listen_command(experiment, settings, board, port)
+            print(f"In a second terminal: {shlex.join(words)}", file=sys.stderr)
         elif app:
             print(f"Running {app} on {port}; Ctrl-C stops it.", file=sys.stderr)
         else:
             print(port, flush=True)
             print(f"In a second terminal: peakage run --port {port}", file=sys.stderr)
         end_s = time.monotonic() + left_s
-        while (left_s := end_s - time.monotonic()) > 0:
-            time.sleep(min(left_s, 3600))
+        while time.monotonic() < end_s and not (console.closed or console.always_fails()):
+            time.sleep(_POLL_S)
+    if console.closed:  # or Python would complain at exit that it cannot flush
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for text, count in console.raised.most_common():
+        print(f"{count:,} x {printable(text)}", file=sys.stderr)
+    if call := console.always_fails(at_least=1):
+        raise InputError(f"every call of the app's {call}() failed")
+
+
+def _listen_command(
+    experiment: Path | None, settings: list[str] | None, board: str | None, port: str
+) -> list[str]:
+    words = ["peakage", "listen", *([str(experiment)] if experiment else [])]
+    for setting in settings or ():
+        words += ["--set", setting]
+    return [*words, *(["--board", board] if board else []), "--port", port, "--out", "field"]

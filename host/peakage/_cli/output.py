@@ -56,15 +56,22 @@ def table(rows: Iterable[Sequence[str | None]], align: str) -> Iterator[str]:
 
 
 def limited_console(speaker: str) -> Callable[[str], None]:
-    """Shows what a board prints, but not the same banner at every boot."""
+    """Shows what a board prints: each exception once, and not the same banner at every boot."""
+    from peakage._harness.transcript import ExceptionCount  # here, to keep `--help` quick
+
     shown: list[str] = []
+    raised = ExceptionCount()
 
     def show_line(line: str) -> None:
-        if len(shown) < _MOST_BOARD_LINES and shown.count(line) < _MOST_REPEATS:
+        lines = raised.add(line)
+        if lines == [line]:
+            if len(shown) == _MOST_BOARD_LINES or shown.count(line) == _MOST_REPEATS:
+                return
             shown.append(line)
-            print(f"{speaker}: {line}", file=sys.stderr)
             if len(shown) == _MOST_BOARD_LINES:
-                print(f"{speaker}: ... (the rest is in console.txt)", file=sys.stderr)
+                lines.append("... (the rest is in console.txt)")
+        for each in lines:
+            print(f"{speaker}: {each}", file=sys.stderr)
 
     return show_line
 

@@ -36,6 +36,10 @@ def command(
     ] = None,
     board: BoardOption = None,
     uf2: Uf2Option = None,
+    app: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Run and time your own sense() and transmit()."),
+    ] = None,
     updates: Annotated[
         int | None,
         typer.Option(

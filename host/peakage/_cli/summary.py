@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from peakage._cli.energy_summary import energy_lines
 from peakage._cli.output import IF_POISSON, METHODS, policy_in_words, recordings, seconds, table
 from peakage._theory.notes import prediction_notes
-from peakage._wording import signed_percent
+from peakage._wording import printable, signed_percent
 
 if TYPE_CHECKING:
     from peakage._commands.report import ComparedRuns
@@ -33,7 +33,7 @@ def run_lines(result: "RunResult") -> Iterator[str]:
     yield _labelled("Verdict", f"{result['verdict']}. {said}")
     yield from starmap(_labelled, _figures(result))
     yield from recordings(result["inputs"])
-    yield from starmap(_labelled, (*energy_lines(result), *_findings(result)))
+    yield from starmap(_labelled, (*_app(result), *energy_lines(result), *_findings(result)))
     run_dir, measured = result["run_dir"], result["measured"]
     if not result["run"]["complete"] and measured["peaks_left_out"] > measured["updates"]:
         yield "Unfinished  more peaks were left out than kept; mend the faults first"
@@ -112,6 +112,14 @@ def _figures(result: "RunResult") -> Iterator[tuple[str, str]]:
         timing = "emulated timing" if setup["emulated"] else "timing"
         text += f"; its {timing} adds {_short(overhead_s)} to each peak"
     yield "Board", text
+
+
+def _app(result: "RunResult") -> Iterator[tuple[str, str]]:
+    if "app" in result:
+        from peakage._runs.app import app_in_words  # here, to keep `--help` quick
+
+        for place, text in enumerate(app_in_words(result["app"])):
+            yield "" if place else "App", printable(text)
 
 
 def _findings(result: "RunResult") -> Iterator[tuple[str, str]]:

@@ -11,6 +11,7 @@ from peakage._bundle.sources import read_app
 from peakage._config.experiment import load_experiment
 from peakage._errors import InputError, warn
 from peakage._harness import runtimes
+from peakage._harness.app_console import CALLS, AppConsole
 from peakage._harness.plan import microseconds
 from peakage._model.scenario import Scenario
 from peakage._runs import options
@@ -58,6 +59,8 @@ def emulate(
         plan = field_plan(loaded, chosen, read_app(Path(app)))
     settings = node_settings(chosen, plan)
     settings["board"] += EMULATED
+    if isinstance(console, AppConsole):
+        settings["prove"] = CALLS
     sources = plan.sources if plan else {}
     placed = user_files(sources, field=True, compiled=False)
     source = {path: content.decode() for path, content in placed.items()}

@@ -1,8 +1,10 @@
 """`peakage run`: measure, predict and compare."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from peakage._bundle.sources import read_app
 from peakage._commands.report import write_results
 from peakage._commands.setup_warnings import (
     warn_about_idling,
@@ -16,9 +18,10 @@ from peakage._errors import InputError
 from peakage._harness.plan import Plan
 from peakage._policies.drawbacks import warn_about_policy
 from peakage._runs import options
-from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove
+from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove, stored_app
 from peakage._runs.execute import RunObserver, execute
-from peakage._runs.manifest import EMULATED, Manifest
+from peakage._runs.manifest import EMULATED, VERSION, Manifest
+from peakage._runs.pilot import SEND_ONCE, time_app
 from peakage._runs.results import RunResult, evaluate
 from peakage._theory.prediction import tune
 
@@ -31,6 +34,7 @@ def run(
     port: str | None = None,
     board: str | Path | None = None,
     uf2: str | Path | None = None,
+    app: str | Path | None = None,
     updates: int | None = None,
     duration: str | None = None,
     seed: int = 0,
@@ -60,13 +64,9 @@ def run(
         options.check_storage(runtime, loaded)
     chosen.check(loaded, bench=True, real_link=runtime in ("port", "realtime"))
     loaded = loaded.with_board(chosen)
-    scenario = loaded.scenario(chosen)
-    policy = tune(scenario, loaded.requested_policy(), updates)
-    warn_if_recharges_are_guessed(loaded, measured=True)
-    warn_about_power(loaded, chosen, scenario)
-    warn_about_policy(scenario, policy, updates)
-    warn_about_idling(chosen, Plan.of(loaded, scenario, policy))
+    sources = {} if app is None else read_app(Path(app))
     manifest = Manifest(
+        version=VERSION if sources or stand_in else 1,
         runtime=runtime,
         port=port,
         uf2=options.uf2(runtime, uf2),
@@ -77,13 +77,25 @@ def run(
         seed=options.checked_seed(seed),
         updates=updates,
         duration_s=duration_s,
-        policy=policy,
+        app=None if app is None else stored_app(Path(app).name, sources),
+        policy=SEND_ONCE,  # until it is tuned
     )
+    airtime_s = loaded.link.airtime
+    if sources:
+        loaded, airtime_s = time_app(loaded, manifest, chosen, sources, observer)
+    scenario = loaded.scenario(chosen)
+    expected = replace(scenario, airtime_s=airtime_s)
+    manifest.policy = policy = tune(expected, loaded.requested_policy(), updates)
+    warn_if_recharges_are_guessed(loaded, measured=True)
+    warn_about_power(loaded, chosen, expected)
+    warn_about_policy(expected, policy, updates)
+    warn_about_idling(chosen, Plan.of(loaded, expected, policy))
     directory = create(
         None if out is None else Path(out),
         loaded.with_policy(policy),
         manifest,
         None if chosen.built_in else chosen.text,
+        sources,
     )
     try:
         execute(directory, scenario, chosen, observer)

@@ -172,6 +172,11 @@ class Experiment(Section):
         """A copy with this policy. Parameters that have no key in the file are left out."""
         return validated(Experiment, self._tables(policy), "experiment")
 
+    def with_sensing(self, section: dict[str, object]) -> "Experiment":
+        """A copy with this [sensing] section, written as in the file."""
+        tables = self._tables(self.requested_policy()) | {"sensing": section}
+        return validated(Experiment, tables, "experiment")
+
     def to_toml(self) -> str:
         """A file that loads, from any folder, to an equal experiment."""
         return tomli_w.dumps(self._tables(self.requested_policy()))

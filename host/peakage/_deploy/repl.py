@@ -185,6 +185,11 @@ class Repl:
         said = "".join(f" (it last said: {line})" for line in self.heard.lines()[-1:])
         if losses > 1:
             cause = "The board keeps resetting or sleeping before it hears Ctrl-C"
+        elif self.heard.data.count(b"soft reboot") > 1:
+            cause = (
+                "It restarts before it hears Ctrl-C: boot.py or main.py calls sys.exit() or "
+                "machine.soft_reset()"
+            )
         elif said:
             cause = "Its program catches or disables Ctrl-C, or it does not run MicroPython"
         else:

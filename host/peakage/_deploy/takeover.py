@@ -21,6 +21,21 @@ _STOPPING_S = 7.0  # for Ctrl-C to work on a board that has heard it before
 _LONGEST_WATCHDOG_S = 9.0  # of an RP2040
 _ENDED = rb"MicroPython v[^\n]*\n(?:[^\n]*\n){0,3}>>> "  # a prompt alone could be boot.py's
 _FIX_BOOT = f"Change boot.py, or run {DISABLE_BOOT}"
+# The built-in modules that peakage imports, and that a file of the same name would replace.
+_REPLACEABLE = ("binascii", "io", "json", "machine", "os", "random", "select", "struct", "time")
+# A file that extends the module gets at it by its old name, such as utime.
+_IMPOSTORS = """
+def impostors(names):
+    found = []
+    for name in names:
+        try:
+            with open(name + ".py", "rb") as file:
+                if b"u" + name.encode() not in file.read(2000):
+                    found.append(name + ".py")
+        except OSError:
+            pass
+    return found
+"""
 
 
 @dataclass
@@ -66,6 +81,15 @@ class Takeover(Repl):
         watchdog = self._boot_arms_watchdog or self.watchdog == "slowed"
         how = "starts a watchdog that nothing feeds" if watchdog else "resets it or sleeps"
         return Boot(f"the board keeps resetting, because its boot.py {how}. {_FIX_BOOT}")
+
+    def check_modules(self) -> None:
+        """Raise LinkError if a file of the owner's takes the place of a built-in module."""
+        if found := self.call(f"impostors({_REPLACEABLE})", before=_IMPOSTORS):
+            raise LinkError(
+                f"the board's own {' and '.join(found)} would be imported in place of "
+                "MicroPython's module of that name, which the node needs. Rename it, as with "
+                f"`mpremote exec \"import uos; uos.rename('{found[0]}', 'my_{found[0]}')\"`"
+            )
 
     def start(self, banner: bytes, timeout_s: float) -> bool:
         """Return whether main.py prints `banner` in time. Raises LinkError if main.py ends."""

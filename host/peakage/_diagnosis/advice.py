@@ -110,6 +110,8 @@ def _text(node: _Node, model: Model, requested: Policy, best: Policy) -> str:
     when = "In these conditions" if model.policy == requested else "Once the node decides rightly,"
     if any(cause["name"] == "brownouts" for cause in model.causes):
         when = "Once the power stops failing,"
+    elif any(cause["name"] == "app_failures" for cause in model.causes):
+        when = "Once the app stops failing,"
     figure = "a mean AoI of " if node.scenario.objective == "mean" else ""
     expect = f"expect {figure}{duration(node.aoi_s(best))}"
     gain = 1 - node.aoi_s(best) / node.aoi_s(model.policy)

@@ -111,8 +111,10 @@ class Draws:
         retries_s = np.diff(sent_s)[
             outcome[operations.transmit][: len(sent_s)][:-1] == Outcome.ERASED.value
         ]
+        cut = outcome == Outcome.CUT.value
+        cut[operations.app_failures] = False
         return cls(
-            sensing_cut=bool(np.any((outcome == Outcome.CUT.value) & ~operations.transmit)),
+            sensing_cut=bool(np.any(cut & ~operations.transmit)),
             retry_s=float(np.median(retries_s)) if len(retries_s) else None,
             recharge=Durations(recharges_us(operations)),
             sensing=Durations(operations.work_us[outcome == Outcome.SENSED.value]),

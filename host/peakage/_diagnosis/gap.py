@@ -69,7 +69,7 @@ def explain(
     timing = overhead_causes(overhead, latency, operations.clock_rate)
     departures = [
         *paired.model.causes,
-        *_brownouts(operations, paired.cost),
+        *_cut_short(operations, paired.cost, scenario.circuit is not None),
         *_wrong_decisions(decisions, paired.cost, least_s),
         *_late_decisions(paired.cost, least_s, scenario, decisions.policy),
         *_remainder(measurement, paired),
@@ -113,14 +113,23 @@ def _turned_s(cost: Cost, name: CauseName) -> tuple[float, float]:
     return float(costs_s.sum()) / peaks, student_t(29, LEVEL) * error_s
 
 
-def _brownouts(operations: Operations, cost: Cost) -> Iterator[Cause]:
+def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterator[Cause]:
     """The time spent on operations that were cut short, and on the packets lost or aged by them."""
     if not (cost.pairing.wasted_s or cost.pairing.turned["brownouts"]):
         return
-    share = np.count_nonzero(operations.outcome == Outcome.CUT.value) / len(operations)
-    text = f"Power failed in {percent(float(share))} of operations, and wasted their recharges."
+    failed = len(operations.app_failures)
+    cut = int(np.count_nonzero(operations.outcome == Outcome.CUT.value))
     wasted_s = cost.pairing.wasted_s / len(cost.pairing.costs_s)
-    yield Cause(name="brownouts", size_s=wasted_s + _turned_s(cost, "brownouts")[0], text=text)
+    size_s = wasted_s + _turned_s(cost, "brownouts")[0]
+    # A capacitor's brown-outs are in the prediction, and the last operation of any log is cut.
+    by_app = 1.0 if failed and (on_capacitor or cut <= failed + 1) else failed / max(cut, 1)
+    wasted = "of operations, and wasted their recharges."
+    if by_app:
+        text = f"The app failed or gave no reading in {percent(failed / len(operations))} {wasted}"
+        yield Cause(name="app_failures", size_s=size_s * by_app, text=text)
+    if by_app < 1:
+        text = f"Power failed in {percent((cut - failed) / len(operations))} {wasted}"
+        yield Cause(name="brownouts", size_s=size_s * (1 - by_app), text=text)
 
 
 def _wrong_decisions(decisions: Decisions, cost: Cost, least_s: float) -> Iterator[Cause]:

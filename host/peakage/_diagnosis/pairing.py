@@ -58,7 +58,9 @@ def pair(
         costs_s = overheads_s(operations, first, last)
         rows = slice(first[0], last[-1] + 1)
         cut = operations.outcome[rows] == Outcome.CUT.value
-        if cut.any() and not on_capacitor:
+        if on_capacitor:
+            cut = np.isin(np.arange(rows.start, rows.stop), operations.app_failures)
+        if cut.any():
             lost_us = (operations.recharge_us[rows] + operations.work_us[rows]) * cut
             wasted_s = span_sums(lost_us, first - first[0], last - first[0]) / 1e6
             pairing.wasted_s += float(wasted_s.sum())
@@ -173,7 +175,7 @@ class _Stretch:
         turned: Flags = np.where(sent, margin_s < -slack_s, margin_s > slack_s) & unbroken
 
         late_s = operations.age_us[rows[1:]] / 1e6 - age_s
-        near = (margin_s * late_s > 0) & (np.abs(margin_s) < _NEAR * np.abs(late_s))
+        near = (np.sign(margin_s) * late_s > 0) & (np.abs(margin_s) < _NEAR * np.abs(late_s))
         near &= unbroken & (operations.age_us[rows[1:]] >= 0) & (np.abs(late_s) > slack_s)
         self.near_misses = int(np.count_nonzero(near))
         return np.flatnonzero(turned) + 1

@@ -18,6 +18,7 @@ CauseName = Literal[
     "loss_bursts",
     "ack_loss",
     "brownouts",
+    "app_failures",
     "late_decisions",
     "policy_not_followed",
     "age_error",

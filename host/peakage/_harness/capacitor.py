@@ -46,7 +46,8 @@ class CapacitorRecharges:
         self._recharges: deque[tuple[int, int]] = deque(maxlen=_KEPT)  # in us, and its flags
         self._next = start.ops
         self._last_start: tuple[int, int] | None = None  # an operation's number and its timestamp
-        self._work_us = self._late_us = 0
+        self.work_us = 0  # of the latest operation
+        self._late_us = 0
         self._recharge(end_us=0, flags=0)
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
@@ -54,13 +55,13 @@ class CapacitorRecharges:
         if op + 1 != self._next:
             return
         if follows_on and self._last_start and self._last_start[0] == op - 1:
-            self._late_us = max(stamp_us - self._last_start[1] - self._work_us - self.at(op), 0)
+            self._late_us = max(stamp_us - self._last_start[1] - self.work_us - self.at(op), 0)
         self._last_start = (op, stamp_us)
 
     def extend(self, work_us: int, transmit: bool, acked: bool) -> None:
         """Play the operation, and add the recharge that follows it."""
         stand_in, late_us = self._stand_in, self._late_us
-        self._work_us, self._late_us = work_us, 0
+        self.work_us, self._late_us = work_us, 0
         self._began_s = stand_in.supply.now_s + late_us / 1e6
         end_us = stand_in.timeline.now_us + late_us + work_us
         finished = stand_in.operate(late_us, transmit, work_us, acked)

@@ -101,6 +101,23 @@ class InjectedDraws:
         self._boot_us = microseconds(plan.boot_s)
         self._sent = start.sent
         self._sensed = start.ops - start.sent
+        self.has_app = bool(plan.app)
+        self._app_us: dict[bool, int] = {}  # its latest call of each kind
+
+    def work_us(self, transmit: bool, sensed: int) -> int:
+        """The length of a transmission, or of the sensing with that number.
+
+        A recharge must be worked out while the operation before it runs. So a call of the user's
+        app is taken to last as long as its previous call did.
+        """
+        if transmit in self._app_us:
+            return self._app_us[transmit]
+        return self.airtime_us if transmit else self.sensing_us.at(sensed)
+
+    def app_took(self, transmit: bool, took_us: int) -> None:
+        self._app_us[transmit] = work_us = max(took_us, self.airtime_us * transmit)
+        if isinstance(self.recharge_us, CapacitorRecharges):
+            self.recharge_us.work_us = work_us
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
         """Note when an operation began. `follows_on` is False after a hole in the log."""
@@ -111,10 +128,10 @@ class InjectedDraws:
         """Note that `ops` operations have begun, `sent` of them transmissions."""
         if not isinstance(self.recharge_us, Stream):
             while self._sent < sent:
-                self.recharge_us.extend(self.airtime_us, True, self.acked(self._sent))
+                self.recharge_us.extend(self.work_us(True, 0), True, self.acked(self._sent))
                 self._sent += 1
             while self._sensed < ops - sent:
-                self.recharge_us.extend(self.sensing_us.at(self._sensed), False, False)
+                self.recharge_us.extend(self.work_us(False, self._sensed), False, False)
                 self._sensed += 1
 
     def acked(self, sent: int) -> bool:

@@ -13,7 +13,7 @@ from peakage._analysis.clock_faults import lost_by_timekeeper
 from peakage._analysis.operations import Integers, Operations, Outcome
 from peakage._analysis.timebase import host_times
 from peakage._errors import InputError
-from peakage._harness.events import LOAD, LOGGED_FIELDS, Event
+from peakage._harness.events import APP_OUTCOMES, LOAD, LOGGED_FIELDS, Event
 from peakage_emulator.energy.capacitor_supply import STATES
 
 VERSION = 1
@@ -33,6 +33,7 @@ _ROW_TYPE = np.dtype([("event", "S1"), *((name, "i8") for name in _NUMBERS), ("o
 OPERATION_ROWS = (b"sense,", b"transmit,")
 _HOLES = ("start", "reboot", "missing", "stall")
 _OTHERS = (*_HOLES, "boot", "corrupt", "repeated", "resent", "disconnect", "reconnect", "stop")
+_APP_OUTCOMES = [name.encode() for name in APP_OUTCOMES.values()]
 _CHUNK = 16384  # rows parsed at a time
 
 HEADER = _COLUMNS + (_OTHER_ROW % ("version", 0, 0, 0, VERSION)).encode()
@@ -55,7 +56,7 @@ class Loads:
 @dataclass(frozen=True)
 class Log:
     operations: Operations
-    counts: Counter[str]  # of each event that is not an operation
+    counts: Counter[str]  # of each event that is not an operation, and of each of APP_OUTCOMES
     boots: int
     next_op: int
     sent: int
@@ -98,6 +99,7 @@ class _Reader:
         self.brownouts = brownouts
         self.failures: list[int] = []  # the rows that follow a brown-out
         self.starts: list[int] = []  # the rows that begin the run, or a resumption of it
+        self.app_failures: list[NDArray[np.intp]] = []  # rows, for each chunk
         self.name = name
         self.line = 2
         self.rows = 0
@@ -165,6 +167,11 @@ class _Reader:
     def _operations(self, table: NDArray[Any]) -> None:
         first, self.rows = self.rows, self.rows + len(table)
         outcome = _outcomes(table)
+        cut = np.flatnonzero(outcome == Outcome.CUT)
+        for name in APP_OUTCOMES.values():
+            if len(failed := cut[table["outcome"][cut] == name.encode()]):
+                self.app_failures.append(first + failed)
+                self.counts[name] += len(failed)
         measured = table["recharge_us"] < 0
         recharge_us = np.where(measured, table["idle_us"] - table["wake_us"], table["recharge_us"])
         lasted_us = table["end_us"] - table["start_us"]
@@ -221,6 +228,7 @@ class _Reader:
             clock_rate=rate,
             clock_fault=clock_fault,
             timekeeper_fault=timekeeper_fault,
+            app_failures=np.concatenate([np.empty(0, np.intp), *self.app_failures]),
             **columns,
         )
         state, *loads = np.hstack(self.loads)
@@ -282,6 +290,7 @@ def _parse_loads(lines: list[bytes]) -> NDArray[np.float64]:
 
 def _outcomes(table: NDArray[Any]) -> NDArray[np.uint8]:
     codes = np.full(len(table), len(Outcome), np.uint8)
+    codes[np.isin(table["outcome"], _APP_OUTCOMES)] = Outcome.CUT
     for outcome in Outcome:
         codes[table["outcome"] == outcome.name.lower().encode()] = outcome
     if codes.max() == len(Outcome):

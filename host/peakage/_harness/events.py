@@ -14,7 +14,7 @@ from typing import NamedTuple
 from peakage._harness.capacitor import LoadChange
 from peakage._harness.draws import InjectedDraws
 from peakage._harness.plan import Position
-from peakage_node.wire import ACKED, HISTORY, STALLED
+from peakage_node.wire import ACKED, HISTORY, NO_READING, RAISED, STALLED
 
 Event = tuple[str | float, ...]  # in the order of the log's columns
 Fields = dict[str, int]  # of a line, under the names in `wire.FIELDS`
@@ -22,6 +22,7 @@ Fields = dict[str, int]  # of a line, under the names in `wire.FIELDS`
 LOGGED_FIELDS = "boot,op,sent,packet,attempt,start_us,idle_us,wake_us,age_us,limit_us"
 LOAD = "load_"  # begins the name of each change of load
 _COUNTED_LOADS = (LOAD + "boot", LOAD + "brownout")
+APP_OUTCOMES = {RAISED: "failed", NO_READING: "no_reading"}
 _logged = itemgetter(*LOGGED_FIELDS.split(","))
 
 
@@ -43,6 +44,7 @@ class EventBuilder:
         self.peaks = start.peaks  # that the analysis will keep
         self.peaks_left_out = 0
         self.acks_missed_in_a_row = self.cut_in_a_row = 0
+        self.worked: Fields = {}  # the node's latest word on a call of the user's app
         self._draws = draws
         self._injected_recharge = injected_recharge
         self._open: OperationLine | None = None  # begun, and its end not yet known
@@ -147,10 +149,13 @@ class EventBuilder:
         self._hole_op = self.next_op
 
     def work_us(self, line: OperationLine) -> int:
-        """The operation's injected duration."""
-        if line.transmit:
-            return self._draws.airtime_us
-        return self._draws.sensing_us.at(line.fields["op"] - line.fields["sent"])
+        """The operation's duration: as injected, or as the node timed the user's app."""
+        if call := self._call(line):
+            return max(call["took_us"], self._draws.airtime_us * line.transmit)
+        return self._draws.work_us(line.transmit, line.fields["op"] - line.fields["sent"])
+
+    def _call(self, line: OperationLine) -> Fields | None:
+        return self.worked if self.worked.get("ops") == line.fields["op"] + 1 else None
 
     def _begin(self, line: OperationLine) -> None:
         flags, end_us = line.fields["flags"], line.previous_end_us
@@ -183,15 +188,18 @@ class EventBuilder:
         if self._draws.cut(fields["op"]):
             end_us = -1
         self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
+        work_us, call = self.work_us(line), self._call(line)
+        if self._draws.has_app and not call and end_us >= 0:  # the cable lost the node's timing
+            work_us = end_us - fields["start_us"]
         if end_us < 0:
             outcome = "cut"
+        elif call and call["result"] in APP_OUTCOMES:
+            outcome = APP_OUTCOMES[call["result"]]
         else:
             outcome = self._transmitted(fields, flags) if transmit else "sensed"
         name = "transmit" if transmit else "sense"
         recharge_us = self._draws.recharge_us.at(fields["op"]) if self._injected_recharge else -1
-        self.events.append(
-            (name, host_us, *_logged(fields), end_us, recharge_us, self.work_us(line), outcome)
-        )
+        self.events.append((name, host_us, *_logged(fields), end_us, recharge_us, work_us, outcome))
         if self._held is not None:
             self.events += self._held
             self._held = None

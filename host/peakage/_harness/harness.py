@@ -19,6 +19,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from peakage._errors import InputError, LinkError
+from peakage._harness.app import NEVER_US, AppWatch
 from peakage._harness.capacitor import CapacitorRecharges, LoadChange
 from peakage._harness.draws import InjectedDraws
 from peakage._harness.events import EventBuilder, Fields, OperationLine
@@ -27,14 +28,13 @@ from peakage._harness.progress import ProgressCheck
 from peakage_node import wire
 from peakage_node.wire import SENSE, TRANSMIT, decode, encode, encode_named
 
-NEVER_US = 1 << 62
 LONGEST_CONSOLE_LINE = 4096
 QUIT_LINE = b"\n" + encode(wire.QUIT)  # the newline ends whatever the node has half received
 
 _BATCH = 16  # draws in a line, and in the node's reserve: together at most `wire.HISTORY`
 _PROBE_US = 500_000
 _ROUND_TRIP_US = 50_000  # a longer one is a stall, here and on the node
-_SENT_DURING_A_RUN = (SENSE, TRANSMIT, wire.STATUS, wire.NEED)
+_SENT_DURING_A_RUN = (SENSE, TRANSMIT, wire.STATUS, wire.NEED, wire.WORKED)
 _CUT_LINE = re.compile(rb"@\d+ [A-Z]|\*[0-9a-f]{8}\s*$")
 
 
@@ -44,7 +44,7 @@ class Cable:
 
     heartbeat_ms: int = 500
     patience_us: int | None = 5_000_000  # the longest normal silence; None in virtual time
-    wait_us: int = 30_000_000  # how long a node may repeat a request before the run fails
+    wait_us: int = 30_000_000  # how long a node may repeat a request, or stay in the app
     drives_pin: bool = False  # the runtime turns the injected recharges into edges on power-good
 
 
@@ -87,6 +87,9 @@ class Harness:
         self._off = plan.idle == "off" and not plan.stand_in
         self._timed = not (plan.real_harvester or cable.drives_pin)
         self._config = node_config(plan, pin=not self._timed, run=secrets.randbits(30))
+        if plan.app or "supply" in self._config:
+            self._config = {"supply": 0, "operations": 1, "app": bool(plan.app), **self._config}
+        self._app = AppWatch(cable.wait_us) if plan.app else None
         self._goal = plan.updates or MOST_UPDATES
         self._end_us = NEVER_US if plan.duration_s is None else microseconds(plan.duration_s)
         self._partial = b""
@@ -159,18 +162,24 @@ class Harness:
         if self._nonce >= 0:
             self.builder.note(event, now_us)
             self._unplugged = True
+            if self._app:
+                self._app.left()
 
     def load_changed(self, change: LoadChange, now_us: int) -> None:
         """Log what the supply of an emulated board reports."""
         if change.state == "off" and not self.done:
             self.builder.finished_unreported()
         self.builder.load(change, now_us)
+        if self._app and change.state in ("off", "brownout"):
+            self._app.left()
         if not self.done:
             self._progress.load_changed(change.state, now_us)
 
     def overdue_us(self, now_us: int) -> int:
         """For how long the node has been silent beyond what is normal; negative if it has not."""
         patience_us = self._cable.patience_us or NEVER_US
+        if self._app and self._app.deadline_us != NEVER_US:
+            return -NEVER_US  # the node says nothing while it is in the app
         if self._off and self._nonce >= 0:
             if self._plan.real_harvester:
                 return -NEVER_US  # a real recharge can take any length of time
@@ -184,6 +193,9 @@ class Harness:
             self.wake_us = min(now_us + _PROBE_US, self._end_us)
             return QUIT_LINE
         self.wake_us = self._end_us
+        if self._app:
+            self._app.check(now_us)
+            self.wake_us = min(self.wake_us, self._app.deadline_us)
         return b""
 
     def _undecodable(self, line: bytes, error: ValueError | None, now_us: int) -> None:
@@ -202,6 +214,10 @@ class Harness:
                 return b""
             self._heard_us = now_us
             self._boot_answered = True
+            if self._app and kind != wire.NEED:
+                self._follow_app(self._app, kind, fields, now_us)
+            if kind == wire.WORKED:
+                return self._advance(fields["ops"], fields["sent"], now_us)
             if kind == wire.STATUS:
                 return self._status(fields, now_us)
             if kind == wire.NEED:
@@ -218,6 +234,17 @@ class Harness:
             raise InputError(f"the node ({self.board}) cannot run this experiment: {reason}")
         return b""
 
+    def _follow_app(self, app: AppWatch, kind: bytes, fields: Fields, now_us: int) -> None:
+        app.left()
+        if kind in (SENSE, TRANSMIT) and fields["op"] >= self._ops:
+            app.called(kind == TRANSMIT, now_us)
+            self.wake_us = min(self.wake_us, app.deadline_us)
+        elif kind == wire.WORKED:
+            self.builder.worked = fields
+            if fields["ops"] == self._ops:  # otherwise the line that began the call was lost
+                self.draws.app_took(app.transmit, fields["took_us"])
+                app.returned(fields["result"])
+
     def _identity(self, board: str, now_us: int) -> None:
         self.board = board
         if self._start.board not in (None, self.board):
@@ -230,15 +257,15 @@ class Harness:
     def _hello(self, fields: Fields, now_us: int) -> bytes:
         if self.board is None or not fields:
             return QUIT_LINE
-        powered = "supply" in self._config
-        if powered or self._plan.stand_in or self._plan.sources:
+        extra = "supply" in self._config
+        if extra or self._plan.stand_in or self._plan.sources:
             check_revision(fields["nonce"], self.board)
         if fields["nonce"] != self._nonce or self._boot_answered:
             self._new_boot(now_us)
             self._nonce = fields["nonce"]
             self._heard_us = now_us
         return encode_named(
-            wire.CONFIGURE_POWER if powered else wire.CONFIGURE,
+            wire.CONFIGURE_EXTRA if extra else wire.CONFIGURE,
             nonce=self._nonce,
             boot=self.builder.boot,
             ops=self._ops,
@@ -251,6 +278,8 @@ class Harness:
     def _new_boot(self, now_us: int) -> None:
         builder = self.builder
         unfinished = None
+        if self._app:
+            self._app.left()
         if self._off:
             builder.powered_down(self._ops, now_us)
         else:
@@ -339,7 +368,7 @@ class Harness:
         answer = self._advance(fields["ops"], fields["sent"], now_us)
         self.builder.status(fields, now_us)
         if self._timed and not self._off:
-            sensed_us = self.draws.sensing_us.at(max(self._ops - self._sent - 1, 0))
+            sensed_us = self.draws.work_us(False, max(self._ops - self._sent - 1, 0))
             due_us = max(sensed_us, self.draws.airtime_us) + self.next_recharge_us()
             self._progress.waiting(self._ops, due_us, now_us)
         return answer

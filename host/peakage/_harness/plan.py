@@ -9,7 +9,7 @@ from peakage._config.experiment import Experiment
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage_node.config import FRACTION_BITS, IDLES, NO_LIMIT, SOURCES, SUPPLIES, TIMEKEEPERS
-from peakage_node.policies import to_config
+from peakage_node.policies import CUSTOM_MODULE, to_config
 
 MOST_UPDATES = 20_000_000
 
@@ -37,7 +37,8 @@ class Plan:
     @property
     def sources(self) -> dict[str, bytes]:
         """The user's files that the node must be given, by their paths in the user's folder."""
-        return {**self.app}
+        policy = self.policy.source_file()
+        return {**self.app, **({f"{CUSTOM_MODULE}.py": policy[1]} if policy else {})}
 
     @classmethod
     def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **run: Any) -> Self:
@@ -71,7 +72,7 @@ class Position:
 
 
 def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
-    """The values of `CONFIG` and of any `POWER`. With `pin`, recharges come on power-good."""
+    """The values of `CONFIG` and of any `EXTRA`. With `pin`, recharges come on power-good."""
     policy = plan.policy
     slots = {slot: _encoded(slot, getattr(policy, name)) for slot, name in policy.wire_form.items()}
     config = {

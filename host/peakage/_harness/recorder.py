@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from peakage._harness.eventlog import format_events
 from peakage._harness.harness import Harness
+from peakage._harness.transcript import ExceptionCount
 from peakage._wording import printable
 
 _FLUSH_S = 0.1
@@ -27,6 +28,7 @@ class Recorder:
         self.interrupted = False  # a signal handler sets it to end the run
         self.now_us = 0
         self.last_said: deque[str] = deque(maxlen=8)
+        self.raised = ExceptionCount()
         self._write = write
         self._console = console
         self._progress = progress
@@ -53,6 +55,7 @@ class Recorder:
         lines, harness.console = harness.console, []
         for line in lines:
             self.last_said.append(printable(line.decode(errors="replace").rstrip()))
+            self.raised.add(self.last_said[-1])
             self._console(self.last_said[-1])
         self._progress(harness.share_done)
 

@@ -56,9 +56,9 @@ def with_sources(parts: Hardware, plan: Plan) -> Hardware:
     return replace(parts, files={**parts.files, **files})
 
 
-def virtual_cable(plan: Plan, *, chip: bool = False) -> Cable:
+def virtual_cable(plan: Plan, *, chip: bool = False, wait_s: float = 30.0) -> Cable:
     supplied = chip or plan.idle == "off" or plan.scenario.circuit is not None
-    return Cable(_TEN_MINUTES_MS, patience_us=None, drives_pin=supplied and not plan.stand_in)
+    return Cable(_TEN_MINUTES_MS, None, microseconds(wait_s), supplied and not plan.stand_in)
 
 
 def run_virtual(

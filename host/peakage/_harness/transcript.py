@@ -1,6 +1,7 @@
 """What a board printed outside the protocol, and what that says about a node that is not there."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from peakage._config.micropython import DOWNLOADS, oldest_on_port
@@ -14,6 +15,8 @@ DISABLE_BOOT = "`peakage flash --disable-boot`, which renames it boot.py.bak"
 _KEPT_BYTES = 1 << 14
 _TRACEBACK = "Traceback (most recent call last):"
 _FRAME = re.compile(r'\s*File "([^"]*)"')
+_PLACE = re.compile(r'File "([^"]*)", line (\d+)')
+_MOST_KINDS = 20
 _EXCEPTION = re.compile(r"\w*(Error|Exception|Interrupt|Exit|Iteration)\b")
 _BANNER = re.compile(r"MicroPython v((\d+)\.(\d+)[.\d]*)\S* on [^;]*; (.+)")
 
@@ -39,6 +42,39 @@ class Traceback:
 
     def shown(self, heading: str) -> str:
         return "\n  ".join([heading, *self.lines[-6:]])
+
+
+class ExceptionCount:
+    """Counts tracebacks, line by line. Those of one type and from one place count as the same."""
+
+    def __init__(self) -> None:
+        self.last = ""  # the latest exception, in a line
+        self._lines: list[str] = []  # of an unfinished traceback
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._texts: dict[tuple[str, str], str] = {}
+
+    def add(self, line: str) -> list[str]:
+        """Return what is worth showing: an ordinary line, or a whole traceback that is new."""
+        if line.endswith(_TRACEBACK):
+            self._lines = [line]
+            return []
+        if not self._lines:
+            return [line]
+        self._lines.append(line)
+        if line.startswith(" "):
+            return []
+        lines, self._lines = self._lines, []
+        places = [found for found in map(_PLACE.search, lines) if found]
+        own = [f"{at[1]}, line {at[2]}" for at in places if "peakage_node" not in at[1]]
+        kind = (own[-1] if own else "", line.partition(":")[0])
+        self.last = f"{line[:300]} ({kind[0]})" if own else line[:300]
+        self._texts.setdefault(kind, self.last)
+        self._counts[kind] += 1
+        return lines if self._counts[kind] == 1 else []
+
+    def most_common(self) -> list[tuple[str, int]]:
+        """Each as it first appeared, with its count."""
+        return [(self._texts[kind], n) for kind, n in self._counts.most_common(_MOST_KINDS)]
 
 
 class Transcript:

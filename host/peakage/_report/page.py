@@ -11,6 +11,7 @@ from peakage._report.peaks import convergence, spread
 from peakage._report.render import write_page
 from peakage._report.sawtooth import sawtooth
 from peakage._report.thresholds import threshold_curve
+from peakage._runs.app import app_in_words
 from peakage._runs.results import Run, RunResult
 from peakage._theory.notes import prediction_notes
 from peakage._theory.viability import least_in_words
@@ -46,6 +47,7 @@ def write_report(run: Run, directory: Path) -> None:
         least_in_words=least_in_words,
         recordings=list(input_lines(run.result["inputs"])),
         prediction_notes=[text for _, text in prediction_notes(run.result["predicted"])],
+        app=list(app_in_words(run.result["app"])) if "app" in run.result else [],
         threshold_curve=threshold_curve(run),
     )
 

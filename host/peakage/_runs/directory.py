@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from datetime import datetime
@@ -15,6 +15,8 @@ from typing import Any, cast
 import tomli_w
 
 from peakage._analysis.verdict import DEFAULT_TOLERANCE
+from peakage._bundle.files import write_files
+from peakage._bundle.sources import read_app
 from peakage._config.board import Board, load_board
 from peakage._config.experiment import Experiment, load_experiment
 from peakage._config.toml_file import read_toml
@@ -23,7 +25,7 @@ from peakage._files import file_sha256, write_whole
 from peakage._harness.eventlog import HEADER, OPERATION_ROWS, Log, read_log
 from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
-from peakage._runs.manifest import Manifest, parse_manifest
+from peakage._runs.manifest import Manifest, StoredApp, parse_manifest
 from peakage._tables.text import read_text
 from peakage._theory.policy import Policy
 
@@ -34,11 +36,12 @@ EVENTS = "events.csv"
 CONSOLE = "console.txt"
 RESULTS = "results.json"
 RECORDINGS = "recordings"
+APP = "app-copy"  # the folder that holds the user's app and its modules
 POLICY = "custom-policy"  # the folder that holds the copy of policy.file
 
 LARGEST_COPY_BYTES = 50_000_000  # a larger recording is referred to by its path, not copied
 _LARGEST_MANIFEST_BYTES = 1_000_000
-_DATA_FILES = (MANIFEST, EXPERIMENT, BOARD, EVENTS, CONSOLE, RESULTS, POLICY, RECORDINGS)
+_DATA_FILES = (MANIFEST, EXPERIMENT, BOARD, EVENTS, CONSOLE, RESULTS, APP, POLICY, RECORDINGS)
 _ALL_FILES = (*_DATA_FILES, "aoi.png", "report.html")
 
 
@@ -74,6 +77,23 @@ class RunDirectory:
     def policy_for_node(self) -> Policy:
         """The run's policy with the code, if any, that a node must run to carry on."""
         return self.manifest.policy.with_source(self.path / POLICY)
+
+    def app_for_node(self) -> dict[str, bytes]:
+        """The run's copy of the app, if it has one."""
+        if not self.manifest.app:
+            return {}
+        sources = read_app(self.path / APP / "app.py")
+        if stored_app("", sources).files != self.manifest.app.files:
+            raise InputError(
+                f"the app in {self.path / APP} has changed since the run began, and one figure "
+                "cannot mix two apps; put it back as it was"
+            )
+        return sources
+
+    def console_lines(self) -> list[str]:
+        with suppress(OSError):
+            return (self.path / CONSOLE).read_text("utf-8", errors="replace").splitlines()
+        return []
 
     def by_original_names(self, inputs: Inputs) -> Inputs:
         """With each file by its name alone, which is the same for the original and for the copy."""
@@ -119,6 +139,7 @@ class RunDirectory:
             "--port": manifest.port,
             "--uf2": manifest.uf2,
             "--board": manifest.board if manifest.board != "ideal" else None,
+            "--app": manifest.app and f"{APP}/app.py",
             "--brownouts": manifest.brownouts or None,
             "--updates": manifest.updates,
             "--duration": manifest.duration_s and f"{manifest.duration_s!r}s",
@@ -142,8 +163,17 @@ def check_free(out: Path) -> None:
             raise InputError(f"a run would overwrite {out / name}; choose another --out")
 
 
+def stored_app(name: str, sources: Mapping[str, bytes]) -> StoredApp:
+    digests = {path: hashlib.sha256(source).hexdigest() for path, source in sources.items()}
+    return StoredApp(name=name, files=digests)
+
+
 def create(
-    out: Path | None, experiment: Experiment, manifest: Manifest, board_text: str | None
+    out: Path | None,
+    experiment: Experiment,
+    manifest: Manifest,
+    board_text: str | None,
+    app: dict[str, bytes] | None = None,
 ) -> RunDirectory:
     """`board_text` is the user's own board file, if there is one."""
     with input_errors(f"cannot make a run in {out or 'runs'}"):
@@ -155,6 +185,8 @@ def create(
         tables = tomllib.loads(experiment.to_toml())
         recordings = _copy_recordings(tables, path)
         _copy_policy(manifest.policy, tables, path)
+        with input_errors(f"cannot copy the app into {path}"):
+            write_files(app or {}, path / APP)
         write_whole(path / EXPERIMENT, tomli_w.dumps(tables))
         if board_text is not None:
             write_whole(path / BOARD, board_text)
@@ -169,7 +201,7 @@ def create(
 
 def remove(path: Path) -> None:
     """Delete what `create` made, for a run that never began."""
-    for folder in (RECORDINGS, POLICY):
+    for folder in (RECORDINGS, APP, POLICY):
         shutil.rmtree(path / folder, ignore_errors=True)
     with suppress(OSError):
         for name in _DATA_FILES:

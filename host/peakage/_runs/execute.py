@@ -17,8 +17,9 @@ from peakage._analysis.measurement import measure
 from peakage._bundle.files import node_files
 from peakage._bundle.sources import for_node
 from peakage._config.board import Board
-from peakage._errors import PeakageError
+from peakage._errors import InputError, PeakageError
 from peakage._harness import runtimes
+from peakage._harness.app import AppFailed
 from peakage._harness.harness import Cable, Harness
 from peakage._harness.plan import Plan, Position, microseconds
 from peakage._harness.ports import Port
@@ -27,6 +28,7 @@ from peakage._harness.serial_loop import SerialLoop
 from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory
 from peakage._runs.log_writer import LogWriter
+from peakage._runs.manifest import Manifest
 
 _SILENCE_S = 5.0  # a node has stalled after this long without a line; ten heartbeats fit in it
 _RESUME_GAP_US = 1000  # the pause in the log's time between a run and its resumption
@@ -49,19 +51,20 @@ def execute(
     plan = Plan.of(
         directory.experiment,
         scenario,
-        manifest.policy,
+        directory.policy_for_node(),
         seed=manifest.seed,
         updates=manifest.updates,
         duration_s=manifest.duration_s,
         stand_in=manifest.stand_in,
         boot_s=board.boot_s,
         brownouts=manifest.brownouts > 0,
+        app=directory.app_for_node(),
     )
     with LogWriter(directory.path) as writer:
         start = _resume_position(directory, writer)
         if manifest.reached(start.peaks, start.host_us / 1e6):
             return
-        harness = Harness(plan, _cable(manifest.runtime, plan, observer.wait_s), start)
+        harness = harness_for(manifest, plan, observer.wait_s, start)
 
         connected = False
 
@@ -83,7 +86,7 @@ def execute(
         )
         try:
             with stop_on_signals(recorder):
-                _drive(directory, recorder, plan, board, start, observer.wait_s)
+                drive(manifest, recorder, plan, board, start, observer.wait_s)
             recorder.close()
         except PeakageError as error:
             if not harness.ops:
@@ -121,22 +124,28 @@ def _resume_position(directory: RunDirectory, writer: LogWriter) -> Position:
     )
 
 
-def _cable(runtime: str, plan: Plan, wait_s: float) -> Cable:
-    if runtime in ("emulator", "rp2040"):
-        return runtimes.virtual_cable(plan, chip=runtime == "rp2040")
-    silence_s = min(wait_s, _SILENCE_S)
-    return Cable(round(silence_s * 100), microseconds(silence_s), microseconds(wait_s))
+def harness_for(manifest: Manifest, plan: Plan, wait_s: float, start: Position) -> Harness:
+    if manifest.runtime in ("emulator", "rp2040"):
+        cable = runtimes.virtual_cable(plan, chip=manifest.runtime == "rp2040", wait_s=wait_s)
+    else:
+        silence_s = min(wait_s, _SILENCE_S)
+        cable = Cable(round(silence_s * 100), microseconds(silence_s), microseconds(wait_s))
+    return Harness(plan, cable, start)
+
+
+def drive(
+    manifest: Manifest, recorder: Recorder, plan: Plan, board: Board, start: Position, wait_s: float
+) -> None:
+    try:
+        _drive(manifest, recorder, plan, board, start, wait_s)
+    except AppFailed as error:
+        recorder.flush()
+        raise InputError(f"{error}: {recorder.raised.last}") from None
 
 
 def _drive(
-    directory: RunDirectory,
-    recorder: Recorder,
-    plan: Plan,
-    board: Board,
-    start: Position,
-    wait_s: float,
+    manifest: Manifest, recorder: Recorder, plan: Plan, board: Board, start: Position, wait_s: float
 ) -> None:
-    manifest = directory.manifest
     hardware = runtimes.hardware(board, manifest.seed + start.boots, plan.scenario.recharge.mean_s)
     hardware = replace(hardware, brownout_share=manifest.brownouts)
     if manifest.runtime == "emulator":

@@ -22,7 +22,7 @@ from peakage._policies import PARAMETERS, POLICIES
 from peakage._theory.policy import Policy
 from peakage._version import __version__
 
-VERSION = 1
+VERSION = 2  # a run that version 1 describes in full is still written as version 1
 EMULATED = " (emulated)"  # appended to the name of a board that `peakage emulate` serves
 
 Runtime = Literal["emulator", "realtime", "micropython", "rp2040", "port"]
@@ -53,10 +53,15 @@ def _stored_policy(policy: Policy) -> dict[str, Any]:
     return {"kind": policy.kind, **dict.fromkeys(PARAMETERS), **policy.stored()}
 
 
+class StoredApp(BaseModel):
+    name: str  # of the user's file, which the node has as app.py
+    files: dict[str, str]  # the SHA-256 of each, by its path in the run's copy
+
+
 class Manifest(BaseModel):
     model_config = ConfigDict(ser_json_inf_nan="strings")
 
-    version: int = VERSION
+    version: int = 1
     started: str = Field(default_factory=_now)
     versions: dict[str, str] = Field(default_factory=_versions)
     runtime: Runtime
@@ -66,6 +71,7 @@ class Manifest(BaseModel):
     node: str | None = None  # the board's name, as the node gave it
     brownouts: float = 0.0
     stand_in: bool = False  # the node stayed awake, and the harness played its supply and boots
+    app: StoredApp | None = None
     tolerance: float = Field(default=DEFAULT_TOLERANCE, gt=0, le=1)  # of the verdict
     seed: int = Field(ge=0)
     updates: int | None

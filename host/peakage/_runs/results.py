@@ -18,6 +18,7 @@ from peakage._harness.energy_log import EnergyBudget, EnergyLog
 from peakage._harness.eventlog import Log
 from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
+from peakage._runs.app import AppResult, app_result, with_app_times
 from peakage._runs.directory import RunDirectory
 from peakage._runs.manifest import Manifest
 from peakage._theory.policy import Policy, PolicySummary
@@ -79,6 +80,7 @@ class RunResult(TypedDict):
     cable: CableFaults
     explanation: Explanation
     energy: NotRequired[Energy]  # for a run on a capacitor
+    app: NotRequired[AppResult]  # for a run of the user's app
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,8 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     summary = measurement.summary
     if experiment.recharge.kind == "pin":
         scenario = observed_scenario(operations, scenario)
+    if manifest.app:
+        scenario = with_app_times(scenario, operations)
     unmet_step_s = 0.0
     if manifest.stand_in:  # the node stayed awake, on its own clock
         unmet_step_s, scenario = scenario.clock_step_s, replace(scenario, clock_step_s=0.0)
@@ -156,7 +160,10 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
         cable=cable,
         explanation=explain(operations, measurement, scenario, judged, predicted_s, unmet_step_s),
     )
-    energy = scenario.circuit and EnergyLog(log.loads, scenario.circuit)
+    if manifest.app:
+        console = directory.console_lines()
+        result["app"] = app_result(manifest, log, console, experiment.link.airtime)
+    energy = EnergyLog(log.loads, scenario.circuit) if scenario.circuit else None
     if energy:
         result["energy"] = Energy(
             **energy.budget(), least_capacitance_f=least_capacitance_f(scenario)

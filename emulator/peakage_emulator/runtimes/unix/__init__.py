@@ -22,7 +22,7 @@ from peakage_emulator.upy import importer
 HEAP = "80K"
 _HEAP_WITH_USER_CODE = "400K"  # about a Pico's, in 64-bit words
 _SHIM = Path(__file__).with_name("shim.py")
-_ENERGY = ("peakage_emulator/energy/source.py", "peakage_emulator/energy/store.py")
+_SHIMS_MODULES = ("energy/source.py", "energy/store.py", "upy/unwired.py")
 
 
 def find_micropython() -> str:
@@ -44,6 +44,7 @@ def serve(micropython: str, hardware: Hardware, line: Line) -> None:
         heap = _HEAP_WITH_USER_CODE if hardware.files else HEAP
         command = [micropython, "-X", f"heapsize={heap}", "-m", _SHIM.stem]
         command += [str(hardware.seed % (1 << 30)), str(hardware.harvest_mean_us)]
+        command.append("app" if hardware.files else "bare")
         while _boot(command, flash, line) == 0:
             pass
 
@@ -51,7 +52,7 @@ def serve(micropython: str, hardware: Hardware, line: Line) -> None:
 def _install(flash: Path, hardware: Hardware) -> None:
     """Compiled, as on a board: MicroPython's own compiler would need most of the heap."""
     sources = {f"peakage_node/{path.name}": path for path in importer.PACKAGE.glob("*.py")}
-    sources |= {name: _SHIM.parents[3] / name for name in _ENERGY}
+    sources |= {f"peakage_emulator/{name}": _SHIM.parents[2] / name for name in _SHIMS_MODULES}
     for name, source in {**sources, _SHIM.name: _SHIM}.items():
         compiled = (flash / name).with_suffix(".mpy")
         compiled.parent.mkdir(parents=True, exist_ok=True)

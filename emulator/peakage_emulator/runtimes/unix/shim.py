@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
     Handler = Callable[[Any], object]
 
-# With 64-bit words, this file and the firmware fill three quarters of the heap. Collecting only when
-# it is full would scatter live objects through the rest, until no long message from the host fits.
+# With 64-bit words, this file and the firmware fill most of the heap. Collecting only when it is
+# full would scatter live objects through the rest, until no long message from the host fits.
 __import__("gc").threshold(1024)
 
 _time = __import__("time")
@@ -156,21 +156,23 @@ class Pin:
     OUT = 1
     IRQ_FALLING = 4
     IRQ_RISING = 8
-    handler: "Handler | None" = None  # of power-good, the only input
+    handler: "Handler | None" = None  # of power-good, the only pin that changes by itself
 
-    def __init__(self, id: int, mode: int = IN, pull: None = None, *, value: int = 0) -> None:
+    def __init__(self, id: int, mode: int = IN, pull: object = None, *, value: int = 0) -> None:
         self._id = id
 
     def value(self, level: "int | None" = None) -> int:
-        if self._id == _pins["busy"] and level is not None and level != _levels.get(self._id, 0):
+        if level is not None and level != _levels.get(self._id, 0):
             _levels[self._id] = level
-            _store.busy_changed(level)
+            if self._id == _pins["busy"]:
+                _store.busy_changed(level)
         return _levels.get(self._id, 0)
 
     __call__ = value
 
     def irq(self, handler: "Handler | None", trigger: int = IRQ_RISING) -> None:
-        Pin.handler = handler
+        if self._id == _pins["power_good"]:
+            Pin.handler = handler
 
 
 class Machine:
@@ -183,7 +185,26 @@ class Machine:
 
     @staticmethod
     def I2C(*_arguments: object, **_keywords: object) -> None:
-        raise OSError("the unix MicroPython has no I2C bus to keep its state on")
+        raise OSError("the unix MicroPython has no I2C bus")
+
+    SoftI2C = I2C
+
+
+def _add_peripherals() -> None:
+    """For an app's drivers. They are loaded only for an app, since they take much of the heap."""
+    from peakage_emulator.upy import unwired
+
+    class Chip:
+        now_us = property(lambda _self: _now_us())
+        uptime_us = staticmethod(_now_us)
+        sleep_us = staticmethod(Time.sleep_us)
+        timeline = property(lambda self: self)
+
+    unwired.Unwired.chip = Chip()
+    for name in ("ADC", "PWM", "Signal", "SoftSPI", "SPI", "UART"):
+        setattr(Machine, name, getattr(unwired, name))
+    for name in ("OPEN_DRAIN", "PULL_UP", "PULL_DOWN", "on", "off", "high", "low", "toggle"):
+        setattr(Pin, name, getattr(unwired.PinShortcuts, name))
 
 
 def _prompt() -> None:
@@ -202,6 +223,8 @@ random.seed(int(sys.argv[1]))
 _store = TimedStore(random_recharges(random.random, int(sys.argv[2])), _after, _set_power_good)
 _modules: "dict[str, Any]" = sys.modules
 _modules.update({"time": Time, "select": Select, "machine": Machine})
+if sys.argv[3] == "app":
+    _add_peripherals()
 try:
     __import__("main")
 except EOFError:

@@ -1,0 +1,47 @@
+"""The two operations as the user's app.py does them, and the payload that carries a reading."""
+
+import struct
+from random import getrandbits
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from peakage_node.scheduler import Scheduler
+
+_PAYLOAD_VERSION = const(1)
+_LONGEST_DATA = const(200)  # with the header, it fits one ESP-NOW frame
+
+
+class App:
+    """Each operation imports the app if need be, and lets any exception of the app's through."""
+
+    def __init__(self, airtime_us: int) -> None:
+        self.airtime_us = airtime_us
+        # A random first packet number, so that a receiver does not take a restart for a repeat.
+        self.number = getrandbits(16)
+        self.data = b""
+
+    def call_sense(self, _node: "Scheduler") -> bool:
+        """Return whether there is a reading."""
+        app: Any = __import__("app")
+        data = app.sense()
+        if data is None:
+            return False
+        if not isinstance(data, (bytes, bytearray, memoryview)):
+            raise TypeError("sense() must return bytes, or None for no reading")
+        data = bytes(data)
+        if len(data) > _LONGEST_DATA:
+            raise ValueError("sense() may return at most %d bytes" % _LONGEST_DATA)
+        self.number = (self.number + 1) & 0xFFFF
+        self.data = data
+        return True
+
+    def call_transmit(self, node: "Scheduler") -> bool:
+        """Return whether the app says that it was acknowledged."""
+        app: Any = __import__("app")
+        age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # when it arrives
+        header = struct.pack("<BBHq", _PAYLOAD_VERSION, node.estimated, self.number, age_us)
+        return bool(app.transmit(header + self.data))

@@ -1,0 +1,48 @@
+"""The user's app on the bench. Each call is timed, and the host is told once it has ended."""
+
+from peakage_node import user, wire
+from peakage_node.application import App
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from peakage_node.bench import Bench
+
+
+class TimedApp(App):
+    def __init__(self, bench: "Bench") -> None:
+        super().__init__(bench.config["airtime_us"])
+        self.bench = bench
+        self.took_us = self.result = 0
+        self.error: BaseException | None = None
+        self.unreported = False
+        user.add_to_path()
+        self.restart()
+
+    def restart(self) -> None:
+        """As after a boot, the next operation imports the app afresh."""
+        user.forget()
+
+    def call(self, kind: bytes) -> bool:
+        """Do the operation. Return whether it was done: it raised nothing, and sensed something."""
+        node = self.bench.node
+        self.number = self.bench.packet - (kind == wire.SENSE) & 0xFFFF
+        operation = self.call_sense if kind == wire.SENSE else self.call_transmit
+        began_us = node.clock.now_us()
+        try:
+            done = operation(node) or kind == wire.TRANSMIT  # the host decides what is acknowledged
+            self.result = wire.DONE if done else wire.NO_READING
+        except (Exception, SystemExit) as error:
+            self.result, self.error = wire.RAISED, error
+        self.took_us = node.clock.now_us() - began_us
+        self.unreported = True
+        return self.result == wire.DONE
+
+    def report(self) -> None:
+        """Called after the operation, so that the time to send this is no part of it."""
+        if not self.unreported:
+            return
+        bench, self.unreported = self.bench, False
+        if self.error is not None:
+            bench.link.print_exception(self.error)
+            self.error = None
+        bench.send(wire.WORKED, took_us=self.took_us, result=self.result)

@@ -1,0 +1,51 @@
+"""Follows the calls of the user's app on a bench node, and ends a run that the app has stopped."""
+
+from peakage._errors import InputError
+from peakage._wording import duration
+from peakage_node import wire
+
+NEVER_US = 1 << 62
+CALLS = {False: "sense()", True: "transmit()"}  # by whether the operation transmits
+
+_MOST_FAILURES_AT_FIRST = 20  # in a row, before that call has ever succeeded
+_MOST_FAILURES = 1000
+
+
+class AppFailed(InputError):
+    """The app raises every time. Whoever holds the console adds the traceback."""
+
+
+class AppWatch:
+    def __init__(self, longest_call_us: int) -> None:
+        self.deadline_us = NEVER_US  # by which the call in progress must return
+        self.transmit = False  # of the latest call
+        self._longest_us = longest_call_us
+        self._failures = dict.fromkeys(CALLS, 0)
+        self._succeeded: set[bool] = set()
+
+    def called(self, transmit: bool, now_us: int) -> None:
+        self.transmit, self.deadline_us = transmit, now_us + self._longest_us
+
+    def left(self) -> None:
+        """The node is no longer in the app: it has spoken, booted or lost its power."""
+        self.deadline_us = NEVER_US
+
+    def returned(self, result: int) -> None:
+        transmit = self.transmit
+        if result == wire.DONE:
+            self._failures[transmit] = 0
+            self._succeeded.add(transmit)
+            return
+        self._failures[transmit] = count = self._failures[transmit] + 1
+        most = _MOST_FAILURES if transmit in self._succeeded else _MOST_FAILURES_AT_FIRST
+        if result == wire.RAISED and count >= most:
+            raise AppFailed(f"the app's {CALLS[transmit]} has failed {count:,} times in a row")
+        if count >= _MOST_FAILURES:
+            raise InputError(f"the app's sense() has returned None {count:,} times in a row")
+
+    def check(self, now_us: int) -> None:
+        if now_us >= self.deadline_us:
+            raise InputError(
+                f"the app's {CALLS[self.transmit]} has not returned after "
+                f"{duration(self._longest_us / 1e6)}; if it needs longer, raise --wait"
+            )

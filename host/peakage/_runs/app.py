@@ -1,0 +1,127 @@
+"""What a run measured of the user's app, and the scenario that has those times."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypedDict
+
+import numpy as np
+
+from peakage._analysis.operations import Operations, Outcome
+from peakage._diagnosis.draws import Durations
+from peakage._diagnosis.results import Times
+from peakage._harness.eventlog import Log
+from peakage._harness.transcript import ExceptionCount
+from peakage._model.distributions import Discrete
+from peakage._model.scenario import Scenario
+from peakage._runs.manifest import Manifest
+from peakage._wording import duration
+
+_STEADY_CV = 0.1
+_CLOSE = 0.02
+
+_NO_COMPUTING = (
+    "only the app's sleeps, bus transfers and waiting loops take time on the emulator, and its "
+    "imports and computing take none. To include those, use --on rp2040 or --port"
+)
+_THIS_COMPUTER = (
+    "the app ran on this computer, which computes far faster than a board. For a board's times, "
+    "use --on rp2040 or --port"
+)
+_TIMING_LIMITS = {
+    "emulator": _NO_COMPUTING,
+    "realtime": _THIS_COMPUTER,
+    "micropython": _THIS_COMPUTER,
+}
+
+
+class Raised(TypedDict):
+    text: str  # the exception, and where it was raised
+    count: int
+
+
+class AppResult(TypedDict):
+    file: str
+    sensing: Times | None  # of the calls of sense() that gave a reading
+    transmission: Times | None  # each is the longer of the call of transmit() and the airtime
+    failures: int  # calls that raised an exception
+    no_reading: int  # calls of sense() that returned None
+    exceptions: list[Raised]  # the commonest first
+    notes: list[str]  # what limits these times, or must be done about them
+
+
+def app_times(operations: Operations) -> tuple[Durations, Durations]:
+    """Of sensing and of transmitting. The call after a hole may include a one-off import."""
+    usual = (operations.outcome != Outcome.CUT.value) & ~operations.hole
+    return (
+        Durations(operations.work_us[usual & ~operations.transmit]),
+        Durations(operations.work_us[usual & operations.transmit]),
+    )
+
+
+def with_app_times(scenario: Scenario, operations: Operations) -> Scenario:
+    sensing, transmission = app_times(operations)
+    if len(sensing.times_us):
+        scenario = replace(scenario, sensing=Discrete(np.maximum(sensing.sample_s, 1e-6)))
+    if len(transmission.times_us):
+        scenario = replace(scenario, airtime_s=transmission.mean_s)
+    return scenario
+
+
+def app_result(manifest: Manifest, log: Log, console: list[str], airtime_s: float) -> AppResult:
+    """`airtime_s` is the experiment's own."""
+    assert manifest.app
+    sensing, transmission = app_times(log.operations)
+    raised = ExceptionCount()
+    for line in console:
+        raised.add(line)
+    return AppResult(
+        file=manifest.app.name,
+        sensing=sensing.summary(),
+        transmission=transmission.summary(),
+        failures=log.counts["failed"],
+        no_reading=log.counts["no_reading"],
+        exceptions=[Raised(text=text, count=count) for text, count in raised.most_common()],
+        notes=list(_notes(manifest, sensing, transmission, airtime_s)),
+    )
+
+
+def app_in_words(app: AppResult) -> Iterator[str]:
+    def lasts(times: Times | None) -> str:
+        if times is None:
+            return "was not timed"
+        return f"takes {duration(times['mean_s'])}{' on average' * (times['cv'] > _CLOSE)}"
+
+    yield (
+        f"In {app['file']}, sense() {lasts(app['sensing'])} and a transmission "
+        f"{lasts(app['transmission'])}. The prediction and the advice use these times."
+    )
+    if app["no_reading"]:
+        yield f"Calls of sense() that gave no reading: {app['no_reading']:,}."
+    if app["failures"]:
+        yield f"Calls that raised an exception: {app['failures']:,}."
+    for raised in app["exceptions"]:
+        yield f"{raised['count']:,} x {raised['text']}"
+    for note in app["notes"]:
+        yield f"Note: {note}."
+
+
+def _notes(
+    manifest: Manifest, sensing: Durations, transmission: Durations, airtime_s: float
+) -> Iterator[str]:
+    if manifest.runtime in _TIMING_LIMITS:
+        yield _TIMING_LIMITS[manifest.runtime]
+    elif manifest.runtime == "port" and manifest.emulated:
+        yield "the board on that port is emulated, and so are the app's times"
+    if len(transmission.times_us) and transmission.mean_s > airtime_s * (1 + _CLOSE):
+        yield (
+            f"transmit() outlasts link.airtime ({duration(airtime_s)}). Before you flash, set "
+            f"that to {duration(transmission.mean_s)}: a field node is tuned by it, and adds it "
+            "to each age that it reports"
+        )
+    if transmission.cv > _STEADY_CV:
+        yield "the time to transmit varies, and the prediction takes only its mean"
+    if manifest.stand_in and max(sensing.cv, transmission.cv) > _STEADY_CV:
+        yield (
+            "the app's times vary, and the harness must work out each recharge before the call "
+            "returns, so it takes the call to last as long as the previous one"
+        )
