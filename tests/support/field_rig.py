@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from random import Random
 
+from peakage._bundle.files import user_files
 from peakage._bundle.settings import field_plan, node_settings
 from peakage._config.board import load_board
 from peakage._config.experiment import load_experiment
@@ -76,10 +77,12 @@ class Node:
         **faults,
     ):
         """`overrides` are as for `--set`; `faults` are fields of Hardware."""
-        settings = dict(_settings(board, tuple(dict(overrides).items())))
+        settings, sources = _installed(board, tuple(dict(overrides).items()))
+        settings = dict(settings)
         if storage:
             settings["storage"] = {"kind": storage, "address": 0x50}
-        files = {"app.py": app or WITNESS % acks}
+        files = {path: source.decode() for path, source in sources.items()}
+        files["app.py"] = app or WITNESS % acks
         hardware = runtimes.hardware(load_board(board), seed=1)
         self.console = Console()
         self.timeline = VirtualTimeline(self.console)
@@ -115,5 +118,8 @@ def off(timekeeper, **more):
 
 
 @cache
-def _settings(board, overrides):
-    return node_settings(load_board(board), field_plan(load_experiment(None, dict(overrides))))
+def _installed(board, overrides):
+    """Its settings, and any policy of the user's."""
+    plan = field_plan(load_experiment(None, dict(overrides)))
+    files = user_files(plan.sources, field=True, compiled=False)
+    return node_settings(load_board(board), plan), files

@@ -18,6 +18,7 @@ _USB_PACKET_BYTES = 64
 
 class Pin(machine.Pin):
     chip: ClassVar["Esp32"]
+    _drives = False
 
     def __init__(self, id: int, mode: int = -1, pull: int | None = -1, **more: Any) -> None:
         super().__init__(id, pull=-1)
@@ -35,6 +36,7 @@ class Pin(machine.Pin):
             raise ValueError("pin can only be input")
         if mode != -1:
             self.chip.rtc_pads.discard(self.id)
+            self._drives = mode == self.OUT
         if hold is not None:
             self.chip.held.discard(self.id)
         if pull != -1:  # by default, the pull stays as it is
@@ -44,7 +46,7 @@ class Pin(machine.Pin):
         super().init(mode, pull, value=value)
 
     def value(self, level: int | None = None) -> int | None:
-        if level is None and self.id in self.chip.pulled_down:
+        if level is None and self.id in self.chip.pulled_down and not self._drives:
             return 0
         return 0 if self.id in self.chip.rtc_pads else super().value(level)
 

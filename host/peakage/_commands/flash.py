@@ -93,6 +93,7 @@ def flash(
             _try_boot(target)
             info = remote.survey(target)
             chosen = _identify(info, chosen)
+            target.check_modules()
             settings, sources = node or _checked_node(chosen, loaded, app_files)
             files = node_files(settings, sources, not source and _loads_bytecode(info))
             progress("Copying the files")

@@ -32,7 +32,7 @@ class Plan:
     watchdog_s: float | None = None  # of a field node; None is the default, and inf turns it off
     stand_in: bool = False  # the node stays awake, and the harness plays its supply and its boots
     boot_s: float = 0.0  # that a stand-in with no capacitor adds to each recharge
-    app: Mapping[str, bytes] = field(default_factory=dict)  # app.py and its modules, by path
+    app: Mapping[str, bytes] = field(default_factory=dict, hash=False)  # its files, by path
 
     @property
     def sources(self) -> dict[str, bytes]:

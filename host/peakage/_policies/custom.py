@@ -28,9 +28,9 @@ _LARGEST_BYTES = 50_000
 
 
 def _read_path(value: object) -> Path:
-    if not isinstance(value, Path):
+    if not isinstance(value, str | Path):
         raise InputError(f'{value!r} should be a file\'s name in quotes, as in "mine.py"')
-    return value
+    return Path(value)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from peakage._policies.custom_file import PolicyFile
 Table = tuple[tuple[int, ...], ...]
 
 _GRID_US = [0, *sorted({round(age_us) for age_us in np.geomspace(1, 1e13, 400).tolist()})]
+_LARGEST_GRID = 1000
 _SPARE_ROWS = 32  # beyond the most attempts that the replay made, and half as many again
 _MOST_ROWS = 4000
 _MOST_CHANGES_A_ROW = 200
@@ -49,6 +50,7 @@ class Survey:
         self._name, self._source = name, source
         self._file = PolicyFile(name, source)
         self._noted = array("q")  # age, attempts and answer, in turn
+        self._grid_us = set(_GRID_US)
         self.fault: str | None = None  # a failure at a likely age that the replay did not meet
 
     def rule(self) -> Callable[[float, int], bool]:
@@ -120,11 +122,13 @@ class Survey:
                 row.append(self._change_us(attempts, low_us, high_us, after))
         if len(row) > _MOST_CHANGES_A_ROW:
             raise self._too_intricate(f"more than {_MOST_CHANGES_A_ROW} times as a packet ages")
+        if len(self._grid_us) < _LARGEST_GRID:  # a limit for one attempt often holds for others
+            self._grid_us.update(row, (age_us - 1 for age_us in row if age_us))
         return tuple(row)
 
     def _on_grid(self, attempts: int, likely_us: tuple[float, float]) -> Iterator[tuple[int, bool]]:
         """A policy need not cope with absurd ages, so a failure here is no error."""
-        for age_us in _GRID_US:
+        for age_us in sorted(self._grid_us):
             try:
                 yield age_us, self._file.decide(age_us, attempts)
             except InputError as error:

@@ -12,7 +12,7 @@ from peakage._runs.results import Run
 from peakage._theory.playback import play
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
-from peakage._theory.replay import needs_replay, replayed_updates
+from peakage._theory.replay import needs_replay, operation_cost, replayed_updates
 
 _REACH = 5  # the chart spans this factor below and above the thresholds of interest
 _EXACT_POINTS = 60
@@ -76,7 +76,7 @@ def _predicted_s(run: Run, policy: Policy) -> float:
     sent_s = run.operations.start_s[run.measurement.delivery_rows[: updates + 1]]
     until_s = 2 * _HIGHEST * sent_s.max(initial=usual_s)
     means_s = []
-    for repeat in range(min(_REPLAYED_PEAKS // updates, _MOST_REPEATS)):
+    for repeat in range(min(_most_peaks(run) // updates, _MOST_REPEATS)):
         played = play(run.scenario, policy, (0, repeat), deliveries=updates + 1, until_s=until_s)
         if len(played.deliveries) <= updates:
             return math.inf
@@ -87,7 +87,11 @@ def _predicted_s(run: Run, policy: Policy) -> float:
 def _replayed_updates(run: Run) -> int:
     measured = run.result["measured"]
     updates = measured["updates"] + measured["peaks_left_out"]
-    return min(replayed_updates(run.scenario, updates) or _REPLAYED_PEAKS, _REPLAYED_PEAKS)
+    return min(replayed_updates(run.scenario, updates) or _most_peaks(run), _most_peaks(run))
+
+
+def _most_peaks(run: Run) -> int:
+    return _REPLAYED_PEAKS // operation_cost(run.scenario)
 
 
 def _caption(run: Run, replayed: bool) -> str:

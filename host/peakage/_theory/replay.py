@@ -32,6 +32,7 @@ _FEWEST_REPEATS = 3  # of plays so long that `_AMPLE_OPERATIONS` allows no more
 _MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
 _AMPLE_OPERATIONS = 1_000_000  # beyond this, only the peak AoI and the objective are refined
 _MOST_OPERATIONS = 10_000_000
+_CAPACITOR_COST = 5
 
 
 class Figures(NamedTuple):
@@ -64,6 +65,11 @@ def needs_replay(scenario: Scenario) -> bool:
     coarse_clock = scenario.clock_step_s > _FINE_CLOCK * scenario.recharge.mean_s
     delayed = scenario.start_delay_s > 0
     return bool(scenario.circuit) or has_memory(scenario) or coarse_clock or delayed
+
+
+def operation_cost(scenario: Scenario) -> int:
+    """How many times longer than usual an operation takes to play. Budgets shrink by that."""
+    return _CAPACITOR_COST if scenario.circuit else 1
 
 
 def replayed_updates(scenario: Scenario, updates: int | None) -> int | None:
@@ -102,7 +108,7 @@ def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
             random |= share < 1 or isinstance(scenario.erasure, RecordedLosses)
         if not plays[-1].peaks:
             return Figures()
-        if not random or (done := _share_done(plays, scenario.objective, updates)) >= 1:
+        if not random or (done := _share_done(plays, scenario, updates)) >= 1:
             break
         progress.report(done)
     (peak_s, peak_error), (mean_s, mean_error) = _estimates(plays, updates)
@@ -128,18 +134,19 @@ def play_whole_laps(scenario: Scenario, policy: Policy, repeat: int) -> tuple[To
     return play_laps(scenario, policy, lap, (0, repeat), _TRANSMISSIONS), lap.share
 
 
-def _share_done(plays: Sequence[Totals], objective: Objective, updates: int | None) -> float:
+def _share_done(plays: Sequence[Totals], scenario: Scenario, updates: int | None) -> float:
     total, repeats = pooled(plays), len(plays)
-    ample = total.operations / _AMPLE_OPERATIONS
+    spent = total.operations * operation_cost(scenario)
+    ample = spent / _AMPLE_OPERATIONS
     enough = min(repeats / _ENOUGH_REPEATS, total.peaks / _LEAST_PEAKS)
     done = max(enough, min(repeats / _FEWEST_REPEATS, ample))
     if done >= 1:
         (_, peak_error), (_, mean_error) = _estimates(plays, updates)
         mean_done = (_STANDARD_ERROR / max(mean_error, 1e-9)) ** 2
-        if objective != "mean":
+        if scenario.objective != "mean":
             mean_done = max(mean_done * (_ROUGH / _STANDARD_ERROR) ** 2, ample)
         done = min((_STANDARD_ERROR / max(peak_error, 1e-9)) ** 2, mean_done)
-    return max(done, total.operations / _MOST_OPERATIONS)
+    return max(done, spent / _MOST_OPERATIONS)
 
 
 def _unmet_s(scenario: Scenario, total: Totals, played_share: float) -> tuple[float, float]:

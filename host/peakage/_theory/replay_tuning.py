@@ -14,7 +14,7 @@ from peakage._theory.excerpt import PIECE_OPERATIONS, ending_at, excerpt, rechar
 from peakage._theory.ideal_node import AGE, START, Position
 from peakage._theory.playback import Totals, play, play_laps, play_run, pooled
 from peakage._theory.policy import Policy
-from peakage._theory.replay import DEFAULT_UPDATES, MOST_PARTS, replayed_updates
+from peakage._theory.replay import DEFAULT_UPDATES, MOST_PARTS, operation_cost, replayed_updates
 
 # Each round tries these multiples of each free parameter of the best candidate so far, for about
 # this many operations each. Every round has a new seed, so a winner by chance does not last.
@@ -158,7 +158,7 @@ def _final(
         with progress.stage(1 - 1 / number, 1 - 1 / (number + 1)):
             for finalist, totals in _heat(trial, finalists, _HEAT_OPERATIONS, seed).items():
                 heats[finalist][seed] = totals
-                operations += totals.operations
+                operations += totals.operations * operation_cost(trial.scenario)
         finalists.sort(key=lambda each: _aoi_s(trial, pooled(heats[each].values())))
         if number >= _LEAST_HEATS:
             aois_s = [[_aoi_s(trial, each) for each in heats[one].values()] for one in finalists]

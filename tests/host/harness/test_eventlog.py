@@ -75,7 +75,7 @@ def test_late_lines_do_not_bend_the_map_from_node_time_to_host_time():
     late_us = rng.exponential(500, 6000)
     late_us[2500:3000] += 3e6  # a stalled host
     lag_us = np.rint(true_us + late_us - node_us).astype(np.int64)
-    host_s, _ = host_times(node_us.copy(), lag_us, np.arange(6000) % 3000 == 0)
+    host_s, *_ = host_times(node_us.copy(), lag_us, np.arange(6000) % 3000 == 0)
     assert np.abs(host_s * 1e6 - true_us).max() < 20
 
 

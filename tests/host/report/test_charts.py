@@ -50,7 +50,7 @@ def test_the_spread_says_what_is_off_the_chart():
 
 
 def test_convergence_ends_at_the_measurement_and_its_interval(plain):
-    drawn = marks(convergence(plain.measurement.peaks_s, 0.27))
+    drawn = marks(convergence(plain.measurement.peaks_s, plain.costs_s, 0.27, band=True))
     measured, band = plain.result["measured"], drawn["95% interval"]
     assert drawn["Measured"].y[-1] == measured["peak_aoi_s"]
     assert band.y[band.x == 300].tolist() == measured["peak_aoi_ci95_s"]

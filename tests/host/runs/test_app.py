@@ -83,7 +83,7 @@ def test_transmit_gets_the_reading_and_a_boot_imports_the_app_again(app, run, id
 
 def test_the_capacitor_pays_for_the_apps_time(app, run, tmp_path):
     result = run(app("slow.wait(12)"), 100, overrides=QUICK)
-    injected = peakage.run(overrides=QUICK | constant(12), updates=100, out=tmp_path / "injected")
+    injected = peakage.run(overrides=QUICK | {"sensing.value": "12 ms"}, updates=100, out=tmp_path / "injected")
     assert result["measured"] == injected["measured"]
     assert result["energy"] == injected["energy"]
 

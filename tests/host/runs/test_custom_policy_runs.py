@@ -90,7 +90,7 @@ def test_a_node_that_answers_otherwise_than_the_host_differs(custom, tmp_path):
 def test_a_failure_on_the_node_alone_ends_the_run(custom, tmp_path, body, cause):
     with pytest.raises(peakage.InputError, match=f"policy.*{cause}"):
         peakage.run(overrides=STEADY | custom(body, ON_NODE), out=tmp_path / "run")
-    assert not (tmp_path / "run").exists()
+    assert peakage.report(tmp_path / "run")["counts"]["operations"] == 1  # before any decision
 
 
 @pytest.mark.long
@@ -140,7 +140,7 @@ def test_a_sweep_follows_the_files_content(custom, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def swept(body):
-        how = {"overrides": STEADY | custom(body), "updates": 300, "workers": 1}
+        how = {"overrides": STEADY | custom(body), "measure": True, "updates": 300, "workers": 1}
         return peakage.sweep(vary={"link.erasure": [0.3, 0.6]}, **how)
 
     twice, once = swept(TWICE), swept("return attempts < 1")

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import peakage
@@ -32,6 +33,7 @@ def test_the_default_experiment_agrees(cli, tmp_path):
     result = json.loads(done.stdout)
     assert result["predicted"] == {
         "peak_aoi_s": pytest.approx(0.27190, abs=5e-6),
+        "mean_aoi_s": pytest.approx(result["measured"]["mean_aoi_s"], rel=0.03),
         "method": "exact",
     }
     assert result["policy"] == {"kind": "threshold", "threshold_s": pytest.approx(0.2019, abs=5e-5)}
@@ -59,8 +61,14 @@ def test_a_run_directory_of_the_first_format_opens_and_carries_on(tmp_path):
     run_dir = shutil.copytree(FIRST_FORMAT, tmp_path / "run")
     stored = json.loads((run_dir / "results.json").read_text())
     result = peakage.report(run_dir)
-    for key in ("peak_aoi_s", "mean_aoi_s", "updates"):
-        assert result["measured"][key] == pytest.approx(stored["measured"][key], rel=1e-9)
+    # The stored figures left out each peak that held a brown-out, and so were too low.
+    log = pd.read_csv(run_dir / "events.csv")
+    born_us = log[log.event == "sense"].set_index("op").host_us
+    fresh = log[log.outcome.isin(["acked", "ack_lost"])].drop_duplicates("packet")
+    peaks_us = (fresh.host_us + fresh.work_us)[1:].to_numpy() - born_us[fresh.packet[:-1]].to_numpy()
+    assert result["measured"]["peak_aoi_s"] == pytest.approx(peaks_us.mean() / 1e6, rel=1e-4)
+    every_peak = stored["measured"]["updates"] + stored["measured"]["peaks_left_out"]
+    assert result["measured"]["updates"] == len(peaks_us) == every_peak
     predicted_s = stored["predicted"]["peak_aoi_s"]
     assert result["predicted"]["peak_aoi_s"] == pytest.approx(predicted_s, rel=0.01)
     for key in ("policy", "counts", "cable", "verdict"):
@@ -99,6 +107,9 @@ def test_the_recording_experiment_gives_the_known_answer(cli, tmp_path, traces):
         "method": "replay",
         "peak_aoi_s": pytest.approx(0.989, rel=0.01),
         "poisson_peak_aoi_s": pytest.approx(0.812, abs=0.001),
+        "mean_aoi_s": pytest.approx(result["measured"]["mean_aoi_s"], rel=0.1),
+        "longest_silence_s": pytest.approx(15.6, rel=0.1),
+        "reached_share": pytest.approx(0.216, rel=0.05),
     }
     assert "Poisson     0.81" in done.stdout
     assert "too hopeful" in done.stdout and " ms: " in done.stdout.partition("too hopeful")[2]

@@ -35,6 +35,7 @@ def test_each_row_is_what_predict_gives():
         (mean, erasure) for mean in ("0.01", "0.1", "1.0") for erasure in ("0.0", "0.5")
     ]
     alone = peakage.predict(overrides={"recharge.mean": "100 ms", "link.erasure": 0.5})
+    assert alone.pop("inputs") == {}
     assert result["points"][3] == {"values": {"recharge.mean": 0.1, "link.erasure": 0.5}, **alone}
     assert float(table[3]["predicted_peak_aoi_s"]) == alone["predicted"]["peak_aoi_s"]
     assert float(table[3]["threshold_s"]) == alone["policy"]["threshold_s"]
