@@ -231,7 +231,8 @@ def _write_experiment(path: Path, space: Space, design: Design, board: Board) ->
         "copied in below.\n"
         f"# The capacitor may be as low as {least}.\n"
     )
-    write_whole(path, heading + space.experiment(best.hardware).with_policy(best.policy).to_toml())
+    experiment = space.experiment(best.hardware).with_policy(best.policy)
+    write_whole(path, heading + experiment.to_toml(path.parent))
 
 
 def _write_plot(path: Path, found: Found, given: Designed | None) -> str:

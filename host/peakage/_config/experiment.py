@@ -1,6 +1,6 @@
 """An experiment: its file, changed by overrides, checked, and turned into a scenario."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from operator import methodcaller
 from pathlib import Path
@@ -177,9 +177,16 @@ class Experiment(Section):
         tables = self._tables(self.requested_policy()) | {"sensing": section}
         return validated(Experiment, tables, "experiment")
 
-    def to_toml(self) -> str:
-        """A file that loads, from any folder, to an equal experiment."""
-        return tomli_w.dumps(self._tables(self.requested_policy()))
+    def to_toml(self, folder: Path | None = None) -> str:
+        """A file that loads, from any folder, to an equal experiment.
+
+        A file for `folder` names the files within it by relative paths, so they can move together.
+        """
+        tables = self._tables(self.requested_policy())
+        for _, table in tables_with_a_file(tables):
+            if folder and (file := Path(table["file"])).is_relative_to(folder.resolve()):
+                table["file"] = file.relative_to(folder.resolve()).as_posix()
+        return tomli_w.dumps(tables)
 
     def _tables(self, policy: Policy) -> dict[str, Any]:
         unused = {name: part.unused_keys() for name, part in self if isinstance(part, Section)}
@@ -187,6 +194,14 @@ class Experiment(Section):
         if self.energy and self.recharge.kind == "harvest":  # where it is modelled as a current
             tables["recharge"]["leakage"] = format_quantity(self.recharge.leakage_a, "current")
         return tables | {"policy": policy_table(policy, self.policy.objective)}
+
+
+def tables_with_a_file(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, table in tables.items():
+        if isinstance(table, dict):
+            if "file" in table:
+                yield key, table
+            yield from tables_with_a_file(table)
 
 
 def load_experiment(

@@ -17,7 +17,7 @@ from peakage._analysis.deliveries import Arrivals, SourceAges
 from peakage._analysis.verdict import LEVEL, MIN_PEAKS, Verdict, judge
 from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
-from peakage._statistics import mean_interval, variance_of_mean
+from peakage._statistics import mean_interval, student_t, variance_of_mean
 from peakage._theory.ideal_node import AGE, OPERATIONS, TRANSMISSIONS
 from peakage._theory.playback import play
 from peakage._theory.policy import Policy
@@ -26,6 +26,7 @@ from peakage._wording import duration, long_duration, percent
 DEFAULT_TOLERANCE = 0.1
 
 _MODEL_PEAKS = 40_000
+_LEAST_LAPS = 4
 _FITTING_PEAKS = 3000
 _MOST_ERASURE = 0.98
 _SIMILAR = 0.15  # figures this close, as a share, are taken to match
@@ -116,10 +117,11 @@ class Expectation:
         peaks_s, predicted_s = arrivals.teeth.peaks_s, self.peak_aoi_s
         mean_s, model_s = float(peaks_s.mean()), self._played.peaks_s
         # A short log may hold none of the rare long peaks that the model has, so both count.
-        variance = variance_of_mean(model_s, 100) * len(model_s) / len(peaks_s)
+        batches = min(max(len(model_s) // len(peaks_s), 20), 100)
+        variance = variance_of_mean(model_s, batches) * len(model_s) / len(peaks_s)
         margin_s = NormalDist().inv_cdf((1 + LEVEL) / 2) * math.sqrt(variance)
         margin_s = margin_s if math.isfinite(margin_s) else 0.0
-        low_s, high_s = mean_interval(peaks_s, LEVEL) or (mean_s, mean_s)
+        low_s, high_s = self._own_interval_s(arrivals) or (mean_s, mean_s)
         interval_s = min(low_s, mean_s - margin_s), max(high_s, mean_s + margin_s)
         low, high = (end_s / predicted_s - 1 for end_s in interval_s)
         verdict, needed = judge(mean_s / predicted_s - 1, (low, high), self.tolerance, len(peaks_s))
@@ -133,6 +135,21 @@ class Expectation:
             verdict, needed, why = "inconclusive", None, flaw
         compared["verdict"], compared["updates_needed"] = verdict, needed
         compared["why_inconclusive"] = why
+
+    def _own_interval_s(self, arrivals: Arrivals) -> tuple[float, float] | None:
+        """A recording's days and nights are no chance, so then only whole laps are compared."""
+        peaks_s, recording = arrivals.teeth.peaks_s, self.scenario.inputs.get("harvest")
+        if not recording:
+            return mean_interval(peaks_s, LEVEL)
+        ends_s = np.cumsum(arrivals.teeth.widths_s)
+        batch_s = recording["duration_s"] * math.ceil(ends_s[-1] / recording["duration_s"] / 30)
+        batch = (ends_s // batch_s).astype(int)
+        sums_s, counts = np.bincount(batch, peaks_s)[:-1], np.bincount(batch)[:-1]
+        if len(counts) < _LEAST_LAPS or not counts.sum():
+            return None
+        spread_s = np.std(sums_s - sums_s.sum() / counts.sum() * counts, ddof=1) / counts.mean()
+        margin_s = student_t(len(counts) - 1, LEVEL) * float(spread_s) / math.sqrt(len(counts))
+        return float(peaks_s.mean()) - margin_s, float(peaks_s.mean()) + margin_s
 
     def _flaw(self, arrivals: Arrivals) -> str | None:
         """Why the log's mean peak cannot be held against the prediction, however precise it is."""

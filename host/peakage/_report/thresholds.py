@@ -9,7 +9,7 @@ from peakage._analysis.operations import NO_LIMIT
 from peakage._policies.threshold import UNTIL_ACKNOWLEDGED
 from peakage._report.chart import MEASURED, MUTED, PREDICTED, Chart, Mark, level, time_axis
 from peakage._runs.results import Run
-from peakage._theory.playback import play
+from peakage._theory.playback import PATIENCE, play
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
 from peakage._theory.replay import needs_replay, operation_cost, replayed_updates
@@ -75,9 +75,10 @@ def _predicted_s(run: Run, policy: Policy) -> float:
     usual_s = run.result["predicted"]["peak_aoi_s"] * (updates + 20)
     sent_s = run.operations.start_s[run.measurement.delivery_rows[: updates + 1]]
     until_s = 2 * _HIGHEST * sent_s.max(initial=usual_s)
-    means_s = []
+    patience = min(PATIENCE, 2 * _HIGHEST * len(run.operations) + 1000)
+    limits, means_s = {"until_s": until_s, "patience": patience}, []
     for repeat in range(min(_most_peaks(run) // updates, _MOST_REPEATS)):
-        played = play(run.scenario, policy, (0, repeat), deliveries=updates + 1, until_s=until_s)
+        played = play(run.scenario, policy, (0, repeat), deliveries=updates + 1, **limits)
         if len(played.deliveries) <= updates:
             return math.inf
         means_s.append(played.totals().of(run.scenario.objective))

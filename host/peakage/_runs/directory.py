@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 from datetime import datetime
@@ -18,7 +18,7 @@ from peakage._analysis.verdict import DEFAULT_TOLERANCE
 from peakage._bundle.files import write_files
 from peakage._bundle.sources import read_app
 from peakage._config.board import Board, load_board
-from peakage._config.experiment import Experiment, load_experiment
+from peakage._config.experiment import Experiment, load_experiment, tables_with_a_file
 from peakage._config.toml_file import read_toml
 from peakage._errors import InputError, input_errors
 from peakage._files import file_sha256, write_whole
@@ -228,7 +228,7 @@ def _write_manifest(path: Path, manifest: Manifest) -> None:
 def _copy_recordings(tables: dict[str, Any], path: Path) -> dict[str, str]:
     """Copy the recordings in, point the tables at the copies, and return their digests."""
     digests = {}
-    for key, table in _tables_with_a_file(tables | {"policy": None}):
+    for key, table in tables_with_a_file(tables | {"policy": None}):
         source = Path(table["file"])
         digest = file_sha256(source)
         if source.stat().st_size <= LARGEST_COPY_BYTES:
@@ -247,14 +247,6 @@ def _copy_policy(policy: Policy, tables: dict[str, Any], path: Path) -> None:
         with input_errors(f"cannot copy {name} into {path}"):
             (path / POLICY).mkdir()
         write_whole(path / POLICY / name, source)
-
-
-def _tables_with_a_file(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    for key, table in tables.items():
-        if isinstance(table, dict):
-            if "file" in table:
-                yield key, table
-            yield from _tables_with_a_file(table)
 
 
 def _toml_sha256(path: Path) -> str:

@@ -16,6 +16,7 @@ import numpy as np
 from peakage._model.distributions import Floats
 
 _SMALL_CHANGE = 0.03  # of the voltage: below it, one trapezoid step is as good as the closed form
+_SMALL_SHARE = 0.003  # so is a step whose harvest meets less than this share of its load
 _NO_PROGRESS_V = 1e-7  # a lap of the recording that moves the voltage less has settled
 
 
@@ -79,7 +80,8 @@ class Capacitor:
             sag_v = sag_v_s * span_s
             next_v = math.sqrt((volts - sag_v) ** 2 + gain_v2_j * power_w[step] * span_s) - sag_v
             small_v = _SMALL_CHANGE * volts
-            if low_v < next_v < top_v and sag_v < small_v and next_v - volts < small_v:
+            gentle = sag_v < small_v or power_w[step] < _SMALL_SHARE * current_a * next_v
+            if low_v < next_v < top_v and gentle and next_v - volts < small_v:
                 volts = next_v
             else:
                 used_s, volts = advance(

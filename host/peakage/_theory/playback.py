@@ -110,10 +110,11 @@ def play(
     *,
     deliveries: int,
     until_s: float = math.inf,
+    patience: float = PATIENCE,
 ) -> Playback:
     """Play from the start until the deliveries are made, the time is up or the node stalls."""
     played = Playback(IdealNode(scenario, policy, Draws.seeded(scenario, policy, seed, START)))
-    for delivery in islice(played.node.deliveries(PATIENCE), deliveries):
+    for delivery in islice(played.node.deliveries(patience), deliveries):
         if delivery[TIME] >= until_s:
             break
         played.deliveries.append(delivery)

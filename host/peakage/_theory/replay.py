@@ -32,7 +32,7 @@ _FEWEST_REPEATS = 3  # of plays so long that `_AMPLE_OPERATIONS` allows no more
 _MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
 _AMPLE_OPERATIONS = 1_000_000  # beyond this, only the peak AoI and the objective are refined
 _MOST_OPERATIONS = 10_000_000
-_CAPACITOR_COST = 5
+_CAPACITOR_COST = 4
 
 
 class Figures(NamedTuple):
