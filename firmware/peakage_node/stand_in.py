@@ -4,6 +4,8 @@ Each recharge draw also says what the supply did since the previous operation be
 `wire.RECHARGE_FLAG_BITS`. The node then forgets what a real one would have lost.
 """
 
+from micropython import const
+
 from peakage_node import wire
 from peakage_node.bench import Bench
 from peakage_node.config import IDLES
@@ -12,6 +14,10 @@ from peakage_node.wake import Wake
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+# The next operation on one charge is due at once, so its draw may still be on the cable. So short a
+# wait counts as the node's delay, since a hole there would leave out every peak.
+_ROUND_TRIP_US = const(50_000)
 
 
 class StandIn(Bench):
@@ -36,7 +42,7 @@ class PlayedRecharges(Wake):
         waited = bench.await_draw(bench.sensing_draws) | bench.await_draw(bench.recharge_draws)
         draw = bench.recharge_draws.take()
         due_us = node.end_us + (draw >> wire.RECHARGE_FLAG_BITS)
-        bench.stalled = waited and self.port.clock.now_us() > due_us
+        bench.stalled = waited and self.port.clock.now_us() > due_us + _ROUND_TRIP_US
         if not draw & wire.WAS_CUT:
             self.saved = self._state()
         if draw & wire.BOOTED:

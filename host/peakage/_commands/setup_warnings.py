@@ -110,8 +110,15 @@ def _lifetime(days: float) -> str:
     return f"{days * 24 * 60:,.0f} minutes"
 
 
+def _sends_after_a_boot(scenario: Scenario, policy: Policy) -> bool:
+    if not scenario.circuit or policy.learns:
+        return True
+    limits_s = map(policy.age_limit_s, range(scenario.circuit.operations + 1))
+    return max(limits_s) > scenario.recharge.mean_s
+
+
 def _timekeeping(timekeeper: str, scenario: Scenario, policy: Policy) -> Iterator[str]:
-    if timekeeper == "none":
+    if timekeeper == "none" and _sends_after_a_boot(scenario, policy):
         yield (
             "with no timekeeper the node takes every recharge to last the mean, "
             f"{duration(scenario.recharge.mean_s)}: the ages that it decides by and sends are "

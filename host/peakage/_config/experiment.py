@@ -144,6 +144,9 @@ class Experiment(Section):
         if energy is None or recharge.kind != "harvest":
             return None
         active_a = energy.active or 0.0
+        # The rp2 port's only deep sleep is a light one, followed by a reset.
+        one_sleep = board is not None and board.port == "rp2" and self.node.idle == "off"
+        sleep_a = energy.deep_sleep if one_sleep else energy.sleep
         return Circuit(
             source=build(recharge.source()),
             capacitance_f=recharge.capacitance,
@@ -157,7 +160,7 @@ class Experiment(Section):
             operations=self.node.operations,
             active_a=active_a,
             # A sleep whose current is not known is not used, and must not look attractive.
-            sleep_a=active_a if energy.sleep is None else energy.sleep,
+            sleep_a=active_a if sleep_a is None else sleep_a,
             deep_sleep_a=active_a if energy.deep_sleep is None else energy.deep_sleep,
             sensor_a=energy.sensor,
             radio_a=energy.radio,

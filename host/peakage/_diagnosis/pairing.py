@@ -83,6 +83,20 @@ def pair(
     return pairing
 
 
+def _counted_s(operations: Operations, scenario: Scenario, rows: Rows) -> Floats:
+    """Each recharge as the node times it. With no clock, any time off counts as the mean."""
+    recharge_s, circuit = operations.recharge_us[rows] / 1e6, scenario.circuit
+    if not scenario.clockless:
+        return recharge_s
+    booted = np.ones(len(rows), bool)
+    if circuit and operations.cold.any():
+        booted = operations.cold[rows] | operations.hole[rows]
+    elif circuit:  # a stand-in never really boots
+        waited_awake = np.isclose(recharge_s, circuit.repeat_s) & (circuit.supply == "switch")
+        booted = (recharge_s > 0) & ~waited_awake
+    return np.where(booted, scenario.recharge.mean_s, recharge_s)
+
+
 class _ChangingLimits:
     """The part of the ideal node's age limit that changes from one operation to the next: its coin,
     or what it has learnt.
@@ -113,8 +127,9 @@ class _ChangingLimits:
         learner = self._decisions.policy.learner(scenario.airtime_s)
         assert learner
         age_s = 0.0
-        columns = (operations.hole, operations.outcome, operations.recharge_us, operations.work_us)
-        for row, (hole, outcome, recharge_us, work_us) in enumerate(
+        counted_s = _counted_s(operations, scenario, np.arange(len(operations)))
+        columns = (operations.hole, operations.outcome, counted_s, operations.work_us)
+        for row, (hole, outcome, waited_s, work_us) in enumerate(
             zip(*(np.ascontiguousarray(column).data for column in columns), strict=True)
         ):
             if (hole and row) or row in self._decisions.rows_after_loss:
@@ -122,7 +137,6 @@ class _ChangingLimits:
             learnt_s[row] = learner.limit_s
             if outcome == Outcome.CUT:
                 continue
-            waited_s = scenario.recharge.mean_s if scenario.clockless else recharge_us / 1e6
             sent = outcome != Outcome.SENSED
             age_s = work_us / 1e6 + (age_s + waited_s) * sent
             learner.operated(waited_s, work_us / 1e6, sent)
@@ -149,6 +163,7 @@ class _Stretch:
         self.outcome = operations.outcome[rows]
         self.sent = self.outcome != Outcome.SENSED.value
         self.recharge_s = operations.recharge_us[rows] / 1e6
+        self.counted_s = _counted_s(operations, self._scenario, rows)
         self.work_s = operations.work_us[rows] / 1e6
         self.limit_s = limits.at(rows)
         work_us = operations.work_us[rows].astype(np.int64)
@@ -165,8 +180,8 @@ class _Stretch:
         attempt = np.arange(len(sensed)) - sensed
         age_s = (self._start_us[1:] - self._start_us[sensed]) / 1e6
         if self._scenario.clockless:
-            age_s = self.work_s[sensed] + attempt * self._scenario.airtime_s
-            age_s += (attempt + 1) * self._scenario.recharge.mean_s
+            reckoned_s = np.cumsum(self.counted_s + self.work_s) - self.work_s
+            age_s = reckoned_s[1:] - reckoned_s[sensed]
         limit_s, slack_s = limits_s(policy, attempt, age_s, np.full(len(attempt), NO_LIMIT))
         slack_s += 1e-6 * attempt * self._scenario.clockless + _LEARNT_SLACK_S * policy.learns
         margin_s = np.minimum(limit_s, self.limit_s[1:]) - age_s
@@ -226,6 +241,7 @@ class _IdealCycles:
         self._scenario, self._policy = scenario, policy
         sent = stretch.sent
         self._recharges_s = stretch.recharge_s.tolist()
+        self._counted_s = stretch.counted_s.tolist()
         self._limits_s = stretch.limit_s.tolist()
         self._sensings_s = stretch.work_s[~sent].tolist()
         self._outcomes = stretch.outcome[sent].tolist()
@@ -236,7 +252,6 @@ class _IdealCycles:
         scenario, policy, rule = self._scenario, self._policy, self._policy.rule()
         transmissions = int(self._transmissions[start])
         sensings = start - transmissions
-        usual_s = scenario.recharge.mean_s if scenario.clockless else None
         total_s = age_s = believed_s = 0.0
         held = delivered = False
         attempts = 0
@@ -259,8 +274,9 @@ class _IdealCycles:
                 work_s = self._sensings_s[sensings % len(self._sensings_s)]
                 sensings += 1
                 held, attempts, age_s, believed_s = True, 0, 0.0, 0.0
-            waited_s = self._recharges_s[(op + 1) % len(self._recharges_s)]
+            following = (op + 1) % len(self._recharges_s)
+            waited_s = self._recharges_s[following]
             total_s += work_s + waited_s
             age_s += work_s + waited_s
-            believed_s += work_s + (waited_s if usual_s is None else usual_s)
+            believed_s += work_s + self._counted_s[following]
         return total_s
