@@ -144,8 +144,8 @@ class Experiment(Section):
         if energy is None or recharge.kind != "harvest":
             return None
         active_a = energy.active or 0.0
-        # The rp2 port's only deep sleep is a light one, followed by a reset.
-        one_sleep = board is not None and board.port == "rp2" and self.node.idle == "off"
+        # These ports have no deep sleep that power-good can end: they sleep lightly, then reset.
+        one_sleep = board is not None and board.port in ("rp2", "stm32") and self.node.idle == "off"
         sleep_a = energy.deep_sleep if one_sleep else energy.sleep
         return Circuit(
             source=build(recharge.source()),

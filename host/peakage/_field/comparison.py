@@ -105,6 +105,9 @@ class Expectation:
         if len(peaks_s):
             compared["difference"] = float(peaks_s.mean()) / self.peak_aoi_s - 1
             compared["signs"] = self._signs(arrivals)
+        if self.scenario.inputs.get("harvest") and compared["peak_aoi_ci95_s"]:
+            interval_s = self._own_interval_s(arrivals, 0.95)
+            compared["peak_aoi_ci95_s"] = list(interval_s) if interval_s else None
         if len(peaks_s) >= MIN_PEAKS:
             self._judge(compared, arrivals)
         if compared["verdict"] == "differs" and compared["signs"]:
@@ -121,7 +124,7 @@ class Expectation:
         variance = variance_of_mean(model_s, batches) * len(model_s) / len(peaks_s)
         margin_s = NormalDist().inv_cdf((1 + LEVEL) / 2) * math.sqrt(variance)
         margin_s = margin_s if math.isfinite(margin_s) else 0.0
-        low_s, high_s = self._own_interval_s(arrivals) or (mean_s, mean_s)
+        low_s, high_s = self._own_interval_s(arrivals, LEVEL) or (mean_s, mean_s)
         interval_s = min(low_s, mean_s - margin_s), max(high_s, mean_s + margin_s)
         low, high = (end_s / predicted_s - 1 for end_s in interval_s)
         verdict, needed = judge(mean_s / predicted_s - 1, (low, high), self.tolerance, len(peaks_s))
@@ -136,11 +139,11 @@ class Expectation:
         compared["verdict"], compared["updates_needed"] = verdict, needed
         compared["why_inconclusive"] = why
 
-    def _own_interval_s(self, arrivals: Arrivals) -> tuple[float, float] | None:
+    def _own_interval_s(self, arrivals: Arrivals, level: float) -> tuple[float, float] | None:
         """A recording's days and nights are no chance, so then only whole laps are compared."""
         peaks_s, recording = arrivals.teeth.peaks_s, self.scenario.inputs.get("harvest")
         if not recording:
-            return mean_interval(peaks_s, LEVEL)
+            return mean_interval(peaks_s, level)
         ends_s = np.cumsum(arrivals.teeth.widths_s)
         batch_s = recording["duration_s"] * math.ceil(ends_s[-1] / recording["duration_s"] / 30)
         batch = (ends_s // batch_s).astype(int)
@@ -148,7 +151,7 @@ class Expectation:
         if len(counts) < _LEAST_LAPS or not counts.sum():
             return None
         spread_s = np.std(sums_s - sums_s.sum() / counts.sum() * counts, ddof=1) / counts.mean()
-        margin_s = student_t(len(counts) - 1, LEVEL) * float(spread_s) / math.sqrt(len(counts))
+        margin_s = student_t(len(counts) - 1, level) * float(spread_s) / math.sqrt(len(counts))
         return float(peaks_s.mean()) - margin_s, float(peaks_s.mean()) + margin_s
 
     def _flaw(self, arrivals: Arrivals) -> str | None:

@@ -21,8 +21,9 @@ def write_field_page(comparison: Comparison) -> None:
     result = comparison.result
     sources, predicted_s = result["sources"], result["predicted"]["peak_aoi_s"]
     charted = sorted(sources, key=lambda name: sources[name]["verdict"] != "differs")
+    by_chance = not result["inputs"].get("harvest")  # else the peaks follow its days and nights
     charts = {
-        name: _charts(sources[name], comparison.arrivals[name], predicted_s)
+        name: _charts(sources[name], comparison.arrivals[name], predicted_s, band=by_chance)
         for name in charted[:_MOST_CHARTED]
     }
     values = {"comparison": comparison, "charts": charts}
@@ -31,14 +32,14 @@ def write_field_page(comparison: Comparison) -> None:
     )
 
 
-def _charts(source: ComparedSource, arrivals: Arrivals, predicted_s: float) -> list[Chart]:
+def _charts(source: ComparedSource, arrivals: Arrivals, predicted_s: float, *, band: bool) -> list[Chart]:
     if not (percentiles_s := source["peak_percentiles_s"]):
         return []
     peaks_s = arrivals.teeth.peaks_s
     ends_s = arrivals.received_s[1:][arrivals.kept] - arrivals.received_s[0]
     return [
         _sawtooth(arrivals, ends_s, predicted_s),
-        convergence(peaks_s, np.zeros_like(peaks_s), predicted_s, band=True),
+        convergence(peaks_s, np.zeros_like(peaks_s), predicted_s, band=band),
         spread(peaks_s, percentiles_s["p99"], predicted_s),
         _over_time(peaks_s, ends_s, predicted_s),
     ]
