@@ -1,4 +1,4 @@
-"""The README's commands, the API page's program and the example experiments, as written."""
+"""The tutorial's commands, the API page's program and the example experiments, as written."""
 
 import re
 import shlex
@@ -22,22 +22,42 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-def test_the_readme_commands_work_in_order(cli, tmp_path):
+def commands(page):
+    lines = "".join(blocks(ROOT / "docs" / page, "sh")).splitlines()
+    words = [shlex.split(line, comments=True) for line in lines]
+    return [command[1:] for command in words if command[:1] == ["peakage"]]
+
+
+@pytest.mark.long
+def test_the_tutorials_commands_work_in_order(cli, launch, tmp_path):
     """With no board at hand, `flash` exports its files and `--port` is a served board's."""
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    said = {}
+    port = launch("emulate", "--board", "rpi-pico").stdout.readline().strip()
+    for number, words in enumerate(commands("tutorial.md")):
+        if words[0] == "emulate":
+            port = launch(*words).stdout.readline().strip()
+            continue
+        if words[0] == "flash":
+            words += ["--export", f"files-{number}"]
+        elif "--port" in words:
+            words[words.index("--port") + 1] = port
+        done = cli(*words)
+        assert done.returncode == 0, (words, done.stdout, done.stderr)
+        said.setdefault(words[0], done.stdout)
+    assert list(said) == ["predict", "design", "run", "doctor", "flash", "listen"]
+    assert "latch" in (tmp_path / "best.toml").read_text()
+    assert "agrees" in said["run"] and re.search(r"^all .* agrees$", said["listen"], re.MULTILINE)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("page", ["your_code.md", "experiment.md"])
+def test_a_pages_commands_work(cli, tmp_path, page):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    lines = "".join(blocks(PAGES[0], "sh")).splitlines()
-    commands = [shlex.split(line)[1:] for line in lines if line.startswith("peakage ")]
-    assert len(commands) >= 10
-    with peakage.emulate(board="rpi-pico") as port:
-        for number, words in enumerate(commands):
-            if words[0] == "flash":
-                words += ["--export", f"files-{number}"]
-            elif "--port" in words:
-                words[words.index("--port") + 1] = port
-                words += ["--updates", "3"]
-            done = cli(*words)
-            assert done.returncode == 0, (words, done.stderr)
-            assert done.stdout
+    assert commands(page)
+    for words in commands(page):
+        done = cli(*words)
+        assert done.returncode == 0 and done.stdout, (words, done.stderr)
 
 
 def test_the_api_page_runs_and_names_every_function(tmp_path):

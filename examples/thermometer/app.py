@@ -3,9 +3,8 @@
 import struct
 import time
 
-from machine import ADC, Pin
-
 import radio
+from machine import ADC, Pin
 
 _SETTLE_MS = 50  # for the sensor and its filter, once they have power
 

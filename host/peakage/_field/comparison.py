@@ -107,7 +107,7 @@ class Expectation:
             compared["signs"] = self._signs(arrivals)
         if self.scenario.inputs.get("harvest") and compared["peak_aoi_ci95_s"]:
             interval_s = self._own_interval_s(arrivals, 0.95)
-            compared["peak_aoi_ci95_s"] = list(interval_s) if interval_s else None
+            compared["peak_aoi_ci95_s"] = [max(end, 0.0) for end in interval_s or ()] or None
         if len(peaks_s) >= MIN_PEAKS:
             self._judge(compared, arrivals)
         if compared["verdict"] == "differs" and compared["signs"]:

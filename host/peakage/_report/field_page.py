@@ -32,7 +32,9 @@ def write_field_page(comparison: Comparison) -> None:
     )
 
 
-def _charts(source: ComparedSource, arrivals: Arrivals, predicted_s: float, *, band: bool) -> list[Chart]:
+def _charts(
+    source: ComparedSource, arrivals: Arrivals, predicted_s: float, *, band: bool
+) -> list[Chart]:
     if not (percentiles_s := source["peak_percentiles_s"]):
         return []
     peaks_s = arrivals.teeth.peaks_s

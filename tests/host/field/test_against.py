@@ -86,3 +86,25 @@ def test_two_nodes_logged_as_one_get_no_verdict(against):
 def test_options_of_the_comparison_need_an_experiment(tmp_path):
     with pytest.raises(peakage.InputError, match="--against"):
         peakage.analyze(tmp_path / "log.csv", tolerance=0.2)
+
+
+@pytest.mark.parametrize(("night_s", "verdict"), [(1.0, "agrees"), (2.0, "differs")])
+def test_a_recordings_days_and_nights_are_not_taken_for_chance(against, saved, night_s, verdict):
+    """Each lap has 1,000 s of recharges of 0.1 s, and as long of recharges that should be 1 s."""
+    saved("time [s],power [uW]\n0,1620\n1000,162\n2000,162\n", "light.csv")
+    experiment = """
+    recharge = { kind = "harvest", file = "light.csv", capacitance = "100 uF", v_on = "3 V", v_off = "2.4 V" }
+    sensing = { kind = "constant", value = "1 ms" }
+    link = { airtime = "1 ms", erasure = 0 }
+    policy = { threshold = "inf" }
+    """
+    lap_s = peakage.predict(saved(experiment, "lap.toml"))["inputs"]["harvest"]["duration_s"]
+    log, now_s = [], 0.0
+    while now_s < 6 * lap_s:
+        recharge_s = 0.1 if now_s % lap_s < 1000 else night_s
+        now_s += 2 * recharge_s + 0.002
+        log.append(f"a,{now_s:.6f},{recharge_s + 0.002:.6f},0,{len(log) % 65536},1\n")
+    (source,) = against(log, experiment=experiment, tolerance="3%").values()
+    assert source["verdict"] == verdict
+    low_s, high_s = source["peak_aoi_ci95_s"]
+    assert low_s <= source["peak_aoi_s"] <= high_s < 1.01 * low_s

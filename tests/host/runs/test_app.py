@@ -69,7 +69,9 @@ def test_times_that_vary_are_predicted_from_the_whole_run(app, run):
     times = {"kind": "discrete", "values": ["10 ms", "300 ms"], "weights": [9, 1]}
     exact = peakage.predict(overrides={"sensing": times})
     assert result["verdict"] == "agrees"
-    assert result["predicted"]["peak_aoi_s"] == pytest.approx(exact["predicted"]["peak_aoi_s"], 0.03)
+    assert result["predicted"]["peak_aoi_s"] == pytest.approx(
+        exact["predicted"]["peak_aoi_s"], 0.03
+    )
 
 
 @pytest.mark.parametrize("idle", ["awake", "off"])
@@ -83,7 +85,9 @@ def test_transmit_gets_the_reading_and_a_boot_imports_the_app_again(app, run, id
 
 def test_the_capacitor_pays_for_the_apps_time(app, run, tmp_path):
     result = run(app("slow.wait(12)"), 100, overrides=QUICK)
-    injected = peakage.run(overrides=QUICK | {"sensing.value": "12 ms"}, updates=100, out=tmp_path / "injected")
+    injected = peakage.run(
+        overrides=QUICK | {"sensing.value": "12 ms"}, updates=100, out=tmp_path / "injected"
+    )
     assert result["measured"] == injected["measured"]
     assert result["energy"] == injected["energy"]
 

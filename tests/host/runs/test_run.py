@@ -65,7 +65,9 @@ def test_a_run_directory_of_the_first_format_opens_and_carries_on(tmp_path):
     log = pd.read_csv(run_dir / "events.csv")
     born_us = log[log.event == "sense"].set_index("op").host_us
     fresh = log[log.outcome.isin(["acked", "ack_lost"])].drop_duplicates("packet")
-    peaks_us = (fresh.host_us + fresh.work_us)[1:].to_numpy() - born_us[fresh.packet[:-1]].to_numpy()
+    peaks_us = (fresh.host_us + fresh.work_us)[1:].to_numpy() - born_us[
+        fresh.packet[:-1]
+    ].to_numpy()
     assert result["measured"]["peak_aoi_s"] == pytest.approx(peaks_us.mean() / 1e6, rel=1e-4)
     every_peak = stored["measured"]["updates"] + stored["measured"]["peaks_left_out"]
     assert result["measured"]["updates"] == len(peaks_us) == every_peak
