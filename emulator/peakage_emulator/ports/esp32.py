@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any
 
 from peakage_emulator.mcu.board import PWRON_RESET, WDT_RESET, Board
 from peakage_emulator.mcu.chip import DeepSleep, Handler
@@ -17,7 +17,7 @@ _USB_PACKET_BYTES = 64
 
 
 class Pin(machine.Pin):
-    chip: ClassVar["Esp32"]
+    chip: "Esp32"
     _drives = False
 
     def __init__(self, id: int, mode: int = -1, pull: int | None = -1, **more: Any) -> None:
@@ -65,7 +65,7 @@ class Pin(machine.Pin):
 
 
 class Timer(machine.Timer):
-    chip: ClassVar["Esp32"]
+    chip: "Esp32"
 
     def __init__(self, id: int, **settings: Any) -> None:
         if not 0 <= id < self.chip.timers:
@@ -80,7 +80,7 @@ class Timer(machine.Timer):
 
 
 class UART(machine.UART):
-    chip: ClassVar["Esp32"]
+    chip: "Esp32"
 
     def __init__(self, id: int, baudrate: int = 115_200, **more: Any) -> None:
         if not 0 <= id < self.chip.uarts:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any
 
 from peakage_emulator.devices.uart import as_received
 from peakage_emulator.mcu.board import PWRON_RESET, WDT_RESET, Board
@@ -22,7 +22,7 @@ _LONGEST_SLEEP_MS = (1 << 32) // 1000
 class UART(machine.UART):
     """Its divisor is worked out as it opens, so its rate follows the peripheral clock."""
 
-    chip: ClassVar["Rp2"]
+    chip: "Rp2"
 
     def __init__(self, id: int, baudrate: int = 115_200, **more: Any) -> None:
         if id not in (0, 1):

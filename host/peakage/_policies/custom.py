@@ -69,7 +69,7 @@ class Custom(Policy):
 
     def margins_s(self, ages_s: Floats, attempts: Floats) -> Floats:
         table, asked = self._table, zip((ages_s * 1e6).tolist(), attempts.tolist(), strict=True)
-        return np.array([margin_us(table, age_us, int(made)) for age_us, made in asked]) / 1e6
+        return np.array([margin_us(table, age_us, int(made)) / 1e6 for age_us, made in asked])
 
     def rule_in_words(self) -> str:
         return f"send a packet when decide() in {self._name} says so"

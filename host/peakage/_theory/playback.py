@@ -70,7 +70,7 @@ class Totals(NamedTuple):
 
 
 def pooled(plays: Iterable[Totals]) -> Totals:
-    each = Totals(*zip(*plays, strict=True))._asdict()
+    each = dict(zip(Totals._fields, zip(*plays, strict=True), strict=True))
     summed = ("peaks_s", "time_s", "area_s2", "operations", "boots", "brownouts")
     sums = {name: sum(each[name]) for name in summed}
     return Totals(
@@ -100,7 +100,8 @@ class Playback:
 
     def peaks_s(self) -> Floats:
         rows = np.reshape(self.deliveries, (-1, 4))
-        return np.diff(rows[:, TIME]) + rows[:-1, AGE]
+        peaks_s: Floats = np.diff(rows[:, TIME]) + rows[:-1, AGE]
+        return peaks_s
 
 
 def play(
@@ -220,7 +221,7 @@ def _totals(node: IdealNode, lap: Excerpt | None, deliveries: list[Delivery]) ->
         area_s2=float(np.sum(weights * gaps_s * (gaps_s / 2 + ages_s))),
         longest_silence_s=float(gaps_s.max()),
         operations=deliveries[-1][OPERATIONS] - deliveries[0][OPERATIONS],
-        end=Position(*deliveries[-1][:AGE]),
+        end=Position._make(deliveries[-1][:AGE]),
         fall_s=node.fall_s,
         rise_s=node.rise_s,
         boots=node.supply.boots if node.supply else 0,

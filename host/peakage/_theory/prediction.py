@@ -144,7 +144,8 @@ def _is_replayed(scenario: Scenario, policy: Policy) -> bool:
     if policy.age_limit_s(0) < COARSE_STEPS * step_s:
         return True
     exact, hasty = (_by_formula(scenario, policy.shifted(by_s)) for by_s in (0, -2 * step_s))
-    return not all(math.isclose(exact[n], hasty[n], rel_tol=_EXACT_ENOUGH) for n in (0, 1))
+    pairs = zip(exact[:2], hasty[:2], strict=True)
+    return not all(math.isclose(a or 0.0, b or 0.0, rel_tol=_EXACT_ENOUGH) for a, b in pairs)
 
 
 def _filled(scenario: Scenario, requested: Policy, updates: int | None) -> Policy:

@@ -111,7 +111,7 @@ def _trial(scenario: Scenario, guess: Policy, updates: int | None) -> _Trial:
     if updates:
         deliveries = play(scenario, guess, (1, 0), deliveries=updates + 1).deliveries
         if len(deliveries) > updates:
-            positions = [Position(*delivery[:AGE]) for delivery in deliveries]
+            positions = [Position._make(delivery[:AGE]) for delivery in deliveries]
             starts = [START, *positions[: updates // 20]]
             return _Runs(scenario, updates, positions[-1].operations, starts)
     return _Laps(scenario, scenario)

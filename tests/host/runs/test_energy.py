@@ -240,3 +240,24 @@ def test_emulate_runs_an_app_on_the_capacitor(saved):
     with peakage.emulate(overrides=overrides, app=saved(APP, "app.py"), console=lines.put):
         said = (line for line in iter(lambda: lines.get(timeout=60), None) if "app:" in line)
         assert [next(said).strip() for _ in range(4)] == ["app: sensed", "app: sent"] * 2
+
+
+def test_a_node_with_no_clock_counts_no_recharge_between_operations_on_one_charge(tmp_path):
+    changes = {
+        "recharge.capacitance": "47 mF",
+        "node.timekeeper": "none",
+        "node.operations": 3,
+        "policy.threshold": "4 s",
+    }
+    result = peakage.run(overrides=PICO_ON_300_UW | changes, updates=300, out=tmp_path)
+    assert result["verdict"] == "agrees" and not result["comparison"]["turned_updates"]
+
+
+@pytest.mark.long
+def test_an_apps_next_operation_on_a_played_charge_is_no_stall(tmp_path, saved):
+    app = saved("def sense():\n    return b'r'\ndef transmit(payload):\n    return True\n", "a.py")
+    changes = {"recharge.capacitance": "22 mF", "link.airtime": "30 ms"}
+    result = peakage.run(
+        overrides=QUICK | changes, app=app, on="realtime", updates=20, out=tmp_path / "run"
+    )
+    assert result["run"]["stand_in"] and result["measured"]["updates"] == 20
