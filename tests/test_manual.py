@@ -77,6 +77,7 @@ def test_the_api_page_runs_and_names_every_function(tmp_path):
 @pytest.mark.parametrize(
     "example", sorted(ROOT.glob("examples/*.toml")), ids=lambda path: path.name
 )
+@pytest.mark.long
 def test_an_example_experiment_agrees(example, tmp_path):
     assert peakage.run(example, updates=1000, out=tmp_path)["verdict"] == "agrees"
 

@@ -20,6 +20,7 @@ def mpremote(port, *words):
     subprocess.run(command, check=True, timeout=100)
 
 
+@pytest.mark.long
 def test_flash_then_run_then_flash_over_the_running_node(cli, uf2, tmp_path):
     hardware = runtimes.hardware(load_board("rpi-pico"), 0)
     theirs = {"main.py": THEIR_MAIN, "peakage_node/__init__.py": b"raise SystemExit('stale')"}

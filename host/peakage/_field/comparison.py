@@ -17,8 +17,8 @@ from peakage._analysis.deliveries import Arrivals, SourceAges
 from peakage._analysis.verdict import LEVEL, MIN_PEAKS, Verdict, judge
 from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
-from peakage._statistics import mean_interval, student_t, variance_of_mean
-from peakage._theory.ideal_node import AGE, OPERATIONS, TRANSMISSIONS
+from peakage._statistics import mean_interval, student_t
+from peakage._theory.ideal_node import AGE, OPERATIONS, TIME, TRANSMISSIONS
 from peakage._theory.playback import play
 from peakage._theory.policy import Policy
 from peakage._wording import duration, long_duration, percent
@@ -61,20 +61,39 @@ class ComparedSource(SourceAges):
 
 @dataclass(frozen=True)
 class _Played:
-    """An ideal node's long run."""
+    """An ideal node's long run: of whole laps, if it gets to the end of a harvest's recording."""
 
     peaks_s: np.ndarray
+    ends_s: np.ndarray  # when each peak ended
     age_on_arrival_s: float
     readings_per_delivery: float
 
     @classmethod
-    def of(cls, scenario: Scenario, policy: Policy, peaks: int) -> "_Played":
-        played = play(scenario, policy, (0, 0), deliveries=peaks + 1)
+    def of(cls, scenario: Scenario, policy: Policy, peaks: int, seed: int = 0) -> "_Played":
+        played = play(scenario, policy, (0, seed), deliveries=peaks + 1)
         if len(played.deliveries) < 2:
-            return cls(np.array([math.inf]), math.inf, math.inf)
-        last, count = played.deliveries[-1], len(played.deliveries)
-        age_s = sum(delivery[AGE] for delivery in played.deliveries) / count
-        return cls(played.peaks_s(), age_s, (last[OPERATIONS] - last[TRANSMISSIONS]) / count)
+            return cls(np.array([math.inf]), np.array([math.inf]), math.inf, math.inf)
+        rows = np.array(played.deliveries)
+        if (lap_s := _lap_s(scenario)) and rows[-1, TIME] >= lap_s:
+            rows = rows[: np.searchsorted(rows[:, TIME], rows[-1, TIME] // lap_s * lap_s) + 2]
+        readings = float(rows[-1, OPERATIONS] - rows[-1, TRANSMISSIONS]) / len(rows)
+        peaks_s = played.peaks_s()[: len(rows) - 1]
+        return cls(peaks_s, rows[1:, TIME], float(rows[:, AGE].mean()), readings)
+
+    def variance_s2(self, other: "_Played", batches: int) -> float:
+        """Of the mean peak, times the number of peaks.
+
+        Two runs meet a recording's days and nights at the same times, so only chance parts them.
+        """
+        span_s = min(self.ends_s[-1], other.ends_s[-1])
+        if not math.isfinite(span_s):
+            return 0.0
+        edges_s, mean_s = np.linspace(0, span_s, batches + 1), self.peaks_s.mean()
+        ours, theirs = (
+            np.histogram(each.ends_s, edges_s, weights=each.peaks_s - mean_s)[0]
+            for each in (self, other)
+        )
+        return float(np.sum((ours - theirs) ** 2) / 2 / np.count_nonzero(self.ends_s <= span_s))
 
 
 @dataclass
@@ -89,6 +108,10 @@ class Expectation:
     @cached_property
     def _played(self) -> _Played:
         return _Played.of(self.scenario, self.policy, _MODEL_PEAKS)
+
+    @cached_property
+    def _played_again(self) -> _Played:
+        return _Played.of(self.scenario, self.policy, _MODEL_PEAKS, seed=1)
 
     def compare(self, ages: SourceAges, arrivals: Arrivals, silent_s: float) -> ComparedSource:
         compared = ComparedSource(
@@ -105,7 +128,7 @@ class Expectation:
         if len(peaks_s):
             compared["difference"] = float(peaks_s.mean()) / self.peak_aoi_s - 1
             compared["signs"] = self._signs(arrivals)
-        if self.scenario.inputs.get("harvest") and compared["peak_aoi_ci95_s"]:
+        if _lap_s(self.scenario) and compared["peak_aoi_ci95_s"]:
             interval_s = self._own_interval_s(arrivals, 0.95)
             compared["peak_aoi_ci95_s"] = [max(end, 0.0) for end in interval_s or ()] or None
         if len(peaks_s) >= MIN_PEAKS:
@@ -121,9 +144,8 @@ class Expectation:
         mean_s, model_s = float(peaks_s.mean()), self._played.peaks_s
         # A short log may hold none of the rare long peaks that the model has, so both count.
         batches = min(max(len(model_s) // len(peaks_s), 20), 100)
-        variance = variance_of_mean(model_s, batches) * len(model_s) / len(peaks_s)
+        variance = self._played.variance_s2(self._played_again, batches) / len(peaks_s)
         margin_s = NormalDist().inv_cdf((1 + LEVEL) / 2) * math.sqrt(variance)
-        margin_s = margin_s if math.isfinite(margin_s) else 0.0
         low_s, high_s = self._own_interval_s(arrivals, LEVEL) or (mean_s, mean_s)
         interval_s = min(low_s, mean_s - margin_s), max(high_s, mean_s + margin_s)
         low, high = (end_s / predicted_s - 1 for end_s in interval_s)
@@ -141,11 +163,11 @@ class Expectation:
 
     def _own_interval_s(self, arrivals: Arrivals, level: float) -> tuple[float, float] | None:
         """A recording's days and nights are no chance, so then only whole laps are compared."""
-        peaks_s, recording = arrivals.teeth.peaks_s, self.scenario.inputs.get("harvest")
-        if not recording:
+        peaks_s, lap_s = arrivals.teeth.peaks_s, _lap_s(self.scenario)
+        if not lap_s:
             return mean_interval(peaks_s, level)
         ends_s = np.cumsum(arrivals.teeth.widths_s)
-        batch_s = recording["duration_s"] * math.ceil(ends_s[-1] / recording["duration_s"] / 30)
+        batch_s = lap_s * math.ceil(ends_s[-1] / lap_s / 30)
         batch = (ends_s // batch_s).astype(int)
         sums_s, counts = np.bincount(batch, peaks_s)[:-1], np.bincount(batch)[:-1]
         if len(counts) < _LEAST_LAPS or not counts.sum():
@@ -169,10 +191,9 @@ class Expectation:
                 "since the receiver prints no sender, or the node keeps losing its state."
             )
         span_s = float(arrivals.teeth.widths_s.sum())
-        recording = self.scenario.inputs.get("harvest")
-        if recording and span_s < 0.9 * recording["duration_s"]:
+        if span_s < 0.9 * (lap_s := _lap_s(self.scenario)):
             return (
-                f"The prediction is for a recording of {long_duration(recording['duration_s'])}, "
+                f"The prediction is for a recording of {long_duration(lap_s)}, "
                 f"and the log covers only {long_duration(span_s)}; listen for at least as long."
             )
         return None
@@ -216,6 +237,12 @@ class Expectation:
                 f" The node takes {readings:.3g} readings for each (predicted: "
                 f"{signs['predicted_readings_per_delivery']:.3g})."
             )
+        if (played_s := self._played.ends_s[-1]) < _lap_s(self.scenario):
+            return [
+                text,
+                f"These predicted parts are rough, since they rest on the recording's first "
+                f"{long_duration(played_s)} alone. The predicted peak AoI is for all of it.",
+            ]
         peak_s = arrival["measured_s"] + wait["measured_s"]
         erasure, played = self._fitted_erasure(peak_s)
         pairs = [
@@ -240,10 +267,11 @@ class Expectation:
 
     def _fitted_erasure(self, peak_s: float) -> tuple[float, _Played]:
         low, high = 0.0, _MOST_ERASURE
+        peaks = _MODEL_PEAKS if _lap_s(self.scenario) else _FITTING_PEAKS
         for _ in range(8):
             erasure = (low + high) / 2
             lossy = replace(self.scenario, erasure=IndependentLosses(erasure))
-            played = _Played.of(lossy, self.policy, _FITTING_PEAKS)
+            played = _Played.of(lossy, self.policy, peaks)
             low, high = (erasure, high) if played.peaks_s.mean() < peak_s else (low, erasure)
         return erasure, played
 
@@ -257,6 +285,12 @@ class Expectation:
                 "mean recharge time. If its recharges differ, so do the true ages on arrival."
             )
         return found
+
+
+def _lap_s(scenario: Scenario) -> float:
+    """The length of the harvest's recording; 0 if there is none."""
+    recording = scenario.inputs.get("harvest")
+    return recording["duration_s"] if recording else 0.0
 
 
 def _steps(arrivals: Arrivals) -> np.ndarray | None:

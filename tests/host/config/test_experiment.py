@@ -9,6 +9,7 @@ import peakage
 from peakage import InputError
 from peakage._config.experiment import load_experiment
 from peakage._config.keys import Section
+from peakage._config.sections import HarvestSource
 from peakage._model import distributions
 from peakage._units import parse_quantity
 
@@ -148,5 +149,6 @@ def test_the_manual_has_every_key():
     sections = [Section]
     for section in sections:
         sections += [each for each in section.__subclasses__() if "board" not in each.__module__]
+    sections.remove(HarvestSource)  # no section of the file
     keys = {key for section in sections for key in section.model_fields}
     assert {key for key in keys if f"`{key}`" not in text and f"`[{key}]`" not in text} == set()

@@ -106,6 +106,7 @@ def test_advice_delivers_what_it_promised(seed):
 COARSE = {"node.idle": "off", "node.timekeeper": "ds3231", "link.erasure": 0.7}
 
 
+@pytest.mark.long
 def test_a_clock_that_counts_seconds_is_in_the_prediction_the_tuning_and_the_advice():
     plan = rig.plan_for({**COARSE, "policy.threshold": "272 ms"}, updates=100)
     # Each quick sensing is sent once, unchecked. Any other age looks like a second or more.

@@ -90,13 +90,18 @@ def test_options_of_the_comparison_need_an_experiment(tmp_path):
 
 @pytest.mark.parametrize(("night_s", "verdict"), [(1.0, "agrees"), (2.0, "differs")])
 def test_a_recordings_days_and_nights_are_not_taken_for_chance(against, saved, night_s, verdict):
-    """Each lap has 1,000 s of recharges of 0.1 s, and as long of recharges that should be 1 s."""
+    """Each lap has 1,000 s of recharges of 0.1 s, and then recharges that should be 1 s."""
     saved("time [s],power [uW]\n0,1620\n1000,162\n2000,162\n", "light.csv")
     experiment = """
-    recharge = { kind = "harvest", file = "light.csv", capacitance = "100 uF", v_on = "3 V", v_off = "2.4 V" }
     sensing = { kind = "constant", value = "1 ms" }
     link = { airtime = "1 ms", erasure = 0 }
     policy = { threshold = "inf" }
+    [recharge]
+    kind = "harvest"
+    file = "light.csv"
+    capacitance = "100 uF"
+    v_on = "3 V"
+    v_off = "2.4 V"
     """
     lap_s = peakage.predict(saved(experiment, "lap.toml"))["inputs"]["harvest"]["duration_s"]
     log, now_s = [], 0.0

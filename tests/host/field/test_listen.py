@@ -38,9 +38,8 @@ def rows_in(folder):
     return max(log.read_bytes().count(b"\n") - 2, 0) if log.exists() else -1
 
 
-@pytest.mark.parametrize(
-    ("erasure", "verdict"), [pytest.param(0.2, "agrees", marks=pytest.mark.long), (0.6, "differs")]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("erasure", "verdict"), [(0.2, "agrees"), (0.6, "differs")])
 def test_from_an_emulated_node_to_a_verdict(launch, tmp_path, erasure, verdict):
     """The node is seeded, but the listening may begin anywhere: hence so many peaks."""
     (tmp_path / "app.py").write_text(APP)

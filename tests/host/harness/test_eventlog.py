@@ -73,10 +73,18 @@ def test_late_lines_do_not_bend_the_map_from_node_time_to_host_time():
     second_boot = np.arange(6000) >= 3000
     true_us = np.where(second_boot, 200e6 + node_us / 0.9995, 5e6 + node_us / 1.0005)
     late_us = rng.exponential(500, 6000)
-    late_us[2500:3000] += 3e6  # a stalled host
+    late_us[2500:3000] += true_us[2999] + 3e6 - true_us[2500:3000]  # a stalled host reads at once
     lag_us = np.rint(true_us + late_us - node_us).astype(np.int64)
     host_s, *_ = host_times(node_us.copy(), lag_us, np.arange(6000) % 3000 == 0)
     assert np.abs(host_s * 1e6 - true_us).max() < 20
+
+
+def test_lines_that_keep_their_pace_but_stay_late_show_a_clock_that_lost_time():
+    rng = np.random.default_rng(1)
+    node_us = np.cumsum(rng.integers(1000, 100_000, 3000))
+    lag_us = rng.exponential(500, 3000) + np.where(np.arange(3000) >= 2500, 3e6, 0)
+    mapped = host_times(node_us, lag_us.astype(np.int64), np.arange(3000) == 0)
+    assert "lost 3 s" in mapped.clock_fault
 
 
 def test_a_log_that_grows_as_it_is_read_gives_the_rows_it_had(text):

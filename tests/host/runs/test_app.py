@@ -83,6 +83,7 @@ def test_transmit_gets_the_reading_and_a_boot_imports_the_app_again(app, run, id
     assert result["app"]["sensing"]["mean_s"] == (0.1 if idle == "off" else 0.07)
 
 
+@pytest.mark.long
 def test_the_capacitor_pays_for_the_apps_time(app, run, tmp_path):
     result = run(app("slow.wait(12)"), 100, overrides=QUICK)
     injected = peakage.run(

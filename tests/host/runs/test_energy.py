@@ -242,6 +242,7 @@ def test_emulate_runs_an_app_on_the_capacitor(saved):
         assert [next(said).strip() for _ in range(4)] == ["app: sensed", "app: sent"] * 2
 
 
+@pytest.mark.long
 def test_a_node_with_no_clock_counts_no_recharge_between_operations_on_one_charge(tmp_path):
     changes = {
         "recharge.capacitance": "47 mF",

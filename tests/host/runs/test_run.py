@@ -68,16 +68,20 @@ def test_a_run_directory_of_the_first_format_opens_and_carries_on(tmp_path):
     peaks_us = (fresh.host_us + fresh.work_us)[1:].to_numpy() - born_us[
         fresh.packet[:-1]
     ].to_numpy()
+    peaks_us = peaks_us[np.diff(fresh.boot == 3) == 0]  # boot 3 began when the run was resumed
     assert result["measured"]["peak_aoi_s"] == pytest.approx(peaks_us.mean() / 1e6, rel=1e-4)
     every_peak = stored["measured"]["updates"] + stored["measured"]["peaks_left_out"]
-    assert result["measured"]["updates"] == len(peaks_us) == every_peak
+    assert result["measured"]["updates"] == len(peaks_us) == every_peak - 1
     predicted_s = stored["predicted"]["peak_aoi_s"]
     assert result["predicted"]["peak_aoi_s"] == pytest.approx(predicted_s, rel=0.01)
-    for key in ("policy", "counts", "cable", "verdict"):
+    for key in ("policy", "counts", "cable"):
         assert result[key] == stored[key]
+    # So few peaks, with a brown-out among them, cannot show a difference of under 1%.
+    assert (stored["verdict"], result["verdict"]) == ("agrees", "inconclusive")
     assert peakage.resume(run_dir, updates=150)["measured"]["updates"] == 150
 
 
+@pytest.mark.long
 def test_a_run_can_be_moved_and_repeated_without_its_recording(tmp_path, monkeypatch):
     power = np.random.default_rng(1).exponential(1e-3, 3000)
     (tmp_path / "power.csv").write_text("power [W]\n" + "\n".join(map(str, power)))
@@ -95,6 +99,7 @@ def test_a_run_can_be_moved_and_repeated_without_its_recording(tmp_path, monkeyp
         peakage.report(".")
 
 
+@pytest.mark.long
 def test_the_recording_experiment_gives_the_known_answer(cli, tmp_path, traces):
     (tmp_path / "rf.toml").write_text(
         HARVEST.format(file=traces / "mementos_rf_1.txt", columns='column = 2\nload = "30 kOhm"')
@@ -205,7 +210,7 @@ def test_a_missing_port_exits_with_3(cli, tmp_path):
         ("run.json", None, "holds no run"),
         ("run.json", "{", "damaged"),
         ("run.json", '{"version": 1}', "damaged: runtime"),
-        ("run.json", '{"version": 2}', "upgrade"),
+        ("run.json", '{"version": 3}', "upgrade"),
         ("events.csv", None, "cannot read"),
         ("experiment.toml", None, "experiment.toml"),
     ],

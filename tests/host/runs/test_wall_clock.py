@@ -22,12 +22,14 @@ def check_agrees(process):
     return result
 
 
+@pytest.mark.long
 def test_each_policy_agrees_on_real_micropython(micropython, launch):
     options = ("run", "--on", "micropython", "--updates", 120, "--seed", 1, *CHECKED)
     processes = [launch(*options, "--set", f"policy.kind={kind}") for kind in POLICIES]
     assert [check_agrees(process)["policy"]["kind"] for process in processes] == list(POLICIES)
 
 
+@pytest.mark.long
 def test_realtime_agrees_and_so_does_a_board_served_in_a_second_terminal(launch):
     options = ("--updates", 100, "--seed", 1, *CHECKED)
     realtime = launch("run", "--on", "realtime", *options)

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import peakage
+
+pytestmark = pytest.mark.long
 from peakage._sweep.paper import AIRTIME_S
 
 

@@ -50,7 +50,7 @@ def test_falling_limits_match_the_exact_formula_and_rank_beside_it(custom):
         ("return attempts < 2", ((0,), (0,), ())),
         ("return not attempts or 70_000 < age_us < 9e9", ((0,), (70_001, 9_000_000_000))),
         # Far narrower than the grid, but the replay meets it.
-        ("return age_us == 50_000", ((50_000, 50_001), ())),
+        ("return age_us == 50_000", ((50_000, 50_001),)),
         # It overflows at ages that no packet reaches.
         ("return math.exp(age_us / const(100_000)) < 2", ((0, 69_315),)),
     ],
