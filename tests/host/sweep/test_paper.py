@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import peakage
+from peakage._sweep.paper import AIRTIME_S
 
 pytestmark = pytest.mark.long
-from peakage._sweep.paper import AIRTIME_S
 
 
 @pytest.fixture(scope="module")
