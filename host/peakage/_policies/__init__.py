@@ -15,7 +15,8 @@ from peakage._theory.policy import Policy
 
 _BUILT_IN: tuple[type[Policy], ...] = (Threshold, Window, Probabilistic, Optimal, Adaptive)
 
-POLICIES = {policy.kind: policy for policy in _BUILT_IN} | {Custom.kind: Custom}
+POLICIES: dict[str, type[Policy]] = {policy.kind: policy for policy in _BUILT_IN}
+POLICIES[Custom.kind] = Custom
 PARAMETERS = tuple({field.name: None for policy in _BUILT_IN for field in fields(policy)})
 
 
