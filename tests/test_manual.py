@@ -47,7 +47,8 @@ def test_the_tutorials_commands_work_in_order(cli, launch, tmp_path):
         said.setdefault(words[0], done.stdout)
     assert list(said) == ["predict", "design", "run", "doctor", "flash", "listen"]
     assert "latch" in (tmp_path / "best.toml").read_text()
-    assert "agrees" in said["run"] and re.search(r"^all .* agrees$", said["listen"], re.MULTILINE)
+    assert "agrees" in said["run"]
+    assert re.search(r"^rpi-pico .* agrees$", said["listen"], re.MULTILINE)
 
 
 @pytest.mark.long

@@ -88,7 +88,8 @@ def test_a_watchdog_and_then_a_boot_py_that_loops_are_named():
 
 def test_damaged_firmware_is_named_and_no_board_file_is_written(tmp_path):
     pack = chip_rig.bench_node()[0]["peakage_node.mpy"]
-    with served({"peakage_node.mpy": pack[:5000]}, node=True) as port:
+    # One wrong byte. A file that is cut short would hang MicroPython's own loader.
+    with served({"peakage_node.mpy": b"M\x05" + pack[2:]}, node=True) as port:
         result = peakage.doctor(overrides=LONG_AIRTIME, port=port, out=tmp_path / "mine.toml")
     assert "peakage_node.mpy is not this peakage's" in said(result, "problem")["firmware"]
     assert set(said(result, "problem")) == {"firmware", "node", "--out"}

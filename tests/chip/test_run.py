@@ -10,7 +10,8 @@ import peakage
 
 @pytest.mark.long
 def test_120_updates_agree_with_the_prediction(cli, uf2):
-    done = cli("run", "--on", "rp2040", "--uf2", uf2, "--updates", 120, "--check", "--json")
+    options = ["--updates", 120, "--tolerance", "2%", "--check", "--json"]
+    done = cli("run", "--on", "rp2040", "--uf2", uf2, *options)
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert result["verdict"] == "agrees"

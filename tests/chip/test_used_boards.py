@@ -55,6 +55,14 @@ def test_flash_installs_over_a_main_py_with_a_watchdog_and_a_false_prompt(tmp_pa
     assert (files["main.py.bak"], files["notes.txt"]) == (theirs, b"mine")
 
 
+def test_a_file_that_would_replace_a_built_in_module_is_named():
+    theirs = {"random.py": b"dice = 4\n"}
+    with served(theirs) as port:
+        with pytest.raises(peakage.LinkError, match=r"own random\.py would be imported"):
+            peakage.flash(port=port)
+        assert files_on(port) == theirs
+
+
 def test_a_watchdog_that_boot_py_starts_is_named():
     theirs = {"boot.py": WATCHDOG, "main.py": FEEDING}
     with served(theirs) as port:

@@ -35,7 +35,7 @@ def round_trips_us(line: str, ack_bytes: int, pauses_ms: "list[int]") -> "list[i
     """Send the line and await the host's answer, as a transmission does."""
     poll = select.poll()
     poll.register(sys.stdin, select.POLLIN)
-    times_us = []
+    times_us: list[int] = []
     for pause_ms in pauses_ms:
         sleep_ms(pause_ms)
         began = ticks_us()

@@ -90,11 +90,12 @@ def tune_by_replay(
     cost = operation_cost(scenario) * len(free)
     steps = [(name, factors, ops // cost) for factors, ops in _ROUNDS for name in free]
     for step, (name, factors, operations) in enumerate(steps):
-        for _ in range(_MOST_MOVES):
+        for move in range(_MOST_MOVES):
             near = [ranked[0].scaled(name, factor) for factor in factors]
             far = far_limits(scenario, guess) if (step, name) == (0, guess.limit_parameter) else ()
             candidates = list(dict.fromkeys([*ranked[:2], *near, *far]))
-            with progress.stage(step / (len(steps) + 1), (step + 1) / (len(steps) + 1)):
+            first, last = (step + 1 - 0.5**made for made in (move, move + 1))
+            with progress.stage(first / (len(steps) + 1), last / (len(steps) + 1)):
                 plays = _heat(trial, candidates, operations, next(seeds))
             leader, ranked = ranked[0], sorted(plays, key=lambda each: _aoi_s(trial, plays[each]))
             if ranked[0] == leader or ranked[0] not in (near[0], near[-1]):

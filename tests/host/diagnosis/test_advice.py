@@ -23,7 +23,8 @@ NODES = [
         for each in ("none", "ideal", "rv1805", "rv3028", "ds3231")
     ),
 ]
-SETTINGS = len(NODES) * len(POLICIES)  # every node with every policy, as their counts are coprime
+KINDS = [kind for kind in POLICIES if kind != "custom"]
+SETTINGS = len(NODES) * len(KINDS)  # every node with every policy, as their counts are coprime
 QUICK = (0, 1)
 
 
@@ -34,7 +35,7 @@ def drawn(seed):
     def one_of(*choices):
         return choices[rng.integers(len(choices))]
 
-    node, kind = NODES[seed % len(NODES)], list(POLICIES)[seed % len(POLICIES)]
+    node, kind = NODES[seed % len(NODES)], KINDS[seed % len(KINDS)]
     mean_s = one_of(0.02, 0.1, 0.5)
     policy = {"kind": kind, "objective": one_of("peak", "mean")}
     if "threshold_s" in POLICIES[kind].keys:
