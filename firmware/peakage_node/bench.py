@@ -6,7 +6,7 @@ A draw is one injected duration, of a recharge or of a sensing.
 from micropython import const
 
 from peakage_node import wire
-from peakage_node.config import SOURCES, TIMEKEEPERS
+from peakage_node.config import SOURCES
 from peakage_node.runner import Runner
 from peakage_node.wake import Wake
 
@@ -114,49 +114,6 @@ class Bench(Runner):
                 self.await_draw(self.sensing_draws)
             power_good.start()
         self.run(self.recharges)
-
-    def restore(self) -> None:
-        from peakage_node.state import State
-
-        if self.timed:
-            self.recharge_draws.index += 1  # this boot's recharge has passed
-        try:
-            self.state = State(self.port, self.port.settings, self.config)
-        except (ValueError, OSError) as error:
-            raise self._storage_failure(error)
-        saved = self.state.restore(self.node)
-        if saved and self.app:
-            self.packet, self.app.data = int.from_bytes(saved[:4], "little"), saved[4:]
-        elif saved:
-            self.packet = int(saved)
-        if self.state.timekeeper_missing:
-            raise RunEnded("no %s answers on the I2C bus" % TIMEKEEPERS[self.config["timekeeper"]])
-        self.await_draw(self.sensing_draws)
-
-    def save(self) -> bool:
-        saved = b"%d" % self.packet
-        if self.app:
-            self.app.report()
-            saved = self.packet.to_bytes(4, "little") + self.app.data
-        try:
-            self.state.save(self.node, saved)
-        except OSError as error:
-            raise self._storage_failure(error)
-        if self.timed:
-            self.await_draw(self.recharge_draws)
-            due_us = self.node.end_us + self.recharge_draws.take()
-            self.off_ms = (due_us - self.port.clock.now_us() + 500) // 1000
-        self._send_status()
-        # A node that is off cannot be asked to repeat a lost line. One that knows its supply spends
-        # no energy on that, and leaves it to the next boot to tell the host.
-        if self.supply == "unknown":
-            self._send_status()
-            self.link.flush()
-        return True
-
-    def _storage_failure(self, error: Exception) -> RunEnded:
-        kind = self.port.settings["storage"]["kind"]
-        return RunEnded("its storage (%s) failed: %s" % (kind, error))
 
     def idle(self) -> None:
         if self.app:

@@ -11,8 +11,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from peakage_node.scheduler import Scheduler
 
-CUSTOM_MODULE = "peakage_policy"  # the user's policy.file, as the node has it
-
 
 class Threshold:
     """Transmit while the packet is younger than a threshold. The base of the other policies."""
@@ -119,28 +117,9 @@ class Custom(Threshold):
     KIND = "custom"
 
     def attach(self, node: "Scheduler") -> None:
-        node.decide = lambda: self._decide(node)  # type: ignore[method-assign]
-        self.imported = node.work.consult(self._import, node)
+        from peakage_node.user_policy import UserPolicy
 
-    def _import(self, _node: "Scheduler") -> bool:
-        from peakage_node.user import load
-
-        self.decide = load(CUSTOM_MODULE).decide
-        return True
-
-    def _decide(self, node: "Scheduler") -> bool:
-        young = node.clock.before_deadline()
-        if not node.holding:
-            return False
-        answer = self.imported and node.work.consult(self._ask, node)
-        node.clock.before_deadline()  # the operation starts only now
-        return young and not node.attempts if answer is None else answer
-
-    def _ask(self, node: "Scheduler") -> bool:
-        answer: bool = self.decide(node.clock.compared_us() - node.birth_us, node.attempts)
-        if answer not in (True, False):
-            raise TypeError("decide() must return True or False")
-        return bool(answer)
+        node.decide = UserPolicy(node).decide  # type: ignore[method-assign]
 
 
 def _running_mean(mean: int, sample: int, count: int) -> int:
@@ -149,10 +128,3 @@ def _running_mean(mean: int, sample: int, count: int) -> int:
 
 # A policy's index here is its number on the wire and in peakage.json, so add only at the end.
 POLICIES = (Threshold, Window, Probabilistic, Optimal, Adaptive, Custom)
-
-
-def to_config(kind: str, slots: "dict[str, int]") -> "dict[str, int]":
-    """The entries of CONFIG that select a policy and fill its named slots."""
-    number = [policy.KIND for policy in POLICIES].index(kind)
-    values = [slots[name] for name in POLICIES[number].SLOTS] + [0] * len(POLICY_SLOTS)
-    return dict(zip(("policy",) + POLICY_SLOTS, [number] + values))

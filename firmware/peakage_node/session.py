@@ -6,7 +6,7 @@ from micropython import const
 
 from peakage_node import wire
 from peakage_node.bench import Bench, RunEnded
-from peakage_node.config import SOURCES
+from peakage_node.config import IDLES, SOURCES
 from peakage_node.link import open_link
 
 TYPE_CHECKING = False
@@ -28,6 +28,10 @@ def main(port: "Port") -> None:
             from peakage_node.stand_in import StandIn
 
             bench = StandIn
+        elif IDLES[config["idle"]] == "off":
+            from peakage_node.bench_off import PoweringDown
+
+            bench = PoweringDown
         try:
             # A repeated hello is reported as a stall, or that wait would count as boot time.
             bench(port, link, config, hellos > 1).start()

@@ -8,8 +8,17 @@ from typing import Any, Self
 from peakage._config.experiment import Experiment
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
-from peakage_node.config import FRACTION_BITS, IDLES, NO_LIMIT, SOURCES, SUPPLIES, TIMEKEEPERS
-from peakage_node.policies import CUSTOM_MODULE, to_config
+from peakage_node import user_policy
+from peakage_node.config import (
+    FRACTION_BITS,
+    IDLES,
+    NO_LIMIT,
+    POLICY_SLOTS,
+    SOURCES,
+    SUPPLIES,
+    TIMEKEEPERS,
+)
+from peakage_node.policies import POLICIES
 
 MOST_UPDATES = 20_000_000
 
@@ -38,7 +47,7 @@ class Plan:
     def sources(self) -> dict[str, bytes]:
         """The user's files that the node must be given, by their paths in the user's folder."""
         policy = self.policy.source_file()
-        return {**self.app, **({f"{CUSTOM_MODULE}.py": policy[1]} if policy else {})}
+        return {**self.app, **({f"{user_policy.MODULE}.py": policy[1]} if policy else {})}
 
     @classmethod
     def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **run: Any) -> Self:
@@ -82,7 +91,7 @@ def node_config(plan: Plan, *, pin: bool, run: int) -> dict[str, int]:
         "timekeeper": TIMEKEEPERS.index(plan.timekeeper),
         "airtime_us": microseconds(plan.scenario.airtime_s),
         "mean_recharge_us": microseconds(plan.scenario.recharge.mean_s),
-        **to_config(policy.kind, {"threshold_us": _limit_us(policy.age_limit_s(0)), **slots}),
+        **_policy_config(policy.kind, {"threshold_us": _limit_us(policy.age_limit_s(0)), **slots}),
     }
     if plan.supply and not plan.stand_in:
         config.update(supply=SUPPLIES.index(plan.supply), operations=plan.operations)
@@ -102,3 +111,10 @@ def _encoded(slot: str, value: float) -> int:
 def _limit_us(limit_s: float) -> int:
     # Rounded up, so that whole ages fall on the same side of both; 1 ns is float noise.
     return NO_LIMIT if math.isinf(limit_s) else max(math.ceil(limit_s * 1e6 - 1e-3), 0)
+
+
+def _policy_config(kind: str, slots: dict[str, int]) -> dict[str, int]:
+    """The entries of CONFIG that select a policy and fill its named slots."""
+    number = [policy.KIND for policy in POLICIES].index(kind)
+    values = [slots[name] for name in POLICIES[number].SLOTS] + [0] * len(POLICY_SLOTS)
+    return dict(zip(("policy", *POLICY_SLOTS), [number, *values], strict=False))

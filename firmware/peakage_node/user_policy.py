@@ -1,0 +1,34 @@
+"""Puts the user's `decide(age_us, attempts)` in the place of the node's own decision."""
+
+from peakage_node import user
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from peakage_node.scheduler import Scheduler
+
+MODULE = "peakage_policy"  # the user's policy.file, as the node has it
+
+
+class UserPolicy:
+    def __init__(self, node: "Scheduler") -> None:
+        self.node = node
+        self.imported = node.work.consult(self._import, node)
+
+    def decide(self) -> bool:
+        node = self.node
+        young = node.clock.before_deadline()
+        if not node.holding:
+            return False
+        answer = self.imported and node.work.consult(self._ask, node)
+        node.clock.before_deadline()  # the operation starts only now
+        return young and not node.attempts if answer is None else answer
+
+    def _import(self, _node: "Scheduler") -> bool:
+        self.rule = user.load(MODULE).decide
+        return True
+
+    def _ask(self, node: "Scheduler") -> bool:
+        answer: bool = self.rule(node.clock.compared_us() - node.birth_us, node.attempts)
+        if answer not in (True, False):
+            raise TypeError("decide() must return True or False")
+        return bool(answer)
