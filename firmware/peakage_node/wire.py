@@ -132,7 +132,7 @@ def decode(line: bytes) -> "tuple[bytes, list[int]]":
     kind = words[1]
     if kind in (IDENTITY, REFUSAL):
         return kind, _unescape(b"".join(words[2:]))
-    if b"_" in body:  # int() treats it differently in CPython and in MicroPython
+    if 95 in body:  # an underscore: int() treats it differently in CPython and in MicroPython
         raise ValueError("not a number")
     return kind, list(map(int, words[2:]))
 

@@ -15,7 +15,7 @@ Handler = Callable[[Any], object]
 
 IRQ_FALLING = 4
 IRQ_RISING = 8
-TICKS_PERIOD = 1 << 30
+TICKS_MAX = (1 << 30) - 1
 _SHORT_OF_WRAP_US = 100_000  # both tick counters wrap this soon after every boot
 
 
@@ -70,11 +70,11 @@ class Chip:
     def ticks_us(self) -> int:
         # Inlines `uptime_us` for speed: the firmware reads the ticks about 30 times a delivery.
         uptime_us = self.timeline.now_us - self.origin_us if self._exact else self.uptime_us()
-        return (uptime_us - _SHORT_OF_WRAP_US) % TICKS_PERIOD
+        return (uptime_us - _SHORT_OF_WRAP_US) & TICKS_MAX
 
     def ticks_ms(self) -> int:
         uptime_us = self.timeline.now_us - self.origin_us if self._exact else self.uptime_us()
-        return (uptime_us - _SHORT_OF_WRAP_US) // 1000 % TICKS_PERIOD
+        return (uptime_us - _SHORT_OF_WRAP_US) // 1000 & TICKS_MAX
 
     def after(self, delay_us: int) -> int:
         """The true time at which the chip's own clock will have counted `delay_us`."""

@@ -47,7 +47,7 @@ class VirtualBoard(Board):
     def _receive(self, data: bytes) -> None:
         self.supply.host_spoke()
         if self.chip and self.chip.receives:
-            if self.console_is_link and self._in_main and _CTRL_C in data:
+            if self.console_is_link and self._in_main and _CTRL_C[0] in data:
                 self.received.clear()
                 raise KeyboardInterrupt
             self.received += data

@@ -5,12 +5,12 @@ import traceback
 from random import Random
 from types import SimpleNamespace
 
-from peakage_emulator.mcu.chip import TICKS_PERIOD, Chip, Handler
+from peakage_emulator.mcu.chip import TICKS_MAX, Chip, Handler
 from peakage_emulator.upy.machine import machine_module
 from peakage_emulator.upy.missing import emulator_note
 from peakage_emulator.upy.streams import POLLIN, ConsoleInput, Poll, RingIO
 
-_HALF = TICKS_PERIOD // 2
+_HALF = (TICKS_MAX + 1) // 2
 
 
 def _nothing(*_arguments: object) -> None:
@@ -49,13 +49,14 @@ def format_exception(error: BaseException) -> str:
 
 
 def _ticks_diff(later: int, earlier: int) -> int:
-    return (later - earlier + _HALF) % TICKS_PERIOD - _HALF
+    step = later - earlier
+    return step if 0 <= step < _HALF else ((step + _HALF) & TICKS_MAX) - _HALF
 
 
 def _ticks_add(ticks: int, delta: int) -> int:
     if not -_HALF < delta < _HALF:
         raise OverflowError("ticks interval overflow")
-    return (ticks + delta) % TICKS_PERIOD
+    return (ticks + delta) & TICKS_MAX
 
 
 def _time(chip: Chip) -> SimpleNamespace:

@@ -8,32 +8,33 @@
   operation, either the power or the cable failed. The state that the next boot restores says which.
 """
 
-from operator import itemgetter
-from typing import NamedTuple
+from dataclasses import dataclass
+from operator import attrgetter
 
 from peakage._harness.capacitor import LoadChange
 from peakage._harness.draws import InjectedDraws
+from peakage._harness.messages import Fields
 from peakage._harness.plan import Position
 from peakage_node.wire import ACKED, HISTORY, NO_READING, RAISED, STALLED
 
 Event = tuple[str | float, ...]  # in the order of the log's columns
-Fields = dict[str, int]  # of a line, under the names in `wire.FIELDS`
 
 LOGGED_FIELDS = "boot,op,sent,packet,attempt,start_us,idle_us,wake_us,age_us,limit_us"
 LOAD = "load_"  # begins the name of each change of load
 _COUNTED_LOADS = (LOAD + "boot", LOAD + "brownout")
 APP_OUTCOMES = {RAISED: "failed", NO_READING: "no_reading"}
-_logged = itemgetter(*LOGGED_FIELDS.split(","))
+_logged = attrgetter(*LOGGED_FIELDS.split(","))
 
 
-class OperationLine(NamedTuple):
+@dataclass(slots=True)
+class OperationLine:
     transmit: bool
     fields: Fields
     host_us: int  # when it arrived
 
     @property
     def previous_end_us(self) -> int:
-        return self.fields["start_us"] - self.fields["idle_us"]
+        return self.fields.start_us - self.fields.idle_us
 
 
 class EventBuilder:
@@ -44,7 +45,7 @@ class EventBuilder:
         self.peaks = start.peaks  # that the analysis will keep
         self.peaks_left_out = 0
         self.acks_missed_in_a_row = self.cut_in_a_row = 0
-        self.worked: Fields = {}  # the node's latest word on a call of the user's app
+        self.worked: Fields | None = None  # the node's latest word on a call of the user's app
         self._draws = draws
         self._injected_recharge = injected_recharge
         self._open: OperationLine | None = None  # begun, and its end not yet known
@@ -81,8 +82,8 @@ class EventBuilder:
     def finished_unreported(self) -> None:
         """The supply shows that the open operation ran to its end, which the node has not said."""
         if line := self._open:
-            acked = line.transmit and self._draws.acked(line.fields["sent"])
-            self._close(line.fields["start_us"] + self.work_us(line), acked * ACKED)
+            acked = line.transmit and self._draws.acked(line.fields.sent)
+            self._close(line.fields.start_us + self.work_us(line), acked * ACKED)
 
     def hole(self, name: str, now_us: int, count: int = 1) -> None:
         self.note(name, now_us, count)
@@ -97,7 +98,7 @@ class EventBuilder:
         return self._hole_op < op == self.next_op - 1
 
     def operation(self, line: OperationLine) -> None:
-        op = line.fields["op"]
+        op = line.fields.op
         if op == self.next_op and not self._asked:
             self._begin(line)
         elif op >= self.next_op and op not in self._early:
@@ -109,10 +110,10 @@ class EventBuilder:
             self.note("repeated", line.host_us)
 
     def status(self, fields: Fields, now_us: int) -> None:
-        if fields["ops"] == self.next_op and fields["end_us"] >= 0:
+        if fields.ops == self.next_op and fields.end_us >= 0:
             if self._held is None:  # otherwise the node may not have restored its state yet
-                self._close(fields["end_us"], fields["flags"])
-            if fields["flags"] & STALLED:
+                self._close(fields.end_us, fields.flags)
+            if fields.flags & STALLED:
                 self.stalled(now_us)
 
     def catch_up(self, ops: int, now_us: int, history: int = HISTORY) -> list[int]:
@@ -151,14 +152,14 @@ class EventBuilder:
     def work_us(self, line: OperationLine) -> int:
         """The operation's duration: as injected, or as the node timed the user's app."""
         if call := self._call(line):
-            return max(call["took_us"], self._draws.airtime_us * line.transmit)
-        return self._draws.work_us(line.transmit, line.fields["op"] - line.fields["sent"])
+            return max(call.took_us, self._draws.airtime_us * line.transmit)
+        return self._draws.work_us(line.transmit, line.fields.op - line.fields.sent)
 
     def _call(self, line: OperationLine) -> Fields | None:
-        return self.worked if self.worked.get("ops") == line.fields["op"] + 1 else None
+        return self.worked if self.worked and self.worked.ops == line.fields.op + 1 else None
 
     def _begin(self, line: OperationLine) -> None:
-        flags, end_us = line.fields["flags"], line.previous_end_us
+        flags, end_us = line.fields.flags, line.previous_end_us
         if self._held is not None and not self._was_saved(end_us):
             self._close_as_cut()
         else:
@@ -172,7 +173,7 @@ class EventBuilder:
         """Whether the end that a boot restored is the open operation's, and not an older one."""
         line = self._open
         assert line
-        halfway_us = line.fields["start_us"] + self.work_us(line) // 2
+        halfway_us = line.fields.start_us + self.work_us(line) // 2
         return restored_end_us != line.previous_end_us and restored_end_us >= halfway_us
 
     def _close_as_cut(self) -> None:
@@ -184,21 +185,22 @@ class EventBuilder:
         if line is None:
             return
         self._open = None
-        transmit, fields, host_us = line
-        if self._draws.cut(fields["op"]):
+        transmit, fields, host_us = line.transmit, line.fields, line.host_us
+        draws = self._draws
+        if draws.from_harvest and draws.cut(fields.op):
             end_us = -1
         self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
-        work_us, call = self.work_us(line), self._call(line)
-        if self._draws.has_app and not call and end_us >= 0:  # the cable lost the node's timing
-            work_us = end_us - fields["start_us"]
+        work_us, call = self.work_us(line), self.worked and self._call(line)
+        if draws.has_app and not call and end_us >= 0:  # the cable lost the node's timing
+            work_us = end_us - fields.start_us
         if end_us < 0:
             outcome = "cut"
-        elif call and call["result"] in APP_OUTCOMES:
-            outcome = APP_OUTCOMES[call["result"]]
+        elif call and call.result in APP_OUTCOMES:
+            outcome = APP_OUTCOMES[call.result]
         else:
             outcome = self._transmitted(fields, flags) if transmit else "sensed"
         name = "transmit" if transmit else "sense"
-        recharge_us = self._draws.recharge_us.at(fields["op"]) if self._injected_recharge else -1
+        recharge_us = draws.recharge_us.at(fields.op) if self._injected_recharge else -1
         self.events.append((name, host_us, *_logged(fields), end_us, recharge_us, work_us, outcome))
         if self._held is not None:
             self.events += self._held
@@ -206,14 +208,14 @@ class EventBuilder:
 
     def _transmitted(self, fields: Fields, flags: int) -> str:
         """Count a finished transmission, and return its outcome."""
-        if self._draws.erased.at(fields["sent"]):
+        if self._draws.erased.at(fields.sent):
             return "erased"
-        if fields["packet"] > self._last_packet:
-            self._count_peak(fields["packet"])
+        if fields.packet > self._last_packet:
+            self._count_peak(fields.packet)
         if flags & ACKED:
             self.acks_missed_in_a_row = 0
             return "acked"
-        if self._draws.ack_lost.at(fields["sent"]):
+        if self._draws.ack_lost.at(fields.sent):
             return "ack_lost"
         self._ack_missed = True
         self.acks_missed_in_a_row += 1

@@ -22,7 +22,8 @@ from peakage._errors import InputError, LinkError
 from peakage._harness.app import NEVER_US, AppWatch
 from peakage._harness.capacitor import CapacitorRecharges, LoadChange
 from peakage._harness.draws import InjectedDraws
-from peakage._harness.events import EventBuilder, Fields, OperationLine
+from peakage._harness.events import EventBuilder, OperationLine
+from peakage._harness.messages import Fields, fields_of
 from peakage._harness.plan import MOST_UPDATES, Plan, Position, microseconds, node_config
 from peakage._harness.progress import ProgressCheck
 from peakage_node import wire
@@ -135,7 +136,7 @@ class Harness:
             except ValueError as error:
                 self._undecodable(line, error, now_us)
                 continue
-            if not line.startswith(b"@"):
+            if line[:1] != b"@":
                 self._undecodable(line[: line.rfind(b"@")], None, now_us)
             if self.board is None and kind in _SENT_DURING_A_RUN:
                 answer = QUIT_LINE  # a sleeping node listens only just after it has spoken
@@ -208,16 +209,16 @@ class Harness:
             self.console.append(line[:LONGEST_CONSOLE_LINE])
 
     def _handle(self, kind: bytes, values: list[int], now_us: int) -> bytes:
-        fields = wire.named(kind, values)
+        fields = fields_of(kind, values)
         if kind in _SENT_DURING_A_RUN:
-            if fields.get("boot") != self.builder.boot or self._nonce < 0:
+            if not fields or fields.boot != self.builder.boot or self._nonce < 0:
                 return b""
             self._heard_us = now_us
             self._boot_answered = True
             if self._app and kind != wire.NEED:
                 self._follow_app(self._app, kind, fields, now_us)
             if kind == wire.WORKED:
-                return self._advance(fields["ops"], fields["sent"], now_us)
+                return self._advance(fields.ops, fields.sent, now_us)
             if kind == wire.STATUS:
                 return self._status(fields, now_us)
             if kind == wire.NEED:
@@ -236,14 +237,14 @@ class Harness:
 
     def _follow_app(self, app: AppWatch, kind: bytes, fields: Fields, now_us: int) -> None:
         app.left()
-        if kind in (SENSE, TRANSMIT) and fields["op"] >= self._ops:
+        if kind in (SENSE, TRANSMIT) and fields.op >= self._ops:
             app.called(kind == TRANSMIT, now_us)
             self.wake_us = min(self.wake_us, app.deadline_us)
         elif kind == wire.WORKED:
             self.builder.worked = fields
-            if fields["ops"] == self._ops:  # otherwise the line that began the call was lost
-                self.draws.app_took(app.transmit, fields["took_us"])
-                app.returned(fields["result"])
+            if fields.ops == self._ops:  # otherwise the line that began the call was lost
+                self.draws.app_took(app.transmit, fields.took_us)
+                app.returned(fields.result)
 
     def _identity(self, board: str, now_us: int) -> None:
         self.board = board
@@ -259,10 +260,10 @@ class Harness:
             return QUIT_LINE
         extra = "supply" in self._config
         if extra or self._plan.stand_in or self._plan.sources:
-            check_revision(fields["nonce"], self.board)
-        if fields["nonce"] != self._nonce or self._boot_answered:
+            check_revision(fields.nonce, self.board)
+        if fields.nonce != self._nonce or self._boot_answered:
             self._new_boot(now_us)
-            self._nonce = fields["nonce"]
+            self._nonce = fields.nonce
             self._heard_us = now_us
         return encode_named(
             wire.CONFIGURE_EXTRA if extra else wire.CONFIGURE,
@@ -348,8 +349,8 @@ class Harness:
                 self.builder.load(change, now_us + microseconds(change.time_s - began_s))
 
     def _operation(self, line: OperationLine) -> bytes:
-        transmit, fields, now_us = line
-        op, sent = fields["op"], fields["sent"]
+        transmit, fields, now_us = line.transmit, line.fields, line.host_us
+        op, sent = fields.op, fields.sent
         builder, draws = self.builder, self.draws
         if self.on_operation:
             self.on_operation(transmit)
@@ -358,14 +359,14 @@ class Harness:
             builder.stalled(now_us)
         builder.operation(line)
         if draws.from_harvest:
-            draws.starts(op, now_us if self._off else fields["start_us"], builder.follows_on(op))
+            draws.starts(op, now_us if self._off else fields.start_us, builder.follows_on(op))
         answer = self._advance(op + 1, sent + transmit, now_us)
-        if transmit and draws.acked(sent) and not draws.cut(op):
-            return encode_named(wire.ACK, op=op) + answer
+        if transmit and draws.acked(sent) and not (draws.from_harvest and draws.cut(op)):
+            return wire.encode(wire.ACK, (op,)) + answer
         return answer
 
     def _status(self, fields: Fields, now_us: int) -> bytes:
-        answer = self._advance(fields["ops"], fields["sent"], now_us)
+        answer = self._advance(fields.ops, fields.sent, now_us)
         self.builder.status(fields, now_us)
         if self._timed and not self._off:
             sensed_us = self.draws.work_us(False, max(self._ops - self._sent - 1, 0))
@@ -374,13 +375,13 @@ class Harness:
         return answer
 
     def _need(self, fields: Fields, now_us: int) -> bytes:
-        answer = self._advance(fields["ops"], fields["sent"], now_us)
+        answer = self._advance(fields.ops, fields.sent, now_us)
         self._progress.asked(fields, now_us)
         if not self._boot_operated:
             self._released_us = now_us
-        if (index := fields["recharge_index"]) >= 0:
+        if (index := fields.recharge_index) >= 0:
             answer += self._recharges(index)
-        if (index := fields["sensing_index"]) >= 0:
+        if (index := fields.sensing_index) >= 0:
             answer += self._draws_line(wire.SENSINGS, index, self.draws.sensing_us.run)[0]
         return answer
 

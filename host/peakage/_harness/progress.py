@@ -1,7 +1,8 @@
 """Ends a run whose node is alive, but can never measure another peak."""
 
 from peakage._errors import InputError, LinkError
-from peakage._harness.events import EventBuilder, Fields
+from peakage._harness.events import EventBuilder
+from peakage._harness.messages import Fields
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.excerpt import recharge_recording
@@ -38,7 +39,7 @@ class ProgressCheck:
         self._peaks_at_start = builder.peaks
         self._first_reboot_us: int | None = None
         self._sent = self._ops_at_sending = -1
-        self._request: Fields = {}
+        self._request: Fields | None = None
         self._requested_us = self._unheard_us = 0
         self._brownouts = self._ops_at_brownout = self._operated_us = 0
 
@@ -91,7 +92,7 @@ class ProgressCheck:
     def asked(self, request: Fields, now_us: int) -> None:
         """The node has asked for draws, as it does every few operations."""
         self._check_hears(request, now_us)
-        self._check_sends(request["ops"], request["sent"])
+        self._check_sends(request.ops, request.sent)
         if self._builder.cut_in_a_row >= _MOST_CUT_IN_A_ROW:
             raise LinkError(
                 f"the power has failed in {_MOST_CUT_IN_A_ROW:,} operations in a row: one recharge "
