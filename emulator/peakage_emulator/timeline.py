@@ -84,6 +84,16 @@ class VirtualTimeline(Timeline):
         if answer:
             self.deliver(answer)
 
+    def step(self, until_us: int) -> None:
+        events, peer = self._events, self._peer
+        # For speed, the usual case comes first: an event is due before the host wakes.
+        due_us = events[0][0] if events and not peer.done else NEVER_US
+        if self.now_us <= due_us < until_us and due_us <= peer.wake_us:
+            self.now_us = due_us
+            heapq.heappop(events)[2]()
+        else:
+            super().step(until_us)
+
     def _reach(self, when_us: int) -> bool:
         peer = self._peer
         if peer.done:

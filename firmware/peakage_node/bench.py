@@ -146,20 +146,20 @@ class Bench(Runner):
         # Lines are sent during the operation's injected duration, so sending adds no delay.
         start_us = node.start_us
         holding = node.holding
-        line = wire.encode_named(
-            kind,
-            boot=self.boot,
-            op=self.ops,
-            sent=self.sent,
-            packet=self.packet,
-            attempt=node.attempts if holding else 0,
-            start_us=start_us,
-            idle_us=start_us - node.last_end_us,
-            wake_us=max(node.clock.compared_after_us(self.recharges.ticks), 0),
-            age_us=start_us - node.birth_us if holding else -1,
-            limit_us=node.limit_us if holding else 0,
-            flags=self._flags(),
+        fields = (  # as `wire.FIELDS` names them; a dictionary at each operation costs too much
+            self.boot,
+            self.ops,
+            self.sent,
+            self.packet,
+            node.attempts if holding else 0,
+            start_us,
+            start_us - node.last_end_us,
+            max(node.clock.compared_after_us(self.recharges.ticks), 0),
+            start_us - node.birth_us if holding else -1,
+            node.limit_us if holding else 0,
+            self._flags(),
         )
+        line = wire.encode(kind, fields)
         self.link.write(line)
         self.history[self.ops % wire.HISTORY] = line
         self.stalled = False
@@ -221,13 +221,13 @@ class Bench(Runner):
                 kind, values = wire.decode(line)
             except ValueError:
                 continue  # whatever it carried is asked for again, or shows in the log as lost
-            fields = wire.named(kind, values)
             if kind == wire.QUIT:
                 raise RunEnded
-            if kind == wire.ACK and fields:
-                self.acked_op = max(self.acked_op, fields["op"])
-            elif kind == wire.AGAIN and fields:
-                self.link.write(self.history[fields["op"] % wire.HISTORY])
+            op = values[0] if len(values) == 1 else -1
+            if kind == wire.ACK:
+                self.acked_op = max(self.acked_op, op)
+            elif kind == wire.AGAIN and op >= 0:
+                self.link.write(self.history[op % wire.HISTORY])
             elif kind == wire.RECHARGES and values:
                 self.recharge_draws.add(*values)
             elif kind == wire.SENSINGS and values:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from peakage_emulator.mcu.board import Board
 from peakage_emulator.mcu.chip import Chip, Handler
@@ -140,7 +140,7 @@ class RealPoll(Poll):
         self._runs_python |= isinstance(stream, IOBase)
         super().register(stream)
 
-    def poll(self, timeout_ms: int = -1) -> list[tuple[Stream, int]]:
+    def ipoll(self, timeout_ms: int = -1) -> Self:
         chip, timeline = self._chip, self._chip.timeline
         if timeout_ms and not any(self._buffers):
             until_us = NEVER_US
@@ -153,9 +153,7 @@ class RealPoll(Poll):
                     raised, tick_us = chip.raised, self._tick_after(1)
                     while chip.raised == raised and timeline.now_us < tick_us:
                         timeline.step(tick_us)
-        return [(stream, POLLIN) for stream in self._streams if stream.waiting]
-
-    ipoll = poll
+        return self
 
     def _tick_after(self, delay_us: int) -> int:
         chip = self._chip

@@ -1,5 +1,8 @@
 """What the firmware can read and poll: MicroPython's streams and its `select`."""
 
+from collections.abc import Iterator
+from typing import Self
+
 from peakage_emulator.mcu.chip import Chip
 from peakage_emulator.timeline import NEVER_US
 
@@ -64,6 +67,11 @@ class Poll:
             self._buffers.append(stream.waiting)
 
     def poll(self, timeout_ms: int = -1) -> list[tuple[Stream, int]]:
+        self.ipoll(timeout_ms)
+        return [(stream, POLLIN) for stream in self._streams if stream.waiting]
+
+    def ipoll(self, timeout_ms: int = -1) -> Self:
+        """As in MicroPython, the result is the object itself, which yields what is ready."""
         buffers = self._buffers
         if timeout_ms and not any(buffers):
             timeline = self._chip.timeline
@@ -71,10 +79,7 @@ class Poll:
             timeline.step(until_us)
             while not any(buffers) and timeline.now_us < until_us:
                 timeline.step(until_us)
-        ready = []
-        for stream in self._streams:  # faster than a comprehension, and this is a hot path
-            if stream.waiting:
-                ready.append((stream, POLLIN))
-        return ready
+        return self
 
-    ipoll = poll
+    def __iter__(self) -> Iterator[tuple[Stream, int]]:
+        return iter(self.poll(0))

@@ -159,7 +159,8 @@ class EventBuilder:
         return self.worked if self.worked and self.worked.ops == line.fields.op + 1 else None
 
     def _begin(self, line: OperationLine) -> None:
-        flags, end_us = line.fields.flags, line.previous_end_us
+        fields = line.fields
+        flags, end_us = fields.flags, fields.start_us - fields.idle_us
         if self._held is not None and not self._was_saved(end_us):
             self._close_as_cut()
         else:
@@ -190,7 +191,8 @@ class EventBuilder:
         if draws.from_harvest and draws.cut(fields.op):
             end_us = -1
         self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
-        work_us, call = self.work_us(line), self.worked and self._call(line)
+        call = self.worked and self._call(line)
+        work_us = self.work_us(line) if call else draws.work_us(transmit, fields.op - fields.sent)
         if draws.has_app and not call and end_us >= 0:  # the cable lost the node's timing
             work_us = end_us - fields.start_us
         if end_us < 0:
