@@ -197,14 +197,14 @@ class Bench(Runner):
     def _flags(self) -> int:
         return self.node.acked * wire.ACKED | self.stalled * wire.STALLED
 
-    def send(self, kind: bytes, **fields: int) -> None:
+    def send(self, kind: bytes, copies: int = 1, **fields: int) -> None:
         line = wire.encode_named(kind, boot=self.boot, ops=self.ops, sent=self.sent, **fields)
-        self.link.write(line)
+        self.link.write(line * copies)
 
-    def _send_status(self) -> None:
+    def _send_status(self, copies: int = 1) -> None:
         self.port.clock.now_us()  # after a recent reading, the next decision allocates nothing
         end_us = -1 if self.working else self.node.end_us
-        self.send(wire.STATUS, end_us=end_us, flags=self._flags())
+        self.send(wire.STATUS, copies, end_us=end_us, flags=self._flags())
 
     def _request_draws(self, reserve: int) -> None:
         """Ask the host to refill each queue that holds fewer than `reserve` draws."""

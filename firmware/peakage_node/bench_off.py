@@ -35,12 +35,13 @@ class PoweringDown(Bench):
             self.await_draw(self.recharge_draws)
             due_us = self.node.end_us + self.recharge_draws.take()
             self.off_ms = (due_us - self.port.clock.now_us() + 500) // 1000
-        self._send_status()
         # A node that is off cannot be asked to repeat a lost line. One that knows its supply spends
         # no energy on that, and leaves it to the next boot to tell the host.
         if self.supply == "unknown":
-            self._send_status()
+            self._send_status(2)
             self.link.flush()
+        else:
+            self._send_status()
         return True
 
     def _storage_failure(self, error: Exception) -> RunEnded:

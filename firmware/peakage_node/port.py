@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     Settings = dict[str, Any]
 
 _LEAST_RETAINED = const(256)  # bytes; some chips offer only a few registers
+BOOT_TICKS: "list[Any]" = [None]  # where `peakage doctor` finds them after the node has stopped
 
 
 class Retained:
@@ -38,13 +39,12 @@ class Retained:
 
 
 class Port:
-    boot_ticks: "Any"
     has_timer = True  # otherwise `wait` keeps the time of an alarm
     feed_ms = 60_000  # the longest sleep between calls of `feed`
     sampled = False  # whether power-good has no interrupt, and must be polled
 
     def __init__(self, settings: "Settings") -> None:
-        Port.boot_ticks = ticks_us()  # on the class, where `peakage doctor` finds it
+        self.boot_ticks = BOOT_TICKS[0] = ticks_us()
         self.settings = settings
         pins = settings["pins"]
         self.clock = Clock()

@@ -20,9 +20,8 @@ _HELLO_MS = const(200)
 def main(port: "Port") -> None:
     link = open_link(port.settings["link"])
     port.attach(link)
-    identity = wire.encode_text(wire.IDENTITY, port.settings["board"].encode())
     while True:
-        config, hellos = _await_config(port, link, identity)
+        config, hellos = _await_config(port, link)
         bench = Bench
         if SOURCES[config["source"]] == "host":
             from peakage_node.stand_in import StandIn
@@ -37,11 +36,15 @@ def main(port: "Port") -> None:
             bench(port, link, config, hellos > 1).start()
         except RunEnded as end:
             refusal = str(end).encode()
-            link.write(wire.encode_text(wire.REFUSAL, refusal) if refusal else identity)
+            link.write(wire.encode_text(wire.REFUSAL, refusal) if refusal else _identity(port))
         port.release()
 
 
-def _await_config(port: "Port", link: "Link", identity: bytes) -> "tuple[dict[str, int], int]":
+def _identity(port: "Port") -> bytes:
+    return wire.encode_text(wire.IDENTITY, port.settings["board"].encode())
+
+
+def _await_config(port: "Port", link: "Link") -> "tuple[dict[str, int], int]":
     """Return the fields of the host's CONFIGURE, and how many hellos it took."""
     nonce = wire.REVISION << wire.NONCE_BITS | getrandbits(wire.NONCE_BITS)
     hellos = 0
@@ -61,7 +64,7 @@ def _await_config(port: "Port", link: "Link", identity: bytes) -> "tuple[dict[st
                 continue
             fields = wire.named(kind, values)
             if kind == wire.QUIT:
-                link.write(identity)
+                link.write(_identity(port))
             elif "run" in fields and fields["nonce"] == nonce:  # either kind of CONFIGURE
                 return fields, hellos
             elif kind == wire.UPLOAD:

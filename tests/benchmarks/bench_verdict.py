@@ -10,16 +10,17 @@ from support import rig
 from support.explained import LOGNORMAL, RARE, judged
 
 SEEDS = 100
+INTERVAL_SEEDS = 500  # 100 cannot tell 5% from 10%
 UPDATES = 200
 
 
-def tally(overrides, **faults):
+def tally(overrides, seeds=SEEDS, **faults):
     plan = rig.plan_for(overrides, updates=UPDATES)
     exact_s, counts = peak_aoi_s(plan.scenario, plan.policy), Counter()
-    for seed in range(SEEDS):
+    for seed in range(seeds):
         found = judged(plan, rig.operations(replace(plan, seed=seed), **faults), exact_s)
         counts[found.verdict] += 1
-        counts["cost"] += 100 * found.comparison["cost_s"] / exact_s / SEEDS
+        counts["cost"] += 100 * found.comparison["cost_s"] / exact_s / seeds
         if interval_s := found.measured["peak_aoi_ci95_s"]:
             counts["intervals"] += 1
             counts["missed"] += not interval_s[0] <= exact_s <= interval_s[1]
@@ -30,8 +31,10 @@ def ideal(name, overrides, agreeing=None):
     counts = tally(overrides)
     show(f"Ideal board, {name}: differs", counts["differs"], "runs", at_most=1)
     show("  agrees", counts["agrees"], "runs", at_least=agreeing)
-    show("  gives a 95% interval", counts["intervals"], "runs")
-    show("  gives one that misses the exact value", counts["missed"], "runs", at_most=10)
+    counts = tally(overrides, INTERVAL_SEEDS)
+    show("  gives a 95% interval", 100 * counts["intervals"] / INTERVAL_SEEDS, "% of runs")
+    missed = 100 * counts["missed"] / INTERVAL_SEEDS
+    show("  gives one that misses the exact value", missed, "% of runs", at_most=7)
 
 
 def costly(name, overrides, **faults):

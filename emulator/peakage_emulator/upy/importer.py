@@ -3,8 +3,10 @@
 import __future__
 
 import builtins
+import json
+import marshal
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from pathlib import Path
 from types import CodeType, ModuleType, SimpleNamespace
@@ -17,8 +19,25 @@ from peakage_emulator.upy.ram import Snapshot
 PACKAGE = Path(peakage_node.__file__).parent
 
 # MicroPython's versions of these are subsets of CPython's, and touch no hardware.
-_SHARED = ("array", "binascii", "collections", "errno", "hashlib", "json", "math", "re", "struct")
-_SHARED_MODULES = {name: import_module(name) for name in _SHARED}
+_SHARED = ("array", "binascii", "collections", "errno", "hashlib", "math", "re", "struct")
+
+
+@lru_cache(maxsize=4)
+def _parsed(text: str | bytes) -> bytes:
+    return marshal.dumps(json.loads(text))
+
+
+def _json_module() -> ModuleType:
+    """Every boot reads the same settings, and a fresh copy takes a quarter of a parse's time."""
+    module = ModuleType("json")
+    vars(module).update(dump=json.dump, dumps=json.dumps, load=json.load)
+    vars(module)["loads"] = lambda text: marshal.loads(
+        _parsed(text if isinstance(text, str) else bytes(text))
+    )
+    return module
+
+
+_SHARED_MODULES = {name: import_module(name) for name in _SHARED} | {"json": _json_module()}
 
 
 def main_file() -> Path:

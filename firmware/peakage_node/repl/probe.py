@@ -118,7 +118,7 @@ def boot_us() -> "list[int] | None":
     takes to set up its pins and read its saved state. None if the firmware had not loaded.
     """
     port_module = sys.modules.get("peakage_node.port")
-    loaded = port_module and getattr(port_module.Port, "boot_ticks", None)
+    loaded = port_module and getattr(port_module, "BOOT_TICKS", [None])[0]
     if not loaded:
         return None
     began = ticks_us()

@@ -34,7 +34,7 @@ class OperationLine:
 
     @property
     def previous_end_us(self) -> int:
-        return self.fields.start_us - self.fields.idle_us
+        return int(self.fields.start_us - self.fields.idle_us)
 
 
 class EventBuilder:
