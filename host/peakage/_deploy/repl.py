@@ -125,13 +125,14 @@ class Repl:
         self._send(CTRL_D)
         return self._hears(re.compile(rb"soft reboot.*" + RAW_BANNER, re.DOTALL), timeout_s)
 
-    def listen(self, time_s: float) -> list[str]:
-        """What the board prints by itself, at its prompt."""
+    def listen(self, time_s: float) -> str | None:
+        """A line that the board prints by itself, at its prompt: the longest, since listening
+        can begin or end within one."""
         self.call("None")
         self._hears(re.compile(rb"\x04\x04>"), time_s)
         self.heard = Transcript(self.heard.data.partition(b"\x04\x04>")[2])
         self._hears(re.compile(rb"(?!)"), time_s)
-        return self.heard.lines()
+        return max(self.heard.lines(), key=len, default=None)
 
     def restart(self) -> None:
         """Run boot.py and main.py, by a soft reset: USB stays up, so no output is lost."""

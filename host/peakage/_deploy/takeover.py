@@ -159,10 +159,10 @@ class Takeover(Repl):
         self.call("watchdog(True), stop_timers()")
         if printed:
             boot.cautions.append(
-                f"boot.py leaves a timer or a thread that prints ({printed[-1]!r}). It will delay "
+                f"boot.py leaves a timer or a thread that prints ({printed!r}). It will delay "
                 f"the node's operations, and can damage its lines to the host. {_FIX_BOOT}"
             )
-            boot.still_prints = next(iter(self.listen(_LISTEN_S)), None)
+            boot.still_prints = self.listen(_LISTEN_S)
         return boot
 
 
