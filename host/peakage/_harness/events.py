@@ -159,8 +159,7 @@ class EventBuilder:
         return self.worked if self.worked and self.worked.ops == line.fields.op + 1 else None
 
     def _begin(self, line: OperationLine) -> None:
-        fields = line.fields
-        flags, end_us = fields.flags, fields.start_us - fields.idle_us
+        flags, end_us = line.fields.flags, line.previous_end_us
         if self._held is not None and not self._was_saved(end_us):
             self._close_as_cut()
         else:
@@ -188,11 +187,10 @@ class EventBuilder:
         self._open = None
         transmit, fields, host_us = line.transmit, line.fields, line.host_us
         draws = self._draws
-        if draws.from_harvest and draws.cut(fields.op):
+        if draws.cut(fields.op):
             end_us = -1
         self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
-        call = self.worked and self._call(line)
-        work_us = self.work_us(line) if call else draws.work_us(transmit, fields.op - fields.sent)
+        call, work_us = self._call(line), self.work_us(line)
         if draws.has_app and not call and end_us >= 0:  # the cable lost the node's timing
             work_us = end_us - fields.start_us
         if end_us < 0:

@@ -361,8 +361,8 @@ class Harness:
         if draws.from_harvest:
             draws.starts(op, now_us if self._off else fields.start_us, builder.follows_on(op))
         answer = self._advance(op + 1, sent + transmit, now_us)
-        if transmit and draws.acked(sent) and not (draws.from_harvest and draws.cut(op)):
-            return wire.encode(wire.ACK, (op,)) + answer
+        if transmit and draws.acked(sent) and not draws.cut(op):
+            return encode(wire.ACK, (op,)) + answer
         return answer
 
     def _status(self, fields: Fields, now_us: int) -> bytes:
