@@ -14,10 +14,11 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from multiprocessing import resource_tracker
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 import loky
@@ -34,6 +35,37 @@ if TYPE_CHECKING:  # a new worker loads this module first, and should start quic
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?[^\s/]+:[0-9]{1,5}|inproc://\S+")
 _CONNECT_S = 10
 _POLL_S = 1.0
+
+
+class _Running:
+    """The jobs that a pool has been given, and whose outcomes have not been collected.
+
+    A KeyboardInterrupt inside `submit` or `concurrent.futures.wait` can leave a lock taken, and
+    the pool then never shuts down. So signals are deferred during the first, and a SimpleQueue,
+    which is safe to interrupt, stands in for the second.
+    """
+
+    def __init__(self, pool: Executor, work: Work) -> None:
+        self._pool, self._work = pool, work
+        self._numbers: dict[Future[Outcome], int] = {}
+        self._done: SimpleQueue[Future[Outcome]] = SimpleQueue()
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def submit(self, number: int, job: Job) -> None:
+        with _interrupts_deferred():
+            future = self._pool.submit(self._work, job)
+            self._numbers[future] = number
+            future.add_done_callback(self._done.put)
+
+    def collect(self) -> list[tuple[int, Future[Outcome]]]:
+        """The next job to finish, or none if that takes longer than a poll."""
+        try:
+            future = self._done.get(timeout=_POLL_S)
+        except Empty:
+            return []
+        return [(self._numbers.pop(future), future)]
 
 
 def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
@@ -54,24 +86,44 @@ def _until_broken(
 ) -> Generator[tuple[int, Outcome], None, list[tuple[int, Job]]]:
     """Return the unfinished jobs if the pool breaks, and none if all are done."""
     pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
-    running: dict[Future[Outcome], int] = {}
+    running = _Running(pool, work)
     unfinished: dict[int, Job] = {}
     try:
         while True:
             for number, job in islice(jobs, 2 * workers - 1 - len(running)):
                 unfinished[number] = job
                 with _interrupts_blocked():
-                    running[pool.submit(work, job)] = number
+                    running.submit(number, job)
             if not running:
                 return []
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                number, outcome = running.pop(future), future.result()
+            for number, future in running.collect():
+                outcome = future.result()
                 del unfinished[number]
                 yield number, outcome
     except BrokenExecutor:
         return list(unfinished.items())
     finally:
         pool.shutdown(kill_workers=bool(running))
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Run the handlers of Ctrl-C and SIGTERM after the block, and not within it.
+
+    A signal mask cannot do that: any other thread may receive the signal.
+    """
+    caught: list[int] = []
+    in_main = threading.current_thread() is threading.main_thread()
+    try:
+        with ExitStack() as handlers:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if in_main and callable(handler := signal.getsignal(number)):
+                    handlers.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda each, _frame: caught.append(each))
+            yield
+    finally:
+        for each in caught:
+            signal.raise_signal(each)
 
 
 @contextmanager
@@ -126,8 +178,7 @@ def connected(address: str) -> Iterator[Any]:
 
 
 def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
-    pool = client.get_executor(pure=False)
-    running: dict[Future[Outcome], int] = {}
+    running = _Running(client.get_executor(pure=False), work)
     threads, counted_s = 0, -_POLL_S
     while True:
         if time.monotonic() >= counted_s + _POLL_S:  # a cluster grows and shrinks
@@ -136,11 +187,10 @@ def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
         for number, job in islice(jobs, max(4 * threads + 4 - len(running), 0)):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # jobs hold recordings
-                running[pool.submit(work, job)] = number
+                running.submit(number, job)
         if not running:
             return
-        for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
-            number = running.pop(future)
+        for number, future in running.collect():
             try:
                 outcome = future.result()
             except Exception as error:

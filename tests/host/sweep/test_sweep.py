@@ -1,9 +1,9 @@
 import csv
 import json
 import signal
-import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -141,15 +141,16 @@ def test_files_that_are_not_this_sweeps_are_left_alone(name, text, cause):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
-def test_ctrl_c_stops_it_and_the_same_command_finishes_it(tmp_path):
+def test_ctrl_c_stops_it_and_the_same_command_finishes_it(tmp_path, launch):
     arguments = ["sweep", "--vary=link.erasure=0:0.2:12", "--measure", "--updates=500", "--out=it"]
     state = tmp_path / "it" / "points.jsonl"
-    command = [sys.executable, "-m", "peakage", *arguments]
-    with subprocess.Popen([*command, "--workers=2"], stderr=subprocess.PIPE, text=True) as sweep:
-        while sweep.poll() is None and not state.exists():
-            time.sleep(0.005)
-        sweep.send_signal(signal.SIGINT)
-        said = sweep.communicate()[1]
+    # A shell's background job ignores SIGINT, and so would its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    sweep = launch(*arguments, "--workers=2", preexec_fn=heed)
+    while sweep.poll() is None and not state.exists():
+        time.sleep(0.005)
+    sweep.send_signal(signal.SIGINT)
+    said = sweep.communicate()[1]
     assert (sweep.returncode, "Traceback" in said, "same command" in said) == (130, False, True)
     with pytest.warns(peakage.PeakageWarning, match="resuming"):
         done = CliRunner().invoke(app, [*arguments, "--workers=1", "--json"])

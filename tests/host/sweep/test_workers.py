@@ -1,6 +1,11 @@
+import _thread
+import itertools
 import os
 import signal
 import socket
+import sys
+import time
+from contextlib import closing
 
 import pytest
 
@@ -28,6 +33,43 @@ def test_ctrl_c_is_held_back_from_workers_as_they_start_but_not_from_the_parent(
 
     assert dict(workers.on_cores(held, enumerate(range(3)), 2)) == {0: True, 1: True, 2: True}
     assert not held()
+
+
+def stopped_at_lock(which, number):
+    """Whether a signal stopped the work, sent just as the parent took its `which`th lock."""
+    taken = itertools.count(1)
+
+    def watch(_frame, event, function):
+        locked = event == "c_return" and function.__name__ in ("acquire", "__enter__")
+        if locked and next(taken) == which:
+            sent.append(number)
+            _thread.interrupt_main(number)  # as when another thread receives it, past any mask
+
+    sent, sleeps_s = [], [0, 0.2, 600, 600, 600]
+    with closing(workers.on_cores(time.sleep, enumerate(sleeps_s), 2)) as outcomes:
+        next(outcomes)
+        try:
+            sys.setprofile(watch)
+            next(outcomes)
+        except KeyboardInterrupt:
+            return True
+        finally:
+            sys.setprofile(None)
+    assert not sent, "the signal was lost"
+    return False
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
+def test_a_signal_at_any_lock_stops_the_workers(number):
+    before = signal.signal(number, signal.default_int_handler)
+    try:
+        locks = next(n for n in itertools.count() if not stopped_at_lock(n + 1, number))
+        assert locks > 0 and signal.getsignal(number) is signal.default_int_handler
+    finally:
+        signal.signal(number, before)
 
 
 def test_a_worker_of_another_version_gives_no_number():
