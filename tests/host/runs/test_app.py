@@ -1,8 +1,6 @@
 """The user's app on the bench, and under `emulate`."""
 
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -177,14 +175,12 @@ def test_emulate_ends_when_every_call_fails(app, cli, call):
     assert done.stdout.count("Traceback") == 1 and " x ZeroDivisionError" in done.stderr
 
 
-def test_emulate_outlives_some_failures_and_a_closed_pipe(app):
+def test_emulate_outlives_some_failures_and_a_closed_pipe(app, launch):
     mine = app("print('sensing'); assert random.random() < 0.5")
-    command = [sys.executable, "-m", "peakage", "emulate", "--app", mine, "--speed", "10"]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True) as process:
-        lines = [process.stdout.readline() for _ in range(100)]
-        process.stdout.close()
-        assert process.wait(60) == 0 and "Traceback" not in process.stderr.read()
+    process = launch("emulate", "--app", mine, "--speed", 10)
+    lines = [process.stdout.readline() for _ in range(100)]
+    process.stdout.close()
+    assert process.wait(60) == 0 and "Traceback" not in process.stderr.read()
     assert lines.count("sensing\n") > 80 and "returned from" not in str(lines)
 
 
