@@ -48,14 +48,14 @@ def test_analyze_finds_the_true_peak_aoi_in_the_receiver_s_log(tmp_path, overrid
     app = example("espnow_app.py").replace("def sense() -> bytes:\n", "def sense():\n    born()\n")
     app += "def born(): print('born', int.from_bytes(I2C(0).readfrom_mem(0x6F, 0, 8), 'little'))\n"
     node = Node(overrides, app="from machine import I2C\n" + app, board="esp32", mean_s=5)
-    luck, arrivals, births_us = Random(4), [], []
+    rng, arrivals, births_us = Random(4), [], []
 
     def air(_peer, message):
-        if luck.random() < 0.2:
+        if rng.random() < 0.2:
             return False
         arrivals.append((node.timeline.now_us, message))
         births_us.append(int(node.console.text.rpartition("born ")[2].split()[0]))
-        return luck.random() < 0.7
+        return rng.random() < 0.7
 
     node.parts.radio.air = air
     assert "Traceback" not in node.run(1200).console.text

@@ -104,7 +104,7 @@ def test_the_coin_is_tossed_at_every_attempt_the_first_too():
 
 @pytest.mark.parametrize("erasure", [0, 0.4, 0.8])
 def test_adaptive_comes_within_2_percent_of_the_optimum(erasure):
-    # Both run on the same luck, which takes most of the noise out of their ratio.
+    # Both run on the same draws, which takes most of the noise out of their ratio.
     def measured_s(kind):
         plan = rig.plan_for({"policy.kind": kind, "link.erasure": erasure}, updates=3000)
         return measure(rig.operations(plan)).summary["peak_aoi_s"]

@@ -61,7 +61,7 @@ def test_a_run_agrees_and_its_ages_are_true(board, idle, pin, true_starts_us):
     assert judged(plan, operations, tolerance=0.05).verdict == "agrees"
     assert measurement.summary["peaks_left_out"] == 0
 
-    # On the same luck only the latency is left, of which a peak holds about ten.
+    # On the same draws only the latency is left, of which a peak holds about ten.
     latency_s = (hardware.wake_latency_us + 25) / 1e6
     # A sampled pin must also settle after each operation, which a short recharge waits for.
     sampled = (hardware.settings["sleep"]["wake"], idle, pin) == ("gpio", "sleep", True)

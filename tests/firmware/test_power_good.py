@@ -13,11 +13,11 @@ EVERY_WAY = pytest.mark.parametrize(
 )
 
 
-def chatter(luck, start_s, level, edges=21, longest_gap_s=0.001):
+def chatter(rng, start_s, level, edges=21, longest_gap_s=0.001):
     """An odd number of edges that leaves the line at `level`."""
     for edge in range(edges):
         yield start_s, level ^ (edge & 1)
-        start_s += luck.choice((2e-6, luck.uniform(2e-6, longest_gap_s)))
+        start_s += rng.choice((2e-6, rng.uniform(2e-6, longest_gap_s)))
 
 
 def assert_one_start_after_each(node, rises_s, within_s):
@@ -28,23 +28,23 @@ def assert_one_start_after_each(node, rises_s, within_s):
 
 @EVERY_WAY
 def test_chatter_at_both_edges_whenever_the_line_falls(board, idle):
-    luck = Random(4)
+    rng = Random(4)
     rises_s = [GRACE_S + 0.2 * cycle for cycle in range(60)]
     node = field_node(board, idle, work_s=0.04)
     for rise_s in rises_s:
-        node.drive(chatter(luck, rise_s, 1))
+        node.drive(chatter(rng, rise_s, 1))
         # Early in the operation, across its end, and long after.
-        node.drive(chatter(luck, rise_s + luck.choice((0.025, luck.uniform(0.03, 0.045), 0.1)), 0))
+        node.drive(chatter(rng, rise_s + rng.choice((0.025, rng.uniform(0.03, 0.045), 0.1)), 0))
     assert_one_start_after_each(node.run(rises_s[-1] + 0.2), rises_s, 0.015)
 
 
 @pytest.mark.parametrize("board", ["ideal", "esp32", "pyboard"])
 def test_an_operation_shorter_than_the_chatter(board):
-    luck = Random(5)
+    rng = Random(5)
     rises_s = [1 + 0.1 * cycle for cycle in range(40)]
     node = field_node(board, work_s=0.002)
     for rise_s in rises_s:
-        node.drive(chatter(luck, rise_s, 1, 41, 0.0004)).drive(chatter(luck, rise_s + 0.05, 0))
+        node.drive(chatter(rng, rise_s, 1, 41, 0.0004)).drive(chatter(rng, rise_s + 0.05, 0))
     assert_one_start_after_each(node.run(rises_s[-1] + 0.1), rises_s, 0.015)
 
 
@@ -101,11 +101,11 @@ def test_after_a_clean_fall_the_shortest_recharge_is_served_at_once(board):
 
 @pytest.mark.parametrize("board", REAL_BOARDS)
 def test_a_node_that_sleeps_deeply_wakes_once_a_recharge(board):
-    luck = Random(6)
+    rng = Random(6)
     rises_s = [GRACE_S + 3 * cycle for cycle in range(5)]
     node = field_node(board, "off")
     for rise_s in rises_s:
-        node.drive(chatter(luck, rise_s, 1)).drive(chatter(luck, rise_s + 1.2, 0))
+        node.drive(chatter(rng, rise_s, 1)).drive(chatter(rng, rise_s + 1.2, 0))
     assert_one_start_after_each(node.run(rises_s[-1] + 3), rises_s, 0.7)
     assert node.console.text.count("peakage: running") == 1  # it knew each wake for its own
     assert min(node.starts_s[1:][i] - rise_s for i, rise_s in enumerate(rises_s[1:])) >= 0.2

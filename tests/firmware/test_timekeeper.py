@@ -29,13 +29,13 @@ class Wired:
 
 @pytest.mark.parametrize("twelve_hours", [False, True])
 def test_any_date_is_read_to_the_step(name, twelve_hours):
-    wired, luck = Wired(name), Random(3)
+    wired, rng = Wired(name), Random(3)
     register, mask = wired.chip.twelve_hours
     wired.chip.registers[register] |= mask * twelve_hours
     edges = [datetime(year, 3, 1) for year in (2000, 2023, 2024)]
     edges += [datetime(2025, 1, 1), datetime(2025, 6, 1, 12), datetime(2099, 12, 31, 23)]
     times = [edge + timedelta(microseconds=shift) for edge in edges for shift in (-1, 0)]
-    times += [EPOCH + timedelta(seconds=luck.uniform(0, 3e9)) for _ in range(200)]
+    times += [EPOCH + timedelta(seconds=rng.uniform(0, 3e9)) for _ in range(200)]
     for time in times:
         wired.chip.set(time)
         true_us = (time - EPOCH) // timedelta(microseconds=1)

@@ -58,7 +58,7 @@ class _Runs:
     scenario: Scenario
     updates: int
     operations: int  # in one run by the first guess
-    starts: Sequence[Position]  # a little apart, so that no policy wins by one chain of luck
+    starts: Sequence[Position]  # a little apart, so that no policy wins by one lucky run
 
     def totals(self, policy: Policy, operations: int, seed: int) -> Totals:
         plays: list[Totals] = []
