@@ -11,19 +11,25 @@ import time
 
 def sense():
     print("sensing")
-    time.sleep(3600)
+    %s
 
 def transmit(payload):
     return True
 """
+SLEEPS = "time.sleep(3600)"
+CATCHES_ALL = "for _ in range(3600):\n        try: time.sleep(1)\n        except: pass"
 
 
 @pytest.mark.timeout(60)
 @pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
-def test_a_served_board_ends_even_in_the_middle_of_its_app(tmp_path):
-    (tmp_path / "app.py").write_text(SLOW_APP)
+@pytest.mark.parametrize("body", [SLEEPS, CATCHES_ALL], ids=["sleeps", "catches all"])
+@pytest.mark.parametrize("on", ["realtime", "micropython"])
+def test_a_served_board_ends_even_in_the_middle_of_its_app(tmp_path, request, on, body):
+    if on == "micropython":
+        request.getfixturevalue("micropython")
+    (tmp_path / "app.py").write_text(SLOW_APP % body)
     lines = queue.Queue()
-    with peakage.emulate(app=tmp_path / "app.py", console=lines.put):
+    with peakage.emulate(on=on, app=tmp_path / "app.py", console=lines.put):
         while "sensing" not in lines.get(timeout=30):
             pass
     assert "SystemExit" not in "".join(lines.queue)

@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -25,6 +26,8 @@ from peakage_emulator.runtimes.realtime import FastTimeline, WallTimeline
 from peakage_emulator.runtimes.receiver import Receiver, on_the_air
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import Halt
+
+_GRACE_S = 3  # for the board to end by itself
 
 
 def main() -> None:
@@ -81,6 +84,8 @@ def _end_with_input() -> None:
     while os.read(sys.stdin.fileno(), 1):
         pass
     os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(_GRACE_S)
+    os._exit(0)  # an app's bare `except` has caught the Halt
 
 
 if __name__ == "__main__":

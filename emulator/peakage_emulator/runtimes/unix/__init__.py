@@ -68,16 +68,18 @@ def _install(flash: Path, hardware: Hardware) -> None:
 
 def _boot(command: list[str], flash: str, line: Line) -> int:
     pipe = subprocess.PIPE
-    # Leaving this block closes the interpreter's input, which ends it.
     with subprocess.Popen(
         command, bufsize=0, cwd=flash, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT
     ) as node:
         assert node.stdin and node.stdout
         threading.Thread(target=_relay, args=(node.stdout, line), daemon=True).start()
-        while node.poll() is None:
-            if data := line.read(0.2):
-                with suppress(BrokenPipeError):
-                    node.stdin.write(data)
+        try:
+            while node.poll() is None:
+                if data := line.read(0.2):
+                    with suppress(BrokenPipeError):
+                        node.stdin.write(data)
+        finally:
+            node.kill()  # in the middle of an app, it would not see its input close
     return node.returncode
 
 
