@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import islice
 from multiprocessing import resource_tracker
 from queue import Empty, SimpleQueue
@@ -45,8 +46,8 @@ class _Running:
     which is safe to interrupt, stands in for the second.
     """
 
-    def __init__(self, pool: Executor, work: Work) -> None:
-        self._pool, self._work = pool, work
+    def __init__(self, submit: Callable[[Job], Future[Outcome]]) -> None:
+        self._submit = submit
         self._numbers: dict[Future[Outcome], int] = {}
         self._done: SimpleQueue[Future[Outcome]] = SimpleQueue()
 
@@ -55,7 +56,7 @@ class _Running:
 
     def submit(self, number: int, job: Job) -> None:
         with _interrupts_deferred():
-            future = self._pool.submit(self._work, job)
+            future = self._submit(job)
             self._numbers[future] = number
             future.add_done_callback(self._done.put)
 
@@ -86,14 +87,13 @@ def _until_broken(
 ) -> Generator[tuple[int, Outcome], None, list[tuple[int, Job]]]:
     """Return the unfinished jobs if the pool breaks, and none if all are done."""
     pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
-    running = _Running(pool, work)
+    running = _Running(partial(_submit_with_ctrl_c_blocked, pool, work))
     unfinished: dict[int, Job] = {}
     try:
         while True:
             for number, job in islice(jobs, 2 * workers - 1 - len(running)):
                 unfinished[number] = job
-                with _interrupts_blocked():
-                    running.submit(number, job)
+                running.submit(number, job)
             if not running:
                 return []
             for number, future in running.collect():
@@ -116,7 +116,7 @@ def _interrupts_deferred() -> Iterator[None]:
     in_main = threading.current_thread() is threading.main_thread()
     try:
         with ExitStack() as handlers:
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGTERM, signal.SIGINT):
                 if in_main and callable(handler := signal.getsignal(number)):
                     handlers.callback(signal.signal, number, handler)
                     signal.signal(number, lambda each, _frame: caught.append(each))
@@ -126,16 +126,14 @@ def _interrupts_deferred() -> Iterator[None]:
             signal.raise_signal(each)
 
 
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Block Ctrl-C. A worker started meanwhile inherits that, and cannot be hit half started."""
+def _submit_with_ctrl_c_blocked(pool: Executor, work: Work, job: Job) -> Future[Outcome]:
+    """A worker started meanwhile inherits the signal mask, and cannot be hit half started."""
     if os.name != "posix":
-        yield
-        return
+        return pool.submit(work, job)
     resource_tracker.ensure_running()  # starting it later would unblock Ctrl-C
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        yield
+        return pool.submit(work, job)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
@@ -178,7 +176,7 @@ def connected(address: str) -> Iterator[Any]:
 
 
 def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
-    running = _Running(client.get_executor(pure=False), work)
+    running = _Running(partial(client.get_executor(pure=False).submit, work))
     threads, counted_s = 0, -_POLL_S
     while True:
         if time.monotonic() >= counted_s + _POLL_S:  # a cluster grows and shrinks

@@ -147,7 +147,7 @@ def test_ctrl_c_stops_it_and_the_same_command_finishes_it(tmp_path, launch):
     # A shell's background job ignores SIGINT, and so would its children.
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     sweep = launch(*arguments, "--workers=2", preexec_fn=heed)
-    while sweep.poll() is None and not state.exists():
+    while sweep.poll() is None and not (state.exists() and state.stat().st_size):
         time.sleep(0.005)
     sweep.send_signal(signal.SIGINT)
     said = sweep.communicate()[1]
