@@ -1,3 +1,4 @@
+import faulthandler
 import os
 import subprocess
 import sys
@@ -15,6 +16,19 @@ ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+_STDERR = pytest.StashKey[int]()
+
+
+def pytest_configure(config):
+    config.stash[_STDERR] = os.dup(2)  # during a test, 2 is captured
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_teardown(item):
+    """A failure cancels both of pytest's timeouts, and its fixtures may still hang."""
+    if limit_s := float(item.config.getini("faulthandler_timeout")):
+        faulthandler.dump_traceback_later(limit_s, exit=True, file=item.config.stash[_STDERR])
 
 
 @pytest.fixture(scope="session")
