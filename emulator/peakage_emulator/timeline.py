@@ -96,7 +96,7 @@ class VirtualTimeline(Timeline):
 
     def _reach(self, when_us: int) -> bool:
         peer = self._peer
-        if peer.done:
+        if peer.done or self.host_error:  # again and again, since an app may catch anything
             raise Halt
         if peer.wake_us < when_us:
             self.now_us = max(self.now_us, peer.wake_us)

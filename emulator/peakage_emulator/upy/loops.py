@@ -31,6 +31,7 @@ class LoopClock:
         if not self._chip.alive:
             raise PowerLoss  # the loop has swallowed it, which no program on a board can do
         self._turns += 1
-        if self._turns % _TURNS == 0:
+        if self._turns >= _TURNS:
             self._chip.sleep_us(_TURNS * _TURN_US)
+            self._turns = 0  # not after a Halt, so that each enclosing loop meets it too
         return True

@@ -11,6 +11,15 @@ from support.circuits import QUICK
 pytestmark = pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
 
 WAIT = "import time\ndef wait(ms):\n    time.sleep_ms(ms)\n"
+RETRIES = """
+import time
+def retry():
+    while True:
+        try:
+            %s
+        except:
+            pass
+"""
 DRIVERS = """
 from machine import PWM, SPI, UART, Pin, Signal, SoftSPI
 led = Pin(2, Pin.OUT, value=0)
@@ -118,6 +127,8 @@ def test_no_reading_is_no_exception(app, run):
         ({"sense": "return 'text'"}, "must return bytes"),
         ({"sense": "return None"}, "returned None 1,000 times"),
         ({"sense": "while True: pass"}, r"sense\(\) has not returned after 2 s; .*--wait"),
+        ({"top": RETRIES % "time.sleep(1)", "sense": "retry()"}, "has not returned after 2 s"),
+        ({"top": RETRIES % "while 1: time.sleep(1)", "sense": "retry()"}, "has not returned"),
         ({"top": "from machine import I2S"}, "emulator has no I2S.*--on rp2040"),
         ({"top": "import rp2"}, "not beside the app, and the emulator has no rp2"),
         ({"top": "import machine; machine.Pin(2).drive()"}, "emulator has no Pin.drive"),
