@@ -69,7 +69,7 @@ class VirtualBoard(Board):
             loops.HOOK: loops.LoopClock(chip),
         }
         self._importer.boot(modules, **builtins)
-        chip.has_app = lambda: "app" in modules["sys"].modules
+        chip.has_app = self._importer.has_app
         try:
             self._run_main()
         except (Exception, KeyboardInterrupt) as error:

@@ -80,6 +80,7 @@ class Importer:
         self._files, self._flash = files, flash
         self._builtins = {**vars(builtins), "__import__": self._import, loops.HOOK: lambda: True}
         self._firmware: dict[str, ModuleType] = {}
+        self._modules: dict[str, Any] = {}
         self._snapshot: Snapshot | None = Snapshot()  # None once the firmware must be run again
 
     def boot(self, native: Mapping[str, SimpleNamespace], **more_builtins: object) -> None:
@@ -90,10 +91,14 @@ class Importer:
             self._snapshot.restore(native)
         else:
             self._firmware.clear()
-        self._modules: dict[str, Any] = {**self._built_in, **self._firmware}
+        self._modules.clear()  # and not a new one: the last `sys` holds it, in a cycle
+        self._modules.update(self._built_in, **self._firmware)
         self._path = [""]
         if "sys" in native:
             vars(native["sys"]).update(modules=self._modules, path=self._path)
+
+    def has_app(self) -> bool:
+        return "app" in self._modules
 
     def run_main(self) -> None:
         self._execute("__main__", "", "main.py")

@@ -93,8 +93,14 @@ def _random(entropy: Random) -> SimpleNamespace:
             raise ValueError("bits must be 32 or less")
         return entropy.getrandbits(bits)
 
-    plain = ("choice", "randint", "random", "randrange", "uniform")
-    return SimpleNamespace(getrandbits=getrandbits, **{n: getattr(entropy, n) for n in plain})
+    return SimpleNamespace(
+        getrandbits=getrandbits,
+        choice=entropy.choice,
+        randint=entropy.randint,
+        random=entropy.random,
+        randrange=entropy.randrange,
+        uniform=entropy.uniform,
+    )
 
 
 def _sys(chip: Chip) -> SimpleNamespace:

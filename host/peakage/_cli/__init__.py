@@ -45,8 +45,9 @@ def _options(
 
 def main() -> None:
     # The scientific libraries load many objects that never become garbage. Searching them less
-    # often, and not at all at exit, saves about a quarter of a second.
-    gc.set_threshold(10_000, 3, 3)
+    # often, and not at all at exit, saves about a quarter of a second. Young objects are searched
+    # as often as usual: an emulated boot's garbage is cheapest to free while it is in the cache.
+    gc.set_threshold(700, 100, 10)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a user's name
         sys.stdout.reconfigure(errors="backslashreplace")
