@@ -7,6 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import simpy_model
 from figures import show
 
@@ -34,14 +35,16 @@ def cold_boots():
         return updates / (time.process_time() - began_s)
 
     off = {"node.idle": "off", "node.timekeeper": "ideal"}
-    runs = ((10_000, {}), (1500, off), (1500, PICO_ON_300_UW))
-    rounds = [[per_second(*run) for run in runs] for _ in range(5)]
-    awake, cold, latched = map(max, zip(*rounds, strict=True))
-    show("A node that stays awake", awake, "deliveries/s")
-    show("A node that boots for each operation", cold, "deliveries/s")
-    show("  as a share of the first", cold / awake, "", at_least=1 / 8)
-    show("The same behind a latch, with its capacitor simulated", latched, "deliveries/s")
-    show("  as a share of the first", latched / awake, "")
+    runs = ((1000, off), (7000, {}), (1000, PICO_ON_300_UW))
+    # A machine's speed drifts, so each share is of two runs in a row, and the median is shown.
+    cold, awake, latched = np.array([[per_second(*run) for run in runs] for _ in range(21)]).T
+    show("A node that stays awake", np.median(awake), "deliveries/s")
+    show("A node that boots for each operation", np.median(cold), "deliveries/s")
+    show("  as a share of the first", np.median(cold / awake), "", at_least=1 / 8)
+    show(
+        "The same behind a latch, with its capacitor simulated", np.median(latched), "deliveries/s"
+    )
+    show("  as a share of the first", np.median(latched / awake), "")
 
 
 def command(*arguments):
