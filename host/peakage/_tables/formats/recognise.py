@@ -2,6 +2,7 @@
 
 A format's `read(path, data)` gets the whole file as UTF-8 with plain line ends. It returns the
 file's cells, or None if the content is not in that format. The first format to answer is used.
+Most formats rewrite the file as CSV for `DelimitedCells`, which needs its last line ended too.
 """
 
 from pathlib import Path
