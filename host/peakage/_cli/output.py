@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from peakage._signals import handling
 from peakage._wording import printable
 
 if TYPE_CHECKING:
@@ -106,12 +107,10 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def resumable(label: str) -> Iterator[Callable[[float], None]]:
     """A progress bar for work that Ctrl-C or SIGTERM stops, and the same command resumes."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with progress_bar(label) as progress:
-            yield progress
-    except KeyboardInterrupt:
-        print("Stopped. The same command carries on from here.", file=sys.stderr)
-        raise typer.Exit(130) from None
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    with handling([signal.SIGTERM], signal.default_int_handler):
+        try:
+            with progress_bar(label) as progress:
+                yield progress
+        except KeyboardInterrupt:
+            print("Stopped. The same command carries on from here.", file=sys.stderr)
+            raise typer.Exit(130) from None

@@ -3,7 +3,6 @@
 import shlex
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -29,6 +28,7 @@ from peakage._model.scenario import Scenario
 from peakage._runs.directory import RunDirectory
 from peakage._runs.log_writer import LogWriter
 from peakage._runs.manifest import Manifest
+from peakage._signals import handling
 
 _SILENCE_S = 5.0  # a node has stalled after this long without a line; ten heartbeats fit in it
 _RESUME_GAP_US = 1000  # the pause in the log's time between a run and its resumption
@@ -179,10 +179,5 @@ def stop_on_signals(work: _Interruptible) -> Iterator[None]:
     # Under nohup SIGHUP is ignored, and must stay so.
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
-    in_main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, interrupt) for number in numbers if in_main}
-    try:
+    with handling(numbers, interrupt):
         yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

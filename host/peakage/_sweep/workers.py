@@ -15,7 +15,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from multiprocessing import resource_tracker
@@ -25,6 +25,7 @@ from typing import TYPE_CHECKING, Any
 import loky
 
 from peakage._errors import InputError, LinkError, reason, warn
+from peakage._signals import handling
 
 if TYPE_CHECKING:  # a new worker loads this module first, and should start quickly
     from peakage._sweep.point import Job, Outcome
@@ -113,13 +114,9 @@ def _interrupts_deferred() -> Iterator[None]:
     A signal mask cannot do that: any other thread may receive the signal.
     """
     caught: list[int] = []
-    in_main = threading.current_thread() is threading.main_thread()
+    handled = [each for each in (signal.SIGTERM, signal.SIGINT) if callable(signal.getsignal(each))]
     try:
-        with ExitStack() as handlers:
-            for number in (signal.SIGTERM, signal.SIGINT):
-                if in_main and callable(handler := signal.getsignal(number)):
-                    handlers.callback(signal.signal, number, handler)
-                    signal.signal(number, lambda each, _frame: caught.append(each))
+        with handling(handled, lambda each, _frame: caught.append(each)):
             yield
     finally:
         for each in caught:
