@@ -13,7 +13,7 @@ import pytest
 from hypothesis import settings
 
 from fetch_uf2 import UF2, is_cached
-from peakage._theory.kernel import compiled
+from peakage._theory.replay.kernel import compiled
 from peakage_emulator.runtimes.unix import find_micropython
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core

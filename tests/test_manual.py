@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import peakage
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
 from peakage._theory.viability import least_capacitance_f, starved, weaknesses
 
 ROOT = Path(__file__).parent.parent

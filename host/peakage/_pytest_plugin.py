@@ -10,7 +10,7 @@ import pytest
 import peakage
 
 if TYPE_CHECKING:
-    from peakage._runs.results import RunResult
+    from peakage._bench.runs.results import RunResult
 
 _SWITCH_OPTIONS = ("power", "power_on", "power_off", "volts")
 

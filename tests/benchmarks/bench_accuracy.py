@@ -7,7 +7,7 @@ from figures import show
 
 import peakage
 from fetch_uf2 import UF2
-from peakage._analysis.measurement import measure
+from peakage._measure.measurement import measure
 from peakage._theory.prediction import peak_aoi_s
 from support.rig import operations, plan_for
 

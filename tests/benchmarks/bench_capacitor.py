@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from figures import show
 
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
-from peakage._harness.plan import Plan
-from peakage._traces.harvest import read_power
-from peakage._traces.readings import PowerRecording
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.plan import Plan
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.traces.harvest import read_power
+from peakage._inputs.traces.readings import PowerRecording
 from support.circuits import PICO_ON_300_UW, capacitor, switch_edges_s
 
 TRACES = Path(os.environ.get("PEAKAGE_TRACES", Path(__file__).parents[3] / "shared" / "traces"))

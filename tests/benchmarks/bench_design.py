@@ -11,14 +11,14 @@ from pathlib import Path
 from bench_replay import command, default_run_s, on_real_parts, written
 from figures import show
 
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._design.search import Search
-from peakage._design.space import Space
-from peakage._design.trials import Job
-from peakage._theory.kernel import compiled
-from peakage._theory.replay import Figures
-from peakage._theory.spans import THOROUGH, play_long_run
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._search.design.search import Search
+from peakage._search.design.space import Space
+from peakage._search.design.trials import Job
+from peakage._theory.replay.figures import Figures
+from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay.spans import THOROUGH, play_long_run
 from support.harvests import OFFICE, node_on, sun
 
 ROOT = Path(__file__).parents[2]

@@ -14,8 +14,8 @@ from figures import show
 
 import peakage
 from fetch_uf2 import UF2, is_cached
-from peakage._bundle.sources import read_app
-from peakage._harness import runtimes
+from peakage._bench.harness import runtimes
+from peakage._install.bundle.sources import read_app
 from support.rig import hardware_for, plan_for
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

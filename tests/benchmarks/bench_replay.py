@@ -15,14 +15,14 @@ from unittest import mock
 import numpy as np
 from figures import show
 
-from peakage._config.experiment import load_experiment
+from peakage._inputs.config.experiment import load_experiment
 from peakage._model.losses import GilbertElliott, IndependentLosses
-from peakage._policies.threshold import Threshold
-from peakage._policies.window import Window
-from peakage._theory.kernel import compiled
-from peakage._theory.play import Play
+from peakage._theory.policies.threshold import Threshold
+from peakage._theory.policies.window import Window
 from peakage._theory.prediction import figures
-from peakage._theory.replay_tuning import tune_by_replay
+from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay.play import Play
+from peakage._theory.tuning.by_replay import tune_by_replay
 from support.harvests import node_on, sun
 
 
@@ -73,7 +73,7 @@ def harvest(folder, name, step_s, powers_uw):
 
 def kernel():
     with tempfile.TemporaryDirectory() as empty:
-        code = "from peakage._theory.kernel.compiled import advance; advance.expect(1e9)"
+        code = "from peakage._theory.replay.kernel.compiled import advance; advance.expect(1e9)"
         for name in ("the first compile", "loading it afterwards"):
             variables = os.environ | {"NUMBA_CACHE_DIR": empty}
             child = subprocess.Popen([sys.executable, "-c", code], env=variables)

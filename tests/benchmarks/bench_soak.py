@@ -2,7 +2,7 @@
 
 from figures import show
 
-from peakage._analysis.measurement import measure
+from peakage._measure.measurement import measure
 from support.cable import Noise, noisy_run
 from support.rig import hardware_for, plan_for
 

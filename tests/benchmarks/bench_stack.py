@@ -11,7 +11,7 @@ import numpy as np
 import simpy_model
 from figures import show
 
-from peakage._analysis.measurement import measure
+from peakage._measure.measurement import measure
 from support.circuits import PICO_ON_300_UW
 from support.rig import operations, plan_for
 

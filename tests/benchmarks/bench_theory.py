@@ -9,15 +9,15 @@ import numpy as np
 import simpy_model
 from figures import show
 
-from peakage._config.experiment import load_experiment
+from peakage._inputs.config.experiment import load_experiment
 from peakage._model.distributions import Discrete, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
-from peakage._policies.optimal import Optimal
-from peakage._policies.threshold import Threshold
-from peakage._sweep.paper import figure_points
-from peakage._theory.monte_carlo import simulate
+from peakage._search.sweep.paper import figure_points
+from peakage._theory.exact.monte_carlo import simulate
+from peakage._theory.policies.optimal import Optimal
+from peakage._theory.policies.threshold import Threshold
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 
 

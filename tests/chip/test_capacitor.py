@@ -7,8 +7,8 @@ from itertools import pairwise
 import pytest
 import tomli_w
 
-from peakage._harness import runtimes
-from peakage._link.ports import Port
+from peakage._bench.harness import runtimes
+from peakage._install.cable.ports import Port
 from support import chip_rig
 from support.circuits import PICO_ON_300_UW
 

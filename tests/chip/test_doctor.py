@@ -9,7 +9,7 @@ import pytest
 
 import peakage
 from fetch_uf2 import OLD_UF2, is_cached
-from peakage._config.board import load_board
+from peakage._inputs.config.board import load_board
 from support import chip_rig, rig
 from support.cable import Relay
 from support.used_board import PRINTING_TIMER, WATCHDOG, WIFI_LOOP, files_on, put, served

@@ -10,13 +10,13 @@ import pytest
 
 import peakage
 from fetch_uf2 import UF2
-from peakage._bundle.files import node_files
-from peakage._bundle.settings import node_settings
-from peakage._bundle.sources import read_app
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
-from peakage._harness.plan import Plan
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.plan import Plan
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.files import node_files
+from peakage._install.bundle.settings import node_settings
+from peakage._install.bundle.sources import read_app
 from peakage._theory.viability import check_possible
 from peakage_emulator.energy.capacitor_supply import OFF
 from peakage_emulator.hardware import Hardware

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from peakage._bundle.files import node_files
+from peakage._bench.harness import runtimes
 from peakage._errors import LinkError
-from peakage._harness import runtimes
+from peakage._install.bundle.files import node_files
 from support import chip_rig, rig
 
 OFF = {"node.idle": "off", "policy.threshold": "10 s"}

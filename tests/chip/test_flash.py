@@ -7,9 +7,9 @@ import sys
 import pytest
 
 import peakage
-from peakage._config.board import load_board
-from peakage._deploy import remote
-from peakage._harness import runtimes
+from peakage._bench.harness import runtimes
+from peakage._inputs.config.board import load_board
+from peakage._install.deploy import remote
 from support.used_board import prompt
 
 THEIR_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from peakage._harness import runtimes
-from peakage._link.ports import Port
+from peakage._bench.harness import runtimes
+from peakage._install.cable.ports import Port
 from support import chip_rig
 
 # As if the last boot had ended in the node's own deep sleep, so that none stays awake for Ctrl-C.

@@ -11,7 +11,7 @@ pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::peakage.Peak
 
 @pytest.fixture
 def run(uf2, tmp_path, monkeypatch):
-    monkeypatch.setattr("peakage._harness.switch_timing._CYCLES", 2)
+    monkeypatch.setattr("peakage._bench.harness.switch_timing._CYCLES", 2)
 
     def switched(overrides, storage, **arguments):
         board = board_file(tmp_path, storage=storage)

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from peakage._config.experiment import load_experiment
-from peakage._traces.harvest import read_power
-from peakage._traces.readings import PowerRecording
+from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.traces.harvest import read_power
+from peakage._inputs.traces.readings import PowerRecording
 from peakage_emulator.circuit import Converter, Load
 from peakage_emulator.energy import curve
 from peakage_emulator.energy.capacitor import Capacitor

@@ -2,7 +2,7 @@
 
 import pytest
 
-from peakage._config.board import board_names
+from peakage._inputs.config.board import board_names
 from peakage_emulator.upy import ram
 from support import rig
 from support.field_rig import Node, off

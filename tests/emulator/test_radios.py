@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from peakage._config.experiment import load_experiment
+from peakage._inputs.config.experiment import load_experiment
 from peakage_emulator.devices.lora_radio import Packet
 from support.device_rig import board_for, official_lora
 

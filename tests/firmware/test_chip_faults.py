@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from peakage._analysis.measurement import measure
+from peakage._measure.measurement import measure
 from peakage_emulator.mcu.board import Board
 from peakage_emulator.ports import esp32
 from peakage_emulator.upy.importer import PACKAGE

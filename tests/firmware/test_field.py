@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from peakage._config.board import board_names
+from peakage._inputs.config.board import board_names
 from support.field_rig import WITNESS, Node, off
 
 IDLES = {"awake": {}, "sleep": {"node.idle": "sleep"}, "off": off("rv1805")}

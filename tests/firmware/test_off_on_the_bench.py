@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from peakage._analysis.operations import Outcome
+from peakage._bench.harness import runtimes
 from peakage._errors import InputError
-from peakage._harness import runtimes
+from peakage._measure.operations import Outcome
 from support import rig
 from support.explained import judged
 from support.field_rig import off

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 import peakage_node
-from peakage._config.board import load_board
+from peakage._inputs.config.board import load_board
 
 
 def test_the_c6_leaves_alone_the_antenna_switch_and_cuts_its_supply_by_a_pin_that_starts_low():

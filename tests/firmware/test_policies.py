@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from peakage._analysis.measurement import measure
-from peakage._analysis.operations import Outcome
+from peakage._measure.measurement import measure
+from peakage._measure.operations import Outcome
 from peakage._model.losses import RecordedLosses
 from peakage._model.recharges import RechargeList
-from peakage._policies.adaptive import Adaptive
-from peakage._policies.optimal import Optimal
-from peakage._policies.threshold import Threshold
-from peakage._policies.window import Window
+from peakage._theory.policies.adaptive import Adaptive
+from peakage._theory.policies.optimal import Optimal
+from peakage._theory.policies.threshold import Threshold
+from peakage._theory.policies.window import Window
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 from support import rig
 from support.explained import judged

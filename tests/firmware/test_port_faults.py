@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from peakage import InputError
-from peakage._harness import runtimes
+from peakage._bench.harness import runtimes
 from peakage_emulator.ports.rp2 import Rp2
 from peakage_emulator.ports.stm32 import Stm32
 from peakage_node import wire

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from peakage import InputError
-from peakage._analysis.measurement import measure
-from peakage._harness import runtimes
+from peakage._bench.harness import runtimes
+from peakage._measure.measurement import measure
 from peakage_emulator.mcu import board as virtual
 from support import rig
 from support.board_rig import REAL_BOARDS, UART, script

@@ -7,13 +7,13 @@ from itertools import pairwise
 import pytest
 
 import peakage
-from peakage._bundle.settings import field_plan, node_settings
-from peakage._config.board import board_names, load_board
-from peakage._config.energy import BoardEnergy
-from peakage._config.experiment import load_experiment
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.harness import Cable, Harness
 from peakage._errors import InputError, LinkError
-from peakage._harness import runtimes
-from peakage._harness.harness import Cable, Harness
+from peakage._inputs.config.board import board_names, load_board
+from peakage._inputs.config.energy import BoardEnergy
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.settings import field_plan, node_settings
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
 from peakage_node import wire

@@ -3,7 +3,7 @@
 import pytest
 
 import peakage
-from peakage._config.board import board_names
+from peakage._inputs.config.board import board_names
 from peakage_emulator.mcu.watchdog import Watchdog, WatchdogLimits
 from peakage_emulator.timeline import VirtualTimeline
 from support.field_rig import WITNESS, Console, Node, off

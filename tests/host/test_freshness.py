@@ -14,10 +14,10 @@ from typer.testing import CliRunner
 import peakage
 from peakage._cli import app
 from peakage._cli.summary import run_lines
-from peakage._config.experiment import load_experiment
-from peakage._diagnosis.chance import chance_range_s
-from peakage._diagnosis.draws import Draws
-from peakage._theory.spans import play_run
+from peakage._inputs.config.experiment import load_experiment
+from peakage._theory.replay.spans import play_run
+from peakage._verdict.bench.chance import chance_range_s
+from peakage._verdict.bench.draws import Draws
 from peakage._wording import duration, everyday, share_within, time_within
 from support.harvests import OFFICE, node_on
 from support.rig import operations, plan_for

@@ -8,11 +8,11 @@ from types import SimpleNamespace
 import pytest
 
 import peakage
-from peakage._doctor import timing
-from peakage._doctor.findings import Findings
-from peakage._link import clock
-from peakage._link.ports import Port, PortLost
-from peakage._runs.log_writer import LogWriter
+from peakage._bench.doctor import timing
+from peakage._bench.doctor.findings import Findings
+from peakage._bench.runs.log_writer import LogWriter
+from peakage._install.cable import clock
+from peakage._install.cable.ports import Port, PortLost
 from peakage._wording import command_line
 from peakage_emulator.runtimes.line import PtyLine, SocketLine
 

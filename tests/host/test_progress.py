@@ -7,8 +7,8 @@ import time
 
 import pytest
 
+from peakage import _progress as progress
 from peakage._cli import progress as display
-from peakage._theory import progress
 from support.harvests import sun
 
 

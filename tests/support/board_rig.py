@@ -3,10 +3,10 @@
 from dataclasses import replace
 from functools import cache, partial
 
-from peakage._bundle.settings import field_plan, node_settings
-from peakage._config.board import board_names, load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
+from peakage._bench.harness import runtimes
+from peakage._inputs.config.board import board_names, load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.settings import field_plan, node_settings
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
 from support.field_rig import Console

@@ -10,10 +10,10 @@ from random import Random
 
 import serial
 
-from peakage._harness import runtimes
-from peakage._harness.harness import Harness
-from peakage._harness.recorder import Recorder
-from peakage._log.eventlog import HEADER, Log, read_log
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.harness import Harness
+from peakage._bench.harness.recorder import Recorder
+from peakage._measure.log.eventlog import HEADER, Log, read_log
 from peakage_emulator.runtimes.line import PtyLine, SocketLine
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline

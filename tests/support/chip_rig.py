@@ -5,15 +5,15 @@ import json
 from pathlib import Path
 
 from fetch_uf2 import UF2
-from peakage._bundle.files import node_files
-from peakage._bundle.settings import field_plan, node_settings
-from peakage._bundle.sources import read_app
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
-from peakage._harness.harness import Harness
-from peakage._harness.recorder import Recorder
-from peakage._log.eventlog import HEADER
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.harness import Harness
+from peakage._bench.harness.recorder import Recorder
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.files import node_files
+from peakage._install.bundle.settings import field_plan, node_settings
+from peakage._install.bundle.sources import read_app
+from peakage._measure.log.eventlog import HEADER
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.timeline import NEVER_US
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
-from peakage._harness.plan import Plan
-from peakage._log.energy_log import EnergyLog
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.plan import Plan
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._measure.log.energy_log import EnergyLog
 from peakage_emulator.circuit import WIRINGS, Circuit, Load, Source
 from peakage_emulator.energy.capacitor import Capacitor
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from fetch_uf2 import UF2
-from peakage._bundle.sources import as_bytecode
-from peakage._config.board import load_board
-from peakage._config.devices import for_emulator
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
+from peakage._bench.harness import runtimes
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.devices import for_emulator
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.sources import as_bytecode
 from peakage_emulator.runtimes.realtime import WallTimeline
 from peakage_emulator.runtimes.unix import UnixBoard
 from peakage_emulator.runtimes.virtual import VirtualBoard

@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import pytest
 
-from peakage._analysis.measurement import measure
-from peakage._diagnosis.comparison import judge_run
-from peakage._diagnosis.gap import explain
+from peakage._measure.measurement import measure
 from peakage._theory.prediction import peak_aoi_s
+from peakage._verdict.bench.comparison import judge_run
+from peakage._verdict.bench.gap import explain
 from support import rig
 
 _operations = lru_cache(maxsize=16)(rig.operations)  # tests share their runs without a fault

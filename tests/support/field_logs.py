@@ -5,7 +5,7 @@ import time
 from peakage._field.journal import Journal
 from peakage._field.logger import Logger
 from peakage._field.uplinks import Message, UplinkLogger
-from peakage._traces.listen_log import HEADERS, VERSION, period_remark
+from peakage._inputs.traces.listen_log import HEADERS, VERSION, period_remark
 
 HEADER = HEADERS[VERSION].decode()
 START_S = 1_750_032_000  # 2025-06-16, at midnight UTC

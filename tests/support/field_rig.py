@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 from random import Random
 
-from peakage._bundle.files import user_files
-from peakage._bundle.settings import field_plan, node_settings
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
+from peakage._bench.harness import runtimes
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.files import user_files
+from peakage._install.bundle.settings import field_plan, node_settings
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import NEVER_US, VirtualTimeline
 

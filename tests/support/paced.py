@@ -3,13 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-from peakage._analysis.measurement import measure
-from peakage._bundle.files import user_files
-from peakage._bundle.settings import node_settings
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
-from peakage._harness.plan import Plan
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.plan import Plan
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.files import user_files
+from peakage._install.bundle.settings import node_settings
+from peakage._measure.measurement import measure
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import VirtualTimeline
 from support.field_rig import WITNESS, Console

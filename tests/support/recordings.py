@@ -1,6 +1,6 @@
 """Reads a recording as an experiment does, and gives what `inputs` says of it."""
 
-from peakage._config.experiment import load_experiment
+from peakage._inputs.config.experiment import load_experiment
 
 STORE = {"kind": "harvest", "capacitance": "1 uF", "v_on": "3 V", "v_off": "2 V"}
 PANEL = {"area": "1 cm2", "panel_efficiency": 0.1}  # 1 W/m2 gives 10 uW

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._harness import runtimes
-from peakage._harness.plan import Plan
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.plan import Plan
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
 from peakage._theory.prediction import configure
 
 

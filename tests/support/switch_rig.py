@@ -10,9 +10,9 @@ import ppk2lab
 from ppk2lab.protocol.commands import Opcode
 from ppk2lab.transport.mock import SimulatedPPK2
 
-from peakage._config.board import load_board
-from peakage._harness import runtimes
-from peakage._harness.emulated_rig import EmulatedPort
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.emulated_rig import EmulatedPort
+from peakage._inputs.config.board import load_board
 from peakage_emulator.runtimes.line import PtyLine
 from peakage_emulator.runtimes.realtime import WallTimeline
 from peakage_emulator.runtimes.virtual import VirtualBoard

@@ -4,9 +4,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from fetch_uf2 import UF2
-from peakage._deploy.takeover import Takeover
-from peakage._harness import runtimes
-from peakage._link.ports import Port
+from peakage._bench.harness import runtimes
+from peakage._install.cable.ports import Port
+from peakage._install.deploy.takeover import Takeover
 from support import chip_rig
 
 WIFI_LOOP = b"import time\nwhile True:\n    print('waiting for Wi-Fi')\n    time.sleep(0.5)\n"

@@ -13,7 +13,7 @@ import typer
 import peakage
 from peakage._cli.output import show_warning
 from peakage._cli.progress import Display
-from peakage._theory.progress import shown_by
+from peakage._progress import shown_by
 
 _COMMANDS = "run predict design report listen analyze sweep paper emulate doctor flash boards init"
 

@@ -17,7 +17,7 @@ from peakage._cli.options import (
     SetOption,
     arguments,
 )
-from peakage._theory.progress import step
+from peakage._progress import step
 
 
 def command(

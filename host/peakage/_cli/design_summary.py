@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from peakage._cli.output import Line, laid_out, paragraphs, policy_in_words, recordings, table
-from peakage._config.parts import Capacitor, capacitor_families
-from peakage._design.results import Designed, DesignResult
+from peakage._inputs.config.parts import Capacitor, capacitor_families
 from peakage._model.circuit import USES, WIRINGS
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
+from peakage._search.design.results import Designed, DesignResult
 from peakage._theory.notes import freshness, pacing_in_words
 from peakage._theory.viability import least_in_words
 from peakage._units import quantity

@@ -47,8 +47,8 @@ def command(
 ) -> None:
     """Serve a virtual board on a serial port, until Ctrl-C."""
     given = arguments(locals())
-    from peakage._link.app_console import AppConsole
-    from peakage._runs.options import duration_s
+    from peakage._bench.runs.options import duration_s
+    from peakage._install.cable.app_console import AppConsole
 
     left_s = float("inf") if duration is None else duration_s("--duration", given.pop("duration"))
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -7,7 +7,7 @@ from peakage._cli.output import Line
 from peakage._wording import percent
 
 if TYPE_CHECKING:
-    from peakage._runs.results import RunResult
+    from peakage._bench.runs.results import RunResult
 
 _LEAST_SHOWN = 0.0005  # of the harvest
 _MAIN_USES = 4

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from peakage._bench.runs.words import measured_in_words
 from peakage._cli.output import Line, paragraphs, policy_in_words, table
 from peakage._model.objectives import OBJECTIVES
-from peakage._runs.words import measured_in_words
 from peakage._theory.notes import method, objective_of, pacing_in_words
 from peakage._wording import everyday
 
@@ -36,7 +36,7 @@ def figure_lines(result: Mapping[str, Any]) -> Iterator[Line]:
 
 
 def method_line(result: Mapping[str, Any]) -> Line:
-    from peakage._policies import from_summary  # here, to keep `--help` quick
+    from peakage._theory.policies import from_summary  # here, to keep `--help` quick
 
     return Line("Method", method(result["predicted"], from_summary(result["policy"]).learns))
 

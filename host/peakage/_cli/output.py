@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
+from peakage._progress import reporting_to, step
 from peakage._signals import handling
-from peakage._theory.progress import reporting_to, step
 from peakage._wording import printable
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def show(result: Mapping[str, object], lines: Iterable[str], *, as_json: bool) -
 
 
 def policy_in_words(policy: "PolicySummary") -> str:
-    from peakage._policies import from_summary  # here, to keep `--help` quick
+    from peakage._theory.policies import from_summary  # here, to keep `--help` quick
 
     return from_summary(policy).rule_in_words()
 
@@ -80,7 +80,7 @@ def table(rows: Iterable[Sequence[str | None]], align: str) -> Iterator[str]:
 
 def limited_console(speaker: str) -> Callable[[str], None]:
     """Shows what a board prints: each exception once, and not the same banner at every boot."""
-    from peakage._link.transcript import ExceptionCount  # here, to keep `--help` quick
+    from peakage._install.cable.transcript import ExceptionCount  # here, to keep `--help` quick
 
     shown: list[str] = []
     raised = ExceptionCount()

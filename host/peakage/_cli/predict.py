@@ -22,7 +22,7 @@ from peakage._wording import everyday, share_within, time_within
 
 if TYPE_CHECKING:
     from peakage._commands.predict import PredictResult
-    from peakage._policies.comparison import Comparison
+    from peakage._theory.policies.comparison import Comparison
 
 _WORTH_A_CLOCK = 0.02  # a smaller gain is a detail
 

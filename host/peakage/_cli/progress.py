@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from peakage._theory.progress import Listener
+from peakage._progress import Listener
 
 PATIENCE_S = 2.0
 

@@ -20,7 +20,7 @@ from peakage._cli.options import (
 from peakage._cli.output import limited_console, show
 from peakage._cli.summary import run_lines
 from peakage._errors import InputError
-from peakage._theory.progress import report
+from peakage._progress import report
 
 
 def command(

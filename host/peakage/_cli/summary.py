@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from peakage._bench.runs.words import headline, measured_in_words, verdict_in_words
 from peakage._cli.energy_summary import energy_lines
 from peakage._cli.figures import figure_lines, method_line, node_lines
 from peakage._cli.output import Line, laid_out, paragraphs, table
 from peakage._model.objectives import OBJECTIVES
-from peakage._runs.words import headline, measured_in_words, verdict_in_words
 from peakage._theory.notes import percentiles, prediction_notes
 from peakage._wording import command_line, duration, everyday, signed_percent, time_within
 
 if TYPE_CHECKING:
+    from peakage._bench.runs.results import RunResult
     from peakage._commands.report import ComparedRuns
-    from peakage._runs.results import RunResult
 
 _MOST_CAUSES = 4
 _RUNTIMES = {
@@ -136,14 +136,14 @@ def _setup(result: "RunResult") -> Line:
 
 def _app_and_switch(result: "RunResult") -> Iterator[Line]:
     if "app" in result:
-        from peakage._runs.app import app_in_words  # here, to keep `--help` quick
+        from peakage._bench.runs.app import app_in_words  # here, to keep `--help` quick
 
         times, *rest = app_in_words(result["app"])
         agrees = result["verdict"] == "agrees"
         yield Line("App", times, detail=agrees)
         yield from paragraphs("App" * agrees, rest)
     if "power" in result:
-        from peakage._runs.switched import power_in_words
+        from peakage._bench.runs.switched import power_in_words
 
         yield from paragraphs("Power", power_in_words(result["power"], result["run"]["emulated"]))
 

@@ -70,8 +70,8 @@ def _varied(assignments: list[str]) -> dict[str, str]:
 
 
 def _summary(result: "SweepResult", varied: dict[str, str]) -> Iterator[Line | str]:
-    from peakage._sweep.grid import axes
-    from peakage._sweep.plot import shown_objectives
+    from peakage._search.sweep.grid import axes
+    from peakage._search.sweep.plot import shown_objectives
 
     units = {axis.key: axis.unit for axis in axes(varied, ())}
     points = result["points"]

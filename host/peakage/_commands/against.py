@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import cast
 
+from peakage._bench.runs import options
 from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
 from peakage._field.account import Account, Goal
-from peakage._field.comparison import DEFAULT_TOLERANCE, ComparedSource
 from peakage._field.results import Against, FieldResult
-from peakage._report.field_page import write_field_page
-from peakage._runs import options
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._present.field_page import write_field_page
+from peakage._verdict.field.comparison import DEFAULT_TOLERANCE, ComparedSource
 
 
 class Expected:

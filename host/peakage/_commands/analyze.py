@@ -8,14 +8,14 @@ from typing import Any, NotRequired, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from peakage._analysis.deliveries import Deliveries, SourceAges, clock_fault, source_ages
+from peakage import _progress as progress
 from peakage._errors import InputError
 from peakage._field.account import Goal, Overview, Source, account_of
-from peakage._tables.options import TableOptions
-from peakage._tables.table import read_table
-from peakage._theory import progress
-from peakage._traces.deliveries import read_deliveries
-from peakage._traces.log_columns import find_columns
+from peakage._inputs.tables.options import TableOptions
+from peakage._inputs.tables.table import read_table
+from peakage._inputs.traces.deliveries import read_deliveries
+from peakage._inputs.traces.log_columns import find_columns
+from peakage._measure.deliveries import Deliveries, SourceAges, clock_fault, source_ages
 
 _EVENT_LOG = b"event,host_us,boot,op,"
 
@@ -89,7 +89,7 @@ def analyze(
         AnalyzeResult, {"sources": account.sources, "columns": used, **account.overview()}
     )
     if out:
-        from peakage._report.field_page import write_field_page
+        from peakage._present.field_page import write_field_page
 
         result["page"] = str(page)
         write_field_page(page, account, result)

@@ -4,8 +4,13 @@ from typing import TypedDict
 
 from serial.tools import list_ports
 
-from peakage._config.board import board_names, load_board
-from peakage._config.parts import CapacitorFamily, ConverterPart, capacitor_families, converters
+from peakage._inputs.config.board import board_names, load_board
+from peakage._inputs.config.parts import (
+    CapacitorFamily,
+    ConverterPart,
+    capacitor_families,
+    converters,
+)
 
 
 class KnownBoard(TypedDict):

@@ -10,13 +10,17 @@ from typing import Any
 
 import loky
 
-from peakage._bundle.sources import read_app
-from peakage._config.board import Board, load_board
-from peakage._config.experiment import load_experiment
-from peakage._config.pacing_checks import errors_of_pacing
-from peakage._config.policy import with_deadline
-from peakage._config.power_checks import regulator_warnings
-from peakage._design.results import (
+from peakage import _progress as stages
+from peakage._bench.runs.pilot import with_app
+from peakage._errors import InputError, input_errors, warn
+from peakage._files import write_whole
+from peakage._inputs.config.board import Board, load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.config.pacing_checks import errors_of_pacing
+from peakage._inputs.config.policy import with_deadline
+from peakage._inputs.config.power_checks import regulator_warnings
+from peakage._install.bundle.sources import read_app
+from peakage._search.design.results import (
     Designed,
     DesignResult,
     Meet,
@@ -25,20 +29,16 @@ from peakage._design.results import (
     designed,
     sensitivity,
 )
-from peakage._design.search import Found, Search, Workers
-from peakage._design.space import LARGEST_F, Hardware, Space, circuit
-from peakage._design.target import least_harvest
-from peakage._design.trials import Design, Job, work
-from peakage._errors import InputError, input_errors, warn
-from peakage._files import write_whole
-from peakage._runs.pilot import with_app
-from peakage._sweep import batch
-from peakage._sweep import workers as cluster
-from peakage._theory import progress as stages
+from peakage._search.design.search import Found, Search, Workers
+from peakage._search.design.space import LARGEST_F, Hardware, Space, circuit
+from peakage._search.design.target import least_harvest
+from peakage._search.design.trials import Design, Job, work
+from peakage._search.sweep import batch
+from peakage._search.sweep import workers as cluster
 from peakage._theory import viability
-from peakage._theory.metering import busiest_airtime_share, energy_shares
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.prediction import all_figures, configure
+from peakage._theory.replay.metering import busiest_airtime_share, energy_shares
 from peakage._units import parse_amount, parse_duration, parse_share, quantity
 from peakage._wording import percent, printable
 
@@ -303,7 +303,7 @@ def _write_experiment(path: Path, space: Space, design: Design, board: Board) ->
 
 
 def _write_plot(path: Path, found: Found, given: Designed | None) -> str:
-    from peakage._design.plot import picture
+    from peakage._search.design.plot import picture
 
     with input_errors(f"cannot write {path}"):
         path.parent.mkdir(exist_ok=True)

@@ -4,21 +4,21 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
-from peakage._bundle.sources import read_app
-from peakage._config.board import Board, load_board
-from peakage._config.experiment import Experiment, load_experiment
-from peakage._doctor.board_file import with_measurements
-from peakage._doctor.computer import check_computer, open_port
-from peakage._doctor.examination import Examination
-from peakage._doctor.findings import Finding, Findings, Measured
-from peakage._doctor.metered_board import with_draws
+from peakage._bench.doctor.board_file import with_measurements
+from peakage._bench.doctor.computer import check_computer, open_port
+from peakage._bench.doctor.examination import Examination
+from peakage._bench.doctor.findings import Finding, Findings, Measured
+from peakage._bench.doctor.metered_board import with_draws
+from peakage._bench.runs.rig import check_link, choose_switch
 from peakage._errors import InputError, LinkError
 from peakage._files import write_whole
-from peakage._link.ports import BAUD, PortLost
-from peakage._runs.rig import check_link, choose_switch
+from peakage._inputs.config.board import Board, load_board
+from peakage._inputs.config.experiment import Experiment, load_experiment
+from peakage._install.bundle.sources import read_app
+from peakage._install.cable.ports import BAUD, PortLost
 
 if TYPE_CHECKING:
-    from peakage._doctor.metering import MeteredExamination
+    from peakage._bench.doctor.metering import MeteredExamination
 
 
 class DoctorResult(TypedDict):
@@ -63,7 +63,7 @@ def doctor(
     check_computer(findings)
     examination: Examination | MeteredExamination | None = None
     if meter:
-        from peakage._doctor import metering  # here, since it needs an extra
+        from peakage._bench.doctor import metering  # here, since it needs an extra
 
         _check_meterable(chosen, port)
     if opened := open_port(findings, port, chosen.link.baud if chosen else BAUD):

@@ -5,19 +5,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from peakage._bundle.files import node_files, user_files
-from peakage._bundle.settings import field_plan, node_settings
-from peakage._bundle.sources import read_app
-from peakage._config.devices import check_on_board, for_emulator
-from peakage._config.experiment import load_experiment
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.plan import microseconds
+from peakage._bench.runs import options
+from peakage._bench.runs.manifest import EMULATED
+from peakage._bench.runs.pilot import with_app
 from peakage._errors import InputError, warn
-from peakage._harness import runtimes
-from peakage._harness.plan import microseconds
-from peakage._link.app_console import CALLS, AppConsole
+from peakage._inputs.config.devices import check_on_board, for_emulator
+from peakage._inputs.config.experiment import load_experiment
+from peakage._install.bundle.files import node_files, user_files
+from peakage._install.bundle.settings import field_plan, node_settings
+from peakage._install.bundle.sources import read_app
+from peakage._install.cable.app_console import CALLS, AppConsole
 from peakage._model.scenario import Scenario
-from peakage._runs import options
-from peakage._runs.manifest import EMULATED
-from peakage._runs.pilot import with_app
 
 _MOST_SPEED = 1_000_000
 

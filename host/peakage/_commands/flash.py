@@ -4,26 +4,26 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
-from peakage._bundle.compiler import mpy_version
-from peakage._bundle.files import node_files, write_files
-from peakage._bundle.settings import field_plan, node_settings
-from peakage._bundle.sources import read_app
-from peakage._bundle.wiring import expected_voltages, expected_wiring
+from peakage._bench.runs.pilot import with_app
+from peakage._bench.runs.wake_costs import imports_at_each_wake
 from peakage._commands.setup_warnings import warn_about_idling, warn_if_tuned_for_defaults
-from peakage._config.board import Board, load_board
-from peakage._config.experiment import Experiment, load_experiment
-from peakage._config.pacing_checks import errors_of_pacing, warn_about_pacing
-from peakage._config.power_checks import warn_about_power
-from peakage._deploy import remote, repl
-from peakage._deploy.compatibility import check_micropython, identify_board
-from peakage._deploy.takeover import Takeover, node_banner
 from peakage._errors import InputError, LinkError, input_errors, warn
-from peakage._link.contact import Contact
-from peakage._link.ports import Port
-from peakage._link.transcript import DISABLE_BOOT
-from peakage._policies.drawbacks import warn_about_nights, warn_about_policy
-from peakage._runs.pilot import with_app
-from peakage._runs.wake_costs import imports_at_each_wake
+from peakage._inputs.config.board import Board, load_board
+from peakage._inputs.config.experiment import Experiment, load_experiment
+from peakage._inputs.config.pacing_checks import errors_of_pacing, warn_about_pacing
+from peakage._inputs.config.power_checks import warn_about_power
+from peakage._install.bundle.compiler import mpy_version
+from peakage._install.bundle.files import node_files, write_files
+from peakage._install.bundle.settings import field_plan, node_settings
+from peakage._install.bundle.sources import read_app
+from peakage._install.bundle.wiring import expected_voltages, expected_wiring
+from peakage._install.cable.contact import Contact
+from peakage._install.cable.ports import Port
+from peakage._install.cable.transcript import DISABLE_BOOT
+from peakage._install.deploy import remote, repl
+from peakage._install.deploy.compatibility import check_micropython, identify_board
+from peakage._install.deploy.takeover import Takeover, node_banner
+from peakage._theory.policies.drawbacks import warn_about_nights, warn_about_policy
 
 _UART_TIMEOUT_S = 10.0
 

@@ -14,7 +14,7 @@ class InitResult(TypedDict):
 def init(file: str | Path = "experiment.toml") -> InitResult:
     """Write the default experiment, with comments, to a file that does not exist yet."""
     path = Path(file)
-    text = files("peakage._config").joinpath("starting.toml").read_text(encoding="utf-8")
+    text = files("peakage._inputs.config").joinpath("starting.toml").read_text(encoding="utf-8")
     try:
         with path.open("x", encoding="utf-8") as new:
             new.write(text)

@@ -7,6 +7,9 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from peakage._bench.runs import options
+from peakage._bench.runs.directory import CONSOLE, MANIFEST, RESULTS
+from peakage._bench.runs.execute import stop_on_signals
 from peakage._commands.against import Expected, written
 from peakage._errors import InputError, LinkError, warn
 from peakage._field.alerts import Alerts
@@ -16,11 +19,8 @@ from peakage._field.listener import Listener
 from peakage._field.live import Heard
 from peakage._field.results import FieldResult
 from peakage._files import write_whole
-from peakage._link.ports import BAUD, Port
-from peakage._runs import options
-from peakage._runs.directory import CONSOLE, MANIFEST, RESULTS
-from peakage._runs.execute import stop_on_signals
-from peakage._theory.progress import step
+from peakage._install.cable.ports import BAUD, Port
+from peakage._progress import step
 
 _PAGE = "report.html"
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TypedDict
 
 from peakage._errors import InputError
-from peakage._report.csvtext import csv_text
-from peakage._sweep import batch, table
-from peakage._sweep.paper import FIGURES, figure_points, picture
+from peakage._present.csvtext import csv_text
+from peakage._search.sweep import batch, table
+from peakage._search.sweep.paper import FIGURES, figure_points, picture
 
 _CSV = "paper.csv"
 _USUAL_UPDATES = 4000

@@ -4,22 +4,22 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
+from peakage._bench.runs import options
 from peakage._commands.setup_warnings import warn_if_board_is_unused, warn_if_recharges_are_guessed
-from peakage._config.board import load_board
-from peakage._config.experiment import load_experiment
-from peakage._config.pacing_checks import errors_of_pacing, warn_about_pacing
-from peakage._config.policy import with_deadline
-from peakage._config.power_checks import warn_about_power
 from peakage._errors import InputError
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.config.pacing_checks import errors_of_pacing, warn_about_pacing
+from peakage._inputs.config.policy import with_deadline
+from peakage._inputs.config.power_checks import warn_about_power
 from peakage._model.inputs import Inputs
-from peakage._policies.comparison import Comparison, compare_policies
-from peakage._policies.drawbacks import warn_about_policy, warn_about_silences
-from peakage._runs import options
-from peakage._theory import monte_carlo
+from peakage._progress import reporting_to, stage, step
+from peakage._theory.exact import monte_carlo
 from peakage._theory.pacing_errors import PacingError
+from peakage._theory.policies.comparison import Comparison, compare_policies
+from peakage._theory.policies.drawbacks import warn_about_policy, warn_about_silences
 from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import Predicted, configure, prediction
-from peakage._theory.progress import reporting_to, stage, step
 from peakage._theory.viability import Needs, least_capacitance_f
 
 
@@ -97,7 +97,7 @@ def predict(
             result["comparison"] = compare_policies(scenario, policy)
     if plot is not None:
         with step("Drawing"):
-            from peakage._report.page import write_prediction  # Matplotlib is slow to load
+            from peakage._present.page import write_prediction  # Matplotlib is slow to load
 
             write_prediction(Path(plot), scenario, policy, predicted)
         result["plot"] = str(plot)

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
-from peakage._config.policy import read_deadline_s
+from peakage._bench.runs import options
+from peakage._bench.runs.directory import RESULTS, RunDirectory
+from peakage._bench.runs.results import Run, RunResult, evaluate
 from peakage._errors import InputError, input_errors
 from peakage._files import write_whole
-from peakage._policies.drawbacks import warn_about_silences
-from peakage._runs import options
-from peakage._runs.directory import RESULTS, RunDirectory
-from peakage._runs.results import Run, RunResult, evaluate
-from peakage._theory.progress import step
+from peakage._inputs.config.policy import read_deadline_s
+from peakage._progress import step
+from peakage._theory.policies.drawbacks import warn_about_silences
 
 
 class ComparedRuns(TypedDict):
@@ -46,7 +46,7 @@ def compare_runs(
 
     A `deadline` or a `tolerance` holds for this comparison alone: no run's directory is changed.
     """
-    from peakage._report.comparison import write_comparison
+    from peakage._present.comparison import write_comparison
 
     if isinstance(run_dirs, str | Path) or not run_dirs:
         raise InputError("give a list of run directories to compare")
@@ -76,7 +76,7 @@ def _evaluated(directory: RunDirectory, deadline: str | None) -> Run:
 @step("Writing the report")
 def write_results(run: Run, directory: Path) -> RunResult:
     """Write results.json, the plot and the page into the run's directory."""
-    from peakage._report.page import write_report
+    from peakage._present.page import write_report
 
     write_whole(directory / RESULTS, json.dumps(run.result, indent=2, allow_nan=False) + "\n")
     write_report(run, directory)

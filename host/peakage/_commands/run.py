@@ -4,30 +4,37 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from peakage._bundle.sources import read_app
+from peakage._bench.harness.plan import Plan
+from peakage._bench.runs import options
+from peakage._bench.runs.directory import (
+    BOARD,
+    RunDirectory,
+    check_free,
+    create,
+    remove,
+    stored_app,
+)
+from peakage._bench.runs.execute import RunObserver, execute
+from peakage._bench.runs.manifest import EMULATED, VERSION, Manifest
+from peakage._bench.runs.pilot import SEND_ONCE, time_app
+from peakage._bench.runs.results import RunResult, evaluate
+from peakage._bench.runs.rig import check_switchable, choose_switch
 from peakage._commands.report import write_results
 from peakage._commands.setup_warnings import (
     warn_about_idling,
     warn_if_other_board,
     warn_if_recharges_are_guessed,
 )
-from peakage._config.board import board_names, load_board
-from peakage._config.experiment import load_experiment
-from peakage._config.pacing_checks import warn_about_pacing
-from peakage._config.policy import with_deadline
-from peakage._config.power_checks import warn_about_power
 from peakage._errors import InputError, warn
-from peakage._harness.plan import Plan
-from peakage._policies.drawbacks import warn_about_policy
-from peakage._runs import options
-from peakage._runs.directory import BOARD, RunDirectory, check_free, create, remove, stored_app
-from peakage._runs.execute import RunObserver, execute
-from peakage._runs.manifest import EMULATED, VERSION, Manifest
-from peakage._runs.pilot import SEND_ONCE, time_app
-from peakage._runs.results import RunResult, evaluate
-from peakage._runs.rig import check_switchable, choose_switch
+from peakage._inputs.config.board import board_names, load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.config.pacing_checks import warn_about_pacing
+from peakage._inputs.config.policy import with_deadline
+from peakage._inputs.config.power_checks import warn_about_power
+from peakage._install.bundle.sources import read_app
+from peakage._progress import step
+from peakage._theory.policies.drawbacks import warn_about_policy
 from peakage._theory.prediction import configure
-from peakage._theory.progress import step
 
 
 def run(

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from peakage._config.board import Board
-from peakage._config.experiment import Experiment, load_experiment
+from peakage._bench.harness.plan import Plan
+from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import warn
-from peakage._harness.plan import Plan
+from peakage._inputs.config.board import Board
+from peakage._inputs.config.experiment import Experiment, load_experiment
 from peakage._model.scenario import Scenario
-from peakage._runs.manifest import EMULATED
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
 from peakage._wording import duration

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TypedDict
 
 from peakage._commands.setup_warnings import warn_if_board_is_unused, warn_if_recharges_are_guessed
-from peakage._config.experiment import Experiment, load_experiment
-from peakage._config.policy import with_deadline
 from peakage._errors import InputError
-from peakage._report.csvtext import csv_text
-from peakage._sweep import batch, grid, table
-from peakage._sweep.plot import picture
-from peakage._sweep.point import Outcome
+from peakage._inputs.config.experiment import Experiment, load_experiment
+from peakage._inputs.config.policy import with_deadline
+from peakage._present.csvtext import csv_text
+from peakage._search.sweep import batch, grid, table
+from peakage._search.sweep.plot import picture
+from peakage._search.sweep.point import Outcome
 
 _CSV, _PLOT = "sweep.csv", "sweep.png"
 _USUAL_UPDATES = 10_000

@@ -7,12 +7,12 @@ from typing import NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 
-from peakage._analysis import fleet
-from peakage._analysis.aoi import Seconds
-from peakage._analysis.deliveries import Arrivals, SourceAges, source_ages
 from peakage._errors import InputError, input_errors, warn
-from peakage._traces.deliveries import DeliveryLog
-from peakage._traces.listen_log import LARGEST_MESSAGE, MOST_SOURCES
+from peakage._inputs.traces.deliveries import DeliveryLog
+from peakage._inputs.traces.listen_log import LARGEST_MESSAGE, MOST_SOURCES
+from peakage._measure import fleet
+from peakage._measure.aoi import Seconds
+from peakage._measure.deliveries import Arrivals, SourceAges, source_ages
 from peakage._units import parse_duration, parse_share
 
 _MOST_NAMED = 5

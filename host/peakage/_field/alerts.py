@@ -7,11 +7,11 @@ import json
 import math
 from urllib.parse import quote
 
-from peakage._analysis.fleet import State
 from peakage._errors import warn
 from peakage._field.broker import Broker
 from peakage._field.journal import Journal
 from peakage._field.uplinks import Message
+from peakage._measure.fleet import State
 
 _LOOK_US = 200_000
 _REPEAT_US = 60_000_000

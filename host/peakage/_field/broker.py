@@ -11,7 +11,7 @@ from urllib.parse import unquote, urlsplit
 
 from peakage._errors import InputError, LinkError, input_errors
 from peakage._field.uplinks import Message
-from peakage._traces.listen_log import LARGEST_MESSAGE
+from peakage._inputs.traces.listen_log import LARGEST_MESSAGE
 
 KEEPALIVE_S = 10  # a dead connection is found within twice this
 

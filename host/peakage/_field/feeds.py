@@ -11,7 +11,7 @@ from peakage._field.broker import Broker
 from peakage._field.journal import Journal
 from peakage._field.logger import Logger
 from peakage._field.uplinks import Message, UplinkLogger
-from peakage._link.ports import WAIT_S, Port, PortLost
+from peakage._install.cable.ports import WAIT_S, Port, PortLost
 
 _BATCH_S = 0.02  # messages are timed as they come, and written together
 

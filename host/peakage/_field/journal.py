@@ -13,8 +13,8 @@ from dataclasses import dataclass, field
 from peakage._errors import warn
 from peakage._field.lines import Reception
 from peakage._field.live import Fleet
-from peakage._traces import listen_log
-from peakage._traces.listen_log import MOST_SOURCES, Skipped
+from peakage._inputs.traces import listen_log
+from peakage._inputs.traces.listen_log import MOST_SOURCES, Skipped
 
 STALL_US = 2_000_000  # between two looks at the input, which come ten times a second
 

@@ -5,18 +5,18 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from peakage._bench.runs.log_writer import LogWriter
 from peakage._errors import InputError, input_errors, warn
 from peakage._field.account import Account, Goal, account_of
 from peakage._field.alerts import Alerts
 from peakage._field.feeds import Feed
 from peakage._field.journal import Journal
 from peakage._field.live import Fleet, Heard
-from peakage._link.clock import clock_us
-from peakage._runs.log_writer import LogWriter
-from peakage._tables.table import read_table, remarks_in
-from peakage._traces.deliveries import read_deliveries
-from peakage._traces.listen_log import HEADERS, LARGEST_MESSAGE, VERSION, read_remarks
-from peakage._traces.log_columns import find_columns
+from peakage._inputs.tables.table import read_table, remarks_in
+from peakage._inputs.traces.deliveries import read_deliveries
+from peakage._inputs.traces.listen_log import HEADERS, LARGEST_MESSAGE, VERSION, read_remarks
+from peakage._inputs.traces.log_columns import find_columns
+from peakage._install.cable.clock import clock_us
 
 LOG = "deliveries.csv"
 

@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass, field
 from typing import TypedDict
 
-from peakage._analysis.fleet import FEW_GAPS, State, state, usual_limit_s
 from peakage._field.account import Account
 from peakage._field.lines import Reception
+from peakage._measure.fleet import FEW_GAPS, State, state, usual_limit_s
 from peakage._model.payload import NUMBERS
 
 _RESTART_RUN = 3  # so many old numbers in a row, at the usual pace, are a counter that began again

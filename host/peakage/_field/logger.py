@@ -6,9 +6,9 @@ comes back, and when this computer has been held up or asleep.
 
 from typing import NamedTuple
 
+from peakage._bench.runs.manifest import EMULATED
 from peakage._field.journal import STALL_US, Journal
 from peakage._field.lines import LineReader, Reception, announces_restart, cleaned
-from peakage._runs.manifest import EMULATED
 from peakage._wording import printable
 
 _LONGEST_LINE = 4096

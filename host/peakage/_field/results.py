@@ -4,21 +4,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NotRequired, cast
 
-from peakage._bundle.settings import field_plan
-from peakage._config.board import Board
-from peakage._config.experiment import Experiment
+from peakage import _progress as progress
+from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import InputError
 from peakage._field.account import Account, Overview
-from peakage._field.comparison import ComparedSource, Expectation
-from peakage._field.ideal import Ideal
-from peakage._field.silence import LONGER_NIGHT
+from peakage._inputs.config.board import Board
+from peakage._inputs.config.experiment import Experiment
+from peakage._inputs.traces.listen_log import MOST_SOURCES
+from peakage._install.bundle.settings import field_plan
 from peakage._model.inputs import Inputs
-from peakage._runs.manifest import EMULATED
-from peakage._theory import progress
 from peakage._theory.notes import hidden_silences, prediction_notes
 from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import Ages, Predicted, prediction
-from peakage._traces.listen_log import MOST_SOURCES
+from peakage._verdict.field.comparison import ComparedSource, Expectation
+from peakage._verdict.field.ideal import Ideal
+from peakage._verdict.field.silence import LONGER_NIGHT
 from peakage._wording import duration
 
 _UNKNOWN_ZONE = (

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 from peakage._field.journal import STALL_US, Journal
 from peakage._field.lines import Reception
+from peakage._inputs.traces.listen_log import MOST_SOURCES
 from peakage._model.payload import read_payload
-from peakage._traces.listen_log import MOST_SOURCES
 from peakage._wording import long_duration
 
 _LONGEST_NAME = 200

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, TypedDict
 
+from peakage import _progress as progress
 from peakage._model.objectives import DEFAULT_OBJECTIVE
 from peakage._model.pacing import Pacing
 from peakage._model.scenario import Scenario
-from peakage._theory import progress
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
-from peakage._theory.replay import Figures
+from peakage._theory.replay.figures import Figures
 from peakage._wording import long_duration, percent
 
 

@@ -1,4 +1,4 @@
-"""What peakage asks of a policy. Each subclass has its own module in `peakage._policies`."""
+"""What peakage asks of a policy. Each subclass has its own module in `_theory.policies`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self
 
 from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
-from peakage._theory.ages import JUST_UNDER
-from peakage._theory.exact import Packet, Renewal
+from peakage._theory.exact.packet_ages import JUST_UNDER
+from peakage._theory.exact.renewal import Packet, Renewal
 
 PolicySummary = dict[str, Any]  # "kind" and each parameter, with None for infinity
 # From this many attempts and this age on, a packet is sent while it is younger than this limit.

@@ -8,29 +8,29 @@ from typing import Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
+from peakage import _progress as progress
 from peakage._errors import InputError
 from peakage._model.distributions import Exponential
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from peakage._model.scenario import Scenario
 from peakage._statistics import variance_of_mean
-from peakage._theory import progress
-from peakage._theory.exact import renewal
-from peakage._theory.kernel.node import COARSE_STEPS
-from peakage._theory.metering import busiest_airtime_share
-from peakage._theory.moments import canonical, shortest_s
-from peakage._theory.monte_carlo import gaps_and_ages_s
-from peakage._theory.play import Play
+from peakage._theory.exact.moments import canonical, shortest_s
+from peakage._theory.exact.monte_carlo import gaps_and_ages_s
+from peakage._theory.exact.renewal import renewal
 from peakage._theory.policy import Policy, Tunable
-from peakage._theory.replay import (
+from peakage._theory.replay.figures import (
     DEFAULT_UPDATES,
     Figures,
     has_memory,
     needs_replay,
     replay,
 )
-from peakage._theory.replay_tuning import tune_by_replay, tune_pacing
-from peakage._theory.spans import Effort, play_long_run
-from peakage._theory.totals import Totals
+from peakage._theory.replay.kernel.node import COARSE_STEPS
+from peakage._theory.replay.metering import busiest_airtime_share
+from peakage._theory.replay.play import Play
+from peakage._theory.replay.spans import Effort, play_long_run
+from peakage._theory.replay.totals import Totals
+from peakage._theory.tuning.by_replay import tune_by_replay, tune_pacing
 from peakage._theory.viability import check_possible, never_restarts
 from peakage._wording import percent
 

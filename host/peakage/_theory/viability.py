@@ -11,10 +11,10 @@ import numpy as np
 from peakage._errors import InputError
 from peakage._model.circuit import Circuit, Load
 from peakage._model.scenario import Scenario
-from peakage._theory.kernel.capacitor import NO_HIGH_V, NO_LOW_V, draw
-from peakage._theory.kernel.state import IDLE, LENGTH, Node
-from peakage._theory.setups import circuit_setup
-from peakage._theory.steps import steady, steps_of
+from peakage._theory.replay.kernel.capacitor import NO_HIGH_V, NO_LOW_V, draw
+from peakage._theory.replay.kernel.state import IDLE, LENGTH, Node
+from peakage._theory.replay.setups import circuit_setup
+from peakage._theory.replay.steps import steady, steps_of
 from peakage._units import quantity
 from peakage._wording import duration, percent
 

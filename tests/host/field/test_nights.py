@@ -11,9 +11,9 @@ import pytest
 
 from peakage._commands.against import Expected
 from peakage._field.account import account_of
-from peakage._tables.table import read_table
-from peakage._traces.deliveries import read_deliveries
-from peakage._traces.log_columns import find_columns
+from peakage._inputs.tables.table import read_table
+from peakage._inputs.traces.deliveries import read_deliveries
+from peakage._inputs.traces.log_columns import find_columns
 from support.field_logs import HOUR_S, START_S, log_of
 
 CHARGE_J = 1e-3 * (3.0**2 - 2.4**2) / 2

@@ -8,14 +8,14 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import peakage
-from peakage._config.experiment import load_experiment
-from peakage._policies.threshold import UNTIL_ACKNOWLEDGED
-from peakage._theory.kernel.capacitor import draw
-from peakage._theory.kernel.state import IDLE, Node, Setup
-from peakage._theory.metering import energy_shares
-from peakage._theory.replay import Figures
-from peakage._theory.spans import THOROUGH, play_long_run
-from peakage._theory.steps import simplified
+from peakage._inputs.config.experiment import load_experiment
+from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED
+from peakage._theory.replay.figures import Figures
+from peakage._theory.replay.kernel.capacitor import draw
+from peakage._theory.replay.kernel.state import IDLE, Node, Setup
+from peakage._theory.replay.metering import energy_shares
+from peakage._theory.replay.spans import THOROUGH, play_long_run
+from peakage._theory.replay.steps import simplified
 from peakage._theory.viability import least_capacitance_f
 from support.circuits import PICO_ON_300_UW
 

@@ -12,8 +12,8 @@ from scipy import fft, integrate, stats
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
-from peakage._policies.optimal import Optimal
-from peakage._policies.threshold import Threshold
+from peakage._theory.policies.optimal import Optimal
+from peakage._theory.policies.threshold import Threshold
 from peakage._theory.prediction import peak_aoi_s
 
 AIRTIME_S, ERASURE, ACK_LOSS = 1.0, 0.6, 0.5

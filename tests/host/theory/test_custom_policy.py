@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import peakage
-from peakage._config.experiment import load_experiment
-from peakage._policies.custom_table import sends
-from peakage._policies.optimal import Optimal
+from peakage._inputs.config.experiment import load_experiment
+from peakage._theory.policies.custom_table import sends
+from peakage._theory.policies.optimal import Optimal
 from peakage._theory.prediction import figures, tune
 
 LOSSY = {"link.erasure": 0.4, "link.ack_loss": 0.5}

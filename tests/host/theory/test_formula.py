@@ -14,12 +14,12 @@ from peakage import InputError
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
-from peakage._policies import POLICIES
-from peakage._policies.adaptive import Adaptive
-from peakage._policies.optimal import Optimal
-from peakage._policies.probabilistic import Probabilistic
-from peakage._policies.threshold import Threshold
-from peakage._policies.window import Window
+from peakage._theory.policies import POLICIES
+from peakage._theory.policies.adaptive import Adaptive
+from peakage._theory.policies.optimal import Optimal
+from peakage._theory.policies.probabilistic import Probabilistic
+from peakage._theory.policies.threshold import Threshold
+from peakage._theory.policies.window import Window
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]

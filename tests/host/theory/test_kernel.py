@@ -15,16 +15,16 @@ from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLos
 from peakage._model.pacing import Pacing
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
-from peakage._policies.adaptive import Adaptive
-from peakage._policies.custom import Custom
-from peakage._policies.optimal import Optimal
-from peakage._policies.probabilistic import Probabilistic
-from peakage._policies.threshold import Threshold
-from peakage._policies.window import Window
-from peakage._theory.kernel import compiled
-from peakage._theory.play import Play
-from peakage._theory.spans import THOROUGH, Effort, play_long_run
-from peakage._theory.totals import Totals, pooled
+from peakage._theory.policies.adaptive import Adaptive
+from peakage._theory.policies.custom import Custom
+from peakage._theory.policies.optimal import Optimal
+from peakage._theory.policies.probabilistic import Probabilistic
+from peakage._theory.policies.threshold import Threshold
+from peakage._theory.policies.window import Window
+from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay.play import Play
+from peakage._theory.replay.spans import THOROUGH, Effort, play_long_run
+from peakage._theory.replay.totals import Totals, pooled
 from support.circuits import circuit
 
 HOUR_S = 3600.0
@@ -189,7 +189,7 @@ def test_a_short_job_does_not_wait_for_the_compiler(tmp_path):
 @pytest.mark.long
 def test_the_first_long_job_says_that_it_compiles_and_the_next_does_not(tmp_path):
     code = (
-        "from peakage._theory.kernel.compiled import advance;"
+        "from peakage._theory.replay.kernel.compiled import advance;"
         "advance.expect(1e9); print(advance.is_compiled)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -10,9 +10,9 @@ from peakage._model.distributions import Constant, Discrete
 from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
-from peakage._policies.drawbacks import drawbacks
-from peakage._policies.threshold import Threshold
-from peakage._theory.exact import renewal
+from peakage._theory.exact.renewal import renewal
+from peakage._theory.policies.drawbacks import drawbacks
+from peakage._theory.policies.threshold import Threshold
 from peakage._theory.prediction import figures, prediction, tune
 
 ENERGY_J = 47e-6 * (3.0**2 - 2.4**2) / 2

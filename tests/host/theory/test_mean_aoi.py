@@ -13,15 +13,15 @@ from peakage._cli import app
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import GilbertElliott, IndependentLosses
 from peakage._model.scenario import Scenario
-from peakage._policies import POLICIES
-from peakage._policies.adaptive import Adaptive
-from peakage._policies.optimal import Optimal
-from peakage._policies.probabilistic import Probabilistic
-from peakage._policies.threshold import Threshold
-from peakage._policies.window import Window
-from peakage._theory import replay
+from peakage._theory.policies import POLICIES
+from peakage._theory.policies.adaptive import Adaptive
+from peakage._theory.policies.optimal import Optimal
+from peakage._theory.policies.probabilistic import Probabilistic
+from peakage._theory.policies.threshold import Threshold
+from peakage._theory.policies.window import Window
 from peakage._theory.prediction import figures, tune
-from peakage._theory.spans import play_run
+from peakage._theory.replay import figures as replay
+from peakage._theory.replay.spans import play_run
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 RANDOM = Scenario(

@@ -5,10 +5,10 @@ from typer.testing import CliRunner
 
 import peakage
 from peakage._cli import app, main
-from peakage._config.experiment import load_experiment
-from peakage._policies.threshold import Threshold
-from peakage._theory import replay
+from peakage._inputs.config.experiment import load_experiment
+from peakage._theory.policies.threshold import Threshold
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
+from peakage._theory.replay import figures as replay
 
 
 def printed(*arguments):

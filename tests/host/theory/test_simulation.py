@@ -13,13 +13,13 @@ from peakage._model.distributions import Constant, Discrete, Exponential, Gamma,
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
 from peakage._model.scenario import Scenario
-from peakage._policies import POLICIES
-from peakage._policies.adaptive import Adaptive
-from peakage._policies.threshold import Threshold
-from peakage._policies.window import Window
-from peakage._theory.monte_carlo import simulate
+from peakage._theory.exact.monte_carlo import simulate
+from peakage._theory.policies import POLICIES
+from peakage._theory.policies.adaptive import Adaptive
+from peakage._theory.policies.threshold import Threshold
+from peakage._theory.policies.window import Window
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
-from peakage._theory.replay_tuning import tune_by_replay
+from peakage._theory.tuning.by_replay import tune_by_replay
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 SENSING = Discrete([0.02, 0.4], [15, 4])

@@ -1,0 +1,62 @@
+"""What the checks found, in the order in which they ran."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Literal, TypedDict
+
+from peakage._errors import PeakageWarning
+from peakage._install.deploy.repl import ScriptError
+
+Status = Literal["ok", "note", "problem", "skipped"]
+
+
+class Finding(TypedDict):
+    check: str
+    status: Status
+    text: str  # what was found and, unless all is well, what to do
+
+
+class Measured(TypedDict, total=False):
+    round_trip_s: float  # the median
+    clock_error: float  # 0.01 is a clock 1% faster than this computer's
+    clock_error_margin: float
+    wake_latency_s: float  # the median
+    boot_s: float
+    # With a meter. Each current is the whole board's, at `supply_v`.
+    supply_v: float
+    wake_s: float  # as `boot_s`, from a deep sleep
+    booting_a: float
+    active_a: float
+    sleep_a: float
+    deep_sleep_a: float
+    sensing_a: float
+    sensing_s: float
+    transmit_a: float
+    transmit_s: float
+
+
+class Findings:
+    def __init__(self, progress: Callable[[str], None]) -> None:
+        self.found: list[Finding] = []
+        self.measured = Measured()
+        self.progress = progress
+
+    def add(self, check: str, status: Status, text: str) -> None:
+        self.found.append(Finding(check=check, status=status, text=text))
+
+    @contextmanager
+    def checking(self, check: str) -> Iterator[Callable[[Status, str], None]]:
+        """Yield `add` for this check. A warning becomes a note, and an error of the board's own
+        a problem, so that the other checks still run.
+        """
+        self.progress(check)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PeakageWarning)
+            try:
+                yield lambda status, text: self.add(check, status, text)
+            except ScriptError as error:
+                self.add(check, "problem", f"the check failed on the board: {error}")
+        for warning in caught:
+            if warning.category is PeakageWarning:
+                self.add(check, "note", str(warning.message))

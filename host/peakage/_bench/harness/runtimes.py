@@ -1,0 +1,252 @@
+"""Starts emulated boards."""
+
+import io
+import json
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from peakage._bench.harness.harness import Cable, Harness
+from peakage._bench.harness.plan import Plan, Position, microseconds
+from peakage._bench.harness.recorder import Recorder
+from peakage._errors import InputError, LinkError, PeakageError
+from peakage._inputs.config.board import Board
+from peakage._install.cable.transcript import Transcript
+from peakage._measure.log.eventlog import HEADER, LoadChange, Log, read_log
+from peakage._measure.operations import Operations
+from peakage_emulator.devices.custom import ModelError
+from peakage_emulator.energy.capacitor_supply import CapacitorSupply
+from peakage_emulator.energy.supply import Supply
+from peakage_emulator.hardware import Hardware
+from peakage_emulator.mcu.board import Board as EmulatedBoard
+from peakage_emulator.runtimes.virtual import VirtualBoard
+from peakage_emulator.timeline import Halt, Peer, VirtualTimeline
+from peakage_emulator.upy.importer import for_compiling as for_compiling
+from peakage_emulator.upy.importer import main_file as main_file
+from peakage_node.user import FOLDER
+
+_TEN_MINUTES_MS = 600_000
+_FREE_LINK = {"kind": "uart", "id": 1, "baud": 115_200, "listen_ms": 0}
+
+
+def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
+    return Hardware(
+        settings=board.settings(),
+        seed=seed,
+        wake_latency_us=microseconds(board.emulated.wake_latency),
+        boot_us=microseconds(board.boot_s),
+        wake_us=None if board.energy.wake is None else microseconds(board.energy.wake),
+        clock_error=board.emulated.clock_error,
+        voltage_error=board.emulated.voltage_error,
+        harvest_mean_us=microseconds(harvest_mean_s),
+    )
+
+
+def on_capacitor(parts: Hardware, plan: Plan) -> Hardware:
+    """The same board, fed from the plan's capacitor if there is one."""
+    if (circuit := plan.scenario.circuit) is None:
+        return parts
+    # Only the emulated flash takes the circuit's times to save.
+    storage = {"storage": {"kind": "flash"}} if circuit.save_s or circuit.erase_s else {}
+    return replace(
+        parts,
+        settings=parts.settings | storage,
+        circuit=circuit,
+        boot_us=microseconds(circuit.boot_s),
+        wake_us=None if circuit.wake_s is None else microseconds(circuit.wake_s),
+        import_us=plan.import_us,
+        tpl5110_us=plan.tpl5110_us,
+    )
+
+
+def with_sources(parts: Hardware, plan: Plan) -> Hardware:
+    """The same bench node, with the user's files on its flash."""
+    files = {f"{FOLDER}/{path}": source.decode() for path, source in plan.sources.items()}
+    return replace(parts, files={**parts.files, **files})
+
+
+def with_devices(parts: Hardware, plan: Plan) -> Hardware:
+    """The same bench node, with the chips that its app uses."""
+    settings = parts.settings | ({"app_decides": True} if plan.has_radio else {})
+    return replace(parts, settings=settings, devices=plan.devices)
+
+
+def virtual_cable(plan: Plan, *, chip: bool = False, wait_s: float = 30.0) -> Cable:
+    drives_pin = chip or plan.idle == "off"
+    return Cable(_TEN_MINUTES_MS, None, microseconds(wait_s), drives_pin)
+
+
+def run_virtual(
+    recorder: Recorder, plan: Plan, parts: Hardware, start: Position | None = None
+) -> None:
+    """Run the firmware against the harness in memory, in virtual time."""
+    start = start or Position()
+    parts = with_sources(parts, plan)
+    if recorder.harness.power.reports_loads:
+        parts = on_capacitor(parts, plan)
+    if parts.circuit or (plan.idle == "off" and not plan.wakes_at_each_recharge):
+        # A node in the field has no link, so the bench's must not cost energy or forbid a sleep.
+        settings = {**parts.settings, "link": _FREE_LINK}
+        parts = replace(parts, settings=settings, played_s=start.played_us / 1e6, volts=start.volts)
+    try:
+        board = VirtualBoard(parts, VirtualTimeline(recorder, start.host_us))
+    except ModelError as error:
+        raise InputError(str(error)) from None
+    if isinstance(board.supply, CapacitorSupply):
+        _run_on_capacitor(recorder, board, board.supply)
+    else:
+        _drive_pin(board.supply, recorder.harness, plan, parts)
+        board.run()
+    _check_done(recorder)
+
+
+def _run_on_capacitor(recorder: Recorder, board: VirtualBoard, supply: CapacitorSupply) -> None:
+    harness, timeline = recorder.harness, board.timeline
+
+    def report(state: str, time_s: float, volts: float) -> None:
+        try:
+            harness.load_changed(LoadChange(state, time_s, volts), timeline.now_us)
+        except PeakageError as error:  # the host's, so the firmware must not catch it
+            timeline.host_error = error
+            raise Halt from None
+
+    report("off", supply.capacitor.time_s, supply.capacitor.volts)
+    supply.on_change = report
+    harness.on_operation = supply.set_work
+    board.run()
+    if supply.starved and not recorder.done:
+        raise InputError("the capacitor never reaches v_on; check the harvest against the leakage")
+    report("off", supply.now_s, supply.volts_now())
+    harness.builder.flush_load()
+
+
+def run_chip(
+    recorder: Recorder,
+    plan: Plan,
+    parts: Hardware,
+    uf2: Path,
+    files: dict[str, bytes],
+    start_us: int = 0,
+) -> None:
+    """Boot a MicroPython image on the emulated RP2040, with `files` on its flash."""
+    board = chip_board(parts, uf2, files, recorder, start_us)
+    _drive_pin(board.supply, recorder.harness, plan, parts)
+    board.run()
+    _check_done(recorder)
+
+
+def chip_board(
+    parts: Hardware, uf2: Path, files: dict[str, bytes], peer: Peer, start_us: int
+) -> EmulatedBoard:
+    try:
+        from peakage_emulator.runtimes import rp2040
+
+        chip = rp2040.Rp2040(rp2040.flash_image(uf2, files), start_us)
+        return rp2040.Rp2040Board(parts, rp2040.PeerTimeline(chip, peer))
+    except (ImportError, ValueError) as error:
+        raise InputError(str(error)) from None
+
+
+def _drive_pin(supply: Supply, harness: Harness, plan: Plan, parts: Hardware) -> None:
+    """Turn the injected recharges into edges on power-good, for a node that waits for those."""
+    if harness.power.source == "pin":
+        # Retained RAM needs a supply, so such a node sleeps deeply instead.
+        gated = plan.idle == "off" and parts.settings["storage"]["kind"] != "retained"
+        if plan.timer:
+            raise InputError(
+                "an emulated timer chip needs a capacitor to switch; describe the harvester with "
+                'recharge.kind = "harvest"'
+            )
+        supply.harvest(
+            harness.next_recharge_us,
+            gated and (plan.wakes_at_each_recharge or bool(plan.wiring and plan.wiring.gated)),
+        )
+
+
+def _check_done(recorder: Recorder) -> None:
+    if not recorder.done:
+        recorder.flush()
+        said = Transcript("\n".join(recorder.last_said).encode())
+        raise LinkError(
+            said.too_old("the emulated chip")
+            or "\n  ".join(["the emulated node stopped; it said:", *recorder.last_said])
+        )
+
+
+def emulated_operations(plan: Plan, parts: Hardware) -> Operations:
+    return emulated_log(plan, parts).operations
+
+
+def emulated_log(plan: Plan, parts: Hardware) -> Log:
+    """A whole run in virtual time, with its log in memory."""
+    log = io.BytesIO()
+    log.write(HEADER)
+    recorder = Recorder(Harness(plan, virtual_cable(plan)), log.write)
+    run_virtual(recorder, plan, parts)
+    recorder.close()
+    log.seek(0)
+    waits = not (plan.supply or plan.wakes_at_each_recharge)
+    return read_log(log, "the log", brownouts=plan.brownouts, waits=waits)
+
+
+@contextmanager
+def served(
+    runtime: str,
+    parts: Hardware,
+    *,
+    socket: bool = False,
+    uf2: Path | None = None,
+    files: Mapping[str, bytes] | None = None,
+    console: Callable[[str], None] | None = None,
+    receiver: Mapping[str, float] | None = None,
+    speed: float | None = None,
+) -> Iterator[str]:
+    """Serve a board from a process of its own, and yield its port. `files` go on a chip's flash.
+
+    With `receiver`, which describes the link, the port is that of a receiver which hears the app.
+    """
+    request = {
+        "runtime": runtime,
+        "hardware": asdict(parts),
+        "socket": socket,
+        "receiver": receiver,
+        "speed": speed,
+        "show": console is not None,
+        "uf2": uf2 and str(uf2),
+        "files": {name: content.hex() for name, content in (files or {}).items()},
+    }
+    # In a session of its own, so that Ctrl-C reaches only us; it ends when its input closes.
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", "peakage_emulator.runtimes.serve"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,
+    ) as server:
+        assert server.stdin and server.stdout
+        print(json.dumps(request, default=np.ndarray.tolist), file=server.stdin, flush=True)
+        reply = json.loads(server.stdout.readline() or "{}")
+        if "error" in reply:
+            raise InputError(reply["error"])
+        if "port" not in reply:
+            raise LinkError(f"the {runtime} emulator did not start")
+        shown = threading.Thread(target=_show, args=(server.stdout, console), daemon=True)
+        shown.start()
+        try:
+            yield reply["port"]
+        finally:
+            server.stdin.close()
+            shown.join()
+
+
+def _show(lines: Iterable[str], console: Callable[[str], None] | None) -> None:
+    for line in lines:
+        if console:
+            console(line.rstrip("\n"))

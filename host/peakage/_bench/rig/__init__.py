@@ -1,0 +1,1 @@
+"""The switch and the meter of a board's power."""

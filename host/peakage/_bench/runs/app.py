@@ -1,0 +1,231 @@
+"""What a run measured of the user's app, and the scenario that has those times."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NotRequired, TypedDict, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._bench.harness.devices import SAID
+from peakage._bench.runs import devices
+from peakage._bench.runs.manifest import Manifest
+from peakage._bench.runs.wake_costs import imports_at_each_wake
+from peakage._inputs.config.devices import Radio
+from peakage._inputs.config.experiment import Experiment
+from peakage._install.cable.transcript import ExceptionCount
+from peakage._measure.log.eventlog import Log
+from peakage._measure.measurement import arrived
+from peakage._measure.operations import Operations, Outcome
+from peakage._model.distributions import Discrete, Distribution
+from peakage._model.scenario import Scenario
+from peakage._verdict.bench.draws import Durations
+from peakage._verdict.bench.results import Times
+from peakage._wording import duration, percent
+
+_STEADY_CV = 0.1
+_CLOSE = 0.02
+_MOST_SAID = 20
+
+_NO_COMPUTING = (
+    "only the app's sleeps, bus transfers and waiting loops take time on the emulator. Its "
+    "computing takes none, and any import is an estimate. To time those, use --on rp2040 or --port"
+)
+_THIS_COMPUTER = (
+    "the app ran on this computer, which computes far faster than a board. For a board's times, "
+    "use --on rp2040 or --port"
+)
+_ANSWERS_WAIT = (
+    "on the wall clock an answer waits for a late receive window, since this computer may be the "
+    "cause. Check the window with --on emulator or rp2040"
+)
+_TIMING_LIMITS = {
+    "emulator": _NO_COMPUTING,
+    "realtime": _THIS_COMPUTER,
+    "micropython": _THIS_COMPUTER,
+}
+
+
+class Raised(TypedDict):
+    text: str  # the exception, and where it was raised
+    count: int
+
+
+class AppResult(TypedDict):
+    file: str
+    sensing: Times | None  # of the calls of sense() that gave a reading
+    transmission: Times | None  # each is the longer of the call of transmit() and the airtime
+    import_s: float | None  # after each boot; None unless the node turns off, on a capacitor
+    failures: int  # calls that raised an exception
+    no_reading: int  # calls of sense() that returned None
+    exceptions: list[Raised]  # the commonest first
+    notes: list[str]  # what limits these times, or must be done about them
+    radio: NotRequired[devices.RadioResult]  # with a radio among the devices
+    devices: NotRequired[list[devices.StateDrawn]]
+
+
+def app_times(operations: Operations) -> tuple[Durations, Durations]:
+    """Of sensing and of transmitting. The call after a hole may include a one-off import."""
+    usual = (operations.outcome != Outcome.CUT.value) & ~operations.hole
+    return (
+        Durations(operations.work_us[usual & ~operations.transmit]),
+        Durations(operations.work_us[usual & operations.transmit]),
+    )
+
+
+def _cut_sensings(operations: Operations) -> NDArray[np.bool_]:
+    """By the supply. The last operation of any log is cut."""
+    cut: NDArray[np.bool_] = (operations.outcome == Outcome.CUT.value) & ~operations.transmit
+    cut &= ~operations.hole
+    cut[operations.app_failures] = cut[-1:] = False
+    return cut
+
+
+def _with_cut_calls(finished: Durations, operations: Operations, trial: Distribution) -> Durations:
+    """A capacitor cuts the long calls most, so those that finished are no fair sample.
+
+    Each cut call gets one of the times that a trial on a steady supply met, and this run lacks.
+    """
+    if not (count := int(_cut_sensings(operations).sum())):
+        return finished
+    if not isinstance(trial, Discrete):
+        trial = Discrete([trial.mean_s])
+    values_us = trial.values_s * 1e6
+    nearest = np.searchsorted(np.sqrt(values_us[1:] * values_us[:-1]), finished.times_us)
+    met = np.bincount(nearest, minlength=len(values_us))
+    lacking = np.cumsum((trial.weights * (met.sum() + count) - met).clip(0))
+    cut_us = values_us[np.searchsorted(lacking / lacking[-1], (np.arange(count) + 0.5) / count)]
+    times_us = np.concatenate([finished.times_us, cut_us.round().astype(np.int64)])
+    return Durations(np.random.default_rng(0).permutation(times_us))
+
+
+def with_app_times(scenario: Scenario, operations: Operations) -> Scenario:
+    sensing, transmission = app_times(operations)
+    if scenario.circuit:
+        sensing = _with_cut_calls(sensing, operations, scenario.sensing)
+    if len(sensing.times_us):
+        scenario = replace(scenario, sensing=Discrete(np.maximum(sensing.sample_s, 1e-6)))
+    if len(transmission.times_us):
+        scenario = replace(scenario, airtime_s=transmission.mean_s)
+    if operations.listen_us is not None and (rows := arrived(operations.outcome)).any():
+        # Of the packets that arrive, since those set the ages.
+        on_air_s = float(np.mean(operations.work_us[rows] - operations.listen_us[rows])) / 1e6
+        answered, unanswered = _by_answer(operations)
+        airtime_s = answered.mean_s if len(answered.times_us) else scenario.airtime_s
+        scenario = replace(
+            scenario,
+            airtime_s=airtime_s,
+            listen_s=max(airtime_s - on_air_s, 0.0),
+            overtime_s=unanswered.mean_s - airtime_s if len(unanswered.times_us) else 0.0,
+        )
+    return scenario
+
+
+def _by_answer(operations: Operations) -> tuple[Durations, Durations]:
+    """The transmissions that the link answered, and the others: a radio listens out its window."""
+    usual = operations.transmit & (operations.outcome != Outcome.CUT.value) & ~operations.hole
+    answered = operations.outcome == Outcome.ACKED.value
+    answered[operations.acks_unheard] = True
+    work_us = operations.work_us
+    return Durations(work_us[usual & answered]), Durations(work_us[usual & ~answered])
+
+
+def app_result(
+    manifest: Manifest, log: Log, console: list[str], experiment: Experiment
+) -> AppResult:
+    assert manifest.app
+    sensing, transmission = app_times(log.operations)
+    cut = int(_cut_sensings(log.operations).sum()) if experiment.energy else 0
+    if cut:
+        sensing = _with_cut_calls(sensing, log.operations, cast(Any, experiment.sensing).build())
+    raised = ExceptionCount()
+    for line in console:
+        raised.add(line)
+    fitted = experiment.device or () if manifest.runtime != "port" else ()
+    radio = devices.radio_result(log) if any(isinstance(each, Radio) for each in fitted) else None
+    link_s = None if radio else experiment.link.airtime + experiment.link.listen
+    kinds = _by_answer(log.operations) if radio else (transmission,)
+    result = AppResult(
+        file=manifest.app.name,
+        sensing=sensing.summary(),
+        transmission=transmission.summary(),
+        import_s=experiment.energy.app_import
+        if imports_at_each_wake(experiment) and experiment.energy
+        else None,
+        failures=log.counts["failed"],
+        no_reading=log.counts["no_reading"],
+        exceptions=[Raised(text=text, count=count) for text, count in raised.most_common()],
+        notes=list(_notes(manifest, sensing, transmission, link_s, max(each.cv for each in kinds))),
+    )
+    if cut > _CLOSE * len(sensing.times_us):
+        result["notes"].append(
+            f"the supply cut {percent(cut / len(sensing.times_us))} of the calls of sense(); "
+            "their times are taken from a trial on a steady supply"
+        )
+    said = dict.fromkeys(line.removeprefix(SAID) for line in console if line.startswith(SAID))
+    result["notes"] += list(said)[:_MOST_SAID]
+    if fitted:
+        result["devices"] = devices.states_drawn(log)
+        result["notes"] += devices.device_notes(experiment, log, radio)
+    elif experiment.device:
+        result["notes"].append(
+            "a board on a port has its own chips, so the [[device]] tables were not used, and the "
+            "experiment's link decided each outcome"
+        )
+    if radio:
+        result["radio"] = radio
+        if _TIMING_LIMITS.get(manifest.runtime) == _THIS_COMPUTER:
+            result["notes"].append(_ANSWERS_WAIT)
+    return result
+
+
+def app_in_words(app: AppResult) -> Iterator[str]:
+    def lasts(times: Times | None) -> str:
+        if times is None:
+            return "was not timed"
+        return f"takes {duration(times['mean_s'])}{' on average' * (times['cv'] > _CLOSE)}"
+
+    importing = f"; each boot imports it in {duration(app['import_s'])}" if app["import_s"] else ""
+    yield (
+        f"In {app['file']}, sense() {lasts(app['sensing'])} and a transmission "
+        f"{lasts(app['transmission'])}{importing}. The prediction uses these times."
+    )
+    if "radio" in app:
+        yield devices.radio_in_words(app["radio"])
+    if app.get("devices"):
+        yield devices.drawn_in_words(app["devices"])
+    if app["no_reading"]:
+        yield f"Calls of sense() that gave no reading: {app['no_reading']:,}."
+    if app["failures"]:
+        yield f"Calls that raised an exception: {app['failures']:,}."
+    for raised in app["exceptions"]:
+        yield f"{raised['count']:,} x {raised['text']}"
+    for note in app["notes"]:
+        yield f"Note: {note}."
+
+
+def _notes(
+    manifest: Manifest,
+    sensing: Durations,
+    transmission: Durations,
+    airtime_s: float | None,
+    transmit_cv: float,
+) -> Iterator[str]:
+    """`airtime_s` is the experiment's, or None if a radio gives it."""
+    if manifest.runtime in _TIMING_LIMITS:
+        yield _TIMING_LIMITS[manifest.runtime]
+    elif manifest.runtime == "port" and manifest.emulated:
+        yield "the board on that port is emulated, and so are the app's times"
+    if airtime_s and len(transmission.times_us) and transmission.mean_s > airtime_s * (1 + _CLOSE):
+        yield (
+            f"transmit() outlasts link.airtime ({duration(airtime_s)}). Before you flash, set "
+            f"that to {duration(transmission.mean_s)}: a field node is tuned by it, and adds it "
+            "to each age that it reports"
+        )
+    if transmit_cv > _STEADY_CV:
+        yield "the time to transmit varies, and the prediction takes only its mean"
+    if manifest.stand_in and max(sensing.cv, transmit_cv) > _STEADY_CV:
+        yield (
+            "the app's times vary, and the harness must work out each recharge before the call "
+            "returns, so it takes the call to last as long as the previous one"
+        )

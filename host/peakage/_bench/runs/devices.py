@@ -1,0 +1,196 @@
+"""What a run measured of its devices: the radio's packets, and the charge of each state."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypedDict
+
+import numpy as np
+
+from peakage._bench.harness.devices import MISSED
+from peakage._bench.runs.wake_costs import imports_at_each_wake
+from peakage._inputs.config.experiment import Experiment
+from peakage._measure.log.device_log import ASSUMED
+from peakage._measure.log.eventlog import Log
+from peakage._measure.operations import Outcome
+from peakage._units import quantity
+from peakage._verdict.bench.results import Cause
+from peakage._wording import duration, percent
+
+if TYPE_CHECKING:
+    from peakage._bench.runs.results import RunResult
+
+_IGNORED = "transmit() returned False though the radio heard them; check device.ack"
+_RESTLESS_A = 50e-6  # more than any of these chips draws asleep
+_ENOUGH_MISSED = 20
+_UNEVEN = 1.25
+_LEAST_SHOWN = 0.005
+_NOTABLE_SAG = 0.02  # of the capacitor's swing
+
+
+class RadioResult(TypedDict):
+    packets: int
+    airtime_s: float | None  # the mean, from the settings in the chip's registers
+    acks_heard: int
+    acks_missed: int  # sent, but the radio was not listening
+    acks_ignored: int  # heard, but transmit() returned False
+    acks_assumed: int  # transmit() returned True, and none was heard
+    why_missed: str | None  # the commonest cause, of those missed or ignored
+
+
+class StateDrawn(TypedDict):
+    device: str
+    state: str
+    time_s: float
+    charge_c: float
+
+
+def radio_result(log: Log) -> RadioResult:
+    operations, devices = log.operations, log.devices
+    ops = {fate: set(each) for fate, each in devices.acks.items()}
+    heard, unheard = ops.get("heard", set()), set(log.op[operations.acks_unheard].tolist())
+    whole = set(log.op[operations.transmit & (operations.outcome != Outcome.CUT.value)].tolist())
+    by_cause = {MISSED[fate]: ops.get(fate, set()) & whole - heard for fate in MISSED}
+    missed = unheard.union(*by_cause.values()) - heard
+    by_cause[_IGNORED] = unheard & heard
+    commonest = max(by_cause, key=lambda cause: len(by_cause[cause]))
+    airtimes_ns = devices.airtimes_ns
+    return RadioResult(
+        packets=len(airtimes_ns),
+        airtime_s=sum(airtimes_ns) / len(airtimes_ns) / 1e9 if airtimes_ns else None,
+        acks_heard=len(devices.acks.get("heard", ())),
+        acks_missed=len(missed),
+        acks_ignored=len(by_cause[_IGNORED]),
+        acks_assumed=len(ops.get(ASSUMED, ())),
+        why_missed=commonest if missed or unheard else None,
+    )
+
+
+def add_missed_acks(result: "RunResult") -> None:
+    """Name the node's own part in its lost acknowledgements. The verdict may change."""
+    radio, explanation = result["app"].get("radio"), result["explanation"]
+    if not (radio and (lost := radio["acks_missed"] + radio["acks_ignored"])):
+        return
+    sent = radio["acks_missed"] + radio["acks_heard"]
+    text = f"The node missed {lost:,} of {sent:,} acknowledgements: {radio['why_missed']}."
+    others = [each for each in explanation["causes"] if each["name"] != "ack_loss"]
+    size_s = sum((each["size_s"] for each in explanation["causes"] if each not in others), 0.0)
+    # Such a node is not the experiment's, even under a policy that never needs to know.
+    if most := lost >= max(_ENOUGH_MISSED, sent / 2):
+        result["verdict"], result["why_inconclusive"] = "differs", None
+        explanation["recommended"] = None
+        if comparison := result["comparison"]:
+            comparison["text"], comparison["updates_needed"] = text, None
+    if most or size_s:
+        explanation["causes"] = [Cause(name="receive_window", size_s=size_s, text=text), *others]
+
+
+def states_drawn(log: Log) -> list[StateDrawn]:
+    """The greatest charge first."""
+    totals: dict[tuple[str, str], StateDrawn] = {}
+    for row in log.devices.drawn:
+        blank = StateDrawn(device=row.device, state=row.state, time_s=0.0, charge_c=0.0)
+        total = totals.setdefault((row.device, row.state), blank)
+        total["time_s"] += row.time_s
+        total["charge_c"] += row.charge_c
+    return sorted(totals.values(), key=lambda total: -total["charge_c"])
+
+
+def radio_in_words(radio: RadioResult) -> str:
+    if radio["airtime_s"] is None:
+        return "The radio sent no packet."
+    text = (
+        f"The radio sent {radio['packets']:,} packets, on the air for "
+        f"{duration(radio['airtime_s'])} each, and heard {radio['acks_heard']:,} acknowledgements."
+    )
+    if lost := radio["acks_missed"] + radio["acks_ignored"]:
+        text += f" The node missed {lost:,}: {radio['why_missed']}."
+    return text
+
+
+def drawn_in_words(states: list[StateDrawn]) -> str:
+    total_c = sum(each["charge_c"] for each in states)
+    shares = [
+        f"{percent(each['charge_c'] / total_c)} {each['device']} {each['state']}"
+        for each in states
+        if each["charge_c"] > _LEAST_SHOWN * total_c
+    ]
+    return f"The devices drew {quantity(total_c, 'C')}{': ' * bool(shares)}{', '.join(shares)}."
+
+
+def device_notes(experiment: Experiment, log: Log, radio: RadioResult | None) -> Iterator[str]:
+    yield from _left_on(log)
+    if radio:
+        yield from _radio_notes(experiment, log, radio)
+    if (energy := experiment.energy) and log.devices.drawn:
+        yield (
+            "the capacitor gives the devices' mean currents, which are energy.sensor, radio and "
+            "standby in the run's experiment.toml. The board counts as awake in each operation"
+            + ", and the devices as in standby while it imports the app"
+            * imports_at_each_wake(experiment)
+        )
+        yield from _sag(experiment, log, energy.v_out, energy.regulator_efficiency)
+
+
+def _left_on(log: Log) -> Iterator[str]:
+    idle = [row for row in log.devices.drawn if row.phase == "idle"]
+    totals: dict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
+    for row in idle:
+        totals[row.device, row.state][0] += row.time_s
+        totals[row.device, row.state][1] += row.charge_c
+    for (device, state), (time_s, charge_c) in totals.items():
+        if charge_c > _RESTLESS_A * time_s and time_s > log.host_us / 1e6 / 10:
+            yield (
+                f"between operations the {device} is left in {state}, where it draws "
+                f"{quantity(charge_c / time_s, 'A')}. Put it to sleep before each call returns"
+            )
+
+
+def _radio_notes(experiment: Experiment, log: Log, radio: RadioResult) -> Iterator[str]:
+    sending = np.isin(log.op, np.asarray(log.devices.packet_ops))
+    if radio["packets"] > np.count_nonzero(sending) + 1:
+        yield (
+            "transmit() sends several packets at times. The link loses all of them or none, and "
+            "a duty cycle counts only the first"
+        )
+    if log.counts["unsent"]:
+        yield f"{log.counts['unsent']:,} calls of transmit() sent no packet"
+    if radio["acks_assumed"]:
+        yield (
+            f"transmit() returned True {radio['acks_assumed']:,} times with no acknowledgement "
+            "heard, so the node dropped packets that may have been lost. For a node that never "
+            "listens, return False and set link.ack_loss = 1"
+        )
+    if (cut := np.count_nonzero(sending & (log.operations.outcome == Outcome.CUT.value))) > 1:
+        yield (
+            f"{cut:,} packets were sent by operations that then failed or lost their power. They "
+            "count as lost, so the real node's data would be fresher"
+        )
+    link, work_us = experiment.link, log.operations.work_us[sending]
+    longest_s = float(np.quantile(work_us, 0.99)) / 1e6 if len(work_us) else 0.0
+    if experiment.energy and longest_s > _UNEVEN * (link.airtime + link.listen):
+        yield (
+            f"a transmission can last {duration(longest_s)}, and `design` sizes the capacitor for "
+            "the mean. Check its choice with a run, or shorten the receive window"
+        )
+    yield (
+        f"a packet arrives {duration(link.airtime)} into transmit(), which returns "
+        f"{duration(link.listen)} later. These are link.airtime and link.listen in the run's "
+        "experiment.toml"
+    )
+
+
+def _sag(
+    experiment: Experiment, log: Log, v_out: float | None, efficiency: float | None
+) -> Iterator[str]:
+    recharge, energy = experiment.recharge, experiment.energy
+    if recharge.kind != "harvest" or energy is None:
+        return
+    peak_a = max(row.charge_c / row.time_s for row in log.devices.drawn if row.time_s)
+    gain = v_out / efficiency / recharge.v_off if v_out and efficiency else 1.0
+    sag_v = (peak_a - (energy.radio + energy.standby).current_a) * gain * recharge.esr_ohm
+    if sag_v > _NOTABLE_SAG * (recharge.v_on - recharge.v_off):
+        yield (
+            f"at its peak of {quantity(peak_a, 'A')}, the capacitor's ESR drops "
+            f"{quantity(sag_v, 'V', 2)} more than this run allows for, so a real node browns out "
+            "sooner. To be safe, design with that peak as energy.radio"
+        )

@@ -1,0 +1,215 @@
+"""A board and the switch of its power: choosing, opening and timing them for a run."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from peakage._bench.harness import emulated_rig, runtimes
+from peakage._bench.harness.plan import Plan
+from peakage._bench.harness.power.switched import lead_s
+from peakage._bench.harness.switch_timing import time_switch
+from peakage._bench.rig.probe import Probe
+from peakage._bench.rig.switch import Switch, SwitchChoice, SwitchKind, SwitchTiming, open_switch
+from peakage._bench.runs.manifest import Manifest
+from peakage._errors import InputError, LinkError, input_errors
+from peakage._inputs.config.board import Board
+from peakage._inputs.config.experiment import Experiment
+from peakage._inputs.config.keys import nearest
+from peakage._install.bundle.files import node_files
+from peakage._install.cable.ports import Port, PortLost
+from peakage._model.recharges import RechargeList
+from peakage._model.scenario import Scenario
+from peakage._signals import ending, handling
+from peakage._theory.prediction import prediction
+from peakage._units import parse_amount
+from peakage._wording import duration, percent
+
+_NAMED = ("rts", "dtr", "ppk2")
+_VOLTS = 3.3
+_PPK2_RANGE_V = (0.8, 5.0)
+_UNRATED_V = 3.6  # what any of the chips bears on its own supply pin
+_SAMPLES = 100_000
+_BOOT_ERROR, _LEAST_ERROR_S = 0.05, 0.005
+
+
+def choose_switch(
+    power: str | None,
+    on: str | None,
+    off: str | None,
+    volts: str | float | None,
+    board: Board | None,
+) -> SwitchChoice | None:
+    """From the options --power, --power-on, --power-off and --volts."""
+    if volts is not None and power != "ppk2":
+        raise InputError("--volts is only for --power ppk2")
+    if on is not None or off is not None:
+        if power is not None:
+            raise InputError("give --power, or --power-on and --power-off, but not both")
+        if not (on and on.strip() and off and off.strip()):
+            raise InputError("--power-on and --power-off each need a command")
+        return SwitchChoice("commands", on, off)
+    if power is None:
+        return None
+    if power not in _NAMED:
+        raise InputError(f"--power: unknown switch {power!r}; {nearest(power, _NAMED)}")
+    supply_v = _supply_v(volts, board) if power == "ppk2" else 0.0
+    return SwitchChoice(cast(SwitchKind, power), volts=supply_v)
+
+
+def _supply_v(volts: str | float | None, board: Board | None) -> float:
+    with input_errors("--volts", InputError):
+        supply_v = _VOLTS if volts is None else parse_amount(volts, "voltage")
+    rated = board.energy if board and board.energy.v_max else None
+    low_v, high_v = (rated.v_min or 0.0, rated.v_max or 0.0) if rated else (0.0, _UNRATED_V)
+    if not low_v <= supply_v <= high_v:
+        takes = f"with no energy.v_max in a --board file, a board gets at most {high_v:g} V"
+        if rated:
+            takes = f"the board's {rated.supply_pin} takes {low_v:g} to {high_v:g} V"
+        raise InputError(f"the PPK2 would supply {supply_v:g} V, and {takes}; set --volts to suit")
+    if not _PPK2_RANGE_V[0] <= supply_v <= _PPK2_RANGE_V[1]:
+        raise InputError(f"--volts: a PPK2 supplies {_PPK2_RANGE_V[0]} to {_PPK2_RANGE_V[1]:g} V")
+    return supply_v
+
+
+def check_switchable(
+    choice: SwitchChoice, runtime: str, experiment: Experiment, board: Board
+) -> None:
+    if runtime != "port" and not choice.line:
+        raise InputError("a PPK2 or a command switches a real board; give its adapter as --port")
+    if runtime in ("realtime", "micropython"):
+        raise InputError("--power needs --port, or --on emulator or rp2040")
+    if runtime == "port":
+        check_link(board)
+    wiring = experiment.wiring
+    if experiment.recharge.kind == "pin":
+        raise InputError('recharge.kind = "pin" leaves the power to a real harvester; drop --power')
+    if wiring and not wiring.gated:
+        raise InputError(
+            f'energy.supply = "{wiring.name}" never turns the board off, so there is nothing to '
+            "switch; drop --power"
+        )
+    if experiment.node.idle != "off":
+        raise InputError('a node whose power is switched needs node.idle = "off"')
+    if not wiring and (experiment.pacing or experiment.link.duty_cycle):
+        raise InputError('on a switched supply, a node that waits needs energy.supply = "timer"')
+    if board.storage.kind == "retained":
+        raise InputError(
+            "the switch cuts the power that retained RAM needs: set storage.kind = "
+            f'"fram" or "flash" in {board.path}'
+        )
+
+
+def check_link(board: Board) -> None:
+    if board.link.kind == "usb":
+        raise InputError(
+            f"the link of {board.name} is its own USB, whose cable would feed it. Wire a "
+            f"USB-serial adapter to a UART, and flash the board with a copy of {board.path} that "
+            'has link.kind = "uart"'
+        )
+
+
+@contextmanager
+def open_rig(
+    choice: SwitchChoice,
+    manifest: Manifest,
+    plan: Plan,
+    board: Board,
+    wait_s: float,
+    start_us: int = 0,
+) -> Iterator[tuple[Port, Switch]]:
+    """The board has power as the block begins, and again after it, however it ends."""
+    with ExitStack() as stack:
+        if manifest.port:
+            port = stack.enter_context(Port(manifest.port, board.link.baud, choice.line))
+        else:
+            hardware = runtimes.hardware(board, manifest.seed + start_us)
+            hardware = emulated_rig.on_a_switch(runtimes.with_devices(hardware, plan), plan)
+            image = None
+            if manifest.uf2:
+                files = node_files(hardware.settings, plan.sources, compiled=True)
+                image = Path(manifest.uf2), files
+            assert choice.line
+            port = stack.enter_context(
+                emulated_rig.EmulatedPort(hardware, image, choice.line, start_us)
+            )
+        yield port, stack.enter_context(open_switch(choice, port, wait_s))
+
+
+def measure_switch(
+    choice: SwitchChoice, manifest: Manifest, plan: Plan, board: Board, wait_s: float
+) -> SwitchTiming:
+    """Raises InputError if the experiment is too fast for the switch."""
+    with (
+        handling(ending(), signal.default_int_handler),
+        open_rig(choice, manifest, plan, board, wait_s) as (port, switch),
+    ):
+        try:
+            timing = time_switch(probe_node(port, choice, wait_s), switch)
+        except PortLost:
+            raise LinkError(
+                f"{port.url} went away as the power was switched. It must be an adapter that "
+                "keeps its own power, and not the board's USB"
+            ) from None
+    _check_speed(timing, plan, manifest)
+    return timing
+
+
+def probe_node(port: Port, choice: SwitchChoice, wait_s: float) -> Probe:
+    try:
+        return Probe(port, wait_s)
+    except LinkError as error:
+        if not choice.line:
+            raise
+        line = choice.line.upper()
+        raise LinkError(
+            f"{error}\nThe switch must feed the board while the adapter's {line} pin is high"
+        ) from None
+
+
+def _check_speed(timing: SwitchTiming, plan: Plan, manifest: Manifest) -> None:
+    scenario, circuit = plan.scenario, plan.scenario.circuit
+    off_s = _times_off_s(scenario)
+    added = np.maximum(timing.shortest_s - off_s, 0).mean() / (off_s.mean() + timing.boot_s)
+    if added > manifest.tolerance / 2:
+        raise InputError(
+            f"this experiment is too fast for the switch, which cannot turn the board off for "
+            f"less than {duration(timing.shortest_s)}. The recharges take "
+            f"{duration(off_s.mean())} on average, so it would add {percent(added)} to the AoI. "
+            "Lengthen them, or use a faster switch"
+        )
+    # Whatever the delay is misjudged by counts as boot time, which a capacitor pays dearly for.
+    borne_s = _BOOT_ERROR * timing.boot_s if circuit else manifest.tolerance / 2 * off_s.mean()
+    if timing.on_error_s > max(borne_s, _LEAST_ERROR_S):
+        raise InputError(
+            f"the switch is too unsteady for this experiment: its delay is known only to "
+            f"{duration(timing.on_error_s)}, and the board boots in {duration(timing.boot_s)}. "
+            "Use a steadier switch, or close other busy programs"
+        )
+    if lead_s(timing, scenario) is None and (manifest.brownouts or _browns_out(plan)):
+        raise InputError(
+            f"this experiment cuts operations short, and the switch takes "
+            f"{duration(timing.off_s)} to cut the power: too long for operations of "
+            f"{duration(min(scenario.sensing.mean_s, scenario.airtime_s))}. Lengthen them, or use "
+            "a faster switch"
+        )
+
+
+def _times_off_s(scenario: Scenario) -> np.ndarray:
+    """On a harvest, only the mean is known before the run."""
+    if drawn := scenario.drawn:
+        return drawn.sample(np.random.default_rng(0), _SAMPLES)
+    if isinstance(scenario.power, RechargeList):
+        return scenario.power.times_s
+    boot_s = scenario.circuit.boot_s if scenario.circuit else 0.0
+    paced_s = min(scenario.pacing.intervals_s) if scenario.pacing else 0.0
+    return np.array([max(scenario.mean_recharge_s, paced_s) - boot_s])
+
+
+def _browns_out(plan: Plan) -> bool:
+    if not plan.scenario.circuit:
+        return False
+    return bool(prediction(plan.scenario, plan.policy, plan.updates).get("brownouts_per_boot"))

@@ -1,0 +1,1 @@
+"""Users' files: experiments, boards and parts; recordings; the tables that hold those."""

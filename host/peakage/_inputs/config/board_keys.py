@@ -1,0 +1,257 @@
+"""The tables and keys of a board file."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, StrictStr, model_validator
+
+from peakage._errors import InputError
+from peakage._inputs.config.chips import Chip, chip_named
+from peakage._inputs.config.energy import BoardEnergy
+from peakage._inputs.config.keys import (
+    Duration,
+    DurationOrZero,
+    Frequency,
+    Resistance,
+    Section,
+    whole,
+    within,
+)
+from peakage_node.timekeeper import CHIPS
+
+VERSION = 1
+TIMEKEEPER_ADDRESSES = {name: chip[0] for name, chip in CHIPS.items()}
+
+DIVIDER_FILTER_F = 330e-12  # across its bottom resistor, to feed the ADC as it samples
+
+_IDEAL_DONE_PIN = 13
+
+# How a pin can end a sleep, by MicroPython port. The other ports have only "irq".
+_WAKES = {"esp32": ("ext0", "gpio", "poll")}
+
+
+def _pin(value: object) -> int | str:
+    if isinstance(value, str):
+        name = value.strip()
+        if name.isascii() and name.isidentifier():
+            return name.upper()
+        if name.isascii() and name.isdigit() and len(name) <= 3:
+            value = int(name)
+    if type(value) is not int or not 0 <= value <= 255:
+        raise InputError(f'{value!r} should be a GPIO number, or a pin\'s name such as "X1"')
+    return value
+
+
+Pin = Annotated[int | str, BeforeValidator(_pin)]
+Peripheral = Annotated[int, whole(0, 15)]
+
+
+class Pins(Section):
+    power_good: Pin
+    busy: Pin
+    done: Pin | None = None  # raised to have a latch or a timer chip cut the supply
+    rescue: Pin | None = None  # grounded to keep a sleeping field node awake for `flash`
+    voltage: Pin | None = None  # an ADC's, which reads the capacitor through the divider
+
+
+class Divider(Section):
+    top: Resistance = 4.7e6  # from the capacitor to pins.voltage
+    bottom: Resistance = 2.2e6  # from that pin to ground
+    error: Annotated[float, within(0, 0.5)] = 0.03  # of a reading: the ADC's, and the resistors'
+
+    @property
+    def gain(self) -> float:
+        """The capacitor's voltage over the pin's."""
+        return (self.top + self.bottom) / self.bottom
+
+    @property
+    def settle_s(self) -> float:
+        return 7 * self.top / self.gain * DIVIDER_FILTER_F  # to within 0.1%
+
+    def current_a(self, volts: float, gated: bool) -> float:
+        """While a board is off, the diode that protects its pin bypasses the bottom resistor."""
+        return volts / (self.top if gated else self.top + self.bottom)
+
+
+class PowerGood(Section):
+    settle: Duration = 0.005  # edges closer together than this are ignored as bounce
+    repeat: Duration = 10.0  # a line that stays high this long is another recharge
+
+    @model_validator(mode="after")
+    def _settles_before_it_repeats(self) -> Self:
+        if self.settle > min(self.repeat, 1):
+            raise InputError("settle must be at most 1 s, and no longer than repeat")
+        return self
+
+
+class Link(Section):
+    kind: Literal["usb", "console", "uart"]
+    id: Peripheral | None = None
+    baud: Annotated[int, whole(9600, 5_000_000)] = 115_200
+    tx: Pin | None = None
+    rx: Pin | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind == "uart" and self.id is None:
+            raise InputError("kind 'uart' needs the UART's number, as in id = 1")
+        if self.kind != "uart" and (extra := sorted(self.model_fields_set - {"kind"})):
+            raise InputError(f"{extra[0]} is only for kind 'uart', not for {self.kind!r}")
+        if (self.tx is None) != (self.rx is None):
+            raise InputError("give both tx and rx, or neither")
+        return self
+
+
+class I2c(Section):
+    id: Peripheral
+    sda: Pin | None = None
+    scl: Pin | None = None
+    frequency: Frequency = 400e3
+
+    @model_validator(mode="after")
+    def _is_a_bus(self) -> Self:
+        if (self.sda is None) != (self.scl is None):
+            raise InputError("give both sda and scl, or neither")
+        if not 10e3 <= self.frequency <= 1e6:
+            raise InputError("frequency must lie between 10 kHz and 1 MHz")
+        return self
+
+
+class Sleep(Section):
+    wake: Literal["irq", "ext0", "gpio", "poll"] | None = None
+    # The pins that can end a light or a deep sleep. None means those that the chip allows.
+    light_pins: tuple[Pin, ...] | None = None
+    deep_pins: tuple[Pin, ...] | None = None
+
+
+class Storage(Section):
+    kind: Literal["fram", "retained", "flash"] = "flash"
+    address: Annotated[int, whole(0x50, 0x57, "#x")] = 0x50
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind != "fram" and "address" in self.model_fields_set:
+            raise InputError(f"address is only for kind 'fram', not for {self.kind!r}")
+        return self
+
+
+class Clock(Section):
+    step: Duration | None = None  # of the clock that times a light sleep
+    sleep_error: Annotated[float, within(0, 0.5)] = 0.0  # by which a timed sleep may be off
+
+
+class Emulated(Section):
+    wake_latency: DurationOrZero = 0.0
+    boot: DurationOrZero = 0.0
+    clock_error: Annotated[float, within(-0.1, 0.1)] = 0.0
+    voltage_error: Annotated[float, within(-0.5, 0.5)] = 0.0  # 0.01 is an ADC that reads 1% high
+
+
+class BoardKeys(Section):
+    """Attributes are the file's tables and keys, in SI units."""
+
+    version: int = VERSION
+    description: StrictStr = ""
+    port: Literal["rp2", "esp32", "stm32", "ideal"]
+    mcu: StrictStr = ""
+    machine: StrictStr = "*"
+    pins: Pins
+    power_good: PowerGood = PowerGood()
+    divider: Divider = Divider()
+    link: Link
+    i2c: I2c | None = None
+    sleep: Sleep = Sleep()
+    storage: Storage = Storage()
+    clock: Clock = Clock()
+    energy: BoardEnergy = BoardEnergy()
+    emulated: Emulated = Emulated()
+
+    @property
+    def boot_s(self) -> float:
+        return self.emulated.boot if self.energy.boot is None else self.energy.boot
+
+    @property
+    def done_pin(self) -> int | str | None:
+        if self.pins.done is None and self.port == "ideal":
+            return _IDEAL_DONE_PIN
+        return self.pins.done
+
+    @property
+    def adc_range_v(self) -> float:
+        """Within which a reading is true. An ESP32's ADC flattens out well below its supply."""
+        return 2.45 if self.port == "esp32" else 3.3
+
+    @property
+    def chip(self) -> Chip | None:
+        """None if `mcu` is not a chip that peakage knows on this port."""
+        chip = chip_named(self.mcu)
+        return chip if chip and chip.port == self.port else None
+
+    @property
+    def wake(self) -> str:
+        return self.sleep.wake or ("poll" if self.port == "esp32" else "irq")
+
+    @property
+    def clock_step_s(self) -> float:
+        # The stm32 port times a sleep with its RTC, which counts 256ths of a second.
+        return self.clock.step or (3907e-6 if self.port == "stm32" else 1e-6)
+
+    def wired_pins(self) -> dict[str, int | str]:
+        """Each pin that the file names, by its key, such as "i2c.sda"."""
+        return {
+            f"{table}.{key}": pin
+            for table in ("pins", "link", "i2c")
+            for key, pin in getattr(self, table) or ()
+            if pin is not None and (table == "pins" or key in ("tx", "rx", "sda", "scl"))
+        }
+
+    @model_validator(mode="after")
+    def _wiring_is_possible(self) -> Self:
+        uses: dict[int | str, str] = {}
+        for name, pin in self.wired_pins().items():
+            table = name.partition(".")[0]
+            if self.port == "stm32" and table != "pins":
+                raise InputError(f"{name}: on the stm32 port {table}.id fixes the pins")
+            if isinstance(pin, str) != (self.port == "stm32"):
+                form = 'name, as in "X1"' if self.port == "stm32" else "GPIO number"
+                raise InputError(f"{name}: the {self.port} port takes a pin's {form}")
+            if uses.setdefault(pin, name) != name:
+                raise InputError(f"{uses[pin]} and {name} are both pin {pin}")
+        return self
+
+    @model_validator(mode="after")
+    def _bus_can_have_its_pins(self) -> Self:
+        """Checked here because `flash` would not notice: the node opens its bus at a recharge."""
+        if self.port != "rp2" or not self.i2c:
+            return self
+        if self.i2c.id > 1:
+            raise InputError("i2c.id: the rp2 port has buses 0 and 1")
+        for offset, key in enumerate(("sda", "scl")):
+            pin, first = getattr(self.i2c, key), 2 * self.i2c.id + offset
+            if pin is not None and pin % 4 != first:
+                raise InputError(
+                    f"i2c.{key}: on the rp2 port, bus {self.i2c.id} has it on pin {first}, "
+                    f"{first + 4}, {first + 8} and so on, not on {pin}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _fits_its_port(self) -> Self:
+        wakes = _WAKES.get(self.port, ("irq",))
+        if self.wake not in wakes:
+            raise InputError(
+                f"sleep.wake: on the {self.port} port a pin cannot end a sleep by {self.wake!r}; "
+                f"valid: {', '.join(wakes)}"
+            )
+        if self.wake == "ext0" and re.match(r"esp32\W?[ch]\d", self.mcu.lower()):
+            raise InputError(f"sleep.wake: the {self.mcu} has no ext0; use 'gpio' or 'poll'")
+        if self.port == "esp32" and self.link.id == 0:
+            raise InputError('link.id: UART 0 is the ESP32\'s console; write kind = "console"')
+        if self.storage.kind == "fram" and not self.i2c:
+            raise InputError("storage.kind 'fram' needs an [i2c] table")
+        if self.storage.kind == "retained" and self.port == "rp2":
+            raise InputError(
+                "storage.kind: the rp2 port retains too little RAM for a packet; "
+                "use 'fram' or 'flash'"
+            )
+        return self

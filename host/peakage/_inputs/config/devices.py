@@ -1,0 +1,219 @@
+"""The `[[device]]` tables of an experiment: the chips that an emulated board has, for an app."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+
+from peakage._errors import InputError
+from peakage._inputs.config.board_keys import TIMEKEEPER_ADDRESSES, BoardKeys, Pin
+from peakage._inputs.config.keys import DurationOrZero, File, Section, Share, whole, within
+from peakage._inputs.config.wiring import pin_fault
+from peakage._inputs.tables.text import read_text
+
+_MOST_DEVICES = 16
+_LARGEST_MODEL_BYTES = 200_000
+_IDEAL_TIMEKEEPER = 0x6F
+_PASCALS = {"pa": 1, "hpa": 100, "mbar": 100, "kpa": 1000}
+
+
+def _hex(value: object) -> str:
+    digits = re.sub(r"0x|\s", "", value.lower()) if isinstance(value, str) else ""
+    if not re.fullmatch(r"([0-9a-f]{2}){1,255}", digits):
+        raise InputError(f'{value!r} should be 1 to 255 bytes in hex, and in quotes, as in "2b"')
+    return digits
+
+
+def _pressure(value: object) -> float:
+    found = re.fullmatch(r"(\d{1,9}\.?\d*)\s*([hk]?pa|mbar)", str(value).strip().lower())
+    if not found or not 30_000 <= (pascals := float(found[1]) * _PASCALS[found[2]]) <= 110_000:
+        raise InputError(f'{value!r} should be from "300 hPa" to "1100 hPa"')
+    return pascals
+
+
+class _Device(Section):
+    """Its keys are pins, `address`, or else arguments of its model."""
+
+    INPUTS: ClassVar[tuple[str, ...]] = ()  # the keys of pins that the board drives
+    OUTPUTS: ClassVar[tuple[str, ...]] = ()
+
+    kind: Any
+
+    @property
+    def name(self) -> str:
+        return str(self.kind)
+
+    @property
+    def i2c_address(self) -> int | None:
+        return None
+
+    def wired(self) -> dict[str, int | str]:
+        keys = (*self.INPUTS, *self.OUTPUTS)
+        return {key: pin for key, pin in self if key in keys and pin is not None}
+
+    def for_model(self) -> dict[str, Any]:
+        others = ("kind", "address", *self.INPUTS)
+        return {"keys": {key: value for key, value in self if key not in others}}
+
+
+class Radio(_Device):
+    INPUTS = ("cs", "reset")
+
+    cs: Pin
+    reset: Pin | None = None
+    dio1: Pin | None = None
+    ack: Annotated[str, BeforeValidator(_hex)] = "2b"
+    ack_delay: DurationOrZero = 0.02
+
+    def for_model(self) -> dict[str, Any]:
+        return {"keys": {}, "ack": self.ack, "ack_delay_us": round(self.ack_delay * 1e6)}
+
+
+class Sx1276(Radio):
+    OUTPUTS = ("dio0", "dio1")
+
+    kind: Literal["sx1276"]
+    dio0: Pin | None = None
+
+
+class Sx1262(Radio):
+    OUTPUTS = ("busy", "dio1")
+
+    kind: Literal["sx1262"]
+    busy: Pin
+
+
+class _OnEitherBus(_Device):
+    INPUTS = ("cs",)
+
+    address: int | None = None
+    cs: Pin | None = None
+
+    @property
+    def i2c_address(self) -> int | None:
+        return self.address
+
+    @model_validator(mode="after")
+    def _on_one_bus(self) -> Self:
+        if self.address is not None and self.cs is not None:
+            raise InputError("give address, for I2C, or cs, for SPI; not both")
+        return self
+
+
+class Bme280(_OnEitherBus):
+    kind: Literal["bme280"]
+    address: Annotated[int, whole(0x76, 0x77, "#x")] | None = None
+    celsius: Annotated[float, within(-40, 85)] = 20.0
+    humidity: Share = 0.5
+    pressure: Annotated[
+        float, BeforeValidator(_pressure), PlainSerializer(lambda pascals: f"{pascals!r} Pa")
+    ] = 101_325.0
+
+    @property
+    def i2c_address(self) -> int | None:
+        return self.address or (0x76 if self.cs is None else None)
+
+
+class Sht4x(_Device):
+    kind: Literal["sht4x"]
+    address: Annotated[int, whole(0x44, 0x46, "#x")] = 0x44
+    celsius: Annotated[float, within(-40, 125)] = 20.0
+    humidity: Share = 0.5
+
+    @property
+    def i2c_address(self) -> int | None:
+        return self.address
+
+
+class Custom(_OnEitherBus):
+    kind: Literal["custom"]
+    file: File
+    address: Annotated[int, whole(0x08, 0x77, "#x")] | None = None
+    pins: dict[str, Pin] = Field(default_factory=dict)  # by the model's own names
+
+    @model_validator(mode="after")
+    def _is_wired(self) -> Self:
+        if self.address is None and not self.wired():
+            raise InputError("kind 'custom' needs address (for I2C), cs (for SPI) or pins")
+        return self
+
+    @property
+    def name(self) -> str:
+        """A run's copy of the file has its place in the list before its name."""
+        return re.sub(r"^(device\d+-)+|[^\w.-]", "", self.file.stem) or "custom"
+
+    def wired(self) -> dict[str, int | str]:
+        return {**self.pins, **super().wired()}
+
+    def for_model(self) -> dict[str, Any]:
+        source = read_text(self.file, _LARGEST_MODEL_BYTES).decode()
+        return {"keys": {"file": f"{self.name}.py", "source": source}}
+
+
+Device = Sx1276 | Sx1262 | Bme280 | Sht4x | Custom
+DeviceTable = Annotated[Device, Field(discriminator="kind")]
+
+
+def named(devices: Sequence[Device]) -> dict[str, Device]:
+    """Two of one kind are told apart by their places in the list."""
+    names = [device.name for device in devices]
+    return {
+        name if names.count(name) == 1 else f"{name} {place}": device
+        for place, (name, device) in enumerate(zip(names, devices, strict=True), 1)
+    }
+
+
+def for_emulator(devices: Sequence[Device]) -> list[dict[str, Any]]:
+    """Plain data. It holds the source of a user's model, which is not run here."""
+    return [
+        {"kind": each.kind, "name": name, "address": each.i2c_address, "pins": each.wired()}
+        | each.for_model()
+        for name, each in named(devices).items()
+    ]
+
+
+def _places(devices: Sequence[Device]) -> Iterator[tuple[str, str]]:
+    """Each pin or address that they use, and which uses it."""
+    for name, device in named(devices).items():
+        if device.i2c_address is not None:
+            yield f"I2C address {device.i2c_address:#04x}", f"the {name}"
+        for key, pin in device.wired().items():
+            yield f"pin {pin}", f"the {name}'s {key}"
+
+
+def _check_free(devices: Sequence[Device], taken: dict[str, str]) -> None:
+    for place, user in _places(devices):
+        if place in taken:
+            raise InputError(f"{taken[place]} and {user} both have {place}; change one")
+        taken[place] = user
+
+
+def check_together(devices: Sequence[Device], timekeeper: str) -> None:
+    if len(devices) > _MOST_DEVICES:
+        raise InputError(f"an experiment can have at most {_MOST_DEVICES} [[device]] tables")
+    address = {**TIMEKEEPER_ADDRESSES, "ideal": _IDEAL_TIMEKEEPER}.get(timekeeper, 0)
+    _check_free(devices, {f"I2C address {address:#04x}": f"node.timekeeper ({timekeeper})"})
+    if sum(isinstance(device, Radio) for device in devices) > 1:
+        raise InputError("the radio is the link, so an experiment can have only one")
+
+
+def check_on_board(devices: Sequence[Device], board: BoardKeys) -> None:
+    own = {**board.wired_pins(), "pins.done": board.done_pin}
+    taken = {f"pin {pin}": f"the board's {key}" for key, pin in own.items()}
+    if board.storage.kind == "fram":
+        taken[f"I2C address {board.storage.address:#04x}"] = "the board's FRAM"
+    _check_free(devices, taken)
+    for name, device in named(devices).items():
+        for key, pin in device.wired().items():
+            if fault := _pin_fault(board, pin, driven=key in device.INPUTS):
+                raise InputError(f"the {name}'s {key}: {fault}")
+
+
+def _pin_fault(board: BoardKeys, pin: int | str, driven: bool) -> str:
+    if isinstance(pin, str) != (board.port == "stm32"):
+        form = 'name, as in "X1"' if board.port == "stm32" else "GPIO number"
+        return f"the {board.port} port takes a pin's {form}"
+    if not board.chip:
+        return ""
+    return pin_fault(board, board.chip, "" if driven else "pins.power_good", pin)

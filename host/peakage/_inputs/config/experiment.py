@@ -1,0 +1,320 @@
+"""An experiment: its file, changed by overrides, checked, and turned into a scenario."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from operator import methodcaller
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import Field, model_validator
+
+from peakage._errors import InputError, warn
+from peakage._inputs.config import devices, overriding, sections, timers
+from peakage._inputs.config.board_keys import BoardKeys
+from peakage._inputs.config.circuit import V_MAX, V_MIN, build_circuit, check_ranges, completed
+from peakage._inputs.config.energy import BoardEnergy, Energy
+from peakage._inputs.config.keys import Section
+from peakage._inputs.config.lora import warn_of_duty_cycle
+from peakage._inputs.config.pacing import PacingSection, check_node_can_wait, divider_current_a
+from peakage._inputs.config.parts import PART_KEYS, CapacitorFamily
+from peakage._inputs.config.policy import PolicySection
+from peakage._inputs.config.toml_file import read_toml, validated
+from peakage._inputs.config.user_interval import user_pacing
+from peakage._model.circuit import WIRINGS, Circuit, Wiring
+from peakage._model.inputs import Recorded
+from peakage._model.losses import IndependentLosses
+from peakage._model.pacing import Pacing
+from peakage._model.scenario import Scenario
+from peakage._progress import step
+from peakage._theory.policy import Policy
+from peakage._units import format_quantity
+from peakage._wording import long_duration
+
+VERSION = 1
+
+
+class Experiment(Section):
+    """Attributes are the file's sections and keys, in SI units; "auto" is None."""
+
+    LATER_KEYS = ("energy", "pacing", "device")
+
+    version: int = VERSION
+    recharge: sections.RechargeSection = Field(discriminator="kind")
+    sensing: sections.SensingSection = Field(discriminator="kind")
+    link: sections.Link
+    policy: PolicySection = Field(discriminator="kind")
+    node: sections.Node
+    energy: Energy | None = None
+    pacing: PacingSection | None = None
+    device: tuple[devices.DeviceTable, ...] | None = None
+
+    @model_validator(mode="after")
+    def _devices_fit_together(self) -> Self:
+        devices.check_together(self.device or (), self.node.timekeeper)
+        return self
+
+    @property
+    def wiring(self) -> Wiring | None:
+        """How the board is wired to its capacitor. None without an [energy] section."""
+        if self.energy is None:
+            return None
+        return WIRINGS[self.energy.supply or ("switch" if self.node.idle == "off" else "direct")]
+
+    @model_validator(mode="after")
+    def _energy_suits_the_rest(self) -> Self:
+        energy, recharge, wiring = self.energy, self.recharge, self.wiring
+        if energy is None or wiring is None:
+            return self
+        if wiring.gated and self.node.idle != "off":
+            raise InputError(
+                f'energy.supply = "{wiring.name}" cuts the power between charges, so a node with '
+                f'node.idle = "{self.node.idle}" would lose each packet and never send; set '
+                'node.idle = "off"'
+            )
+        if recharge.kind not in ("harvest", "pin"):
+            raise InputError(
+                f'[energy] needs a capacitor, and recharge.kind = "{recharge.kind}" gives only '
+                'times; use kind = "harvest", with capacitance, v_on, v_off, and one of power, '
+                "current and file"
+            )
+        if recharge.kind == "harvest" and energy.v_max is not None and energy.v_max < recharge.v_on:
+            raise InputError("energy.v_max is below recharge.v_on, so the node would never start")
+        return self
+
+    @property
+    def times_its_wakes(self) -> bool:
+        """Whether a node with no capacitor does other than one operation after each recharge."""
+        departs = self.pacing or self.link.duty_cycle or self.node.operations > 1
+        return self.energy is None and bool(departs)
+
+    def timer(self, board: BoardKeys | None = None) -> timers.Timer:
+        """What would time the node's wait."""
+        if self.wiring and self.wiring.timed_by_chip:
+            return timers.CHIPS[self.node.timekeeper]
+        return timers.own_clock(board.clock.sleep_error if board else 0.0)
+
+    @model_validator(mode="after")
+    def _can_wait(self) -> Self:
+        if self.pacing is None and self.policy.kind == "custom":
+            return self  # its file may yet give the rule, so `scenario` checks
+        return self.check_can_wait()
+
+    def check_can_wait(self) -> Self:
+        has_capacitor = self.energy is not None and self.recharge.kind == "harvest"
+        timer = self.timer()
+        check_node_can_wait(self.pacing, self.link.duty_cycle, self.wiring, timer, has_capacitor)
+        if self.pacing:
+            self.pacing.build(timer)
+        return self
+
+    @model_validator(mode="after")
+    def _policy_suits_link(self) -> Self:
+        if refusal := self.requested_policy().refusal(self.link.ack_loss):
+            raise InputError(refusal)
+        return self
+
+    @step("Reading the recordings")
+    def scenario(
+        self,
+        board: BoardKeys | None = None,
+        build: Callable[[Any], Any] = methodcaller("build"),
+        *,
+        stored: bool = False,
+    ) -> Scenario:
+        """The conditions that the experiment describes. Reads its recordings.
+
+        `board` gives what an [energy] section leaves out; None is the ideal board.
+        `build` turns a section into its model; a sweep passes one that caches.
+        """
+        self.check_can_wait()
+        inputs: Any = {}
+
+        def model(name: str, section: Section) -> Any:
+            if not isinstance(built := build(section), Recorded):
+                return built
+            inputs[name] = built.summary
+            return built.model
+
+        erasure = self.link.erasure
+        circuit = self.circuit(board, partial(model, "harvest"), stored=stored)
+        name = "harvest" if self.recharge.kind == "harvest" else "recharge"
+        scenario = Scenario(
+            power=circuit or model(name, self.recharge),
+            sensing=model("sensing", self.sensing),
+            airtime_s=self.link.airtime + self.link.listen,
+            listen_s=self.link.listen,
+            erasure=model("losses", erasure)
+            if isinstance(erasure, Section)
+            else IndependentLosses(erasure),
+            ack_loss=self.link.ack_loss,
+            clockless=self.node.idle == "off" and self.node.timekeeper == "none",
+            clock_step_s=self.node.clock_step_s,
+            objective=self.policy.objective,
+            deadline_s=self.policy.deadline,
+            operations=self.node.operations if circuit or not self.energy else 1,
+            duty_cycle=self.link.duty_cycle,
+            inputs=inputs,
+        )
+        timer, spacing_s = self.timer(board), timers.longest_spacing_s(scenario)
+        if scenario.can_wait and spacing_s > timer.longest_s:
+            raise InputError(
+                f"link.duty_cycle could put a wake off by {long_duration(spacing_s)}, and "
+                f"{timer.name} counts up to {long_duration(timer.longest_s)}; lower "
+                "node.operations or link.airtime"
+            )
+        if self.pacing is None:
+            return scenario
+        return replace(scenario, pacing=self.pacing.build(timer, *timer.least_s(scenario)))
+
+    def with_board(self, board: BoardKeys | None, *, stored: bool = False) -> "Experiment":
+        """A copy whose [energy] section has every key, from the board where it had none.
+
+        Refuses a design outside the voltages of the board or of a part. A `stored` experiment is a
+        run's, which keeps the figures that it ran with, whatever the board file now says.
+        """
+        recharge, wiring = self.recharge, self.wiring
+        if self.energy is None or wiring is None or recharge.kind != "harvest":
+            return self
+        if stored and board:
+            board = board.model_copy(update={"energy": BoardEnergy()})
+        energy = completed(self.energy, recharge, wiring, self.node.idle, board)
+        if not stored:
+            check_ranges(energy, recharge, board)
+        return self.model_copy(update={"energy": energy})
+
+    def with_capacitor(self, capacitance_f: float, family: CapacitorFamily | None) -> "Experiment":
+        """A copy with that capacitor. Call it before `with_board`, which heeds the rating."""
+        update = {"capacitance": capacitance_f, "capacitor": family}
+        return self.model_copy(update={"recharge": self.recharge.model_copy(update=update)})
+
+    def without_part_files(self) -> "Experiment":
+        """A copy that stays the same if a part's file changes. Call it after `with_board`."""
+        if self.recharge.kind != "harvest":
+            return self
+        return self.model_copy(update={"recharge": self.recharge.without_part_files()})
+
+    def circuit(
+        self, board: BoardKeys | None, build: Callable[[Any], Any], *, stored: bool = False
+    ) -> Circuit | None:
+        """None without an [energy] section and a harvest. `build` reads the harvest."""
+        recharge, wiring = self.recharge, self.wiring
+        energy = self.with_board(board, stored=stored).energy
+        if energy is None or wiring is None or recharge.kind != "harvest":
+            return None
+        source = build(recharge.source())
+        circuit = build_circuit(source, energy, recharge, wiring, self.node.idle, board)
+        if self.pacing is None or self.pacing.kind == "timer":
+            return circuit
+        return replace(circuit, leakage_a=circuit.leakage_a + divider_current_a(circuit, board))
+
+    def requested_policy(self) -> Policy:
+        return self.policy.build()
+
+    def with_policy(self, policy: Policy) -> "Experiment":
+        """A copy with this policy. Parameters that have no key in the file are left out."""
+        return validated(Experiment, self._tables(policy), "experiment")
+
+    def with_pacing(self, pacing: Pacing | None) -> "Experiment":
+        """A copy with this rule. Where it has no intervals, they are to be tuned."""
+        section = pacing and PacingSection.of(pacing, self.pacing)
+        changed = self.model_copy(update={"pacing": section})
+        return changed.with_policy(self.requested_policy())
+
+    def with_sensing(self, section: dict[str, object]) -> "Experiment":
+        """A copy with this [sensing] section, written as in the file."""
+        tables = self._tables(self.requested_policy()) | {"sensing": section}
+        return validated(Experiment, tables, "experiment")
+
+    def with_keys(self, **changes: Mapping[str, object]) -> "Experiment":
+        """A copy with these keys of each section, written as in the file. None removes one."""
+        tables = self._tables(self.requested_policy())
+        for name, keys in changes.items():
+            tables[name] = {k: v for k, v in {**tables[name], **keys}.items() if v is not None}
+        return validated(Experiment, tables, "experiment")
+
+    def to_toml(self, folder: Path | None = None) -> str:
+        """A file that loads, from any folder, to an equal experiment.
+
+        A file for `folder` names the files within it by relative paths, so they can move together.
+        """
+        tables = self._every_table(self.requested_policy())
+        paths = [(table, "file") for _, table in tables_with_a_file(tables)]
+        paths += [(tables["recharge"], key) for key in PART_KEYS if key in tables["recharge"]]
+        for table, key in paths:
+            if folder and (file := Path(table[key])).is_relative_to(folder.resolve()):
+                written = file.relative_to(folder.resolve()).as_posix()
+                table[key] = written if key == "file" else f"./{written}"
+        return tomli_w.dumps(tables)
+
+    def _tables(self, policy: Policy) -> dict[str, Any]:
+        """For a copy. A load that is left to the board file stays so, and does not become zero."""
+        tables = self._every_table(policy)
+        for key in {"sensor", "radio"} - self.energy.model_fields_set if self.energy else ():
+            del tables["energy"][key]
+        return tables
+
+    def _every_table(self, policy: Policy) -> dict[str, Any]:
+        unused = {name: part.unused_keys() for name, part in self if isinstance(part, Section)}
+        tables = self.model_dump(exclude_none=True, exclude=unused)
+        recharge = self.recharge
+        if self.energy and recharge.kind == "harvest" and recharge.leakage is not None:
+            tables["recharge"]["leakage"] = format_quantity(recharge.capacitor_leakage_a, "current")
+        return tables | {"policy": self.policy.table(policy)}
+
+
+def tables_with_a_file(tables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, table in tables.items():
+        if key == "device" and isinstance(table, list | tuple):
+            yield from tables_with_a_file({f"{key}{n}": each for n, each in enumerate(table, 1)})
+        elif isinstance(table, dict):
+            if "file" in table:
+                yield key, table
+            yield from tables_with_a_file(table)
+
+
+def load_experiment(
+    path: str | Path | None, overrides: Mapping[str, object] | None = None, *, stored: bool = False
+) -> Experiment:
+    """Read an experiment file, or take the default one if `path` is None.
+
+    `overrides` maps "section.key" to a Python value, or to the text typed after `--set`. A run's
+    `stored` experiment already holds the answers of a user's `interval`, so no code is run for it.
+    """
+    experiment = _read(path, overrides)
+    recharge, energy = experiment.recharge, experiment.energy
+    if stored or not (experiment.pacing or experiment.policy.kind == "custom"):
+        return experiment
+    low_v, high_v = V_MIN, V_MAX
+    if recharge.kind == "harvest":
+        low_v, high_v = recharge.v_off, (energy and energy.v_max) or max(V_MAX, recharge.v_on)
+    # From a little beyond what the node can meet, as its ADC may be off.
+    pacing = user_pacing(
+        experiment.requested_policy(), experiment.pacing, 0.9 * low_v, 1.1 * high_v
+    )
+    if pacing is experiment.pacing:
+        return experiment
+    return experiment.model_copy(update={"pacing": pacing}).with_policy(
+        experiment.requested_policy()
+    )
+
+
+def _read(path: str | Path | None, overrides: Mapping[str, object] | None) -> Experiment:
+    experiment = _load(path, overrides)
+    if lora := experiment.link.lora:
+        warn_of_duty_cycle(lora.frequency, experiment.link.duty_cycle)
+    return experiment
+
+
+def _load(path: str | Path | None, overrides: Mapping[str, object] | None) -> Experiment:
+    if path is None:
+        return validated(
+            Experiment, overriding.merged({}, Path.cwd(), overrides or {}), "experiment"
+        )
+    path = Path(path)
+    if (written := read_toml(path)) in ({}, {"version": VERSION}):
+        warn(f"{path} is empty, so the defaults are in use; `peakage init` writes them out")
+    tables = overriding.merged(written, path.parent, overrides or {})
+    prefix = f"{path}{', with its overrides' if overrides else ''}: "
+    return validated(Experiment, tables, "experiment", prefix)

@@ -1,0 +1,80 @@
+"""The keys that say how to read a recording. docs/recordings.md explains each."""
+
+from dataclasses import fields
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, StrictInt, model_validator
+
+from peakage._errors import InputError
+from peakage._inputs.config import keys
+from peakage._inputs.config.keys import ColumnKey, Section
+from peakage._units import format_quantity, parse_amount, parse_number
+
+Keys = TypeVar("Keys")
+_Illuminance = Annotated[
+    float,
+    BeforeValidator(lambda value: parse_amount(value, "illuminance")),
+    PlainSerializer(lambda value: format_quantity(value, "illuminance")),
+]
+
+
+def _devices(value: object) -> tuple[str, ...]:
+    names = value if isinstance(value, list | tuple) else [value]
+    if not all(type(name) in (str, int) for name in names):
+        raise InputError(f"{value!r} should be a device's name in quotes, or a list of names")
+    return tuple(str(name).strip() for name in names)
+
+
+def _lines(value: object) -> object:
+    if type(value) not in (str, int):
+        raise InputError(f'{value!r} should be a number of lines, or ranges such as "5-7, 900-"')
+    return value
+
+
+def _factor(value: object) -> float:
+    if not 1e-15 <= abs(factor := parse_number(value)) <= 1e15:
+        raise InputError(f"{value!r} is out of range for a factor")
+    return factor
+
+
+class FileKeys(Section):
+    """For a recording of any kind."""
+
+    skip_lines: Annotated[int | str, BeforeValidator(_lines)] | None = None
+    decimal: Literal[".", ","] | None = None
+    device: Annotated[tuple[str, ...], BeforeValidator(_devices)] | None = None
+    device_column: ColumnKey | None = None
+    odd_rows: Literal["skip"] | None = None
+
+    def _as(self, recording: type[Keys]) -> Keys:
+        """The keys that a reader takes, as its dataclass."""
+        named: Any = recording
+        return recording(**{key.name: getattr(self, key.name) for key in fields(named)})
+
+
+class PowerFileKeys(FileKeys):
+    odd_rows: Literal["skip", "zero"] | None = None  # type: ignore[assignment]
+    scale: Annotated[float, BeforeValidator(_factor)] | None = None
+    cumulative: StrictBool | None = None
+    current_unit: str | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    sample_period: keys.Duration | None = None
+    voltage: keys.Voltage | None = None
+    light: Literal["led", "fluorescent", "daylight", "incandescent"] | None = None
+    panel_power: keys.PositivePower | None = None
+    panel_power_at: _Illuminance | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if (self.panel_power is None) != (self.panel_power_at is None):
+            raise InputError('give both panel_power and panel_power_at, as "30 uW" at "200 lux"')
+        if self.voltage == 0:
+            raise InputError("voltage must be more than zero")
+        return self
+
+
+class LossFileKeys(FileKeys):
+    counter_step: Annotated[StrictInt, Field(ge=1, le=2**16)] | None = None
+    counter_bits: Annotated[StrictInt, Field(ge=2, le=32)] | None = None
+    counter_falls: Literal["reset", "wrap", "late"] | None = None

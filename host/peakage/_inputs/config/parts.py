@@ -1,0 +1,198 @@
+"""Converters and families of capacitors, each from a file: ours, or the user's own."""
+
+from collections.abc import Mapping
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, StrictStr, field_validator
+
+from peakage._errors import InputError
+from peakage._inputs.config import keys, shipped
+from peakage._inputs.config.keys import Section
+from peakage._inputs.config.toml_file import lower_keys, parse_toml, validated
+from peakage._inputs.tables.text import read_text
+from peakage._units import format_quantity, parse_amount, parse_either, parse_share, quantity
+
+VERSION = 1
+
+# One efficiency, or pairs of an input power and the efficiency there, by rising power.
+Curve = float | tuple[tuple[float, float], ...]
+
+
+def _read_curve(value: object) -> Curve:
+    if not isinstance(value, Mapping | list | tuple):
+        return parse_share(value, zero=False)
+    rows = list(value.items() if isinstance(value, Mapping) else value)
+    if not rows or not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
+        raise InputError('a table pairs input powers with efficiencies, as in {"10 uW" = "60%"}')
+    if any(isinstance(share, Mapping) for _, share in rows):
+        raise InputError('write each power in quotes, as in "0.5 mW" = "80%"')
+    points = sorted((parse_amount(power, "power"), parse_share(share)) for power, share in rows)
+    for (power_w, _), (next_w, _) in pairwise(points):
+        if power_w == next_w:
+            raise InputError(f"{quantity(power_w, 'W')} is listed twice")
+    if not any(share for _, share in points):
+        raise InputError("every efficiency is zero")
+    return tuple(points)
+
+
+def _written_curve(curve: Curve) -> object:
+    if not isinstance(curve, tuple):
+        return curve
+    return {format_quantity(power_w, "power"): share for power_w, share in curve}
+
+
+Efficiency = Annotated[Curve, PlainValidator(_read_curve), PlainSerializer(_written_curve)]
+
+
+class _PartFile(Section):
+    KIND: ClassVar[str]
+
+    version: int = VERSION
+    description: StrictStr = ""
+    estimated: StrictStr = ""  # which of its figures have no source, as in "its leakage"
+    v_max: keys.PositiveVoltage | None = None
+
+
+class ConverterFile(_PartFile):
+    KIND = "converter"
+
+    efficiency: Efficiency
+    v_cold: keys.Voltage | None = None
+    cold_efficiency: keys.PositiveShare | None = None
+    quiescent: keys.Current | None = None
+
+
+class Leak(NamedTuple):
+    """A current, or a resistance across the capacitor."""
+
+    current_a: float = 0.0
+    siemens: float = 0.0
+
+
+def _read_leak(value: object) -> Leak:
+    amount, dimension = parse_either(value, "current", "resistance")
+    if dimension == "current":
+        return Leak(current_a=amount)
+    if not amount:
+        raise InputError(f"{value!r} would short the capacitor")
+    return Leak(siemens=1 / amount)
+
+
+class _Size(Section):
+    capacitance: keys.Capacitance
+    esr: keys.ResistanceOrZero
+    leakage: Annotated[Leak, PlainValidator(_read_leak)]
+
+
+class Capacitor(NamedTuple):
+    """What to look for in a part."""
+
+    capacitance_f: float
+    rated_v: float
+    esr_ohm: float
+    leakage_a: float
+
+    def __str__(self) -> str:
+        esr = f"ESR at most {quantity(self.esr_ohm, 'Ohm', 2)}"
+        no_esr = "ESR not counted (give recharge.esr: too much will not boot a board)"
+        return (
+            f"{quantity(self.capacitance_f, 'F')}, {self.rated_v:g} V, "
+            f"{esr if self.esr_ohm else no_esr}, leakage at most {quantity(self.leakage_a, 'A', 2)}"
+        )
+
+
+class CapacitorFile(_PartFile):
+    KIND = "capacitor"
+
+    v_max: keys.PositiveVoltage
+    sizes: tuple[_Size, ...] = Field(min_length=1)
+
+    @field_validator("sizes")
+    @classmethod
+    def _rising(cls, sizes: tuple[_Size, ...]) -> tuple[_Size, ...]:
+        rising = sorted(sizes, key=lambda size: size.capacitance)
+        for size, following in pairwise(rising):
+            if size.capacitance == following.capacitance:
+                raise InputError(f"{quantity(size.capacitance, 'F')} is listed twice")
+        return tuple(rising)
+
+
+class _Found(Section):
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def built_in(self) -> bool:
+        return self.path.parent.parent == shipped.FOLDER
+
+    def written(self) -> str:
+        """As an experiment file names it."""
+        return self.name if self.built_in else str(self.path)
+
+    @classmethod
+    def load(cls, name: object) -> Self:
+        file: Any = cls.__bases__[0]
+        if not isinstance(name, str | Path):
+            raise InputError(f"{name!r} should be a {file.KIND}'s name, or its file's, in quotes")
+        path = shipped.find(name, _folder(file), file.KIND)
+        read = _read_shipped if path.parent == _folder(file) else _read
+        return cls.model_construct(path=path, **dict(read(file, path)))
+
+
+class ConverterPart(ConverterFile, _Found):
+    pass
+
+
+class CapacitorFamily(CapacitorFile, _Found):
+    @property
+    def sizes_f(self) -> list[float]:
+        return [size.capacitance for size in self.sizes]
+
+    def has(self, capacitance_f: float) -> bool:
+        return self.sizes_f[0] <= capacitance_f <= self.sizes_f[-1]
+
+    def part(self, capacitance_f: float, volts: float) -> Capacitor:
+        """Leaking as it does at `volts`. Between two sizes, its figures lie between theirs."""
+        at, sizes = np.log(capacitance_f), np.log(self.sizes_f)
+        esr_ohm = [size.esr for size in self.sizes]
+        leakage_a = [size.leakage.current_a + size.leakage.siemens * volts for size in self.sizes]
+        figures = (float(f"{np.interp(at, sizes, each):.6g}") for each in (esr_ohm, leakage_a))
+        return Capacitor(capacitance_f, self.v_max, *figures)
+
+
+NamedConverter = Annotated[
+    ConverterPart, PlainValidator(ConverterPart.load), PlainSerializer(ConverterPart.written)
+]
+NamedCapacitor = Annotated[
+    CapacitorFamily, PlainValidator(CapacitorFamily.load), PlainSerializer(CapacitorFamily.written)
+]
+PART_KEYS = (ConverterFile.KIND, CapacitorFile.KIND)
+
+File = TypeVar("File", bound=_PartFile)
+
+
+def converters() -> list[ConverterPart]:
+    return [ConverterPart.load(name) for name in shipped.names(_folder(ConverterFile))]
+
+
+def capacitor_families() -> list[CapacitorFamily]:
+    return [CapacitorFamily.load(name) for name in shipped.names(_folder(CapacitorFile))]
+
+
+def _folder(file: type[_PartFile]) -> Path:
+    return shipped.FOLDER / f"{file.KIND}s"
+
+
+def _read(file: type[File], path: Path) -> File:
+    tables = parse_toml(read_text(path, shipped.MAX_FILE_BYTES).decode(), path)
+    return validated(file, lower_keys(tables), f"{file.KIND} file", f"{path}: ")
+
+
+_read_shipped = cache(_read)  # a sweep names one part at every point

@@ -1,0 +1,184 @@
+"""Columns of dates and times of day, in ISO 8601 or as spreadsheets write them."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from peakage._inputs.tables.cells import CellError, Cells, Texts, is_blank
+from peakage._inputs.tables.iso import from_nanoseconds, from_plain_iso
+from peakage._inputs.tables.times import DAY_S, Times
+
+_STATE_FORMAT = "set time_format (or --time-format)"
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+
+_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
+_DATE = (
+    rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?P<mark>[-/.]|\.? )(?P<b>\d\d?|{_MONTH})"
+    r"(?:(?P=mark)|, )(?P<c>\d{4}|\d\d?)"
+)
+_TIME = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"\s?(?P<half>[ap]m)?\s?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
+)
+DATE_ONLY = re.compile(_DATE, re.IGNORECASE)
+TIME_ONLY = re.compile(_TIME, re.IGNORECASE)
+_WEEKDAY = "(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+_DATE_AND_TIME = re.compile(rf"(?:{_WEEKDAY})?{_DATE}(?:(?:t|_|,?\s+){_TIME})?", re.IGNORECASE)
+ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|\d{8}T\d{4}")
+
+
+def is_time(cell: str) -> bool:
+    """Whether `cell` is a date, a time of day, or both."""
+    if _DATE_AND_TIME.fullmatch(cell) or TIME_ONLY.fullmatch(cell):
+        return True
+    return bool(re.fullmatch(r"\d{8}T\d{4,6}(\.\d+)?(Z|[+-]\d+)?", cell))
+
+
+def holds_date(cell: str) -> bool:
+    return is_time(cell) and not TIME_ONLY.fullmatch(cell)
+
+
+def first_text(cells: Cells, index: int) -> str:
+    """The first cell of a column that is not empty; it may be "" for a column of numbers."""
+    if not 0 <= index < len(cells.headers):
+        return ""
+    if first := next((cell.strip() for cell in cells.head(index) if not is_blank(cell)), ""):
+        return first
+    if cells.parsed(index) is not None:
+        return ""
+    return next((str(cell).strip() for cell in cells.text(index) if not is_blank(cell)), "")
+
+
+def read_dates(cells: Cells, index: int, joined: tuple[Texts, int] | None) -> Times:
+    """Read dates or times of day. `joined` is the text of two columns, and which has the dates."""
+    first = first_text(cells, index)
+    if not joined and TIME_ONLY.fullmatch(first):
+        return _from_time_of_day(cells.text(index), cells.headers[index])
+    times = from_plain_iso(cells.ascii(index)) if ISO.match(first) else None
+    if times is None:
+        text, dated = joined or (cells.text(index), index)
+        times = _from_dates(text, cache(lambda: _day_comes_first(cells, dated)))
+    if times.clock == "local" and re.search(r"(?i)(?:utc|gmt)(?! ?[+-])", cells.headers[index]):
+        return Times(times.origin_s, times.offsets_s, "utc")
+    return times
+
+
+def parse_dates(text: Texts, form: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Nanoseconds since 1970, and which cells fit the form."""
+    stamps = pd.to_datetime(pd.Index(text), format=form, utc=True, errors="coerce")
+    fits = np.asarray((stamps.year > 1700) & (stamps.year < 2200))
+    nanoseconds = np.zeros(len(text), dtype=np.int64)
+    nanoseconds[fits] = stamps[fits].as_unit("ns").to_numpy(dtype=np.int64)
+    return nanoseconds, fits
+
+
+def _from_time_of_day(text: Texts, header: str) -> Times:
+    seconds = np.full(len(text), np.nan)
+    for row, cell in enumerate(text):
+        if is_blank(cell):
+            continue
+        match = TIME_ONLY.fullmatch(cell.strip())
+        if not match or match["zone"] or max(int(match["minute"]), int(match["second"] or 0)) > 59:
+            raise CellError(row, f"{cell[:60]!r} is not a time of day")
+        if not (match["second"] or match["half"] or "h:m" in header.lower()):
+            raise CellError(row, f'{cell!r} may be hours or minutes; {_STATE_FORMAT} to "%H:%M"')
+        seconds[row] = _hour(match) * 3600 + int(match["minute"]) * 60
+        seconds[row] += float(f"{match['second'] or 0}.{match['fraction'] or 0}")
+    rows = np.flatnonzero(~np.isnan(seconds))
+    jumps = np.abs(np.diff(seconds[rows])) > DAY_S / 2
+    if jumps.any() and seconds[rows].max() < DAY_S:
+        row = int(rows[jumps.argmax() + 1])
+        cause = f'may be on another day; if it is the next, {_STATE_FORMAT} to "%H:%M:%S"'
+        raise CellError(row, f"{text[row]!r} {cause}")
+    return Times(0, seconds, "elapsed")
+
+
+def _hour(match: re.Match[str]) -> int:
+    hour = int(match["hour"] or 0)
+    if match["half"] and hour <= 12:
+        return hour % 12 + (12 if match["half"].lower() == "pm" else 0)
+    return hour
+
+
+def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
+    nanoseconds = np.zeros(len(text), dtype=np.int64)
+    known = np.zeros(len(text), dtype=bool)
+    zoned = np.zeros(len(text), dtype=bool)
+
+    def take(rows: NDArray[np.intp], iso: Texts) -> None:
+        written = np.strings.strip(iso.astype(np.dtypes.StringDType()))
+        full = (np.strings.find(written, "-") == 4) & (np.strings.find(written, ":") == 13)
+        full &= ~np.isin(np.strings.str_len(written), (15, 18))  # cut off after one digit
+        full |= np.strings.find(written, "T") == 8
+        with_zone = np.strings.endswith(written, "Z") | (np.strings.find(written, "+", 10) > 0)
+        with_zone |= np.strings.find(written, "-", 10) > 0
+        nanoseconds[rows], fits = parse_dates(iso, "ISO8601")
+        known[rows], zoned[rows] = full & fits, with_zone
+
+    if ISO.match(next((cell for cell in text if cell), "")):
+        take(np.arange(len(text)), text)
+    rest = np.array([row for row in np.flatnonzero(~known) if not is_blank(text[row])], dtype=int)
+    if len(rest):
+        respelt = [_as_iso(cell.strip(), day_comes_first) for cell in text[rest]]
+        take(rest, np.array([iso for iso, _ in respelt], dtype=object))
+        nanoseconds[rest] += np.array([days for _, days in respelt]) * DAY_S * 10**9
+        if not known[rest].all():
+            row = int(rest[known[rest].argmin()])
+            raise CellError(
+                row, f"{text[row][:60]!r} is not a date and time in a known form; {_STATE_FORMAT}"
+            )
+    utc = zoned[known.argmax()]
+    if (odd := known & (zoned != utc)).any():
+        raise CellError(int(odd.argmax()), "some times have a time zone and some have none")
+    return from_nanoseconds(nanoseconds, known, "utc" if utc else "local")
+
+
+def _as_iso(cell: str, day_comes_first: Callable[[], bool]) -> tuple[str, int]:
+    """`cell` in ISO 8601 ("" if it is no date), and the days to add: one for 24:00."""
+    match = _DATE_AND_TIME.fullmatch(cell)
+    if not match:
+        return "", 0
+    a, b, c = match["a"], match["b"], match["c"]
+    if a.isdigit() and len(a) == 4:
+        year, month, day = a, b, c
+    elif b.isalpha() or (a.isdigit() and ("." in match["mark"] or day_comes_first())):
+        day, month, year = a, b, c
+        if len(year) < 4 and b.isdigit() and "." not in match["mark"]:
+            return "", 0  # 24/03/12 may begin with its year
+    else:
+        month, day, year = a, b, c
+    if month.isalpha():
+        month = str(_MONTHS.index(month[:3].casefold()) + 1 if month.isascii() else 0)
+    days, hour = divmod(_hour(match), 24) if match["hour"] == "24" else (0, _hour(match))
+    zone = match["zone"] or ""
+    return (
+        f"{year if len(year) == 4 else '20' + year:0<4}-{month:0>2}-{day:0>2}T{hour:02}:"
+        f"{match['minute'] or '00'}:{match['second'] or '00'}.{(match['fraction'] or '0')[:9]}"
+        f"{'Z' if zone.isalpha() else zone}"
+    ), days
+
+
+def _day_comes_first(cells: Cells, index: int) -> bool:
+    """Whether 01/02/2024 is in February, by the header or by the table's other dates."""
+    if hint := re.search(r"(mm?)[-/]dd?|dd?[-/]mm?", cells.headers[index].lower()):
+        return not hint[1]
+    pairs = set()
+    for other in range(len(cells.headers)):
+        if DATE_ONLY.match(first_text(cells, other)):
+            for start in {cell.strip()[:6] for cell in cells.text(other)}:
+                if match := re.match(r"(\d\d?)[-/ ](\d\d?)[-/ ]", start):
+                    pairs.add((int(match[1]), int(match[2])))
+    if any(max(pair) > 12 for pair in pairs):
+        return any(first > 12 for first, _ in pairs)
+    if len(pairs) <= 1:
+        return False  # all on one day: no length of time depends on the order
+    row, cell = next((row, cell) for row, cell in enumerate(cells.text(index)) if cell.strip())
+    raise CellError(
+        row,
+        f"{cell[:60]!r} may have the day or the month first; "
+        f'{_STATE_FORMAT}, as in "%d/%m/%Y %H:%M" or "%m/%d/%Y %H:%M"',
+    )

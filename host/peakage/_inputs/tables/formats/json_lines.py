@@ -1,0 +1,181 @@
+"""The cells of a JSON Lines file. Keys of nested objects are joined by dots."""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from peakage._errors import InputError
+from peakage._inputs.tables.cells import (
+    ASCII_CELL,
+    MAX_COLUMNS,
+    DecimalMark,
+    Numbers,
+    Texts,
+    as_numbers,
+    precision_for,
+)
+from peakage._inputs.tables.skip import how_to_skip
+from peakage._inputs.tables.text import line_error, refuse_long_lines
+
+_START = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+\{\s*+["}]')  # past comments
+_BATCH_BYTES = 1 << 18
+_MAX_CELLS = 200_000_000
+_NUL = b"\0"  # between the cells of a column, held as one string to save memory
+# Numbers stay as written, so that a time keeps all its digits.
+_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+_TOKEN = re.compile(rb'("[^"]*"\s*:)|("[^"]*")|([-+.\w]+)|[^-+.\w"]+')
+_STRING = rb'"([^"\\\x00-\x1f]*+)"'
+_NUMBER = rb"(-?+(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]++)?+|null|true|false)"
+_WORDS = {b"null": b"", b"true": b"True", b"false": b"False"}
+_MAX_UNIFORM_KEYS = 100
+
+Record = dict[str, Any]
+
+
+def read(path: Path, data: bytes) -> "JsonCells | None":
+    return JsonCells(path, data) if _START.match(data) else None
+
+
+class JsonCells:
+    decimal_mark: DecimalMark | None = None
+
+    def __init__(self, path: Path, data: bytes, lines: list[int] | None = None) -> None:
+        """`lines` has each record's line in the file, where that is not its line in `data`."""
+        refuse_long_lines(path, data)
+        self._path, self._data, self._lines = path, data, lines
+        self._batches: list[tuple[int, dict[str, bytes]]] = []
+        self._rows = 0
+        keys: dict[str, None] = {}
+        file = io.BytesIO(data)
+        while batch := file.read(_BATCH_BYTES) + file.readline():
+            try:
+                rows, columns = self._read_uniform(batch) or self._read_any(batch)
+            except (RecursionError, UnicodeError) as error:
+                raise InputError(f"{path}: cannot read its JSON: {error}") from None
+            if rows:
+                self._batches.append((rows, columns))
+            keys.update(dict.fromkeys(columns))
+            self._rows += rows
+            self._check_size(len(keys), self._rows)
+        if not keys:
+            raise InputError(f"{path}: no rows of data")
+        self.headers = list(keys)
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def line(self, row: int) -> int:
+        if self._lines:
+            return self._lines[row]
+        numbered = enumerate(io.BytesIO(self._data), 1)
+        return next(islice((number for number, line in numbered if _is_record(line)), row, None))
+
+    def parsed(self, index: int) -> Numbers | None:
+        column = self._column(index)
+        if column.translate(None, b"0123456789+-.eE" + _NUL):
+            return None
+        lines = io.BytesIO(b"x\n" + column.replace(_NUL, b"\n") + b"\n")
+        precision = precision_for(column, self.head(index))
+        with suppress(ValueError, OverflowError):
+            frame = pd.read_csv(lines, skip_blank_lines=False, low_memory=False, **precision)
+            return as_numbers(frame["x"])
+        return None
+
+    def text(self, index: int) -> Texts:
+        return np.array(self._column(index).decode().split(_NUL.decode()), dtype=object)
+
+    def ascii(self, index: int) -> NDArray[np.bytes_]:
+        return np.array(self._column(index).split(_NUL), dtype=ASCII_CELL)
+
+    def head(self, index: int) -> list[str]:
+        return self._batches[0][1].get(self.headers[index], b"").decode().split(_NUL.decode())
+
+    def _column(self, index: int) -> bytes:
+        key = self.headers[index]
+        return _NUL.join(columns.get(key, _NUL * (rows - 1)) for rows, columns in self._batches)
+
+    def _check_size(self, columns: int, rows: int) -> None:
+        if columns > MAX_COLUMNS or columns * rows > _MAX_CELLS:
+            raise InputError(
+                f"{self._path}: more than the limit of {MAX_COLUMNS:,} keys or "
+                f"{_MAX_CELLS:,} values"
+            )
+
+    def _read_any(self, batch: bytes) -> tuple[int, dict[str, bytes]]:
+        lines = list(filter(_is_record, io.BytesIO(batch)))
+        return len(lines), dict(self._columns(self._records(lines), ""))
+
+    def _read_uniform(self, batch: bytes) -> tuple[int, dict[str, bytes]] | None:
+        """The fast path: one regex reads lines that differ from the first only in values."""
+        first = batch[: batch.index(b"\n") + 1]
+        if b"[" in first or b"\\" in first or first.count(b":") > _MAX_UNIFORM_KEYS:
+            return None
+        keys = list(self._read_any(first)[1])
+        parts = [
+            _STRING if token[2] else _NUMBER if token[3] else re.escape(token[0])
+            for token in _TOKEN.finditer(first)
+        ]
+        values = [part for part in parts if part in (_STRING, _NUMBER)]
+        if not keys or len(keys) != len(values):
+            return None
+        cells, step = re.split(b"".join(parts), batch), len(keys) + 1
+        if any(cells[::step]):  # some line did not match
+            return None
+        columns = {}
+        for at, (key, value) in enumerate(zip(keys, values, strict=True), 1):
+            columns[key] = _NUL.join(cells[at::step])
+            for word, meaning in _WORDS.items() if value == _NUMBER else ():
+                columns[key] = columns[key].replace(word, meaning)
+        return len(cells) // step, columns
+
+    def _records(self, lines: list[bytes]) -> list[Record]:
+        try:
+            records: list[Record] = _decode((b"[" + b",".join(lines) + b"]").decode())
+            if len(records) == len(lines) and set(map(type, records)) == {dict}:
+                return records
+        except ValueError:
+            pass
+        return [self._record(line, row) for row, line in enumerate(lines)]
+
+    def _record(self, line: bytes, row: int) -> Record:
+        try:
+            record = _decode(line.decode())
+        except json.JSONDecodeError as error:
+            record, cause = None, f" ({error.msg.lower()})"
+        else:
+            cause = ""
+        if not isinstance(record, dict):
+            number = self.line(len(self) + row)
+            raise line_error(self._path, number, f"not a JSON object{cause}; {how_to_skip(number)}")
+        return record
+
+    def _columns(self, records: list[Record], prefix: str) -> Iterator[tuple[str, bytes]]:
+        keys = dict.fromkeys(chain.from_iterable(records))
+        self._check_size(len(keys), len(records))
+        for key in keys:
+            cells: list[Any] = [record.get(key) for record in records]
+            kinds = set(map(type, cells))
+            if dict in kinds:
+                nested = [cell if isinstance(cell, dict) else {} for cell in cells]
+                yield from self._columns(nested, f"{prefix}{key}.")
+                if kinds <= {dict, type(None)}:
+                    continue
+            if kinds != {str}:
+                cells = ["" if cell is None else str(cell) for cell in cells]
+            column = _NUL.decode().join(cells).encode()
+            if column.count(_NUL) >= len(cells):
+                column = _NUL.join(cell.encode().replace(_NUL, b"\\0") for cell in cells)
+            yield prefix + key, column
+
+
+def _is_record(line: bytes) -> bool:
+    return line[0] == ord("{") or line.lstrip()[:1] not in (b"", b"#", b"/", b"`")

@@ -1,0 +1,246 @@
+"""A table read from a user's file: its columns, and their cells as numbers, times or labels.
+
+An empty cell is NaN. `unit=` is used where a header has no unit. Whatever cannot be read for
+certain raises InputError, naming the line and the cause.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from peakage._errors import InputError, warn
+from peakage._inputs.tables.cells import BOOLEANS, CellError, Cells, Floats, read_numbers
+from peakage._inputs.tables.dates import first_text, is_time, read_dates
+from peakage._inputs.tables.formats.derived import ChosenRows
+from peakage._inputs.tables.formats.recognise import read_cells
+from peakage._inputs.tables.formats.split_dates import date_and_time, with_dates
+from peakage._inputs.tables.formats.units_above import unit_above
+from peakage._inputs.tables.formats.units_in_names import lettered, name_and_unit
+from peakage._inputs.tables.layout import is_value
+from peakage._inputs.tables.options import TableOptions, WithDecimalMark, read_formatted_times
+from peakage._inputs.tables.skip import how_to_skip
+from peakage._inputs.tables.text import read_text
+from peakage._inputs.tables.times import Times, read_number_times
+from peakage._units import Dimension, dimension_of, si_unit, unit_scale
+
+MAX_FILE_BYTES = 2_000_000_000
+
+_TOP_BYTES = 20_000
+_REMARK = re.compile(rb"# peakage([: ][^\n]*)")
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int  # from 0
+    header: str  # as written; empty where the file has none
+    name: str  # the header without its unit, in lower case, with letters and digits only
+    unit: str | None
+    lettered: bool = False  # one of a series such as `isc_a`, `isc_b`
+
+    def __str__(self) -> str:
+        return f"column {self.header!r}" if self.header else f"column {self.index + 1}"
+
+    @property
+    def label(self) -> str:
+        return self.header or str(self.index + 1)
+
+    @cached_property
+    def last_name(self) -> str:
+        """The name of a nested key such as `uplink.received_at`, without the keys above it."""
+        return _column(self.index, self.header.rpartition(".")[2]).name
+
+    @property
+    def dimension(self) -> Dimension | None:
+        return dimension_of(self.unit) if self.unit else None
+
+
+class Labels(NamedTuple):
+    codes: NDArray[np.intp]  # `names[codes[row]]` is a cell's text
+    names: list[str]  # in order of first appearance, without surrounding spaces
+
+
+class Table:
+    def __init__(
+        self, path: Path, cells: Cells, top: bytes, time_format: str | None, remarks: list[str]
+    ) -> None:
+        """`top` is the file's start, where units may be stated; `remarks` our own comments."""
+        self.path, self._top, self._time_format, self.remarks = path, top, time_format, remarks
+        headers = [text.strip() for text in cells.headers]
+        series = lettered(headers)
+        self.columns = tuple(
+            Column(index, text, _plain(text), None, True)
+            if text in series
+            else _column(index, text)
+            for index, text in enumerate(headers)
+        )
+        self._cells = cells
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def line(self, row: int | np.integer) -> int:
+        """The file's line for a row counted from 0. It is slow, and meant for messages."""
+        return self._cells.line(int(row))
+
+    def fault(self, row: int | np.integer, cause: str) -> InputError:
+        return InputError(f"{self._place(row)}: {cause}")
+
+    def refuse(self, rows: NDArray[np.bool_], cause: str) -> None:
+        """Raise at the first of `rows` that is true, if any is."""
+        if rows.any():
+            raise self.fault(rows.argmax(), cause)
+
+    def warn(self, row: int | np.integer, cause: str) -> None:
+        warn(f"{self._place(row)}: {cause}")
+
+    def only(self, rows: NDArray[np.bool_]) -> "Table":
+        cells = ChosenRows(self._cells, rows)
+        return Table(self.path, cells, self._top, self._time_format, self.remarks)
+
+    def unit_above(self, column: Column) -> str | None:
+        """A unit that the lines above the rows give for a column."""
+        lines = self._top.decode(errors="ignore").split("\n")[: self.line(0) - 1]
+        return unit_above([line[:2000] for line in lines], column.header)
+
+    def missing_column(self, request: str) -> InputError:
+        """An error that asks the user for a column, and lists those that the file has."""
+        listed = "its columns are " + ", ".join(repr(each.header) for each in self.columns[:30])
+        if not any(column.header for column in self.columns):
+            listed = f"it has no header, and {len(self.columns)} column(s), numbered from 1"
+        return InputError(f"{self.path}: {request}; {listed}")
+
+    def missing_unit(self, column: Column, dimension: Dimension, option: str = "") -> InputError:
+        """`option` is the key or flag with which the user can give the unit."""
+        cause = f"{column.unit!r} is not a unit of {dimension}" if column.unit else "no unit"
+        return InputError(
+            f"{self.path}, {column}: {cause}; give one {option and f'with {option}, or '}"
+            f"in the header, as in '{dimension} [{si_unit(dimension)}]'"
+        )
+
+    def find(self, name: str) -> Column | None:
+        """The column with this name, in any case, spacing or punctuation."""
+        plain = _plain(name)
+        found = (
+            [each for each in self.columns if name and each.header == name.strip()]
+            or [each for each in self.columns if plain and _plain(each.header) == plain]
+            or [each for each in self.columns if plain and each.name == plain]
+        )
+        if len(found) > 1:
+            numbers = " and ".join(str(each.index + 1) for each in found)
+            raise InputError(
+                f"{self.path}: columns {numbers} are each called {name!r}; choose one by its number"
+            )
+        return found[0] if found else None
+
+    def column(self, key: str | int) -> Column:
+        """The column with this name, or with this number counted from 1."""
+        if isinstance(key, str):
+            if found := self.find(key):
+                return found
+            key = int(key) if re.fullmatch(r"\s*[0-9]{1,9}\s*", key) else key
+        if isinstance(key, int) and 1 <= key <= len(self.columns):
+            return self.columns[key - 1]
+        raise self.missing_column(f"it has no column {key!r}")
+
+    def numbers(self, column: Column, *, words_ok: bool = False) -> Floats:
+        try:
+            return read_numbers(self._cells, column.index, words_ok).astype(float)
+        except CellError as error:
+            raise self._cell_fault(column, error) from None
+
+    def quantities(self, column: Column, dimension: Dimension, unit: str | None = None) -> Floats:
+        """The column's numbers in SI units."""
+        scale = self._scale(column, dimension, unit)
+        if scale is None:
+            raise self.missing_unit(column, dimension)
+        return self.numbers(column) * scale
+
+    def labels(self, column: Column) -> Labels:
+        codes, written = pd.factorize(self._cells.text(column.index))
+        tidy = [unicodedata.normalize("NFC", name.strip()) for name in written]
+        merged, names = pd.factorize(np.array(tidy, dtype=object))
+        return Labels(merged[codes], list(names))
+
+    def booleans(self, column: Column) -> NDArray[np.bool_]:
+        codes, names = self.labels(column)
+        meanings = [BOOLEANS.get(re.sub(r"[.,]0+$", "", name.lower())) for name in names]
+        if None in meanings:
+            code = meanings.index(None)
+            self.refuse(codes == code, f"{column}: {names[code]!r} is not 0 or 1, true or false")
+        return np.array(meanings, dtype=bool)[codes]
+
+    def first(self, column: Column) -> str:
+        return first_text(self._cells, column.index)
+
+    def holds_dates(self, column: Column) -> bool:
+        """Whether the column begins with a date or a time of day, rather than a number."""
+        return is_time(self.first(column))
+
+    def holds_words(self, column: Column) -> bool:
+        """Whether the column begins with a name, rather than a number, a time, a yes or a no."""
+        return bool(first := self.first(column)) and not is_value(first)
+
+    def times(self, column: Column, *, unit: str | None = None) -> Times | None:
+        """Numbers with a unit, Unix times, or dates. None for numbers that lack a unit.
+
+        A column of dates is joined with a neighbouring one of times of day: pass either.
+        """
+        try:
+            if self._time_format and not unit and column.dimension != "time":
+                return read_formatted_times(self._cells, column.index, self._time_format)
+            if self.holds_dates(column):
+                joined = date_and_time(self._cells, column.index)
+                return read_dates(self._cells, column.index, joined)
+            scale = self._scale(column, "time", unit)
+            if not scale and column.unit and not re.search("(?i)utc|unix|epoch", column.unit):
+                return None  # an unknown unit, such as ticks: large numbers are not Unix times
+            return read_number_times(self._cells, column.index, scale)
+        except CellError as error:
+            raise self._cell_fault(column, error) from None
+
+    def _place(self, row: int | np.integer) -> str:
+        line = self.line(row)
+        return f"{self.path}, line {line}" + (f", record {row + 1}" if line <= row else "")
+
+    def _cell_fault(self, column: Column, error: CellError) -> InputError:
+        advice = "" if "(or --" in str(error) else f"; {how_to_skip(self.line(error.row))}"
+        return self.fault(error.row, f"{column}: {error}{advice}")
+
+    def _scale(self, column: Column, dimension: Dimension, fallback: str | None) -> float | None:
+        unit = column.unit if column.dimension else fallback
+        if unit is None:
+            return None
+        scale = unit_scale(unit, dimension)
+        if scale is None:
+            raise InputError(f"{self.path}, {column}: {unit!r} is not a unit of {dimension}")
+        return scale
+
+
+def read_table(path: str | Path, options: TableOptions | None = None) -> Table:
+    path, options = Path(path), options or TableOptions()
+    data = read_text(path, MAX_FILE_BYTES, options.skip_lines)
+    cells = read_cells(path, data)
+    if options.decimal:
+        cells = WithDecimalMark(cells, options.decimal)
+    return Table(path, with_dates(cells), data[:_TOP_BYTES], options.time_format, remarks_in(data))
+
+
+def remarks_in(data: bytes) -> list[str]:
+    """What follows `# peakage` in each of the comments that `listen` writes."""
+    return [each.decode(errors="replace") for each in _REMARK.findall(data)]
+
+
+def _plain(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _column(index: int, header: str) -> Column:
+    name, unit = name_and_unit(header.strip())
+    return Column(index, header.strip(), _plain(name), unit)

@@ -1,0 +1,186 @@
+"""Recordings in the HDF5 layouts of Shepherd and Bonito, read a chunk at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from peakage._errors import InputError
+from peakage._inputs.tables.cells import Floats
+from peakage._units import Dimension, unit_scale
+
+MAX_SAMPLES = 2_000_000_000
+MAX_CHARGING_TIMES = 20_000_000
+
+_CHUNK = 500_000
+_POWER_DATATYPES = ("ivtrace", "ivsample", "ivsamples")
+
+
+class PowerChunk(NamedTuple):
+    edges_s: Floats  # one more than `power_w`
+    power_w: Floats
+    share: float  # of the recording's samples
+    time_column: str | None
+    column: str
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(8) == b"\x89HDF\r\n\x1a\n"
+    except OSError:
+        return False  # the table reader says what is wrong
+
+
+def refuse_table_keys(keys: Any, *allowed: str) -> None:
+    """`keys` is a dataclass of the keys that the user gave with the file."""
+    for key, value in vars(keys).items():
+        if value is not None and key not in ("file", *allowed):
+            raise InputError(f"{keys.file}: an HDF5 recording needs no key {key}; remove it")
+
+
+def power_chunks(
+    path: Path, column: str | int | None, sample_rate_hz: float | None
+) -> Iterator[PowerChunk]:
+    with _opened(path) as file:
+        if "data/voltage" in file and "data/current" in file:
+            _check_shepherd(path, file, column)
+            time, factors = file["data/time"], [file["data/voltage"], file["data/current"]]
+            dimensions: list[Dimension] = ["voltage", "current"]
+        elif "time" in file and "data" in file:
+            nodes = {name: file["data"][name] for name in file["data"]}
+            time, factors, dimensions = file["time"], [_chosen(path, nodes, column)], ["power"]
+        else:
+            raise InputError(
+                f"{path}: neither a Shepherd recording (/data/voltage, /data/current) nor a Bonito "
+                'one (/time, /data/node0); Bonito\'s charging times need kind = "list"'
+            )
+        samples = len(factors[0])
+        timed = factors if sample_rate_hz else [time, *factors]
+        if any(dataset.shape != (samples,) for dataset in timed):
+            sizes = ", ".join(f"{dataset.name} {dataset.shape}" for dataset in timed)
+            raise InputError(f"{path}: the datasets are not lists of one length: {sizes}")
+        if not 2 <= samples <= MAX_SAMPLES:
+            raise InputError(f"{path}: {samples:,} samples; the limits are 2 and {MAX_SAMPLES:,}")
+
+        for start in range(0, samples, _CHUNK):
+            stop = min(start + _CHUNK, samples)
+            if sample_rate_hz:
+                edges_s = np.arange(start, stop + 1) / sample_rate_hz
+            else:
+                edges_s = _edges_s(path, time, start, stop)
+            values = [
+                _in_si(path, dataset, dimension, start, stop)
+                for dataset, dimension in zip(factors, dimensions, strict=True)
+            ]
+            power_w = values[0] if len(values) == 1 else np.maximum(values[0], 0) * values[1]
+            names = None if sample_rate_hz else time.name, " x ".join(f.name for f in factors)
+            yield PowerChunk(edges_s, power_w, (stop - start) / samples, *names)
+
+
+def charging_times(path: Path, column: str | int | None, unit: str | None) -> tuple[Floats, str]:
+    """One node's times from a Bonito file, and their name; `column` is like "(0, 1)/node0"."""
+    if unit is not None and unit_scale(unit, "time") != 1:
+        raise InputError(f"{path}: Bonito's times are in seconds; leave out unit = {unit!r}")
+    with _opened(path) as file:
+        nodes = {
+            f"{pair}/{node}": file[pair][node]
+            for pair in file
+            if pair.startswith("(")
+            for node in file[pair]
+            if node.startswith("node")
+        }
+        if not nodes:
+            raise InputError(
+                f"{path}: no groups of charging times, named like '(0, 1)'; "
+                'a recording of power needs kind = "harvest"'
+            )
+        dataset = _chosen(path, nodes, column)
+        if dataset.ndim != 1 or len(dataset) > MAX_CHARGING_TIMES:
+            raise InputError(f"{path}: not a list of at most {MAX_CHARGING_TIMES:,} times")
+        return _in_si(path, dataset, "time", 0, len(dataset)), dataset.name
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(f"{path}: reading HDF5 needs h5py: pip install h5py") from None
+    try:
+        with h5py.File(path, "r") as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError, AttributeError) as error:
+        # h5py reports damage, and a group in the place of a dataset, in all these ways.
+        raise InputError(f"{path}: damaged, or not in a known layout: {error}") from None
+
+
+def _attribute(item: Any, name: str, default: str) -> str:
+    value = item.attrs.get(name, default)
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _check_shepherd(path: Path, file: Any, column: str | int | None) -> None:
+    datatype = _attribute(file["data"], "datatype", "not given")
+    if datatype.lower() not in _POWER_DATATYPES:
+        raise InputError(
+            f"{path}: its datatype is {datatype}, and only in an ivtrace is voltage times "
+            "current the harvested power; convert it with Shepherd's tools"
+        )
+    if column is not None:
+        raise InputError(f"{path}: a Shepherd recording has no columns; leave out the key column")
+    for name in ("time", "voltage", "current"):
+        if "gain" not in file["data"][name].attrs:
+            raise InputError(f"{path}: /data/{name} has no gain, so its values have no scale")
+
+
+def _chosen(path: Path, datasets: dict[str, Any], column: str | int | None) -> Any:
+    if column is None and len(datasets) == 1:
+        return next(iter(datasets.values()))
+    wanted = str(column).replace(" ", "").lower()
+    for name, dataset in datasets.items():
+        if name.replace(" ", "").lower() == wanted:
+            return dataset
+    listed = ", ".join(map(repr, list(datasets)[:30]))
+    raise InputError(f"{path}: set the key column to one of {listed}")
+
+
+def _scale(path: Path, dataset: Any, dimension: Dimension) -> float:
+    unit = _attribute(dataset, "unit", "")
+    scale = unit_scale(unit, dimension) if unit else 1.0
+    if scale is None:
+        raise InputError(f"{path}: {dataset.name}: {unit!r} is not a unit of {dimension}")
+    return scale
+
+
+def _in_si(path: Path, dataset: Any, dimension: Dimension, start: int, stop: int) -> Floats:
+    values = np.asarray(dataset[start:stop], dtype=float)
+    values *= float(dataset.attrs.get("gain", 1))
+    values += float(dataset.attrs.get("offset", 0))
+    values *= _scale(path, dataset, dimension)
+    if not (finite := np.isfinite(values)).all():
+        sample = start + int(finite.argmin()) + 1
+        raise InputError(f"{path}: {dataset.name}, sample {sample}: not a number")
+    return values
+
+
+def _edges_s(path: Path, time: Any, start: int, stop: int) -> Floats:
+    # Nanoseconds since 1970 do not fit a float, so the first time is taken off before converting.
+    exact = np.int64 if time.dtype.kind in "iu" else np.float64
+    ticks = time[start : stop + 1].astype(exact) - time[:1].astype(exact)
+    if stop == len(time):
+        last_two = time[-2:].astype(exact)
+        ticks = np.append(ticks, ticks[-1] + (last_two[1] - last_two[0]))
+    edges_s: Floats = ticks * float(time.attrs.get("gain", 1)) * _scale(path, time, "time")
+    if not (rising := (np.diff(edges_s) > 0) & np.isfinite(edges_s[1:])).all():
+        raise InputError(
+            f"{path}: {time.name}, sample {start + int(rising.argmin()) + 2}: the time does not "
+            "rise; set sample_rate to use the samples without their times"
+        )
+    return edges_s

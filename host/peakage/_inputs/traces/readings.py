@@ -1,0 +1,223 @@
+"""Finds what a table measures, and turns it into power, or into energy a row."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage._errors import InputError, warn
+from peakage._inputs.tables.cells import Floats
+from peakage._inputs.tables.table import Column, Table
+from peakage._inputs.traces.light import irradiance_per_lux, power_per_lux
+from peakage._inputs.traces.recording import Recording, stated_unit
+from peakage._units import Dimension, dimension_of, si_unit, unit_scale
+
+_NAMES: dict[Dimension, tuple[str, ...]] = {
+    "power": ("power", "p"),
+    "energy": ("energy",),
+    "voltage": ("voltage", "volts", "v", "u"),
+    "current": ("current", "amps", "i"),
+    "irradiance": ("irradiance", "ghi"),
+    "irradiation": ("irradiation",),
+    "illuminance": ("illuminance",),
+}
+_SUMMED: dict[Dimension, Dimension] = {"power": "energy", "irradiance": "irradiation"}
+# Among a publisher's irradiances: global on the level, on PVGIS's slope, and under a clear sky.
+_GLOBAL = ("ghi", "gh", "gi", "clearskyghi")
+_DECIBELS = re.compile(r"(?i)(?<![a-z])(db[mw]?)\W*$")
+_DECIBEL_REFERENCES_W = {"dbm": 1e-3, "dbw": 1.0}
+_HIGHEST_LIKELY_V = 60
+_LUX_KEYS = (
+    'give either the panel\'s own yield, as in panel_power = "30 uW" and panel_power_at = '
+    '"200 lux", or area, panel_efficiency and light'
+)
+
+
+@dataclass(frozen=True)
+class PowerRecording(Recording):
+    """Quantities are in SI units."""
+
+    column: str | int | None = None
+    unit: str | None = None
+    scale: float | None = None
+    cumulative: bool | None = None
+    current_column: str | int | None = None
+    current_unit: str | None = None
+    time_column: str | int | None = None
+    time_unit: str | None = None
+    time_format: str | None = None
+    sample_rate: float | None = None
+    sample_period: float | None = None
+    voltage: float | None = None
+    load: float | None = None
+    area: float | None = None
+    panel_efficiency: float | None = None
+    light: str | None = None
+    panel_power: float | None = None
+    panel_power_at: float | None = None
+
+    @property
+    def rate_hz(self) -> float | None:
+        return 1 / self.sample_period if self.sample_period else self.sample_rate
+
+
+class Readings(NamedTuple):
+    values: Floats  # W, or J if `are_energy`; a square metre's if there is an area; NaN if missing
+    columns: list[Column]
+    unit: str
+    are_energy: bool = False
+    watts_per_lux: float | None = None  # the factor that was applied, if the readings were in lux
+    lux_note: str = ""
+
+
+def read_readings(table: Table, keys: PowerRecording) -> Readings:
+    scale = keys.scale or 1
+
+    def read(dimension: Dimension, scale: float = scale) -> Readings:
+        given, unit = keys.column, keys.unit
+        if dimension == "current":
+            given, unit = given or keys.current_column, unit or keys.current_unit
+        column = _column(table, dimension, given, "column", alone_ok=bool(unit or keys.load))
+        found = _in_si(table, column, dimension, unit, "unit", expected=bool(keys.load))
+        return found._replace(values=found.values * scale)
+
+    if _in_lux(table, keys):
+        lux = read("illuminance")
+        if keys.panel_power and keys.panel_power_at:
+            factor, note = power_per_lux(keys.panel_power, keys.panel_power_at)
+        else:
+            factor, note = irradiance_per_lux(table.path, keys.light)
+        return lux._replace(values=lux.values * factor, watts_per_lux=factor, lux_note=note)
+    if keys.load:
+        volts = read("voltage")
+        return volts._replace(values=volts.values**2 / keys.load)
+    if keys.voltage:
+        amps = read("current")
+        return amps._replace(values=amps.values * keys.voltage)
+    if keys.area:
+        return read("irradiance")
+
+    column, dimension = _measured(table, keys)
+    if dimension in ("irradiance", "irradiation"):
+        raise InputError(f"{table.path}, {column}: irradiance needs area and panel_efficiency")
+    if dimension == "illuminance":
+        raise InputError(f"{table.path}, {column}: lux alone are not power; {_LUX_KEYS}")
+    if dimension == "current":
+        raise InputError(f'{table.path}, {column}: amps alone are not power; give voltage = "..."')
+    if keys.current_column is None and dimension != "voltage":
+        return read("power")
+    if keys.current_column is None and not _candidates(table, "current"):
+        raise InputError(
+            f"{table.path}, {column}: volts alone are not power; give load or current_column"
+        )
+    current = _column(table, "current", keys.current_column, "current_column")
+    volts = read("voltage", scale=1)
+    amps = _in_si(table, current, "current", keys.current_unit, "current_unit")
+    power_w = np.maximum(volts.values, 0) * amps.values * scale
+    return Readings(power_w, [*volts.columns, current], f"{volts.unit} x {amps.unit}")
+
+
+def _in_lux(table: Table, keys: PowerRecording) -> bool:
+    electrical = keys.load or keys.voltage or keys.current_column
+    if keys.light or keys.panel_power:
+        if electrical or bool(keys.area) == bool(keys.panel_power):
+            raise InputError(f"{table.path}: for readings in lux, {_LUX_KEYS}")
+        return True
+    if not keys.area:
+        return False
+    if keys.unit:
+        return dimension_of(keys.unit) == "illuminance"
+    lit = _candidates(table, "illuminance")
+    if keys.column is not None:
+        return table.column(keys.column) in lit
+    return bool(lit) and not _candidates(table, "irradiance")
+
+
+def _measured(table: Table, keys: PowerRecording) -> tuple[Column | None, Dimension | None]:
+    """What the readings are, where no key such as `load` says it."""
+    stated = dimension_of(keys.unit) if keys.unit else None
+    chosen = None if keys.column is None else table.column(keys.column)
+    for dimension in ("power", "voltage", "irradiance", "current", "illuminance"):
+        found = _candidates(table, dimension)
+        if chosen is None and found:
+            return found[0], stated or dimension
+        if chosen in found:
+            return chosen, stated or dimension
+    return chosen or table.columns[-1], stated
+
+
+def _candidates(table: Table, dimension: Dimension) -> list[Column]:
+    for each in (dimension, *([_SUMMED[dimension]] if dimension in _SUMMED else [])):
+        by_unit = [column for column in table.columns if column.dimension == each]
+        if found := by_unit or _by_name(table, each):
+            return found
+    return []
+
+
+def _by_name(table: Table, dimension: Dimension) -> list[Column]:
+    """`power_uw_cm2` is no power, whatever its name."""
+    named = [column for column in table.columns if column.last_name in _NAMES[dimension]]
+    return [column for column in named if column.dimension not in ("irradiance", "irradiation")]
+
+
+def _column(
+    table: Table, dimension: Dimension, given: str | int | None, key: str, alone_ok: bool = False
+) -> Column:
+    """With `alone_ok`, the only column of plain numbers will do, whatever it is called."""
+    if given is not None:
+        return table.column(given)
+    found = list(table.columns) if len(table.columns) == 1 else _candidates(table, dimension)
+    if dimension == "irradiance":
+        found = next(filter(None, ([c for c in found if c.name == n] for n in _GLOBAL)), found)
+    if alone_ok and not found:
+        found = [
+            column
+            for column in table.columns
+            if not (column.unit or table.holds_dates(column) or table.holds_words(column))
+            and column.name not in ("time", "timestamp", "t")
+        ]
+    if len(found) != 1:
+        unit_key = key.replace("column", "unit")
+        raise table.missing_column(
+            f"say which column holds the {dimension}, with the key {key}, "
+            f"and if its header has no unit, give that with {unit_key}"
+        )
+    for rival in _by_name(table, dimension):
+        if rival != found[0] and len(rival.name) > 1 and not rival.unit:
+            warn(f"{table.path}: {found[0]} is read, and not {rival}; choose with the key {key}")
+    return found[0]
+
+
+def _in_si(
+    table: Table,
+    column: Column,
+    dimension: Dimension,
+    given: str | None,
+    key: str,
+    *,
+    expected: bool = False,
+) -> Readings:
+    """A missing unit is warned of, except for plausible `expected` volts."""
+    values = table.numbers(column, words_ok=True)
+    if decibels := _DECIBELS.search(column.header) or _DECIBELS.search(given or ""):
+        unit = given or decibels[1]
+        if dimension != "power" or unit.lower() not in _DECIBEL_REFERENCES_W:
+            raise InputError(f'{table.path}, {column}: decibels must be a power in "dBm" or "dBW"')
+        return Readings(_DECIBEL_REFERENCES_W[unit.lower()] * 10 ** (values / 10), [column], unit)
+    summed = _SUMMED.get(dimension)
+    if stated := stated_unit(table, column, given, key):
+        for each in filter(None, (dimension, summed)):
+            if scale := unit_scale(stated, each):
+                return Readings(values * scale, [column], stated, each == summed)
+        raise InputError(f"{table.path}, {column}: {stated!r} is not a unit of {dimension}")
+    if summed and re.search("energy|irradiation", column.name):
+        raise table.missing_unit(column, summed, f'the key {key} = "..."')
+    if column.unit or column.lettered:
+        raise table.missing_unit(column, dimension, f'the key {key} = "..."')
+    if not expected or (np.abs(values) > _HIGHEST_LIKELY_V).any():
+        warn(
+            f"{table.path}, {column} has no unit, and is read as {si_unit(dimension)}; "
+            f'give one with the key {key} = "..."'
+        )
+    return Readings(values, [column], si_unit(dimension))

@@ -1,0 +1,226 @@
+"""When each row of a recording of power holds: the column of times, and the faults in it."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._errors import InputError, warn
+from peakage._inputs.tables.cells import Floats
+from peakage._inputs.tables.dates import holds_date
+from peakage._inputs.tables.delimited import FEW_ROWS
+from peakage._inputs.tables.table import Column, Table
+from peakage._inputs.tables.times import DAY_S, Times, iso_date
+from peakage._inputs.traces.recording import Recording, pass_over, stated_unit, words_in
+from peakage._inputs.traces.row_order import sorted_blocks
+
+_NAMES = ("datetime", "time", "timestamp", "t", "elapsed", "ts", "epoch", "unixtime", "millis")
+_DIGITS = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d(?:[0-5]\d){0,2}")  # 202403311405
+_MOST_COMPARED = 4
+_YEAR_S = 365.25 * DAY_S
+_WITHOUT_TIMES = "give sample_period to use the rows without their times"
+
+
+class Timeline(NamedTuple):
+    rows: NDArray[np.intp]  # oldest first
+    edges_s: Floats  # one more than `rows`
+    usual_s: float  # the median step between the times as written
+    notes: list[str]
+    start: str | None = None  # as `HarvestInput` has it
+
+
+def time_column(table: Table, given: str | int | None, unit: str | None) -> tuple[Column, Times]:
+    """Dates win over a column called `time`, and that over one that only has a unit of time."""
+    if given is not None:
+        return (column := table.column(given)), _read(table, column, unit)
+    named = [each for name in _NAMES for each in table.columns if each.last_name == name]
+    named = [each for each in named if each.dimension in ("time", None)]
+    dated = list(filter(table.holds_dates, dict.fromkeys([*named, *table.columns])))
+    # A date beside a time of day is one time, which either column gives.
+    whole = [each for each in dated if holds_date(first := table.first(each)) and ":" in first]
+    clocks = [each for each in dated if ":" in table.first(each)]
+    dated = whole or clocks or dated
+    likely = dated + [each for each in named if not table.holds_dates(each)]
+    likely = likely or [each for each in table.columns if _DIGITS.fullmatch(table.first(each))]
+
+    read: dict[Column, Times] = {}
+    faults: dict[Column, InputError] = {}
+    for column in likely[:_MOST_COMPARED]:
+        try:
+            read[column] = _read(table, column, unit)
+        except InputError as error:
+            faults[column] = error
+    moving = {column: times for column, times in read.items() if _span_s(times) > 0}
+    if moving:
+        column = _best(table, moving)
+        return column, moving[column]
+    by_unit = [each for each in table.columns if each.dimension == "time" and each not in likely]
+    # A column `T` without a unit is often a temperature.
+    if len(by_unit) == 1 and not any(each in dated or each.name != "t" for each in faults):
+        return by_unit[0], _read(table, by_unit[0], unit)
+    if faults:
+        rivals = f"; or choose {by_unit[0]} with time_column" if by_unit else ""
+        raise InputError(f"{next(iter(faults.values()))}{rivals}")
+    if read:
+        return next(iter(read.items()))
+    raise table.missing_column(
+        "give sample_rate or sample_period, or name the column of times with time_column"
+    )
+
+
+def _read(table: Table, column: Column, unit: str | None) -> Times:
+    """NaN for a row without a time."""
+    if unit and not table.holds_dates(column):
+        stated_unit(table, column, unit, "time_unit")
+        first = table.first(column)
+        if len(first) > 10 and _DIGITS.fullmatch(first):
+            table.warn(0, f"{first} is read in {unit}; if it is a date, leave out time_unit")
+    try:
+        times = table.times(column, unit=unit)
+    except InputError:
+        words = words_in(table, [column])
+        if not 0 < words.sum() < len(table) / 2:
+            raise
+        if times := table.only(~words).times(column, unit=unit):
+            offsets_s = np.full(len(table), np.nan)
+            offsets_s[~words] = times.offsets_s
+            times = Times(times.origin_s, offsets_s, times.clock)
+    if times is None:
+        raise table.missing_unit(column, "time", 'the key time_unit = "..."')
+    table.refuse(np.abs(times.offsets_s) > 1e12, f"{column}: the time is impossibly large")
+    return times
+
+
+def _span_s(times: Times) -> float:
+    return float(np.fmax.reduce(times.offsets_s) - np.fmin.reduce(times.offsets_s))
+
+
+def _best(table: Table, read: dict[Column, Times]) -> Column:
+    """The first column, or a finer one that keeps the same time."""
+    best, *others = read
+    for other in others:
+        ours, theirs = read[best].offsets_s, read[other].offsets_s
+        distinct = np.unique(ours[~np.isnan(ours)])
+        drift_s = np.fmax.reduce(ours - theirs) - np.fmin.reduce(ours - theirs)
+        if not drift_s <= 2 * np.median(np.diff(distinct)):
+            warn(
+                f"{table.path}: the times are taken from {best}, but {other} gives other ones; "
+                "choose with time_column"
+            )
+        elif len(np.unique(theirs[~np.isnan(theirs)])) > len(distinct):
+            best = other
+    return best
+
+
+def timeline(
+    table: Table, column: Column, times: Times, readings: Floats, keys: Recording
+) -> Timeline:
+    """`readings` has a value for each row to be used, from the first."""
+    times_s = times.offsets_s[: len(readings)]
+    untimed = np.isnan(times_s)
+    keys.pass_over(table, untimed, f"{column} has no time")
+    rows = np.flatnonzero(~untimed)
+    if np.sign(np.diff(times_s[rows])).sum() < 0:
+        rows = rows[::-1]  # newest first
+    times_s, notes = times_s[rows], list[str]()
+    start = iso_date(times.origin_s + times_s.min(), times.clock)
+    if times.clock != "elapsed":
+        times_s, notes = _as_one_year(times.origin_s, times_s)
+        start = None if notes else start
+    if (np.diff(times_s) < 0).any():
+        order, more = _rising(table, column, rows, times_s, readings, keys)
+        start = start and iso_date(times.origin_s + times_s[order[0]], times.clock)
+        rows, times_s, notes = rows[order], times_s[order], notes + more
+    times_s = times_s - times_s[0]
+    steps_s = np.diff(times_s)
+    if not (rising := steps_s > 0).any():
+        raise InputError(f"{table.path}: one time gives no duration; {_WITHOUT_TIMES}")
+    usual_s = float(np.median(steps_s[rising]))
+    end_s = times_s[-1] + usual_s
+    if not rising.all():
+        if (differing := ~rising & (np.diff(readings[rows]) != 0)).any():
+            _check_repeats(table, column, rows, differing, keys)
+        times_s = _spread(times_s, usual_s)
+    return Timeline(rows, np.append(times_s, end_s), usual_s, notes, start)
+
+
+def _rising(
+    table: Table,
+    column: Column,
+    rows: NDArray[np.intp],
+    times_s: Floats,
+    readings: Floats,
+    keys: Recording,
+) -> tuple[NDArray[np.intp], list[str]]:
+    """Which of `rows` to use, in order of time, and a note if they had to be sorted."""
+    order, strays = sorted_blocks(times_s, readings[rows])
+    back = times_s[order] < np.maximum.accumulate(times_s[order])
+    odd = np.zeros(len(readings), dtype=bool)
+    odd[rows[order[back]]] = odd[rows[strays]] = True
+    way = (
+        "if they are another device's, choose one with device_column and device, or with "
+        f"skip_lines; if a clock restarted, {_WITHOUT_TIMES}; if they are in no order, sort them"
+    )
+    cause = f"{column}: the time does not rise from the rows above"
+    pass_over(table, odd, cause, way, share=1 if keys.odd_rows else FEW_ROWS)
+    notes = ["blocks of rows are put in order of time"] if (np.diff(order) < 0).any() else []
+    if repeats := len(rows) - len(order) - len(strays):
+        notes.append(f"{repeats:,} rows that repeat others are left out")
+    return order[~back], notes
+
+
+def _check_repeats(
+    table: Table,
+    column: Column,
+    rows: NDArray[np.intp],
+    repeats: NDArray[np.bool_],
+    keys: Recording,
+) -> None:
+    """Rows with one time are a quick logger's, unless another column tells them apart."""
+    row = rows[repeats.argmax() + 1]
+    for other in table.columns[:30] if repeats.mean() > 0.25 and not keys.device else ():
+        if table.holds_words(other) or re.fullmatch("ch|chan|channel|id|sensor|node", other.name):
+            codes, names = table.labels(other)
+            if len(names) <= len(rows) / 2 and (np.diff(codes[rows]) != 0)[repeats].mean() > 0.9:
+                raise table.fault(
+                    row,
+                    f"rows of one time differ in {other}; choose with device_column and device, "
+                    'or set device to "all" if they are one series',
+                )
+    table.warn(
+        row,
+        f"{column} repeats the time above; {repeats.sum():,} such row(s) are spread evenly over "
+        f"their time step; if they are evenly spaced, {_WITHOUT_TIMES}",
+    )
+
+
+def _spread(times_s: Floats, usual_s: float) -> Floats:
+    """Rows with the same time share the step that follows it, or the usual step before a gap."""
+    distinct_s, firsts, counts = np.unique(times_s, return_index=True, return_counts=True)
+    shares_s = np.minimum(np.diff(distinct_s, append=np.inf), usual_s) / counts
+    places = np.arange(len(times_s)) - np.repeat(firsts, counts)
+    spread_s: Floats = times_s + places * np.repeat(shares_s, counts)
+    return spread_s
+
+
+def _as_one_year(origin_s: int, times_s: Floats) -> tuple[Floats, list[str]]:
+    """Close the seams of a typical year: its months come from several years, with no leap day."""
+    steps_s = np.diff(times_s)
+    if not (steps_s > 0).any() or np.abs(steps_s).max() < DAY_S:
+        return times_s, []
+    usual_s = float(np.median(steps_s[steps_s > 0]))
+    long = np.flatnonzero(np.abs(steps_s - usual_s) >= DAY_S)
+    days = (times_s[long + 1] + origin_s).astype("datetime64[s]").astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    excess_s = steps_s[long] - usual_s
+    years = np.rint(excess_s / _YEAR_S)
+    other_year = (years != 0) & (np.abs(excess_s - years * _YEAR_S) <= 2 * DAY_S)
+    leap_day = (excess_s == DAY_S) & np.strings.endswith((days - 1).astype(str), "-02-29")
+    seams = (days == months) & (other_year | leap_day)
+    if not seams.any():
+        return times_s, []
+    steps_s[long[seams]] = usual_s
+    typical = (seams & other_year).any()
+    note = "months of several years are joined as one" if typical else "29 February is left out"
+    return np.append(0, np.cumsum(steps_s)), [note]

@@ -1,0 +1,125 @@
+"""The files that make a board a node."""
+
+import ast
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import peakage_node
+from peakage._bench.harness import runtimes
+from peakage._install.bundle.compiler import compile_source
+from peakage._install.bundle.linker import imported_with, link
+from peakage._install.bundle.names import with_built_in_names, with_constants_inlined
+from peakage._install.bundle.sources import APP, as_bytecode
+from peakage._install.bundle.wiring import reads_voltage, wiring_of
+from peakage_node.config import IDLES
+from peakage_node.policies import POLICIES
+from peakage_node.user import FOLDER
+
+FIRMWARE = Path(peakage_node.__file__).parent
+
+_NOT_MODULES = {"main", "install", "pack"}
+
+
+def node_files(
+    settings: dict[str, Any], sources: Mapping[str, bytes] | None, compiled: bool
+) -> dict[str, bytes]:
+    """The content of each file, by its path on the board. `sources` are the user's."""
+    modules = {
+        path.stem: path.read_bytes()
+        for path in sorted(FIRMWARE.glob("*.py"))
+        if _needed(path.stem, settings)
+    }
+    if compiled and "field" in settings:
+        modules["policies"] = _with_one_policy(modules["policies"], settings["field"]["policy"])
+    if compiled:
+        files = {"peakage_node.mpy": _pack(modules, _first_needed(settings))}
+    else:
+        files = {f"peakage_node/{name}.py": source for name, source in modules.items()}
+    files |= user_files(sources or {}, field="field" in settings, compiled=compiled)
+    files["peakage.json"] = json.dumps(settings, separators=(",", ":")).encode()
+    files["main.py"] = runtimes.main_file().read_bytes()
+    return files
+
+
+def user_files(sources: Mapping[str, bytes], *, field: bool, compiled: bool) -> dict[str, bytes]:
+    """By their paths on the board. A field node's app stands outside the user's folder."""
+    outside = {APP, "app.mpy"} if field else set()
+    return {
+        path if path in outside else f"{FOLDER}/{path}": content
+        for path, content in (as_bytecode(sources) if compiled else sources).items()
+    }
+
+
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    for path, content in files.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(content)
+
+
+def _needed(module: str, settings: dict[str, Any]) -> bool:
+    kind, _, port = module.partition("_")
+    if kind in ("port", "watchdog") and port not in ("", settings["port"]):
+        return False
+    other_role = {"bench", "session", "stand"} if "field" in settings else {"field"}
+    return kind not in _NOT_MODULES | other_role
+
+
+def _first_needed(settings: dict[str, Any]) -> list[str]:
+    """With what they import, these are all that a boot loads before its first decision."""
+    names = ["start", "port" if settings["port"] == "ideal" else f"port_{settings['port']}"]
+    if "field" not in settings:
+        return [*names, "session", *["link_uart"] * (settings["link"]["kind"] == "uart")]
+    field = settings["field"]
+    off = IDLES[field["idle"]] == "off"
+    wiring, waits = wiring_of(field), "pacing" in field
+    supply = wiring.firmware if wiring else "supply_direct" if waits else "power_good"
+    wanted = {
+        "field": True,
+        f"watchdog_{settings['port']}": settings["port"] in ("rp2", "stm32"),
+        f"{supply}_paced" if waits else supply: True,
+        "pacer": waits,
+        "voltmeter": reads_voltage(field),
+        "user": "user_modules" in settings,
+        "state": off,
+        "retained": off and settings["storage"]["kind"] == "retained",
+        "timekeeper": off and field["timekeeper"],
+        "alarm": wiring and wiring.timed_by_chip and field["timekeeper"],
+    }
+    return names + [name for name in wanted if wanted[name]]
+
+
+def _with_one_policy(source: bytes, number: int) -> bytes:
+    """policies.py, with None for each class that this field node will never use."""
+    unused = {each.__name__ for each in POLICIES if not issubclass(POLICIES[number], each)}
+    tree = ast.parse(source)
+    tree.body = [node for node in tree.body if getattr(node, "name", None) not in unused]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Tuple):
+            node.elts = [
+                ast.Constant(None) if getattr(each, "id", None) in unused else each
+                for each in node.elts
+            ]
+    return ast.unparse(tree).encode()
+
+
+def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
+    """The package as one file, in the form that peakage_node.pack describes."""
+    sources = {
+        name: runtimes.for_compiling(modules[name]) for name in modules if name != "__init__"
+    }
+    at_the_prompt = [path.read_bytes() for path in sorted(FIRMWARE.glob("repl/*.py"))]
+    sources = with_constants_inlined(sources, at_the_prompt)
+    sources = with_built_in_names(sources, imported_with(first_needed, sources), at_the_prompt)
+    loader = runtimes.for_compiling((FIRMWARE / "pack.py").read_bytes())
+    linked, rest = link(loader, first_needed, sources)
+    # Its line numbers would match no file, so they are left out. Tracebacks still name functions.
+    pack = compile_source(linked, "peakage_node", "-O3")
+    entries = []
+    for name in rest:
+        compiled = compile_source(sources[name], f"peakage_node/{name}.py")
+        entries.append(f"/{name}.mpy {len(pack)} {len(compiled)}")
+        pack += compiled
+    index = " ".join(entries).encode()
+    return pack + index + len(index).to_bytes(2, "little")

@@ -1,0 +1,1 @@
+"""The serial cable to a board: its port, first contact, and what the board says there."""

@@ -1,1 +1,0 @@
-"""The event log: its format, and reading it back."""

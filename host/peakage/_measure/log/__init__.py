@@ -1,0 +1,1 @@
+"""The event log of a run: its format, and its readers."""

@@ -1,0 +1,152 @@
+"""The capacitor's part of an event log: where the energy went, and the voltage over time.
+
+The log has each change of load, with its time and voltage. What flowed from one change to the next
+is worked out again here. `stored_j` comes from the logged voltages alone, so the budget balances
+only if those voltages are the ones that the loads lead to.
+"""
+
+from collections.abc import Iterator
+from typing import TypedDict
+
+import numpy as np
+
+from peakage._measure.log.eventlog import Loads
+from peakage._model.circuit import Circuit
+from peakage._model.distributions import Floats
+from peakage_emulator.energy.capacitor import Capacitor
+from peakage_emulator.energy.capacitor_supply import OFF, STATES, loads_by_state
+
+_BLOCK = 1 << 15  # rows turned into Python numbers at a time
+
+
+class Converted(TypedDict):
+    input_j: float  # `harvested_j` and `lost_j` together
+    lost_j: float
+
+
+class EnergyBudget(TypedDict):
+    """`harvested_j`, after the converter, is the sum of the other energies."""
+
+    boots: int
+    brownouts: int  # boots and operations that were cut
+    harvested_j: float
+    boot_j: float
+    sensing_j: float
+    transmit_j: float
+    saving_j: float  # erasing flash too
+    idle_j: float
+    leaked_j: float
+    esr_j: float
+    spilled_j: float
+    stored_j: float
+    converter: Converted
+    notes: list[str]  # assumptions that may not hold, and that this run's figures depend on
+
+
+class EnergyLog:
+    def __init__(self, loads: Loads, circuit: Circuit) -> None:
+        self._loads = loads
+        self._circuit = circuit
+        self._draws = [loads_by_state(circuit)[state] for state in STATES]
+
+    def budget(self) -> EnergyBudget:
+        loads, capacitor = self._loads, Capacitor(self._circuit)
+        drawn_j = dict.fromkeys(STATES, 0.0)
+        for first in range(0, len(loads.state), _BLOCK):
+            rows = slice(first, first + _BLOCK + 1)
+            times_s = loads.time_s[rows].tolist()
+            states, volts = loads.state[rows].tolist(), loads.volts[rows].tolist()
+            for row, end_s in enumerate(times_s[1:]):
+                capacitor.time_s, capacitor.volts, capacitor.drawn_j = times_s[row], volts[row], 0.0
+                capacitor.run(self._draws[states[row]], end_s)
+                drawn_j[STATES[states[row]]] += capacitor.drawn_j
+        gained = loads.volts[-1:] ** 2 - loads.volts[:1] ** 2
+        return EnergyBudget(
+            boots=self.count("boot"),
+            brownouts=self.count("brownout"),
+            harvested_j=capacitor.harvested_j,
+            boot_j=drawn_j["boot"] + self._board_capacitors_j(),
+            sensing_j=drawn_j["sensing"],
+            transmit_j=drawn_j["transmit"],
+            saving_j=drawn_j["saving"] + drawn_j["erasing"],
+            idle_j=drawn_j["awake"] + drawn_j["sleep"] + drawn_j["deep_sleep"],
+            leaked_j=capacitor.leaked_j,
+            esr_j=max(capacitor.esr_j, 0.0),
+            spilled_j=capacitor.spilled_j,
+            stored_j=self._circuit.capacitance_f * float(gained.sum()) / 2,
+            converter=self._converted(capacitor.harvested_j),
+            notes=list(self._notes()),
+        )
+
+    def _board_capacitors_j(self) -> float:
+        """The log has the voltage just after each power-on."""
+        state, circuit = self._loads.state, self._circuit
+        off = np.isin(state[:-1], [STATES.index(each) for each in OFF])
+        volts = self._loads.volts[1:][off & (state[1:] == STATES.index("boot"))]
+        before = (1 + circuit.board_f / circuit.capacitance_f) ** 2
+        return circuit.capacitance_f * (before - 1) * float(volts @ volts) / 2
+
+    def _converted(self, harvested_j: float) -> Converted:
+        source, times_s = self._circuit.source, self._loads.time_s
+        if source.current_a or not len(times_s):
+            return Converted(input_j=harvested_j, lost_j=0.0)
+        sums_j = np.append(0, np.cumsum(source.power_w * np.diff(source.edges_s)))
+        laps, into_s = np.divmod(times_s[[0, -1]], source.edges_s[-1])
+        first_j, last_j = laps * sums_j[-1] + np.interp(into_s, source.edges_s, sums_j)
+        lost_j = max(float(last_j - first_j) - harvested_j, 0.0)
+        return Converted(input_j=harvested_j + lost_j, lost_j=lost_j)
+
+    def _notes(self) -> Iterator[str]:
+        circuit = self._circuit
+        if not circuit.active:
+            yield (
+                "The board is taken to draw nothing, as the ideal board does; give --board, or "
+                "energy.active"
+            )
+        elif not circuit.radio:
+            yield "The radio is taken to draw nothing beyond the board; give energy.radio"
+        if not circuit.wiring.gated and self._lost_power():
+            yield (
+                f"The voltage fell to energy.v_min ({circuit.v_min:g} V). A voltage supervisor is "
+                "taken to hold the board off until v_on; without one, it may never start again"
+            )
+
+    def _lost_power(self) -> bool:
+        """The log's first and last rows say "off" whatever happened."""
+        return bool(self.count("brownout") or STATES.index("off") in self._loads.state[1:-1])
+
+    def count(self, state: str) -> int:
+        """How often the board entered that state."""
+        return int(np.count_nonzero(self._loads.state == STATES.index(state)))
+
+    def times(self) -> tuple[Floats, Floats] | None:
+        """Of each change of load: on the host's clock, and on the harvest's, which holes stop."""
+        loads = self._loads
+        return (np.maximum.accumulate(loads.host_s), loads.time_s) if len(loads.time_s) else None
+
+    def voltage(self, start_s: float, end_s: float, points: int = 2000) -> tuple[Floats, Floats]:
+        """Times on the host's clock, and volts: at each change of load, and at `points` between."""
+        loads, capacitor = self._loads, Capacitor(self._circuit)
+        host_s = np.maximum.accumulate(loads.host_s)
+        if not len(host_s):
+            return host_s, loads.volts
+        between_s = np.linspace(max(start_s, host_s[0]), min(end_s, host_s[-1]), points)
+        between_v, last_row = [], -1
+        for row, time_s in zip(
+            np.searchsorted(host_s, between_s, "right") - 1, between_s, strict=True
+        ):
+            if row != last_row:
+                capacitor.time_s, capacitor.volts = (
+                    float(loads.time_s[row]),
+                    float(loads.volts[row]),
+                )
+                last_row = row
+            # The host's time runs on through a hole in the log, and the capacitor's does not.
+            next_s = loads.time_s[min(row + 1, len(host_s) - 1)]
+            until_s = min(loads.time_s[row] + time_s - host_s[row], next_s)
+            capacitor.run(self._draws[loads.state[row]], float(until_s))
+            between_v.append(capacitor.volts)
+        shown = (host_s >= start_s) & (host_s <= end_s)
+        times_s = np.concatenate((host_s[shown], between_s))
+        order = np.argsort(times_s, kind="stable")
+        return times_s[order], np.concatenate((loads.volts[shown], between_v))[order]

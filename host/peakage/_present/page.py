@@ -1,0 +1,126 @@
+"""One run's picture and page, and a prediction's picture."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from peakage._bench.runs import words
+from peakage._bench.runs.app import app_in_words
+from peakage._bench.runs.results import Run, RunResult
+from peakage._bench.runs.switched import power_in_words
+from peakage._files import write_whole
+from peakage._measure.measurement import end_s
+from peakage._model.ages import Climbs
+from peakage._model.distributions import Exponential
+from peakage._model.inputs import input_lines
+from peakage._model.losses import IndependentLosses
+from peakage._model.objectives import OBJECTIVES
+from peakage._model.scenario import Scenario
+from peakage._present.chart import Chart
+from peakage._present.draw import png
+from peakage._present.energy import budget, voltage
+from peakage._present.peaks import convergence, spread
+from peakage._present.render import write_page
+from peakage._present.sawtooth import sawtooth
+from peakage._present.thresholds import threshold_curve
+from peakage._present.timeline import DAY_S, Timeline
+from peakage._theory import notes
+from peakage._theory.policy import Policy
+from peakage._theory.prediction import Predicted
+from peakage._theory.replay.history import history
+from peakage._theory.viability import least_in_words
+from peakage._verdict.bench.results import Finding
+
+_TICK_ROOM = 5
+_WIDTH_IN = 10.0
+
+
+def write_report(run: Run, directory: Path) -> None:
+    """Write aoi.png and report.html."""
+    result = run.result
+    measured, predicted = result["measured"], result["predicted"]
+    peaks_s, predicted_s = run.measurement.peaks_s, predicted["peak_aoi_s"]
+    ages = sawtooth(run.operations, run.measurement, predicted_s)
+    settling = convergence(peaks_s, run.costs_s, predicted_s, band=not result["why_no_interval"])
+    whole, start = whole_run(run), [ages]
+    if volts := voltage(run, ages.x):
+        start = [replace(chart, tick_room=_TICK_ROOM) for chart in (ages, volts)]
+    rows = [[replace(chart, size_in=(6.2, chart.size_in[1]))] for chart in start]
+    rows[0].append(replace(settling, size_in=(_WIDTH_IN - 6.2, 2.3)))
+    rows = [[chart] for chart in whole] + rows[:1] if whole else rows
+    write_whole(directory / "aoi.png", png(rows, _title(result)))
+
+    charts, emulated = [], result["run"]["emulated"]
+    if percentiles_s := measured["peak_percentiles_s"]:
+        charts += [settling, spread(peaks_s, percentiles_s["p99"], predicted_s)]
+    write_page(
+        directory / "report.html",
+        "run.html",
+        run=run,
+        words=words,
+        notes=notes,
+        objectives=OBJECTIVES,
+        assumptions=list(_assumptions(run)),
+        whole=whole,
+        stack=start,
+        charts=charts,
+        budget=budget(run),
+        least_in_words=least_in_words,
+        recordings=list(input_lines(result["inputs"])),
+        app=list(app_in_words(result["app"])) if "app" in result else [],
+        power=list(power_in_words(result["power"], emulated)) if "power" in result else [],
+        threshold_curve=threshold_curve(run),
+    )
+
+
+def write_prediction(path: Path, scenario: Scenario, policy: Policy, predicted: Predicted) -> None:
+    charts = Timeline(scenario, *history(scenario, policy), sampled=True).charts(_WIDTH_IN)
+    title = f"Predicted: {notes.freshness(predicted, scenario.deadline_s, 'is')}."
+    example = "one pass through the recording" if scenario.loop_s else "a stretch"
+    title += f"\nBelow is {example}, simulated once the node has settled."
+    write_whole(path, png([[chart] for chart in charts], title))
+
+
+def whole_run(run: Run) -> list[Chart]:
+    """Empty where the start of the run shows all there is to see."""
+    whole_s, operations, measurement = (
+        run.result["run"]["duration_s"],
+        run.operations,
+        run.measurement,
+    )
+    varies = run.scenario.recorded_recharges or run.scenario.pacing
+    if not len(measurement.peaks_s) or not (varies or whole_s >= DAY_S):
+        return []
+    sensed_s = operations.start_s[measurement.sensing_rows]
+    from_s = end_s(operations, measurement.delivery_rows)
+    until_s = np.append(from_s[1:], max(whole_s, from_s[-1]))
+    kept = np.append(measurement.kept, True)
+    sensed_s, from_s, until_s = sensed_s[kept], from_s[kept], until_s[kept]
+    climbs = Climbs(from_s, until_s, from_s - sensed_s, until_s - sensed_s)
+    timeline = Timeline(run.scenario, whole_s, climbs)
+    if energy := run.energy:
+        timeline = replace(timeline, volts=energy.voltage(0, whole_s), harvest_times=energy.times())
+    return timeline.charts(_WIDTH_IN)
+
+
+def _assumptions(run: Run) -> Iterator[tuple[str, Finding]]:
+    """The tests of those that the experiment makes."""
+    found, drawn = run.result["explanation"]["assumptions"], run.scenario.drawn
+    if isinstance(drawn, Exponential):
+        yield "Recharge times are exponential", found["exponential_recharges"]
+    if drawn and drawn.variance_s2:
+        yield "Recharge times are independent", found["independent_recharges"]
+    if isinstance(run.scenario.erasure, IndependentLosses) and run.scenario.erasure.rate:
+        yield "Losses are independent", found["independent_losses"]
+
+
+def _title(result: RunResult) -> str:
+    measured = words.measured_in_words(result["measured"], "peak")
+    where = " on an emulated node" if result["run"]["emulated"] else ""
+    predicted = OBJECTIVES["peak"].predicted_in_words(result["predicted"])
+    return (
+        f"{words.headline(result)}\n"
+        f"Peak AoI: {measured} measured{where}, {predicted} predicted ({result['verdict']})"
+    ).replace(". Nothing", ".\nNothing")

@@ -1,0 +1,123 @@
+"""The chart of the objective against the threshold, with one run on it."""
+
+import math
+from typing import Any, Final, cast
+
+import numpy as np
+
+from peakage._bench.runs.results import Run
+from peakage._measure.operations import NO_LIMIT
+from peakage._present.chart import (
+    MEASURED,
+    MUTED,
+    PREDICTED,
+    Chart,
+    Mark,
+    level,
+    share_axis,
+    time_axis,
+)
+from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
+from peakage._theory.policy import Policy
+from peakage._theory.prediction import figures
+from peakage._theory.replay.figures import Figures, needs_replay, replayed_updates
+from peakage._theory.replay.spans import play_run
+from peakage._theory.replay.totals import pooled
+
+_REACH = 5  # the chart spans this factor below and above the thresholds of interest
+_EXACT_POINTS = 60
+_REPLAYED_POINTS = 16
+_REPLAYED_PEAKS = 4000  # for each point, or the run's own if its start matters
+_WORK = 40  # for each operation of the run
+_PARTS: Final = ("measured", "predicted")
+_MOST_REPEATS = 30
+_HIGHEST = 2.0  # times the prediction: higher figures leave the frame
+_LAST_DECISIONS = 1000
+
+
+def threshold_curve(run: Run) -> Chart:
+    goal = run.scenario.goal
+    name = goal.title
+    measured_s, predicted_s = (cast(Any, run.result[part])[goal.key] for part in _PARTS)
+    own_s = _own_threshold_s(run)
+    placed = 0 < own_s < math.inf
+    # The best threshold is a little below the best peak AoI.
+    anchors_s = [0.7 * run.result["predicted"]["peak_aoi_s"], *([own_s] if placed else [])]
+    x = time_axis("Threshold", min(anchors_s) / _REACH, max(anchors_s) * _REACH, log=True)
+
+    replayed = needs_replay(run.scenario)
+    points = _REPLAYED_POINTS if replayed or goal.needs_deadline else _EXACT_POINTS
+    thresholds_s = np.geomspace(x.low, x.high, points)
+    thresholds_s = np.union1d(thresholds_s, anchors_s)
+    policies = [run.policy.with_threshold(each_s) for each_s in thresholds_s.tolist()]
+    curve_s = np.array([_predicted(run, policy) for policy in policies])
+    curve_s[~np.isfinite(curve_s)] = np.nan
+
+    interval_s = cast(Any, run.result["measured"]).get(goal.interval_key)
+    own_figures_s = [predicted_s, measured_s or predicted_s, *(interval_s or [])]
+    high_s = min(np.fmax.reduce(curve_s, initial=0), _HIGHEST * predicted_s)
+    low_s = np.fmin.reduce(curve_s, initial=min(own_figures_s))
+    y = time_axis(name, 0.93 * float(low_s), 1.05 * max(float(high_s), *own_figures_s))
+    if goal.unit == "%":
+        y = share_axis(
+            goal.heading, 1.05 * max(np.fmax.reduce(curve_s, initial=0.01), *own_figures_s)
+        )
+    marks = [Mark("line", PREDICTED, "Predicted", thresholds_s, curve_s)]
+    baseline_s = _predicted(run, UNTIL_ACKNOWLEDGED)
+    if baseline_s < y.high and placed:
+        marks.append(Mark("dashes", MUTED, "Send until acknowledged", *level(x, baseline_s)))
+    if measured_s is not None and placed:
+        marks.append(Mark("dots", MEASURED, "This run", [own_s], [measured_s]))
+        if interval_s:
+            marks.append(Mark("line", MEASURED, "Its 95% interval", [own_s, own_s], interval_s))
+    elif measured_s is not None:
+        marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured_s)))
+    return Chart(f"{name} against threshold", x, y, marks, _caption(run, replayed))
+
+
+def _own_threshold_s(run: Run) -> float:
+    if not run.policy.learns:
+        return run.policy.age_limit_s(0)
+    limits_us = run.operations.limit_us[-_LAST_DECISIONS:]
+    limits_us = limits_us[(limits_us != NO_LIMIT) & (run.operations.age_us[-_LAST_DECISIONS:] >= 0)]
+    return float(np.median(limits_us)) / 1e6 if len(limits_us) else math.inf
+
+
+def _predicted(run: Run, policy: Policy) -> float:
+    scenario = run.scenario
+    if not needs_replay(scenario):
+        return figures(scenario, policy).figure(scenario)
+    updates = _replayed_updates(run)
+    # A policy that needs more than this is far outside the frame.
+    share = updates / max(len(run.measurement.delivery_rows), 1)
+    most_work = _WORK * (len(run.operations) * share + 100) + 10 * scenario.samples
+    plays = [
+        play_run(scenario, policy, (0, repeat), updates, most_work=most_work)
+        for repeat in range(min(max(_REPLAYED_PEAKS // updates, 1), _MOST_REPEATS))
+    ]
+    return Figures.of(pooled(plays, evenly=True)).figure(scenario)
+
+
+def _replayed_updates(run: Run) -> int:
+    measured = run.result["measured"]
+    updates = measured["updates"] + measured["peaks_left_out"]
+    return replayed_updates(run.scenario, updates) or _REPLAYED_PEAKS
+
+
+def _caption(run: Run, replayed: bool) -> str:
+    caption = (
+        "The curve is for the experiment as written, on a node with no delays. "
+        "A low threshold throws fresh packets away; a high one spends recharges on old packets."
+    )
+    if run.policy.learns:
+        caption += " The run is placed at the threshold that the node had learnt by its end."
+    elif run.policy.tabulated:
+        caption += (
+            " The curve is for the threshold policy. The run is placed at the greatest age at "
+            "which its own policy makes a first attempt."
+        )
+    elif not isinstance(run.policy, Threshold):
+        caption += " Only the first attempt's threshold is varied."
+    if replayed:
+        caption += f" The curve is rough: each point simulates {_replayed_updates(run):,} updates."
+    return caption

@@ -1,0 +1,199 @@
+"""The whole of a long run or prediction: the harvest, the voltage, the age, and the late hours."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from peakage._model.ages import Climbs
+from peakage._model.distributions import Floats
+from peakage._model.recharges import Harvest
+from peakage._model.scenario import Scenario
+from peakage._present.chart import (
+    COLOURS,
+    MEASURED,
+    MUTED,
+    PREDICTED,
+    Axis,
+    Chart,
+    Mark,
+    extent,
+    level,
+    shapes,
+    time_axis,
+)
+from peakage._wording import everyday
+
+Samples = tuple[Floats, Floats]  # times, and a value at each
+
+DAY_S = 86_400.0
+
+_HOUR_S = 3600.0
+_BINS = 480
+_MOST_CLIMBS = 200  # drawn one by one
+_BY_DAY_FROM_S = 45 * DAY_S
+_LATE_HOURS_FROM_S = 7 * DAY_S
+_TICK_ROOM = 6
+_AGE_TICKS_S = (1e-3, 0.01, 0.1, 1, 10, 60, 600, _HOUR_S, 6 * _HOUR_S, DAY_S, 7 * DAY_S, 70 * DAY_S)
+_POWER_UNITS = ((1.0, "W"), (1e-3, "mW"), (1e-6, "uW"))
+_LATENESS = ((0.001, "#f6d5bd", "For part of the hour"), (0.5, PREDICTED, "For most of it"))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """From time 0, at which a recording of the harvest begins too."""
+
+    scenario: Scenario
+    end_s: float
+    climbs: Climbs
+    volts: Samples | None = None
+    sampled: bool = False  # the voltages are not those of each change of load
+    harvest_times: Samples | None = None  # on the recording, if that did not keep pace
+
+    def charts(self, width_in: float = 9.4) -> list[Chart]:
+        """To be stacked, on one axis of time."""
+        x = time_axis("Time", 0, self.end_s)
+        if self.end_s >= 2 * DAY_S:
+            x = Axis("Time (days)", 0, self.end_s, DAY_S)
+        edges_s = np.linspace(0, self.end_s, _BINS + 1)
+        if self.end_s >= _BY_DAY_FROM_S:
+            days = math.ceil(self.end_s / DAY_S / 1000)
+            edges_s = np.r_[np.arange(0, self.end_s - DAY_S / 2, days * DAY_S), self.end_s]
+        stack = [
+            self._harvest(x, edges_s),
+            self._voltage(x, edges_s),
+            self._ages(x, edges_s),
+            self._late_hours(x),
+        ]
+        return [
+            replace(chart, size_in=(width_in, chart.size_in[1]), tick_room=_TICK_ROOM)
+            for chart in stack
+            if chart
+        ]
+
+    def _harvest(self, x: Axis, edges_s: Floats) -> Chart | None:
+        power, loop_s = self.scenario.power, self.scenario.loop_s
+        if not loop_s:
+            return None
+        if circuit := self.scenario.circuit:
+            at_s, power_w, where = circuit.source.edges_s, circuit.source.power_w, "before"
+        else:
+            assert isinstance(power, Harvest)
+            at_s, power_w, where = power.edges_s, power.net_power_w, "after leakage and"
+        sums_j = np.r_[0, np.cumsum(power_w * np.diff(at_s))]
+        own_s = np.interp(edges_s, *self.harvest_times) if self.harvest_times else edges_s
+        loops, into_s = np.divmod(own_s, loop_s)
+        means_w = np.diff(loops * sums_j[-1] + np.interp(into_s, at_s, sums_j)) / np.diff(edges_s)
+        top_w = float(means_w.max(initial=1e-9))
+        unit_w, symbol = next((each for each in _POWER_UNITS if top_w >= each[0]), _POWER_UNITS[-1])
+        outline = edges_s.repeat(2), np.pad(means_w.clip(0).repeat(2), 1)
+        return Chart(
+            f"Harvest, averaged over each {_each(edges_s)}",
+            x,
+            Axis(f"Power ({symbol})", 0, 1.05 * top_w, unit_w),
+            [Mark("area", COLOURS[4], "", *outline)],
+            f"From the recording, {where} the converter.",
+            size_in=(0, 0.9),
+        )
+
+    def _voltage(self, x: Axis, edges_s: Floats) -> Chart | None:
+        if not (self.volts and len(self.volts[0]) and (circuit := self.scenario.circuit)):
+            return None
+        at_edges = np.interp(edges_s, *self.volts)
+        low, high = (_extremes(which, edges_s, at_edges, self.volts) for which in ("min", "max"))
+        middles_s = (edges_s[1:] + edges_s[:-1]) / 2
+        marks = [
+            Mark("band", MEASURED, "", np.r_[middles_s, middles_s[::-1]], np.r_[low, high[::-1]]),
+            Mark("thin", MEASURED, "Lowest and highest", middles_s, low),
+            Mark("thin", MEASURED, "", middles_s, high),
+            Mark("dashes", COLOURS[2], "v_on", *level(x, circuit.v_on)),
+            Mark("dashes", MUTED, "v_off", *level(x, circuit.v_off)),
+        ]
+        y = Axis("Volts", *extent(low, high, circuit.v_on, circuit.v_off))
+        caption = "The capacitor is simulated. Power-good rises at v_on and falls at v_off."
+        title = "Capacitor voltage"
+        if self.sampled:
+            title += f", sampled every {everyday(float(np.diff(self.volts[0]).max()))} or less"
+        return Chart(title, x, y, marks, caption, size_in=(0, 1.1))
+
+    def _ages(self, x: Axis, edges_s: Floats) -> Chart:
+        climbs, deadline_s = self.climbs, self.scenario.deadline_s
+        if len(climbs.start_s) <= _MOST_CLIMBS:
+            times_s = np.column_stack([climbs.start_s, climbs.end_s]).ravel()
+            ages_s = np.column_stack([climbs.low_s, climbs.high_s]).ravel()
+            marks = [Mark("line", MEASURED, "Age", times_s, ages_s)]
+            y = time_axis("Age", 0, 1.08 * float(ages_s.max(initial=deadline_s or 1e-3)))
+        else:
+            each, peaks = _each(edges_s), (climbs.end_s, climbs.high_s)
+            highest_s = _extremes("max", edges_s, climbs.age_s(edges_s), peaks)
+            means_s, middles_s = climbs.mean_ages_s(edges_s), (edges_s[1:] + edges_s[:-1]) / 2
+            marks = [
+                Mark("thin", COLOURS[5], f"Highest in each {each}", middles_s, highest_s),
+                Mark("thin", MEASURED, "Mean", middles_s, means_s),
+            ]
+            y = _age_axis(*extent(means_s, highest_s, deadline_s or np.nan, log=True))
+        if deadline_s:
+            label = f"Deadline, {everyday(deadline_s, 3)}"
+            marks.append(Mark("dashes", PREDICTED, label, *level(x, deadline_s)))
+        caption = "It climbs while nothing fresh arrives."
+        return Chart("Age of the receiver's data", x, y, marks, caption, size_in=(0, 1.7))
+
+    def _late_hours(self, x: Axis) -> Chart | None:
+        if self.end_s < _LATE_HOURS_FROM_S or not self.scenario.loop_s:
+            return None
+        limit_s = self.scenario.deadline_s or _HOUR_S
+        label, midnight_s = self._midnight()
+        days = math.ceil((self.end_s - midnight_s) / DAY_S)
+        edges_s = midnight_s + _HOUR_S * np.arange(24 * days + 1)
+        late = self.climbs.times_above_s(limit_s, edges_s).reshape(days, 24) / _HOUR_S
+        if not late.any():
+            return None
+        marks = []
+        for least, colour, words in _LATENESS:
+            changes = np.diff(np.pad(late >= least, ((0, 0), (1, 1))).astype(int))
+            (day, first), (_, last) = np.nonzero(changes > 0), np.nonzero(changes < 0)
+            left_s, right_s = midnight_s + day * DAY_S, midnight_s + (day + 1) * DAY_S
+            corners_x = shapes(left_s, left_s, right_s, right_s, left_s)
+            corners_y = shapes(first, last, last, first, first)
+            marks.append(Mark("cells", colour, words, corners_x, corners_y))
+        title = f"When the data is over {everyday(limit_s, 3)} old"
+        y = Axis(label, 0, 24, names={hour: str(hour) for hour in range(0, 25, 6)})
+        caption = "Each day is a column."
+        return Chart(title, x, y, marks, caption, size_in=(0, 1.7))
+
+    def _midnight(self) -> tuple[str, float]:
+        """What the hours are counted by, and the last midnight by time 0."""
+        harvest = self.scenario.inputs.get("harvest")
+        if not (harvest and "start" in harvest):
+            return "Hours into each 24 h", 0.0
+        start = datetime.fromisoformat(harvest["start"])
+        into_s = _HOUR_S * start.hour + 60 * start.minute + start.second
+        return "Hour (UTC)" if start.tzinfo else "Hour of the day", -into_s
+
+
+def _each(edges_s: Floats) -> str:
+    width_s = float(edges_s[1] - edges_s[0])
+    return "day" if width_s == DAY_S else everyday(width_s)
+
+
+def _extremes(
+    which: Literal["min", "max"], edges_s: Floats, at_edges: Floats, samples: Samples
+) -> Floats:
+    """In each bin, of a curve that is straight between its samples."""
+    choose = np.fmin if which == "min" else np.fmax
+    found: Floats = choose(at_edges[:-1], at_edges[1:])
+    times_s, values = samples
+    inside = (times_s >= edges_s[0]) & (times_s <= edges_s[-1])
+    bins = (np.searchsorted(edges_s, times_s[inside]) - 1).clip(0)
+    choose.at(found, bins, values[inside])
+    return found
+
+
+def _age_axis(low_s: float, high_s: float) -> Axis:
+    names = {1e-3: "1 ms", 60: "1 min", _HOUR_S: "1 h", DAY_S: "1 day"}
+    ticks = {at: names.get(at) or everyday(at) for at in _AGE_TICKS_S if low_s <= at <= high_s}
+    if len(ticks) < 3:
+        return time_axis("Age", 0, high_s)
+    return Axis("Age", low_s, high_s, log=True, names=ticks)

@@ -1,0 +1,1 @@
+"""Many experiments at once: the search for a design, and sweeps."""

@@ -1,0 +1,146 @@
+"""What `design` returns."""
+
+import math
+from typing import Any, NotRequired, TypedDict
+
+from peakage._model.inputs import Inputs
+from peakage._model.scenario import Scenario
+from peakage._search.design.sensitivity import sensitivities
+from peakage._search.design.space import Space, circuit
+from peakage._search.design.trials import Design
+from peakage._theory.pacing_errors import PacingError
+from peakage._theory.policy import Policy, PolicySummary
+from peakage._theory.prediction import Ages, ages
+from peakage._theory.replay.figures import Figures
+
+
+class Case(TypedDict):
+    """Each is None where the node stops delivering."""
+
+    peak_aoi_s: float | None
+    mean_aoi_s: float | None
+    share_above_deadline: float | None
+
+
+class Part(TypedDict):
+    """What to look for in a capacitor."""
+
+    family: str | None  # None if the experiment fixes the leakage
+    rated_v: float
+    esr_ohm: float
+    leakage_a: float
+
+
+class Designed(Ages):
+    capacitance_f: float  # as labelled
+    supply: str
+    idle: str
+    operations: int
+    timekeeper: str
+    pacing: dict[str, Any] | None
+    policy: PolicySummary
+    brownouts_per_boot: float
+    # The experiment's own design has none of these.
+    capacitor: NotRequired[Part]
+    derated_aoi_s: NotRequired[float]  # peak AoI if that is the objective, or else mean AoI
+    less_harvest: NotRequired[Case]  # by the margin
+    less_capacitance: NotRequired[Case]
+    more_capacitance: NotRequired[Case]  # 20% more; only if it is unpaced
+    sturdy: NotRequired[bool]  # it loses little with less or more capacitance
+
+
+class Changed(Case):
+    value: float
+
+
+class Sensitivity(TypedDict):
+    value: float
+    lower: Changed
+    higher: Changed
+
+
+class Target(TypedDict):
+    aoi_s: float
+    harvest_multiple: float | None  # None if no harvest is enough
+    design: Designed | None  # that meets it; or else the best in any harvest
+
+
+class Meet(TypedDict):
+    share: float  # of the time within the deadline, also with the margin
+    met: bool  # by the best design, on the experiment's harvest
+    harvest_multiple: float | None  # otherwise; None if no harvest is enough
+    design: Designed | None
+
+
+class DesignResult(TypedDict):
+    objective: str
+    deadline_s: float | None
+    margin: float
+    max_capacitance_f: float
+    least_capacitance_f: float
+    designs: list[Designed]  # the best first
+    best_unpaced: Designed | None
+    best_timer: Designed | None  # with a fixed interval
+    tried: int  # combinations of wiring, pacing and capacitor
+    # These four are of the best design.
+    energy_shares: dict[str, float]
+    sensitivity: dict[str, Sensitivity]
+    pacing_errors: list[PacingError]
+    first_charge_s: float | None  # from empty to v_on, from the start of any recording
+    given: Designed | None  # the experiment as it is written; None if it cannot work
+    why_given_fails: str | None
+    gain: float | None  # the given design's objective over the best one's
+    inputs: Inputs
+    plot: str | None
+    target: NotRequired[Target]
+    meet: NotRequired[Meet]
+    out: NotRequired[str]
+
+
+def described(scenario: Scenario, policy: Policy, found: Figures, timekeeper: str) -> Designed:
+    parts = circuit(scenario)
+    return Designed(
+        capacitance_f=parts.capacitance_f,
+        supply=parts.wiring.name,
+        idle=parts.idle,
+        operations=scenario.operations,
+        timekeeper=timekeeper,
+        pacing=scenario.pacing.as_json() if scenario.pacing else None,
+        policy=policy.summary(),
+        **ages(found),  # type: ignore[typeddict-item]
+        brownouts_per_boot=found.brownouts_per_boot,
+    )
+
+
+def designed(space: Space, design: Design) -> Designed:
+    hardware, part = design.hardware, space.part(design.hardware)
+    timekeeper = space.layouts[hardware.layout].node.timekeeper
+    result = described(design.scenario, design.policy, design.labelled, timekeeper)
+    result["capacitor"] = Part(
+        family=hardware.family, rated_v=part.rated_v, esr_ohm=part.esr_ohm, leakage_a=part.leakage_a
+    )
+    formula = design.scenario.goal.formula
+    result["derated_aoi_s"] = getattr(design.less_capacitance, f"{formula}_aoi_s")
+    result["less_harvest"] = _case(design.less_harvest)
+    result["less_capacitance"] = _case(design.less_capacitance)
+    if design.more_capacitance:
+        result["more_capacitance"] = _case(design.more_capacitance)
+    result["sturdy"] = design.sturdy
+    return result
+
+
+def sensitivity(design: Design) -> dict[str, Sensitivity]:
+    found = {}
+    for key, value, moved in sensitivities(design):
+        lower, higher = (Changed(value=each.value, **_case(each.figures)) for each in moved)
+        found[key] = Sensitivity(value=value, lower=lower, higher=higher)
+    return found
+
+
+def _case(found: Figures) -> Case:
+    works = math.isfinite(found.peak_aoi_s)
+    return Case(
+        peak_aoi_s=found.peak_aoi_s if works else None,
+        mean_aoi_s=found.mean_aoi_s if works else None,
+        share_above_deadline=found.share_above_deadline,
+    )

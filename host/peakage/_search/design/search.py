@@ -1,0 +1,222 @@
+"""The best designs for a harvest.
+
+Each layout is screened on a capacitor or two. The best layouts go on to a spread of sizes, and to
+the neighbours of their best. The most promising designs
+ are then tuned with care, and replayed at length. They are ranked by these rules:
+
+- The score is the objective, summed over the design as it is, with less harvest and with less
+  capacitance. Of designs within 3% of the best, the smallest and then the simplest comes first.
+- With a share of the time to meet, the smallest capacitor that meets it in each case comes first.
+- An unpaced design must lose little with its capacitor under or over its label.
+- Peak AoI alone would favour a node that delivers in bursts, between long silences. So with that
+  objective, a design's mean AoI must be at most twice the best, and a paced design's within 3% of
+  the best paced one's.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from peakage import _progress as progress
+from peakage._model.objectives import DEFAULT_OBJECTIVE
+from peakage._model.scenario import Scenario
+from peakage._search.design.space import LAYOUTS, Hardware, Layout, Space, circuit
+from peakage._search.design.trials import MOST_MEAN, Design, Job, work
+from peakage._theory.replay.kernel import compiled
+
+# Does `work` for each job, and gives the outcomes in any order, each with its job's number.
+Workers = Callable[[Sequence[Job]], Iterator[tuple[int, Design | str | None]]]
+
+_CLOSE = 0.03
+_STRIDE = 3  # between the sizes that are screened first
+_WORTH_PURSUING = 1.25  # times the best score of a layout that is paced alike
+_DEAR = 0.25  # of the harvest: a sleep that takes more cannot beat a timer chip
+_MOST_STEPS = 4  # from one size to the next
+
+
+def here(jobs: Sequence[Job]) -> Iterator[tuple[int, Design | str | None]]:
+    return enumerate(map(work, jobs))
+
+
+@dataclass
+class Found:
+    designs: list[Design]  # the best first
+    screened: list[Design]
+    tried: int  # combinations of layout and capacitor
+    errors: list[str]
+
+
+@dataclass
+class Search:
+    space: Space
+    workers: Workers = here
+    most_late: float | None = None  # the share of the time that may be above the deadline
+    _sizes: dict[Layout, dict[Hardware, Scenario]] = field(default_factory=dict)
+    _screened: dict[Hardware, Design | None] = field(default_factory=dict)
+    _errors: list[str] = field(default_factory=list)
+
+    def run(self) -> Found:
+        compiled.advance.expect(math.inf)
+        sizes = {layout: self.space.sizes(layout) for layout in self.space.layouts}
+        self._sizes = {layout: found for layout, found in sizes.items() if found}
+        self._screened, self._errors = {}, []
+        unpaced, timers = ([k for k in self._sizes if k.pacing == p] for p in (None, "timer"))
+        timers = [each for each in timers if not self._sleeps_dearly(each)] or timers
+        with progress.stage(0, 0.2):
+            small = (each for layout in unpaced for each in list(self._sizes[layout])[:2])
+            self._screen([*small, *map(self._large, timers)])
+        unpaced, timers = self._pursued(unpaced), self._pursued(timers)
+        with progress.stage(0.2, 0.4):
+            self._screen(self._spread([*unpaced, *timers]))
+            self._descend([*unpaced, *timers])
+        by_voltage = {each._replace(pacing="voltage"): self._best(each) for each in timers}
+        by_voltage = {layout: near for layout, near in by_voltage.items() if layout in self._sizes}
+        with progress.stage(0.4, 0.7):
+            self._screen(self._around(by_voltage))
+            self._descend(list(by_voltage))
+        screened = [each for each in self._screened.values() if each]
+        with progress.stage(0.7, 1):
+            designs = self.refined(*self._finalists(screened))
+        return Found(self.ranked(designs), screened, len(self._screened), self._errors)
+
+    def refined(self, designs: Sequence[Design], others: Sequence[Design] = ()) -> list[Design]:
+        """`others` are only replayed at length."""
+        own, space = self.space.given.requested_policy(), self.space
+        jobs = [
+            Job(
+                each.hardware,
+                space.scenario(each.hardware),
+                space.margin,
+                (each,),
+                own,
+                each in designs,
+            )
+            for each in (*designs, *others)
+        ]
+        return [each for each in self.done(jobs) if each]
+
+    def done(self, jobs: Sequence[Job]) -> list[Design | None]:
+        designs: list[Design | None] = [None] * len(jobs)
+        for count, (number, outcome) in enumerate(self.workers(jobs), start=1):
+            if isinstance(outcome, str):
+                self._errors.append(outcome)
+            else:
+                designs[number] = outcome
+            progress.report(count / len(jobs))
+        return designs
+
+    def meets(self, design: Design) -> bool:
+        shares = [each.share_above_deadline for each in design.margins]
+        return self.most_late is not None and max(filter(None, shares), default=0) <= self.most_late
+
+    def ranked(self, designs: Iterable[Design]) -> list[Design]:
+        left, ranked = list(designs), []
+        while left:
+            ranked.append(self._first(left))
+            left.remove(ranked[-1])
+        return ranked
+
+    def _first(self, designs: list[Design]) -> Design:
+        designs = [each for each in designs if each.sturdy] or designs
+        if meeting := [each for each in designs if self.meets(each)]:
+            least_f = min(each.hardware.capacitance_f for each in meeting)
+            designs = [each for each in meeting if each.hardware.capacitance_f == least_f]
+        if designs[0].scenario.objective == DEFAULT_OBJECTIVE:
+            designs = _without_silences(designs)
+        good = min(each.score for each in designs) * (1 + _CLOSE)
+        return min((each for each in designs if each.score <= good), key=_size_and_simplicity)
+
+    def _best(self, layout: Layout) -> Design | None:
+        designs = [d for h, d in self._screened.items() if d and h.layout == layout]
+        return self._first(designs) if designs else None
+
+    def _screen(self, hardware: Iterable[Hardware]) -> None:
+        jobs = [
+            Job(each, self._sizes[each.layout][each], self.space.margin, self._starts(each))
+            for each in dict.fromkeys(hardware)
+            if each not in self._screened
+        ]
+        self._screened |= zip((job.hardware for job in jobs), self.done(jobs), strict=True)
+
+    def _starts(self, hardware: Hardware) -> tuple[Design, ...]:
+        """The best so far in that layout, and the fixed interval for that capacitor."""
+        fixed = hardware._replace(layout=hardware.layout._replace(pacing="timer"))
+        return tuple(filter(None, (self._best(hardware.layout), self._screened.get(fixed))))
+
+    def _spread(self, layouts: Iterable[Layout]) -> Iterator[Hardware]:
+        for layout in layouts:
+            sizes = list(self._sizes[layout])
+            yield from (*sizes[::_STRIDE], sizes[-1])
+
+    def _sleeps_dearly(self, layout: Layout) -> bool:
+        parts = circuit(next(iter(self._sizes[layout].values())))
+        return parts.idling.amperes(parts.v_on) > _DEAR * parts.harvest.mean_current_a(parts.v_on)
+
+    def _large(self, layout: Layout) -> Hardware:
+        sizes = list(self._sizes[layout])
+        return sizes[(len(sizes) - 1) * 3 // 4 // _STRIDE * _STRIDE]
+
+    def _around(self, near: dict[Layout, Design | None]) -> Iterator[Hardware]:
+        """Each layout on the capacitor of that design, and on a much smaller one."""
+        for layout, design in near.items():
+            sizes = list(self._sizes[layout])
+            wanted_f = design.hardware.capacitance_f if design else math.inf
+            place = sum(each.capacitance_f < wanted_f for each in sizes[:-1])
+            yield from (sizes[place], sizes[max(place - 2, 0)])
+
+    def _pursued(self, layouts: list[Layout]) -> list[Layout]:
+        """The best two, if the second is near the first."""
+        designs = self.ranked(filter(None, map(self._best, layouts)))[:2]
+        near = [
+            each for each in designs if _freshness(each) <= _WORTH_PURSUING * _freshness(designs[0])
+        ]
+        return [each.hardware.layout for each in near] or layouts
+
+    def _descend(self, layouts: Sequence[Layout]) -> None:
+        for step in range(_MOST_STEPS):
+            best = filter(None, map(self._best, layouts))
+            with progress.stage(1 - 0.5**step, 1 - 0.5 ** (step + 1)):
+                self._screen([near for each in best for near in self._neighbours(each.hardware)])
+
+    def _neighbours(self, hardware: Hardware) -> list[Hardware]:
+        sizes = list(self._sizes[hardware.layout])
+        place = sizes.index(hardware)
+        return sizes[max(place - 1, 0) : place + 2]
+
+    def _finalists(self, screened: list[Design]) -> tuple[list[Design], list[Design]]:
+        """Any that may win and the best with each pacing; then the next, and each wiring's best."""
+        ranked = self.ranked(screened)
+        near = [each for each in ranked[:2] if each.score <= (1 + 3 * _CLOSE) * ranked[0].score]
+        chosen = [*near, *self._best_by(ranked, lambda layout: layout.pacing)]
+        if chosen and self.meets(chosen[0]):  # a longer replay may find that it just does not
+            larger = self._screened.get(self._neighbours(chosen[0].hardware)[-1])
+            chosen += [larger] if larger else []
+        chosen = list({each.hardware: each for each in chosen}.values())
+        others = [*ranked[:3], *self._best_by(ranked, lambda layout: layout.wiring)]
+        return chosen, list({each.hardware: each for each in others if each not in chosen}.values())
+
+    def _best_by(self, designs: list[Design], key: Callable[[Layout], object]) -> list[Design]:
+        groups: dict[object, list[Design]] = {}
+        for each in designs:
+            groups.setdefault(key(each.hardware.layout), []).append(each)
+        return [self._first(group) for group in groups.values()]
+
+
+def _without_silences(designs: list[Design]) -> list[Design]:
+    paced_s = min((each.mean_s for each in designs if each.scenario.pacing), default=math.inf)
+    most_s = MOST_MEAN * min(each.mean_s for each in designs)
+    return [
+        each
+        for each in designs
+        if each.mean_s <= min(most_s, paced_s * (1 + _CLOSE) if each.scenario.pacing else math.inf)
+    ]
+
+
+def _freshness(design: Design) -> float:
+    """A pacing is tuned for mean AoI where the objective is peak AoI."""
+    by_mean = design.scenario.pacing and design.scenario.objective == DEFAULT_OBJECTIVE
+    return design.mean_s if by_mean else design.score
+
+
+def _size_and_simplicity(design: Design) -> tuple[float, int]:
+    return design.hardware.capacitance_f, LAYOUTS.index(design.hardware.layout)

@@ -1,0 +1,239 @@
+"""The hardware that a design may have: a way to wire and pace the node, and a capacitor."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from operator import methodcaller
+from typing import Literal, NamedTuple
+from warnings import catch_warnings
+
+from peakage._errors import InputError, PeakageWarning
+from peakage._inputs.config.board import Board
+from peakage._inputs.config.energy import Energy
+from peakage._inputs.config.experiment import Experiment
+from peakage._inputs.config.pacing import PacingSection
+from peakage._inputs.config.parts import Capacitor, CapacitorFamily, capacitor_families
+from peakage._model.circuit import WIRINGS, Circuit
+from peakage._model.scenario import Scenario
+from peakage._theory import viability
+from peakage._theory.policies.window import Window
+
+PACED_OPERATIONS = 8  # the most in a paced wake
+LARGEST_F = 100.0
+
+_E6 = (1.0, 1.5, 2.2, 3.3, 4.7, 6.8)
+_STANDARD_F = [float(f"{step}e{power}") for power in range(-6, 2) for step in _E6] + [LARGEST_F]
+_REACH = 100  # the largest capacitor of a node that stores nothing holds this many wakes
+_DAY_S = 86_400
+_STORED_DAYS = 30
+
+PacingKind = Literal["timer", "voltage"] | None
+PACINGS: tuple[PacingKind, ...] = (None, "timer", "voltage")  # the simplest first
+
+
+class Layout(NamedTuple):
+    supply: str
+    idle: str
+    pacing: PacingKind = None
+
+    @property
+    def wiring(self) -> str:
+        return self.supply if WIRINGS[self.supply].gated else f"{self.supply} (idle {self.idle})"
+
+    def __str__(self) -> str:
+        pace = {None: "", "timer": ", fixed interval", "voltage": ", paced by voltage"}
+        return self.wiring + pace[self.pacing]
+
+
+def _layouts() -> Iterator[Layout]:
+    for pacing in PACINGS:
+        for wiring in WIRINGS.values():
+            idles = ("off",) if wiring.gated else ("off", "sleep", *["awake"] * (not pacing))
+            if wiring.waits if pacing else not wiring.timed_by_chip:
+                yield from (Layout(wiring.name, idle, pacing) for idle in idles)
+
+
+LAYOUTS = tuple(_layouts())  # the simplest first
+
+
+class Hardware(NamedTuple):
+    layout: Layout
+    capacitance_f: float
+    family: str | None  # None if the experiment fixes the leakage
+
+
+class Space:
+    """An experiment in each layout that a board allows. Its recordings are read once."""
+
+    def __init__(self, experiment: Experiment, board: Board, margin: float, most_f: float) -> None:
+        recharge = experiment.recharge
+        if recharge.kind != "harvest":
+            raise InputError(
+                f'a design needs a harvest, and recharge.kind = "{recharge.kind}" gives '
+                'only times; use kind = "harvest", with capacitance, v_on, v_off, and one of '
+                "power, current and file"
+            )
+        self.margin, self.most_f, self.harvest_multiple = margin, most_f, 1.0
+        self.given = experiment.model_copy(update={"energy": experiment.energy or Energy()})
+        self.board, self._build = board, cache(methodcaller("build"))
+        named = [recharge.capacitor] if recharge.capacitor else []
+        families = named if recharge.leakage is not None else [*capacitor_families(), *named]
+        self.families: dict[str | None, CapacitorFamily | None] = {
+            each.name: each for each in families
+        } or {None: None}
+        self._loads: dict[bool, dict[str, object]] = {}  # the devices', by whether they are cut off
+        self._wire()
+
+    def take_app(self, measure: Callable[[Experiment], Experiment]) -> None:
+        """Take the sensing, the link, the wake and the devices' currents that `measure` finds."""
+        by_gating: dict[bool, Experiment] = {}
+        for layout, wired in self.layouts.items():
+            gated = WIRINGS[layout.supply].gated
+            if not by_gating:
+                by_gating[gated] = timed = measure(wired)
+            elif wired.device and gated not in by_gating:  # which then rest as the app left them
+                with catch_warnings(action="ignore", category=PeakageWarning):
+                    by_gating[gated] = measure(wired)
+        for gated, each in by_gating.items():
+            assert each.energy
+            loads = {"sensor", "radio", "standby"} & each.energy.model_fields_set
+            self._loads[gated] = {key: getattr(each.energy, key) for key in loads}
+        assert timed.energy and self.given.energy and self.given.wiring
+        taken = {key: getattr(timed.energy, key) for key in ("app_import", "saves_per_erase")}
+        taken |= self._loads.get(self.given.wiring.gated, {})
+        energy = self.given.energy.model_copy(update=taken)
+        parts = {"sensing": timed.sensing, "link": timed.link, "energy": energy}
+        self.given = self.given.model_copy(update=parts)
+        self._wire()
+
+    def _wire(self) -> None:
+        self.refused: dict[Layout, str] = {}
+        self.layouts: dict[Layout, Experiment] = {}
+        for layout in LAYOUTS:
+            try:
+                self.layouts[layout] = self._wired(layout)
+            except InputError as error:
+                self.refused[layout] = str(error)
+        if not self.layouts:
+            raise InputError(self.refused[LAYOUTS[0]])
+
+    def given_scenario(self) -> Scenario:
+        return self.given.scenario(self.board, self._build)
+
+    def plain_scenario(self) -> Scenario:
+        """In the simplest layout, with the file's own capacitor."""
+        return next(iter(self.layouts.values())).scenario(self.board, self._build)
+
+    def experiment(self, hardware: Hardware) -> Experiment:
+        """With the board's figures written in, so that it predicts the same on any board."""
+        wired, family = self.layouts[hardware.layout], self.families[hardware.family]
+        if family != getattr(wired.recharge, "capacitor", None):  # the file's ESR is its own part's
+            recharge = wired.recharge.model_copy(update={"esr": None})
+            wired = wired.model_copy(update={"recharge": recharge})
+        return wired.with_capacitor(hardware.capacitance_f, family).with_board(self.board)
+
+    def scenario(self, hardware: Hardware) -> Scenario:
+        scenario = self.experiment(hardware).scenario(self.board, self._build)
+        return scenario.scaled(harvest=self.harvest_multiple)
+
+    def part(self, hardware: Hardware) -> Capacitor:
+        recharge, parts = self.experiment(hardware).recharge, circuit(self.scenario(hardware))
+        assert recharge.kind == "harvest"
+        family = self.families[hardware.family]
+        rated_v = family.v_max if family else parts.v_max
+        return Capacitor(parts.capacitance_f, rated_v, parts.esr_ohm, recharge.capacitor_leakage_a)
+
+    def capacitors(self) -> Iterator[tuple[float, str | None]]:
+        for name, family in self.families.items():
+            sizes_f = family.sizes_f if family else _STANDARD_F
+            yield from ((size_f, name) for size_f in sizes_f if size_f <= self.most_f)
+
+    def sizes(self, layout: Layout) -> dict[Hardware, Scenario]:
+        """Rising, from the least that carries a wake when it is below its label by the margin."""
+        least_f, most_f = self._range_f(layout)
+        found: dict[Hardware, Scenario] = {}
+        for size_f, family in sorted(self.capacitors(), key=lambda each: each[0]):
+            if size_f < least_f or (size_f > most_f and found):
+                continue
+            hardware = Hardware(layout, size_f, family)
+            try:
+                scenario = self.scenario(hardware)
+            except InputError:  # it is not rated for these voltages
+                continue
+            if viability.carries_a_wake(scenario.scaled(capacitance=1 - self.margin)):
+                found[hardware] = scenario
+        circuits = [circuit(each) for each in found.values()]
+        return {
+            hardware: scenario
+            for hardware, scenario in found.items()
+            if not any(_outdoes(other, circuit(scenario)) for other in circuits)
+        }
+
+    def _range_f(self, layout: Layout) -> tuple[float, float]:
+        scenario = self.layouts[layout].scenario(self.board, self._build)
+        scenario = replace(scenario, power=replace(circuit(scenario), esr_ohm=0.0))
+        scenario = scenario.scaled(harvest=self.harvest_multiple)
+        parts, dark_f = circuit(scenario), viability.least_capacitance_f(scenario.scaled(harvest=0))
+        least_f, most_f = (
+            max(viability.least_capacitance_f(scenario), dark_f / _REACH),
+            _REACH * dark_f,
+        )
+        if parts.wiring.waits and scenario.loop_s:  # it can store the day for the night
+            top_v, days = (parts.v_max, _STORED_DAYS) if layout.pacing else (parts.v_on, 1)
+            stored_j = parts.harvest.mean_power_w * min(2 * scenario.loop_s, days * _DAY_S)
+            most_f = max(most_f, 2 * stored_j / (top_v**2 - parts.v_off**2))
+        return least_f, most_f
+
+    def _wired(self, layout: Layout) -> Experiment:
+        """Raises InputError if `flash --app` would refuse that layout on this board."""
+        given, board = self.given, self.board
+        assert given.energy
+        loads = self._loads.get(WIRINGS[layout.supply].gated, {})
+        energy = given.energy.model_copy(update={"supply": layout.supply, **loads})
+        pacing = layout.pacing and PacingSection(kind=layout.pacing)
+        operations = PACED_OPERATIONS if pacing else 1
+        faults = []
+        for timekeeper in _timekeepers(given, layout):
+            keys = {"idle": layout.idle, "timekeeper": timekeeper, "operations": operations}
+            parts = {"energy": energy, "node": given.node.model_copy(update=keys), "pacing": pacing}
+            try:
+                wired = given.model_copy(update=parts).with_policy(Window())
+                board.check(wired.with_board(board), bench=board.port == "ideal")
+                if not circuit(wired.scenario(board, self._build)).idling:
+                    _check_idling_is_meant(energy, layout)
+                return wired
+            except InputError as error:
+                faults.append(error)
+        raise faults[-1]
+
+
+def circuit(scenario: Scenario) -> Circuit:
+    assert scenario.circuit
+    return scenario.circuit
+
+
+def _check_idling_is_meant(energy: Energy, layout: Layout) -> None:
+    key = {"sleep": "sleep", "off": "deep_sleep"}.get(layout.idle)
+    if key and not WIRINGS[layout.supply].gated and getattr(energy, key) is None:
+        raise InputError(
+            "this board would sleep for nothing; give energy.sleep and energy.deep_sleep"
+        )
+
+
+def _timekeepers(given: Experiment, layout: Layout) -> list[str]:
+    """The file's own, then those that may stand in for it. A timer with none is a TPL5110."""
+    own, wiring = given.node.timekeeper, WIRINGS[layout.supply]
+    if layout.idle != "off" or (layout.pacing and not wiring.timed_by_chip):
+        return ["none"]
+    if not layout.pacing:
+        return [own, "rv1805", "none"]
+    if layout.pacing == "voltage" or given.link.duty_cycle:  # which a TPL5110 cannot follow
+        return [*{own} - {"none"}, "rv1805", *["none"] * (layout.pacing == "timer")]
+    return [own, "none"]
+
+
+def _outdoes(one: Circuit, other: Circuit) -> bool:
+    """Whether a capacitor of the same size is better in every way."""
+    ours, theirs = ((each.esr_ohm, each.leakage_a, -each.v_max) for each in (one, other))
+    no_worse = all(a <= b for a, b in zip(ours, theirs, strict=True))
+    return one.capacitance_f == other.capacitance_f and no_worse and ours != theirs

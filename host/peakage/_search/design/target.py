@@ -1,0 +1,81 @@
+"""The least harvest with which some design meets an aim."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from peakage import _progress as progress
+from peakage._errors import InputError
+from peakage._search.design.search import Search
+from peakage._search.design.trials import Design, Job
+
+MOST_MULTIPLE = 1e6
+
+_RESOLUTION = 1.01
+_MOST_ROUNDS = 3
+
+# How far a design is from the aim: at most 1 if it is met, and about inverse to the harvest.
+Shortfall = Callable[[Design], float]
+
+
+class Met(NamedTuple):
+    harvest_multiple: float | None  # None if no harvest is enough
+    design: Design | None  # then the best at the largest harvest tried
+
+
+def least_harvest(search: Search, shortfall: Shortfall, best: Design | None) -> Met:
+    """`best` is the design for the experiment's own harvest.
+
+    The best design changes with the harvest. So this lowers the harvest for one design, searches
+    again there, and repeats until the search finds nothing better.
+    """
+    space, rises = search.space, 0
+
+    def searched(multiple: float) -> Design | None:
+        space.harvest_multiple = multiple
+        with progress.reporting_to(None):
+            return next(iter(search.run().designs), None)
+
+    multiple = 1.0
+    try:
+        while not best or shortfall(best) > 1:
+            if multiple >= MOST_MULTIPLE:
+                return Met(None, best)
+            rises += 1
+            factor = min(shortfall(best), 100) if best else 2
+            multiple = min(multiple * factor * 1.2 ** (rises**2), MOST_MULTIPLE)
+            best = searched(multiple)
+            progress.report(0.3 - 0.3 / (rises + 1))
+        for number in range(1, _MOST_ROUNDS + 1):
+            with progress.reporting_to(None):
+                multiple, best = _lowered(search, shortfall, best, multiple)
+            progress.report(1 - 0.5**number)
+            other = searched(multiple) if number < _MOST_ROUNDS else None
+            if not other or other.hardware == best.hardware or shortfall(other) > 1 / _RESOLUTION:
+                break
+            best = other
+        return Met(multiple, best)
+    finally:
+        space.harvest_multiple = 1.0
+
+
+def _lowered(
+    search: Search, shortfall: Shortfall, design: Design, high: float
+) -> tuple[float, Design]:
+    """The least multiple at which that hardware meets the aim, which it does at `high`."""
+    space, hardware, low = search.space, design.hardware, 0.0
+    while high > low * _RESOLUTION and high > 1 / MOST_MULTIPLE:
+        pointed = high * max(shortfall(design), 0.5) / 1.05
+        space.harvest_multiple = multiple = float(f"{math.sqrt(low * high) or pointed:.4g}")
+        try:
+            screened = search.done(
+                [Job(hardware, space.scenario(hardware), space.margin, (design,))]
+            )
+        except InputError:
+            screened = []
+        met = search.refined([each for each in screened if each])
+        if met and shortfall(met[0]) <= 1:
+            high, design = multiple, met[0]
+        else:
+            low = multiple
+    return high, design

@@ -1,0 +1,249 @@
+"""One piece of hardware, with the operations, policy and pacing that suit it.
+
+All are played on the same draws, so their differences are more certain than their figures.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from peakage._errors import reason
+from peakage._model.scenario import Scenario
+from peakage._search.design.space import PACED_OPERATIONS, Hardware, circuit
+from peakage._theory.exact.renewal import renewal
+from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
+from peakage._theory.policies.window import Window
+from peakage._theory.policy import Policy, Tunable
+from peakage._theory.prediction import with_time_off
+from peakage._theory.replay.figures import Figures
+from peakage._theory.replay.metering import busiest_airtime_share
+from peakage._theory.replay.totals import Totals
+from peakage._theory.tuning.by_replay import (
+    Care,
+    Trial,
+    margin_cases,
+    tune_by_replay,
+    tune_pacing,
+)
+from peakage._theory.tuning.knobs import first_pacings, with_rule
+from peakage._theory.viability import starved
+
+OPERATIONS = (1, 2, 3, 4, 6, 8, 12, 16, 32)
+OVERSIZE = 1.2  # a capacitor may be this much over its label
+MOST_WORSE = 1.25  # times an unpaced design's AoI, with its capacitor under or over its label
+MOST_MEAN = 2.0  # times the best mean AoI, where peak AoI alone would favour bursts
+
+SCREEN = Care(2000, 0, rounds=2)
+REFINE = Care(8000, 0)
+FINAL = Trial(50_000)
+
+_SCREENED_OPERATIONS = (1, 3, 12)
+_MOST_ASSESSED = 4
+_SAME = 0.005  # within this share of the best score, the earlier setting is taken
+_ROOM_S = 5.0  # in a limit that ends a packet with its wake: a real node is slower
+
+
+class Design(NamedTuple):
+    hardware: Hardware
+    scenario: Scenario  # with its operations and pacing
+    policy: Policy
+    labelled: Figures
+    less_harvest: Figures
+    less_capacitance: Figures
+    more_capacitance: Figures | None  # None if it is paced: more then does no harm
+
+    @property
+    def margins(self) -> tuple[Figures, Figures, Figures]:
+        return self.labelled, self.less_harvest, self.less_capacitance
+
+    @property
+    def score(self) -> float:
+        return sum(each.score(self.scenario) for each in self.margins)
+
+    @property
+    def mean_s(self) -> float:
+        return sum(each.mean_aoi_s for each in self.margins)
+
+    @property
+    def sturdy(self) -> bool:
+        """Whether it needs no particular capacitance. A paced design's score has its margin."""
+        if self.more_capacitance is None:
+            return True
+        key = f"{self.scenario.goal.formula}_aoi_s"
+        worst = max(getattr(each, key) for each in (self.less_capacitance, self.more_capacitance))
+        return bool(worst <= MOST_WORSE * getattr(self.labelled, key))
+
+
+class Job(NamedTuple):
+    """It holds the recordings themselves, since a worker may be on another machine."""
+
+    hardware: Hardware
+    scenario: Scenario
+    margin: float
+    starts: tuple[Design, ...] = ()  # of similar hardware, or of the same if `own` is given
+    own: Policy | None = None  # the experiment's; given only for a design's final figures
+    refine: bool = True  # before those
+
+
+def work(job: Job) -> Design | str | None:
+    """None if it does not work. Text is an error, which must not end the search."""
+    try:
+        if any(starved(job.scenario)):
+            return None
+        design: Design | None
+        if not job.refine:
+            design = _final(job, job.starts[0])
+        else:
+            design = _paced(job) if job.scenario.pacing else _unpaced(job)
+        return design if design and design.score < math.inf else None
+    except Exception as error:
+        return reason(error)
+
+
+def assessed(job: Job, scenario: Scenario, policy: Policy, trial: Trial) -> Design:
+    cases = margin_cases(scenario, job.margin)
+    if job.margin and not scenario.pacing:
+        cases.append(scenario.scaled(capacitance=OVERSIZE))
+    found = [Figures.of(_totals(trial, case, policy)) for case in cases]
+    margins = found[:3] if job.margin else found * 3
+    return Design(job.hardware, scenario, policy, *margins, next(iter(found[3:]), None))  # type: ignore[call-arg]
+
+
+def _totals(trial: Trial, scenario: Scenario, policy: Policy) -> Totals:
+    return trial.totals(scenario, policy, 100, percentiles=trial is FINAL)
+
+
+def _unpaced(job: Job) -> Design | None:
+    trial = Trial((REFINE if job.own else SCREEN).operations)
+    counts = _near(job.starts[0].scenario.operations) if job.own else _SCREENED_OPERATIONS
+    useful = _most_useful_operations(job.scenario)
+    scenarios = [replace(job.scenario, operations=n) for n in counts if n == 1 or n < 2 * useful]
+    played = {
+        (scenario, policy): _totals(trial, scenario, policy)
+        for scenario in scenarios
+        for policy in _probes(scenario)
+    }
+    if job.own:
+        scenario = _ranked(played)[0][0]
+        played |= {(scenario, p): _totals(trial, scenario, p) for p in _tuned(scenario, job.own)}
+    designs = []
+    for scenario, policy in _ranked(played)[:_MOST_ASSESSED]:
+        if _exceeds_duty_cycle(scenario, policy):
+            continue
+        designs.append(
+            assessed(job, scenario, _with_leeway(policy, played[scenario, policy]), trial)
+        )
+        if designs[-1].sturdy and designs[-1].score < math.inf:
+            break
+    design = min(designs, key=lambda each: (not each.sturdy, each.score), default=None)
+    return _final(job, design) if design and job.own else design
+
+
+def _final(job: Job, design: Design) -> Design:
+    return assessed(job, with_time_off(design.scenario, design.policy), design.policy, FINAL)
+
+
+def _paced(job: Job) -> Design:
+    requested = job.scenario
+    if job.own:
+        trial = Trial(REFINE.operations, job.margin)
+        scenario, policy = trial.best(list(_paced_settings(job.starts[0].scenario)))
+        requested, guesses = replace(requested, operations=scenario.operations), [scenario]
+    else:
+        requested, policy = next(_paced_settings(requested))
+        guesses = first_pacings(requested, margin_cases(requested, job.margin))
+        guesses += [_paced_as(guesses[0], start) for start in job.starts]
+    care = REFINE._replace(first_round=1) if job.own else SCREEN
+    scenario = tune_pacing(requested, policy, job.margin, care, guesses)
+    return assessed(job, scenario, policy, FINAL if job.own else Trial(SCREEN.operations))
+
+
+def _paced_as(guess: Scenario, start: Design) -> Scenario:
+    """A fixed interval becomes a rule by voltage with that interval at every level."""
+    ours, theirs = guess.pacing, start.scenario.pacing
+    assert ours and theirs
+    if ours.kind == theirs.kind:
+        return with_rule(guess, theirs.voltages_v, theirs.intervals_s)
+    return with_rule(guess, ours.voltages_v, theirs.intervals_s * len(ours.intervals_s))
+
+
+def _paced_settings(scenario: Scenario) -> Iterator[tuple[Scenario, Policy]]:
+    """The likeliest first. Each wake takes a new reading, since the last is an interval old."""
+    wake_s = scenario.sensing.mean_s + PACED_OPERATIONS * scenario.airtime_s
+    limit_s = float(f"{_ROOM_S + 4 * wake_s + 2 * scenario.clock_step_s:.1g}")
+    attempts = _likely_attempts(scenario)
+    counts = (PACED_OPERATIONS, 4, 3, 2)
+    if scenario.ack_loss > 0.3:  # retries are then mostly wasted
+        counts = (min(attempts + 1, PACED_OPERATIONS), *counts)  # type: ignore[assignment]
+    for operations in dict.fromkeys(counts):
+        yield replace(scenario, operations=operations), Threshold(limit_s)
+
+
+def _ranked(played: dict[tuple[Scenario, Policy], Totals]) -> list[tuple[Scenario, Policy]]:
+    """The best first; or the earliest of those that are as good."""
+    scores = {key: Figures.of(totals).score(key[0]) for key, totals in played.items()}
+    most_mean_s = MOST_MEAN * min(totals.mean_aoi_s for totals in played.values())
+    keys = [key for key in played if played[key].mean_aoi_s <= most_mean_s]
+    good = min(scores[key] for key in keys) * (1 + _SAME)
+    return sorted(keys, key=lambda key: max(scores[key], good))
+
+
+def _probes(scenario: Scenario) -> list[Policy]:
+    """A few policies that need no tuning, one of which is near the best on any hardware."""
+    operations, attempts = scenario.operations, _likely_attempts(scenario)
+    policies: list[Policy] = [UNTIL_ACKNOWLEDGED] if scenario.ack_loss < 1 else []
+    if scenario.ack_loss > 0:
+        counts = {1, attempts, attempts + 1, max(operations - 1, 1)}
+        policies += [Window(math.inf, count) for count in sorted(counts)]
+    if operations > 1:  # never keep a packet for the next wake
+        policies.append(Threshold(scenario.sensing.mean_s + operations * scenario.airtime_s))
+    return policies
+
+
+def _tuned(scenario: Scenario, own: Policy) -> Iterator[Policy]:
+    """The experiment's own policy, and the best of each kind that a file can hold in full."""
+    if not own.untuned():
+        yield own
+    kinds: list[Tunable] = [Threshold(), *[Window()] * (scenario.ack_loss > 0)]
+    for requested in kinds:
+        guess = requested.tuned_by_formula(renewal(scenario))
+        yield tune_by_replay(scenario, guess, requested.untuned(), None, SCREEN._replace(rounds=1))
+
+
+def _with_leeway(policy: Policy, played: Totals) -> Policy:
+    """The same decisions, with the limit as far as can be from the ages that would change them.
+
+    A limit that only just admits the ideal node's packets would shut out a slower real one's.
+    """
+    if not isinstance(policy, Tunable) or policy.limit_parameter not in policy.keys:
+        return policy
+    low_s, high_s = policy.age_limit_s(0) - played.fall_s, policy.age_limit_s(0) + played.rise_s
+    if not 0 < low_s < high_s / 2 < math.inf:
+        return policy
+    return policy.with_threshold(float(f"{math.sqrt(low_s * high_s):.2g}"))
+
+
+def _exceeds_duty_cycle(scenario: Scenario, policy: Policy) -> bool:
+    if not scenario.duty_cycle or scenario.can_wait:
+        return False
+    return busiest_airtime_share(scenario, policy) > scenario.duty_cycle
+
+
+def _likely_attempts(scenario: Scenario) -> int:
+    return max(round(1 / (1 - scenario.erasure.rate)), 1)
+
+
+def _near(operations: int) -> tuple[int, ...]:
+    place = OPERATIONS.index(operations)
+    return OPERATIONS[max(place - 2, 0) : place + 3]
+
+
+def _most_useful_operations(scenario: Scenario) -> float:
+    """More than this many can never begin on one charge."""
+    parts = circuit(scenario)
+    active_a = parts.active.amperes(parts.v_on)
+    if parts.harvest.power_w.max() / parts.v_off + parts.harvest.current_a > active_a / 10:
+        return math.inf  # the harvest itself carries much of the load
+    shortest_s = min(scenario.airtime_s, scenario.sensing.mean_s)
+    return parts.capacitance_f * (parts.v_on - parts.v_off) / (0.9 * active_a * shortest_s) + 1

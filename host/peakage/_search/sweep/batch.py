@@ -1,0 +1,170 @@
+"""Predicts and measures a list of experiments, skipping those already saved in the folder."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import loky
+
+from peakage._bench.harness.plan import Plan
+from peakage._bench.runs.options import checked_seed, tolerance, whole_number
+from peakage._errors import InputError, warn
+from peakage._inputs.config.board import Board, load_board
+from peakage._inputs.config.experiment import Experiment
+from peakage._inputs.config.power_checks import power_warnings
+from peakage._search.sweep import released, workers
+from peakage._search.sweep.fingerprint import fingerprints
+from peakage._search.sweep.point import Job, Outcome, evaluate
+from peakage._search.sweep.state import State
+from peakage._theory.viability import check_possible
+
+MOST_UPDATES = 1_000_000  # a point's log is held in memory
+MOST_WORKERS = 1024
+_MOST_WARNINGS = 10
+
+
+class Point(NamedTuple):
+    name: str
+    experiment: Experiment | str  # or why there is none
+    updates: int | None  # None to predict only
+    seed_offset: int = 0
+
+
+@dataclass(frozen=True)
+class Options:
+    board: Board
+    seed: int
+    workers: int | None
+    scheduler: str | None
+    progress: Callable[[float], None] | None
+    tolerance: float
+
+
+def checked_options(
+    board: str | Path | None,
+    seed: int,
+    cores: int | None,
+    scheduler: str | None,
+    progress: Callable[[float], None] | None,
+    share: float | str | None = None,
+) -> Options:
+    cores = checked_workers(cores, scheduler)
+    return Options(
+        load_board(board or "ideal"),
+        checked_seed(seed),
+        cores,
+        scheduler,
+        progress,
+        tolerance(share),
+    )
+
+
+def checked_workers(cores: int | None, scheduler: str | None) -> int | None:
+    if cores is not None and scheduler is not None:
+        raise InputError("give --workers or --scheduler, not both")
+    return None if cores is None else whole_number("--workers", cores, 1, MOST_WORKERS)
+
+
+def checked_updates(updates: int | None, default: int) -> int:
+    return whole_number("--updates", default if updates is None else updates, 1, MOST_UPDATES)
+
+
+def work_out(
+    name: str, out: str | Path | None, points: Sequence[Point], options: Options, outputs: list[str]
+) -> tuple[list[Outcome], State]:
+    """An outcome for each point. Failures are not saved, so a later call tries them again.
+
+    With no `out`, the folder is named after the work, so that the same command resumes it.
+    """
+    known = fingerprints(
+        [each[1:] for each in points], options.board, options.seed, options.tolerance
+    )
+    named = [Path("sweeps", f"{name}-{fingerprint[:8]}") for fingerprint in known]
+    folder = next(filter(Path.exists, named), named[0]) if out is None else Path(out)
+    state = State(folder, known, outputs)
+    done = {number: state.done[number] for number in range(len(points)) if number in state.done}
+    outcomes = released.still_valid(
+        done, [point.experiment for point in points], options.board, folder
+    )
+    left = [number for number in range(len(points)) if number not in outcomes]
+    if outcomes and left:
+        warn(f"resuming {state.folder}: {len(outcomes):,} of {len(points):,} points are done")
+    # A measurement takes far longer than a prediction.
+    efforts = {number: 1 + (points[number].updates or 0) / 20 for number in left}
+    total, spent = sum(efforts.values()), 0.0
+    with ExitStack() as stack:
+        jobs = _jobs(points, left, options, outcomes)
+        if options.scheduler is not None and left:
+            client = stack.enter_context(workers.connected(options.scheduler))
+            answers = workers.on_cluster(evaluate, jobs, client)
+        else:
+            cores = min(options.workers or loky.cpu_count(), len(left))
+            answers = workers.on_cores(evaluate, jobs, max(cores, 1))
+        for number, outcome in stack.enter_context(closing(answers)):
+            outcomes[number] = outcome
+            if "error" not in outcome:
+                state.add(number, outcome)
+            spent += efforts[number]
+            if options.progress:
+                options.progress(min(spent / total, 1.0))
+    ordered = [outcomes[number] for number in range(len(points))]
+    _report_failures(points, ordered)
+    return ordered, state
+
+
+def _jobs(
+    points: Sequence[Point], numbers: list[int], options: Options, failures: dict[int, Outcome]
+) -> Iterator[tuple[int, Job]]:
+    built = lru_cache(maxsize=16)(_built)  # points that share a recording read it once
+    warned = False
+
+    def part(section: Any) -> Any:
+        if isinstance(found := built(section), str):
+            raise InputError(found)
+        return found
+
+    for number in numbers:
+        _, experiment, updates, seed_offset = points[number]
+        if isinstance(experiment, str):
+            failures[number] = Outcome(error=experiment)
+            continue
+        try:
+            if updates:
+                options.board.check(experiment, bench=True)
+            scenario = experiment.scenario(options.board, part)
+            check_possible(scenario)
+        except InputError as error:
+            failures[number] = Outcome(error=str(error))
+            continue
+        if not warned and (
+            warning := next(power_warnings(experiment, options.board, scenario), "")
+        ):
+            warned = True
+            warn(f"at {points[number].name}, and perhaps at other points: {warning}")
+        policy, seed = experiment.requested_policy(), options.seed + seed_offset
+        plan = Plan.of(experiment, scenario, policy, seed=seed, updates=updates)
+        yield number, Job(plan, options.board, tolerance=options.tolerance)
+
+
+def _built(section: Any) -> object:
+    try:
+        return section.build()
+    except InputError as error:
+        return str(error)
+
+
+def _report_failures(points: Sequence[Point], outcomes: list[Outcome]) -> None:
+    failures = [
+        f"{point.name}: {outcome['error']}"
+        for point, outcome in zip(points, outcomes, strict=True)
+        if "error" in outcome
+    ]
+    if len(failures) == len(points):
+        raise InputError(f"every point failed; the first, {failures[0]}")
+    for failure in failures[:_MOST_WARNINGS]:
+        warn(f"failed at {failure}")
+    if (more := len(failures) - _MOST_WARNINGS) > 0:
+        warn(f"{more:,} more points failed; see the CSV")

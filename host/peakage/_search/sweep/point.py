@@ -1,0 +1,71 @@
+"""One point of a sweep, as a worker gets it and answers it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict
+
+from peakage._bench.harness import runtimes
+from peakage._bench.harness.plan import Plan
+from peakage._errors import reason
+from peakage._inputs.config.board import Board
+from peakage._measure.measurement import Measured, measure
+from peakage._measure.verdict import DEFAULT_TOLERANCE, Verdict
+from peakage._theory.policy import PolicySummary
+from peakage._theory.prediction import Predicted, configure, prediction
+from peakage._verdict.bench.comparison import judge_run
+from peakage._verdict.bench.results import Comparison
+from peakage._version import __version__
+
+
+class Outcome(TypedDict, total=False):
+    """A point that failed has an `error`, and whatever was found before it."""
+
+    policy: PolicySummary
+    pacing: dict[str, Any] | None
+    predicted: Predicted
+    measured: Measured
+    timing_overhead_s: float | None
+    verdict: Verdict
+    why_inconclusive: str | None
+    comparison: Comparison | None
+    why_no_interval: str | None
+    error: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """It holds the recordings themselves, since a worker may be on another machine."""
+
+    plan: Plan  # its policy may still be untuned; with no `updates`, nothing is measured
+    board: Board
+    version: str = __version__
+    tolerance: float = DEFAULT_TOLERANCE
+
+
+def evaluate(job: Job) -> Outcome:
+    if job.version != __version__:
+        return Outcome(error=f"a worker has peakage {__version__}, not {job.version}")
+    outcome = Outcome()
+    scenario, updates = job.plan.scenario, job.plan.updates
+    try:
+        scenario, policy = configure(scenario, job.plan.policy, updates)
+        plan = replace(job.plan, scenario=scenario, policy=policy)
+        outcome["policy"] = plan.policy.summary()
+        outcome["pacing"] = scenario.pacing.as_json() if scenario.pacing else None
+        outcome["predicted"] = prediction(scenario, plan.policy, updates)
+        if updates:
+            parts = runtimes.hardware(job.board, plan.seed, scenario.mean_recharge_s)
+            operations = runtimes.emulated_operations(plan, parts)
+            measurement = measure(operations, scenario.deadline_s)
+            predicted_s = outcome["predicted"]["peak_aoi_s"]
+            judged = judge_run(
+                operations, measurement, scenario, plan.policy, predicted_s, job.tolerance
+            )
+            outcome["measured"] = judged.measured
+            outcome["timing_overhead_s"] = measurement.timing_overhead_s
+            outcome["verdict"] = judged.verdict
+            outcome["why_inconclusive"] = judged.why_inconclusive
+            outcome["comparison"] = judged.comparison
+            outcome["why_no_interval"] = judged.why_no_interval
+    except Exception as error:  # whatever it is, the other points go on
+        outcome["error"] = reason(error)
+    return outcome

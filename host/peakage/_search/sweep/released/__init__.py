@@ -1,0 +1,88 @@
+"""Sweeps that earlier releases stored.
+
+Their fingerprints cover the board file byte for byte, so the files that came with those releases
+lie in the folders beside this one. They serve only to recognise a sweep: never edit them.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from peakage._errors import warn
+from peakage._inputs.config.board import Board
+from peakage._inputs.config.experiment import Experiment
+from peakage._inputs.config.keys import Section
+from peakage._model.circuit import Load
+from peakage._search.sweep.point import Outcome
+
+VERSION = "0.1.0"  # of both
+
+_DEFAULTS = {"efficiency": 1.0, "leakage": 0.0}  # of keys that a named part may now supply
+
+
+def keys_of(section: Section) -> list[tuple[str, object]]:
+    """A section's keys and values, as those releases held them."""
+
+    def held(key: str, value: object) -> object:
+        if isinstance(value, Load) and not value.power_w:
+            return value.current_a
+        return _DEFAULTS.get(key) if value is None else value
+
+    unused = section.unused_keys()
+    return [(key, held(key, value)) for key, value in section if key not in unused]
+
+
+def texts(board: Board, points: str) -> Iterator[tuple[str, str]]:
+    """The board and the points as each release hashed them, the latest first."""
+    text = board.text
+    # A point's text may be why it is invalid, which may list the keys of a policy.
+    for release, keys in (("second", "valid: kind, objective"), ("first", "valid: kind")):
+        file = Path(__file__).parent / release / board.path.name
+        if board.built_in and file.exists():
+            text = file.read_bytes().decode()
+        yield text, points.replace("valid: kind, objective, deadline", keys)
+
+
+def still_valid(
+    done: dict[int, Outcome], experiments: list[Experiment | str], board: Board, folder: Path
+) -> dict[int, Outcome]:
+    """The points done, less those that a release may have got wrong. Says what became of them."""
+    done = _without_first_releases_faults(done, experiments, folder)
+    other_loads = {
+        number
+        for number, each in done.items()
+        if board.built_in
+        and board.port != "ideal"
+        and getattr(experiments[number], "energy", None)
+        and "longest_silence_s" not in each["predicted"]
+    }
+    if other_loads:
+        warn(
+            f"{folder}: doing {len(other_loads):,} of its points again, since what {board.name} "
+            "draws has been corrected. Their earlier results stay in points.jsonl"
+        )
+    return {number: each for number, each in done.items() if number not in other_loads}
+
+
+def _without_first_releases_faults(
+    done: dict[int, Outcome], experiments: list[Experiment | str], folder: Path
+) -> dict[int, Outcome]:
+    old = {number for number, each in done.items() if "mean_aoi_s" not in each["predicted"]}
+    outdated = {number for number in old if _outdated(done[number], experiments[number])}
+    if outdated:
+        warn(
+            f"{folder}: doing {len(outdated):,} of its points again, since peakage {VERSION} "
+            'handled recordings, bursty losses and node.idle = "off" differently. Their earlier '
+            "results stay in points.jsonl"
+        )
+    if kept := old - outdated:
+        warn(
+            f"{folder}: keeping {len(kept):,} of its points as peakage {VERSION} stored them. They "
+            "have no predicted mean AoI, and any verdict is by that release's weaker test; to do "
+            "them again, name another --out"
+        )
+    return {number: each for number, each in done.items() if number not in outdated}
+
+
+def _outdated(outcome: Outcome, experiment: Experiment | str) -> bool:
+    turns_off = isinstance(experiment, Experiment) and experiment.node.idle == "off"
+    return turns_off or outcome["predicted"]["method"] == "replay"

@@ -1,0 +1,1 @@
+"""The paper's formula, and the parameters that are best by it."""

@@ -1,0 +1,57 @@
+"""The threshold policy, with a threshold that the node learns from acknowledgements."""
+
+from dataclasses import dataclass, replace
+
+from peakage._model.losses import IndependentLosses
+from peakage._model.scenario import Scenario
+from peakage._theory.exact.renewal import renewal
+from peakage._theory.policies.threshold import Threshold
+from peakage._theory.policy import Policy
+from peakage._theory.replay.figures import DEFAULT_UPDATES, needs_replay
+from peakage._theory.replay.play import Play
+
+
+@dataclass(frozen=True)
+class Adaptive(Policy):
+    kind = "adaptive"
+    learns = True
+
+    def age_limit_s(self, attempt: int) -> float:
+        return 0.0  # before anything is learnt
+
+    def rule_in_words(self) -> str:
+        return "learn a threshold while running, taking each silence for an erasure"
+
+    def parameters_in_words(self) -> str:
+        return "a threshold learnt as it runs"
+
+    def refusal(self, ack_loss: float) -> str | None:
+        if ack_loss < 1:
+            return None
+        return (
+            "the adaptive policy learns from acknowledgements, and link.ack_loss = 1 is no "
+            'feedback at all; lower it, or use policy.kind = "optimal"'
+        )
+
+    def caveat(self, scenario: Scenario) -> str | None:
+        if scenario.objective == "peak":
+            return None
+        return (
+            "the adaptive policy learns the threshold that is best for peak AoI, whatever "
+            f'policy.objective says; for {scenario.goal.words}, use policy.kind = "threshold"'
+        )
+
+    def settled(self, scenario: Scenario) -> Threshold:
+        if needs_replay(scenario):
+            play = Play(scenario, self, (0, 0))
+            play.rows(deliveries=DEFAULT_UPDATES)
+            count = play.node.acknowledgements
+            return Threshold(play.node.thresholds_s / count if count else play.node.learnt_s)
+        # The node takes every silence for an erasure, and finds the best threshold for that link.
+        silences = IndependentLosses(renewal(scenario).silence)
+        return Threshold().tuned_by_formula(
+            renewal(replace(scenario, erasure=silences, ack_loss=0.0, objective="peak"))
+        )
+
+    def with_threshold(self, threshold_s: float) -> Threshold:
+        return Threshold(threshold_s)

@@ -1,0 +1,231 @@
+"""AoI by playing the ideal node again and again, until chance hardly moves the result."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage import _progress as progress
+from peakage._model.losses import IndependentLosses, RecordedLosses
+from peakage._model.objectives import DEFAULT_OBJECTIVE
+from peakage._model.recharges import RechargeList
+from peakage._model.scenario import Scenario
+from peakage._theory.exact.moments import canonical, rarest_part
+from peakage._theory.policy import Policy
+from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay.kernel.state import (
+    BOOTS,
+    BROWNOUTS,
+    COLD_STARTS,
+    FINISHED,
+    OFF,
+    WAITED,
+)
+from peakage._theory.replay.spans import THOROUGH, burst_operations, play_long_run, play_run
+from peakage._theory.replay.totals import Totals, pooled
+
+DEFAULT_UPDATES = 20_000
+
+_FINE_CLOCK = 1e-3  # of the mean recharge: a shorter step seldom changes a decision
+_STANDARD_ERROR = 0.002  # of the prediction, as a share of it
+_ROUGH = 0.005  # above this standard error, the margin is reported
+_ROUGH_SHARE = 0.025  # the same, for the share above the deadline
+_SURE_TO_MEET = 5  # an event that is expected this often in a replay
+_LEAST_PEAKS = 40_000
+_ENOUGH_REPEATS = 8  # to judge the error from their spread
+_FEWEST_REPEATS = 3  # of plays so long that `_AMPLE_WORK` allows no more
+_MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
+_AMPLE_WORK = 1_000_000  # beyond this, only the peak AoI and the objective are refined
+_MOST_WORK = 30_000_000
+
+
+class Figures(NamedTuple):
+    """Infinite where nothing is delivered."""
+
+    peak_aoi_s: float = math.inf
+    mean_aoi_s: float = math.inf
+    # The rest come only from a replay.
+    share_above_deadline: float | None = None
+    age_percentiles_s: dict[str, float] | None = None
+    longest_silence_s: float | None = None  # between two fresh deliveries, in a typical repeat
+    silence_updates: int = 0  # in one repeat
+    simulated_s: float = 0.0  # in all
+    # A margin is at 95%, and given only where it is over 1%, or for the share 5% of itself.
+    margin_s: float | None = None
+    mean_margin_s: float | None = None
+    share_margin: float | None = None
+    sampled_share: float = 1.0  # of the deliveries; the others were skipped
+    reached_share: float = 1.0  # of a recording that outlasts the run
+    brownouts_per_boot: float = 0.0  # boots and operations that a capacitor cuts
+    mean_recharge_s: float | None = None  # before each operation that is finished
+    mean_off_s: float | None = None  # the same, where the node had to boot
+
+    @classmethod
+    def of(cls, totals: Totals) -> "Figures":
+        if not totals.peaks:
+            return cls()
+        tally = totals.tally.tolist()
+        return cls(
+            totals.peak_aoi_s,
+            totals.mean_aoi_s,
+            totals.share_above_deadline,
+            totals.age_percentiles_s(),
+            totals.longest_silence_s,
+            round(totals.peaks),
+            totals.time_s,
+            sampled_share=min(totals.played_peaks / totals.peaks, 1.0),
+            brownouts_per_boot=tally[BROWNOUTS] / max(tally[BOOTS], 1),
+            mean_recharge_s=tally[WAITED] / tally[FINISHED] if tally[FINISHED] else None,
+            mean_off_s=tally[OFF] / tally[COLD_STARTS] if tally[COLD_STARTS] else None,
+        )
+
+    def score(self, scenario: Scenario) -> float:
+        """What tuning minimises."""
+        if math.isinf(self.peak_aoi_s):
+            return math.inf
+        return scenario.goal.score(self._asdict(), scenario.deadline_s)
+
+    def figure(self, scenario: Scenario) -> float:
+        """The one that the objective is named for."""
+        return math.inf if math.isinf(self.peak_aoi_s) else getattr(self, scenario.goal.key)
+
+
+def uses_recordings(scenario: Scenario) -> bool:
+    return scenario.recorded_recharges or isinstance(scenario.erasure, RecordedLosses)
+
+
+def has_memory(scenario: Scenario) -> bool:
+    """Whether recharges or erasures depend on those before them, unlike in the paper's model."""
+    return uses_recordings(scenario) or not isinstance(scenario.erasure, IndependentLosses)
+
+
+def needs_replay(scenario: Scenario) -> bool:
+    coarse_clock = scenario.clock_step_s > _FINE_CLOCK * scenario.mean_recharge_s
+    waits = scenario.start_delay_s or scenario.pacing or scenario.duty_cycle
+    unlike_paper = scenario.circuit or waits or scenario.operations > 1
+    uneven = abs(scenario.overtime_s) > _FINE_CLOCK * scenario.airtime_s
+    return bool(unlike_paper) or has_memory(scenario) or coarse_clock or uneven
+
+
+def replayed_updates(scenario: Scenario, updates: int | None) -> int | None:
+    """None is the long run. A run's length matters on a recording, and on a large capacitor."""
+    stores = scenario.circuit and (scenario.pacing or scenario.duty_cycle)
+    has_start = uses_recordings(scenario) or stores or burst_operations(scenario) > 1
+    return updates if updates and has_start else None
+
+
+def involves_chance(scenario: Scenario, policy: Policy) -> bool:
+    recharge, erasure = scenario.drawn, scenario.erasure
+    return not (
+        not (recharge and recharge.variance_s2)
+        and not scenario.sensing.variance_s2
+        and (isinstance(erasure, RecordedLosses) or erasure.rate == 0)
+        and scenario.ack_loss in (0, 1)
+        and policy.send_probability() == 1
+        and not scenario.clock_step_s
+    )
+
+
+def replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
+    """What a run of `updates` measures on average; with None, the long run."""
+    return _replay(scenario, policy, replayed_updates(scenario, updates))
+
+
+@lru_cache(maxsize=16)  # a run asks again to explain its gap, and for its recommendation
+def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
+    plays: list[Totals] = []
+    recorded_losses = isinstance(scenario.erasure, RecordedLosses)
+    random = involves_chance(scenario, policy) or (recorded_losses and not updates)
+    compiled.advance.expect(10 * _LEAST_PEAKS * random)
+    done = 0.0
+    for number in range(_MOST_REPEATS):
+        totals = Totals.with_percentiles(scenario.deadline_s)
+        with progress.stage(done, min(done + 1 / _FEWEST_REPEATS, 1) if number < 2 else done):
+            if updates:
+                plays.append(play_run(scenario, policy, (0, number), updates, totals=totals))
+            else:
+                plays.append(play_long_run(scenario, policy, (0, number), THOROUGH, totals))
+        if not totals.peaks:
+            return Figures()
+        if not random or (done := _share_done(plays, scenario, updates)) >= 1:
+            break
+        progress.report(done)
+    return _with_margins(plays, scenario, updates)
+
+
+def _with_margins(plays: Sequence[Totals], scenario: Scenario, updates: int | None) -> Figures:
+    whole = pooled(plays, evenly=bool(updates))  # each run counts once, however long it took
+    found = Figures.of(whole)
+    peak_error, mean_error, share_error = _errors(plays, updates)
+    if not updates:  # a short run would seldom meet such times either
+        peak_unmet_s, mean_unmet_s = _unmet_s(scenario, whole)
+        peak_error += peak_unmet_s / found.peak_aoi_s / 2
+        mean_error += mean_unmet_s / found.mean_aoi_s / 2
+
+    def margin(figure: float | None, error: float, least: float) -> float | None:
+        return 2 * error * figure if figure and least < error < math.inf else None
+
+    return found._replace(
+        margin_s=margin(found.peak_aoi_s, peak_error, _ROUGH),
+        mean_margin_s=margin(found.mean_aoi_s, mean_error, _ROUGH),
+        share_margin=margin(found.share_above_deadline, share_error, _ROUGH_SHARE),
+        longest_silence_s=float(np.median([each.longest_silence_s for each in plays])),
+        silence_updates=round(plays[0].peaks),
+        simulated_s=sum(each.time_s for each in plays),
+        reached_share=_share_reached(scenario, plays[0]) if updates else 1.0,
+    )
+
+
+def _share_done(plays: Sequence[Totals], scenario: Scenario, updates: int | None) -> float:
+    repeats, work = len(plays), sum(each.work for each in plays)
+    ample = work / _AMPLE_WORK
+    enough = min(repeats / _ENOUGH_REPEATS, sum(each.peaks for each in plays) / _LEAST_PEAKS)
+    done = max(enough, min(repeats / _FEWEST_REPEATS, ample))
+    if done >= 1:
+        peak_error, mean_error, share_error = np.maximum(_errors(plays, updates), 1e-9).tolist()
+        others = min(_STANDARD_ERROR / mean_error, _ROUGH_SHARE / 2 / share_error) ** 2
+        if scenario.objective == DEFAULT_OBJECTIVE:
+            others = max(others * (_ROUGH / _STANDARD_ERROR) ** 2, ample)
+        done = min((_STANDARD_ERROR / peak_error) ** 2, others)
+    return max(done, min(repeats / 2, work / _MOST_WORK))
+
+
+def _unmet_s(scenario: Scenario, whole: Totals) -> tuple[float, float]:
+    """What times too rare for a replay to be sure of meeting may add to peak and to mean AoI.
+
+    The repeats' own spread does not show that: without such times, they agree.
+    """
+    drawn = [scenario.sensing]
+    if scenario.drawn:
+        drawn.append(scenario.drawn)
+    share = min(_SURE_TO_MEET / whole.operations, 1.0)
+    part_s, part_s2 = (sum(rarest_part(canonical(x), share, n) for x in drawn) for n in (1, 2))
+    operations = float(whole.tally[FINISHED])
+    return 2 * part_s * operations / whole.peaks, part_s2 * operations / whole.time_s
+
+
+def _errors(plays: Sequence[Totals], updates: int | None) -> list[float]:
+    """The standard errors of peak AoI, mean AoI and the share above the deadline, as shares."""
+    peaks, peaks_s, times_s, areas_s2, late_s = np.array(
+        [(each.peaks, each.peaks_s, each.time_s, each.area_s2, each.late_s) for each in plays]
+    ).T
+    if updates:
+        areas_s2, late_s, times_s = areas_s2 / times_s, late_s / times_s, np.ones(len(plays))
+    errors = []
+    for sums, counts in ((peaks_s, peaks), (areas_s2, times_s), (late_s, times_s)):
+        left = sums - sums.sum() / counts.sum() * counts
+        spread = np.std(left, ddof=1) if len(plays) > 1 else math.inf
+        errors.append(float(spread * math.sqrt(len(plays)) / sums.sum()) if sums.any() else 0.0)
+    return errors
+
+
+def _share_reached(scenario: Scenario, run: Totals) -> float:
+    power, erasure = scenario.power, scenario.erasure
+    shares = [1.0, *([run.end.time_s / scenario.loop_s] if scenario.loop_s else [])]
+    if isinstance(power, RechargeList):
+        shares.append(run.end.wakes / len(power.times_s))
+    if isinstance(erasure, RecordedLosses):
+        shares.append(run.end.transmissions / len(erasure.erased))
+    return min(shares)

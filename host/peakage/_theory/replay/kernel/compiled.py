@@ -1,0 +1,180 @@
+"""Runs the kernel: as it stands for a short job, and compiled by numba for a long one.
+
+Both give the same numbers. The compiled kernel takes over once the plain one has used about as much
+time as it costs to load it, or to compile it if it is not in the user's cache.
+"""
+
+import hashlib
+import inspect
+import logging
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from platformdirs import user_cache_path
+
+from peakage._errors import reason, warn
+from peakage._theory.replay.kernel import capacitor, learning, node, skipping, supply
+from peakage._theory.replay.kernel.state import TALLIES, Array, Draws, Node, Setup
+
+# In units of `Node.work`, of which plain Python does about 400,000 in a second.
+WORTH_LOADING = 250_000
+WORTH_COMPILING = 3_000_000
+
+_TYPES: dict[Any, Any] = {int: "i8", float: "f8", bool: "?", list[float]: ("f8", TALLIES)}
+_SETUP, _NODE = (
+    np.dtype([(each.name, _TYPES[each.type]) for each in fields(kind)], align=True)
+    for kind in (Setup, Node)
+)
+_of_setup, _of_node = (attrgetter(*kind.__slots__) for kind in (Setup, Node))
+
+
+def plain(setup: Setup, state: Node, draws: Draws, *arrays: Array, most_work: int) -> None:
+    """The arguments are those of `node.advance`."""
+    views: Any = [array.data for array in arrays]
+    node.advance(setup, state, Draws(*(each.data for each in draws)), *views, most_work)  # type: ignore[call-arg]
+
+
+class _Kernel:
+    def __init__(self) -> None:
+        self._compiled: Callable[..., None] | None = None
+        self._plain_work = 0.0
+        self._lock = threading.Lock()
+        self._tried = False
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._compiled is not None
+
+    def expect(self, work: float) -> None:
+        """Say that this much work is coming, so that none of it is done slowly to no purpose."""
+        total = self._plain_work + work
+        if self._tried or total < WORTH_LOADING:
+            return
+        if total >= WORTH_COMPILING or _is_cached(_cache_folder()):
+            with self._lock:
+                if not self._tried:
+                    self._compiled, self._tried = _loaded(), True
+
+    def __call__(
+        self, setup: Setup, state: Node, draws: Draws, *arrays: Array, most_work: int
+    ) -> None:
+        if self._compiled is None:
+            self._plain_work -= state.work
+            plain(setup, state, draws, *arrays, most_work=most_work)
+            self._plain_work += state.work
+            self.expect(0)
+            return
+        record = np.array([_of_node(state)], _NODE)
+        self._compiled(
+            np.array([_of_setup(setup)], _SETUP), record, tuple(draws), arrays, most_work
+        )
+        Node.__init__(state, *record.item(0))
+        state.tally, state.block_tally = (
+            record["tally"][0].tolist(),
+            record["block_tally"][0].tolist(),
+        )
+
+
+advance = _Kernel()
+
+
+def _entry(setups: Array, nodes: Array, draws: Array, tables: Array, most_work: int) -> None:
+    steps, rule, pacing, rows, decisions = tables
+    node.advance(
+        setups[0], nodes[0], Draws(*draws), steps, rule, pacing, rows, decisions, most_work
+    )
+
+
+def _loaded() -> Callable[..., None] | None:
+    try:
+        folder = _cache_folder()
+        if _is_cached(folder):
+            return _built(folder)
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return _compiled_apart(folder, "once")
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
+            return _compiled_apart(Path(temporary), f"at each start, as {folder} is read-only")
+    except OSError:  # nothing can be written
+        return _built(None)
+    except ImportError as error:
+        warn(f"numba cannot be used ({reason(error)}), so long replays are many times slower")
+        return None
+
+
+def _compiled_apart(folder: Path, how_often: str) -> Callable[..., None]:
+    """In another process, which Ctrl-C can end at once, and whose memory is then given back."""
+    logging.getLogger("peakage").warning(
+        "Compiling the replay for this computer. That takes some seconds, %s.", how_often
+    )
+    paths = os.pathsep.join(sys.path)
+    command = [sys.executable, "-P", "-m", __name__, str(folder)]
+    subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, capture_output=True)
+    return _built(folder)  # which compiles it here, if that failed
+
+
+def _built(folder: Path | None) -> Callable[..., None]:
+    """Load the compiled kernel from that folder, or compile it and keep it there."""
+    import numba
+    from numba.extending import register_jitable
+
+    # The kernel allocates nothing, so it needs no counting of references.
+    options: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+    for module in (capacitor, learning, node, skipping, supply):
+        for function in vars(module).values():
+            if inspect.isfunction(function) and function.__module__ == module.__name__:
+                register_jitable(**options, forceinline=function is not capacitor.draw)(function)
+    floats, flags, table = numba.float64[::1], numba.boolean[::1], numba.float64[:, ::1]
+    records = (numba.from_dtype(kind)[::1] for kind in (_SETUP, _NODE))
+    draws = (floats, floats, flags, flags, flags, floats, floats)
+    types: Any = numba.types
+    signature = types.void(*records, types.Tuple(draws), types.UniTuple(table, 5), types.int64)
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        compiler = numba.njit(signature, cache=folder is not None, nogil=True, **options)
+        built: Callable[..., None] = compiler(_entry)
+    finally:
+        config.CACHE_DIR = before
+    if folder:
+        with suppress(OSError):
+            (folder / "done").touch()
+    return built
+
+
+@cache
+def _cache_folder() -> Path:
+    """Named after all that the machine code depends on: numba looks at one file's date alone."""
+    digest = hashlib.sha256(f"{sys.version} {platform.machine()} {__file__}".encode())
+    digest.update(str(Path(__file__).stat().st_mtime).encode())
+    with suppress(PackageNotFoundError):
+        digest.update(version("numba").encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("peakage", appauthor=False)
+    return Path(root, f"replay-{digest.hexdigest()[:16]}")
+
+
+def _is_cached(folder: Path) -> bool:
+    # numba reads from a folder only if it can write to it.
+    return os.path.exists(folder / "done") and os.access(folder, os.W_OK)
+
+
+if __name__ == "__main__":
+    from peakage._theory.replay.kernel import compiled
+
+    compiled._built(Path(sys.argv[1]))

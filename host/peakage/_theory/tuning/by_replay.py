@@ -1,0 +1,254 @@
+"""The best parameters where there is no formula, by playing candidates on the same draws.
+
+Each round turns each knob of the best candidate so far, and goes on for as long as the furthest
+turn wins. Every round has a new seed, so a winner by chance does not last. The best few then play
+heats, until chance cannot hide a better one.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage import _progress as progress
+from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy, Tunable
+from peakage._theory.replay.figures import Figures, replayed_updates
+from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay.kernel.state import TIME, TRANSMISSIONS, WAKES
+from peakage._theory.replay.play import START, Play, Position
+from peakage._theory.replay.spans import Effort, play_long_run, play_run
+from peakage._theory.replay.totals import Totals, pooled
+from peakage._theory.tuning.knobs import (
+    Candidate,
+    Knob,
+    far_limits,
+    first_pacings,
+    pacing_knobs,
+    policy_knobs,
+)
+
+MARGIN = 0.3  # taken off the harvest and off the capacitor in turn, as a pacing is tuned
+
+_MOST_MOVES = 12
+_FINALISTS = 5
+_LEAST_HEATS = 3
+_CLOSE = 0.002  # a share of the score that is not worth resolving
+_LOOP_ALLOWANCE = 10  # a loop of a recording may take this many times the operations asked for
+_WORK_ALLOWANCE = 5  # a policy that takes this many times the work of the best is given up
+_MOST_PLAYS = 64
+_TOLERANCE = 0.02
+
+
+class Care(NamedTuple):
+    operations: int  # in one play of a candidate
+    final_work: float  # the most for the heats; 0 is none
+    rounds: int = 99
+    first_round: int = 0  # later, if the guess is near
+
+
+CAREFUL = Care(16_000, 4e6)
+
+
+class Outcome(NamedTuple):
+    score: float
+    totals: Totals  # of the first case
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How candidates are played: for the long run, or for the run that is to be made."""
+
+    operations: int
+    margin: float = 0.0
+    updates: int | None = None
+    run_operations: float = 0.0  # in one run by the first guess
+    starts: Sequence[Position] = (START,)  # a little apart, so that no policy wins by luck
+    most_work: float = math.inf  # a play that needs more counts as stalled
+
+    def totals(
+        self, scenario: Scenario, policy: Policy, seed: int, *, percentiles: bool = False
+    ) -> Totals:
+        operations, most_work = self.operations, self.most_work
+        if not self.updates:
+            effort = Effort(operations // 2, _LOOP_ALLOWANCE * operations, _TOLERANCE, operations)
+            totals = Totals.with_percentiles(scenario.deadline_s) if percentiles else None
+            effort = effort._replace(most_work=most_work)
+            return play_long_run(scenario, policy, (1, seed), effort, totals)
+        plays: list[Totals] = []
+        repeats = min(math.ceil(operations / self.run_operations), _MOST_PLAYS)
+        while len(plays) < repeats and all(each.peaks for each in plays):
+            start, draws = self.starts[len(plays) % len(self.starts)], (1, seed, len(plays))
+            plays.append(
+                play_run(scenario, policy, draws, self.updates, start=start, most_work=most_work)
+            )
+        return pooled(plays)
+
+    def best(self, candidates: Sequence[tuple[Scenario, Policy]]) -> Candidate:
+        """The earliest of those that are as good as any."""
+        scores = [self.outcome(Candidate(*each), 0).score for each in candidates]
+        good = min(scores) * (1 + 2 * _CLOSE)
+        return Candidate(*next(c for c, s in zip(candidates, scores, strict=True) if s <= good))
+
+    def outcome(self, candidate: Candidate, seed: int, bound: float = math.inf) -> Outcome:
+        """The score is summed over the margin's cases, and only until it passes `bound`."""
+        score, plays = 0.0, []
+        for case in margin_cases(candidate.scenario, self.margin)[::-1]:
+            plays.append(self.totals(case, candidate.policy, seed))
+            if (score := score + Figures.of(plays[-1]).score(case)) > bound:
+                break
+        return Outcome(score, plays[-1])
+
+
+def margin_cases(scenario: Scenario, margin: float) -> list[Scenario]:
+    """As it is, with less harvest, and with less capacitance. The node's settings stay the same."""
+    if not (margin and scenario.circuit):
+        return [scenario]
+    return [scenario, scenario.scaled(harvest=1 - margin), scenario.scaled(capacitance=1 - margin)]
+
+
+def tune_by_replay(
+    scenario: Scenario,
+    guess: Policy,
+    free: Sequence[str],
+    updates: int | None,
+    care: Care = CAREFUL,
+) -> Policy:
+    """Improve the `free` parameters of `guess`, for a run of `updates` or else for the long run."""
+    assert isinstance(guess, Tunable)
+    if not (free := [name for name in free if name not in guess.formula_only]):
+        return guess
+    trial = _trial(scenario, guess, replayed_updates(scenario, updates), care)
+    has_limit = guess.limit_parameter in free
+    guesses = [guess, *(far_limits(scenario, guess) if has_limit else ())]
+    candidates = [Candidate(scenario, each) for each in guesses]
+    best, heats = _tuned(trial, candidates, policy_knobs(free), care)
+    return _centred(trial, best, heats) if has_limit else best.policy
+
+
+def tune_pacing(
+    scenario: Scenario,
+    policy: Policy,
+    margin: float = MARGIN,
+    care: Care = CAREFUL,
+    guesses: Sequence[Scenario] = (),
+) -> Scenario:
+    """For the long run."""
+    assert scenario.pacing
+    objective = scenario.goal.paced_by or scenario.objective
+    guesses = guesses or first_pacings(scenario, margin_cases(scenario, margin))
+    candidates = [Candidate(replace(each, objective=objective), policy) for each in guesses]
+    knobs = pacing_knobs(scenario.pacing)
+    best, _ = _tuned(Trial(care.operations, margin), candidates, knobs, care)
+    return replace(scenario, pacing=best.scenario.pacing)
+
+
+def _trial(scenario: Scenario, guess: Policy, updates: int | None, care: Care) -> Trial:
+    if updates:
+        play = Play(scenario, guess, (1, 0))
+        first = play.rows(deliveries=min(updates // 20, _MOST_PLAYS) + 1)
+        if sum(map(len, play.until(deliveries=updates + 1))) and not play.node.stalled:
+            places = first[:-1, [TIME, WAKES, TRANSMISSIONS]].tolist()
+            starts = [START, *(Position(at_s, int(w), int(sent)) for at_s, w, sent in places)]
+            return Trial(care.operations, 0.0, updates, play.node.operations, starts)
+    return Trial(care.operations)
+
+
+def _tuned(
+    trial: Trial, guesses: Sequence[Candidate], knobs: Sequence[Knob], care: Care
+) -> tuple[Candidate, dict[int, Outcome]]:
+    """The best candidate, and how it did with each seed of its last plays."""
+    compiled.advance.expect(40 * len(knobs) * trial.operations)
+    rounds = min(max(len(knob.rounds) for knob in knobs), care.rounds)
+    ranked, seeds, stages = list(guesses), count(), rounds + bool(care.final_work)
+    for number in range(care.first_round, rounds):
+        heat = _Heat(trial, next(seeds))
+        ranked = heat.ranked(ranked[:2] if number > care.first_round else ranked)
+        for place, knob in enumerate(knobs):
+            progress.report((number + place / len(knobs)) / stages)
+            for _ in range(_MOST_MOVES if number < len(knob.rounds) else 0):
+                leader = ranked[0]
+                near = [knob.turned(leader, factor) for factor in knob.rounds[number]]
+                ranked = heat.ranked([*ranked, *near])
+                if ranked[0] == leader or ranked[0] not in (near[0], near[-1]):
+                    break
+    if not care.final_work:
+        return ranked[0], {heat.seed: heat.outcomes[ranked[0]]}
+    with progress.stage(rounds / stages, 1):
+        able = [each for each in ranked[:_FINALISTS] if heat.outcomes[each].score < math.inf]
+        finalists = list(dict.fromkeys([guesses[0], *able]))
+        return _final(trial, finalists, seeds, care.final_work)
+
+
+class _Heat:
+    """Candidates on one seed. Each is played once."""
+
+    def __init__(self, trial: Trial, seed: int) -> None:
+        self._trial, self.seed = trial, seed
+        self.outcomes: dict[Candidate, Outcome] = {}
+
+    def ranked(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        """The best first, and the earlier of two that tie."""
+        candidates = list(dict.fromkeys(candidates))
+        for each in candidates:
+            if each in self.outcomes:
+                continue
+            trial, bound = self._trial, math.inf
+            if self.outcomes:
+                leader, (bound, totals) = min(self.outcomes.items(), key=lambda one: one[1].score)
+                if leader.scenario == each.scenario and totals.peaks:
+                    trial = replace(trial, most_work=_WORK_ALLOWANCE * totals.work + 1000)
+            with progress.reporting_to(None):
+                self.outcomes[each] = trial.outcome(each, self.seed, bound)
+        return sorted(candidates, key=lambda each: self.outcomes[each].score)
+
+
+def _final(
+    trial: Trial, finalists: list[Candidate], seeds: Iterator[int], most_work: float
+) -> tuple[Candidate, dict[int, Outcome]]:
+    heats: dict[Candidate, dict[int, Outcome]] = {finalist: {} for finalist in finalists}
+    work = 0.0
+
+    def scores(finalist: Candidate) -> list[float]:
+        return [each.score for each in heats[finalist].values()]
+
+    for number in count(1):
+        seed = next(seeds)
+        for finalist in finalists:
+            with progress.reporting_to(None):
+                heats[finalist][seed] = outcome = trial.outcome(finalist, seed)
+            work += outcome.totals.work
+            progress.report(work / most_work)
+        finalists.sort(key=lambda each: sum(scores(each)))
+        if number >= _LEAST_HEATS:
+            leader = scores(finalists[0])
+            finalists[1:] = [rival for rival in finalists[1:] if _may_beat(scores(rival), leader)]
+        if not finalists[1:] or work > most_work:
+            break
+    return finalists[0], heats[finalists[0]]
+
+
+def _may_beat(rival: list[float], leader: list[float]) -> bool:
+    if not np.isfinite([rival, leader]).all():
+        return False
+    behind = np.subtract(rival, leader) / np.mean(leader)
+    return bool(behind.mean() - 3 * behind.std(ddof=1) / math.sqrt(len(behind)) < -_CLOSE)
+
+
+def _centred(trial: Trial, best: Candidate, heats: dict[int, Outcome]) -> Policy:
+    """Move to the middle of the range of limits that all make the same decisions."""
+    scenario, policy = best
+    assert isinstance(policy, Tunable)
+    totals, limit_s = pooled([each.totals for each in heats.values()]), policy.age_limit_s(0)
+    if not totals.peaks:
+        return policy
+    centred = policy.shifted((min(totals.rise_s, limit_s) - min(totals.fall_s, limit_s)) / 2)
+    if not scenario.clock_step_s:
+        return centred
+    # A limit also decides whether a coarse clock is consulted at all.
+    seed, outcome = next(iter(heats.items()))
+    same = trial.totals(scenario, centred, seed).peaks_s == outcome.totals.peaks_s
+    return centred if same else policy

@@ -1,0 +1,1 @@
+"""Whether a measurement agrees with its prediction, and why not."""

@@ -1,0 +1,107 @@
+"""An ideal node played through a whole run, on the run's harvest and its other draws.
+
+A recording plays on while a node is late, and a capacitor drains, so later recharges change. Only
+a whole run shows what that costs. But once the two nodes are out of step, chance comes back in: it
+is measured by playing the run several more times, each with a slightly different delay.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from peakage._measure.measurement import Measurement, arrived
+from peakage._measure.operations import Operations, Outcome
+from peakage._measure.verdict import LEVEL
+from peakage._model.distributions import Floats
+from peakage._model.scenario import Scenario
+from peakage._statistics import student_t
+from peakage._theory.policy import Policy
+from peakage._theory.replay.kernel.state import AGE, OPERATIONS, TIME
+from peakage._theory.replay.play import Play
+from peakage._theory.replay.streams import Logged
+from peakage._verdict.bench.draws import recharges_us
+
+_DELAYS = 12
+_MISREADINGS = (0.998, 0.999, 1.001, 1.002)
+_LONGEST_TRIAL = 5000  # updates; a longer run's spread is scaled from these
+_LEAST_DELAY = 0.02  # of an operation's length: enough to put a node out of step
+_LEAST_DELAY_IF_PACED = 0.1  # its wakes keep their times, so only its charge can do that
+
+
+class WholeRun(NamedTuple):
+    peak_aoi_s: float
+    margin_s: float  # of the node's difference from it, at the verdict's level
+    in_step: bool = False  # both made each delivery with the same operation
+
+
+def play_whole_run(
+    operations: Operations, measurement: Measurement, scenario: Scenario, policy: Policy
+) -> WholeRun | None:
+    """None if the ideal node would not deliver as many updates."""
+    updates = len(measurement.kept)
+    played = _deliveries(operations, scenario, policy, updates, 0.0)
+    if len(played) <= updates:
+        return None
+    if np.array_equal(played[:, OPERATIONS], measurement.delivery_rows + 1):
+        peaks_s = [_mean_peak_s(played), *_misreading_s(operations, scenario, policy, updates)]
+        own_s = float(measurement.peaks_s.mean())
+        return WholeRun(min(peaks_s, key=lambda each: abs(each - own_s)), 0.0, in_step=True)
+
+    length = min(updates, _LONGEST_TRIAL)
+    late_s = float(operations.wake_us.mean() + operations.overrun_us.mean()) / 1e6
+    least_s = (_LEAST_DELAY_IF_PACED if scenario.pacing else _LEAST_DELAY) * scenario.airtime_s
+    delays_s = np.linspace(0, max(late_s, least_s), _DELAYS)
+    trials = [_deliveries(operations, scenario, policy, length, each) for each in delays_s]
+    if any(len(trial) <= length for trial in trials):
+        return None
+    means_s = np.array([_mean_peak_s(trial) for trial in trials])
+    chance_s = means_s - np.polyval(np.polyfit(delays_s, means_s, 1), delays_s)
+    variance = float(chance_s @ chance_s) / (_DELAYS - 2) * length / updates
+    # Both the node's mean and the ideal node's have that variance.
+    return WholeRun(_mean_peak_s(played), student_t(_DELAYS - 2, LEVEL) * math.sqrt(2 * variance))
+
+
+def _misreading_s(
+    operations: Operations, scenario: Scenario, policy: Policy, updates: int
+) -> Iterator[float]:
+    """The mean peak with each reading a few steps of an ADC off. Where the voltage is that near
+    one of the pacing's, either interval is right, and in a short run one of them can weigh much.
+    """
+    if (pacing := scenario.pacing) and pacing.voltages_v:
+        for factor in _MISREADINGS:
+            voltages_v = tuple(volts * factor for volts in pacing.voltages_v)
+            misread = replace(scenario, pacing=replace(pacing, voltages_v=voltages_v))
+            if len(played := _deliveries(operations, misread, policy, updates, 0.0)) > updates:
+                yield _mean_peak_s(played)
+
+
+def _deliveries(
+    operations: Operations, scenario: Scenario, policy: Policy, updates: int, delay_s: float
+) -> Floats:
+    """Each operation takes `delay_s` longer. Where the log's draws run out, new ones follow."""
+    outcome = operations.outcome
+    whole = outcome != Outcome.CUT.value
+    # A capacitor cuts the ideal node's operations too, and those use up their draws.
+    drawn = whole | (scenario.circuit is not None)
+    sent = outcome[operations.transmit & drawn]
+    young = (operations.attempt > 0) | (operations.age_us < policy.age_limit_s(0) * 1e6)
+    tossed = young & whole & (operations.age_us >= 0)
+    sensing_s = operations.work_us[drawn & ~operations.transmit] / 1e6
+
+    logged = Logged(
+        sensing_s,
+        erased=~arrived(sent),
+        ack_lost=sent[arrived(sent)] != Outcome.ACKED.value,
+        heads=operations.transmit[tossed],
+        recharge_s=np.empty(0) if operations.drawn_us is None else recharges_us(operations) / 1e6,
+        late_s=float(delay_s),
+    )
+    late = replace(scenario, airtime_s=scenario.airtime_s + float(delay_s))
+    return Play(late, policy, (3, 0), logged=logged).rows(deliveries=updates + 1)
+
+
+def _mean_peak_s(deliveries: Floats) -> float:
+    return float((np.diff(deliveries[:, TIME]) + deliveries[:-1, AGE]).mean())

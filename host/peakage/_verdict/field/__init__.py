@@ -1,0 +1,1 @@
+"""A deployed node's log, held against the prediction."""

@@ -1,0 +1,161 @@
+"""An ideal node's long run, in the forms that a log is held against."""
+
+import math
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from peakage import _progress as progress
+from peakage._model.distributions import Floats
+from peakage._model.losses import IndependentLosses
+from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy
+from peakage._theory.prediction import Ages
+from peakage._theory.replay.kernel.state import COLUMNS, GAP, LAST_AGE, TIME, WEIGHT
+from peakage._theory.replay.spans import Effort, LongRun, burst_operations
+from peakage._theory.replay.totals import Totals
+
+_THOROUGH = Effort(50_000, 1.5e6, 0.005)
+_ROUGH = Effort(10_000, 2e5, 0.02)
+_LOOPS = 16  # of a recording, to show how much they vary; fewer if that takes more rows than
+_ENOUGH_ROWS = 1_000_000
+
+
+class Played:
+    """One play, over whole loops of any recording. It repeats, so it answers for any time.
+
+    Time 0 is the start of the recording. A row stands for `weights` gaps, each of which begins at
+    a delivery of that age.
+    """
+
+    def __init__(self, scenario: Scenario, policy: Policy, seed: int, effort: Effort) -> None:
+        run = LongRun(scenario, policy, (0, seed), effort)
+        node = run.play.node
+        sensings, deliveries = node.sensings, node.deliveries
+        with progress.reporting_to(None):
+            rows = np.concatenate([np.empty((0, COLUMNS)), *run.rows()])
+        self.readings_per_delivery = (node.sensings - sensings) / (
+            node.deliveries - deliveries or 1
+        )
+        if node.stalled or len(rows) < 2:  # next to nothing is delivered
+            rows = np.zeros((1, COLUMNS))
+            rows[0, [TIME, GAP, WEIGHT]] = 1e12, 1e12, 1
+        elif rows[-1, WEIGHT] <= 0:  # the last gap runs past the end
+            rows[-2, WEIGHT] += rows[-1, WEIGHT]
+            rows = rows[:-1]
+        self.gaps_s, self.ages_s, self.weights = rows[:, [GAP, LAST_AGE, WEIGHT]].T.copy()
+        self._first_s = float(rows[0, TIME] - self.weights[0] * self.gaps_s[0])
+        self._times_s = _running(self.weights * self.gaps_s)
+        self._counts = _running(self.weights)
+        self._ages_s = _running(self.weights * self.ages_s)
+        self.span_s = float(self._times_s[-1])
+        self.wait_s = self.span_s / float(self._counts[-1])
+        self.age_s = float(self._ages_s[-1] / self._counts[-1])
+        self.oldest_s = float(self.ages_s.max())
+
+    def as_estimated(self) -> "Played":
+        """A node with no clock takes every recharge for the mean one, so its ages know no night."""
+        played = copy(self)
+        played._ages_s, played.oldest_s = self._counts * self.age_s, self.age_s
+        return played
+
+    @property
+    def times_s(self) -> Floats:
+        """At which each row begins, and the last one ends."""
+        return self._first_s + self._times_s
+
+    def count(self, starts_s: ArrayLike, ends_s: ArrayLike) -> Floats:
+        """Of the deliveries in each of these stretches."""
+        return self._until(ends_s, self._counts) - self._until(starts_s, self._counts)
+
+    def ages_sum_s(self, starts_s: ArrayLike, ends_s: ArrayLike) -> Floats:
+        return self._until(ends_s, self._ages_s) - self._until(starts_s, self._ages_s)
+
+    def figures(self, start_s: float, end_s: float, deadline_s: float | None) -> Ages:
+        """Between two times that are at most `span_s` apart."""
+        start_s, length_s = (start_s - self._first_s) % self.span_s, end_s - start_s
+        within_s = sum(
+            np.diff(np.clip(self._times_s + lap_s, start_s, start_s + length_s))
+            for lap_s in (0, self.span_s)
+        )
+        rows, totals = np.flatnonzero(within_s), Totals.with_percentiles(deadline_s)
+        totals.add(self.gaps_s[rows], self.ages_s[rows], (within_s / self.gaps_s)[rows])
+        return Ages(
+            peak_aoi_s=totals.peak_aoi_s,
+            mean_aoi_s=totals.mean_aoi_s,
+            share_above_deadline=totals.share_above_deadline,
+            age_percentiles_s=totals.age_percentiles_s(),
+            longest_silence_s=totals.longest_silence_s,
+        )
+
+    def _until(self, times_s: ArrayLike, running: Floats) -> Floats:
+        laps, into_s = np.divmod(np.asarray(times_s, dtype=float) - self._first_s, self.span_s)
+        total: Floats = laps * running[-1] + np.interp(into_s, self._times_s, running)
+        return total
+
+
+def _running(values: Floats) -> Floats:
+    return np.append(0.0, np.cumsum(values))
+
+
+@dataclass
+class Ideal:
+    """Nothing is played until it is asked for."""
+
+    scenario: Scenario
+    policy: Policy
+    estimates: bool = False  # its ages on arrival are as the node estimates them
+
+    def __post_init__(self) -> None:
+        self.loop_s = self.scenario.loop_s
+        self._lossy: dict[float, Played] = {}
+
+    @cached_property
+    def played(self) -> Played:
+        return self._play(self.scenario, 0, _THOROUGH)
+
+    @cached_property
+    def plays(self) -> list[Played]:
+        """Two or more, on a recording."""
+        loops = max(round(self.played.span_s / self.loop_s), 1)
+        count = min(math.ceil(_LOOPS / loops), _ENOUGH_ROWS // len(self.played.gaps_s))
+        more = (self._play(self.scenario, n, _THOROUGH) for n in range(1, max(count, 2)))
+        return [self.played, *more]
+
+    @cached_property
+    def burst(self) -> float:
+        """The deliveries that a large capacitor gives at one go, at most."""
+        gaps_s = self.played.gaps_s
+        pauses = np.flatnonzero(gaps_s > 10 * np.median(gaps_s))
+        run = float(np.diff(pauses, prepend=0, append=len(gaps_s)).max())
+        return 0.0 if self.scenario.pacing else min(run, burst_operations(self.scenario))
+
+    @cached_property
+    def longest_silence_s(self) -> float:
+        return float(self.played.gaps_s.max())
+
+    @cached_property
+    def oldest_s(self) -> float:
+        """Of the ages on arrival."""
+        return max(each.oldest_s for each in self.plays)
+
+    @cached_property
+    def missed_by_chance(self) -> float:
+        """On a recording: the most that one right node delivers while another is silent."""
+        one, other = self.plays[:2]
+        times_s = one.times_s
+        counts = other.count(times_s[:-1], times_s[1:]) / np.maximum(one.weights, 1)
+        return max(float(counts.max()), self.burst)
+
+    def with_erasure(self, erasure: float) -> Played:
+        if erasure not in self._lossy:
+            lossy = replace(self.scenario, erasure=IndependentLosses(erasure))
+            self._lossy[erasure] = self._play(lossy, 0, _ROUGH)
+        return self._lossy[erasure]
+
+    def _play(self, scenario: Scenario, seed: int, effort: Effort) -> Played:
+        played = Played(scenario, self.policy, seed, effort)
+        return played.as_estimated() if self.estimates else played

@@ -1,0 +1,130 @@
+"""[pacing] and link.duty_cycle: what they mean for each timer, and what is refused."""
+
+import pytest
+
+from peakage import InputError
+from peakage._inputs.config.board import load_board
+from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.config.timers import tpl5110_ohms
+from peakage._install.bundle.settings import node_settings
+from peakage._install.bundle.wiring import expected_wiring
+from peakage._model.pacing import Pacing
+from support.paced import BRIGHT, plan_for
+
+RULE = {"voltages": ["4.8 V", "3.0 V"], "intervals": ["30 s", "3 min", "10 min"]}
+TPL5110 = {"node.timekeeper": "none"}
+
+
+def scenario(changes, board="ideal"):
+    return load_experiment(None, BRIGHT | changes).scenario(load_board(board))
+
+
+def pico_with(saved, old, new):
+    text = load_board("rpi-pico").text
+    assert old in text
+    return saved(text.replace(old, new), "mine.toml")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"pacing": RULE, "energy.supply": "latch"}, 'set energy.supply = "direct" or "timer"'),
+        ({"pacing": {}, "energy.supply": "switch"}, "needs a node that can wait"),
+        ({}, r"add \[pacing\]"),
+        ({"link.duty_cycle": "1%", **TPL5110}, r"add \[pacing\]"),
+        ({"pacing": {**RULE, "voltages": ["3 V", "4.8 V"]}}, "list the highest first"),
+        ({"pacing": {**RULE, "voltages": ["3 V", "3 V"]}}, "must fall"),
+        ({"pacing": {**RULE, "voltages": ["3 V"]}}, "give 2 intervals, not 3"),
+        ({"pacing.intervals": ["1 s"]}, "needs voltages"),
+        ({"pacing": {"kind": "timer", **RULE}}, "takes interval, not voltages"),
+        ({"pacing.kind": "volts"}, "did you mean 'voltage'"),
+        ({"pacing.interval": 300}, "no unit"),
+        ({"pacing.interval": "0 s"}, "more than zero"),
+        ({"pacing.interval": "3 h", **TPL5110}, "counts 100 ms to 2 h; .* set node.timekeeper"),
+        ({"pacing.interval": "0.5 s", **TPL5110}, "at least 770 ms, or the TPL5110 may cut"),
+        ({"pacing.interval": "30 s", "link.duty_cycle": "1%", **TPL5110}, "at least 48 s"),
+        ({"pacing": RULE, **TPL5110}, "has only one: set node.timekeeper"),
+        ({"pacing.interval": "90 s", "node.timekeeper": "rv3028"}, "write 60 s or 120 s"),
+        ({"pacing.interval": "2.5 s", "node.timekeeper": "ds3231"}, "write 2 s or 3 s"),
+        ({"pacing.interval": "24 h", "node.timekeeper": "rv1805"}, "to 23 h"),
+        ({"pacing": RULE, "energy": None}, r"needs an \[energy\] section"),
+        ({"pacing": {}, "link.duty_cycle": "0.0001%"}, "could put a wake off by 5.56 days"),
+        ({"pacing": {}, "link.duty_cycle": 0}, "more than zero"),
+        ({"pacing": {}, "link.duty_cycle": 1}, 'write "1%"'),
+    ],
+)
+def test_what_cannot_be_is_refused_with_its_cure(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        scenario(changes)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("voltage = 28", "", "add `voltage`"),
+        ("[link]", '[divider]\ntop = "1 kOhm"\n[link]', "raise divider.top"),
+    ],
+)
+def test_a_rule_by_voltage_needs_a_pin_that_can_read_it(saved, old, new, cause):
+    board = pico_with(saved, old, new)
+    assert scenario({"pacing": {}}, board).pacing.kind == "timer"
+    with pytest.raises(InputError, match=cause):
+        scenario({"pacing": RULE}, board)
+
+
+def test_the_pin_must_have_an_adc(saved):
+    with pytest.raises(InputError, match="no ADC to use; these do: 26 to 29"):
+        load_board(pico_with(saved, "voltage = 28", "voltage = 22")).check_wiring()
+
+
+def test_the_divider_leaks_only_where_it_is_used():
+    def leakage_ua(changes, board="rpi-pico"):
+        return scenario(changes, board).circuit.leakage_a * 1e6
+
+    assert leakage_ua({"pacing": {}}) == leakage_ua({"pacing": RULE}, "ideal") == pytest.approx(3)
+    assert leakage_ua({"pacing": RULE}) == pytest.approx(3 + 3.7 / 4.7)
+    assert leakage_ua({"pacing": RULE, "energy.supply": "direct"}) == pytest.approx(3 + 3.7 / 6.9)
+
+
+def test_a_rule_is_left_to_be_tuned_within_what_the_chip_counts():
+    pacing = scenario({"pacing.interval": "auto", "node.timekeeper": "rv3028"}).pacing
+    assert pacing == Pacing("timer", shortest_s=60, longest_s=82_800, step_s=60)
+    pacing = scenario({"pacing.voltages": ["4 V"]}).pacing
+    assert (pacing.kind, pacing.voltages_v, pacing.intervals_s) == ("voltage", (4.0,), ())
+
+
+def test_a_tuned_rule_is_stored_and_a_new_kind_drops_the_old_keys(saved):
+    rule = Pacing("voltage", (4.75, 2.6), (180.0, 360.0, 850.0))
+    experiment = load_experiment(None, BRIGHT | {"pacing": {}}).with_pacing(rule)
+    path = saved(experiment.to_toml(), "stored.toml")
+    assert load_experiment(path).scenario().pacing.as_json() == rule.as_json()
+    assert load_experiment(path, {"pacing.kind": "timer"}).scenario().pacing.intervals_s == ()
+    assert "pacing" not in load_experiment(None).to_toml()
+
+
+@pytest.mark.parametrize(
+    ("interval_s", "ohms"),  # from the tables of TI's data sheet
+    [(0.5, 2500), (2, 6790), (10, 11_200), (60, 22_020), (600, 57_440), (7200, 170_000)],
+)
+def test_the_resistor_of_a_tpl5110(interval_s, ohms):
+    assert tpl5110_ohms(interval_s) == pytest.approx(ohms, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("changes", "said", "unsaid"),
+    [
+        ({"pacing.interval": "10 min", **TPL5110}, "57.44 kOhm from DELAY", "Divider"),
+        (
+            {"pacing": RULE, "node.timekeeper": "ds3231"},
+            "4.7 MOhm from the capacitor to pin 28",
+            "TPL",
+        ),
+        ({"pacing": RULE, "node.timekeeper": "ds3231"}, "ds3231's INT/SQW", "ground, then reset"),
+        ({"pacing": RULE, "link.duty_cycle": "1%"}, "3 min from 3 V, and 10 min below", "TPL"),
+        ({"pacing": RULE, "energy.supply": "direct"}, "connect pin 12 to ground", "latch"),
+    ],
+)
+def test_flash_says_how_to_wire_it(changes, said, unsaid):
+    settings = node_settings(load_board("rpi-pico"), plan_for(BRIGHT | changes, "rpi-pico"))
+    text = " ".join(expected_wiring(settings))
+    assert said in text and unsaid not in text and settings["version"] == 3

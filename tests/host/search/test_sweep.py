@@ -1,0 +1,159 @@
+import csv
+import json
+import signal
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import peakage
+from peakage._cli import app
+from peakage._measure.measurement import measure
+from support import rig
+
+GRID = {"policy.kind": "probabilistic,adaptive", "link.ack_loss": [0.2, 0.6]}
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def rows(result):
+    with open(result["csv"], newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_each_row_is_what_predict_gives():
+    vary = {"recharge.mean": "10ms:1s:3:log", "link.erasure": "0,50%"}
+    result = peakage.sweep(vary=vary, workers=1)
+    table = rows(result)
+    assert [(row["recharge.mean [s]"], row["link.erasure"]) for row in table] == [
+        (mean, erasure) for mean in ("0.01", "0.1", "1.0") for erasure in ("0.0", "0.5")
+    ]
+    alone = peakage.predict(overrides={"recharge.mean": "100 ms", "link.erasure": 0.5})
+    assert alone.pop("inputs") == {}
+    assert result["points"][3] == {"values": {"recharge.mean": 0.1, "link.erasure": 0.5}, **alone}
+    assert float(table[3]["predicted_peak_aoi_s"]) == alone["predicted"]["peak_aoi_s"]
+    assert float(table[3]["threshold_s"]) == alone["policy"]["threshold_s"]
+    assert Path(result["plot"]).read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_number_of_workers_changes_no_number():
+    one, two = (
+        peakage.sweep(vary=GRID, measure=True, updates=150, seed=1, workers=n, out=f"{n}")
+        for n in (1, 2)
+    )
+    assert rows(one) == rows(two)
+    plan = rig.plan_for({"policy.kind": "probabilistic", "link.ack_loss": 0.6}, updates=150)
+    assert two["points"][1]["measured"] == measure(rig.operations(plan)).summary
+
+
+def test_the_summary_names_the_freshest_point_with_its_units():
+    arguments = ["sweep", "--vary=recharge.mean=20ms,1s", "--vary=link.erasure=0.2", "--workers=1"]
+    said = CliRunner().invoke(app, arguments).stdout
+    assert "peak AoI of 271.9 ms, at recharge.mean = 0.02 s, link.erasure = 0.2\n" in said
+
+
+def test_a_board_adds_its_overhead():
+    result = peakage.sweep(vary={"link.erasure": [0.2]}, measure=True, updates=50, board="esp32")
+    assert result["points"][0]["timing_overhead_s"] > 0
+
+
+def test_a_failed_point_is_reported_and_loses_no_other():
+    with pytest.warns(peakage.PeakageWarning) as warned:
+        result = peakage.sweep(vary={"policy.threshold": "1 ms,=1+1,inf,auto"}, workers=1)
+    assert "policy.threshold=1 ms: a threshold of 0.001 s is so low" in str(warned[0].message)
+    table = rows(result)
+    assert (result["failed"], [bool(row["error"]) for row in table]) == (2, [1, 1, 0, 0])
+    assert table[1]["policy.threshold [s]"] == "'=1+1"
+    assert table[2]["threshold_s"] == "inf"
+    assert float(table[3]["predicted_peak_aoi_s"]) == pytest.approx(0.2719, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"vary": {"link.erasur": "0,0.1"}}, "did you mean 'erasure'"),
+        ({"vary": {"recharge.mean": "1:5:3"}}, "no unit"),
+        ({"vary": {"policy.threshold": "1ms,2ms"}, "workers": 1}, "every point failed"),
+        ({"vary": GRID, "updates": 100}, "--measure"),
+        ({"vary": GRID, "measure": True, "updates": 0}, "--updates"),
+        ({"vary": GRID, "workers": 0}, "--workers"),
+        ({"vary": GRID, "workers": 2, "scheduler": "x"}, "not both"),
+        ({"vary": GRID, "scheduler": ""}, "tcp://"),
+        ({"vary": GRID, "scheduler": "http://127.0.0.1:8787/status"}, "tcp://"),
+        ({"vary": GRID, "experiment": "absent.toml"}, "absent.toml"),
+    ],
+)
+def test_bad_input_leaves_nothing_behind(arguments, cause, tmp_path):
+    with pytest.raises(peakage.InputError, match=cause):
+        peakage.sweep(**arguments)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_torn_state_resumes_with_only_the_points_that_are_missing():
+    vary = {"link.erasure": "0:0.8:5"}
+    whole = peakage.sweep(vary=vary, workers=1)
+    state = Path(whole["csv"]).with_name("points.jsonl")
+    lines = state.read_bytes().splitlines(keepends=True)
+    state.write_bytes(b"".join(lines[:3]) + lines[3][:40])
+    shares = []
+    with pytest.warns(peakage.PeakageWarning, match="2 of 5 points are done"):
+        assert peakage.sweep(vary=vary, workers=1, progress=shares.append) == whole
+    assert len(shares) == 3
+    assert peakage.sweep(vary=vary, progress=shares.append) == whole
+    assert len(shares) == 3
+
+
+def test_another_sweep_or_a_changed_recording_is_not_mixed_in():
+    Path("times.csv").write_text("recharge [ms]\n10\n30\n")
+    arguments = {
+        "vary": {"link.erasure": [0.1]},
+        "overrides": {"recharge.kind": "samples", "recharge.file": "times.csv"},
+        "out": "kept",
+    }
+    kept = Path(peakage.sweep(**arguments)["csv"]).read_bytes()
+    with pytest.raises(peakage.InputError, match="another sweep"):
+        peakage.sweep(**{**arguments, "vary": {"link.erasure": [0.2]}})
+    Path("times.csv").write_text("recharge [ms]\n10\n90\n")
+    with pytest.raises(peakage.InputError, match="another sweep"):
+        peakage.sweep(**arguments)
+    assert Path("kept/sweep.csv").read_bytes() == kept
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("sweep.csv", "mine", "already exists"),
+        ("points.jsonl", "mine", "not written by a sweep"),
+        ("points.jsonl", '{"format": "peakage-sweep", "version": 2}\n', "upgrade"),
+    ],
+)
+def test_files_that_are_not_this_sweeps_are_left_alone(name, text, cause):
+    Path(name).write_text(text)
+    with pytest.raises(peakage.InputError, match=cause):
+        peakage.sweep(vary=GRID, out=".")
+    assert Path(name).read_text() == text
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_ctrl_c_stops_it_and_the_same_command_finishes_it(tmp_path, launch):
+    arguments = ["sweep", "--vary=link.erasure=0:0.2:12", "--measure", "--updates=500", "--out=it"]
+    state = tmp_path / "it" / "points.jsonl"
+    # A shell's background job ignores SIGINT, and so would its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    sweep = launch(*arguments, "--workers=2", preexec_fn=heed)
+    while sweep.poll() is None and not (state.exists() and state.stat().st_size):
+        time.sleep(0.005)
+    sweep.send_signal(signal.SIGINT)
+    said = sweep.communicate()[1]
+    assert (sweep.returncode, "Traceback" in said, "same command" in said) == (130, False, True)
+    with pytest.warns(peakage.PeakageWarning, match="resuming"):
+        done = CliRunner().invoke(app, [*arguments, "--workers=1", "--json"])
+    points = json.loads(done.stdout)["points"]
+    assert [point["measured"]["updates"] for point in points] == [500] * 12
+    assert len(state.read_text().splitlines()) == 1 + 12
