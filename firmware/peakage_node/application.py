@@ -5,6 +5,8 @@ from random import getrandbits
 
 from micropython import const
 
+from peakage_node.config import UPLINKS
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -18,8 +20,9 @@ _LONGEST_DATA = const(200)  # with the header, it fits one ESP-NOW frame
 class App:
     """Each operation imports the app if need be, and lets any exception of the app's through."""
 
-    def __init__(self, airtime_us: int) -> None:
-        self.airtime_us = airtime_us
+    def __init__(self, config: "dict[str, Any]") -> None:
+        self.airtime_us: int = config["airtime_us"]
+        self.uplink = config.get("uplink")
         # A random first packet number, so that a receiver does not take a restart for a repeat.
         self.number = getrandbits(16)
         self.data = b""
@@ -52,4 +55,8 @@ class App:
         app: Any = __import__("app")
         age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # when it arrives
         header = struct.pack("<BBHq", _PAYLOAD_VERSION, node.estimated, self.number, age_us)
+        if self.uplink:
+            name = "peakage_node.uplink_" + UPLINKS[self.uplink[0]]
+            module: Any = __import__(name, None, None, ("send",))
+            return bool(module.send(self.uplink[1:], app, header + self.data))
         return bool(app.transmit(header + self.data))

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 class TimedApp(App):
     def __init__(self, bench: "Bench") -> None:
-        super().__init__(bench.config["airtime_us"])
+        super().__init__(bench.config)
         self.bench = bench
         self.took_us = self.result = 0
         self.error: BaseException | None = None

@@ -27,7 +27,7 @@ class _ProbedApp(App):
     estimated = False
 
     def __init__(self, port: "Port") -> None:
-        super().__init__(0)
+        super().__init__({"airtime_us": 0})
         self.clock = port.clock
 
 

@@ -13,7 +13,8 @@ CONFIG = (
     "policy",  # an index into policies.POLICIES
 ) + POLICY_SLOTS
 # More, given only for a run that needs one of them. A node that waits also has "pacing", a list
-# that pacing.py describes.
+# that pacing.py describes. One with its own kind of link has "uplink": an index into UPLINKS, and
+# then that module's settings.
 EXTRA = (
     "supply",  # an index into SUPPLIES
     "operations",  # the most in one wake
@@ -22,6 +23,8 @@ EXTRA = (
 SUPPLIES = ("unknown", "direct", "switch", "latch", "timer")
 # For each of those: whether the board is off between wakes, and whether it raises pins.done.
 WIRED = ((0, 0), (0, 0), (1, 0), (1, 1), (1, 1))
+SCHEDULES = ("table", "user")  # each is a module, schedule_NAME.py
+UPLINKS = ("app",)  # each but the first is a module, uplink_NAME.py
 SOURCES = ("timer", "pin", "host")  # "host" is for stand_in.py
 IDLES = ("awake", "sleep", "off")
 TIMEKEEPERS = ("none", "ideal", "rv1805", "rv3028", "ds3231")

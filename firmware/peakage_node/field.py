@@ -25,8 +25,10 @@ _SERVICE_MS = const(1000)
 class GuardedApp(App):
     """An exception from the user's code, even at import, is printed and costs one operation."""
 
-    def __init__(self, airtime_us: int, watchdog: NoWatchdog, unproven: "list[str]") -> None:
-        super().__init__(airtime_us)
+    def __init__(
+        self, config: "dict[str, int]", watchdog: NoWatchdog, unproven: "list[str]"
+    ) -> None:
+        super().__init__(config)
         self.watchdog = watchdog
         self.unproven = unproven  # the calls whose first success `peakage emulate` waits to hear
 
@@ -57,7 +59,7 @@ class GuardedApp(App):
 class Field(Runner):
     def __init__(self, port: "Port", watchdog: NoWatchdog) -> None:
         config = port.settings["field"]
-        self.app = GuardedApp(config["airtime_us"], watchdog, port.settings.get("prove", []))
+        self.app = GuardedApp(config, watchdog, port.settings.get("prove", []))
         super().__init__(port, config, self.app)
         if not self.gated:  # a gated node never sleeps
             port.check("pin", self.idle_mode)

@@ -18,7 +18,7 @@ class Pacer(Schedule):
         self.node = node
         self.moved: Callable[[], object] = lambda: None  # called whenever `due_us` is put off
         self.voltmeter = None
-        if self.by_voltage:
+        if self.reads_voltage:
             from peakage_node.voltmeter import Voltmeter
 
             self.voltmeter = Voltmeter(port.settings)
@@ -31,12 +31,7 @@ class Pacer(Schedule):
         """A wake has begun. With `spent`, the user's code has just hung, and is not asked again."""
         woke_us = self.due_us if on_time else self.node.clock.now_us() - self.boot_us
         millivolts = self.voltmeter.millivolts() if self.voltmeter else 0
-        interval_us = None
-        if self.asks_user and not spent:
-            from peakage_node.user_policy import ask_interval_us
-
-            interval_us = ask_interval_us(self.node, millivolts)
-        self.plan(woke_us, self.interval_us(millivolts) if interval_us is None else interval_us)
+        self.plan(woke_us, millivolts, None if spent else self.node)
 
     def transmit(self, node: "Scheduler") -> bool:
         if self.transmits():  # first, as the radio is what browns a node out

@@ -4,32 +4,35 @@ A node that waits has a list of integers under "pacing" in its configuration:
 
     spacing_us   the airtime over the duty cycle, or 0: each transmission puts the next wake off
     boot_us      from the start of a wake until the node is up; 0 for a node that keeps its RAM
-    asks_user    1 if the user's `interval(millivolts)` replaces the rule
-    the rule     an interval in us; then, for each further one, the millivolts below which it
-                 holds, and itself. A node with only a duty cycle has none.
+    kind         an index into config.SCHEDULES
+    the rule     that kind's settings. A node with only a duty cycle has none.
+
+Each kind's module has `reads_voltage(rule)` and `interval_us(rule, millivolts, node)`. `node` is
+None where the user's code must not be called.
 """
+
+from peakage_node.config import SCHEDULES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
+
+    from peakage_node.scheduler import Scheduler
 
 
 class Schedule:
     def __init__(self, pacing: "Sequence[int]") -> None:
-        self.spacing_us, self.boot_us, self.asks_user = pacing[:3]
+        self.spacing_us, self.boot_us, kind = pacing[:3]
         self.rule = pacing[3:]
-        self.by_voltage = bool(self.asks_user) or len(self.rule) > 1
+        name = "peakage_node.schedule_" + SCHEDULES[kind]
+        self.kind: Any = __import__(name, None, None, ("interval_us",))
+        self.reads_voltage: bool = self.kind.reads_voltage(self.rule)
         self.woke_us = self.due_us = self.spaced_us = -self.boot_us  # the first is due at once
 
-    def interval_us(self, millivolts: int) -> int:
-        rule, at = self.rule, 0
-        while at + 1 < len(rule) and millivolts < rule[at + 1]:
-            at += 2
-        return rule[at] if rule else 0
-
-    def plan(self, woke_us: int, interval_us: int) -> None:
+    def plan(self, woke_us: int, millivolts: int, node: "Scheduler | None" = None) -> None:
         self.woke_us = self.spaced_us = woke_us
-        self.due_us = woke_us + interval_us
+        self.due_us = woke_us + self.kind.interval_us(self.rule, millivolts, node)
 
     def transmits(self) -> bool:
         """Count a transmission. Return whether it puts the next wake off."""

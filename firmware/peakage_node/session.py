@@ -66,12 +66,15 @@ def _await_config(port: "Port", link: "Link") -> "tuple[dict[str, int], int]":
                 kind, values = wire.decode(line)
             except ValueError:
                 continue
-            fields = wire.named(kind, values)
+            count = len(wire.FIELDS.get(kind, ()))
+            fields: Any = wire.named(kind, values[:count])
             if kind == wire.QUIT:
                 link.write(_identity(port))
             elif kind == wire.PACING and values[:1] == [nonce]:
                 pacing = values[1:]
             elif "run" in fields and fields["nonce"] == nonce:  # any kind of CONFIGURE
+                if values[count:]:
+                    fields["uplink"] = values[count:]
                 if kind != wire.CONFIGURE_PACED:
                     return fields, hellos
                 if pacing:

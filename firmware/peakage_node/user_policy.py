@@ -1,4 +1,4 @@
-"""Puts the user's `decide(age_us, attempts)` and `interval(millivolts)` in the node's own place."""
+"""Puts the user's `decide(age_us, attempts)` in the place of the node's own decision."""
 
 from peakage_node import user
 
@@ -33,17 +33,3 @@ class UserPolicy:
         if answer not in (True, False):
             raise TypeError("decide() must return True or False")
         return bool(answer)
-
-
-def ask_interval_us(node: "Scheduler", millivolts: int) -> "int | None":
-    """None if the user's function fails."""
-    answers = []
-
-    def ask(_node: "Scheduler") -> bool:
-        interval_us = int(user.load(MODULE).interval(millivolts))
-        if not 0 < interval_us <= LONGEST_INTERVAL_US:
-            raise ValueError("interval() must return microseconds, up to 23 h")
-        answers.append(interval_us)
-        return True
-
-    return answers[0] if node.work.consult(ask, node) else None

@@ -36,7 +36,7 @@ COSTS = b"C"  # before WORKED, with APP_IMPORTS_APART: any import since the last
 # The kinds of line from the host.
 QUIT = b"q"  # end any run, and answer with IDENTITY
 CONFIGURE = b"c"
-CONFIGURE_EXTRA = b"p"  # CONFIGURE, and then the fields of EXTRA
+CONFIGURE_EXTRA = b"p"  # CONFIGURE, the fields of EXTRA, and then any list "uplink"
 PACING = b"w"  # the nonce, and then the list that pacing.py describes
 CONFIGURE_PACED = b"v"  # as CONFIGURE_EXTRA; ignored unless PACING has come for that nonce
 RECHARGES = b"r"  # injected times: the index of the first, then any number of them in us

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -24,6 +23,7 @@ from peakage._theory.replay.kernel import compiled
 from peakage._theory.replay.play import Play
 from peakage._theory.tuning.by_replay import tune_by_replay
 from support.harvests import node_on, sun
+from support.scenarios import changed
 
 
 def command(folder, *words, **variables):
@@ -120,10 +120,10 @@ def tuning_losses():
     for erasure, ack_loss, objective, kind in itertools.product(
         (0.2, 0.7), (0.0, 1.0), ("peak", "mean"), (Threshold, Window)
     ):
-        exact = replace(
+        exact = changed(
             default, erasure=IndependentLosses(erasure), ack_loss=ack_loss, objective=objective
         )
-        replayed = replace(exact, erasure=GilbertElliott(erasure, 1 - erasure))
+        replayed = changed(exact, erasure=GilbertElliott(erasure, 1 - erasure))
         guess = Threshold(0.1) if kind is Threshold else Window(0.1, 12)
         found = tune_by_replay(replayed, guess, kind().untuned(), None)
         yield figures(exact, found).score(exact) / figures(exact, kind()).score(exact) - 1

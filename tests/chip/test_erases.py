@@ -46,7 +46,7 @@ class Thermometer:
         hardware = runtimes.on_capacitor(Hardware(settings, volts=volts), plan)
         board = Rp2040Board(hardware, PeerTimeline(chip, self._console))
         self.states, self.packets = [], []  # the number of each packet heard, and in which boot
-        self._line, self._erasure, self._random = b"", scenario.erasure.rate, Random(1)
+        self._line, self._erasure, self._random = b"", scenario.link.erasure.rate, Random(1)
         self._uart = chip._mcu.uart[1]
         self._uart.on_byte = self._hear
         board.supply.on_change = self._changed

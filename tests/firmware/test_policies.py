@@ -16,6 +16,7 @@ from peakage._theory.policies.window import Window
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 from support import rig
 from support.explained import judged
+from support.scenarios import changed
 
 FIXED = ["threshold", "window", "probabilistic", "optimal"]
 # Retries matter here, and sensing adds little noise, so a short run tells policies apart.
@@ -85,7 +86,7 @@ def test_on_the_same_draws_the_firmware_learns_as_the_ideal_node_does():
 def recorded_plan(ack_loss, policy):
     plan = rig.plan_for({"sensing.kind": "constant", "sensing.value": "40 ms"}, updates=300)
     rng = np.random.default_rng(2)
-    scenario = replace(
+    scenario = changed(
         plan.scenario,
         power=RechargeList(rng.exponential(0.03, 997).round(3) + 0.001),
         erasure=RecordedLosses(rng.random(499) < 0.6),
@@ -126,7 +127,7 @@ def test_adaptive_recovers_from_a_tenfold_step_in_the_recharge_rate(before_s, af
     plan = rig.plan_for({**LOSSY, "recharge.mean": f"{after_s} s", "policy.kind": "adaptive"})
     rng, step = np.random.default_rng(3), 1000
     times_s = np.concatenate((rng.exponential(before_s, step), rng.exponential(after_s, 20_000)))
-    stepped = replace(plan.scenario, power=RechargeList(times_s))
+    stepped = changed(plan.scenario, power=RechargeList(times_s))
     operations = rig.operations(replace(plan, scenario=stepped))
     measurement = measure(operations)
     recovered = np.searchsorted(measurement.delivery_rows, step) + 300
@@ -141,7 +142,7 @@ def test_adaptive_raises_a_threshold_that_has_come_to_send_nothing():
     sensing = {"sensing.kind": "constant", "sensing.value": "10 ms"}
     plan = rig.plan_for({**sensing, "policy.kind": "adaptive", "link.erasure": 0}, updates=400)
     # After the step, no packet is ever as young as the threshold learnt before it.
-    scenario = replace(plan.scenario, power=RechargeList(np.repeat([0.01, 5.0], [400, 5000])))
+    scenario = changed(plan.scenario, power=RechargeList(np.repeat([0.01, 5.0], [400, 5000])))
     peaks_s = measure(rig.operations(replace(plan, scenario=scenario))).peaks_s
     assert peaks_s.max() < 70 * 5.01
     assert peaks_s[-20:] == pytest.approx(3 * 5 + 2 * (0.01 + 0.02))

@@ -11,6 +11,7 @@ from peakage._theory.prediction import peak_aoi_s
 from peakage._verdict.bench.comparison import judge_run
 from peakage._verdict.bench.gap import explain
 from support import rig
+from support.scenarios import changed
 
 _operations = lru_cache(maxsize=16)(rig.operations)  # tests share their runs without a fault
 
@@ -55,7 +56,7 @@ def sizes_s(explanation):
 
 def really(plan, policy=None, **conditions):
     """The operations of a run whose node or conditions are not those of the plan."""
-    scenario = replace(plan.scenario, **conditions)
+    scenario = changed(plan.scenario, **conditions)
     return _operations(replace(plan, scenario=scenario, policy=policy or plan.policy))
 
 

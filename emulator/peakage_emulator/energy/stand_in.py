@@ -139,7 +139,7 @@ class StandIn:
 
     def _plan_next_wake(self, waiting: Waiting) -> None:
         millivolts = round(self.supply.terminal_volts_now() * 1000)
-        waiting.schedule.plan(self._woke_us, waiting.schedule.interval_us(millivolts))
+        waiting.schedule.plan(self._woke_us, millivolts)
         self._set_alarm(waiting)
 
     def _set_alarm(self, waiting: Waiting) -> None:

@@ -8,6 +8,7 @@ from peakage._inputs.config.parts import Capacitor, capacitor_families
 from peakage._model.circuit import USES, WIRINGS
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
 from peakage._search.design.results import Designed, DesignResult
+from peakage._theory import schedules
 from peakage._theory.notes import freshness, pacing_in_words
 from peakage._theory.viability import least_in_words
 from peakage._units import quantity
@@ -206,7 +207,9 @@ def _supply(design: Designed) -> str:
 def _wakes(design: Designed) -> str:
     if not (pacing := design["pacing"]):
         return "at v_on"
-    return f"every {everyday(pacing['interval_s'])}" if "interval_s" in pacing else "by voltage"
+    if "interval_s" in pacing:
+        return f"every {everyday(pacing['interval_s'])}"
+    return schedules.from_json(pacing).title.removeprefix("paced ")
 
 
 def _in_words(design: Designed) -> str:

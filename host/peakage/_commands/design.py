@@ -280,7 +280,7 @@ def _warn_about(space: Space, best: Design) -> None:
     for weakness in (*viability.weaknesses(scenario), *regulator_warnings(experiment, space.board)):
         warn(f"in the best design, {weakness}")
     if (
-        not scenario.duty_cycle
+        not scenario.link.duty_cycle
         and (share := busiest_airtime_share(scenario, best.policy)) > _USUAL_DUTY_CYCLE
     ):
         warn(
@@ -298,7 +298,7 @@ def _write_experiment(path: Path, space: Space, design: Design, board: Board) ->
     experiment = space.experiment(design.hardware).with_keys(
         node={"operations": scenario.operations}
     )
-    experiment = experiment.with_policy(design.policy).with_pacing(scenario.pacing)
+    experiment = experiment.with_policy(design.policy).with_schedule(scenario.schedule)
     write_whole(path, heading + experiment.to_toml(path.parent))
 
 

@@ -82,13 +82,13 @@ def emulate(
         hardware = runtimes.on_capacitor(hardware, plan)
     if plan:
         devices = for_emulator(loaded.device or ())
-        hardware = replace(hardware, devices=devices, radio_ack_loss=scenario.ack_loss)
+        hardware = replace(hardware, devices=devices, radio_ack_loss=scenario.link.ack_loss)
     files = {}
     if runtime == "rp2040":
         files = node_files(hardware.settings, sources, compiled=True)
     with runtimes.served(
         runtime,
-        replace(hardware, files=source, radio_erasure=scenario.erasure.rate),
+        replace(hardware, files=source, radio_erasure=scenario.link.erasure.rate),
         socket=socket,
         uf2=None if image is None else Path(image),
         files=files,
@@ -101,9 +101,9 @@ def emulate(
 
 def _link(scenario: Scenario) -> dict[str, float]:
     served = scenario.poisson()
-    if served.erasure != scenario.erasure:
+    if served.link.erasure != scenario.link.erasure:
         warn("the emulated receiver's link loses packets at the experiment's rate, but at random")
-    if not scenario.circuit and served.power != scenario.power:
+    if not scenario.circuit and served.supply != scenario.supply:
         warn("the emulated recharges have the experiment's mean, but are exponential")
-    airtime_us, erasure = microseconds(scenario.airtime_s), scenario.erasure.rate
-    return {"airtime_us": airtime_us, "erasure": erasure, "ack_loss": scenario.ack_loss}
+    airtime_us, erasure = microseconds(scenario.link.transmit_s), scenario.link.erasure.rate
+    return {"airtime_us": airtime_us, "erasure": erasure, "ack_loss": scenario.link.ack_loss}

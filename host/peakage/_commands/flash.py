@@ -175,7 +175,9 @@ def _checked_node(board: Board, experiment: Experiment, app: dict[str, bytes]) -
     warn_about_idling(board, plan)
     warn_if_tuned_for_defaults(experiment, plan.policy)
     settings = node_settings(board, plan)
-    wiring = expected_wiring(settings) + expected_voltages(board, plan.scenario.circuit)
+    wiring = expected_wiring(settings, plan.scenario) + expected_voltages(
+        board, plan.scenario.circuit
+    )
     return _Node(settings, plan.sources, wiring)
 
 

@@ -80,7 +80,7 @@ def predict(
     with reporting_to(progress), stage(0.8 * own, own):
         warn_about_policy(scenario, policy)
     warn_about_silences(predicted)
-    pacing = scenario.pacing.as_json() if scenario.pacing else None
+    pacing = scenario.schedule.as_json()
     result = PredictResult(
         predicted=predicted, policy=policy.summary(), pacing=pacing, inputs=scenario.inputs
     )

@@ -100,19 +100,21 @@ def run(
         app=None if app is None else stored_app(Path(app).name, sources),
         policy=SEND_ONCE,  # until it is tuned
     )
-    airtime_s = loaded.link.airtime + loaded.link.listen
+    transmit_s = None  # as the app takes
     if loaded.device and not sources:
         warn("only an app uses the [[device]] tables, and this run has none: add --app")
     if sources:
         with step("Timing the app"):
-            loaded, airtime_s = time_app(loaded, manifest, chosen, sources, observer)
+            loaded, transmit_s = time_app(loaded, manifest, chosen, sources, observer)
     scenario = loaded.scenario(chosen)
     expected, policy = configure(
-        replace(scenario, airtime_s=airtime_s), loaded.requested_policy(), updates
+        scenario.with_link(transmit_s=transmit_s or scenario.link.transmit_s),
+        loaded.requested_policy(),
+        updates,
     )
-    scenario = replace(expected, airtime_s=scenario.airtime_s)
-    manifest.policy, manifest.mean_off_s = policy, scenario.mean_off_s
-    if scenario.mean_off_s or switch or loaded.device or loaded.link.listen:
+    scenario = replace(expected, link=scenario.link)
+    manifest.policy, manifest.mean_off_s = policy, scenario.clock.mean_off_s
+    if scenario.clock.mean_off_s or switch or loaded.device or loaded.link.listen:
         manifest.version = VERSION
     warn_if_recharges_are_guessed(loaded, measured=True)
     warn_about_power(loaded, chosen, expected)
@@ -120,7 +122,7 @@ def run(
     warn_about_idling(chosen, Plan.of(loaded, expected, policy))
     directory = create(
         None if out is None else Path(out),
-        loaded.with_pacing(scenario.pacing).with_policy(policy),
+        loaded.with_schedule(scenario.schedule).with_policy(policy),
         manifest,
         None if chosen.built_in else chosen.text,
         sources,

@@ -7,11 +7,12 @@ from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import warn
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment, load_experiment
+from peakage._model.clock import Clock
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
 from peakage._wording import duration
-from peakage_node.timekeeper import CHIPS, COARSE_STEPS
+from peakage_node.timekeeper import CHIPS
 
 _DAY_S = 86_400
 # (writes per erase, erases that a block is rated for). littlefs appends a short file to a block's
@@ -70,7 +71,7 @@ def warn_if_tuned_for_defaults(experiment: Experiment, policy: Policy) -> None:
 
 
 def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[str]:
-    if scenario.clockless or policy.learns or scenario.operations > 1:
+    if scenario.clock.estimates or policy.learns or scenario.operations > 1:
         return  # such a node ignores boot time, allows for it, or sends before it boots again
     limit_s = policy.age_limit_s(0)
     boot_s = board.boot_s
@@ -89,10 +90,12 @@ def _flash_wear(board: Board, scenario: Scenario, policy: Policy) -> Iterator[st
     fat = board.port == "stm32"
     writes_per_erase, rated_erases = _FAT_WEAR if fat else _LITTLEFS_WEAR
     recharge_s = scenario.mean_recharge_s
-    if scenario.pacing or scenario.duty_cycle:  # for each operation, of which a wake has several
+    if (
+        scenario.schedule.paces or scenario.link.duty_cycle
+    ):  # for each operation, of which a wake has several
         recharge_s = figures(scenario, policy).mean_recharge_s or recharge_s
     # Assume that half of the operations sense and half transmit.
-    cycle_s = recharge_s + (scenario.sensing.mean_s + scenario.airtime_s) / 2
+    cycle_s = recharge_s + (scenario.sensing.mean_s + scenario.link.transmit_s) / 2
     writes_a_day = _DAY_S / cycle_s
     life_days = rated_erases * writes_per_erase / writes_a_day
     more = (
@@ -123,7 +126,7 @@ def _sends_after_a_boot(scenario: Scenario, policy: Policy) -> bool:
 
 
 def _timekeeping(timekeeper: str, scenario: Scenario, policy: Policy) -> Iterator[str]:
-    if timekeeper == "none" and scenario.pacing and _sends_after_a_boot(scenario, policy):
+    if timekeeper == "none" and scenario.schedule.paces and _sends_after_a_boot(scenario, policy):
         yield (
             "with no timekeeper the node takes each wake to have begun when it was due. A packet "
             "that it keeps while it is short of energy is therefore older than it looks"
@@ -138,7 +141,7 @@ def _timekeeping(timekeeper: str, scenario: Scenario, policy: Policy) -> Iterato
     elif timekeeper in CHIPS:
         step_s = CHIPS[timekeeper][1] / 1e6
         limit_s = policy.settled(scenario).age_limit_s(0)
-        if limit_s < COARSE_STEPS * step_s:
+        if Clock(step_s).too_coarse_for(limit_s):
             finer = '"rv1805" or ' if timekeeper != "rv1805" else ""
             yield (
                 f"the {timekeeper} counts in steps of {duration(step_s)}, too coarse for a "

@@ -63,7 +63,7 @@ class Against:
     @property
     def longest_silence_s(self) -> float:
         """That a right node may have, with room for chance and weather."""
-        factor = LONGER_NIGHT if self._scenario.loop_s else 2
+        factor = LONGER_NIGHT if self._scenario.supply.loop_s else 2
         return factor * (self._predicted["longest_silence_s"] or 0.0)
 
     def compare(self, account: Account, page: Path) -> Comparison:
@@ -84,7 +84,7 @@ class Against:
             **overview,
             "predicted": self._predicted,
             "policy": self._policy.summary(),
-            "pacing": pacing.as_json() if (pacing := self._scenario.pacing) else None,
+            "pacing": self._scenario.schedule.as_json(),
             "tolerance": self._tolerance,
             "inputs": self._scenario.inputs,
             "log": str(account.path),
@@ -107,7 +107,8 @@ class Against:
                 + "; add an [energy] section to count it."
             )
         notes.append(
-            f"Each age counts link.airtime ({duration(self._scenario.on_air_s)}) for the trip to "
-            "the receiver. If the trip takes longer, the figures are too low by the difference."
+            f"Each age counts link.airtime ({duration(self._scenario.link.airtime_s)}) for the "
+            "trip to the receiver. If the trip takes longer, the figures are too low by the "
+            "difference."
         )
         return notes

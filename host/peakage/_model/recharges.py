@@ -1,9 +1,9 @@
-"""Recharge times that come from a recording rather than a distribution."""
+"""Supplies whose recharges come from a recording: a list of times, or a harvest of power."""
 
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,23 +11,23 @@ from numpy.typing import NDArray
 
 from peakage._errors import InputError
 from peakage._model.distributions import Floats
+from peakage._model.supply import PowerRecording, Supply, Workload
 
 _MANY = 100  # with this many recharges in one lap of a recording, that lap gives their mean
 _MOST_LISTED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class RechargeList:
+class RechargeList(Supply):
     """Played in order, again and again."""
 
-    times_s: Floats
+    listed_s: Floats = field()
 
-    @property
-    def mean_s(self) -> float:
-        return float(np.mean(self.times_s))
+    def mean_recharge_s(self, workload: Workload) -> float:
+        return float(np.mean(self.listed_s))
 
 
-class Harvest:
+class Harvest(Supply):
     """A capacitor that a looping recording of power charges.
 
     `net_power_w[i]`, after efficiency and leakage, holds from `edges_s[i]` to `edges_s[i + 1]`.
@@ -37,6 +37,8 @@ class Harvest:
     The recording is cut into stretches in which the store only rises or only falls. A binary tree
     over the stretches lets a recharge pass any number of them in logarithmic time.
     """
+
+    follows_node = True
 
     def __init__(self, edges_s: Floats, net_power_w: Floats, energy_j: float) -> None:
         self.edges_s = np.asarray(edges_s, dtype=float) - edges_s[0]
@@ -64,6 +66,13 @@ class Harvest:
     def __reduce__(self) -> tuple[type["Harvest"], tuple[Floats, Floats, float]]:
         return Harvest, (self.edges_s, self.net_power_w, self.energy_j)
 
+    @property
+    def recording(self) -> PowerRecording:
+        return PowerRecording(self.edges_s, self.net_power_w, "after leakage and the converter")
+
+    def mean_recharge_s(self, workload: Workload) -> float:
+        return self.mean_s
+
     def recharge_s(self, start_s: float) -> float:
         """The time to recharge from `v_off`, beginning `start_s` into the recording."""
         edges_s, net_j, power_w = self._edges_s, self._net_j, self._power_w
@@ -89,10 +98,6 @@ class Harvest:
         share = (goal_j - net_j[end - 1]) / step_j if step_j > 0 else 0.0
         end_s = edges_s[end - 1] + share * (edges_s[end] - edges_s[end - 1])
         return max(laps * self.duration_s + end_s - start_s, 0.0)
-
-    def net_energy_j(self, times_s: Floats) -> Floats:
-        """The running total of net power, up to each of these times within the first lap."""
-        return np.interp(times_s, self.edges_s, self._net_j)
 
     def _leaky_mean_s(self, gains_j: Floats) -> float:
         """The mean of recharges back to back. Leakage can empty the store, but no more."""

@@ -78,7 +78,7 @@ def write_report(run: Run, directory: Path) -> None:
 def write_prediction(path: Path, scenario: Scenario, policy: Policy, predicted: Predicted) -> None:
     charts = Timeline(scenario, *history(scenario, policy), sampled=True).charts(_WIDTH_IN)
     title = f"Predicted: {notes.freshness(predicted, scenario.deadline_s, 'is')}."
-    example = "one pass through the recording" if scenario.loop_s else "a stretch"
+    example = "one pass through the recording" if scenario.supply.loop_s else "a stretch"
     title += f"\nBelow is {example}, simulated once the node has settled."
     write_whole(path, png([[chart] for chart in charts], title))
 
@@ -90,7 +90,7 @@ def whole_run(run: Run) -> list[Chart]:
         run.operations,
         run.measurement,
     )
-    varies = run.scenario.recorded_recharges or run.scenario.pacing
+    varies = run.scenario.supply.is_recorded or run.scenario.schedule.paces
     if not len(measurement.peaks_s) or not (varies or whole_s >= DAY_S):
         return []
     sensed_s = operations.start_s[measurement.sensing_rows]
@@ -107,12 +107,12 @@ def whole_run(run: Run) -> list[Chart]:
 
 def _assumptions(run: Run) -> Iterator[tuple[str, Finding]]:
     """The tests of those that the experiment makes."""
-    found, drawn = run.result["explanation"]["assumptions"], run.scenario.drawn
+    found, drawn = run.result["explanation"]["assumptions"], run.scenario.supply.drawn
     if isinstance(drawn, Exponential):
         yield "Recharge times are exponential", found["exponential_recharges"]
     if drawn and drawn.variance_s2:
         yield "Recharge times are independent", found["independent_recharges"]
-    if isinstance(run.scenario.erasure, IndependentLosses) and run.scenario.erasure.rate:
+    if isinstance(run.scenario.link.erasure, IndependentLosses) and run.scenario.link.erasure.rate:
         yield "Losses are independent", found["independent_losses"]
 
 

@@ -90,7 +90,8 @@ def _predicted(run: Run, policy: Policy) -> float:
     updates = _replayed_updates(run)
     # A policy that needs more than this is far outside the frame.
     share = updates / max(len(run.measurement.delivery_rows), 1)
-    most_work = _WORK * (len(run.operations) * share + 100) + 10 * scenario.samples
+    samples = len(recording.power_w) if (recording := scenario.supply.recording) else 0
+    most_work = _WORK * (len(run.operations) * share + 100) + 10 * samples
     plays = [
         play_run(scenario, policy, (0, repeat), updates, most_work=most_work)
         for repeat in range(min(max(_REPLAYED_PEAKS // updates, 1), _MOST_REPEATS))

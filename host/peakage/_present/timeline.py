@@ -9,7 +9,6 @@ import numpy as np
 
 from peakage._model.ages import Climbs
 from peakage._model.distributions import Floats
-from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
 from peakage._present.chart import (
     COLOURS,
@@ -74,14 +73,9 @@ class Timeline:
         ]
 
     def _harvest(self, x: Axis, edges_s: Floats) -> Chart | None:
-        power, loop_s = self.scenario.power, self.scenario.loop_s
-        if not loop_s:
+        if not (recording := self.scenario.supply.recording):
             return None
-        if circuit := self.scenario.circuit:
-            at_s, power_w, where = circuit.source.edges_s, circuit.source.power_w, "before"
-        else:
-            assert isinstance(power, Harvest)
-            at_s, power_w, where = power.edges_s, power.net_power_w, "after leakage and"
+        (at_s, power_w, where), loop_s = recording, self.scenario.supply.loop_s
         sums_j = np.r_[0, np.cumsum(power_w * np.diff(at_s))]
         own_s = np.interp(edges_s, *self.harvest_times) if self.harvest_times else edges_s
         loops, into_s = np.divmod(own_s, loop_s)
@@ -94,7 +88,7 @@ class Timeline:
             x,
             Axis(f"Power ({symbol})", 0, 1.05 * top_w, unit_w),
             [Mark("area", COLOURS[4], "", *outline)],
-            f"From the recording, {where} the converter.",
+            f"From the recording, {where}.",
             size_in=(0, 0.9),
         )
 
@@ -141,7 +135,7 @@ class Timeline:
         return Chart("Age of the receiver's data", x, y, marks, caption, size_in=(0, 1.7))
 
     def _late_hours(self, x: Axis) -> Chart | None:
-        if self.end_s < _LATE_HOURS_FROM_S or not self.scenario.loop_s:
+        if self.end_s < _LATE_HOURS_FROM_S or not self.scenario.supply.loop_s:
             return None
         limit_s = self.scenario.deadline_s or _HOUR_S
         label, midnight_s = self._midnight()

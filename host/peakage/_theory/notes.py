@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
-from peakage._model.pacing import Pacing
+from peakage._theory import schedules
 from peakage._wording import everyday, percent, share_within
 
 Ages = Mapping[str, Any]  # `predicted` or `measured`
@@ -53,8 +53,7 @@ def hidden_silences(ages: Ages, predicted: Ages) -> str | None:
 def pacing_in_words(result: Mapping[str, Any]) -> Iterator[str]:
     """A result's rule for waking, if it has one, and what the errors of its parts would do."""
     if pacing := result.get("pacing"):
-        intervals_s = tuple(pacing.get("intervals_s") or [pacing["interval_s"]])
-        yield Pacing(pacing["kind"], pacing.get("voltages_v", ()), intervals_s).describe()
+        yield schedules.from_json(pacing).describe()
     yield from (error["text"] for error in result.get("pacing_errors", ()))
 
 

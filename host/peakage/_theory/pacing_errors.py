@@ -7,8 +7,8 @@ from typing import Literal, TypedDict
 
 from peakage import _progress as progress
 from peakage._model.objectives import DEFAULT_OBJECTIVE
-from peakage._model.pacing import Pacing
 from peakage._model.scenario import Scenario
+from peakage._model.schedule import Schedule, Timer
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
 from peakage._theory.replay.figures import Figures
@@ -27,37 +27,39 @@ class PacingError(TypedDict):
 
 
 def pacing_errors(
-    scenario: Scenario, policy: Policy, timer: str, timer_error: float, adc_error: float
+    scenario: Scenario, policy: Policy, timer: Timer, adc_error: float
 ) -> list[PacingError]:
-    """`timer` names what times the wait. Each error is a share, either way."""
-    pacing = scenario.pacing
-    if pacing is None or not (timer_error or (adc_error and pacing.voltages_v)):
+    """Each error is a share, either way."""
+    schedule = scenario.schedule
+    adc_error = adc_error if schedule.levels_v else 0.0
+    if not (schedule.paces and (timer.error or adc_error)):
         return []
     # For a deadline, a replay would take seconds to resolve a share far below any that is told.
     scenario = replace(scenario, objective=DEFAULT_OBJECTIVE)
 
-    def misread(factor: float) -> Pacing:
-        return replace(pacing, voltages_v=tuple(volts / factor for volts in pacing.voltages_v))
+    def misread(factor: float) -> Schedule:
+        return schedule.with_levels(lambda volts: volts / factor)
 
-    def mistimed(factor: float) -> Pacing:
-        return replace(pacing, intervals_s=tuple(each * factor for each in pacing.intervals_s))
+    def mistimed(factor: float) -> Schedule:
+        return schedule.with_waits(lambda wait_s: wait_s * factor)
 
-    def worse(error: float, changed: Callable[[float], Pacing]) -> tuple[float, Figures]:
+    def worse(error: float, changed: Callable[[float], Schedule]) -> tuple[float, Figures]:
         tried = [
-            (e, figures(replace(scenario, pacing=changed(1 + e)), policy)) for e in (error, -error)
+            (e, figures(replace(scenario, schedule=changed(1 + e)), policy))
+            for e in (error, -error)
         ]
         return max(tried, key=lambda each: each[1].mean_aoi_s)
 
     found = []
     with progress.reporting_to(None):
         exact = figures(scenario, policy)
-        if adc_error and pacing.voltages_v:
+        if adc_error:
             error, erring = worse(adc_error, misread)
             cause = f"the ADC reads {percent(adc_error)} {'high' if error > 0 else 'low'}"
             found.append(_described("adc", error, cause, exact, erring))
-        if timer_error:
-            error, erring = worse(timer_error, mistimed)
-            cause = f"{timer} runs {percent(timer_error)} {'slow' if error > 0 else 'fast'}"
+        if timer.error:
+            error, erring = worse(timer.error, mistimed)
+            cause = f"{timer.name} runs {percent(timer.error)} {'slow' if error > 0 else 'fast'}"
             found.append(_described("timer", error, cause, exact, erring))
     return found
 

@@ -69,7 +69,7 @@ class Policy(ABC):
         """How far the node's integer arithmetic may move these limits, beyond one rounding."""
         return 0.0
 
-    def refusal(self, ack_loss: float) -> str | None:
+    def refusal(self, has_feedback: bool) -> str | None:
         """Why no policy of this kind can work on such a link, if none can."""
         return None
 

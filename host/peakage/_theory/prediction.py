@@ -10,6 +10,7 @@ import numpy as np
 
 from peakage import _progress as progress
 from peakage._errors import InputError
+from peakage._model.clock import EXACT_CLOCK
 from peakage._model.distributions import Exponential
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from peakage._model.scenario import Scenario
@@ -25,7 +26,6 @@ from peakage._theory.replay.figures import (
     needs_replay,
     replay,
 )
-from peakage._theory.replay.kernel.node import COARSE_STEPS
 from peakage._theory.replay.metering import busiest_airtime_share
 from peakage._theory.replay.play import Play
 from peakage._theory.replay.spans import Effort, play_long_run
@@ -82,32 +82,38 @@ def configure(
     Refuses what `tune` does, and a node that cannot wait and would exceed its duty cycle.
     """
     check_possible(scenario)
-    paces = bool(scenario.pacing and not scenario.pacing.intervals_s)
+    paces = not scenario.schedule.is_tuned
     if paces:
         with progress.stage(0, 0.6):
             scenario = tune_pacing(scenario, _for_pacing(scenario, requested))
     # The time off and the policy each depend a little on the other.
-    if not scenario.pacing:
-        scenario = with_time_off(scenario, _SendsEachPacket(scenario.ack_loss > 0.5))
+    if not scenario.schedule.paces:
+        scenario = with_time_off(scenario, _SendsEachPacket(scenario.link.ack_loss > 0.5))
     with progress.stage(0.6 * paces, 1):
         policy = tune(scenario, requested, updates)
     scenario = with_time_off(scenario, policy)
-    if scenario.duty_cycle and not scenario.can_wait:
+    if scenario.link.duty_cycle and not scenario.supply.can_wait:
         _check_duty_cycle(scenario, policy)
     return scenario, policy
 
 
 def with_time_off(scenario: Scenario, policy: Policy) -> Scenario:
-    if not (scenario.clockless and (scenario.circuit or scenario.duty_cycle)):
+    if not (
+        scenario.clock.estimates and (scenario.supply.stores_energy or scenario.link.duty_cycle)
+    ):
         return scenario
     with progress.reporting_to(None):
         off_s = Figures.of(play_long_run(scenario, policy, (0, 0), _FOR_TIME_OFF)).mean_off_s
-    return replace(scenario, mean_off_s=round(float(f"{off_s:.4g}"), 6)) if off_s else scenario
+    if not off_s:
+        return scenario
+    return replace(
+        scenario, clock=replace(scenario.clock, mean_off_s=round(float(f"{off_s:.4g}"), 6))
+    )
 
 
 def _for_pacing(scenario: Scenario, requested: Policy) -> Policy:
     """A wake costs much the same with any policy that sends, so an untuned one is stood in for."""
-    return _SendsEachPacket(scenario.ack_loss > 0.5) if requested.untuned() else requested
+    return _SendsEachPacket(scenario.link.ack_loss > 0.5) if requested.untuned() else requested
 
 
 @dataclass(frozen=True)
@@ -127,13 +133,13 @@ class _SendsEachPacket(Policy):
 
 
 def _check_duty_cycle(scenario: Scenario, policy: Policy) -> None:
-    assert scenario.circuit and scenario.duty_cycle
+    assert scenario.circuit and scenario.link.duty_cycle
     with progress.reporting_to(None):
         share = busiest_airtime_share(scenario, policy)
-    if share > scenario.duty_cycle:
+    if share > scenario.link.duty_cycle:
         raise InputError(
             f"in its busiest hour this node transmits for {percent(share)} of the time, and "
-            f"link.duty_cycle allows {percent(scenario.duty_cycle)}. A "
+            f"link.duty_cycle allows {percent(scenario.link.duty_cycle)}. A "
             f'{scenario.circuit.wiring.name} cannot wait: set energy.supply = "timer" or "direct"'
         )
 
@@ -145,7 +151,7 @@ def tune(scenario: Scenario, requested: Policy, updates: int | None = None) -> P
     Refuses a circuit that cannot work, and a policy that would deliver nothing.
     """
     check_possible(scenario)
-    if refusal := requested.refusal(scenario.ack_loss):
+    if refusal := requested.refusal(scenario.link.has_feedback):
         raise InputError(refusal)
     policy = _filled(scenario, requested.surveyed(scenario, updates), updates)
     if not policy.learns:
@@ -158,8 +164,8 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
     policy = _filled(scenario, policy, updates)
     replayed = is_replayed(scenario, policy)
     # A paced node reckons its time off by its interval.
-    poor_clock = not scenario.pacing and (
-        scenario.clockless or (scenario.clock_step_s and replayed)
+    poor_clock = not scenario.schedule.paces and (
+        scenario.clock.estimates or (scenario.clock.step_s and replayed)
     )
     with progress.stage(0, 0.4 if poor_clock else 1):
         found = all_figures(scenario, policy, updates)
@@ -175,7 +181,8 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
         "share_margin": found.share_margin,
         "sampled_share": found.sampled_share < 0.999 and found.sampled_share,
         "reached_share": found.reached_share < MOST_OF_A_RECORDING and found.reached_share,
-        "mean_recharge_s": (scenario.circuit or scenario.pacing) and found.mean_recharge_s,
+        "mean_recharge_s": (scenario.supply.stores_energy or scenario.schedule.paces)
+        and found.mean_recharge_s,
     }
     predicted: Predicted = Predicted(
         **ages(found),
@@ -183,14 +190,14 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
         silence_updates=found.silence_updates,
         **{key: value for key, value in optional.items() if value},  # type: ignore[typeddict-item]
     )
-    if scenario.circuit:
+    if scenario.supply.cuts_operations:
         predicted["brownouts_per_boot"] = found.brownouts_per_boot
-    elif has_memory(scenario) and not scenario.pacing:
+    elif has_memory(scenario) and not scenario.schedule.paces:
         with progress.reporting_to(None):
             if math.isfinite(poisson_s := peak_aoi_s(scenario.poisson(), policy)):
                 predicted["poisson_peak_aoi_s"] = poisson_s
     if poor_clock:
-        with_clock = replace(scenario, clockless=False, clock_step_s=0.0)
+        with_clock = replace(scenario, clock=EXACT_CLOCK)
         with progress.stage(0.4, 1):
             found = figures(with_clock, policy.on_auto(), updates)
         if math.isfinite(found.peak_aoi_s):
@@ -234,7 +241,7 @@ def peak_aoi_s(scenario: Scenario, policy: Policy, updates: int | None = None) -
 
 
 def _by_best_method(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
-    if policy.refusal(scenario.ack_loss):
+    if policy.refusal(scenario.link.has_feedback):
         return Figures()
     tuning = 0.5 if policy.untuned() else 0.0
     with progress.stage(0, tuning):
@@ -252,7 +259,7 @@ def _by_formula(scenario: Scenario, policy: Policy) -> Figures:
     node = renewal(scenario)
     packet = policy.packet(node)
     peak_s, mean_s = float(node.peak_aoi_s(packet)[0]), float(node.mean_aoi_s(packet)[0])
-    return Figures(peak_s - scenario.listen_s, mean_s - scenario.listen_s)
+    return Figures(peak_s - scenario.link.listen_s, mean_s - scenario.link.listen_s)
 
 
 def simulates_quickly(scenario: Scenario, policy: Policy) -> bool:
@@ -288,17 +295,19 @@ def is_replayed(scenario: Scenario, policy: Policy) -> bool:
         return True
     # A learnt threshold wanders. That costs little with full feedback, where it wanders about the
     # optimum, or where peak AoI is smooth in the threshold.
-    smooth = isinstance(scenario.power, Exponential) and not scenario.clockless
-    if policy.learns and scenario.ack_loss > 0 and not smooth:
+    smooth = isinstance(scenario.supply.drawn, Exponential) and not scenario.clock.estimates
+    if policy.learns and scenario.link.loses_acks and not smooth:
         return True
-    if not (step_s := scenario.clock_step_s):
+    if not scenario.clock.step_s:
         return False
     # The node overstates an age by up to two steps, which matters if a limit is near a likely age.
     policy = policy.settled(scenario)
     assert isinstance(policy, Tunable)
-    if policy.age_limit_s(0) < COARSE_STEPS * step_s:
+    if scenario.clock.too_coarse_for(policy.age_limit_s(0)):
         return True
-    exact, hasty = (_by_formula(scenario, policy.shifted(by_s)) for by_s in (0, -2 * step_s))
+    exact, hasty = (
+        _by_formula(scenario, policy.shifted(by_s)) for by_s in (0, -scenario.clock.worst_error_s)
+    )
     pairs = zip(exact[:2], hasty[:2], strict=True)
     return not all(math.isclose(a, b, rel_tol=_EXACT_ENOUGH) for a, b in pairs)
 
@@ -316,7 +325,7 @@ def _filled(scenario: Scenario, requested: Policy, updates: int | None) -> Polic
 
 def _retries_for_ever(scenario: Scenario, policy: Policy) -> bool:
     unlimited = not policy.tabulated and policy.age_limit_s(sys.maxsize) == math.inf
-    return scenario.ack_loss == 1 and unlimited and policy.send_probability() == 1
+    return not scenario.link.has_feedback and unlimited and policy.send_probability() == 1
 
 
 def _never_sends(scenario: Scenario, policy: Policy) -> bool:

@@ -195,7 +195,7 @@ def _wake(circuit: Circuit, operation: Work) -> list[Work]:
 
 def _operations(scenario: Scenario) -> tuple[Work, Work]:
     circuit = _circuit(scenario)
-    longest_s = scenario.airtime_s + max(scenario.overtime_s, 0.0)
+    longest_s = scenario.link.longest_s
     transmission = Work("a transmission", circuit.active + circuit.radio, longest_s)
     return transmission, _sensing(circuit, scenario.sensing.mean_s)
 

@@ -15,6 +15,7 @@ from peakage._present.peaks import convergence, spread
 from peakage._present.sawtooth import sawtooth
 from peakage._present.thresholds import threshold_curve
 from peakage._theory.policies.threshold import Threshold
+from support.scenarios import changed
 
 
 def marks(chart):
@@ -66,7 +67,7 @@ def test_the_threshold_curve_is_lowest_at_the_tuned_threshold(plain):
 
 
 def test_a_replayed_curve_follows_the_exact_one(plain):
-    memoryless = replace(plain.scenario, erasure=GilbertElliott(0.2, 0.8))
+    memoryless = changed(plain.scenario, erasure=GilbertElliott(0.2, 0.8))
     replayed = marks(threshold_curve(replace(plain, scenario=memoryless)))["Predicted"]
     exact = marks(threshold_curve(plain))["Predicted"]
     assert replayed.y == pytest.approx(np.interp(replayed.x, exact.x, exact.y), rel=0.04)

@@ -11,16 +11,16 @@ from scipy import fft, integrate, stats
 
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
-from peakage._model.scenario import Scenario
 from peakage._theory.policies.optimal import Optimal
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.prediction import peak_aoi_s
+from support.scenarios import scenario_of
 
 AIRTIME_S, ERASURE, ACK_LOSS = 1.0, 0.6, 0.5
 
 
 def scenario(recharge, sensing, airtime_s=AIRTIME_S):
-    return Scenario(recharge, sensing, airtime_s, IndependentLosses(ERASURE), ACK_LOSS)
+    return scenario_of(recharge, sensing, airtime_s, IndependentLosses(ERASURE), ACK_LOSS)
 
 
 def from_terms(recharge, sensing, terms, airtime_s=AIRTIME_S):

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from peakage import InputError
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import IndependentLosses
-from peakage._model.scenario import Scenario
 from peakage._theory.policies import POLICIES
 from peakage._theory.policies.adaptive import Adaptive
 from peakage._theory.policies.optimal import Optimal
@@ -21,6 +20,7 @@ from peakage._theory.policies.probabilistic import Probabilistic
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
+from support.scenarios import changed, scenario_of
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 
@@ -40,12 +40,12 @@ COLUMNS = {
 def paper(rate=1.0, erasure=0.2, ack_loss=0.0, theta=10.0, unit_s=1.0, clockless=False):
     sensing = Discrete([unit_s, (10 + theta) * unit_s], [5 + theta, 4])
     losses = IndependentLosses(erasure)
-    return Scenario(Exponential(unit_s / rate), sensing, unit_s, losses, ack_loss, clockless)
+    return scenario_of(Exponential(unit_s / rate), sensing, unit_s, losses, ack_loss, clockless)
 
 
 def periodic(erasure=0.5, ack_loss=0.0):
     """Ages before the attempts are 0.06 s, 0.1 s, 0.14 s and so on."""
-    return Scenario(Constant(0.02), Constant(0.04), 0.02, IndependentLosses(erasure), ack_loss)
+    return scenario_of(Constant(0.02), Constant(0.04), 0.02, IndependentLosses(erasure), ack_loss)
 
 
 @pytest.mark.parametrize("column", COLUMNS)
@@ -152,10 +152,10 @@ PAPER_LIKE = st.builds(
     clockless=st.booleans(),
 )
 ANY_TIMES = st.builds(
-    Scenario,
+    scenario_of,
     power=st.floats(0.1, 10).flatmap(times),
     sensing=st.floats(0.5, 10).flatmap(times),
-    airtime_s=st.just(1.0),
+    transmit_s=st.just(1.0),
     erasure=st.floats(0, 0.7).map(IndependentLosses),
     ack_loss=st.floats(0, 1),
 )
@@ -183,7 +183,7 @@ def test_no_policy_beats_optimal_whatever_the_distributions(scenario):
 @settings(max_examples=60)
 @given(PAPER_LIKE, st.floats(0, 1))
 def test_better_feedback_never_hurts_optimal(scenario, share):
-    better = replace(scenario, ack_loss=scenario.ack_loss * share)
+    better = scenario.with_link(ack_loss=scenario.link.ack_loss * share)
     optimal = Optimal()
     assert peak_aoi_s(better, optimal) <= peak_aoi_s(scenario, optimal) * (1 + 1e-8)
 
@@ -279,7 +279,7 @@ def test_with_full_feedback_adaptive_is_predicted_as_the_best_threshold():
         (paper(), Window(0.5), "so low"),
         (paper(), Probabilistic(0.5), "so low"),
         (paper(clockless=True), Threshold(2.0), "so low"),
-        (replace(paper(), power=Lognormal(1, 0.1)), Threshold(1.5), "so low"),
+        (changed(paper(), power=Lognormal(1, 0.1)), Threshold(1.5), "so low"),
         (paper(), Probabilistic(probability=1e-9), "million operations"),
         (paper(ack_loss=1), Threshold(1e8), "million operations"),
         (paper(ack_loss=1), Threshold(math.inf), "infinite"),

@@ -12,9 +12,8 @@ import pytest
 from peakage._model.circuit import WIRINGS, Converter, Load
 from peakage._model.distributions import Constant, Discrete, Exponential, Lognormal
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
-from peakage._model.pacing import Pacing
 from peakage._model.recharges import Harvest, RechargeList
-from peakage._model.scenario import Scenario
+from peakage._model.schedule import UNPACED
 from peakage._theory.policies.adaptive import Adaptive
 from peakage._theory.policies.custom import Custom
 from peakage._theory.policies.optimal import Optimal
@@ -25,7 +24,10 @@ from peakage._theory.replay.kernel import compiled
 from peakage._theory.replay.play import Play
 from peakage._theory.replay.spans import THOROUGH, Effort, play_long_run
 from peakage._theory.replay.totals import Totals, pooled
+from peakage._theory.schedules.timer import FixedInterval
+from peakage._theory.schedules.voltage import VoltageSteps
 from support.circuits import circuit
+from support.scenarios import scenario_of
 
 HOUR_S = 3600.0
 
@@ -61,9 +63,9 @@ def any_circuit(rng, edges_s, power_w):
 
 def any_pacing(rng, power, interval_s):
     if hasattr(power, "wiring") and not power.wiring.waits:
-        return None
-    by_voltage = Pacing("voltage", (4.5, 3.0), (interval_s, 3 * interval_s, 9 * interval_s))
-    kinds = [Pacing("timer", (), (interval_s,)), by_voltage if hasattr(power, "wiring") else None]
+        return UNPACED
+    by_voltage = VoltageSteps((4.5, 3.0), (interval_s, 3 * interval_s, 9 * interval_s))
+    kinds = [FixedInterval(interval_s), by_voltage if hasattr(power, "wiring") else UNPACED]
     return kinds[rng.integers(2)]
 
 
@@ -81,14 +83,14 @@ def any_node(rng):
         RecordedLosses(rng.random(99) < 0.3),
     ]
     clock = [{}, {"clockless": True}, {"clock_step_s": 0.25}][rng.integers(3)]
-    scenario = Scenario(
+    scenario = scenario_of(
         power,
         [Constant(0.05), Lognormal(0.05, 1)][rng.integers(2)],
         0.04,
         losses[rng.integers(3)],
         rng.choice([0, 0.3]),
         operations=int(rng.choice([1, 4])),
-        pacing=any_pacing(rng, power, 2.0),
+        schedule=any_pacing(rng, power, 2.0),
         duty_cycle=[None, 0.01][rng.integers(2)],
         **clock,
     )
@@ -110,7 +112,7 @@ def test_the_compiled_kernel_does_just_what_the_plain_one_does(seed, monkeypatch
         play.setup.least_block, play.setup.tolerance = 4, 0.05
         if scenario.circuit:
             play.meter()
-        return play.rows(scenario.loop_s, deliveries=100), asdict(play.node)
+        return play.rows(scenario.supply.loop_s, deliveries=100), asdict(play.node)
 
     quick_rows, quick = played()
     monkeypatch.setattr(compiled, "advance", compiled.plain)
@@ -127,7 +129,7 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
     rng = np.random.default_rng(seed)
     edges_s, power_w = days(rng, 3, 0.1)
     power = any_circuit(rng, edges_s, power_w) if seed % 4 else Harvest(edges_s, power_w, 0.01)
-    scenario = Scenario(
+    scenario = scenario_of(
         power,
         [Constant(0.05), Discrete([0.02, 0.1], [4, 1])][rng.integers(2)],
         0.04,
@@ -135,7 +137,7 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
         0.0,
         operations=4,
         deadline_s=900,
-        pacing=any_pacing(rng, power, 1.0),
+        schedule=any_pacing(rng, power, 1.0),
     )
 
     def played(effort):
@@ -162,7 +164,7 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
 
 def test_a_burst_of_erasures_is_not_stretched_over_the_time_that_is_skipped():
     recording = Harvest(np.arange(201) * HOUR_S, np.tile([400e-6, 600e-6], 100), 76e-6)
-    scenario = Scenario(recording, Constant(0.05), 0.02, GilbertElliott(0.003, 0.003), 0.0)
+    scenario = scenario_of(recording, Constant(0.05), 0.02, GilbertElliott(0.003, 0.003), 0.0)
     played = play_long_run(scenario, Window(9, 1), (0,), Effort(1000, 1000, 0.02))
     assert played.played_peaks < 0.9 * played.peaks
     assert played.longest_silence_s < HOUR_S / 2

@@ -9,18 +9,18 @@ import peakage
 from peakage._model.distributions import Constant, Discrete
 from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
-from peakage._model.scenario import Scenario
 from peakage._theory.exact.renewal import renewal
 from peakage._theory.policies.drawbacks import drawbacks
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.prediction import figures, prediction, tune
+from support.scenarios import changed, scenario_of
 
 ENERGY_J = 47e-6 * (3.0**2 - 2.4**2) / 2
 HOUR_S = 3600.0
 
 
 def node(recharge, erasure=0.2):
-    return Scenario(recharge, Constant(0.05), 0.02, IndependentLosses(erasure), 0.0)
+    return scenario_of(recharge, Constant(0.05), 0.02, IndependentLosses(erasure), 0.0)
 
 
 def day(hour_s=HOUR_S, night_w=20e-6):
@@ -29,7 +29,7 @@ def day(hour_s=HOUR_S, night_w=20e-6):
 
 def peak_of_a_silent_night_s(scenario, policy):
     """By the formula for the 10 bright hours, whose deliveries must share all 24."""
-    bright = replace(scenario, power=Constant(ENERGY_J / 500e-6))
+    bright = changed(scenario, power=Constant(ENERGY_J / 500e-6))
     node = renewal(bright)
     packet = policy.packet(node)
     return float((2.4 * node.cycle_s(packet) + packet.age_s)[0] / packet.delivered[0])
@@ -79,8 +79,8 @@ def test_a_list_and_a_log_of_erasures_are_played_to_their_ends():
         3 * 0.55 + 2 * 0.07, rel=1e-3
     )
     erased = np.concatenate([np.zeros(30_000, bool), np.tile([True, True, True, False], 7500)])
-    scenario = replace(node(Constant(0.1)), erasure=RecordedLosses(erased))
-    steady = replace(scenario, erasure=IndependentLosses(erased.mean()))
+    scenario = changed(node(Constant(0.1)), erasure=RecordedLosses(erased))
+    steady = changed(scenario, erasure=IndependentLosses(erased.mean()))
     # To send until acknowledged, only the number of attempts for each delivery matters.
     assert figures(scenario, Threshold(99)).peak_aoi_s == pytest.approx(
         figures(steady, Threshold(99)).peak_aoi_s, rel=1e-3

@@ -12,7 +12,6 @@ import peakage
 from peakage._cli import app
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import GilbertElliott, IndependentLosses
-from peakage._model.scenario import Scenario
 from peakage._theory.policies import POLICIES
 from peakage._theory.policies.adaptive import Adaptive
 from peakage._theory.policies.optimal import Optimal
@@ -22,23 +21,24 @@ from peakage._theory.policies.window import Window
 from peakage._theory.prediction import figures, tune
 from peakage._theory.replay import figures as replay
 from peakage._theory.replay.spans import play_run
+from support.scenarios import changed, scenario_of
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
-RANDOM = Scenario(
+RANDOM = scenario_of(
     Exponential(0.05), Discrete([0.02, 0.4], [15, 4]), 0.02, IndependentLosses(0.5), 0
 )
 SCENARIOS = {
     "exponential": RANDOM,
-    "clockless": replace(RANDOM, clockless=True, power=Gamma(0.1, 0.5)),
-    "convolved": replace(RANDOM, power=Uniform(0, 0.1), sensing=Lognormal(0.1, 0.7)),
-    "periodic": replace(RANDOM, power=Constant(0.05)),
+    "clockless": changed(RANDOM, clockless=True, power=Gamma(0.1, 0.5)),
+    "convolved": changed(RANDOM, power=Uniform(0, 0.1), sensing=Lognormal(0.1, 0.7)),
+    "periodic": changed(RANDOM, power=Constant(0.05)),
 }
 
 
 def paper(rate, theta, ack_loss):
     slow = 4 / (9 + theta)
     sensing = Discrete([1, 10 + theta], [1 - slow, slow])
-    return Scenario(Exponential(1 / rate), sensing, 1, IndependentLosses(0.2), ack_loss)
+    return scenario_of(Exponential(1 / rate), sensing, 1, IndependentLosses(0.2), ack_loss)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_reference_values(scenario, for_peak, for_mean):
 
 def test_a_node_that_never_fails_has_a_plain_sawtooth():
     # A delivery every 7 s, of a packet that is then 5 s old.
-    scenario = Scenario(Constant(2), Constant(2), 1, IndependentLosses(0), 0)
+    scenario = scenario_of(Constant(2), Constant(2), 1, IndependentLosses(0), 0)
     assert figures(scenario, Threshold(10))[:2] == pytest.approx((12, 8.5))
 
 
@@ -71,7 +71,7 @@ def test_a_node_that_never_fails_has_a_plain_sawtooth():
     ],
 )
 def test_the_formula_gives_the_area_under_a_played_sawtooth(name, ack_loss, kind):
-    scenario = replace(SCENARIOS[name], ack_loss=ack_loss, objective="mean")
+    scenario = changed(SCENARIOS[name], ack_loss=ack_loss, objective="mean")
     policy = tune(scenario, POLICIES[kind]())
     played_s = play_run(scenario, policy, (7,), 30_000).mean_aoi_s
     assert figures(scenario, policy).mean_aoi_s == pytest.approx(played_s, rel=0.015)
@@ -80,7 +80,7 @@ def test_the_formula_gives_the_area_under_a_played_sawtooth(name, ack_loss, kind
 @pytest.mark.parametrize("ack_loss", [0, 0.6, 1])
 @pytest.mark.parametrize("name", ["exponential", "clockless", "periodic"])
 def test_no_setting_on_a_grid_beats_the_tuned_one_and_none_beats_optimal(name, ack_loss):
-    scenario = replace(SCENARIOS[name], ack_loss=ack_loss, objective="mean")
+    scenario = changed(SCENARIOS[name], ack_loss=ack_loss, objective="mean")
     thresholds_s = np.geomspace(0.08, 4, 16).tolist()
     grids = {
         Threshold: [Threshold(each_s) for each_s in thresholds_s],
@@ -97,7 +97,7 @@ def test_no_setting_on_a_grid_beats_the_tuned_one_and_none_beats_optimal(name, a
 
 
 def test_duplicates_are_worth_sending_to_put_off_a_slow_sensing():
-    scenario = replace(paper(5, 50, 1), erasure=IndependentLosses(0), objective="mean")
+    scenario = changed(paper(5, 50, 1), erasure=IndependentLosses(0), objective="mean")
     best = tune(scenario, Window())
     assert best.attempts > 3
     assert figures(scenario, best).mean_aoi_s < 0.8 * figures(scenario, Window(None, 1)).mean_aoi_s
@@ -106,7 +106,7 @@ def test_duplicates_are_worth_sending_to_put_off_a_slow_sensing():
 @pytest.mark.long
 def test_tuning_by_replay_follows_the_objective():
     exact = replace(paper(5, 50, 1), objective="mean")
-    best = tune(replace(exact, erasure=GilbertElliott(0.2, 0.8)), Threshold())
+    best = tune(changed(exact, erasure=GilbertElliott(0.2, 0.8)), Threshold())
     assert figures(exact, best).mean_aoi_s == pytest.approx(19.319, rel=0.01)
 
 
@@ -161,5 +161,5 @@ def test_a_replay_owns_up_to_long_times_that_are_too_rare_for_it_to_meet(sensing
     monkeypatch.setattr(replay, "_MOST_WORK", 500_000)
     exact = replace(RANDOM, sensing=sensing)
     exact_s = figures(exact, Threshold(0.5)).mean_aoi_s
-    replayed = figures(replace(exact, erasure=GilbertElliott(0.5, 0.5)), Threshold(0.5))
+    replayed = figures(changed(exact, erasure=GilbertElliott(0.5, 0.5)), Threshold(0.5))
     assert abs(replayed.mean_aoi_s - exact_s) < replayed.mean_margin_s

@@ -3,7 +3,7 @@
 import math
 import pickle
 import tracemalloc
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -12,7 +12,6 @@ from peakage import InputError
 from peakage._model.distributions import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
-from peakage._model.scenario import Scenario
 from peakage._theory.exact.monte_carlo import simulate
 from peakage._theory.policies import POLICIES
 from peakage._theory.policies.adaptive import Adaptive
@@ -20,10 +19,11 @@ from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.prediction import peak_aoi_s, prediction, tune
 from peakage._theory.tuning.by_replay import tune_by_replay
+from support.scenarios import changed, scenario_of
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
 SENSING = Discrete([0.02, 0.4], [15, 4])
-RANDOM = Scenario(Exponential(0.05), SENSING, 0.02, IndependentLosses(0.6), 0.5)
+RANDOM = scenario_of(Exponential(0.05), SENSING, 0.02, IndependentLosses(0.6), 0.5)
 STEADY_POWER = Harvest(np.array([0.0, 1.0]), np.array([1e-3]), 2e-5)  # recharges in 20 ms
 
 
@@ -48,13 +48,13 @@ def test_distributions_survive_pickling_and_have_their_stated_mean(times):
     "scenario",
     [
         RANDOM,
-        replace(RANDOM, clockless=True),
-        replace(RANDOM, power=Lognormal(0.05, 1), sensing=Gamma(0.1, 0.8)),
+        changed(RANDOM, clockless=True),
+        changed(RANDOM, power=Lognormal(0.05, 1), sensing=Gamma(0.1, 0.8)),
     ],
     ids=["exponential", "clockless", "convolved"],
 )
 def test_monte_carlo_agrees_with_the_formula(scenario, ack_loss, kind):
-    scenario = replace(scenario, ack_loss=ack_loss)
+    scenario = scenario.with_link(ack_loss=ack_loss)
     policy = tune(scenario, POLICIES[kind]())
     simulated = simulate(scenario, policy, 100_000, seed=1)
     low_s, high_s = simulated["peak_aoi_ci95_s"]
@@ -85,15 +85,15 @@ def test_monte_carlo_memory_does_not_grow_with_the_deliveries():
     ("kind", "clockless"), [*((kind, False) for kind in KINDS), ("threshold", True)]
 )
 def test_replay_of_a_channel_with_no_memory_agrees_with_the_formula(kind, clockless):
-    independent = replace(RANDOM, clockless=clockless)
+    independent = changed(RANDOM, clockless=clockless)
     policy = tune(independent, POLICIES[kind]())
-    replayed_s = peak_aoi_s(replace(independent, erasure=GilbertElliott(0.6, 0.4)), policy)
+    replayed_s = peak_aoi_s(changed(independent, erasure=GilbertElliott(0.6, 0.4)), policy)
     assert replayed_s == pytest.approx(peak_aoi_s(independent, policy), rel=0.007)
 
 
 def test_replay_follows_the_recordings_from_their_start():
     recharge = RechargeList(np.array([1.0, 2.0, 4.0]))
-    scenario = Scenario(recharge, Constant(0.5), 0.25, recorded(1, 0, 0), 0.0)
+    scenario = scenario_of(recharge, Constant(0.5), 0.25, recorded(1, 0, 0), 0.0)
     # Sensed at 1, erased, received at 8; sensed at 9, received at 11.75; sensed at 15.75, erased,
     # received at 19.75.
     policy = Threshold(math.inf)
@@ -120,9 +120,9 @@ def test_a_recharge_ends_when_the_energy_has_come_in(samples, share_of_a_lap):
 
 
 def test_replay_gives_the_poisson_figure_beside_its_own():
-    scenario = Scenario(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 0), 0.0)
+    scenario = scenario_of(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 0), 0.0)
     policy = Threshold(0.11)
-    poisson = replace(scenario, power=Exponential(0.02), erasure=IndependentLosses(0.5))
+    poisson = changed(scenario, power=Exponential(0.02), erasure=IndependentLosses(0.5))
     assert prediction(scenario, policy, updates=50) == {
         "method": "replay",
         "peak_aoi_s": pytest.approx(0.14 + 0.12),
@@ -137,7 +137,7 @@ def test_replay_gives_the_poisson_figure_beside_its_own():
 
 def test_tuning_by_replay_ends_midway_between_two_ages():
     # Ages are 0.06 s, 0.1 s, 0.14 s and so on, and every fourth transmission arrives.
-    scenario = Scenario(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 1, 1, 0), 1.0)
+    scenario = scenario_of(STEADY_POWER, Constant(0.04), 0.02, recorded(1, 1, 1, 0), 1.0)
     best = tune(scenario, Threshold(), updates=500)
     scan = [Threshold(0.08 + 0.04 * k) for k in range(10)]
     least_s = min(peak_aoi_s(scenario, policy, 500) for policy in scan)
@@ -147,9 +147,9 @@ def test_tuning_by_replay_ends_midway_between_two_ages():
 
 def test_tuning_by_replay_finds_what_the_mean_rates_hide():
     # In a long burst of erasures, another attempt is worth less than the formula supposes.
-    scenario = replace(RANDOM, erasure=IndependentLosses(2 / 3), sensing=Constant(0.1), ack_loss=1)
+    scenario = changed(RANDOM, erasure=IndependentLosses(2 / 3), sensing=Constant(0.1), ack_loss=1)
     by_formula = tune(scenario, Window())
-    bursty = replace(scenario, erasure=recorded(*[1] * 40, *[0] * 20))
+    bursty = changed(scenario, erasure=recorded(*[1] * 40, *[0] * 20))
     best = tune(bursty, Window(), updates=1000)
     assert best.attempts != by_formula.attempts
     assert peak_aoi_s(bursty, best, 1000) < 0.97 * peak_aoi_s(bursty, by_formula, 1000)
@@ -159,13 +159,13 @@ def test_tuning_by_replay_finds_what_the_mean_rates_hide():
 def test_tuning_by_replay_finds_the_formulas_best_and_is_not_misled_by_noise(off_by):
     exact = tune(RANDOM, Threshold())
     guess = Threshold(exact.threshold_s * off_by)
-    memoryless = replace(RANDOM, erasure=GilbertElliott(0.6, 0.4))
+    memoryless = changed(RANDOM, erasure=GilbertElliott(0.6, 0.4))
     best = tune_by_replay(memoryless, guess, ["threshold_s"], None)
     assert peak_aoi_s(RANDOM, best) < 1.005 * peak_aoi_s(RANDOM, exact)
 
 
 def test_a_threshold_that_no_recorded_recharge_meets_is_refused():
-    scenario = replace(RANDOM, power=RechargeList(np.array([0.5, 0.7])))
+    scenario = changed(RANDOM, power=RechargeList(np.array([0.5, 0.7])))
     with pytest.raises(InputError, match="so low"):
         tune(scenario, Threshold(0.5))
     assert peak_aoi_s(scenario, Threshold(0.5)) == math.inf
@@ -173,8 +173,8 @@ def test_a_threshold_that_no_recorded_recharge_meets_is_refused():
 
 @pytest.mark.parametrize("ack_loss", [0, 0.8])
 def test_replayed_learning_comes_to_the_fixed_point_that_the_formula_gives(ack_loss):
-    independent = replace(RANDOM, erasure=IndependentLosses(0.2), ack_loss=ack_loss)
-    replayed, adaptive = replace(independent, erasure=GilbertElliott(0.2, 0.8)), Adaptive()
+    independent = changed(RANDOM, erasure=IndependentLosses(0.2), ack_loss=ack_loss)
+    replayed, adaptive = changed(independent, erasure=GilbertElliott(0.2, 0.8)), Adaptive()
     assert peak_aoi_s(replayed, adaptive) == pytest.approx(
         peak_aoi_s(independent, adaptive), rel=0.01
     )
@@ -184,13 +184,13 @@ def test_replayed_learning_comes_to_the_fixed_point_that_the_formula_gives(ack_l
 
 
 def test_a_short_run_is_replayed_often_enough_to_average_its_chance():
-    scenario = replace(RANDOM, power=RechargeList(np.array([0.05])))
+    scenario = changed(RANDOM, power=RechargeList(np.array([0.05])))
     policy = Threshold(0.3)
-    exact_s = peak_aoi_s(replace(scenario, power=Constant(0.05)), policy)
+    exact_s = peak_aoi_s(changed(scenario, power=Constant(0.05)), policy)
     assert peak_aoi_s(scenario, policy, updates=15) == pytest.approx(exact_s, rel=0.03)
 
 
-LONG_BURSTS = Scenario(Exponential(0.02), Constant(1.0), 0.02, GilbertElliott(0.01, 0.01), 1.0)
+LONG_BURSTS = scenario_of(Exponential(0.02), Constant(1.0), 0.02, GilbertElliott(0.01, 0.01), 1.0)
 
 
 def test_a_retry_within_a_long_burst_is_found_to_be_wasted():
@@ -215,8 +215,8 @@ def test_a_policy_given_only_as_a_rule_is_replayed():
         def rule(self):
             return [(0, 0.0, 0.3), (1, 0.0, math.inf), (2, 0.0, -math.inf)]
 
-    predicted = prediction(replace(RANDOM, ack_loss=1), Restated(math.inf))
-    exact = prediction(replace(RANDOM, ack_loss=1), Window(0.3, 2))
+    predicted = prediction(changed(RANDOM, ack_loss=1), Restated(math.inf))
+    exact = prediction(changed(RANDOM, ack_loss=1), Window(0.3, 2))
     assert predicted["method"] == "replay"
     assert predicted["peak_aoi_s"] == pytest.approx(exact["peak_aoi_s"], rel=0.007)
     assert predicted["mean_aoi_s"] == pytest.approx(exact["mean_aoi_s"], rel=0.015)

@@ -14,6 +14,7 @@ from peakage._theory.prediction import figures, prediction
 from peakage._verdict.bench.gap import explain
 from support import rig
 from support.explained import explained, judged
+from support.scenarios import changed
 
 NODES = [
     {"idle": "awake"},
@@ -149,7 +150,7 @@ def test_a_run_takes_its_own_threshold_of_more_than_a_day(tmp_path):
 @pytest.mark.long
 def test_advice_from_a_node_that_stayed_awake_is_for_the_clock_that_it_will_have():
     plan = rig.plan_for({**COARSE, "policy.threshold": "272 ms"}, updates=100)
-    awake = replace(plan, idle="awake", scenario=replace(plan.scenario, clock_step_s=0.0))
+    awake = replace(plan, idle="awake", scenario=changed(plan.scenario, clock_step_s=0.0))
     operations = rig.operations(awake)
     verdict = judged(awake, operations)
     advice = explain(operations, measure(operations), awake.scenario, verdict, 0.4254, 1.0)

@@ -14,6 +14,7 @@ from peakage._theory.policies import from_summary
 from peakage._theory.policies.threshold import Threshold
 from support import rig
 from support.explained import explained, mean_peak_s, really, sizes_s
+from support.scenarios import changed
 
 STEADY = {"sensing.kind": "constant", "sensing.value": "20 ms"}
 
@@ -189,7 +190,7 @@ def test_a_recording_plays_on_through_the_nodes_delays(idle, timekeeper):
     settings = {"node.idle": idle, "node.timekeeper": timekeeper, "policy.threshold": "9 s"}
     plan = rig.plan_for({**STEADY, **settings, "link.erasure": 0}, updates=300)
     bursts = Harvest(np.array([0, 1, 3]), np.array([1e-3, 0]), 1e-5)  # 10 ms each, 1 s in 3
-    plan = replace(plan, scenario=replace(plan.scenario, power=bursts))
+    plan = replace(plan, scenario=changed(plan.scenario, power=bursts))
     delay = {"wake_latency_us": 15_000} if idle == "awake" else {"boot_us": 15_000}
     operations = rig.operations(plan, **delay)
 

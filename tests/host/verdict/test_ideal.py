@@ -8,6 +8,7 @@ import pytest
 from peakage._verdict.bench.gap import observed_scenario
 from support import rig
 from support.explained import explained, really, sizes_s
+from support.scenarios import changed
 
 FEEDBACK = [
     (kind, ack_loss)
@@ -89,14 +90,14 @@ def test_a_node_without_a_clock_is_audited_at_the_ages_that_it_estimates():
     plan = rig.plan_for({"node.idle": "off", "policy.threshold": "50 ms"}, updates=150)
     operations = rig.operations(plan)
     assert explained(plan, operations)["causes"] == []
-    clocked = replace(plan, scenario=replace(plan.scenario, clockless=False))
+    clocked = replace(plan, scenario=changed(plan.scenario, clockless=False))
     assert explained(clocked, operations)["audit"]["misjudged_age"] > 10
 
 
 def test_the_observed_scenario_plays_the_recharges_measured():
     plan = rig.plan_for(updates=50)
     operations = rig.operations(plan)
-    times_s = observed_scenario(operations, plan.scenario).recharge.times_s
+    times_s = observed_scenario(operations, plan.scenario).supply.listed_s
     assert times_s == pytest.approx(operations.recharge_us[1:] / 1e6)
     assert observed_scenario(rows_of(operations, slice(1)), plan.scenario) == plan.scenario
 

@@ -24,6 +24,7 @@ from support import rig
 from support.circuits import PICO_ON_300_UW
 from support.explained import LOGNORMAL, RARE, explained, judged, mean_peak_s, really, sizes_s
 from support.paths import ROOT
+from support.scenarios import changed
 
 STEADY = {"sensing.kind": "constant", "sensing.value": "20 ms"}
 
@@ -142,7 +143,7 @@ def test_delays_on_a_recording_cost_what_a_run_without_them_shows():
     bursts = Harvest(
         np.array([0, 1, 3]), np.array([1e-3, 0]), 1.07e-5
     )  # no recharge ends on an edge
-    plan = replace(plan, scenario=replace(plan.scenario, power=bursts))
+    plan = replace(plan, scenario=changed(plan.scenario, power=bursts))
     found = judged(plan, rig.operations(plan, wake_latency_us=5000))
     assert found.verdict == "differs"
     assert found.comparison["ideal_peak_aoi_s"] == pytest.approx(mean_peak_s(really(plan)), 1e-3)

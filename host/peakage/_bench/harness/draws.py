@@ -18,13 +18,13 @@ class InjectedDraws:
         scenario = plan.scenario
         recharge, sensing, erasure, feedback = np.random.default_rng(plan.seed).spawn(4)
         self.power = power_for(plan, start, recharge, drives_pin)
-        self.airtime_us = microseconds(scenario.airtime_s)
+        self.airtime_us = microseconds(scenario.link.transmit_s)
         # The least that a call of the app's `transmit` is made to last.
         self.least_transmit_us = 0 if plan.has_radio else self.airtime_us
-        self.listen_us = 0 if plan.has_radio else microseconds(scenario.listen_s)  # acted out
+        self.listen_us = 0 if plan.has_radio else microseconds(scenario.link.listen_s)  # acted out
         self.sensing_us = drawn_us(scenario.sensing, sensing)
-        self.erased = Stream(scenario.erasure.outcomes(erasure))
-        self.ack_lost = Stream(feedback.random(BLOCK) < scenario.ack_loss for _ in repeat(None))
+        self.erased = Stream(scenario.link.erasure.outcomes(erasure))
+        self.ack_lost = Stream(scenario.link.acks_lost(feedback, BLOCK) for _ in repeat(None))
         self._sent = start.sent
         self._sensed = start.ops - start.sent
         self.has_app = bool(plan.app)

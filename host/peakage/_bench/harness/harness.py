@@ -81,6 +81,7 @@ class Harness:
         self._start = start
         self._config = node_config(plan, self.power.source, run=secrets.randbits(30))
         self._pacing = self._config.pop("pacing", None)
+        self._uplink = self._config.pop("uplink", ())
         self._longest_wait_us = plan.longest_wait_us
         timeout_ms = watchdog_ms(plan) if plan.app else 0
         if plan.app or "supply" in self._config:
@@ -319,20 +320,17 @@ class Harness:
         kind, pacing = wire.CONFIGURE_EXTRA if extra else wire.CONFIGURE, b""
         if self._pacing:
             kind, pacing = wire.CONFIGURE_PACED, encode(wire.PACING, (self._nonce, *self._pacing))
-        return (
-            to_devices
-            + pacing
-            + encode_named(
-                kind,
-                nonce=self._nonce,
-                boot=self.builder.boot,
-                ops=self._ops,
-                sent=self._sent,
-                heartbeat_ms=self._cable.heartbeat_ms,
-                reserve=1 if self.power.powers_down else _BATCH,
-                **self._config,
-            )
+        values = dict(
+            nonce=self._nonce,
+            boot=self.builder.boot,
+            ops=self._ops,
+            sent=self._sent,
+            heartbeat_ms=self._cable.heartbeat_ms,
+            reserve=1 if self.power.powers_down else _BATCH,
+            **self._config,
         )
+        line = encode(kind, (*map(values.__getitem__, wire.FIELDS[kind]), *self._uplink))
+        return to_devices + pacing + line
 
     def _new_boot(self, now_us: int) -> None:
         builder, power = self.builder, self.power

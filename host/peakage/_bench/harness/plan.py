@@ -11,6 +11,7 @@ from peakage._inputs.config import timers
 from peakage._inputs.config.experiment import Experiment
 from peakage._model.circuit import WIRINGS, Wiring
 from peakage._model.scenario import Scenario
+from peakage._model.schedule import Schedule, Timer
 from peakage._theory.policy import Policy
 from peakage._wording import duration
 from peakage_node import user_policy
@@ -19,9 +20,11 @@ from peakage_node.config import (
     IDLES,
     NO_LIMIT,
     POLICY_SLOTS,
+    SCHEDULES,
     SOURCES,
     SUPPLIES,
     TIMEKEEPERS,
+    UPLINKS,
 )
 from peakage_node.policies import POLICIES
 
@@ -51,7 +54,6 @@ class Plan:
     cut_share: float = 0.0  # of the operations that it cuts short on purpose
     boot_s: float = 0.0  # of a board with no capacitor; a stand-in adds it to each recharge
     import_s: float | None = None  # of the circuit's boot; None leaves it to the app's first call
-    asks_user: bool = False  # for each interval; the scenario's pacing holds the answers
     app: Mapping[str, bytes] = field(default_factory=dict, hash=False)  # its files, by path
     devices: list[dict[str, Any]] | None = field(default=None, hash=False)  # as `Hardware` has them
 
@@ -71,9 +73,8 @@ class Plan:
 
     @property
     def waits(self) -> bool:
-        """Whether the node keeps a schedule."""
-        asked = self.scenario.pacing or self.scenario.duty_cycle
-        return bool(asked) and (self.wiring is None or self.wiring.waits)
+        """Whether the node keeps a schedule. On a real harvester, only its wiring can tell."""
+        return self.scenario.waits and (self.wiring is None or self.wiring.waits)
 
     @property
     def wakes_at_each_recharge(self) -> bool:
@@ -84,40 +85,40 @@ class Plan:
     def longest_wait_us(self) -> int:
         if not self.waits:
             return 0
-        intervals_s = self.scenario.pacing.intervals_s if self.scenario.pacing else (0.0,)
-        return max(microseconds(max(intervals_s)), self.operations * self.schedule()[0])
+        longest_s = max(self.scenario.schedule.waits_s, default=0.0)
+        return max(microseconds(longest_s), self.operations * self._spacing_us)
 
     @property
-    def timer(self) -> timers.Timer | None:
+    def _spacing_us(self) -> int:
+        return math.ceil(self.scenario.link.spacing_s * 1e6 - 1e-3)
+
+    @property
+    def timer(self) -> Timer | None:
         """The chip that wakes the board."""
         return timers.CHIPS[self.timekeeper] if self.wiring and self.wiring.timed_by_chip else None
 
     @property
     def tpl5110_us(self) -> int:
         """0 if there is none."""
-        return self.schedule()[3] if self.timer is timers.TPL5110 else 0
+        return (
+            microseconds(self.scenario.schedule.waits_s[0])
+            if self.timer and self.timer.fixed
+            else 0
+        )
 
     @property
     def import_us(self) -> int:
         """The part of each boot that the node itself spends, on its app."""
         return microseconds(self.import_s or 0.0) if self.app else 0
 
-    def schedule(self, *, sampled: bool = False) -> list[int]:
-        """The list that `peakage_node.pacing` describes. `sampled` never asks the user's code."""
-        scenario, asks_user = self.scenario, self.asks_user and not sampled
-        circuit, pacing, boot_s = scenario.circuit, scenario.pacing, self.boot_s
-        if circuit:
+    def pacing(self, schedule: Schedule) -> list[int]:
+        """The list that `peakage_node.pacing` describes."""
+        boot_s = self.boot_s
+        if circuit := self.scenario.circuit:
             boot_s = circuit.boot_s if circuit.wiring.gated else circuit.wake_s or circuit.boot_s
-        spacing_us = math.ceil(scenario.on_air_s / (scenario.duty_cycle or math.inf) * 1e6 - 1e-3)
-        rule = []
-        if pacing and asks_user:  # it holds if the user's function fails
-            rule = [microseconds(max(pacing.intervals_s))]
-        elif pacing:
-            rule = [microseconds(pacing.intervals_s[0])]
-            for volts, interval_s in zip(pacing.voltages_v, pacing.intervals_s[1:], strict=True):
-                rule += [round(volts * 1000), microseconds(interval_s)]
         boot_us = microseconds(boot_s) - self.import_us  # up to the start of the node's clock
-        return [spacing_us, boot_us * (self.idle == "off"), int(asks_user), *rule]
+        kind = SCHEDULES.index(schedule.firmware)
+        return [self._spacing_us, boot_us * (self.idle == "off"), kind, *schedule.wire_form()]
 
     @classmethod
     def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **run: Any) -> Self:
@@ -134,7 +135,6 @@ class Plan:
             operations=node.operations,
             watchdog_s=node.watchdog,
             import_s=energy.app_import if energy and node.idle == "off" and not pin else None,
-            asks_user=experiment.pacing is not None and experiment.pacing.kind == "custom",
             **run,
         )
 
@@ -154,7 +154,7 @@ class Position:
 
 
 def node_config(plan: Plan, source: str, *, run: int) -> dict[str, Any]:
-    """The values of `CONFIG`, any `EXTRA` and "pacing". `source` is one of `SOURCES`."""
+    """The values of `CONFIG`, any `EXTRA`, "pacing" and "uplink". `source` is one of `SOURCES`."""
     policy = plan.policy
     slots = {slot: _encoded(slot, getattr(policy, name)) for slot, name in policy.wire_form.items()}
     config: dict[str, Any] = {
@@ -162,23 +162,25 @@ def node_config(plan: Plan, source: str, *, run: int) -> dict[str, Any]:
         "source": SOURCES.index(source),
         "idle": IDLES.index(plan.idle),
         "timekeeper": TIMEKEEPERS.index(plan.timekeeper),
-        "airtime_us": microseconds(plan.scenario.on_air_s),  # which the node adds to each age
+        "airtime_us": microseconds(plan.scenario.link.airtime_s),  # which the node adds to each age
         "mean_recharge_us": microseconds(plan.scenario.mean_recharge_s),
         **_policy_config(policy.kind, {"threshold_us": _limit_us(policy.age_limit_s(0)), **slots}),
     }
+    if plan.app and (firmware := plan.scenario.link.firmware):
+        config["uplink"] = [UPLINKS.index(firmware[0]), *firmware[1]]
     if plan.supply and source == "host":  # a stand-in is told of its supply with each draw
         return config
     supply = plan.supply or ("switch" if plan.switch else None)
     if supply or not plan.wakes_at_each_recharge:
         config.update(supply=SUPPLIES.index(supply or "unknown"), operations=plan.operations)
     if plan.waits:
-        config["pacing"] = plan.schedule()
+        config["pacing"] = plan.pacing(plan.scenario.schedule)
     return config
 
 
 def watchdog_ms(plan: Plan) -> int:
     """0 is no watchdog."""
-    operation_s = max(plan.scenario.sensing.mean_s, plan.scenario.airtime_s)
+    operation_s = max(plan.scenario.sensing.mean_s, plan.scenario.link.transmit_s)
     timeout_s = plan.watchdog_s or max(_WATCHDOG_S, _WATCHDOG_MARGIN * operation_s)
     if timeout_s <= operation_s:
         raise InputError(

@@ -3,7 +3,6 @@
 from peakage._bench.harness.events import EventBuilder
 from peakage._errors import InputError, LinkError
 from peakage._install.cable.messages import Fields
-from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.replay.spans import operations_in
 from peakage._wording import duration
@@ -20,9 +19,9 @@ _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's 
 
 
 def _recharges_a_lap(scenario: Scenario) -> int:
-    if isinstance(scenario.power, RechargeList):
-        return len(scenario.power.times_s) * scenario.operations
-    return round(operations_in(scenario, scenario.loop_s))
+    if scenario.supply.listed_s is not None:
+        return len(scenario.supply.listed_s) * scenario.operations
+    return round(operations_in(scenario, scenario.supply.loop_s))
 
 
 class ProgressCheck:

@@ -101,20 +101,19 @@ def _with_cut_calls(finished: Durations, operations: Operations, trial: Distribu
 
 def with_app_times(scenario: Scenario, operations: Operations) -> Scenario:
     sensing, transmission = app_times(operations)
-    if scenario.circuit:
+    if scenario.supply.cuts_operations:
         sensing = _with_cut_calls(sensing, operations, scenario.sensing)
     if len(sensing.times_us):
         scenario = replace(scenario, sensing=Discrete(np.maximum(sensing.sample_s, 1e-6)))
     if len(transmission.times_us):
-        scenario = replace(scenario, airtime_s=transmission.mean_s)
+        scenario = scenario.with_link(transmit_s=transmission.mean_s)
     if operations.listen_us is not None and (rows := arrived(operations.outcome)).any():
         # Of the packets that arrive, since those set the ages.
         on_air_s = float(np.mean(operations.work_us[rows] - operations.listen_us[rows])) / 1e6
         answered, unanswered = _by_answer(operations)
-        airtime_s = answered.mean_s if len(answered.times_us) else scenario.airtime_s
-        scenario = replace(
-            scenario,
-            airtime_s=airtime_s,
+        airtime_s = answered.mean_s if len(answered.times_us) else scenario.link.transmit_s
+        scenario = scenario.with_link(
+            transmit_s=airtime_s,
             listen_s=max(airtime_s - on_air_s, 0.0),
             overtime_s=unanswered.mean_s - airtime_s if len(unanswered.times_us) else 0.0,
         )

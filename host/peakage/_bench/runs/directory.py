@@ -75,7 +75,7 @@ class RunDirectory:
                 )
         board = self.board() if self.experiment.energy else None
         scenario = self.experiment.scenario(board, stored=True)
-        return replace(scenario, mean_off_s=self.manifest.mean_off_s)
+        return replace(scenario, clock=replace(scenario.clock, mean_off_s=self.manifest.mean_off_s))
 
     def policy_for_node(self) -> Policy:
         """The run's policy with the code, if any, that a node must run to carry on."""

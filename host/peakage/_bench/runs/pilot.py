@@ -21,13 +21,15 @@ from peakage._errors import InputError, LinkError, warn
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.devices import Radio, named
 from peakage._inputs.config.experiment import Experiment, load_experiment
-from peakage._inputs.config.lora import warn_of_duty_cycle
+from peakage._inputs.config.links.lora import warn_of_duty_cycle
 from peakage._measure.log.eventlog import HEADER, Log, read_log
 from peakage._measure.operations import Outcome
 from peakage._model.distributions import Constant
 from peakage._model.inputs import Recorded
+from peakage._model.link import Link
 from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.scenario import Scenario
+from peakage._model.supply import DrawnRecharges
 from peakage._theory.policies.window import Window
 from peakage._units import format_quantity, quantity
 from peakage._verdict.bench.draws import Durations
@@ -56,7 +58,9 @@ def time_app(
 ) -> tuple[Experiment, float]:
     """The experiment with what was measured, and the mean length of a transmission."""
     steady, link = Constant(_RECHARGE_S), experiment.link
-    scenario = Scenario(steady, steady, link.airtime + link.listen, IndependentLosses(0.0), 0.0)
+    scenario = Scenario(
+        DrawnRecharges(steady), steady, Link(link.airtime + link.listen, IndependentLosses(0.0))
+    )
     boots = experiment.node.idle == "off"  # and so imports the app at each recharge
     plan = Plan(
         scenario,
@@ -71,7 +75,7 @@ def time_app(
         devices=devices_for(manifest, experiment),
     )
     if plan.has_radio:
-        alternating = replace(scenario, erasure=RecordedLosses(np.array([False, True])))
+        alternating = scenario.with_link(erasure=RecordedLosses(np.array([False, True])))
         plan = replace(plan, scenario=alternating, updates=_RADIO_UPDATES.get(manifest.runtime, 10))
     manifest = manifest.model_copy(update={"brownouts": 0.0})
     harness, log = harness_for(manifest, plan, observer.wait_s, Position()), io.BytesIO()
@@ -93,11 +97,11 @@ def time_app(
     if len(sensing.times_us):
         experiment = experiment.with_sensing(_as_section(sensing))
     if not len(transmission.times_us):
-        return experiment, scenario.airtime_s
+        return experiment, scenario.link.transmit_s
     answered = 1.0
     if plan.has_radio and harness.devices:
         erasure = link.erasure if isinstance(link.erasure, float) else None
-        rate = experiment.scenario(board).erasure.rate if erasure is None else erasure
+        rate = experiment.scenario(board).link.erasure.rate if erasure is None else erasure
         answered = (1 - rate) * (1 - link.ack_loss)
         experiment = _with_radio_times(experiment, logged, answered)
         stated_hz = link.lora and link.lora.frequency  # of which the user has been warned

@@ -122,7 +122,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     operations = log.operations
     measurement = measure(operations, scenario.deadline_s)
     summary = measurement.summary
-    pacing = scenario.pacing.as_json() if scenario.pacing else None
+    pacing = scenario.schedule.as_json()
     if experiment.recharge.kind == "pin":
         scenario = observed_scenario(operations, scenario)
     if manifest.app:
@@ -130,7 +130,8 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
     given, scenario = scenario, with_real_times(scenario, log)
     unmet_step_s = 0.0
     if manifest.stand_in:  # the node stayed awake, on its own clock
-        unmet_step_s, scenario = scenario.clock_step_s, replace(scenario, clock_step_s=0.0)
+        unmet_step_s = scenario.clock.step_s
+        scenario = replace(scenario, clock=scenario.clock.without_step())
     # A replay must cover the stretch of the recordings that the run did.
     updates = max(summary["updates"] + summary["peaks_left_out"], 1)
     if manifest.duration_s and log.host_us / 1e6 >= manifest.duration_s:
@@ -183,7 +184,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
         cable=cable,
         explanation=explain(operations, measurement, scenario, judged, predicted_s, unmet_step_s),
     )
-    if scenario.pacing and (
+    if scenario.schedule.paces and (
         errors := errors_of_pacing(experiment, directory.board(), scenario, manifest.policy)
     ):
         result["pacing_errors"] = errors

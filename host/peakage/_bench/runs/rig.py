@@ -21,7 +21,6 @@ from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.config.keys import nearest
 from peakage._install.bundle.files import node_files
 from peakage._install.cable.ports import Port, PortLost
-from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._signals import ending, handling
 from peakage._theory.prediction import prediction
@@ -94,7 +93,7 @@ def check_switchable(
         )
     if experiment.node.idle != "off":
         raise InputError('a node whose power is switched needs node.idle = "off"')
-    if not wiring and (experiment.pacing or experiment.link.duty_cycle):
+    if not wiring and experiment.asks_to_wait:
         raise InputError('on a switched supply, a node that waits needs energy.supply = "timer"')
     if board.storage.kind == "retained":
         raise InputError(
@@ -193,23 +192,22 @@ def _check_speed(timing: SwitchTiming, plan: Plan, manifest: Manifest) -> None:
         raise InputError(
             f"this experiment cuts operations short, and the switch takes "
             f"{duration(timing.off_s)} to cut the power: too long for operations of "
-            f"{duration(min(scenario.sensing.mean_s, scenario.airtime_s))}. Lengthen them, or use "
-            "a faster switch"
+            f"{duration(min(scenario.sensing.mean_s, scenario.link.transmit_s))}. "
+            "Lengthen them, or use a faster switch"
         )
 
 
 def _times_off_s(scenario: Scenario) -> np.ndarray:
     """On a harvest, only the mean is known before the run."""
-    if drawn := scenario.drawn:
+    if drawn := scenario.supply.drawn:
         return drawn.sample(np.random.default_rng(0), _SAMPLES)
-    if isinstance(scenario.power, RechargeList):
-        return scenario.power.times_s
-    boot_s = scenario.circuit.boot_s if scenario.circuit else 0.0
-    paced_s = min(scenario.pacing.intervals_s) if scenario.pacing else 0.0
-    return np.array([max(scenario.mean_recharge_s, paced_s) - boot_s])
+    if scenario.supply.listed_s is not None:
+        return scenario.supply.listed_s
+    paced_s = min(scenario.schedule.waits_s, default=0.0)
+    return np.array([max(scenario.mean_recharge_s, paced_s) - scenario.supply.boot_s])
 
 
 def _browns_out(plan: Plan) -> bool:
-    if not plan.scenario.circuit:
+    if not plan.scenario.supply.cuts_operations:
         return False
     return bool(prediction(plan.scenario, plan.policy, plan.updates).get("brownouts_per_boot"))

@@ -1,7 +1,6 @@
 """What a run on a switched supply adds to the results."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, TypedDict
 
 from peakage._bench.runs.manifest import Manifest
@@ -39,7 +38,7 @@ def with_real_times(scenario: Scenario, log: Log) -> Scenario:
     circuit, boot_s, save_s = scenario.circuit, _mean_s(log, "boot_took"), _mean_s(log, "save_took")
     if not circuit or boot_s is None or save_s is None:
         return scenario
-    return replace(scenario, power=replace(circuit, boot_s=boot_s, save_s=save_s, erase_s=0.0))
+    return scenario.with_circuit(boot_s=boot_s, save_s=save_s, erase_s=0.0)
 
 
 def add_power(result: "RunResult", manifest: Manifest, log: Log, given: Scenario) -> None:

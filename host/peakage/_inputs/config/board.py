@@ -73,7 +73,7 @@ class Board(BoardKeys):
         check_on_board(experiment.device or (), self)
         idle, wiring = experiment.node.idle, experiment.wiring
         real_harvester = experiment.recharge.kind == "pin"
-        waits = experiment.pacing or experiment.link.duty_cycle
+        waits = experiment.asks_to_wait
         wakes_on_pin = not bench or real_harvester
         if wiring:  # a gated node never sleeps
             wakes_on_pin = not wiring.gated

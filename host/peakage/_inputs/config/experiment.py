@@ -16,7 +16,7 @@ from peakage._inputs.config.board_keys import BoardKeys
 from peakage._inputs.config.circuit import V_MAX, V_MIN, build_circuit, check_ranges, completed
 from peakage._inputs.config.energy import BoardEnergy, Energy
 from peakage._inputs.config.keys import Section
-from peakage._inputs.config.lora import warn_of_duty_cycle
+from peakage._inputs.config.link import LinkSection
 from peakage._inputs.config.pacing import PacingSection, check_node_can_wait, divider_current_a
 from peakage._inputs.config.parts import PART_KEYS, CapacitorFamily
 from peakage._inputs.config.policy import PolicySection
@@ -25,10 +25,12 @@ from peakage._inputs.config.user_interval import user_pacing
 from peakage._model.circuit import WIRINGS, Circuit, Wiring
 from peakage._model.inputs import Recorded
 from peakage._model.losses import IndependentLosses
-from peakage._model.pacing import Pacing
 from peakage._model.scenario import Scenario
+from peakage._model.schedule import Schedule, Timer
+from peakage._model.supply import CapacitorSupply, DrawnRecharges, Supply
 from peakage._progress import step
 from peakage._theory.policy import Policy
+from peakage._theory.schedules import SCHEDULES
 from peakage._units import format_quantity
 from peakage._wording import long_duration
 
@@ -43,7 +45,7 @@ class Experiment(Section):
     version: int = VERSION
     recharge: sections.RechargeSection = Field(discriminator="kind")
     sensing: sections.SensingSection = Field(discriminator="kind")
-    link: sections.Link
+    link: LinkSection
     policy: PolicySection = Field(discriminator="kind")
     node: sections.Node
     energy: Energy | None = None
@@ -84,12 +86,15 @@ class Experiment(Section):
         return self
 
     @property
+    def asks_to_wait(self) -> bool:
+        return bool(self.pacing or self.link.duty_cycle)
+
+    @property
     def times_its_wakes(self) -> bool:
         """Whether a node with no capacitor does other than one operation after each recharge."""
-        departs = self.pacing or self.link.duty_cycle or self.node.operations > 1
-        return self.energy is None and bool(departs)
+        return self.energy is None and (self.asks_to_wait or self.node.operations > 1)
 
-    def timer(self, board: BoardKeys | None = None) -> timers.Timer:
+    def timer(self, board: BoardKeys | None = None) -> Timer:
         """What would time the node's wait."""
         if self.wiring and self.wiring.timed_by_chip:
             return timers.CHIPS[self.node.timekeeper]
@@ -111,7 +116,7 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _policy_suits_link(self) -> Self:
-        if refusal := self.requested_policy().refusal(self.link.ack_loss):
+        if refusal := self.requested_policy().refusal(self.link.ack_loss < 1):
             raise InputError(refusal)
         return self
 
@@ -140,25 +145,23 @@ class Experiment(Section):
         erasure = self.link.erasure
         circuit = self.circuit(board, partial(model, "harvest"), stored=stored)
         name = "harvest" if self.recharge.kind == "harvest" else "recharge"
+        supply = CapacitorSupply(circuit) if circuit else model(name, self.recharge)
+        sensing = model("sensing", self.sensing)
+        losses = (
+            model("losses", erasure) if isinstance(erasure, Section) else IndependentLosses(erasure)
+        )
         scenario = Scenario(
-            power=circuit or model(name, self.recharge),
-            sensing=model("sensing", self.sensing),
-            airtime_s=self.link.airtime + self.link.listen,
-            listen_s=self.link.listen,
-            erasure=model("losses", erasure)
-            if isinstance(erasure, Section)
-            else IndependentLosses(erasure),
-            ack_loss=self.link.ack_loss,
-            clockless=self.node.idle == "off" and self.node.timekeeper == "none",
-            clock_step_s=self.node.clock_step_s,
+            supply if isinstance(supply, Supply) else DrawnRecharges(supply),
+            sensing,
+            self.link.build(losses),
+            self.node.clock,
             objective=self.policy.objective,
             deadline_s=self.policy.deadline,
             operations=self.node.operations if circuit or not self.energy else 1,
-            duty_cycle=self.link.duty_cycle,
             inputs=inputs,
         )
-        timer, spacing_s = self.timer(board), timers.longest_spacing_s(scenario)
-        if scenario.can_wait and spacing_s > timer.longest_s:
+        timer, spacing_s = self.timer(board), scenario.longest_spacing_s
+        if scenario.supply.can_wait and spacing_s > timer.longest_s:
             raise InputError(
                 f"link.duty_cycle could put a wake off by {long_duration(spacing_s)}, and "
                 f"{timer.name} counts up to {long_duration(timer.longest_s)}; lower "
@@ -166,7 +169,8 @@ class Experiment(Section):
             )
         if self.pacing is None:
             return scenario
-        return replace(scenario, pacing=self.pacing.build(timer, *timer.least_s(scenario)))
+        schedule = self.pacing.build(timer, *timers.least_interval_s(timer, scenario))
+        return replace(scenario, schedule=schedule)
 
     def with_board(self, board: BoardKeys | None, *, stored: bool = False) -> "Experiment":
         """A copy whose [energy] section has every key, from the board where it had none.
@@ -205,7 +209,7 @@ class Experiment(Section):
             return None
         source = build(recharge.source())
         circuit = build_circuit(source, energy, recharge, wiring, self.node.idle, board)
-        if self.pacing is None or self.pacing.kind == "timer":
+        if self.pacing is None or not SCHEDULES[self.pacing.kind].reads_voltage:
             return circuit
         return replace(circuit, leakage_a=circuit.leakage_a + divider_current_a(circuit, board))
 
@@ -216,11 +220,12 @@ class Experiment(Section):
         """A copy with this policy. Parameters that have no key in the file are left out."""
         return validated(Experiment, self._tables(policy), "experiment")
 
-    def with_pacing(self, pacing: Pacing | None) -> "Experiment":
-        """A copy with this rule. Where it has no intervals, they are to be tuned."""
-        section = pacing and PacingSection.of(pacing, self.pacing)
-        changed = self.model_copy(update={"pacing": section})
-        return changed.with_policy(self.requested_policy())
+    def with_schedule(self, schedule: Schedule) -> "Experiment":
+        """A copy with this rule. A user's function stays as it answered, before any rounding."""
+        if self.pacing and self.pacing.kind == schedule.kind == "custom":
+            return self
+        section = PacingSection.of(schedule) if schedule.paces else None
+        return self.model_copy(update={"pacing": section}).with_policy(self.requested_policy())
 
     def with_sensing(self, section: dict[str, object]) -> "Experiment":
         """A copy with this [sensing] section, written as in the file."""
@@ -302,8 +307,8 @@ def load_experiment(
 
 def _read(path: str | Path | None, overrides: Mapping[str, object] | None) -> Experiment:
     experiment = _load(path, overrides)
-    if lora := experiment.link.lora:
-        warn_of_duty_cycle(lora.frequency, experiment.link.duty_cycle)
+    if kind := experiment.link.kind:
+        kind.warn(experiment.link.duty_cycle)
     return experiment
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from peakage._errors import InputError
-from peakage._inputs.config import harvest, sections, shipped
+from peakage._inputs.config import harvest, link, sections, shipped
 from peakage._inputs.config.pacing import KEYS_BY_KIND
 from peakage._inputs.config.parts import PART_KEYS
 from peakage._inputs.config.policy import PolicySection
@@ -152,8 +152,8 @@ def _apply(tables: Tables, place: list[str], value: object) -> None:
     if key == "kind" and str(value) in (kinds := KEYS.get(place[0], {})):
         displaced = set(kinds.get(table.get("kind", ""), ())) - set(kinds[str(value)])
     elif parents == ["link", "erasure"]:
-        recorded = set(sections.RecordedErasure.model_fields)
-        bursty = set(sections.BurstyErasure.model_fields)
+        recorded = set(link.RecordedErasure.model_fields)
+        bursty = set(link.BurstyErasure.model_fields)
         displaced = recorded if key in bursty else bursty
         if key in _ERASURE_COLUMNS:
             displaced |= _ERASURE_COLUMNS

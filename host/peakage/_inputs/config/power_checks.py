@@ -12,6 +12,7 @@ from peakage._inputs.config.harvest import HarvestRecharge
 from peakage._model.circuit import Converter, Source
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
+from peakage._model.supply import CapacitorSupply
 from peakage._theory import viability
 from peakage._wording import printable
 
@@ -90,7 +91,7 @@ def _about_parts(keys: HarvestRecharge, board: Board, *, modelled: bool) -> Iter
 
 def _on_its_capacitor(experiment: Experiment, board: Board, scenario: Scenario) -> Scenario | None:
     """The scenario as an empty [energy] section would make it, for a real board on a harvest."""
-    keys, recharge = experiment.recharge, scenario.power
+    keys, recharge = experiment.recharge, scenario.supply
     if keys.kind != "harvest":
         return None
     if isinstance(recharge, Harvest):
@@ -112,6 +113,5 @@ def _on_its_capacitor(experiment: Experiment, board: Board, scenario: Scenario) 
     if isinstance(recharge, Harvest):  # which is already converted
         circuit = replace(circuit, converter=Converter())
     # A board that stays powered does not boot at each recharge.
-    return replace(
-        scenario, power=circuit if circuit.idle == "off" else replace(circuit, boot_s=0.0)
-    )
+    circuit = circuit if circuit.idle == "off" else replace(circuit, boot_s=0.0)
+    return replace(scenario, supply=CapacitorSupply(circuit))

@@ -3,28 +3,25 @@
 Readers of recordings are imported where they are used: they bring in pandas.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from peakage._errors import InputError
 from peakage._inputs.config import keys
-from peakage._inputs.config.file_keys import FileKeys, LossFileKeys
+from peakage._inputs.config.file_keys import FileKeys
 from peakage._inputs.config.harvest import HarvestRecharge
 from peakage._inputs.config.keys import (
     ColumnKey,
     Duration,
     File,
-    PositiveShare,
     Section,
-    Share,
     within,
 )
-from peakage._inputs.config.lora import Lora
 from peakage._model import distributions
+from peakage._model.clock import EXACT_CLOCK, Clock
 from peakage._model.inputs import Recorded
-from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
 from peakage._model.recharges import RechargeList
 from peakage_node.timekeeper import CHIPS
 
@@ -133,109 +130,22 @@ class PinRecharge(Section):
         return distributions.Exponential(self.mean or _PIN_MEAN_S)
 
 
-class RecordedErasure(LossFileKeys):
-    LATER_KEYS = tuple(LossFileKeys.model_fields)
-
-    file: File
-    counter: ColumnKey | None = None
-    erased: ColumnKey | None = None
-    arrived: ColumnKey | None = None
-    fit: bool = False
-
-    @model_validator(mode="after")
-    def _one_column(self) -> Self:
-        if sum(key is not None for key in (self.counter, self.erased, self.arrived)) > 1:
-            raise InputError("give only one of counter, erased and arrived")
-        return self
-
-    def build(self) -> Recorded[Losses]:
-        from peakage._inputs.traces.counters import LossRecording
-        from peakage._inputs.traces.erasures import read_erasures
-
-        erased, summary = read_erasures(self._as(LossRecording))
-        return Recorded(GilbertElliott.fit(erased) if self.fit else RecordedLosses(erased), summary)
-
-
-class BurstyErasure(Section):
-    good_to_bad: PositiveShare
-    bad_to_good: PositiveShare
-    erasure_good: Share = 0.0
-    erasure_bad: Share = 1.0
-
-    @model_validator(mode="after")
-    def _lets_some_through(self) -> Self:
-        if self.erasure_good == self.erasure_bad == 1:
-            raise InputError("with an erasure of 1 in both states nothing ever arrives")
-        return self
-
-    def build(self) -> Losses:
-        return GilbertElliott(**self.model_dump())
-
-
-def _erasure_form(value: object) -> str:
-    """Which form `link.erasure` has. The brackets keep these tags out of error messages."""
-    if isinstance(value, Section):
-        value = dict(value)
-    if not isinstance(value, Mapping):
-        return "(share)"
-    return "(bursty)" if value.keys() & BurstyErasure.model_fields.keys() else "(recorded)"
-
-
-class Link(Section):
-    LATER_KEYS = ("listen", "lora", "duty_cycle")
-
-    airtime: Duration = 0.02
-    listen: keys.DurationOrZero = 0.0  # for the acknowledgement, once the packet has ended
-    lora: Lora | None = None
-    erasure: Annotated[
-        Annotated[Share, Tag("(share)")]
-        | Annotated[RecordedErasure, Tag("(recorded)")]
-        | Annotated[BurstyErasure, Tag("(bursty)")],
-        Discriminator(_erasure_form),
-    ] = 0.2
-    ack_loss: Share = 0.0
-    duty_cycle: PositiveShare | None = None  # the most of the time that may be spent on the air
-
-    @field_validator("erasure")
-    @classmethod
-    def _lets_some_through(cls, erasure: object) -> object:
-        if erasure == 1:
-            raise InputError("with an erasure of 1 nothing ever arrives; it must be less than 1")
-        return erasure
-
-    @field_validator("duty_cycle", mode="before")
-    @classmethod
-    def _is_not_a_bare_percentage(cls, share: object) -> object:
-        if str(share).strip() in ("1", "1.0"):
-            raise InputError('1 would mean all of the time; write "1%", or leave the key out')
-        return share
-
-    @model_validator(mode="after")
-    def _airtime_from_lora(self) -> Self:
-        if self.lora:
-            if "airtime" in self.model_fields_set:
-                raise InputError("give airtime or [link.lora], from which it follows; not both")
-            vars(self)["airtime"] = self.lora.airtime_s
-        return self
-
-    def unused_keys(self) -> set[str]:
-        return super().unused_keys() | ({"airtime"} if self.lora else set())
-
-
 class Node(Section):
     LATER_KEYS = ("operations", "watchdog")
 
     idle: Literal["awake", "sleep", "off"] = "awake"
     timekeeper: Literal["none", "ideal", "rv1805", "rv3028", "ds3231"] = "none"
 
-    @property
-    def clock_step_s(self) -> float:
-        """The step of the clock chip, if the node needs one to tell how long it was off."""
-        needed = self.idle == "off" and self.timekeeper in CHIPS
-        return CHIPS[self.timekeeper][1] / 1e6 if needed else 0.0
-
     operations: Annotated[int, keys.whole(1, 1000)] = 1  # the most in one wake
     watchdog: keys.Timeout | None = None  # for a field node's app
+
+    @property
+    def clock(self) -> Clock:
+        """Only a node that is off between wakes needs its timekeeper."""
+        if self.idle != "off":
+            return EXACT_CLOCK
+        step_us = CHIPS[self.timekeeper][1] if self.timekeeper in CHIPS else 0
+        return Clock(step_us / 1e6, estimates=self.timekeeper == "none")
 
 
 SensingSection = (

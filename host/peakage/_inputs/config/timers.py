@@ -1,9 +1,9 @@
 """What times the wait of a paced node, and what each can count."""
 
 import math
-from dataclasses import dataclass
 
 from peakage._model.scenario import Scenario
+from peakage._model.schedule import Timer
 from peakage._units import LONGEST_S
 
 _DAILY_S = 23 * 3600.0  # an alarm names a time of day
@@ -20,32 +20,8 @@ _TPL5110_FITS = (
 )
 
 
-@dataclass(frozen=True)
-class Timer:
-    name: str
-    shortest_s: float
-    longest_s: float
-    step_s: float = 0.0
-    error: float = 0.0  # the share by which its intervals may be off
-
-    def least_s(self, scenario: Scenario) -> tuple[float, str]:
-        """The shortest interval that suits the rest of the node, and why."""
-        if self is not TPL5110:
-            return 0.0, ""
-        work_s = scenario.operations * max(scenario.sensing.mean_s, scenario.airtime_s)
-        boot_s = scenario.circuit.boot_s if scenario.circuit else 0.0
-        return max(
-            (boot_s + work_s + _TPL5110_RESTS_S, "or the TPL5110 may cut a wake short"),
-            (
-                longest_spacing_s(scenario),
-                "for link.duty_cycle, since a TPL5110 cannot put a wake off; or lower "
-                "node.operations, or have a timekeeper's alarm wake the board",
-            ),
-        )
-
-
 # 1% is typical of the chip, and a 1% resistor adds about 2.5%.
-TPL5110 = Timer("the TPL5110", 0.1, 7200.0, error=0.035)
+TPL5110 = Timer("the TPL5110", 0.1, 7200.0, error=0.035, fixed=True)
 # By node.timekeeper. The RV-3028's countdown counts seconds, but stops while it is being set.
 CHIPS = {
     "none": TPL5110,
@@ -56,9 +32,19 @@ CHIPS = {
 }
 
 
-def longest_spacing_s(scenario: Scenario) -> float:
-    """The furthest that the duty cycle can put a wake off."""
-    return scenario.operations * scenario.on_air_s / (scenario.duty_cycle or math.inf)
+def least_interval_s(timer: Timer, scenario: Scenario) -> tuple[float, str]:
+    """The shortest interval that suits the rest of the node, and why."""
+    if not timer.fixed:
+        return 0.0, ""
+    work_s = scenario.operations * max(scenario.sensing.mean_s, scenario.link.transmit_s)
+    return max(
+        (scenario.supply.boot_s + work_s + _TPL5110_RESTS_S, "or the TPL5110 may cut a wake short"),
+        (
+            scenario.longest_spacing_s,
+            "for link.duty_cycle, since a TPL5110 cannot put a wake off; or lower "
+            "node.operations, or have a timekeeper's alarm wake the board",
+        ),
+    )
 
 
 def own_clock(error: float) -> Timer:

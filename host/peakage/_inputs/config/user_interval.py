@@ -7,6 +7,7 @@ from peakage._errors import InputError
 from peakage._inputs.config.pacing import PacingSection
 from peakage._theory.policies.custom_file import PolicyFile
 from peakage._theory.policy import Policy
+from peakage._theory.schedules.custom import UserInterval
 
 _NEAR = 0.002  # answers within this share of each other are taken as one
 _MOST_STEPS = 2000
@@ -26,7 +27,7 @@ def user_pacing(
                 "defines interval(millivolts)"
             )
         return given
-    if given and given.kind != "custom" and (given.interval or given.voltages):
+    if given and given.kind != "custom" and any(value for key, value in given if key != "kind"):
         raise InputError(
             f"{found.name} defines interval(millivolts), and [pacing] gives a rule too; remove one"
         )
@@ -45,9 +46,7 @@ def user_pacing(
             "its argument alone"
         )
     intervals_s = tuple(each / 1e6 for each in intervals_us)
-    return PacingSection.model_construct(
-        kind="custom", voltages=tuple(voltages_v) or None, intervals=intervals_s
-    )
+    return PacingSection.of(UserInterval(tuple(voltages_v), intervals_s))
 
 
 def _file_with_interval(policy: Policy) -> PolicyFile | None:

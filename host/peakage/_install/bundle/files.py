@@ -13,7 +13,7 @@ from peakage._install.bundle.linker import imported_with, link
 from peakage._install.bundle.names import with_built_in_names, with_constants_inlined
 from peakage._install.bundle.sources import APP, as_bytecode
 from peakage._install.bundle.wiring import reads_voltage, wiring_of
-from peakage_node.config import IDLES
+from peakage_node.config import IDLES, SCHEDULES
 from peakage_node.policies import POLICIES
 from peakage_node.user import FOLDER
 
@@ -87,6 +87,8 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
         "timekeeper": off and field["timekeeper"],
         "alarm": wiring and wiring.timed_by_chip and field["timekeeper"],
     }
+    if waits:
+        wanted[f"schedule_{SCHEDULES[field['pacing'][2]]}"] = True
     return names + [name for name in wanted if wanted[name]]
 
 

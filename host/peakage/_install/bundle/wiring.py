@@ -7,7 +7,7 @@ from peakage._inputs.config.board import Board
 from peakage._inputs.config.board_keys import DIVIDER_FILTER_F
 from peakage._inputs.config.timers import tpl5110_ohms
 from peakage._model.circuit import WIRINGS, Circuit, Wiring
-from peakage._model.pacing import Pacing
+from peakage._model.scenario import Scenario
 from peakage._units import quantity
 from peakage._wording import duration, long_duration, printable
 from peakage_node.config import IDLES, SUPPLIES, TIMEKEEPERS
@@ -60,21 +60,21 @@ _DIVIDER = (
 )
 
 
-def expected_wiring(settings: dict[str, Any]) -> list[str]:
+def expected_wiring(settings: dict[str, Any], scenario: Scenario) -> list[str]:
     """Sentences, from the content of a field node's peakage.json."""
     field = settings["field"]
     repeat = duration(settings["power_good"]["repeat_us"] / 1e6)
     chip = TIMEKEEPERS[field["timekeeper"]]
     words = {"when": f"every {repeat}", "chip": chip, "output": _ALARM_OUTPUTS.get(chip, "INT")}
     if "pacing" in field:
-        interval_s = Schedule(field["pacing"]).interval_us(0) / 1e6
+        interval_s = max(scenario.schedule.waits_s, default=0.0)
         words["when"], words["interval"] = "as each wake falls due", long_duration(interval_s)
         words["ohms"] = quantity(tpl5110_ohms(interval_s), "Ohm", 4)
     if divider := reads_voltage(field) and settings["divider"]:
         words |= {key: quantity(divider[f"{key}_ohm"], "Ohm") for key in ("top", "bottom")}
         words["filter"] = quantity(DIVIDER_FILTER_F, "F")
     sentences = [*_supply(field, wiring_of(field)), *[_DIVIDER] * bool(divider)]
-    return [*_rule(field), *(text.format(**words, **settings["pins"]) for text in sentences)]
+    return [*_rule(scenario), *(text.format(**words, **settings["pins"]) for text in sentences)]
 
 
 def expected_voltages(board: Board, circuit: Circuit | None) -> list[str]:
@@ -100,22 +100,14 @@ def wiring_of(field: dict[str, Any]) -> Wiring | None:
 
 
 def reads_voltage(field: dict[str, Any]) -> bool:
-    return "pacing" in field and Schedule(field["pacing"]).by_voltage
+    return "pacing" in field and Schedule(field["pacing"]).reads_voltage
 
 
-def _rule(field: dict[str, Any]) -> Iterator[str]:
-    if "pacing" not in field:
-        return
-    schedule = Schedule(field["pacing"])
-    if schedule.asks_user:
-        yield "Pacing: as interval(millivolts) of your policy file says."
-    elif schedule.rule:
-        voltages_v = tuple(millivolts / 1000 for millivolts in schedule.rule[1::2])
-        intervals_s = tuple(interval_us / 1e6 for interval_us in schedule.rule[::2])
-        kind: Any = "voltage" if voltages_v else "timer"
-        yield f"Pacing: {Pacing(kind, voltages_v, intervals_s).describe()}."
-    if schedule.spacing_us:
-        spacing = long_duration(schedule.spacing_us / 1e6)
+def _rule(scenario: Scenario) -> Iterator[str]:
+    if scenario.schedule.paces:
+        yield f"Pacing: {scenario.schedule.describe()}."
+    if scenario.waits and (spacing_s := scenario.link.spacing_s):
+        spacing = long_duration(spacing_s)
         yield f"Duty cycle: at least {spacing} between wakes for each transmission."
 
 

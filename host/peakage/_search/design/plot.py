@@ -33,7 +33,7 @@ _TIMES = {
     14_400: "4 h",
 }
 _WIRINGS = list(dict.fromkeys(layout.wiring for layout in LAYOUTS))
-_PENS: dict[str | None, LineKind] = {None: "thin", "timer": "dashes", "voltage": "line"}
+_PENS: dict[str | None, LineKind] = {None: "thin", "timer": "dashes"}
 
 
 def picture(found: Found, given: Mapping[str, Any] | None) -> bytes:
@@ -55,7 +55,7 @@ def _chart(found: Found, given: Mapping[str, Any] | None, figure: Objective) -> 
         designs = [each for each in latest.values() if each.hardware.layout == layout]
         curve = points(sorted(designs, key=lambda each: each.hardware.capacitance_f))
         colour = COLOURS[_WIRINGS.index(layout.wiring) % 6]
-        marks += [Mark(_PENS[layout.pacing], colour, str(layout), *curve)]
+        marks += [Mark(_PENS.get(layout.pacing, "line"), colour, str(layout), *curve)]
         marks += [Mark("specks", colour, "", *curve)]
     marks.append(Mark("circles", COLOURS[6], "Best", *points(found.designs[:1])))
     if given:

@@ -105,7 +105,7 @@ def described(scenario: Scenario, policy: Policy, found: Figures, timekeeper: st
         idle=parts.idle,
         operations=scenario.operations,
         timekeeper=timekeeper,
-        pacing=scenario.pacing.as_json() if scenario.pacing else None,
+        pacing=scenario.schedule.as_json(),
         policy=policy.summary(),
         **ages(found),  # type: ignore[typeddict-item]
         brownouts_per_boot=found.brownouts_per_boot,

@@ -1,8 +1,8 @@
 """The best designs for a harvest.
 
 Each layout is screened on a capacitor or two. The best layouts go on to a spread of sizes, and to
-the neighbours of their best. The most promising designs
- are then tuned with care, and replayed at length. They are ranked by these rules:
+the neighbours of their best. The most promising designs are then
+ tuned with care, and replayed at length. They are ranked by these rules:
 
 - The score is the objective, summed over the design as it is, with less harvest and with less
   capacitance. Of designs within 3% of the best, the smallest and then the simplest comes first.
@@ -23,6 +23,7 @@ from peakage._model.scenario import Scenario
 from peakage._search.design.space import LAYOUTS, Hardware, Layout, Space, circuit
 from peakage._search.design.trials import MOST_MEAN, Design, Job, work
 from peakage._theory.replay.kernel import compiled
+from peakage._theory.schedules.timer import FixedInterval
 
 # Does `work` for each job, and gives the outcomes in any order, each with its job's number.
 Workers = Callable[[Sequence[Job]], Iterator[tuple[int, Design | str | None]]]
@@ -60,7 +61,8 @@ class Search:
         sizes = {layout: self.space.sizes(layout) for layout in self.space.layouts}
         self._sizes = {layout: found for layout, found in sizes.items() if found}
         self._screened, self._errors = {}, []
-        unpaced, timers = ([k for k in self._sizes if k.pacing == p] for p in (None, "timer"))
+        unpaced = [each for each in self._sizes if not each.pacing]
+        timers = [each for each in self._sizes if each.schedule is FixedInterval]
         timers = [each for each in timers if not self._sleeps_dearly(each)] or timers
         with progress.stage(0, 0.2):
             small = (each for layout in unpaced for each in list(self._sizes[layout])[:2])
@@ -69,11 +71,16 @@ class Search:
         with progress.stage(0.2, 0.4):
             self._screen(self._spread([*unpaced, *timers]))
             self._descend([*unpaced, *timers])
-        by_voltage = {each._replace(pacing="voltage"): self._best(each) for each in timers}
-        by_voltage = {layout: near for layout, near in by_voltage.items() if layout in self._sizes}
+        # Every other schedule starts from the best fixed interval in the same wiring.
+        varying = {
+            layout: self._best(fixed)
+            for fixed in timers
+            for layout in self._sizes
+            if layout.pacing and layout != fixed == layout._replace(schedule=FixedInterval)
+        }
         with progress.stage(0.4, 0.7):
-            self._screen(self._around(by_voltage))
-            self._descend(list(by_voltage))
+            self._screen(self._around(varying))
+            self._descend(list(varying))
         screened = [each for each in self._screened.values() if each]
         with progress.stage(0.7, 1):
             designs = self.refined(*self._finalists(screened))
@@ -140,7 +147,7 @@ class Search:
 
     def _starts(self, hardware: Hardware) -> tuple[Design, ...]:
         """The best so far in that layout, and the fixed interval for that capacitor."""
-        fixed = hardware._replace(layout=hardware.layout._replace(pacing="timer"))
+        fixed = hardware._replace(layout=hardware.layout._replace(schedule=FixedInterval))
         return tuple(filter(None, (self._best(hardware.layout), self._screened.get(fixed))))
 
     def _spread(self, layouts: Iterable[Layout]) -> Iterator[Hardware]:
@@ -203,18 +210,21 @@ class Search:
 
 
 def _without_silences(designs: list[Design]) -> list[Design]:
-    paced_s = min((each.mean_s for each in designs if each.scenario.pacing), default=math.inf)
+    paced_s = min(
+        (each.mean_s for each in designs if each.scenario.schedule.paces), default=math.inf
+    )
     most_s = MOST_MEAN * min(each.mean_s for each in designs)
     return [
         each
         for each in designs
-        if each.mean_s <= min(most_s, paced_s * (1 + _CLOSE) if each.scenario.pacing else math.inf)
+        if each.mean_s
+        <= min(most_s, paced_s * (1 + _CLOSE) if each.scenario.schedule.paces else math.inf)
     ]
 
 
 def _freshness(design: Design) -> float:
     """A pacing is tuned for mean AoI where the objective is peak AoI."""
-    by_mean = design.scenario.pacing and design.scenario.objective == DEFAULT_OBJECTIVE
+    by_mean = design.scenario.schedule.paces and design.scenario.objective == DEFAULT_OBJECTIVE
     return design.mean_s if by_mean else design.score
 
 

@@ -33,19 +33,19 @@ def sensitivities(design: Design) -> Iterator[tuple[str, float, list[Moved]]]:
 
 
 def _value(scenario: Scenario, key: str) -> float:
-    return scenario.erasure.rate if key == "erasure" else float(getattr(circuit(scenario), key))
+    return (
+        scenario.link.erasure.rate if key == "erasure" else float(getattr(circuit(scenario), key))
+    )
 
 
 def _with(scenario: Scenario, key: str, factor: float) -> Scenario:
     """For a loss rate, the factor is on the odds of a loss. A recorded link stays as it is."""
-    parts, erasure = circuit(scenario), scenario.erasure
+    parts, erasure = circuit(scenario), scenario.link.erasure
     if key != "erasure":
         keys = [key, *["wake_s"] * (key == "boot_s" and parts.wake_s is not None)]
-        return replace(
-            scenario, power=replace(parts, **{k: getattr(parts, k) * factor for k in keys})
-        )
+        return scenario.with_circuit(**{k: getattr(parts, k) * factor for k in keys})
     if isinstance(erasure, IndependentLosses):
         erasure = IndependentLosses(factor * erasure.rate / (1 + (factor - 1) * erasure.rate))
     elif isinstance(erasure, GilbertElliott):
         erasure = replace(erasure, good_to_bad=min(factor * erasure.good_to_bad, 1.0))
-    return replace(scenario, erasure=erasure)
+    return scenario.with_link(erasure=erasure)

@@ -1,10 +1,9 @@
 """The hardware that a design may have: a way to wire and pace the node, and a capacitor."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache
 from operator import methodcaller
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 from warnings import catch_warnings
 
 from peakage._errors import InputError, PeakageWarning
@@ -15,8 +14,10 @@ from peakage._inputs.config.pacing import PacingSection
 from peakage._inputs.config.parts import Capacitor, CapacitorFamily, capacitor_families
 from peakage._model.circuit import WIRINGS, Circuit
 from peakage._model.scenario import Scenario
+from peakage._model.schedule import Schedule
 from peakage._theory import viability
 from peakage._theory.policies.window import Window
+from peakage._theory.schedules import SCHEDULES
 
 PACED_OPERATIONS = 8  # the most in a paced wake
 LARGEST_F = 100.0
@@ -27,30 +28,34 @@ _REACH = 100  # the largest capacitor of a node that stores nothing holds this m
 _DAY_S = 86_400
 _STORED_DAYS = 30
 
-PacingKind = Literal["timer", "voltage"] | None
-PACINGS: tuple[PacingKind, ...] = (None, "timer", "voltage")  # the simplest first
+# The simplest first. `Schedule` itself is no pacing.
+PACINGS = [Schedule] + [each for each in SCHEDULES.values() if each.searched]
 
 
 class Layout(NamedTuple):
     supply: str
     idle: str
-    pacing: PacingKind = None
+    schedule: type[Schedule] = Schedule
+
+    @property
+    def pacing(self) -> str | None:
+        return self.schedule.kind or None
 
     @property
     def wiring(self) -> str:
         return self.supply if WIRINGS[self.supply].gated else f"{self.supply} (idle {self.idle})"
 
     def __str__(self) -> str:
-        pace = {None: "", "timer": ", fixed interval", "voltage": ", paced by voltage"}
-        return self.wiring + pace[self.pacing]
+        return f"{self.wiring}, {self.schedule.title}" if self.pacing else self.wiring
 
 
 def _layouts() -> Iterator[Layout]:
-    for pacing in PACINGS:
+    for schedule in PACINGS:
+        pacing = schedule.kind
         for wiring in WIRINGS.values():
             idles = ("off",) if wiring.gated else ("off", "sleep", *["awake"] * (not pacing))
             if wiring.waits if pacing else not wiring.timed_by_chip:
-                yield from (Layout(wiring.name, idle, pacing) for idle in idles)
+                yield from (Layout(wiring.name, idle, schedule) for idle in idles)
 
 
 LAYOUTS = tuple(_layouts())  # the simplest first
@@ -171,16 +176,16 @@ class Space:
 
     def _range_f(self, layout: Layout) -> tuple[float, float]:
         scenario = self.layouts[layout].scenario(self.board, self._build)
-        scenario = replace(scenario, power=replace(circuit(scenario), esr_ohm=0.0))
+        scenario = scenario.with_circuit(esr_ohm=0.0)
         scenario = scenario.scaled(harvest=self.harvest_multiple)
         parts, dark_f = circuit(scenario), viability.least_capacitance_f(scenario.scaled(harvest=0))
         least_f, most_f = (
             max(viability.least_capacitance_f(scenario), dark_f / _REACH),
             _REACH * dark_f,
         )
-        if parts.wiring.waits and scenario.loop_s:  # it can store the day for the night
+        if parts.wiring.waits and scenario.supply.loop_s:  # it can store the day for the night
             top_v, days = (parts.v_max, _STORED_DAYS) if layout.pacing else (parts.v_on, 1)
-            stored_j = parts.harvest.mean_power_w * min(2 * scenario.loop_s, days * _DAY_S)
+            stored_j = parts.harvest.mean_power_w * min(2 * scenario.supply.loop_s, days * _DAY_S)
             most_f = max(most_f, 2 * stored_j / (top_v**2 - parts.v_off**2))
         return least_f, most_f
 
@@ -190,7 +195,7 @@ class Space:
         assert given.energy
         loads = self._loads.get(WIRINGS[layout.supply].gated, {})
         energy = given.energy.model_copy(update={"supply": layout.supply, **loads})
-        pacing = layout.pacing and PacingSection(kind=layout.pacing)
+        pacing = PacingSection(kind=layout.pacing) if layout.pacing else None
         operations = PACED_OPERATIONS if pacing else 1
         faults = []
         for timekeeper in _timekeepers(given, layout):
@@ -227,8 +232,8 @@ def _timekeepers(given: Experiment, layout: Layout) -> list[str]:
         return ["none"]
     if not layout.pacing:
         return [own, "rv1805", "none"]
-    if layout.pacing == "voltage" or given.link.duty_cycle:  # which a TPL5110 cannot follow
-        return [*{own} - {"none"}, "rv1805", *["none"] * (layout.pacing == "timer")]
+    if layout.schedule.reads_voltage or given.link.duty_cycle:  # which a TPL5110 cannot follow
+        return [*{own} - {"none"}, "rv1805", *["none"] * (not layout.schedule.reads_voltage)]
     return [own, "none"]
 
 

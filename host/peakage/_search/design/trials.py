@@ -26,7 +26,7 @@ from peakage._theory.tuning.by_replay import (
     tune_by_replay,
     tune_pacing,
 )
-from peakage._theory.tuning.knobs import first_pacings, with_rule
+from peakage._theory.tuning.knobs import first_pacings, with_schedule
 from peakage._theory.viability import starved
 
 OPERATIONS = (1, 2, 3, 4, 6, 8, 12, 16, 32)
@@ -95,7 +95,7 @@ def work(job: Job) -> Design | str | None:
         if not job.refine:
             design = _final(job, job.starts[0])
         else:
-            design = _paced(job) if job.scenario.pacing else _unpaced(job)
+            design = _paced(job) if job.scenario.schedule.paces else _unpaced(job)
         return design if design and design.score < math.inf else None
     except Exception as error:
         return reason(error)
@@ -103,7 +103,7 @@ def work(job: Job) -> Design | str | None:
 
 def assessed(job: Job, scenario: Scenario, policy: Policy, trial: Trial) -> Design:
     cases = margin_cases(scenario, job.margin)
-    if job.margin and not scenario.pacing:
+    if job.margin and not scenario.schedule.paces:
         cases.append(scenario.scaled(capacitance=OVERSIZE))
     found = [Figures.of(_totals(trial, case, policy)) for case in cases]
     margins = found[:3] if job.margin else found * 3
@@ -153,28 +153,20 @@ def _paced(job: Job) -> Design:
     else:
         requested, policy = next(_paced_settings(requested))
         guesses = first_pacings(requested, margin_cases(requested, job.margin))
-        guesses += [_paced_as(guesses[0], start) for start in job.starts]
+        alike = (guesses[0].schedule.like(start.scenario.schedule) for start in job.starts)
+        guesses += [with_schedule(requested, each) for each in alike]
     care = REFINE._replace(first_round=1) if job.own else SCREEN
     scenario = tune_pacing(requested, policy, job.margin, care, guesses)
     return assessed(job, scenario, policy, FINAL if job.own else Trial(SCREEN.operations))
 
 
-def _paced_as(guess: Scenario, start: Design) -> Scenario:
-    """A fixed interval becomes a rule by voltage with that interval at every level."""
-    ours, theirs = guess.pacing, start.scenario.pacing
-    assert ours and theirs
-    if ours.kind == theirs.kind:
-        return with_rule(guess, theirs.voltages_v, theirs.intervals_s)
-    return with_rule(guess, ours.voltages_v, theirs.intervals_s * len(ours.intervals_s))
-
-
 def _paced_settings(scenario: Scenario) -> Iterator[tuple[Scenario, Policy]]:
     """The likeliest first. Each wake takes a new reading, since the last is an interval old."""
-    wake_s = scenario.sensing.mean_s + PACED_OPERATIONS * scenario.airtime_s
-    limit_s = float(f"{_ROOM_S + 4 * wake_s + 2 * scenario.clock_step_s:.1g}")
+    wake_s = scenario.sensing.mean_s + PACED_OPERATIONS * scenario.link.transmit_s
+    limit_s = float(f"{_ROOM_S + 4 * wake_s + scenario.clock.worst_error_s:.1g}")
     attempts = _likely_attempts(scenario)
     counts = (PACED_OPERATIONS, 4, 3, 2)
-    if scenario.ack_loss > 0.3:  # retries are then mostly wasted
+    if scenario.link.ack_loss > 0.3:  # retries are then mostly wasted
         counts = (min(attempts + 1, PACED_OPERATIONS), *counts)  # type: ignore[assignment]
     for operations in dict.fromkeys(counts):
         yield replace(scenario, operations=operations), Threshold(limit_s)
@@ -192,12 +184,12 @@ def _ranked(played: dict[tuple[Scenario, Policy], Totals]) -> list[tuple[Scenari
 def _probes(scenario: Scenario) -> list[Policy]:
     """A few policies that need no tuning, one of which is near the best on any hardware."""
     operations, attempts = scenario.operations, _likely_attempts(scenario)
-    policies: list[Policy] = [UNTIL_ACKNOWLEDGED] if scenario.ack_loss < 1 else []
-    if scenario.ack_loss > 0:
+    policies: list[Policy] = [UNTIL_ACKNOWLEDGED] if scenario.link.has_feedback else []
+    if scenario.link.loses_acks:
         counts = {1, attempts, attempts + 1, max(operations - 1, 1)}
         policies += [Window(math.inf, count) for count in sorted(counts)]
     if operations > 1:  # never keep a packet for the next wake
-        policies.append(Threshold(scenario.sensing.mean_s + operations * scenario.airtime_s))
+        policies.append(Threshold(scenario.sensing.mean_s + operations * scenario.link.transmit_s))
     return policies
 
 
@@ -205,7 +197,7 @@ def _tuned(scenario: Scenario, own: Policy) -> Iterator[Policy]:
     """The experiment's own policy, and the best of each kind that a file can hold in full."""
     if not own.untuned():
         yield own
-    kinds: list[Tunable] = [Threshold(), *[Window()] * (scenario.ack_loss > 0)]
+    kinds: list[Tunable] = [Threshold(), *[Window()] * scenario.link.loses_acks]
     for requested in kinds:
         guess = requested.tuned_by_formula(renewal(scenario))
         yield tune_by_replay(scenario, guess, requested.untuned(), None, SCREEN._replace(rounds=1))
@@ -225,13 +217,13 @@ def _with_leeway(policy: Policy, played: Totals) -> Policy:
 
 
 def _exceeds_duty_cycle(scenario: Scenario, policy: Policy) -> bool:
-    if not scenario.duty_cycle or scenario.can_wait:
+    if not scenario.link.duty_cycle or scenario.supply.can_wait:
         return False
-    return busiest_airtime_share(scenario, policy) > scenario.duty_cycle
+    return busiest_airtime_share(scenario, policy) > scenario.link.duty_cycle
 
 
 def _likely_attempts(scenario: Scenario) -> int:
-    return max(round(1 / (1 - scenario.erasure.rate)), 1)
+    return max(round(1 / (1 - scenario.link.erasure.rate)), 1)
 
 
 def _near(operations: int) -> tuple[int, ...]:
@@ -245,5 +237,5 @@ def _most_useful_operations(scenario: Scenario) -> float:
     active_a = parts.active.amperes(parts.v_on)
     if parts.harvest.power_w.max() / parts.v_off + parts.harvest.current_a > active_a / 10:
         return math.inf  # the harvest itself carries much of the load
-    shortest_s = min(scenario.airtime_s, scenario.sensing.mean_s)
+    shortest_s = min(scenario.link.transmit_s, scenario.sensing.mean_s)
     return parts.capacitance_f * (parts.v_on - parts.v_off) / (0.9 * active_a * shortest_s) + 1

@@ -50,7 +50,7 @@ def evaluate(job: Job) -> Outcome:
         scenario, policy = configure(scenario, job.plan.policy, updates)
         plan = replace(job.plan, scenario=scenario, policy=policy)
         outcome["policy"] = plan.policy.summary()
-        outcome["pacing"] = scenario.pacing.as_json() if scenario.pacing else None
+        outcome["pacing"] = scenario.schedule.as_json()
         outcome["predicted"] = prediction(scenario, plan.policy, updates)
         if updates:
             parts = runtimes.hardware(job.board, plan.seed, scenario.mean_recharge_s)

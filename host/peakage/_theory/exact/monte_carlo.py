@@ -41,7 +41,7 @@ class _Batch(NamedTuple):
 
 def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> Simulated:
     """Estimate peak AoI from this many fresh deliveries. `policy` is tuned, and delivers."""
-    if not (recharge := scenario.drawn) or needs_replay(scenario) or policy.tabulated:
+    if not (recharge := scenario.supply.drawn) or needs_replay(scenario) or policy.tabulated:
         raise InputError(
             "--simulate checks the exact formula, which needs independent recharges and erasures "
             "and no coarse clock; this experiment is predicted by replay, which is a simulation "
@@ -79,12 +79,14 @@ def gaps_and_ages_s(
     """The gaps between fresh deliveries, and the age at which each begins. There may be fewer
     than `count`, if packets are delivered very seldom.
     """
-    assert scenario.drawn
+    assert scenario.supply.drawn
     rng, now_s, packets, size = np.random.default_rng(seed), 0.0, 0, min(count, _LARGEST_BATCH)
     times_s: list[Floats] = []
     ages_s: list[Floats] = []
     while sum(map(len, ages_s)) <= count and packets < _MOST_PACKETS:
-        life_s, delivery_age_s, delivered = _play(scenario, scenario.drawn, policy, rng, size)
+        life_s, delivery_age_s, delivered = _play(
+            scenario, scenario.supply.drawn, policy, rng, size
+        )
         ends_s = now_s + np.cumsum(life_s)
         times_s.append((ends_s - life_s + delivery_age_s)[delivered])
         ages_s.append(delivery_age_s[delivered])
@@ -97,16 +99,16 @@ def _play(
     scenario: Scenario, recharge: Distribution, policy: Policy, rng: np.random.Generator, size: int
 ) -> _Batch:
     """Follow each packet from the start of its sensing to the start of the next one's."""
-    erasure, airtime_s = scenario.erasure.rate, scenario.airtime_s
+    erasure, airtime_s = scenario.link.erasure.rate, scenario.link.transmit_s
     chance = policy.send_probability()
-    silence = erasure + (1 - erasure) * scenario.ack_loss
+    silence = scenario.link.unanswered
     sensed_s = scenario.sensing.sample(rng, size)
     age_s = sensed_s + recharge.sample(rng, size)
     life_s, delivery_age_s = age_s.copy(), np.zeros(size)
     delivered = np.zeros(size, dtype=np.bool_)
     held = np.arange(size)
     for attempt in count():
-        if scenario.clockless:
+        if scenario.clock.estimates:
             believed_s = sensed_s[held] + attempt * airtime_s + (attempt + 1) * recharge.mean_s
         else:
             believed_s = age_s
@@ -119,7 +121,7 @@ def _play(
         held, age_s = held[sending], age_s[sending] + airtime_s
         draw = rng.random(len(held))  # erased below `erasure`, unacknowledged below `silence`
         fresh = np.flatnonzero((draw >= erasure) & ~delivered[held])
-        delivery_age_s[held[fresh]] = age_s[fresh] - scenario.listen_s
+        delivery_age_s[held[fresh]] = age_s[fresh] - scenario.link.listen_s
         delivered[held[fresh]] = True
         age_s += recharge.sample(rng, len(held))
         life_s[held] = age_s

@@ -187,14 +187,14 @@ _cached = lru_cache(maxsize=4)(Renewal)  # a curve or a comparison builds each c
 
 def renewal(scenario: Scenario) -> Renewal:
     """The scenario as the formula sees it: a recording counts for its mean alone."""
-    guess = Constant if scenario.circuit else Exponential
+    guess = Constant if scenario.supply.stores_energy else Exponential
     return _cached(
-        recharge=scenario.drawn or guess(scenario.mean_recharge_s),
+        recharge=scenario.supply.drawn or guess(scenario.mean_recharge_s),
         sensing=scenario.sensing,
-        airtime_s=scenario.airtime_s,
-        erasure=scenario.erasure.rate,
-        ack_loss=scenario.ack_loss,
-        clockless=scenario.clockless,
+        airtime_s=scenario.link.transmit_s,
+        erasure=scenario.link.erasure.rate,
+        ack_loss=scenario.link.ack_loss,
+        clockless=scenario.clock.estimates,
         objective=scenario.goal.formula,
     )
 

@@ -25,8 +25,8 @@ class Adaptive(Policy):
     def parameters_in_words(self) -> str:
         return "a threshold learnt as it runs"
 
-    def refusal(self, ack_loss: float) -> str | None:
-        if ack_loss < 1:
+    def refusal(self, has_feedback: bool) -> str | None:
+        if has_feedback:
             return None
         return (
             "the adaptive policy learns from acknowledgements, and link.ack_loss = 1 is no "
@@ -48,10 +48,9 @@ class Adaptive(Policy):
             count = play.node.acknowledgements
             return Threshold(play.node.thresholds_s / count if count else play.node.learnt_s)
         # The node takes every silence for an erasure, and finds the best threshold for that link.
-        silences = IndependentLosses(renewal(scenario).silence)
-        return Threshold().tuned_by_formula(
-            renewal(replace(scenario, erasure=silences, ack_loss=0.0, objective="peak"))
-        )
+        silences = IndependentLosses(scenario.link.unanswered)
+        believed = scenario.with_link(erasure=silences, ack_loss=0.0)
+        return Threshold().tuned_by_formula(renewal(replace(believed, objective="peak")))
 
     def with_threshold(self, threshold_s: float) -> Threshold:
         return Threshold(threshold_s)

@@ -1,7 +1,6 @@
 """Every policy at its best in one scenario, and what feedback is worth there."""
 
 import math
-from dataclasses import replace
 from typing import TypedDict
 
 from peakage import _progress as progress
@@ -37,8 +36,8 @@ def compare_policies(scenario: Scenario, given: Policy | None = None) -> Compari
     requests = [POLICIES[kind]() for kind in dict.fromkeys([Optimal.kind, *POLICIES])]
     if given and given.on_auto().kind != given.kind:
         requests.append(given)
-    tasks = [(scenario, each) for each in requests if not each.refusal(scenario.ack_loss)]
-    tasks += [(replace(scenario, ack_loss=ack_loss), Optimal()) for ack_loss in (0.0, 1.0)]
+    tasks = [(scenario, each) for each in requests if not each.refusal(scenario.link.has_feedback)]
+    tasks += [(scenario.with_link(ack_loss=ack_loss), Optimal()) for ack_loss in (0.0, 1.0)]
     worked_out = {}
     for number, (conditions, requested) in enumerate(dict.fromkeys(tasks)):
         with progress.stage(number / len(tasks), (number + 0.5) / len(tasks)):

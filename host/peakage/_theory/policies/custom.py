@@ -81,7 +81,7 @@ class Custom(Policy):
     def parameters_in_words(self) -> str:
         return f"the rule in {self._name} ({self.sha256[:8]})"
 
-    def refusal(self, ack_loss: float) -> str | None:
+    def refusal(self, has_feedback: bool) -> str | None:
         if self.file:
             return None
         return (
@@ -132,7 +132,7 @@ class Custom(Policy):
                 f"{duration(ages_us.max() / 1e6)}. Its age_us is in microseconds, and its attempts "
                 "starts at 0"
             )
-        if not delivers and scenario.ack_loss == 1 and attempts.max() > len(asked) / 100:
+        if not delivers and not scenario.link.has_feedback and attempts.max() > len(asked) / 100:
             raise InputError(
                 f"{self._name} never senses again: with no feedback (link.ack_loss = 1) it sends "
                 "one packet for ever, so peak AoI is infinite. Make decide() give a packet up"

@@ -35,7 +35,7 @@ def warn_about_silences(predicted: Ages, measured: Ages | None = None) -> None:
 @progress.step("Predicting")
 def warn_about_nights(scenario: Scenario, policy: Policy) -> None:
     """The same, where no prediction is at hand."""
-    if scenario.recorded_recharges:
+    if scenario.supply.is_recorded:
         aims = {"objective": scenario.objective, "deadline_s": scenario.deadline_s}
         warn_about_silences(figures(scenario, policy)._asdict() | aims)
 
@@ -44,9 +44,9 @@ def drawbacks(scenario: Scenario, policy: Policy, updates: int | None = None) ->
     """`policy` is tuned. With no `updates`, it is to run for good."""
     if caveat := policy.caveat(scenario):
         yield caveat
-    if updates and scenario.circuit and scenario.pacing:
+    if updates and scenario.supply.stores_energy and scenario.schedule.paces:
         yield from _runs_down_later(scenario, policy, updates)
-    if not scenario.recorded_recharges:
+    if not scenario.supply.is_recorded:
         return
     found = figures(scenario, policy, updates)
     silence_s = found.longest_silence_s or 0.0

@@ -50,7 +50,7 @@ class Cycles:
             counted_s,
             ceilings_s - _ROUNDING_S,
         )
-        self._tables = steady(), _NO_RULE if policy.learns else rule_of(policy), np.zeros((1, 2))
+        self._tables = steady(), _NO_RULE if policy.learns else rule_of(policy), np.zeros(1)
 
     def cost_s(self, start: int, most_operations: int) -> float:
         """The length of the cycle that begins with that sensing, plus its age on delivery."""

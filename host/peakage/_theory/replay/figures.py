@@ -10,7 +10,6 @@ import numpy as np
 from peakage import _progress as progress
 from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.objectives import DEFAULT_OBJECTIVE
-from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.exact.moments import canonical, rarest_part
 from peakage._theory.policy import Policy
@@ -23,7 +22,7 @@ from peakage._theory.replay.kernel.state import (
     OFF,
     WAITED,
 )
-from peakage._theory.replay.spans import THOROUGH, burst_operations, play_long_run, play_run
+from peakage._theory.replay.spans import THOROUGH, play_long_run, play_run
 from peakage._theory.replay.totals import Totals, pooled
 
 DEFAULT_UPDATES = 20_000
@@ -93,38 +92,38 @@ class Figures(NamedTuple):
 
 
 def uses_recordings(scenario: Scenario) -> bool:
-    return scenario.recorded_recharges or isinstance(scenario.erasure, RecordedLosses)
+    return scenario.supply.is_recorded or isinstance(scenario.link.erasure, RecordedLosses)
 
 
 def has_memory(scenario: Scenario) -> bool:
     """Whether recharges or erasures depend on those before them, unlike in the paper's model."""
-    return uses_recordings(scenario) or not isinstance(scenario.erasure, IndependentLosses)
+    return uses_recordings(scenario) or not isinstance(scenario.link.erasure, IndependentLosses)
 
 
 def needs_replay(scenario: Scenario) -> bool:
-    coarse_clock = scenario.clock_step_s > _FINE_CLOCK * scenario.mean_recharge_s
-    waits = scenario.start_delay_s or scenario.pacing or scenario.duty_cycle
-    unlike_paper = scenario.circuit or waits or scenario.operations > 1
-    uneven = abs(scenario.overtime_s) > _FINE_CLOCK * scenario.airtime_s
+    coarse_clock = scenario.clock.step_s > _FINE_CLOCK * scenario.mean_recharge_s
+    waits = scenario.start_delay_s or scenario.schedule.paces or scenario.link.duty_cycle
+    unlike_paper = scenario.supply.stores_energy or waits or scenario.operations > 1
+    uneven = abs(scenario.link.overtime_s) > _FINE_CLOCK * scenario.link.transmit_s
     return bool(unlike_paper) or has_memory(scenario) or coarse_clock or uneven
 
 
 def replayed_updates(scenario: Scenario, updates: int | None) -> int | None:
     """None is the long run. A run's length matters on a recording, and on a large capacitor."""
-    stores = scenario.circuit and (scenario.pacing or scenario.duty_cycle)
-    has_start = uses_recordings(scenario) or stores or burst_operations(scenario) > 1
+    stores = scenario.supply.stores_energy and (scenario.schedule.paces or scenario.link.duty_cycle)
+    has_start = uses_recordings(scenario) or stores or scenario.burst_operations > 1
     return updates if updates and has_start else None
 
 
 def involves_chance(scenario: Scenario, policy: Policy) -> bool:
-    recharge, erasure = scenario.drawn, scenario.erasure
+    recharge, erasure = scenario.supply.drawn, scenario.link.erasure
     return not (
         not (recharge and recharge.variance_s2)
         and not scenario.sensing.variance_s2
         and (isinstance(erasure, RecordedLosses) or erasure.rate == 0)
-        and scenario.ack_loss in (0, 1)
+        and scenario.link.ack_loss in (0, 1)
         and policy.send_probability() == 1
-        and not scenario.clock_step_s
+        and not scenario.clock.step_s
     )
 
 
@@ -136,7 +135,7 @@ def replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
 @lru_cache(maxsize=16)  # a run asks again to explain its gap, and for its recommendation
 def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
     plays: list[Totals] = []
-    recorded_losses = isinstance(scenario.erasure, RecordedLosses)
+    recorded_losses = isinstance(scenario.link.erasure, RecordedLosses)
     random = involves_chance(scenario, policy) or (recorded_losses and not updates)
     compiled.advance.expect(10 * _LEAST_PEAKS * random)
     done = 0.0
@@ -198,8 +197,8 @@ def _unmet_s(scenario: Scenario, whole: Totals) -> tuple[float, float]:
     The repeats' own spread does not show that: without such times, they agree.
     """
     drawn = [scenario.sensing]
-    if scenario.drawn:
-        drawn.append(scenario.drawn)
+    if scenario.supply.drawn:
+        drawn.append(scenario.supply.drawn)
     share = min(_SURE_TO_MEET / whole.operations, 1.0)
     part_s, part_s2 = (sum(rarest_part(canonical(x), share, n) for x in drawn) for n in (1, 2))
     operations = float(whole.tally[FINISHED])
@@ -222,10 +221,10 @@ def _errors(plays: Sequence[Totals], updates: int | None) -> list[float]:
 
 
 def _share_reached(scenario: Scenario, run: Totals) -> float:
-    power, erasure = scenario.power, scenario.erasure
-    shares = [1.0, *([run.end.time_s / scenario.loop_s] if scenario.loop_s else [])]
-    if isinstance(power, RechargeList):
-        shares.append(run.end.wakes / len(power.times_s))
+    listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
+    shares = [1.0, *([run.end.time_s / scenario.supply.loop_s] if scenario.supply.loop_s else [])]
+    if listed_s is not None:
+        shares.append(run.end.wakes / len(listed_s))
     if isinstance(erasure, RecordedLosses):
         shares.append(run.end.transmissions / len(erasure.erased))
     return min(shares)

@@ -30,7 +30,7 @@ class History(NamedTuple):
 
 
 def history(scenario: Scenario, policy: Policy) -> History:
-    play, loop_s = LongRun(scenario, policy, (0, 0), _EFFORT).play, scenario.loop_s
+    play, loop_s = LongRun(scenario, policy, (0, 0), _EFFORT).play, scenario.supply.loop_s
     if not loop_s or len(play.steps) == 1:
         count = _DELIVERIES_WITH_MEMORY if has_memory(scenario) else _DELIVERIES
         climbs = _climbs(play.rows(deliveries=play.node.deliveries + count), 0.0)

@@ -38,4 +38,4 @@ def busiest_airtime_share(scenario: Scenario, policy: Policy) -> float:
     counts = np.cumsum(np.r_[0, np.diff(rows[:, TRANSMISSIONS], prepend=sent) * rows[:, WEIGHT]])
     span_s = min(_HOUR_S, times_s[-1])
     most = (np.interp(times_s + span_s, times_s, counts) - counts).max()
-    return float(most) * scenario.on_air_s / span_s
+    return float(most) * scenario.link.airtime_s / span_s

@@ -8,12 +8,11 @@ import numpy as np
 
 from peakage._model.distributions import Floats
 from peakage._model.losses import RecordedLosses
-from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.kernel import compiled
 from peakage._theory.replay.kernel.state import COLUMNS, LENGTH, Draws, Node
-from peakage._theory.replay.setups import pacing_of, rule_of, setup_of
+from peakage._theory.replay.setups import rule_of, schedule_of, setup_of
 from peakage._theory.replay.steps import steps_of
 from peakage._theory.replay.streams import Logged, Seed, streams
 
@@ -60,18 +59,18 @@ class Play:
         node.now_s, node.wakes, node.transmissions = start
         node.woke_s = node.ended_s = node.now_s
         if start.time_s and len(steps) > 1:
-            ends_s, into_s = np.cumsum(steps[:, LENGTH]), start.time_s % scenario.loop_s
+            ends_s, into_s = np.cumsum(steps[:, LENGTH]), start.time_s % scenario.supply.loop_s
             node.step = min(int(np.searchsorted(ends_s, into_s, "right")), len(steps) - 1)
             node.step_left_s = float(ends_s[node.step]) - into_s
-        if step_s := scenario.clock_step_s:
+        if step_s := scenario.clock.step_s:
             setup.clock_phase = np.random.default_rng((*seed, 5)).random()
             node.reading = node.sensed_reading = float(math.floor(node.now_s / step_s))
         # A policy may rightly deliver nothing for most of a recording.
         setup.patience_operations = max(patience, 3.0 * _longest_list(scenario))
-        setup.patience_s = 1.5 * scenario.loop_s
+        setup.patience_s = 1.5 * scenario.supply.loop_s
         self._streams = streams(scenario, policy.send_probability(), seed, logged)
-        self._assumed_s = np.array([scenario.mean_recharge_s if scenario.clockless else 0.0])
-        self._tables = rule_of(policy), pacing_of(scenario)
+        self._assumed_s = np.array([scenario.mean_recharge_s if scenario.clock.estimates else 0.0])
+        self._tables = rule_of(policy), schedule_of(scenario)
         self._work = _FIRST_WORK
 
     @property
@@ -120,6 +119,6 @@ class Play:
 
 
 def _longest_list(scenario: Scenario) -> int:
-    power, erasure = scenario.power, scenario.erasure
-    recharges = len(power.times_s) * scenario.operations if isinstance(power, RechargeList) else 0
+    listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
+    recharges = len(listed_s) * scenario.operations if listed_s is not None else 0
     return max(recharges, 3 * len(erasure.erased) if isinstance(erasure, RecordedLosses) else 0)

@@ -11,6 +11,7 @@ from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.kernel.state import CIRCUIT, HARVEST, Setup
+from peakage._theory.schedules import SCHEDULES
 
 _SAME_NAMES = (
     *("capacitance_f", "esr_ohm", "leakage_a", "v_max", "v_on", "v_off", "v_min", "fails_v"),
@@ -19,24 +20,26 @@ _SAME_NAMES = (
 
 
 def setup_of(scenario: Scenario, policy: Policy) -> Setup:
-    power, setup = scenario.power, Setup()
-    if isinstance(power, Circuit):
-        setup = circuit_setup(power)
+    power, setup = scenario.supply, Setup()
+    if power.circuit:
+        setup = circuit_setup(power.circuit)
     elif isinstance(power, Harvest):  # a store of 2 F holds the square of its voltage
         setup = Setup(power=HARVEST, capacitance_f=2.0, v_on=math.sqrt(power.energy_j))
-    setup.operations, setup.airtime_s = scenario.operations, scenario.airtime_s
-    setup.listen_s, setup.overtime_s = scenario.listen_s, scenario.overtime_s
-    setup.start_delay_s, setup.forgets = scenario.start_delay_s, scenario.forgets
-    setup.clockless, setup.clock_step_s = scenario.clockless, scenario.clock_step_s
+    setup.operations, setup.airtime_s = scenario.operations, scenario.link.transmit_s
+    setup.listen_s, setup.overtime_s = scenario.link.listen_s, scenario.link.overtime_s
+    setup.start_delay_s, setup.forgets = scenario.start_delay_s, scenario.supply.wipes_state
+    setup.clockless, setup.clock_step_s = scenario.clock.estimates, scenario.clock.step_s
     setup.learns, setup.tosses = policy.learns, policy.send_probability() < 1
-    setup.sends_unchecked = bool(scenario.clock_step_s) and not policy.tabulated
-    setup.paced = scenario.pacing is not None
-    if scenario.duty_cycle and scenario.can_wait:
-        setup.duty_cycle = scenario.duty_cycle
-    if scenario.pacing:
-        setup.alarm_step_s = scenario.pacing.step_s
+    setup.sends_unchecked = bool(scenario.clock.step_s) and not policy.tabulated
+    setup.paced = scenario.schedule.paces
+    if scenario.link.duty_cycle and scenario.supply.can_wait:
+        setup.duty_cycle = scenario.link.duty_cycle
+    if scenario.schedule.paces:
+        setup.schedule = list(SCHEDULES).index(scenario.schedule.kind)
+        setup.levels = len(scenario.schedule.levels_v)
+        setup.alarm_step_s = scenario.schedule.timer.step_s
     elif setup.gated and setup.waits:
-        setup.alarm_step_s = scenario.clock_step_s
+        setup.alarm_step_s = scenario.clock.step_s
     return setup
 
 
@@ -72,9 +75,9 @@ def rule_of(policy: Policy) -> Floats:
     return np.array(list(policy.rule()), dtype=np.float64)
 
 
-def pacing_of(scenario: Scenario) -> Floats:
-    if not (pacing := scenario.pacing):
-        return np.zeros((1, 2))
-    if not pacing.intervals_s:
+def schedule_of(scenario: Scenario) -> Floats:
+    """The schedule's levels, and then the settings of its rule."""
+    schedule = scenario.schedule
+    if not schedule.is_tuned:
         raise ValueError("the pacing has not been tuned")
-    return np.column_stack(((*pacing.voltages_v, 0.0), pacing.intervals_s)).astype(np.float64)
+    return np.array([*schedule.levels_v, *schedule.replay_settings()], np.float64)

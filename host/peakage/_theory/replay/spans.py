@@ -17,7 +17,6 @@ import numpy as np
 from peakage import _progress as progress
 from peakage._model.distributions import Floats
 from peakage._model.losses import GilbertElliott, RecordedLosses
-from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.kernel import compiled
@@ -93,8 +92,8 @@ class LongRun:
     """
 
     def __init__(self, scenario: Scenario, policy: Policy, seed: Seed, effort: Effort) -> None:
-        erasure, start = scenario.erasure, START
-        if isinstance(erasure, RecordedLosses) and scenario.recorded_recharges:
+        erasure, start = scenario.link.erasure, START
+        if isinstance(erasure, RecordedLosses) and scenario.supply.is_recorded:
             # Two recordings loop, and in time meet in every way.
             start = Position(transmissions=int(seed[-1] * _GOLDEN % 1 * len(erasure.erased)))
         limits = {"patience": effort.patience, "most_work": effort.most_work}
@@ -105,10 +104,10 @@ class LongRun:
         self._before = self._now = 0.0  # the places of the last two deliveries
         settling_s = _settling_s(scenario)
         self._end_s = 0.0
-        if _stores(scenario):  # each seed meets any slow cycle at another point
+        if scenario.waits:  # each seed meets any slow cycle at another point
             start_s = settling_s * (1 + seed[-1] * _GOLDEN % 1 / 2)
             settling_s, self._end_s = start_s, start_s + effort.settling_times * settling_s
-        _allow_skips(play, max(settling_s + scenario.loop_s, self._end_s), effort)
+        _allow_skips(play, max(settling_s + scenario.supply.loop_s, self._end_s), effort)
         self._drop(time_s=settling_s)
         self._first = began = self._now
         if self._loop:
@@ -161,7 +160,7 @@ def _allow_skips(play: Play, time_s: float, effort: Effort) -> None:
     operations = operations_in(scenario, time_s)
     compiled.advance.expect(min(operations, effort.loop_operations) * _WORK_AN_OPERATION)
     if operations > effort.loop_operations:
-        loops = time_s / scenario.loop_s if scenario.loop_s else 1 + time_s
+        loops = time_s / scenario.supply.loop_s if scenario.supply.loop_s else 1 + time_s
         lit = np.count_nonzero(play.steps[:, POWER] > 0) * loops
         block = effort.loop_operations / _OPERATIONS_A_DELIVERY / max(lit, 1)
         play.setup.least_block = max(min(block, 1e4), _least_block(scenario, effort.tolerance))
@@ -172,25 +171,12 @@ def operations_in(scenario: Scenario, time_s: float) -> float:
     """Roughly, for a node that is paced by its harvest alone."""
     if not time_s:
         return 0.0
-    each_s = scenario.unpaced_recharge_s + min(scenario.sensing.mean_s, scenario.airtime_s)
-    operations = max(min(scenario.operations, _OPERATIONS_A_DELIVERY), burst_operations(scenario))
-    if (pacing := scenario.pacing) and pacing.intervals_s:
+    each_s = scenario.unpaced_recharge_s + min(scenario.sensing.mean_s, scenario.link.transmit_s)
+    operations = max(min(scenario.operations, _OPERATIONS_A_DELIVERY), scenario.burst_operations)
+    if waits_s := scenario.schedule.waits_s:
         operations = min(scenario.operations, _OPERATIONS_A_DELIVERY)
-        each_s = max(scenario.unpaced_recharge_s, min(pacing.intervals_s))
+        each_s = max(scenario.unpaced_recharge_s, min(waits_s))
     return time_s / each_s * operations
-
-
-def burst_operations(scenario: Scenario) -> float:
-    """About how many operations a full capacitor gives, a repeat apart, before it is recharged."""
-    circuit = scenario.circuit
-    if not circuit or circuit.wiring.done:
-        return 0.0
-    active_a = circuit.active.amperes(circuit.v_on)
-    waiting_a = active_a if circuit.wiring.gated else circuit.idling.amperes(circuit.v_on)
-    work_s = min(scenario.sensing.mean_s, scenario.airtime_s)
-    operation_c = waiting_a * circuit.repeat_s / scenario.operations + active_a * work_s
-    held_c = circuit.capacitance_f * (circuit.v_on - circuit.v_off)
-    return held_c / operation_c if operation_c else 0.0
 
 
 def _summed(play: Play, blocks: Iterable[Floats], totals: Totals | None) -> Totals:
@@ -208,16 +194,12 @@ def _summed(play: Play, blocks: Iterable[Floats], totals: Totals | None) -> Tota
 
 def _loop(scenario: Scenario) -> tuple[int, float]:
     """The column that loops are counted in, and the length of one; 0 with no recording."""
-    power, erasure = scenario.power, scenario.erasure
-    if scenario.loop_s:
-        return TIME, scenario.loop_s
-    if isinstance(power, RechargeList):
-        return WAKES, len(power.times_s)
+    listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
+    if scenario.supply.loop_s:
+        return TIME, scenario.supply.loop_s
+    if listed_s is not None:
+        return WAKES, len(listed_s)
     return TRANSMISSIONS, len(erasure.erased) if isinstance(erasure, RecordedLosses) else 0
-
-
-def _stores(scenario: Scenario) -> bool:
-    return bool(scenario.pacing or (scenario.duty_cycle and scenario.can_wait))
 
 
 def _settling_s(scenario: Scenario) -> float:
@@ -225,7 +207,7 @@ def _settling_s(scenario: Scenario) -> float:
     if not (circuit := scenario.circuit):
         return 0.0
     harvest_w = circuit.harvest.mean_current_a(circuit.v_on) * circuit.v_on
-    stores = _stores(scenario)
+    stores = scenario.waits
     if not harvest_w or not (stores or not circuit.wiring.done):
         return 0.0
     top_v = circuit.v_max if stores else circuit.v_on
@@ -239,8 +221,8 @@ def _enough_transmissions(scenario: Scenario, transmissions: float) -> float:
     Erasures are drawn transmission by transmission, so two policies that are played for equally
     many meet the same bursts, and their difference is far more certain than either's figure.
     """
-    erasure = scenario.erasure
-    burst = 0.0 if scenario.pacing else burst_operations(scenario)
+    erasure = scenario.link.erasure
+    burst = 0.0 if scenario.schedule.paces else scenario.burst_operations
     if isinstance(erasure, GilbertElliott):
         burst = max(burst, 1 / erasure.good_to_bad + 1 / erasure.bad_to_good)
     recorded = len(erasure.erased) if isinstance(erasure, RecordedLosses) else 0
@@ -252,5 +234,5 @@ def _enough_transmissions(scenario: Scenario, transmissions: float) -> float:
 def _least_block(scenario: Scenario, tolerance: float) -> float:
     """Deliveries enough to meet the rare draws, which a shorter block's own spread cannot show."""
     least = _enough_transmissions(scenario, 1 / tolerance) - 1 / tolerance
-    sensing, each_s = scenario.sensing, scenario.sensing.mean_s + scenario.airtime_s
+    sensing, each_s = scenario.sensing, scenario.sensing.mean_s + scenario.link.transmit_s
     return max(_LEAST_BLOCK, least, 0.2 / tolerance, sensing.variance_s2 / each_s**2 / tolerance)

@@ -27,7 +27,7 @@ def steps_of(scenario: Scenario) -> Floats:
         wake_j = scenario.wake_j
         tolerance_j = 2.0 ** (math.frexp(_OF_A_WAKE * wake_j)[1] - 1) if wake_j else 0.0
         return _of_source(circuit.source, circuit.converter, tolerance_j)
-    return _of_harvest(scenario.power) if isinstance(scenario.power, Harvest) else steady()
+    return _of_harvest(scenario.supply) if isinstance(scenario.supply, Harvest) else steady()
 
 
 def simplified(edges_s: Floats, power_w: Floats, tolerance_j: float) -> NDArray[np.intp]:

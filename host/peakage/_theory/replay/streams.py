@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from peakage._model.distributions import Constant, Distribution, Floats
 from peakage._model.losses import IndependentLosses, RecordedLosses
-from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 
 Seed = tuple[int, ...]
@@ -54,11 +53,13 @@ class Endless(Looped):
 
 def streams(scenario: Scenario, heads: float, seed: Seed, logged: Logged) -> list[Looped]:
     """In the order of the kernel's `Draws`. `heads` is the chance that a coin says "transmit"."""
-    power, erasure = scenario.power, scenario.erasure
-    if isinstance(power, RechargeList):
-        recharges = Looped(np.asarray(power.times_s, np.float64))
+    listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
+    if listed_s is not None:
+        recharges = Looped(np.asarray(listed_s, np.float64))
     else:
-        recharges = _times(scenario.drawn or Constant(0.0), (*seed, 0), logged.recharge_s, 0.0)
+        recharges = _times(
+            scenario.supply.drawn or Constant(0.0), (*seed, 0), logged.recharge_s, 0.0
+        )
     if isinstance(erasure, RecordedLosses):
         erased = Looped(np.asarray(erasure.erased, np.bool_))
     elif isinstance(erasure, IndependentLosses):
@@ -70,7 +71,7 @@ def streams(scenario: Scenario, heads: float, seed: Seed, logged: Logged) -> lis
         recharges,
         _times(scenario.sensing, (*seed, 1), logged.sensing_s, logged.late_s),
         erased,
-        _tosses(scenario.ack_loss, (*seed, 3), logged.ack_lost),
+        _tosses(scenario.link.ack_loss, (*seed, 3), logged.ack_lost),
         _tosses(heads, (*seed, 4), logged.heads),
     ]
 

@@ -105,7 +105,7 @@ class Trial:
 
 def margin_cases(scenario: Scenario, margin: float) -> list[Scenario]:
     """As it is, with less harvest, and with less capacitance. The node's settings stay the same."""
-    if not (margin and scenario.circuit):
+    if not (margin and scenario.supply.stores_energy):
         return [scenario]
     return [scenario, scenario.scaled(harvest=1 - margin), scenario.scaled(capacitance=1 - margin)]
 
@@ -137,13 +137,12 @@ def tune_pacing(
     guesses: Sequence[Scenario] = (),
 ) -> Scenario:
     """For the long run."""
-    assert scenario.pacing
     objective = scenario.goal.paced_by or scenario.objective
     guesses = guesses or first_pacings(scenario, margin_cases(scenario, margin))
     candidates = [Candidate(replace(each, objective=objective), policy) for each in guesses]
-    knobs = pacing_knobs(scenario.pacing)
+    knobs = pacing_knobs(scenario)
     best, _ = _tuned(Trial(care.operations, margin), candidates, knobs, care)
-    return replace(scenario, pacing=best.scenario.pacing)
+    return replace(scenario, schedule=best.scenario.schedule)
 
 
 def _trial(scenario: Scenario, guess: Policy, updates: int | None, care: Care) -> Trial:
@@ -246,7 +245,7 @@ def _centred(trial: Trial, best: Candidate, heats: dict[int, Outcome]) -> Policy
     if not totals.peaks:
         return policy
     centred = policy.shifted((min(totals.rise_s, limit_s) - min(totals.fall_s, limit_s)) / 2)
-    if not scenario.clock_step_s:
+    if not scenario.clock.step_s:
         return centred
     # A limit also decides whether a coarse clock is consulted at all.
     seed, outcome = next(iter(heats.items()))

@@ -33,7 +33,7 @@ class _Node:
     @classmethod
     def of(cls, model: Model, latency: Latency | None, clock_rate: float) -> "_Node":
         scenario, excess_s = model.scenario, 0.0
-        if latency and (scenario.clockless or scenario.clock_step_s):
+        if latency and not scenario.clock.is_exact:
             # Such a node does not see its boot in a packet's age as it sees an operation's length.
             overrun = replace(latency, start_s=0.0).added_to(scenario)
             scenario = replace(overrun, start_delay_s=latency.start_s)
@@ -113,7 +113,7 @@ def _candidates(
     node: _Node, model: Model, requested: Policy, latency: Latency | None
 ) -> list[Policy]:
     """Of two that are equally good, the first is preferred."""
-    if latency and node.scenario.clockless:
+    if latency and node.scenario.clock.estimates:
         # The window policy checks the age only before the first attempt, so a lower threshold
         # makes up for the one boot that the node has not counted by then.
         window = tune(latency.added_to(model.scenario), Window(), node.updates)

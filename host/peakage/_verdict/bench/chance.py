@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peakage._model.circuit import Circuit
 from peakage._model.distributions import Distribution
 from peakage._model.losses import GilbertElliott, IndependentLosses
-from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
 from peakage._statistics import student_t
 from peakage._theory.exact.moments import below, canonical
@@ -54,8 +52,8 @@ def rare_events(scenario: Scenario, draws: Draws) -> list[Rare]:
     found = list(_bursts(scenario, draws))
     if draws.sensing_is_fair(scenario):
         found.append(_longest("rare, long sensing times", scenario.sensing, draws.sensing))
-    if scenario.drawn:
-        found.append(_longest("rare, long recharges", scenario.drawn, draws.recharge))
+    if scenario.supply.drawn:
+        found.append(_longest("rare, long recharges", scenario.supply.drawn, draws.recharge))
     return found
 
 
@@ -89,13 +87,17 @@ def chance_range_s(
         margin_s += _REPLAY_ERROR * predicted_s
         if length == updates:
             centres_s.append(float(np.mean(means_s)))
-    if isinstance(scenario.power, Circuit | Harvest):
+    if scenario.supply.follows_node:
         # Rounding may move a long recharge into the run, or out of it.
         margin_s += _COUNTED * draws.recharge.longest_s / updates
     rare = [each for each in rare_events(scenario, draws) if each.plausible]
     low_s = min(centres_s) - margin_s - sum(each.unmet_s for each in rare) / updates
     high_s = max(centres_s) + margin_s + sum(each.met_s for each in rare) / updates
-    if scenario.loop_s and not scenario.end_of_run_s(updates) and updates <= _MOST_LUCKY_UPDATES:
+    if (
+        scenario.supply.loop_s
+        and not scenario.end_of_run_s(updates)
+        and updates <= _MOST_LUCKY_UPDATES
+    ):
         ends_s = list(_sooner_and_later_s(scenario, policy, updates))
         low_s, high_s = min([low_s, *ends_s]), max([high_s, *ends_s])
     return max(low_s, 0.0), high_s
@@ -154,13 +156,13 @@ def _attempts_in_a_wake(scenario: Scenario, draws: Draws) -> int:
         return 1
     delivered = len(draws.erased) - erasures
     senses_again = len(draws.sensing.times_us) - delivered > erasures / 2
-    return int(scenario.operations_a_charge - (not senses_again)) // (1 + senses_again)
+    return int(_operations_a_charge(scenario) - (not senses_again)) // (1 + senses_again)
 
 
 def _bursts(scenario: Scenario, draws: Draws) -> Iterator[Rare]:
     """Spells of losses, whose lengths are geometric. Each loss costs about one retry."""
-    erasure, count = scenario.erasure, len(draws.erased)
-    least_s = scenario.mean_recharge_s + scenario.airtime_s
+    erasure, count = scenario.link.erasure, len(draws.erased)
+    least_s = scenario.mean_recharge_s + scenario.link.transmit_s
     each_s = max(draws.retry_s or 0.0, least_s)
 
     def spells(what: str, share: float, ending: float, losses: float = 1.0) -> Rare:
@@ -184,5 +186,18 @@ def _bursts(scenario: Scenario, draws: Draws) -> Iterator[Rare]:
             yield spells(
                 "long bursts of erasures", beginning / (beginning + ending), ending, high - low
             )
-    if 0 < scenario.ack_loss < 0.5:
-        yield spells("lost acknowledgements", scenario.ack_loss, 1 - scenario.ack_loss)
+    if 0 < scenario.link.ack_loss < 0.5:
+        yield spells("lost acknowledgements", scenario.link.ack_loss, 1 - scenario.link.ack_loss)
+
+
+def _operations_a_charge(scenario: Scenario) -> float:
+    """The most in a wake that begins at v_on, if each is as dear as the dearer kind."""
+    if not (circuit := scenario.circuit):
+        return scenario.operations
+    active_a, sensor_a, radio_a = (
+        load.amperes(circuit.v_off) for load in (circuit.active, circuit.sensor, circuit.radio)
+    )
+    held_c = circuit.capacitance_f * (circuit.v_on - circuit.v_off) - active_a * circuit.boot_s
+    sensing_c = (active_a + sensor_a) * scenario.sensing.mean_s
+    each_c = max(sensing_c, (active_a + radio_a) * scenario.link.transmit_s)
+    return min(scenario.operations, held_c / each_c) if each_c else scenario.operations

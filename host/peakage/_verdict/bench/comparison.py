@@ -61,10 +61,10 @@ def judge_run(
 ) -> Judged:
     """`policy` is the tuned one that the node was given, and that the prediction is for."""
     draws = Draws.of(operations)
-    forgets = scenario.forgets
-    decisions = audit(operations, policy, clockless=scenario.clockless, forgets=forgets)
+    forgets = scenario.supply.wipes_state
+    decisions = audit(operations, policy, clockless=scenario.clock.estimates, forgets=forgets)
     measured, no_interval = _with_honest_interval(measurement, scenario, draws)
-    why = _clock_fault(operations, not (scenario.clockless or forgets)) or why_unreliable(
+    why = _clock_fault(operations, not (scenario.clock.estimates or forgets)) or why_unreliable(
         measurement
     )
     updates = measured["updates"]
@@ -138,7 +138,9 @@ def _compare(
         holds = not beyond(*chance_s, predicted_s) and abs(departures_s) <= tolerance * predicted_s
         centre_s = predicted_s + departures_s
         if model.causes:
-            fitted_s = range_s(replace(model.scenario, clock_step_s=0.0), centre_s)
+            fitted_s = range_s(
+                replace(model.scenario, clock=model.scenario.clock.without_step()), centre_s
+            )
         unexplained_s = (ideal_s - centre_s) * beyond(*fitted_s, centre_s)
 
     # A share of this run's ideal node or of the prediction: the interval covers either reading.
@@ -166,12 +168,12 @@ def _ideal(
     A chip's node adds one step to each age, which a tuned threshold allows for. So the ideal node
     gets the node's limits or limits one step lower, whichever serve it better.
     """
-    if not scenario.clock_step_s:
+    if not scenario.clock.step_s:
         return Ideal(scenario, policy), predicted_s
-    perfect = replace(scenario, clock_step_s=0.0)
+    perfect = replace(scenario, clock=scenario.clock.without_step())
     policies: list[Policy] = [policy]
-    if isinstance(policy, Tunable) and policy.age_limit_s(0) > scenario.clock_step_s:
-        policies.append(policy.shifted(-scenario.clock_step_s))
+    if isinstance(policy, Tunable) and policy.age_limit_s(0) > scenario.clock.step_s:
+        policies.append(policy.shifted(-scenario.clock.step_s))
     peaks_s = [peak_aoi_s(perfect, each, updates) for each in policies]
     best = int(peaks_s[-1] < (1 - _WORTH_SHIFTING) * peaks_s[0])
     return Ideal(perfect, policies[best]), peaks_s[best]

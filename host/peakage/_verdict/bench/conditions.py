@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from peakage._model.distributions import Constant, Discrete, Distribution, Exponential, Uniform
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
-from peakage._model.recharges import Harvest, RechargeList
+from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import peak_aoi_s
@@ -60,17 +60,17 @@ class Model:
 
 def fit_distributions(model: Model, draws: Draws) -> None:
     """Update the model with each rate and distribution that the run shows to be wrong."""
-    if (recharge := model.scenario.drawn) and len(draws.recharge.times_us):
+    if (recharge := model.scenario.supply.drawn) and len(draws.recharge.times_us):
         if draws.recharge.mean_differs(recharge):
             recharge = _with_mean(recharge, draws.recharge.mean_s)
             text = _recharge_mean_text(draws, model.scenario)
-            model.step("recharge_mean", text, replace(model.scenario, power=recharge))
+            model.step("recharge_mean", text, model.scenario.with_recharges(recharge))
         if draws.recharge.shape_p_value(recharge) < SIGNIFICANCE:
             model.step(
                 "recharge_shape",
                 _recharge_shape_text(draws, recharge),
-                replace(model.scenario, power=Discrete(draws.recharge.sample_s)),
-                start=replace(model.scenario, power=_with_mean(recharge, draws.recharge.mean_s)),
+                model.scenario.with_recharges(Discrete(draws.recharge.sample_s)),
+                start=model.scenario.with_recharges(_with_mean(recharge, draws.recharge.mean_s)),
             )
     sensing = model.scenario.sensing
     if draws.sensing_is_fair(model.scenario) and (
@@ -82,7 +82,7 @@ def fit_distributions(model: Model, draws: Draws) -> None:
         )
         observed = Discrete(draws.sensing.sample_s)
         model.step("sensing_time", text, replace(model.scenario, sensing=observed))
-    erasure = model.scenario.erasure
+    erasure = model.scenario.link.erasure
     if not isinstance(erasure, RecordedLosses) and draws.erasure_differs(erasure):
         text = (
             f"The channel erases {percent(draws.erasure)} of transmissions, "
@@ -92,33 +92,33 @@ def fit_distributions(model: Model, draws: Draws) -> None:
             erasure = GilbertElliott.fit(excerpt(draws.erased))
         else:
             erasure = IndependentLosses(draws.erasure)
-        model.step("erasure_rate", text, replace(model.scenario, erasure=erasure))
-    if draws.ack_loss_differs(model.scenario.ack_loss):
+        model.step("erasure_rate", text, model.scenario.with_link(erasure=erasure))
+    if draws.ack_loss_differs(model.scenario.link.ack_loss):
         text = (
             f"{percent(draws.ack_loss)} of acknowledgements are lost, "
-            f"not the {percent(model.scenario.ack_loss)} assumed."
+            f"not the {percent(model.scenario.link.ack_loss)} assumed."
         )
-        model.step("ack_loss", text, replace(model.scenario, ack_loss=draws.ack_loss))
+        model.step("ack_loss", text, model.scenario.with_link(ack_loss=draws.ack_loss))
 
 
 def fit_correlations(model: Model, draws: Draws) -> None:
     """If recharges or losses are correlated, compare them in their order and in random order."""
-    if model.scenario.drawn and draws.recharge.independence_p_value < SIGNIFICANCE:
+    if model.scenario.supply.drawn and draws.recharge.independence_p_value < SIGNIFICANCE:
         times_s = draws.recharge.sample_s
         model.step(
             "recharge_correlation",
             _recharge_correlation_text(draws),
-            replace(model.scenario, power=RechargeList(times_s)),
-            start=replace(model.scenario, power=Discrete(times_s)),
+            replace(model.scenario, supply=RechargeList(times_s)),
+            start=model.scenario.with_recharges(Discrete(times_s)),
         )
-    independent = isinstance(model.scenario.erasure, IndependentLosses)
+    independent = isinstance(model.scenario.link.erasure, IndependentLosses)
     if independent and draws.independent_losses_p_value < SIGNIFICANCE:
         recorded = RecordedLosses(excerpt(draws.erased))
         model.step(
             "loss_bursts",
             _loss_bursts_text(draws),
-            replace(model.scenario, erasure=recorded),
-            start=replace(model.scenario, erasure=IndependentLosses(recorded.rate)),
+            model.scenario.with_link(erasure=recorded),
+            start=model.scenario.with_link(erasure=IndependentLosses(recorded.rate)),
         )
 
 
@@ -131,27 +131,26 @@ def poisson_gap(
     poisson_s = model.peak_s()
     if not math.isfinite(poisson_s):
         return None
-    recharge = scenario.recharge
-    recorded = isinstance(recharge, Harvest | RechargeList)
+    recorded = scenario.supply.is_recorded
     if recorded and draws.recharge.mean_s > 0:
         exponential = Exponential(draws.recharge.mean_s)
         text = _recharge_mean_text(draws, scenario)
-        model.step("recharge_mean", text, replace(paper, power=exponential))
-    shaped = Discrete(draws.recharge.sample_s) if recorded else recharge
-    text = _recharge_shape_text(draws, paper.recharge)
-    model.step("recharge_shape", text, replace(paper, power=shaped))
+        model.step("recharge_mean", text, paper.with_recharges(exponential))
+    shaped = scenario.supply.drawn or Discrete(draws.recharge.sample_s)
+    text = _recharge_shape_text(draws, Exponential(paper.mean_recharge_s))
+    model.step("recharge_shape", text, paper.with_recharges(shaped))
     if recorded:
         text = _recharge_correlation_text(draws)
-        model.step("recharge_correlation", text, replace(paper, power=recharge))
-    if not isinstance(scenario.erasure, IndependentLosses):
+        model.step("recharge_correlation", text, replace(paper, supply=scenario.supply))
+    if not isinstance(scenario.link.erasure, IndependentLosses):
         # A short run plays only the start of a recording, whose rate is not that of the whole.
-        if isinstance(scenario.erasure, RecordedLosses):
+        if isinstance(scenario.link.erasure, RecordedLosses):
             text = (
                 f"The part of the recording used erases {percent(draws.erasure)} of "
-                f"transmissions, and the whole {percent(scenario.erasure.rate)}."
+                f"transmissions, and the whole {percent(scenario.link.erasure.rate)}."
             )
             played = IndependentLosses(draws.erasure)
-            model.step("erasure_rate", text, replace(model.scenario, erasure=played))
+            model.step("erasure_rate", text, model.scenario.with_link(erasure=played))
         model.step("loss_bursts", _loss_bursts_text(draws), scenario)
 
     causes = [c for c in model.causes if abs(c["size_s"]) >= _LEAST_POISSON_CAUSE * predicted_s]
@@ -181,8 +180,8 @@ def _with_mean(times: Distribution, mean_s: float) -> Distribution:
 
 def _recharge_mean_text(draws: Draws, assumed: Scenario) -> str:
     took = f"A recharge takes {duration(draws.recharge.mean_s)} on average"
-    expected = duration(assumed.recharge.mean_s)
-    if isinstance(assumed.recharge, Harvest):
+    expected = duration(assumed.unpaced_recharge_s)
+    if assumed.supply.recording:
         return (
             f"{took}, not the {expected} that the recording's mean power suggests: the power "
             "while the node waits is not that mean, and none is stored while it works."

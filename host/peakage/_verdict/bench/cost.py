@@ -9,11 +9,10 @@ from peakage._measure.measurement import Measurement, span_sums
 from peakage._measure.operations import Operations, Outcome
 from peakage._measure.verdict import LEVEL
 from peakage._model.distributions import Floats
-from peakage._model.recharges import Harvest
 from peakage._statistics import mean_interval, student_t
 from peakage._theory.replay.figures import involves_chance
 from peakage._verdict.bench.audit import Decisions
-from peakage._verdict.bench.pairing import Ideal, Pairing, pair, waits
+from peakage._verdict.bench.pairing import Ideal, Pairing, pair
 from peakage._verdict.bench.whole_run import play_whole_run
 
 _ROUNDING = 1e-5  # of a peak: the node counts whole microseconds, and the ideal node does not
@@ -53,8 +52,8 @@ def cost(
     high_s = paired_s + math.hypot(interval_s[1] - paired_s, unseen_s)
     whole, scenario, faultless = None, ideal.scenario, np.abs(costs_s).max() <= 1e-6
     # A node that times its own wait can be wrong in it, and can make up in it for a delay.
-    timed = waits(scenario) or operations.drawn_us is not None
-    if scenario.circuit or timed or (isinstance(scenario.power, Harvest) and not faultless):
+    timed = scenario.waits or operations.drawn_us is not None
+    if scenario.supply.stores_energy or timed or (scenario.supply.follows_node and not faultless):
         whole = play_whole_run(operations, measurement, *ideal)
     # Only rounding puts a faultless node out of step, and then the whole run tells nothing more.
     if whole is None or (faultless and not whole.in_step):
@@ -74,7 +73,9 @@ def cost(
             for sign, spread_s in ((-1, below_s), (1, high_s - paired_s))
         )
         return Cost(mean_s, (low_s, high_s), pairing, mean_s - paired_s, margin_s, left_out_s)
-    if scenario.circuit and pairing.turned:  # pairs do not know what a decision does to the charge
+    if (
+        scenario.supply.stores_energy and pairing.turned
+    ):  # pairs do not know what a decision does to the charge
         low_s = -math.inf
     low_s = min(max(low_s, mean_s - math.hypot(margin_s, below_s)), mean_s - below_s)
     high_s = max(high_s, mean_s + math.hypot(margin_s, high_s - paired_s))

@@ -130,7 +130,7 @@ class Draws:
 
     def sensing_is_fair(self, scenario: Scenario) -> bool:
         """Whether the sensing times are a fair sample. A capacitor cuts the long ones short."""
-        return not (scenario.circuit and self.sensing_cut)
+        return not (scenario.supply.cuts_operations and self.sensing_cut)
 
     @cached_property
     def erasure(self) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 from peakage._measure.measurement import Measurement, why_unreliable
 from peakage._measure.operations import Operations, Outcome
 from peakage._measure.verdict import LEVEL
+from peakage._model.clock import Clock
 from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._statistics import student_t
@@ -26,7 +27,6 @@ from peakage._verdict.bench.comparison import Judged, Paired
 from peakage._verdict.bench.conditions import poisson_gap
 from peakage._verdict.bench.cost import Cost
 from peakage._verdict.bench.draws import recharges_us
-from peakage._verdict.bench.pairing import waits
 from peakage._verdict.bench.results import Cause, CauseName, Explanation, Gap
 from peakage._verdict.bench.timing import Latency, overhead_causes, split_overhead
 from peakage._wording import duration, percent
@@ -48,7 +48,7 @@ def observed_scenario(operations: Operations, scenario: Scenario) -> Scenario:
     if not times_us.any():
         return scenario
     # Each is all of the time before a wake, so it holds any wait.
-    return replace(scenario, power=RechargeList(times_us / 1e6), pacing=None, duty_cycle=None)
+    return replace(scenario.without_waiting(), supply=RechargeList(times_us / 1e6))
 
 
 def explain(
@@ -79,7 +79,7 @@ def explain(
     timing = overhead_causes(overhead, latency, operations.clock_rate)
     departures = [
         *paired.model.causes,
-        *_cut_short(operations, paired.cost, scenario.circuit is not None),
+        *_cut_short(operations, paired.cost, scenario.supply.cuts_operations),
         *_wrong_decisions(decisions, paired.cost, least_s),
         *_late_decisions(paired.cost, least_s, scenario, decisions.policy),
         *_remainder(measurement, paired),
@@ -101,14 +101,14 @@ def explain(
     )
 
     policy, model = decisions.policy, replace(paired.model, causes=causes)
-    if has_memory(scenario) and not scenario.circuit and operations.drawn_us is None:
+    if has_memory(scenario) and not scenario.supply.stores_energy and operations.drawn_us is None:
         explanation["poisson"] = poisson_gap(scenario, policy, model.updates, draws, predicted_s)
     apparent = decisions.apparent_policy() if decisions.disobeyed else None
     if apparent and math.isfinite(model.peak_s(policy=apparent)):
         model.policy = apparent
     slowed = overhead_s - overhead["clock_rate_s"] >= least_s
     if unmet_step_s:
-        model.scenario = replace(model.scenario, clock_step_s=unmet_step_s)
+        model.scenario = replace(model.scenario, clock=Clock(unmet_step_s))
     advice = recommend(model, policy, latency if slowed else None, operations.clock_rate)
     if advice and unmet_step_s:
         advice["text"] += " This allows for the clock chip's step, which the run did not meet."
@@ -182,7 +182,7 @@ def _late_decisions(
         text = "The recording goes on during the delays, so later recharges meet other power."
         if scenario.circuit:
             text = "The node's delays draw on the capacitor, which then takes longer to recharge."
-        if waits(scenario):
+        if scenario.waits:
             text = (
                 "The node's waits are longer than an ideal node's, or its charge runs out sooner."
             )

@@ -48,17 +48,13 @@ class Pairing:
     likely_turns: float = 0.0  # how many the delays would turn on average, by the near misses
 
 
-def waits(scenario: Scenario) -> bool:
-    return bool(scenario.pacing or scenario.duty_cycle) and scenario.can_wait
-
-
 def pair(
     operations: Operations, measurement: Measurement, ideal: Ideal, decisions: Decisions
 ) -> Pairing:
     pairing, done = Pairing(np.empty(len(measurement.peaks_s))), 0
     sensings = np.flatnonzero(operations.outcome == Outcome.SENSED.value).astype(np.int32)
     limits = _ChangingLimits(operations, ideal.scenario, decisions)
-    on_capacitor = ideal.scenario.circuit is not None  # which fails the ideal node too
+    on_capacitor = ideal.scenario.supply.cuts_operations  # which fails the ideal node too
     for first, last in peak_spans(measurement):
         costs_s = overheads_s(operations, first, last)
         rows = slice(first[0], last[-1] + 1)
@@ -91,9 +87,7 @@ def pair(
 def _counted_s(operations: Operations, scenario: Scenario, rows: Rows) -> Floats:
     """Each recharge as the node times it. With no clock, any time off counts as the mean."""
     recharge_s, circuit = operations.recharge_us[rows] / 1e6, scenario.circuit
-    if not scenario.clockless or waits(
-        scenario
-    ):  # a node that waits knows for how long it meant to
+    if not scenario.clock.estimates or scenario.waits:  # which knows how long it meant to wait
         return recharge_s
     booted = (
         np.ones(len(rows), bool) if operations.drawn_us is None else operations.drawn_us[rows] >= 0
@@ -146,7 +140,9 @@ class _ChangingLimits:
                 *(column.data for column in (*columns, operations.work_us[rows])), strict=True
             )
         )
-        learnt_s[rows] = np.fromiter(learnt_limits_s(scenario.airtime_s, done), float, len(rows))
+        learnt_s[rows] = np.fromiter(
+            learnt_limits_s(scenario.link.transmit_s, done), float, len(rows)
+        )
         return learnt_s
 
 
@@ -184,13 +180,13 @@ class _Stretch:
         sensed, sent = self._sensed[:-1], self.sent[1:]
         attempt = np.arange(len(sensed)) - sensed
         age_s = (self._start_us[1:] - self._start_us[sensed]) / 1e6
-        if self._scenario.clockless and waits(self._scenario):  # only it knows when it was due
+        if self._scenario.clock.estimates and self._scenario.waits:  # only it knows when it was due
             age_s = operations.age_us[rows[1:]] / 1e6
-        elif self._scenario.clockless:
+        elif self._scenario.clock.estimates:
             reckoned_s = np.cumsum(self.counted_s + self.work_s) - self.work_s
             age_s = reckoned_s[1:] - reckoned_s[sensed]
         limit_s, slack_s = limits_s(policy, attempt, age_s, np.full(len(attempt), NO_LIMIT))
-        slack_s += 1e-6 * attempt * self._scenario.clockless + _LEARNT_SLACK_S * policy.learns
+        slack_s += 1e-6 * attempt * self._scenario.clock.estimates + _LEARNT_SLACK_S * policy.learns
         margin_s = np.minimum(limit_s, self.limit_s[1:]) - age_s
         margin_s[self.outcome[:-1] == Outcome.ACKED.value] = -math.inf
         unbroken = self._holes[1:] == self._holes[sensed]
@@ -215,14 +211,14 @@ class _Stretch:
         firsts = turns[np.searchsorted(turns, starts, side="right")]
         start_s = self._start_us / 1e6
         ages_s = start_s[deliveries] + self.work_s[deliveries] - start_s[self._sensed[deliveries]]
-        ages_s -= self._scenario.overtime_s * (self.outcome[deliveries] != Outcome.ACKED.value)
+        ages_s -= self._scenario.link.overtime_s * (self.outcome[deliveries] != Outcome.ACKED.value)
         node_s = start_s[ends] - start_s[starts] + ages_s
         # Where the log ends within a cycle, the mean recharge stands in for the one to come.
         node_s += self.sent[ends] * (self.work_s[ends] + self.recharge_s.mean())
         ideal = Cycles(
             self._policy,
-            self._scenario.airtime_s,
-            overtime_s=self._scenario.overtime_s,
+            self._scenario.link.transmit_s,
+            overtime_s=self._scenario.link.overtime_s,
             recharges_s=self.recharge_s,
             counted_s=self.counted_s,
             ceilings_s=self.limit_s,

@@ -48,9 +48,8 @@ class Latency:
         Ages at decisions are then right, and each peak is `start_s` too long.
         """
         return replace(
-            scenario,
+            scenario.with_link(transmit_s=scenario.link.transmit_s + self.start_s + self.airtime_s),
             sensing=_delayed(scenario.sensing, self.start_s + self.sensing_s),
-            airtime_s=scenario.airtime_s + self.start_s + self.airtime_s,
         )
 
 

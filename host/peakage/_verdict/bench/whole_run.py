@@ -8,6 +8,8 @@ is measured by playing the run several more times, each with a slightly differen
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +54,9 @@ def play_whole_run(
 
     length = min(updates, _LONGEST_TRIAL)
     late_s = float(operations.wake_us.mean() + operations.overrun_us.mean()) / 1e6
-    least_s = (_LEAST_DELAY_IF_PACED if scenario.pacing else _LEAST_DELAY) * scenario.airtime_s
+    least_s = (
+        _LEAST_DELAY_IF_PACED if scenario.schedule.paces else _LEAST_DELAY
+    ) * scenario.link.transmit_s
     delays_s = np.linspace(0, max(late_s, least_s), _DELAYS)
     trials = [_deliveries(operations, scenario, policy, length, each) for each in delays_s]
     if any(len(trial) <= length for trial in trials):
@@ -70,10 +74,10 @@ def _misreading_s(
     """The mean peak with each reading a few steps of an ADC off. Where the voltage is that near
     one of the pacing's, either interval is right, and in a short run one of them can weigh much.
     """
-    if (pacing := scenario.pacing) and pacing.voltages_v:
+    if scenario.schedule.levels_v:
         for factor in _MISREADINGS:
-            voltages_v = tuple(volts * factor for volts in pacing.voltages_v)
-            misread = replace(scenario, pacing=replace(pacing, voltages_v=voltages_v))
+            schedule = scenario.schedule.with_levels(partial(mul, factor))
+            misread = replace(scenario, schedule=schedule)
             if len(played := _deliveries(operations, misread, policy, updates, 0.0)) > updates:
                 yield _mean_peak_s(played)
 
@@ -85,7 +89,7 @@ def _deliveries(
     outcome = operations.outcome
     whole = outcome != Outcome.CUT.value
     # A capacitor cuts the ideal node's operations too, and those use up their draws.
-    drawn = whole | (scenario.circuit is not None)
+    drawn = whole | scenario.supply.cuts_operations
     sent = outcome[operations.transmit & drawn]
     young = (operations.attempt > 0) | (operations.age_us < policy.age_limit_s(0) * 1e6)
     tossed = young & whole & (operations.age_us >= 0)
@@ -99,7 +103,7 @@ def _deliveries(
         recharge_s=np.empty(0) if operations.drawn_us is None else recharges_us(operations) / 1e6,
         late_s=float(delay_s),
     )
-    late = replace(scenario, airtime_s=scenario.airtime_s + float(delay_s))
+    late = scenario.with_link(transmit_s=scenario.link.transmit_s + float(delay_s))
     return Play(late, policy, (3, 0), logged=logged).rows(deliveries=updates + 1)
 
 

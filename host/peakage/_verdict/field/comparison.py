@@ -214,8 +214,8 @@ class Expectation:
             signs["fitted_erasure"] = float(erasure)
             return (
                 f"A link that loses {percent(erasure)} of transmissions, not the "
-                f"{percent(ideal.scenario.erasure.rate)} assumed, would give these figures. Other "
-                f"causes may too, since the log does not show lost transmissions.{light}"
+                f"{percent(ideal.scenario.link.erasure.rate)} assumed, would give these figures. "
+                f"Other causes may too, since the log does not show lost transmissions.{light}"
             )
         pace = "longer" if peak_s > match.predicted.peak_s else "less time"
         return (

@@ -2,7 +2,7 @@
 
 import math
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import Ages
 from peakage._theory.replay.kernel.state import COLUMNS, GAP, LAST_AGE, TIME, WEIGHT
-from peakage._theory.replay.spans import Effort, LongRun, burst_operations
+from peakage._theory.replay.spans import Effort, LongRun
 from peakage._theory.replay.totals import Totals
 
 _THOROUGH = Effort(50_000, 1.5e6, 0.005)
@@ -110,7 +110,7 @@ class Ideal:
     estimates: bool = False  # its ages on arrival are as the node estimates them
 
     def __post_init__(self) -> None:
-        self.loop_s = self.scenario.loop_s
+        self.loop_s = self.scenario.supply.loop_s
         self._lossy: dict[float, Played] = {}
 
     @cached_property
@@ -131,7 +131,7 @@ class Ideal:
         gaps_s = self.played.gaps_s
         pauses = np.flatnonzero(gaps_s > 10 * np.median(gaps_s))
         run = float(np.diff(pauses, prepend=0, append=len(gaps_s)).max())
-        return 0.0 if self.scenario.pacing else min(run, burst_operations(self.scenario))
+        return 0.0 if self.scenario.schedule.paces else min(run, self.scenario.burst_operations)
 
     @cached_property
     def longest_silence_s(self) -> float:
@@ -152,7 +152,7 @@ class Ideal:
 
     def with_erasure(self, erasure: float) -> Played:
         if erasure not in self._lossy:
-            lossy = replace(self.scenario, erasure=IndependentLosses(erasure))
+            lossy = self.scenario.with_link(erasure=IndependentLosses(erasure))
             self._lossy[erasure] = self._play(lossy, 0, _ROUGH)
         return self._lossy[erasure]
 

@@ -12,6 +12,7 @@ from peakage._model.losses import IndependentLosses
 from peakage._theory.prediction import peak_aoi_s
 from support.explained import judged
 from support.rig import operations, plan_for
+from support.scenarios import changed
 
 
 def exact_s(plan):
@@ -47,7 +48,7 @@ def test_a_wrong_threshold_differs():
 
 def test_a_channel_that_erases_more_differs():
     plan = plan_for(updates=5000)
-    worse = replace(plan, scenario=replace(plan.scenario, erasure=IndependentLosses(0.4)))
+    worse = replace(plan, scenario=changed(plan.scenario, erasure=IndependentLosses(0.4)))
     assert judged(plan, operations(worse)).verdict == "differs"
 
 

@@ -91,7 +91,7 @@ def test_a_wake_takes_the_next_recharge_of_a_list_or_waits_for_its_interval(save
 def test_a_node_that_waits_another_time_than_it_should_differs(setting, factor, verdict):
     plan = plan_for({**setting, "pacing.interval": "6 s"}, updates=200)
     scenario = plan.scenario
-    faulty = replace(scenario, pacing=scenario.pacing.with_rule((), (6 * factor,)))
+    faulty = replace(scenario, schedule=scenario.schedule.with_waits(lambda _: 6 * factor))
     hardware = runtimes.hardware(load_board("ideal"), 1)
     operations = runtimes.emulated_operations(replace(plan, scenario=faulty), hardware)
     predicted_s = prediction(scenario, plan.policy, 200)["peak_aoi_s"]

@@ -26,6 +26,7 @@ from support import harvests
 from support.circuits import imbalance
 from support.integrator import integrated, random_case
 from support.paced import OFFICE, logged, plan_for
+from support.scenarios import changed
 
 pytestmark = pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
 long = pytest.mark.long
@@ -96,7 +97,7 @@ def test_the_right_answers_on_a_year_of_sun(changes, peak_s, mean_s, silence_s):
     july = np.searchsorted(source.edges_s, 190.5 * 86_400)
     edges_s = np.append(0, np.cumsum(np.roll(np.diff(source.edges_s), -july)))
     circuit = replace(plan.scenario.circuit, source=Source(edges_s, np.roll(source.power_w, -july)))
-    plan = replace(plan, scenario=replace(plan.scenario, power=circuit))
+    plan = replace(plan, scenario=changed(plan.scenario, power=circuit))
     operations = runtimes.emulated_operations(plan, runtimes.hardware(load_board("ideal"), 1))
     measured = measure(operations).summary
     for found in (predicted, measured):

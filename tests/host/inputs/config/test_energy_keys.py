@@ -29,7 +29,7 @@ def test_an_empty_section_turns_it_on_and_the_ideal_board_draws_nothing(saved):
     text = 'kind = "harvest"\npower = "1 mW"\ncapacitance = "1 mF"\nv_on = "3 V"\nv_off = "2 V"\n'
     without = load_experiment(saved(f"[recharge]\n{text}", "a.toml")).scenario()
     assert without.circuit is None
-    assert without.recharge.mean_s == pytest.approx(2.5)
+    assert without.unpaced_recharge_s == pytest.approx(2.5)
     circuit = load_experiment(saved(f"[recharge]\n{text}[energy]\n", "b.toml")).scenario().circuit
     assert (circuit.wiring.name, circuit.active.current_a, circuit.boot_s) == ("direct", 0, 0)
 

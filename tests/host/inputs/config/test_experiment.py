@@ -20,9 +20,13 @@ HARVEST = '[recharge]\nkind="harvest"\nfile="p.csv"\ncapacitance="47 µF"\nv_on=
 
 def test_the_default_is_the_papers_setting():
     scenario = load_experiment(None).scenario()
-    assert scenario.recharge == distributions.Exponential(0.02)
+    assert scenario.supply.drawn == distributions.Exponential(0.02)
     assert scenario.sensing == distributions.Discrete([0.02, 0.4], [15, 4])
-    assert (scenario.airtime_s, scenario.erasure.rate, scenario.ack_loss) == (0.02, 0.2, 0)
+    assert (scenario.link.transmit_s, scenario.link.erasure.rate, scenario.link.ack_loss) == (
+        0.02,
+        0.2,
+        0,
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -110,7 +114,7 @@ def test_overrides_are_read_as_typed_in_any_order():
     experiment = load_experiment(None, changes)
     assert experiment == load_experiment(None, dict(reversed(changes.items())))
     assert experiment.scenario().sensing == distributions.Constant(0.05)
-    assert experiment.scenario().erasure.rate == pytest.approx(0.25)
+    assert experiment.scenario().link.erasure.rate == pytest.approx(0.25)
     assert experiment.requested_policy().threshold_s == math.inf
 
 

@@ -8,7 +8,8 @@ from peakage._inputs.config.experiment import load_experiment
 from peakage._inputs.config.timers import tpl5110_ohms
 from peakage._install.bundle.settings import node_settings
 from peakage._install.bundle.wiring import expected_wiring
-from peakage._model.pacing import Pacing
+from peakage._theory.schedules.timer import FixedInterval
+from peakage._theory.schedules.voltage import VoltageSteps
 from support.paced import BRIGHT, plan_for
 
 RULE = {"voltages": ["4.8 V", "3.0 V"], "intervals": ["30 s", "3 min", "10 min"]}
@@ -67,7 +68,7 @@ def test_what_cannot_be_is_refused_with_its_cure(changes, cause):
 )
 def test_a_rule_by_voltage_needs_a_pin_that_can_read_it(saved, old, new, cause):
     board = pico_with(saved, old, new)
-    assert scenario({"pacing": {}}, board).pacing.kind == "timer"
+    assert scenario({"pacing": {}}, board).schedule.kind == "timer"
     with pytest.raises(InputError, match=cause):
         scenario({"pacing": RULE}, board)
 
@@ -87,18 +88,24 @@ def test_the_divider_leaks_only_where_it_is_used():
 
 
 def test_a_rule_is_left_to_be_tuned_within_what_the_chip_counts():
-    pacing = scenario({"pacing.interval": "auto", "node.timekeeper": "rv3028"}).pacing
-    assert pacing == Pacing("timer", shortest_s=60, longest_s=82_800, step_s=60)
-    pacing = scenario({"pacing.voltages": ["4 V"]}).pacing
+    pacing = scenario({"pacing.interval": "auto", "node.timekeeper": "rv3028"}).schedule
+    assert isinstance(pacing, FixedInterval) and pacing.interval_s is None
+    timer = pacing.timer
+    assert (timer.shortest_s, timer.longest_s, timer.step_s) == (
+        60,
+        82_800,
+        60,
+    )
+    pacing = scenario({"pacing.voltages": ["4 V"]}).schedule
     assert (pacing.kind, pacing.voltages_v, pacing.intervals_s) == ("voltage", (4.0,), ())
 
 
 def test_a_tuned_rule_is_stored_and_a_new_kind_drops_the_old_keys(saved):
-    rule = Pacing("voltage", (4.75, 2.6), (180.0, 360.0, 850.0))
-    experiment = load_experiment(None, BRIGHT | {"pacing": {}}).with_pacing(rule)
+    rule = VoltageSteps((4.75, 2.6), (180.0, 360.0, 850.0))
+    experiment = load_experiment(None, BRIGHT | {"pacing": {}}).with_schedule(rule)
     path = saved(experiment.to_toml(), "stored.toml")
-    assert load_experiment(path).scenario().pacing.as_json() == rule.as_json()
-    assert load_experiment(path, {"pacing.kind": "timer"}).scenario().pacing.intervals_s == ()
+    assert load_experiment(path).scenario().schedule.as_json() == rule.as_json()
+    assert load_experiment(path, {"pacing.kind": "timer"}).scenario().schedule.waits_s == ()
     assert "pacing" not in load_experiment(None).to_toml()
 
 

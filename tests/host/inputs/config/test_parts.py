@@ -62,7 +62,7 @@ def test_an_efficiency_table_is_linear_in_the_logarithm_and_level_beyond(table):
 def test_an_efficiency_table_holds_without_an_energy_section_too():
     table = {"10 uW": 0.5, "1 mW": 0.9}
     changes = {"energy": None, "recharge__power": "100 uW", "recharge__efficiency": table}
-    assert loaded(**changes).scenario().recharge.mean_s == pytest.approx(22e-3 * 1.62 / 70e-6)
+    assert loaded(**changes).scenario().unpaced_recharge_s == pytest.approx(22e-3 * 1.62 / 70e-6)
 
 
 def test_a_regulator_turns_the_currents_of_data_sheets_into_powers():

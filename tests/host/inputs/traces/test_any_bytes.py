@@ -84,9 +84,9 @@ def test_a_damaged_recording_gives_a_scenario_or_a_refusal(path, data):
     path.write_bytes(data)
     harvest = {"kind": "harvest", "file": path, "capacitance": "1uF", "v_on": "3V", "v_off": "2V"}
     with suppress(peakage.InputError):
-        assert load_experiment(None, {"recharge": harvest}).scenario().recharge.recharge_s(0) > 0
+        assert load_experiment(None, {"recharge": harvest}).scenario().supply.recharge_s(0) > 0
     with suppress(peakage.InputError):
-        assert load_experiment(None, {"link.erasure.file": path}).scenario().erasure.rate < 1
+        assert load_experiment(None, {"link.erasure.file": path}).scenario().link.erasure.rate < 1
 
 
 FORMATS = [
@@ -150,7 +150,7 @@ def test_a_damaged_file_of_any_format_gives_a_result_or_a_refusal(path, examples
 def test_an_experiment_file_gives_a_scenario_or_a_refusal(path, data):
     path.write_bytes(data)
     with suppress(peakage.InputError):
-        assert load_experiment(path).scenario().recharge.mean_s > 0
+        assert load_experiment(path).scenario().unpaced_recharge_s > 0
 
 
 @settings(max_examples=80)

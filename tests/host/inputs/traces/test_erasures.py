@@ -134,6 +134,6 @@ def test_the_lorawan_recording_and_the_channel_fitted_to_it(traces):
     assert (np.count_nonzero(~erased), len(erased)) == (9417, 13_786)
     assert after_a_loss(erased) == pytest.approx(0.403, abs=5e-4)
     experiment = load_experiment(None, {"link.erasure": {"file": path, "fit": True}})
-    fitted = played(experiment.scenario().erasure, 100)
+    fitted = played(experiment.scenario().link.erasure, 100)
     assert fitted.mean() == pytest.approx(erased.mean(), abs=0.015)
     assert after_a_loss(fitted) == pytest.approx(0.403, abs=0.015)

@@ -20,7 +20,8 @@ PANEL = {"area": "1 cm2", "panel_efficiency": "10%"}
 
 def recharge(path, kind="harvest", **keys):
     section = {"kind": kind, "file": path, **(STORE if kind == "harvest" else {}), **keys}
-    return load_experiment(None, {"recharge": section}).scenario().recharge
+    supply = load_experiment(None, {"recharge": section}).scenario().supply
+    return supply.drawn or supply
 
 
 def back_to_back(recording, until_s):
@@ -95,7 +96,7 @@ def test_bonito_power_and_charging_times(tmp_path):
     with h5py.File(times, "w") as file:
         file.update({"(0, 1)/time": [0, 1], "(0, 1)/node0": [0.5, 2], "(0, 1)/node1": [3, 4]})
     assert_is_the_example(recharge(power, column="node1"))
-    assert recharge(times, "list", column="(0, 1)/node0").times_s.tolist() == [0.5, 2]
+    assert recharge(times, "list", column="(0, 1)/node0").listed_s.tolist() == [0.5, 2]
     with pytest.raises(InputError, match="one of 'node0', 'node1'"):
         recharge(power)
     with pytest.raises(InputError, match='kind = "list"'):
@@ -156,7 +157,7 @@ def test_irradiance_above_sunlight_is_warned_of(saved):
 
 def test_listed_times_keep_their_order_and_samples_their_weights(saved):
     path = saved("time [s],recharge [ms]\n0,30\n1,10\n2,30\n")
-    assert recharge(path, "list").times_s == pytest.approx([0.03, 0.01, 0.03])
+    assert recharge(path, "list").listed_s == pytest.approx([0.03, 0.01, 0.03])
     assert recharge(path, "samples").weights == pytest.approx([1 / 3, 2 / 3])
     with pytest.raises(InputError, match="no unit"):
         recharge(saved("30\n10\n"), "list")

@@ -20,20 +20,21 @@ class InjectedTimes(Power):
     def __init__(self, plan: Plan, start: Position, rng: np.random.Generator, source: str) -> None:
         self.source = source
         self.powers_down = plan.idle == "off"
-        recharge = plan.scenario.recharge
+        recharge = plan.scenario.supply
         self._operations = self._operations_left = plan.scenario.operations
         self._times_us: Stream | _RecordedRecharges
         if isinstance(recharge, Harvest):
             self._times_us = _RecordedRecharges(recharge.recharge_s, start)
         elif isinstance(recharge, RechargeList) and self._operations > 1:
             listed = islice(
-                cycle(recharge.times_s.tolist()), start.ops % len(recharge.times_s), None
+                cycle(recharge.listed_s.tolist()), start.ops % len(recharge.listed_s), None
             )
             self._times_us = _RecordedRecharges(lambda _at_s: next(listed), start)
         elif isinstance(recharge, RechargeList):
             self._times_us = Stream(_listed_us(recharge))
         else:
-            self._times_us = drawn_us(recharge, rng)
+            assert recharge.drawn
+            self._times_us = drawn_us(recharge.drawn, rng)
         self.follows = isinstance(self._times_us, _RecordedRecharges)
 
     def recharge_us(self, op: int) -> int:
@@ -120,7 +121,7 @@ class _RecordedRecharges:
 
 
 def _listed_us(listed: RechargeList) -> Iterator[NDArray[np.int64]]:
-    times_us = np.rint(listed.times_s * 1e6).astype(np.int64)
+    times_us = np.rint(listed.listed_s * 1e6).astype(np.int64)
     times_us = np.tile(times_us, max(BLOCK // len(times_us), 1))
     while True:
         yield from np.array_split(times_us, max(len(times_us) // BLOCK, 1))

@@ -19,7 +19,8 @@ def waiting_for(plan: Plan) -> Waiting | None:
     if not plan.waits:
         return None
     step_us = microseconds(plan.timer.step_s) if plan.timer else 0
-    return Waiting(Schedule(plan.schedule(sampled=True)), step_us, plan.tpl5110_us)
+    pacing = plan.pacing(plan.scenario.schedule.as_predicted())
+    return Waiting(Schedule(pacing), step_us, plan.tpl5110_us)
 
 
 class PlayedCapacitor(Power):
@@ -31,7 +32,7 @@ class PlayedCapacitor(Power):
     follows = True
 
     def __init__(self, circuit: Circuit, plan: Plan, start: Position) -> None:
-        self._clockless = plan.scenario.clockless
+        self._clockless = plan.scenario.clock.estimates
         self._stand_in = StandIn(
             circuit, plan.scenario.operations, start.played_us / 1e6, start.volts, waiting_for(plan)
         )

@@ -30,7 +30,7 @@ _FIRST_SAVE_US = 10_000  # a guess, until one has been timed
 def lead_s(timing: SwitchTiming, scenario: Scenario) -> float | None:
     """How early a cut must be ordered. None if that is too long to cut an operation short."""
     lead_s = timing.off_s + timing.round_trip_s / 2
-    return lead_s if lead_s < min(scenario.sensing.mean_s, scenario.airtime_s) / 2 else None
+    return lead_s if lead_s < min(scenario.sensing.mean_s, scenario.link.transmit_s) / 2 else None
 
 
 class Switched(Power):

@@ -26,8 +26,9 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from peakage._errors import reason, warn
-from peakage._theory.replay.kernel import capacitor, learning, node, skipping, supply
+from peakage._theory.replay.kernel import capacitor, learning, node, schedules, skipping, supply
 from peakage._theory.replay.kernel.state import TALLIES, Array, Draws, Node, Setup
+from peakage._theory.schedules import SCHEDULES
 
 # In units of `Node.work`, of which plain Python does about 400,000 in a second.
 WORTH_LOADING = 250_000
@@ -138,11 +139,15 @@ def _built(folder: Path | None) -> Callable[..., None]:
         for function in vars(module).values():
             if inspect.isfunction(function) and function.__module__ == module.__name__:
                 register_jitable(**options, forceinline=function is not capacitor.draw)(function)
+    for function in dict.fromkeys(schedules.FUNCTIONS):
+        register_jitable(**options, forceinline=True)(function)
     floats, flags, table = numba.float64[::1], numba.boolean[::1], numba.float64[:, ::1]
     records = (numba.from_dtype(kind)[::1] for kind in (_SETUP, _NODE))
     draws = (floats, floats, flags, flags, flags, floats, floats)
     types: Any = numba.types
-    signature = types.void(*records, types.Tuple(draws), types.UniTuple(table, 5), types.int64)
+    signature = types.void(
+        *records, types.Tuple(draws), types.Tuple((table, table, floats, table, table)), types.int64
+    )
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
@@ -163,8 +168,10 @@ def _cache_folder() -> Path:
     digest.update(str(Path(__file__).stat().st_mtime).encode())
     with suppress(PackageNotFoundError):
         digest.update(version("numba").encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    rules = {Path(inspect.getfile(function)) for function in schedules.FUNCTIONS}
+    for source in sorted({*Path(__file__).parent.glob("*.py"), *rules}):
         digest.update(source.read_bytes())
+    digest.update(" ".join(SCHEDULES).encode())
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("peakage", appauthor=False)
     return Path(root, f"replay-{digest.hexdigest()[:16]}")
 

@@ -10,6 +10,7 @@ happened.
 
 import math
 
+from peakage._model.clock import COARSE_STEPS
 from peakage._theory.replay.kernel import learning, supply
 from peakage._theory.replay.kernel.skipping import skip_if_steady
 from peakage._theory.replay.kernel.state import (
@@ -33,8 +34,6 @@ from peakage._theory.replay.kernel.state import (
     Node,
     Setup,
 )
-
-COARSE_STEPS = 10  # only a limit of fewer steps than this lets a packet be sent unchecked
 
 
 def advance(

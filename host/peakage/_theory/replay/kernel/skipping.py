@@ -12,7 +12,6 @@ way out of it are always played.
 import math
 
 from peakage._theory.replay.kernel.state import (
-    FROM_VOLTS,
     GAP,
     POWER,
     TALLIES,
@@ -81,8 +80,8 @@ def _room_v(setup: Setup, node: Node, pacing: Array, rising: bool) -> float:
     room_v = math.inf
     for level_v in (setup.v_off, setup.v_on, setup.v_max):
         room_v = min(room_v, _distance_v(node, level_v, rising))
-    for row in range(len(pacing) - 1):
-        room_v = min(room_v, _distance_v(node, pacing[row, FROM_VOLTS], rising))
+    for level in range(setup.levels):
+        room_v = min(room_v, _distance_v(node, pacing[level], rising))
     # A wake that the block did not have may dip further.
     return room_v if rising or room_v == 0 else max(room_v - _dip_v(node), 1e-12)
 

@@ -14,9 +14,6 @@ LENGTH, POWER, COLD_POWER, START_VOLTS = range(4)
 # The columns of a policy's rule. From that many attempts and that age on, a packet is sent while
 # it is younger than the limit. The rows are sorted, and the first for any attempts is from age 0.
 FROM_ATTEMPTS, FROM_AGE, LIMIT = range(3)
-# The columns of the pacing. At or above that voltage, the next wake is due after that interval.
-# The voltages fall, and the last is 0.
-FROM_VOLTS, INTERVAL = range(2)
 # The columns of the output, which has a row for each fresh delivery. GAP is the time since the
 # one before, at which the data was LAST_AGE old. WEIGHT is how many such gaps it stands for.
 TIME, GAP, LAST_AGE, AGE, WEIGHT, WAKES, OPERATIONS, TRANSMISSIONS = range(8)
@@ -59,6 +56,8 @@ class Setup:
     tosses: bool = False
     sends_unchecked: bool = False  # a new packet, where the clock is too coarse to judge it
     paced: bool = False
+    schedule: int = 0  # its kind's place in SCHEDULES
+    levels: int = 0  # the voltages that come before its settings, in the array `pacing`
     duty_cycle: float = math.inf
     alarm_step_s: float = 0.0
 

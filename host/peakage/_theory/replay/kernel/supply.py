@@ -24,14 +24,13 @@ from peakage._theory.replay.kernel.capacitor import (
     pass_time,
     terminal_v,
 )
+from peakage._theory.replay.kernel.schedules import interval_s
 from peakage._theory.replay.kernel.state import (
     BOOT,
     BOOTS,
     BROWNOUTS,
     CIRCUIT,
-    FROM_VOLTS,
     IDLE,
-    INTERVAL,
     POWER,
     SAVING,
     SENSING,
@@ -103,18 +102,9 @@ def _work_s(
 
 
 def _interval_s(setup: Setup, node: Node, steps: Array, pacing: Array) -> float:
-    low, high = 0, len(pacing) - 1
-    if high:
-        power_w = steps[node.step, POWER] - setup.active_w
-        volts = terminal_v(setup, node.volts, power_w, setup.active_a - setup.harvest_a)
-        while low < high:
-            middle = (low + high) // 2
-            if volts >= pacing[middle, FROM_VOLTS]:
-                high = middle
-            else:
-                low = middle + 1
-    interval_s: float = pacing[low, INTERVAL]
-    return interval_s
+    power_w = steps[node.step, POWER] - setup.active_w
+    volts = terminal_v(setup, node.volts, power_w, setup.active_a - setup.harvest_a)
+    return interval_s(setup.schedule, pacing[setup.levels :], volts)
 
 
 def _recharged_s(setup: Setup, node: Node, steps: Array, recharges_s: Array) -> float:

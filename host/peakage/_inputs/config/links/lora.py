@@ -6,7 +6,8 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, PlainSerializer, StrictBool, field_validator, model_validator
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.keys import Frequency, Section, whole
+from peakage._inputs.config.keys import Frequency, whole
+from peakage._inputs.config.links.kind import LinkKind
 from peakage._units import quantity
 from peakage_emulator.lora import BANDWIDTHS_HZ, Modulation
 
@@ -32,7 +33,7 @@ def _in_megahertz(hertz: float) -> str:
     return f"{hertz / 1e6:.12g} MHz"
 
 
-class Lora(Section):
+class Lora(LinkKind):
     spreading_factor: Annotated[int, whole(7, 12)]
     reading_bytes: Annotated[int, whole(0, 255 - _HEADER_BYTES)]
     bandwidth: Frequency = 125e3
@@ -65,6 +66,9 @@ class Lora(Section):
         modulation = Modulation(0.0, *settings, self.implicit_header, self.crc, False)
         modulation = modulation._replace(low_data_rate=modulation.symbol_us >= _LONG_SYMBOL_US)
         return round(modulation.airtime_us(_HEADER_BYTES + self.reading_bytes)) / 1e6
+
+    def warn(self, duty_cycle: float | None) -> None:
+        warn_of_duty_cycle(self.frequency, duty_cycle)
 
 
 def warn_of_duty_cycle(frequency_hz: float | None, duty_cycle: float | None) -> None:

@@ -1,0 +1,129 @@
+"""The [link] section of an experiment. Each kind of link is a table in it, from `links/`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Self
+
+from pydantic import Discriminator, Tag, field_validator, model_validator
+
+from peakage._errors import InputError
+from peakage._inputs.config import keys
+from peakage._inputs.config.file_keys import LossFileKeys
+from peakage._inputs.config.keys import (
+    ColumnKey,
+    Duration,
+    File,
+    PositiveShare,
+    Section,
+    Share,
+)
+from peakage._inputs.config.links.kind import LinkKind
+from peakage._inputs.config.links.lora import Lora
+from peakage._model.inputs import Recorded
+from peakage._model.link import Link
+from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
+
+
+class RecordedErasure(LossFileKeys):
+    LATER_KEYS = tuple(LossFileKeys.model_fields)
+
+    file: File
+    counter: ColumnKey | None = None
+    erased: ColumnKey | None = None
+    arrived: ColumnKey | None = None
+    fit: bool = False
+
+    @model_validator(mode="after")
+    def _one_column(self) -> Self:
+        if sum(key is not None for key in (self.counter, self.erased, self.arrived)) > 1:
+            raise InputError("give only one of counter, erased and arrived")
+        return self
+
+    def build(self) -> Recorded[Losses]:
+        from peakage._inputs.traces.counters import LossRecording
+        from peakage._inputs.traces.erasures import read_erasures
+
+        erased, summary = read_erasures(self._as(LossRecording))
+        return Recorded(GilbertElliott.fit(erased) if self.fit else RecordedLosses(erased), summary)
+
+
+class BurstyErasure(Section):
+    good_to_bad: PositiveShare
+    bad_to_good: PositiveShare
+    erasure_good: Share = 0.0
+    erasure_bad: Share = 1.0
+
+    @model_validator(mode="after")
+    def _lets_some_through(self) -> Self:
+        if self.erasure_good == self.erasure_bad == 1:
+            raise InputError("with an erasure of 1 in both states nothing ever arrives")
+        return self
+
+    def build(self) -> Losses:
+        return GilbertElliott(**self.model_dump())
+
+
+def _erasure_form(value: object) -> str:
+    """Which form `link.erasure` has. The brackets keep these tags out of error messages."""
+    if isinstance(value, Section):
+        value = dict(value)
+    if not isinstance(value, Mapping):
+        return "(share)"
+    return "(bursty)" if value.keys() & BurstyErasure.model_fields.keys() else "(recorded)"
+
+
+class LinkSection(Section):
+    LATER_KEYS = ("listen", "duty_cycle", "lora")
+
+    airtime: Duration = 0.02
+    listen: keys.DurationOrZero = 0.0  # for the acknowledgement, once the packet has ended
+    lora: Lora | None = None  # the kinds of link; each is in LATER_KEYS too
+    erasure: Annotated[
+        Annotated[Share, Tag("(share)")]
+        | Annotated[RecordedErasure, Tag("(recorded)")]
+        | Annotated[BurstyErasure, Tag("(bursty)")],
+        Discriminator(_erasure_form),
+    ] = 0.2
+    ack_loss: Share = 0.0
+    duty_cycle: PositiveShare | None = None  # the most of the time that may be spent on the air
+
+    @field_validator("erasure")
+    @classmethod
+    def _lets_some_through(cls, erasure: object) -> object:
+        if erasure == 1:
+            raise InputError("with an erasure of 1 nothing ever arrives; it must be less than 1")
+        return erasure
+
+    @field_validator("duty_cycle", mode="before")
+    @classmethod
+    def _is_not_a_bare_percentage(cls, share: object) -> object:
+        if str(share).strip() in ("1", "1.0"):
+            raise InputError('1 would mean all of the time; write "1%", or leave the key out')
+        return share
+
+    @model_validator(mode="after")
+    def _airtime_from_its_kind(self) -> Self:
+        tables = [f"[link.{key}]" for key, value in self if isinstance(value, LinkKind)]
+        if len(tables) > 1:
+            raise InputError(f"a link is of one kind: give only one of {' and '.join(tables)}")
+        if self.kind and self.kind.airtime_s:
+            if "airtime" in self.model_fields_set:
+                raise InputError(f"give airtime or {tables[0]}, from which it follows; not both")
+            vars(self)["airtime"] = self.kind.airtime_s
+        return self
+
+    @property
+    def kind(self) -> LinkKind | None:
+        return next((value for _, value in self if isinstance(value, LinkKind)), None)
+
+    def unused_keys(self) -> set[str]:
+        return super().unused_keys() | ({"airtime"} if self.kind and self.kind.airtime_s else set())
+
+    def build(self, erasure: Losses) -> Link:
+        plain = Link(
+            self.airtime + self.listen,
+            erasure,
+            self.ack_loss,
+            self.listen,
+            duty_cycle=self.duty_cycle,
+        )
+        return self.kind.applied_to(plain) if self.kind else plain

@@ -1,0 +1,59 @@
+"""The radio link: what a transmission costs, and what the node learns from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from peakage._model.losses import Losses
+
+
+@dataclass(frozen=True)
+class Link:
+    """A transmission has three phases, and the radio is on through them all:
+
+        | airtime_s          | listen_s                | overtime_s
+        the packet is sent   the node awaits an answer  it waits on, if none has come
+
+    The packet arrives as the first phase ends, unless it is erased.
+    """
+
+    transmit_s: float  # the first two phases together
+    erasure: Losses
+    ack_loss: float = 0.0  # the share of arrivals whose acknowledgement is lost
+    listen_s: float = 0.0
+    overtime_s: float = 0.0  # negative if the node gives up sooner than an answer takes
+    duty_cycle: float | None = None  # the largest share of the time on the air
+    # For a kind of link that has a firmware module: its name, and the integers that set it up.
+    firmware: tuple[str, tuple[int, ...]] | None = None
+
+    @property
+    def airtime_s(self) -> float:
+        return self.transmit_s - self.listen_s
+
+    @property
+    def longest_s(self) -> float:
+        return self.transmit_s + max(self.overtime_s, 0.0)
+
+    @property
+    def spacing_s(self) -> float:
+        """How far the duty cycle puts the next wake off, for each transmission."""
+        return self.airtime_s / (self.duty_cycle or math.inf)
+
+    @property
+    def has_feedback(self) -> bool:
+        return self.ack_loss < 1
+
+    @property
+    def loses_acks(self) -> bool:
+        """If not, a node that hears nothing knows that its packet was erased."""
+        return self.ack_loss > 0
+
+    @property
+    def unanswered(self) -> float:
+        """The share of transmissions that get no acknowledgement."""
+        return self.erasure.rate + (1 - self.erasure.rate) * self.ack_loss
+
+    def acks_lost(self, rng: np.random.Generator, count: int) -> NDArray[np.bool_]:
+        return rng.random(count) < self.ack_loss

@@ -1,0 +1,174 @@
+"""What peakage asks of a schedule: the rule for when a node's next wake is due.
+
+An interval counts from the start of one wake to the start of the next. Each kind of schedule has a
+module in `_theory/schedules/`, and one in the firmware.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+from peakage._model.circuit import Circuit
+
+_DAY_S = 86_400.0
+_ROUNDS = tuple((1 / factor, factor) for factor in (1.6, 1.2, 1.07, 1.025))
+
+
+@dataclass(frozen=True)
+class Timer:
+    """The chip, or the board's own clock, that counts a wait."""
+
+    name: str = "an ideal timer"
+    shortest_s: float = 0.0
+    longest_s: float = math.inf
+    step_s: float = 0.0
+    error: float = 0.0  # the share by which its intervals may be off
+    fixed: bool = False  # a resistor sets its one interval
+
+    def countable_s(self, interval_s: float) -> float:
+        """The nearest interval, of up to a day, that is short to write and that it can count."""
+        interval_s = float(f"{interval_s:.3g}")
+        if self.step_s:
+            interval_s = round(max(round(interval_s / self.step_s), 1) * self.step_s, 6)
+        return min(max(interval_s, self.shortest_s, 1e-6), self.longest_s, _DAY_S)
+
+
+class Hints(NamedTuple):
+    """What a first guess at a schedule's settings can go by."""
+
+    usual_s: float  # between the wakes of a node that does not wait
+    lasting_s: float  # the shortest interval with which the capacitor lasts the darkest spell
+    circuit: Circuit | None
+
+
+class Setting(NamedTuple):
+    """Something that tuning may change, by trying it times each factor, round by round."""
+
+    scaled: Callable[[Any, float], "Schedule"]  # of a schedule and a factor
+    rounds: Sequence[Sequence[float]] = _ROUNDS
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """As it stands, this is the paper's node: a wake follows each recharge at once.
+
+    A subclass's fields are its settings, and its keys in `[pacing]` and in JSON. A name ends in
+    "_s" for a time or "_v" for a voltage, which the file's key leaves out; any other is a share.
+    A field is a float or a tuple of floats. None, or an empty tuple, is still to be tuned.
+    """
+
+    kind: ClassVar[str] = ""
+    title: ClassVar[str] = ""  # such as "fixed interval"
+    firmware: ClassVar[str] = "table"  # the node runs peakage_node/schedule_NAME.py
+    reads_voltage: ClassVar[bool] = False  # so it needs a divider, and a timer that can be set
+    searched: ClassVar[bool] = True  # by `design`
+
+    timer: Timer = field(default=Timer(), kw_only=True)
+
+    # Every kind defines the next six.
+
+    def describe(self) -> str:
+        """Such as "a wake every 5 min"."""
+        return "a wake after each recharge"
+
+    def wire_form(self) -> list[int]:
+        """The settings as the firmware's module takes them."""
+        return []
+
+    @staticmethod
+    def replay_interval_s(settings: Sequence[float], volts: float) -> float:
+        """The rule itself, for a wake that finds the capacitor at that voltage.
+
+        numba compiles it, so it may use only numbers, `math` and indexing of `replay_settings`.
+        """
+        return 0.0
+
+    def replay_settings(self) -> Sequence[float]:
+        return [0.0]
+
+    def guesses(self, hints: Hints) -> Iterator[Self]:
+        """Where tuning starts: copies with every setting filled in, the most cautious last."""
+        yield self
+
+    def tunable(self, circuit: Circuit | None) -> list[Setting]:
+        """Asked of the schedule as the user wrote it."""
+        return []
+
+    # The rest follow from the fields, unless a kind knows better.
+
+    def fault(self) -> str | None:
+        """Why the settings, as the user wrote them, make no rule."""
+        return None
+
+    @property
+    def paces(self) -> bool:
+        return bool(self.kind)
+
+    @classmethod
+    def setting_names(cls) -> list[str]:
+        return [each.name for each in fields(cls) if each.name != "timer"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.setting_names()}
+
+    @property
+    def is_tuned(self) -> bool:
+        return all(value not in (None, ()) for value in self.settings.values())
+
+    @property
+    def waits_s(self) -> tuple[float, ...]:
+        """Intervals that span all it can give. The first is that for a full capacitor."""
+        return self._values("_s")
+
+    @property
+    def levels_v(self) -> tuple[float, ...]:
+        """The voltages at which the rule changes."""
+        return self._values("_v")
+
+    def with_waits(self, changed: Callable[[float], float]) -> Self:
+        return self._mapped("_s", changed)
+
+    def with_levels(self, changed: Callable[[float], float]) -> Self:
+        return self._mapped("_v", changed)
+
+    def waits_key(self) -> str:
+        """What gave those intervals, for a message."""
+        return " or ".join(f"pacing.{name[:-2]}" for name in self.settings if name.endswith("_s"))
+
+    def counted_by(self, timer: Timer) -> Self:
+        return replace(self, timer=timer)
+
+    def rounded(self) -> Self:
+        """With values that are short to write, and that the timer can count."""
+        return self.with_waits(self.timer.countable_s).with_levels(lambda volts: round(volts, 3))
+
+    def like(self, other: "Schedule") -> Self:
+        """As near as this kind comes to a schedule of its own kind, or to a fixed interval."""
+        if other.kind == self.kind:
+            return replace(self, **other.settings)
+        return self.with_waits(lambda _: other.waits_s[0])
+
+    def as_predicted(self) -> "Schedule":
+        """The same rule, in a form that needs none of the user's code."""
+        return self
+
+    def as_json(self) -> dict[str, Any] | None:
+        lists = {name: list(v) if isinstance(v, tuple) else v for name, v in self.settings.items()}
+        return {"kind": self.kind, **lists} if self.paces else None
+
+    def _values(self, suffix: str) -> tuple[float, ...]:
+        given = (v for name, v in self.settings.items() if name.endswith(suffix) and v is not None)
+        return tuple(x for value in given for x in (value if isinstance(value, tuple) else [value]))
+
+    def _mapped(self, suffix: str, changed: Callable[[float], float]) -> Self:
+        values: dict[str, Any] = {
+            name: tuple(map(changed, value)) if isinstance(value, tuple) else changed(value)
+            for name, value in self.settings.items()
+            if name.endswith(suffix) and value is not None
+        }
+        return replace(self, **values)
+
+
+UNPACED = Schedule()

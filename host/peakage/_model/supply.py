@@ -1,0 +1,163 @@
+"""Where a node's energy comes from. The kinds that play a recording are in `recharges.py`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from peakage._model.circuit import Circuit, Source
+from peakage._model.distributions import Distribution, Floats
+
+_scaled = lru_cache(maxsize=4)(Source.scaled)  # so that what is worked out for one is shared
+
+
+class Workload(NamedTuple):
+    """What a node asks of its supply in one wake."""
+
+    sensing_s: float
+    transmit_s: float
+    operations: int  # at most
+    paced: bool
+
+
+class PowerRecording(NamedTuple):
+    edges_s: Floats
+    power_w: Floats  # each holds from one edge to the next
+    measured: str  # where in the circuit, in words
+
+
+class Supply(ABC):
+    """The defaults are those of the paper: recharges that are apart from all the node does."""
+
+    circuit: Circuit | None = None  # the parts, if the voltage is simulated
+    drawn: Distribution | None = None  # the recharge times, if each is independent of the others
+    listed_s: Floats | None = None  # the recharge times, if they are a list that loops
+    follows_node = False  # a recharge depends on when the node ended the wake before
+    stores_energy = False  # what one wake leaves is there for the next
+    cuts_operations = False  # it can fail in the middle of one
+
+    @abstractmethod
+    def mean_recharge_s(self, workload: Workload) -> float:
+        """From one wake's last operation to the next wake's first, if the node does not wait."""
+
+    @property
+    def recording(self) -> PowerRecording | None:
+        """Of a harvest that varies. It loops."""
+        return None
+
+    @property
+    def loop_s(self) -> float:
+        """The length of that recording; 0 if there is none."""
+        return float(self.recording.edges_s[-1]) if self.recording else 0.0
+
+    @property
+    def is_recorded(self) -> bool:
+        return self.recording is not None or self.listed_s is not None
+
+    @property
+    def can_wait(self) -> bool:
+        """Whether a wake can be put off."""
+        return True
+
+    @property
+    def wipes_state(self) -> bool:
+        """Whether the power can fail though the node saves nothing."""
+        return False
+
+    @property
+    def boot_s(self) -> float:
+        """The part of a recharge in which the board boots."""
+        return 0.0
+
+    def burst_operations(self, workload: Workload) -> float:
+        """About how many operations follow one another before the next recharge, over and above
+        a single wake's.
+        """
+        return 0.0
+
+
+@dataclass(frozen=True)
+class DrawnRecharges(Supply):
+    drawn: Distribution = field()
+
+    def mean_recharge_s(self, workload: Workload) -> float:
+        return self.drawn.mean_s
+
+
+@dataclass(frozen=True)
+class CapacitorSupply(Supply):
+    """The recharges follow from the voltage. The figures here are rough, for first guesses."""
+
+    circuit: Circuit = field()
+
+    follows_node = stores_energy = cuts_operations = True
+
+    @property
+    def recording(self) -> PowerRecording | None:
+        source = self.circuit.source
+        if not source.varies:
+            return None
+        return PowerRecording(source.edges_s, source.power_w, "before the converter")
+
+    @property
+    def can_wait(self) -> bool:
+        return self.circuit.wiring.waits
+
+    @property
+    def wipes_state(self) -> bool:
+        return self.circuit.idle != "off"
+
+    @property
+    def boot_s(self) -> float:
+        return self.circuit.boot_s
+
+    def mean_recharge_s(self, workload: Workload) -> float:
+        circuit, spent_c = self.circuit, self.wake_c(workload)
+        mean_v = circuit.v_on - spent_c / circuit.capacitance_f / 2
+        harvest_a = circuit.harvest.mean_current_a(mean_v)
+        net_a = harvest_a - circuit.leakage_a - circuit.idling.amperes(self._midway_v)
+        # A harvest that is too weak on average may still charge it in its brighter parts.
+        charging_a = net_a if net_a > 0 else harvest_a or 1e-12
+        return max(spent_c / charging_a + self._boot_at_each_wake_s, 1e-6)
+
+    def wake_c(self, workload: Workload) -> float:
+        """The least charge that a wake takes."""
+        circuit = self.circuit
+        if not (circuit.wiring.done or workload.paced):
+            return self._held_c  # the node is on until v_off
+        active_a, sensor_a, radio_a = (
+            load.amperes(self._midway_v) for load in (circuit.active, circuit.sensor, circuit.radio)
+        )
+        update_c = (active_a + sensor_a) * workload.sensing_s
+        update_c += (active_a + radio_a) * workload.transmit_s
+        wakes_an_update = 2 if workload.operations == 1 else 1
+        return min(self._held_c, active_a * self._boot_at_each_wake_s + update_c / wakes_an_update)
+
+    def burst_operations(self, workload: Workload) -> float:
+        """A node that cannot cut its supply wakes a repeat apart, all the way down to v_off."""
+        circuit = self.circuit
+        if circuit.wiring.done:
+            return 0.0
+        active_a = circuit.active.amperes(circuit.v_on)
+        waiting_a = active_a if circuit.wiring.gated else circuit.idling.amperes(circuit.v_on)
+        work_s = min(workload.sensing_s, workload.transmit_s)
+        operation_c = waiting_a * circuit.repeat_s / workload.operations + active_a * work_s
+        return self._held_c / operation_c if operation_c else 0.0
+
+    def scaled(self, harvest: float, capacitance: float) -> "CapacitorSupply":
+        circuit = self.circuit
+        source = circuit.source if harvest == 1 else _scaled(circuit.source, harvest)
+        capacitance_f = circuit.capacitance_f * capacitance
+        return CapacitorSupply(replace(circuit, source=source, capacitance_f=capacitance_f))
+
+    @property
+    def _held_c(self) -> float:
+        return self.circuit.capacitance_f * (self.circuit.v_on - self.circuit.v_off)
+
+    @property
+    def _midway_v(self) -> float:
+        return (self.circuit.v_on + self.circuit.v_off) / 2
+
+    @property
+    def _boot_at_each_wake_s(self) -> float:
+        return self.circuit.boot_s if self.circuit.idle == "off" else 0.0
