@@ -42,22 +42,22 @@ def _pin(value: object) -> int | str:
     return value
 
 
-Pin = Annotated[int | str, BeforeValidator(_pin)]
+Pin = Annotated[int | str, BeforeValidator(_pin)]  # pin
 Peripheral = Annotated[int, whole(0, 15)]
 
 
 class Pins(Section):
-    power_good: Pin
-    busy: Pin
-    done: Pin | None = None  # raised to have a latch or a timer chip cut the supply
-    rescue: Pin | None = None  # grounded to keep a sleeping field node awake for `flash`
-    voltage: Pin | None = None  # an ADC's, which reads the capacitor through the divider
+    power_good: Pin  # input: high when the capacitor is charged
+    busy: Pin  # output: high during each operation
+    done: Pin | None = None  # output: raised to have a latch or a timer chip cut the supply
+    rescue: Pin | None = None  # input: ground it to keep a sleeping field node awake for `flash`
+    voltage: Pin | None = None  # an ADC's input, which reads the capacitor through the divider
 
 
 class Divider(Section):
-    top: Resistance = 4.7e6  # from the capacitor to pins.voltage
-    bottom: Resistance = 2.2e6  # from that pin to ground
-    error: Annotated[float, within(0, 0.5)] = 0.03  # of a reading: the ADC's, and the resistors'
+    top: Resistance = 4.7e6  # the resistor from the capacitor to pins.voltage
+    bottom: Resistance = 2.2e6  # the resistor from pins.voltage to ground
+    error: Annotated[float, within(0, 0.5)] = 0.03  # the share by which a reading may be off
 
     @property
     def gain(self) -> float:
@@ -85,11 +85,11 @@ class PowerGood(Section):
 
 
 class Link(Section):
-    kind: Literal["usb", "console", "uart"]
-    id: Peripheral | None = None
-    baud: Annotated[int, whole(9600, 5_000_000)] = 115_200
-    tx: Pin | None = None
-    rx: Pin | None = None
+    kind: Literal["usb", "console", "uart"]  # the chip's USB, the REPL's UART, or another UART
+    id: Peripheral | None = None  # the UART's number, which "uart" needs
+    baud: Annotated[int, whole(9600, 5_000_000)] = 115_200  # that UART's speed
+    tx: Pin | None = None  # its transmit pin; on stm32, `id` fixes the pins
+    rx: Pin | None = None  # its receive pin
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -103,10 +103,10 @@ class Link(Section):
 
 
 class I2c(Section):
-    id: Peripheral
-    sda: Pin | None = None
-    scl: Pin | None = None
-    frequency: Frequency = 400e3
+    id: Peripheral  # the bus's number; on stm32 it fixes the pins
+    sda: Pin | None = None  # on rp2, pin 0, 4, 8... for bus 0, and 2, 6, 10... for bus 1
+    scl: Pin | None = None  # on rp2, pin 1, 5, 9... for bus 0, and 3, 7, 11... for bus 1
+    frequency: Frequency = 400e3  # the bus's speed, from 10 kHz to 1 MHz
 
     @model_validator(mode="after")
     def _is_a_bus(self) -> Self:
@@ -118,15 +118,16 @@ class I2c(Section):
 
 
 class Sleep(Section):
+    # How power-good ends a sleep: "irq", except on esp32, where the default is "poll".
     wake: Literal["irq", "ext0", "gpio", "poll"] | None = None
-    # The pins that can end a light or a deep sleep. None means those that the chip allows.
+    # Those that can end a light sleep; default: the chip's.
     light_pins: tuple[Pin, ...] | None = None
-    deep_pins: tuple[Pin, ...] | None = None
+    deep_pins: tuple[Pin, ...] | None = None  # those that can end a deep sleep; default: the chip's
 
 
 class Storage(Section):
-    kind: Literal["fram", "retained", "flash"] = "flash"
-    address: Annotated[int, whole(0x50, 0x57, "#x")] = 0x50
+    kind: Literal["fram", "retained", "flash"] = "flash"  # where the state is saved
+    address: Annotated[int, whole(0x50, 0x57, "#x")] = 0x50  # the FRAM's I2C address
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -136,35 +137,38 @@ class Storage(Section):
 
 
 class Clock(Section):
-    step: Duration | None = None  # of the clock that times a light sleep
-    sleep_error: Annotated[float, within(0, 0.5)] = 0.0  # by which a timed sleep may be off
+    step: Duration | None = None  # the step of the RTC that times a sleep on stm32: 3907 us if none
+    sleep_error: Annotated[float, within(0, 0.5)] = 0.0  # how far a timed sleep may be off
 
 
 class Emulated(Section):
-    wake_latency: DurationOrZero = 0.0
-    boot: DurationOrZero = 0.0
-    clock_error: Annotated[float, within(-0.1, 0.1)] = 0.0
+    wake_latency: DurationOrZero = 0.0  # from power-good's rise to the start of the operation
+    boot: DurationOrZero = 0.0  # the time to boot, unless energy.boot gives it
+    clock_error: Annotated[float, within(-0.1, 0.1)] = 0.0  # 0.01 is a clock that runs 1% fast
     voltage_error: Annotated[float, within(-0.5, 0.5)] = 0.0  # 0.01 is an ADC that reads 1% high
 
 
 class BoardKeys(Section):
     """Attributes are the file's tables and keys, in SI units."""
 
-    version: int = VERSION
-    description: StrictStr = ""
-    port: Literal["rp2", "esp32", "stm32", "ideal"]
+    version: int = VERSION  # the version of the file's format
+    description: StrictStr = ""  # one line about the board
+    port: Literal["rp2", "esp32", "stm32", "ideal"]  # MicroPython's version for the family of chips
+    # The chip: rp2040, rp2350a (30 pins), rp2350b (48), esp32, esp32-s3, esp32-c3, esp32-c6 or
+    # stm32f405. Another is emulated as the nearest of those, and its pins are not checked.
     mcu: StrictStr = ""
+    # What `flash` expects of sys.implementation._machine; `*` and `?` are wildcards.
     machine: StrictStr = "*"
-    pins: Pins
-    power_good: PowerGood = PowerGood()
-    divider: Divider = Divider()
-    link: Link
-    i2c: I2c | None = None
-    sleep: Sleep = Sleep()
-    storage: Storage = Storage()
-    clock: Clock = Clock()
-    energy: BoardEnergy = BoardEnergy()
-    emulated: Emulated = Emulated()
+    pins: Pins  # what is wired to the board
+    power_good: PowerGood = PowerGood()  # how the node reads that line
+    divider: Divider = Divider()  # the resistors through which pins.voltage reads the capacitor
+    link: Link  # the serial connection to the host
+    i2c: I2c | None = None  # the bus of the FRAM and the clock chip
+    sleep: Sleep = Sleep()  # what wakes the chip
+    storage: Storage = Storage()  # where a node that turns off saves its state
+    clock: Clock = Clock()  # what times a sleep
+    energy: BoardEnergy = BoardEnergy()  # what it draws; an experiment's own keys come first
+    emulated: Emulated = Emulated()  # faults that the emulator gives this board
 
     @property
     def boot_s(self) -> float:

@@ -60,11 +60,11 @@ class _Device(Section):
 class Radio(_Device):
     INPUTS = ("cs", "reset")
 
-    cs: Pin
-    reset: Pin | None = None
-    dio1: Pin | None = None
-    ack: Annotated[str, BeforeValidator(_hex)] = "2b"
-    ack_delay: DurationOrZero = 0.02
+    cs: Pin  # SPI's chip select
+    reset: Pin | None = None  # the chip's reset, if it is wired
+    dio1: Pin | None = None  # its interrupt line DIO1, if that is wired
+    ack: Annotated[str, BeforeValidator(_hex)] = "2b"  # the receiver's answer, in hex
+    ack_delay: DurationOrZero = 0.02  # from the packet's end to the answer's start
 
     def for_model(self) -> dict[str, Any]:
         return {"keys": {}, "ack": self.ack, "ack_delay_us": round(self.ack_delay * 1e6)}
@@ -73,22 +73,22 @@ class Radio(_Device):
 class Sx1276(Radio):
     OUTPUTS = ("dio0", "dio1")
 
-    kind: Literal["sx1276"]
-    dio0: Pin | None = None
+    kind: Literal["sx1276"]  # Semtech's SX1276 LoRa radio
+    dio0: Pin | None = None  # its interrupt line DIO0, if that is wired
 
 
 class Sx1262(Radio):
     OUTPUTS = ("busy", "dio1")
 
-    kind: Literal["sx1262"]
-    busy: Pin
+    kind: Literal["sx1262"]  # Semtech's SX1262 LoRa radio
+    busy: Pin  # the chip's BUSY line
 
 
 class _OnEitherBus(_Device):
     INPUTS = ("cs",)
 
     address: int | None = None
-    cs: Pin | None = None
+    cs: Pin | None = None  # the chip select, for SPI in place of I2C
 
     @property
     def i2c_address(self) -> int | None:
@@ -102,13 +102,13 @@ class _OnEitherBus(_Device):
 
 
 class Bme280(_OnEitherBus):
-    kind: Literal["bme280"]
-    address: Annotated[int, whole(0x76, 0x77, "#x")] | None = None
-    celsius: Annotated[float, within(-40, 85)] = 20.0
-    humidity: Share = 0.5
+    kind: Literal["bme280"]  # Bosch's sensor of temperature, humidity and pressure
+    address: Annotated[int, whole(0x76, 0x77, "#x")] | None = None  # I2C's; 0x76 if none
+    celsius: Annotated[float, within(-40, 85)] = 20.0  # the temperature that it reads
+    humidity: Share = 0.5  # the relative humidity that it reads
     pressure: Annotated[
         float, BeforeValidator(_pressure), PlainSerializer(lambda pascals: f"{pascals!r} Pa")
-    ] = 101_325.0
+    ] = 101_325.0  # the pressure that it reads: "300 hPa" to "1100 hPa"
 
     @property
     def i2c_address(self) -> int | None:
@@ -116,10 +116,10 @@ class Bme280(_OnEitherBus):
 
 
 class Sht4x(_Device):
-    kind: Literal["sht4x"]
-    address: Annotated[int, whole(0x44, 0x46, "#x")] = 0x44
-    celsius: Annotated[float, within(-40, 125)] = 20.0
-    humidity: Share = 0.5
+    kind: Literal["sht4x"]  # Sensirion's sensor of temperature and humidity
+    address: Annotated[int, whole(0x44, 0x46, "#x")] = 0x44  # its I2C address
+    celsius: Annotated[float, within(-40, 125)] = 20.0  # the temperature that it reads
+    humidity: Share = 0.5  # the relative humidity that it reads
 
     @property
     def i2c_address(self) -> int | None:
@@ -127,10 +127,11 @@ class Sht4x(_Device):
 
 
 class Custom(_OnEitherBus):
-    kind: Literal["custom"]
-    file: File
-    address: Annotated[int, whole(0x08, 0x77, "#x")] | None = None
-    pins: dict[str, Pin] = Field(default_factory=dict)  # by the model's own names
+    kind: Literal["custom"]  # your own model of a chip
+    file: File  # the model, in Python
+    address: Annotated[int, whole(0x08, 0x77, "#x")] | None = None  # its I2C address
+    # Its other pins, by the model's own names, as in { ready = 20 }.
+    pins: dict[str, Pin] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_wired(self) -> Self:

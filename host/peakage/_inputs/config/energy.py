@@ -26,44 +26,50 @@ def _written_load(load: Load) -> str:
     return format_quantity(load.current_a, "current")
 
 
+# A current or a power.
 Draw = Annotated[Load, PlainValidator(_read_load), PlainSerializer(_written_load)]
 
 
 class Draws(Section):
     """What a board draws, and for how long. None is a value that is not known."""
 
-    active: Draw | None = None
-    sleep: Draw | None = None
-    deep_sleep: Draw | None = None
-    boot: DurationOrZero | None = None
-    v_min: Voltage | None = None
-    wake: DurationOrZero | None = None  # as `boot`, from a deep sleep
-    v_out: keys.PositiveVoltage | None = None  # of a switching regulator
-    regulator_efficiency: keys.PositiveShare | None = None
-    board_capacitance: keys.CapacitanceOrZero | None = None
-    save: DurationOrZero | None = None
-    erase: DurationOrZero | None = None
-    saves_per_erase: Annotated[float, keys.within(1, 1e9)] | None = None
-    booting: Draw | None = None  # in place of `active`, during a boot
+    active: Draw | None = None  # the board's load while it works or waits awake
+    sleep: Draw | None = None  # its load on the `direct` supply, with node.idle = "sleep"
+    deep_sleep: Draw | None = None  # its load on the `direct` supply, with node.idle = "off"
+    boot: DurationOrZero | None = None  # the time from power-on to the node's first decision
+    v_min: Voltage | None = None  # where it browns out: at most `v_off`, and 1.8 V if unknown
+    wake: DurationOrZero | None = None  # as `boot`, from a deep sleep; `boot` alone sets both
+    # A switching regulator's output. `sensor` and `radio` currents are then at this voltage, and so
+    # are the board file's if the board has no such regulator of its own.
+    v_out: keys.PositiveVoltage | None = None
+    regulator_efficiency: keys.PositiveShare | None = None  # that regulator's efficiency
+    board_capacitance: keys.CapacitanceOrZero | None = None  # the board's own, filled at power-on
+    save: DurationOrZero | None = None  # the time to save the state after each operation
+    erase: DurationOrZero | None = None  # the time to erase flash, if the state is saved there
+    saves_per_erase: Annotated[float, keys.within(1, 1e9)] | None = None  # saves between erases
+    booting: Draw | None = None  # its load during a boot, if that is not `active`
 
 
 class BoardEnergy(Draws):
     """`v_min` to `v_max` is what the supply pin takes."""
 
-    v_max: Voltage | None = None
-    supply_pin: StrictStr = "supply pin"
+    v_max: Voltage | None = None  # the most that the supply pin takes
+    supply_pin: StrictStr = "supply pin"  # that pin's name, for messages
     regulator: StrictStr = ""  # what follows that pin, in words
-    sensor: Draw | None = None  # of what is wired to this very board
-    radio: Draw | None = None
-    measured: StrictStr = ""  # which keys a meter gave, and how
+    sensor: Draw | None = None  # the load of the sensor that is wired to this very board
+    radio: Draw | None = None  # the load of its radio
+    measured: StrictStr = ""  # which keys a meter gave, and how; `doctor` writes it
 
 
 class Energy(Draws):
     LATER_KEYS = (*tuple(Draws.model_fields)[5:], "app_import", "standby")
 
+    # The wiring; or else "switch" if the node idles off, or "direct".
     supply: SupplyKind | None = None
-    sensor: Draw = Load()
-    radio: Draw = Load()
-    standby: Draw = Load()  # of the sensor and the radio, whenever the board has power
+    sensor: Draw = Load()  # the load on top of `active` while sensing
+    radio: Draw = Load()  # the load on top of `active` while transmitting and listening
+    standby: Draw = Load()  # the load of the sensor and the radio at rest, on top of all others
+    # Where the converter stops charging. By default the least of 5 V and the ratings of the board
+    # and the parts, but at least `v_on`.
     v_max: Voltage | None = None
-    app_import: DurationOrZero | None = None  # after every boot
+    app_import: DurationOrZero | None = None  # the time to import the app; `--app` measures it

@@ -42,15 +42,16 @@ class Experiment(Section):
 
     LATER_KEYS = ("energy", "pacing", "device")
 
-    version: int = VERSION
+    version: int = VERSION  # the version of the file's format
+    # The time from the end of one operation until there is energy for the next.
     recharge: sections.RechargeSection = Field(discriminator="kind")
-    sensing: sections.SensingSection = Field(discriminator="kind")
-    link: LinkSection
-    policy: PolicySection = Field(discriminator="kind")
-    node: sections.Node
-    energy: Energy | None = None
-    pacing: PacingSection | None = None
-    device: tuple[devices.DeviceTable, ...] | None = None
+    sensing: sections.SensingSection = Field(discriminator="kind")  # the time to take a reading
+    link: LinkSection  # the radio link
+    policy: PolicySection = Field(discriminator="kind")  # whether to sense or to transmit
+    node: sections.Node  # how the node idles and keeps time
+    energy: Energy | None = None  # what the node draws; a key left out is the board file's
+    pacing: PacingSection | None = None  # when the next wake is due; without it, at each recharge
+    device: tuple[devices.DeviceTable, ...] | None = None  # each is a chip on the emulated board
 
     @model_validator(mode="after")
     def _devices_fit_together(self) -> Self:

@@ -97,7 +97,7 @@ Timeout = Annotated[
     float,
     BeforeValidator(_timeout_s),
     PlainSerializer(lambda value: "inf" if math.isinf(value) else format_quantity(value, "time")),
-]
+]  # time or "inf"
 Voltage = Annotated[float, _reads("voltage", zero=True), _writes("voltage")]
 PositiveVoltage = Annotated[float, _reads("voltage"), _writes("voltage")]
 Power = Annotated[float, _reads("power", zero=True), _writes("power")]
@@ -110,7 +110,7 @@ CapacitanceOrZero = Annotated[float, _reads("capacitance", zero=True), _writes("
 Capacitance = Annotated[float, _reads("capacitance"), _writes("capacitance")]
 Frequency = Annotated[float, _reads("frequency"), _writes("frequency")]
 Area = Annotated[float, _reads("area"), _writes("area")]
-Share = Annotated[float, BeforeValidator(parse_share)]
-PositiveShare = Annotated[float, BeforeValidator(partial(parse_share, zero=False))]
+Share = Annotated[float, BeforeValidator(parse_share)]  # share
+PositiveShare = Annotated[float, BeforeValidator(partial(parse_share, zero=False))]  # share
 File = Annotated[Path, PlainSerializer(lambda path: str(path))]
-ColumnKey = Annotated[str | int, BeforeValidator(_column)]
+ColumnKey = Annotated[str | int, BeforeValidator(_column)]  # column

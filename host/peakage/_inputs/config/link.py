@@ -26,11 +26,11 @@ from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
 class RecordedErasure(LossFileKeys):
     LATER_KEYS = tuple(LossFileKeys.model_fields)
 
-    file: File
-    counter: ColumnKey | None = None
-    erased: ColumnKey | None = None
-    arrived: ColumnKey | None = None
-    fit: bool = False
+    file: File  # a log of frames. Each transmission takes its next outcome, and the file repeats
+    counter: ColumnKey | None = None  # the column that numbers each frame that arrived
+    erased: ColumnKey | None = None  # a column in which 1, true or yes is a loss
+    arrived: ColumnKey | None = None  # a column in which 0, false or no is a loss
+    fit: bool = False  # use a bursty channel fitted to the file, in place of the file itself
 
     @model_validator(mode="after")
     def _one_column(self) -> Self:
@@ -47,10 +47,10 @@ class RecordedErasure(LossFileKeys):
 
 
 class BurstyErasure(Section):
-    good_to_bad: PositiveShare
-    bad_to_good: PositiveShare
-    erasure_good: Share = 0.0
-    erasure_bad: Share = 1.0
+    good_to_bad: PositiveShare  # a Gilbert-Elliott channel's chance to turn bad at a transmission
+    bad_to_good: PositiveShare  # its chance to turn good again
+    erasure_good: Share = 0.0  # the share of transmissions lost while it is good
+    erasure_bad: Share = 1.0  # the share lost while it is bad
 
     @model_validator(mode="after")
     def _lets_some_through(self) -> Self:
@@ -74,17 +74,17 @@ def _erasure_form(value: object) -> str:
 class LinkSection(Section):
     LATER_KEYS = ("listen", "duty_cycle", "lora")
 
-    airtime: Duration = 0.02
-    listen: keys.DurationOrZero = 0.0  # for the acknowledgement, once the packet has ended
-    lora: Lora | None = None  # the kinds of link; each is in LATER_KEYS too
+    airtime: Duration = 0.02  # from the start of a transmission to its packet's arrival
+    listen: keys.DurationOrZero = 0.0  # how long the node then listens for the acknowledgement
+    lora: Lora | None = None  # LoRa's settings, from which the airtime follows
     erasure: Annotated[
         Annotated[Share, Tag("(share)")]
         | Annotated[RecordedErasure, Tag("(recorded)")]
         | Annotated[BurstyErasure, Tag("(bursty)")],
         Discriminator(_erasure_form),
-    ] = 0.2
-    ack_loss: Share = 0.0
-    duty_cycle: PositiveShare | None = None  # the most of the time that may be spent on the air
+    ] = 0.2  # the share of transmissions lost, below 1; or a recording or a bursty channel
+    ack_loss: Share = 0.0  # the share of acknowledgements lost; 1 is no feedback
+    duty_cycle: PositiveShare | None = None  # the largest share of the time on the air
 
     @field_validator("erasure")
     @classmethod

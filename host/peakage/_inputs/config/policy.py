@@ -40,8 +40,9 @@ def with_deadline(overrides: Mapping[str, object] | None, deadline: object) -> d
 class _PolicyKeys(Section):
     kind: str
     objective: Annotated[_Objective, BeforeValidator(lambda word: str(word).strip().lower())] = (
-        DEFAULT_OBJECTIVE
+        DEFAULT_OBJECTIVE  # what tuning, advice, sweeps and designs minimise
     )
+    # The age past which data is late; `--deadline` sets it too.
     deadline: Annotated[float | None, BeforeValidator(read_deadline_s)] = None
 
     LATER_KEYS = ("objective", "deadline")

@@ -38,14 +38,14 @@ class _Parametric(Section):
 
 
 class ConstantTime(_Parametric):
-    kind: Literal["constant"]
-    value: Duration
+    kind: Literal["constant"]  # the same time, every time
+    value: Duration  # that time
 
 
 class DiscreteTime(Section):
-    kind: Literal["discrete"]
-    values: tuple[Duration, ...] = Field(min_length=1)
-    weights: tuple[Annotated[float, within(0, 1e15)], ...] | None = None
+    kind: Literal["discrete"]  # one of a few times, at random
+    values: tuple[Duration, ...] = Field(min_length=1)  # the times
+    weights: tuple[Annotated[float, within(0, 1e15)], ...] | None = None  # equal if left out
 
     @model_validator(mode="after")
     def _one_weight_each(self) -> Self:
@@ -62,14 +62,14 @@ class DiscreteTime(Section):
 
 
 class ExponentialTime(_Parametric):
-    kind: Literal["exponential"]
-    mean: Duration
+    kind: Literal["exponential"]  # exponentially distributed times, as in the paper
+    mean: Duration  # the mean time
 
 
 class UniformTime(_Parametric):
-    kind: Literal["uniform"]
-    low: keys.DurationOrZero
-    high: Duration
+    kind: Literal["uniform"]  # any time in a range, all equally likely
+    low: keys.DurationOrZero  # the shortest time, which may be "0 s"
+    high: Duration  # the longest time
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -79,24 +79,24 @@ class UniformTime(_Parametric):
 
 
 class GammaTime(_Parametric):
-    kind: Literal["gamma"]
-    mean: Duration
-    shape: Annotated[float, within(0.01, 1e6)]
+    kind: Literal["gamma"]  # times with a gamma distribution
+    mean: Duration  # the mean time
+    shape: Annotated[float, within(0.01, 1e6)]  # 1 is exponential, and more is steadier
 
 
 class LognormalTime(_Parametric):
-    kind: Literal["lognormal"]
-    mean: Duration
-    sigma: Annotated[float, within(0.001, 5)]
+    kind: Literal["lognormal"]  # times whose logarithm is normally distributed
+    mean: Duration  # the mean time
+    sigma: Annotated[float, within(0.001, 5)]  # the standard deviation of the logarithm
 
 
 class SampledTime(FileKeys):
     LATER_KEYS = tuple(FileKeys.model_fields)
 
-    kind: Literal["samples"]
-    file: File
-    column: ColumnKey | None = None
-    unit: str | None = None
+    kind: Literal["samples"]  # times drawn at random from a file
+    file: File  # a table of times
+    column: ColumnKey | None = None  # the times' column, if its header does not tell
+    unit: str | None = None  # their unit, if the header does not tell
 
     def build(self) -> Recorded[distributions.Distribution]:
         from peakage._inputs.traces.durations import TimeRecording, read_durations
@@ -108,10 +108,10 @@ class SampledTime(FileKeys):
 class ListedRecharge(FileKeys):
     LATER_KEYS = tuple(FileKeys.model_fields)
 
-    kind: Literal["list"]
-    file: File
-    column: ColumnKey | None = None
-    unit: str | None = None
+    kind: Literal["list"]  # the times in a file, in order and then again
+    file: File  # a table of times
+    column: ColumnKey | None = None  # the times' column, if its header does not tell
+    unit: str | None = None  # their unit, if the header does not tell
 
     def build(self) -> Recorded[RechargeList]:
         from peakage._inputs.traces.durations import TimeRecording, read_durations
@@ -123,8 +123,8 @@ class ListedRecharge(FileKeys):
 class PinRecharge(Section):
     """A real harvester drives the pin. `mean` is the user's estimate, or None."""
 
-    kind: Literal["pin"]
-    mean: Duration | None = None
+    kind: Literal["pin"]  # a real harvester signals a full capacitor on the power-good pin
+    mean: Duration | None = None  # your estimate of the mean recharge, for tuning; 20 ms if none
 
     def build(self) -> distributions.Distribution:
         return distributions.Exponential(self.mean or _PIN_MEAN_S)
@@ -133,11 +133,12 @@ class PinRecharge(Section):
 class Node(Section):
     LATER_KEYS = ("operations", "watchdog")
 
-    idle: Literal["awake", "sleep", "off"] = "awake"
+    idle: Literal["awake", "sleep", "off"] = "awake"  # what it does during a recharge
+    # The clock chip that keeps time while the node is off; with "none" it estimates ages.
     timekeeper: Literal["none", "ideal", "rv1805", "rv3028", "ds3231"] = "none"
 
-    operations: Annotated[int, keys.whole(1, 1000)] = 1  # the most in one wake
-    watchdog: keys.Timeout | None = None  # for a field node's app
+    operations: Annotated[int, keys.whole(1, 1000)] = 1  # the most operations in one wake
+    watchdog: keys.Timeout | None = None  # how long a call of the app may take before a reset
 
     @property
     def clock(self) -> Clock:

@@ -38,7 +38,7 @@ def _read_path(value: object) -> Path:
 
 @dataclass(frozen=True)
 class Custom(Policy):
-    file: Path | None = None
+    file: Path | None = None  # the Python file that defines it
     sha256: str = ""  # of the source
     table: Table | None = None
     source: bytes | None = field(default=None, compare=False, repr=False)

@@ -21,8 +21,8 @@ from peakage._units import parse_share
 
 @dataclass(frozen=True)
 class Probabilistic(Tunable):
-    threshold_s: float | None = None
-    probability: float | None = None
+    threshold_s: float | None = None  # a packet this old at its first attempt is not sent
+    probability: float | None = None  # the chance of transmitting, at each recharge
 
     kind = "probabilistic"
     keys = {"threshold_s": read_threshold_s, "probability": partial(parse_share, zero=False)}

@@ -40,6 +40,7 @@ def admission_in_words(threshold_s: float) -> str:
 
 @dataclass(frozen=True)
 class Threshold(Tunable):
+    # A packet this old is replaced; "inf" sends until acknowledged.
     threshold_s: float | None = None
 
     kind = "threshold"

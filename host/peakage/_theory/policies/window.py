@@ -32,8 +32,8 @@ def _read_attempts(value: object) -> int:
 
 @dataclass(frozen=True)
 class Window(Tunable):
-    threshold_s: float | None = None
-    attempts: int | None = None
+    threshold_s: float | None = None  # a packet this old at its first attempt is not sent
+    attempts: int | None = None  # the most transmissions of one packet, up to 1,000,000
 
     kind = "window"
     keys = {"threshold_s": read_threshold_s, "attempts": _read_attempts}

@@ -14,7 +14,7 @@ class FixedInterval(Schedule):
     kind = "timer"
     title = "fixed interval"
 
-    interval_s: float | None = None
+    interval_s: float | None = None  # from the start of one wake to the start of the next
 
     def describe(self) -> str:
         return f"a wake every {long_duration(self.waits_s[0])}"

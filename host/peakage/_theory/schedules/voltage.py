@@ -27,8 +27,8 @@ class VoltageSteps(Schedule):
     title = "paced by voltage"
     reads_voltage = True
 
-    voltages_v: tuple[float, ...] = ()  # falling
-    intervals_s: tuple[float, ...] = ()
+    voltages_v: tuple[float, ...] = ()  # where the interval changes, falling; at most 9
+    intervals_s: tuple[float, ...] = ()  # one from each voltage up, and one for below the last
 
     def describe(self) -> str:
         times = [long_duration(each_s) for each_s in self.intervals_s]

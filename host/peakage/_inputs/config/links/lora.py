@@ -34,15 +34,16 @@ def _in_megahertz(hertz: float) -> str:
 
 
 class Lora(LinkKind):
-    spreading_factor: Annotated[int, whole(7, 12)]
-    reading_bytes: Annotated[int, whole(0, 255 - _HEADER_BYTES)]
-    bandwidth: Frequency = 125e3
+    spreading_factor: Annotated[int, whole(7, 12)]  # the radio's spreading factor
+    reading_bytes: Annotated[int, whole(0, 255 - _HEADER_BYTES)]  # the reading, without our header
+    bandwidth: Frequency = 125e3  # one of LoRa's bandwidths, up to 500 kHz
     coding_rate: Annotated[
         int, BeforeValidator(_coding_rate), PlainSerializer(lambda rate: f"4/{rate}")
-    ] = 5
-    preamble: Annotated[int, whole(4, 65_535)] = 8
-    crc: StrictBool = True
-    implicit_header: StrictBool = False
+    ] = 5  # "4/5" to "4/8"
+    preamble: Annotated[int, whole(4, 65_535)] = 8  # the preamble's length in symbols
+    crc: StrictBool = True  # whether a packet has a checksum
+    implicit_header: StrictBool = False  # whether LoRa's own header is left out
+    # The carrier; give it to be warned of the EU's limit on the duty cycle.
     frequency: Annotated[Frequency, PlainSerializer(_in_megahertz)] | None = None
 
     @field_validator("bandwidth")
