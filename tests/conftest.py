@@ -13,7 +13,7 @@ import pytest
 from hypothesis import settings
 
 from fetch_uf2 import UF2, is_cached
-from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay import expect_work
 from peakage_emulator.runtimes.unix import find_micropython
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
@@ -29,7 +29,7 @@ _STDERR = pytest.StashKey[int]()
 def pytest_configure(config):
     config.stash[_STDERR] = os.dup(2)  # during a test, 2 is captured
     if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
-        compiled.advance.expect(math.inf)  # or each worker would compile it at once
+        expect_work(math.inf)  # or each worker would compile it at once
 
 
 @pytest.hookimpl(tryfirst=True)

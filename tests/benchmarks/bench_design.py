@@ -16,9 +16,9 @@ from peakage._inputs.config.experiment import load_experiment
 from peakage._search.design.search import Search
 from peakage._search.design.space import Space
 from peakage._search.design.trials import Job
+from peakage._theory.replay import expect_work
 from peakage._theory.replay.figures import Figures
-from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.spans import THOROUGH, play_long_run
+from peakage._theory.replay.spans import THOROUGH, replay_long_run
 from support.harvests import OFFICE, node_on, sun
 
 ROOT = Path(__file__).parents[2]
@@ -71,7 +71,10 @@ def from_a_wheel(folder, run_s):
     experiment = load_experiment(Path(folder, "best.toml"))
     scenario, policy = experiment.scenario(load_board("rpi-pico")), experiment.requested_policy()
     unskipped = THOROUGH._replace(loop_operations=math.inf)
-    whole, best = Figures.of(play_long_run(scenario, policy, (9,), unskipped)), result["designs"][0]
+    whole, best = (
+        Figures.of(replay_long_run(scenario, policy, (9,), unskipped)),
+        result["designs"][0],
+    )
     errors = [abs(best[key] / getattr(whole, key) - 1) for key in ("peak_aoi_s", "mean_aoi_s")]
     show("    its figures, against a whole replay", 100 * max(errors), "%", at_most=3)
     verdict = command(folder, "run", "best.toml", PICO, **variables)[0]["verdict"]
@@ -81,7 +84,7 @@ def from_a_wheel(folder, run_s):
 
 
 def main():
-    compiled.advance.expect(math.inf)
+    expect_work(math.inf)
     with tempfile.TemporaryDirectory() as folder:
         run_s = default_run_s(folder)
         times(folder, run_s)

@@ -19,8 +19,8 @@ from peakage._model.losses import GilbertElliott, IndependentLosses
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.prediction import figures
+from peakage._theory.replay import Replay, expect_work
 from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.play import Play
 from peakage._theory.tuning.by_replay import tune_by_replay
 from support.harvests import node_on, sun
 from support.scenarios import changed
@@ -80,13 +80,13 @@ def kernel():
             usage = os.wait4(child.pid, 0)[2]
             show(f"{name}, with Python's start", usage.ru_utime + usage.ru_stime, "s of CPU")
     scenario = load_experiment(None, node_on(sun(), "47 mF")).scenario()
-    compiled.advance.expect(math.inf)
+    expect_work(math.inf)
     speeds = []
     for advance, deliveries in ((compiled.advance, 1_000_000), (compiled.plain, 30_000)):
         with mock.patch.object(compiled, "advance", advance):
-            play, began_s = Play(scenario, Threshold(30), (0,)), time.process_time()
-            sum(map(len, play.until(deliveries=deliveries)))
-            speeds.append(play.node.operations / (time.process_time() - began_s))
+            play, began_s = Replay(scenario, Threshold(30), (0,)), time.process_time()
+            sum(map(len, play.blocks(deliveries=deliveries)))
+            speeds.append(play.tallies.operations / (time.process_time() - began_s))
     show("the kernel on a year of sun, compiled", speeds[0], "operations/s")
     show("  uncompiled", speeds[1], "operations/s")
     show("  the ratio", speeds[0] / speeds[1], "times", at_least=20)

@@ -15,7 +15,7 @@ from peakage._install.bundle.settings import field_plan
 from peakage._model.inputs import Inputs
 from peakage._theory.notes import hidden_silences, prediction_notes
 from peakage._theory.policy import Policy, PolicySummary
-from peakage._theory.prediction import Ages, Predicted, prediction
+from peakage._theory.prediction import AgeFigures, Predicted, prediction
 from peakage._verdict.field.comparison import ComparedSource, Expectation
 from peakage._verdict.field.ideal import Ideal
 from peakage._verdict.field.silence import LONGER_NIGHT
@@ -30,7 +30,7 @@ _UNKNOWN_ZONE = (
 class FieldResult(Overview):
     sources: dict[str, ComparedSource]
     predicted: Predicted
-    predicted_for_dates: NotRequired[Ages]  # if the recording is of the log's own days
+    predicted_for_dates: NotRequired[AgeFigures]  # if the recording is of the log's own days
     policy: PolicySummary
     pacing: dict[str, Any] | None
     tolerance: float

@@ -21,7 +21,7 @@ from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
 from peakage._theory.replay.figures import Figures, needs_replay, replayed_updates
-from peakage._theory.replay.spans import play_run
+from peakage._theory.replay.spans import replay_run
 from peakage._theory.replay.totals import pooled
 
 _REACH = 5  # the chart spans this factor below and above the thresholds of interest
@@ -93,7 +93,7 @@ def _predicted(run: Run, policy: Policy) -> float:
     samples = len(recording.power_w) if (recording := scenario.supply.recording) else 0
     most_work = _WORK * (len(run.operations) * share + 100) + 10 * samples
     plays = [
-        play_run(scenario, policy, (0, repeat), updates, most_work=most_work)
+        replay_run(scenario, policy, (0, repeat), updates, most_work=most_work)
         for repeat in range(min(max(_REPLAYED_PEAKS // updates, 1), _MOST_REPEATS))
     ]
     return Figures.of(pooled(plays, evenly=True)).figure(scenario)

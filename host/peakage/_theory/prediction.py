@@ -19,6 +19,7 @@ from peakage._theory.exact.moments import canonical, shortest_s
 from peakage._theory.exact.monte_carlo import gaps_and_ages_s
 from peakage._theory.exact.renewal import renewal
 from peakage._theory.policy import Policy, Tunable
+from peakage._theory.replay import Replay
 from peakage._theory.replay.figures import (
     DEFAULT_UPDATES,
     Figures,
@@ -27,8 +28,7 @@ from peakage._theory.replay.figures import (
     replay,
 )
 from peakage._theory.replay.metering import busiest_airtime_share
-from peakage._theory.replay.play import Play
-from peakage._theory.replay.spans import Effort, play_long_run
+from peakage._theory.replay.spans import Effort, replay_long_run
 from peakage._theory.replay.totals import Totals
 from peakage._theory.tuning.by_replay import tune_by_replay, tune_pacing
 from peakage._theory.viability import check_possible, never_restarts
@@ -45,7 +45,7 @@ _FOR_TIME_OFF = Effort(10_000, 1e6, 0.01)
 _replay_tuned = lru_cache(maxsize=4)(tune_by_replay)  # a run asks again for its recommendation
 
 
-class Ages(TypedDict):
+class AgeFigures(TypedDict):
     peak_aoi_s: float
     mean_aoi_s: float  # the age averaged over time
     # No formula gives these three, so they are always simulated.
@@ -54,7 +54,7 @@ class Ages(TypedDict):
     longest_silence_s: float | None  # between two fresh deliveries
 
 
-class Predicted(Ages):
+class Predicted(AgeFigures):
     method: Literal["exact", "replay"]  # the mean AoI of a policy that learns is always replayed
     silence_updates: int  # the longest silence is that of a typical run of so many updates
     deadline_s: NotRequired[float]
@@ -103,7 +103,7 @@ def with_time_off(scenario: Scenario, policy: Policy) -> Scenario:
     ):
         return scenario
     with progress.reporting_to(None):
-        off_s = Figures.of(play_long_run(scenario, policy, (0, 0), _FOR_TIME_OFF)).mean_off_s
+        off_s = Figures.of(replay_long_run(scenario, policy, (0, 0), _FOR_TIME_OFF)).mean_off_s
     if not off_s:
         return scenario
     return replace(
@@ -207,8 +207,8 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
     return predicted
 
 
-def ages(found: Figures) -> Ages:
-    return cast(Ages, {key: getattr(found, key) for key in Ages.__annotations__})
+def ages(found: Figures) -> AgeFigures:
+    return cast(AgeFigures, {key: getattr(found, key) for key in AgeFigures.__annotations__})
 
 
 def all_figures(scenario: Scenario, policy: Policy, updates: int | None = None) -> Figures:
@@ -345,7 +345,7 @@ def _check_delivers(scenario: Scenario, policy: Policy) -> None:
     if _never_sends(scenario, policy):
         raise _hardly_delivers(scenario, policy)
     if is_replayed(scenario, policy):
-        if len(Play(scenario, policy, (0, 0)).rows(deliveries=2)) < 2:
+        if len(Replay(scenario, policy, (0, 0)).run(deliveries=2)) < 2:
             raise _hardly_delivers(scenario, policy)
         return
     assert isinstance(policy, Tunable)

@@ -11,9 +11,7 @@ import numpy as np
 from peakage._errors import InputError
 from peakage._model.circuit import Circuit, Load
 from peakage._model.scenario import Scenario
-from peakage._theory.replay.kernel.capacitor import NO_HIGH_V, NO_LOW_V, draw
-from peakage._theory.replay.kernel.state import IDLE, LENGTH, Node
-from peakage._theory.replay.setups import circuit_setup
+from peakage._theory.replay.charging import ChargedCapacitor
 from peakage._theory.replay.steps import steady, steps_of
 from peakage._units import quantity
 from peakage._wording import duration, percent
@@ -131,11 +129,10 @@ def never_restarts(scenario: Scenario) -> str | None:
 
 
 def _charging_s(scenario: Scenario, from_v: float, load: Load) -> float:
-    circuit, steps = _circuit(scenario), steps_of(scenario)
-    node = Node(volts=from_v, step_left_s=float(steps[0, LENGTH]))
-    waiting = IDLE, load.current_a, load.power_w, math.inf, NO_LOW_V, circuit.v_on
-    time_s = draw(circuit_setup(circuit), node, steps.data, *waiting)
-    return time_s if node.power_good else math.inf  # or the ESR could not carry the load
+    circuit = _circuit(scenario)
+    capacitor = ChargedCapacitor(circuit, steps_of(scenario), from_v)
+    time_s = capacitor.feed(load, high_v=circuit.v_on)
+    return time_s if capacitor.power_good else math.inf  # or the ESR could not carry the load
 
 
 def weaknesses(scenario: Scenario) -> Iterator[str]:
@@ -230,11 +227,7 @@ def _least_f(circuit: Circuit, operation: Work) -> float:
 
 
 def _carries(circuit: Circuit, works: list[Work], low_v: float) -> bool:
-    setup, power_w = circuit_setup(circuit), circuit.harvest.mean_power_w
-    node = Node(volts=circuit.v_on / (1 + circuit.board_f / circuit.capacitance_f))
-    steps = steady(power_w, power_w).data
-    return all(
-        draw(setup, node, steps, IDLE, load.current_a, load.power_w, time_s, low_v, NO_HIGH_V)
-        == time_s
-        for _, load, time_s in works
-    )
+    power_w = circuit.harvest.mean_power_w
+    shared_v = circuit.v_on / (1 + circuit.board_f / circuit.capacitance_f)  # with the board's own
+    capacitor = ChargedCapacitor(circuit, steady(power_w, power_w), shared_v)
+    return all(capacitor.feed(load, time_s, low_v=low_v) == time_s for _, load, time_s in works)

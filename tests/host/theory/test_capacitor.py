@@ -14,7 +14,7 @@ from peakage._theory.replay.figures import Figures
 from peakage._theory.replay.kernel.capacitor import draw
 from peakage._theory.replay.kernel.state import IDLE, Node, Setup
 from peakage._theory.replay.metering import energy_shares
-from peakage._theory.replay.spans import THOROUGH, play_long_run
+from peakage._theory.replay.spans import THOROUGH, replay_long_run
 from peakage._theory.replay.steps import simplified
 from peakage._theory.viability import least_capacitance_f
 from support.circuits import PICO_ON_300_UW
@@ -106,7 +106,7 @@ def test_the_reference_table(supply, operations, capacitance, peak_s, mean_s, br
         energy__supply=supply, node__operations=operations, recharge__capacitance=capacitance
     )
     effort = THOROUGH._replace(transmissions=30_000)
-    played = Figures.of(play_long_run(design, UNTIL_ACKNOWLEDGED, (0, 0), effort))
+    played = Figures.of(replay_long_run(design, UNTIL_ACKNOWLEDGED, (0, 0), effort))
     assert played.peak_aoi_s == pytest.approx(peak_s, rel=0.02)
     assert played.mean_aoi_s == pytest.approx(mean_s, rel=0.02)
     assert played.brownouts_per_boot == pytest.approx(brownouts, rel=0.05, abs=5e-4)

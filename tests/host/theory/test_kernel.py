@@ -20,9 +20,9 @@ from peakage._theory.policies.optimal import Optimal
 from peakage._theory.policies.probabilistic import Probabilistic
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policies.window import Window
+from peakage._theory.replay import Replay, expect_work
 from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.play import Play
-from peakage._theory.replay.spans import THOROUGH, Effort, play_long_run
+from peakage._theory.replay.spans import THOROUGH, Effort, replay_long_run
 from peakage._theory.replay.totals import Totals, pooled
 from peakage._theory.schedules.timer import FixedInterval
 from peakage._theory.schedules.voltage import VoltageSteps
@@ -104,15 +104,15 @@ def any_node(rng):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_compiled_kernel_does_just_what_the_plain_one_does(seed, monkeypatch):
     scenario, policy = any_node(np.random.default_rng(seed))
-    compiled.advance.expect(math.inf)
+    expect_work(math.inf)
     assert compiled.advance.is_compiled
 
     def played():
-        play = Play(scenario, policy, (seed,), patience=2000)
+        play = Replay(scenario, policy, (seed,), patience=2000)
         play.setup.least_block, play.setup.tolerance = 4, 0.05
         if scenario.circuit:
             play.meter()
-        return play.rows(scenario.supply.loop_s, deliveries=100), asdict(play.node)
+        return play.run(scenario.supply.loop_s, deliveries=100).table, asdict(play.node)
 
     quick_rows, quick = played()
     monkeypatch.setattr(compiled, "advance", compiled.plain)
@@ -144,7 +144,7 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
         totals = (Totals.with_percentiles(900) for _ in range(3))
         return pooled(
             [
-                play_long_run(scenario, Threshold(30), (seed, n), effort, t)
+                replay_long_run(scenario, Threshold(30), (seed, n), effort, t)
                 for n, t in enumerate(totals)
             ]
         )
@@ -153,8 +153,8 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
         played(THOROUGH._replace(loop_operations=math.inf)),
         played(Effort(1, 30_000, 0.002)),
     )
-    assert whole.played_peaks == pytest.approx(whole.peaks, abs=6)
-    assert skipped.played_peaks < skipped.peaks or scenario.circuit.wiring.done is False
+    assert whole.replayed_peaks == pytest.approx(whole.peaks, abs=6)
+    assert skipped.replayed_peaks < skipped.peaks or scenario.circuit.wiring.done is False
     for figure in ("peak_aoi_s", "mean_aoi_s", "share_above_deadline", "longest_silence_s"):
         assert getattr(skipped, figure) == pytest.approx(getattr(whole, figure), rel=0.015)
     assert skipped.age_percentiles_s()["p99"] == pytest.approx(
@@ -165,8 +165,8 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
 def test_a_burst_of_erasures_is_not_stretched_over_the_time_that_is_skipped():
     recording = Harvest(np.arange(201) * HOUR_S, np.tile([400e-6, 600e-6], 100), 76e-6)
     scenario = scenario_of(recording, Constant(0.05), 0.02, GilbertElliott(0.003, 0.003), 0.0)
-    played = play_long_run(scenario, Window(9, 1), (0,), Effort(1000, 1000, 0.02))
-    assert played.played_peaks < 0.9 * played.peaks
+    played = replay_long_run(scenario, Window(9, 1), (0,), Effort(1000, 1000, 0.02))
+    assert played.replayed_peaks < 0.9 * played.peaks
     assert played.longest_silence_s < HOUR_S / 2
 
 

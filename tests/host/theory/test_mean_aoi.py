@@ -20,7 +20,7 @@ from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.prediction import figures, tune
 from peakage._theory.replay import figures as replay
-from peakage._theory.replay.spans import play_run
+from peakage._theory.replay.spans import replay_run
 from support.scenarios import changed, scenario_of
 
 KINDS = ["threshold", "window", "probabilistic", "optimal"]
@@ -73,7 +73,7 @@ def test_a_node_that_never_fails_has_a_plain_sawtooth():
 def test_the_formula_gives_the_area_under_a_played_sawtooth(name, ack_loss, kind):
     scenario = changed(SCENARIOS[name], ack_loss=ack_loss, objective="mean")
     policy = tune(scenario, POLICIES[kind]())
-    played_s = play_run(scenario, policy, (7,), 30_000).mean_aoi_s
+    played_s = replay_run(scenario, policy, (7,), 30_000).mean_aoi_s
     assert figures(scenario, policy).mean_aoi_s == pytest.approx(played_s, rel=0.015)
 
 
@@ -127,7 +127,7 @@ def test_adaptive_says_that_it_learns_for_peaks_whatever_the_objective():
 @pytest.mark.long
 def test_the_mean_aoi_of_a_learnt_threshold_allows_for_its_wandering():
     scenario = paper(5, 50, 0)
-    played_s = play_run(scenario, Adaptive(), (7,), 150_000).mean_aoi_s
+    played_s = replay_run(scenario, Adaptive(), (7,), 150_000).mean_aoi_s
     assert figures(scenario, Adaptive()).mean_aoi_s == pytest.approx(played_s, rel=0.02)
 
 

@@ -10,7 +10,7 @@ from peakage._search.design.space import Space, circuit
 from peakage._search.design.trials import Design
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policy import Policy, PolicySummary
-from peakage._theory.prediction import Ages, ages
+from peakage._theory.prediction import AgeFigures, ages
 from peakage._theory.replay.figures import Figures
 
 
@@ -31,7 +31,7 @@ class Part(TypedDict):
     leakage_a: float
 
 
-class Designed(Ages):
+class Designed(AgeFigures):
     capacitance_f: float  # as labelled
     supply: str
     idle: str

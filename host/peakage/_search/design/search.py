@@ -22,7 +22,7 @@ from peakage._model.objectives import DEFAULT_OBJECTIVE
 from peakage._model.scenario import Scenario
 from peakage._search.design.space import LAYOUTS, Hardware, Layout, Space, circuit
 from peakage._search.design.trials import MOST_MEAN, Design, Job, work
-from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay import expect_work
 from peakage._theory.schedules.timer import FixedInterval
 
 # Does `work` for each job, and gives the outcomes in any order, each with its job's number.
@@ -57,7 +57,7 @@ class Search:
     _errors: list[str] = field(default_factory=list)
 
     def run(self) -> Found:
-        compiled.advance.expect(math.inf)
+        expect_work(math.inf)
         sizes = {layout: self.space.sizes(layout) for layout in self.space.layouts}
         self._sizes = {layout: found for layout, found in sizes.items() if found}
         self._screened, self._errors = {}, []

@@ -28,7 +28,7 @@ _MOST_LISTED_SUMS = 512
 _NOTHING = Discrete([0.0])
 
 
-class Ages:
+class PacketAges:
     """Exact wherever the distributions allow, and by numerical convolution elsewhere."""
 
     def __init__(self, sensing: Distribution, recharge: Distribution, airtime_s: float) -> None:

@@ -24,7 +24,7 @@ import numpy as np
 from peakage._model.distributions import Constant, Distribution, Exponential, Floats
 from peakage._model.objectives import Formula
 from peakage._model.scenario import Scenario
-from peakage._theory.exact.packet_ages import Ages
+from peakage._theory.exact.packet_ages import PacketAges
 
 _TERMS_AT_ONCE = 1 << 16
 _ALMOST_NONE = 1e-12  # a chance of acknowledgement that is lost in rounding
@@ -55,7 +55,9 @@ class Renewal:
     ) -> None:
         # Without a clock no decision depends on a recharge time, and every cost is linear in it:
         # the node fares exactly as if each recharge took the mean.
-        self.ages = Ages(sensing, Constant(recharge.mean_s) if clockless else recharge, airtime_s)
+        self.ages = PacketAges(
+            sensing, Constant(recharge.mean_s) if clockless else recharge, airtime_s
+        )
         self.objective = objective
         self.airtime_s = airtime_s
         self.erasure = erasure

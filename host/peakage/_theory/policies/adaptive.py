@@ -7,8 +7,8 @@ from peakage._model.scenario import Scenario
 from peakage._theory.exact.renewal import renewal
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policy import Policy
+from peakage._theory.replay import Replay
 from peakage._theory.replay.figures import DEFAULT_UPDATES, needs_replay
-from peakage._theory.replay.play import Play
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,9 @@ class Adaptive(Policy):
 
     def settled(self, scenario: Scenario) -> Threshold:
         if needs_replay(scenario):
-            play = Play(scenario, self, (0, 0))
-            play.rows(deliveries=DEFAULT_UPDATES)
-            count = play.node.acknowledgements
-            return Threshold(play.node.thresholds_s / count if count else play.node.learnt_s)
+            replay = Replay(scenario, self, (0, 0))
+            replay.run(deliveries=DEFAULT_UPDATES)
+            return Threshold(replay.learnt_threshold_s)
         # The node takes every silence for an erasure, and finds the best threshold for that link.
         silences = IndependentLosses(scenario.link.unanswered)
         believed = scenario.with_link(erasure=silences, ack_loss=0.0)

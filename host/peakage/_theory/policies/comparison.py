@@ -9,18 +9,18 @@ from peakage._theory.policies import POLICIES
 from peakage._theory.policies.optimal import Optimal
 from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED
 from peakage._theory.policy import Policy, PolicySummary
-from peakage._theory.prediction import Ages, ages, all_figures, tune
+from peakage._theory.prediction import AgeFigures, ages, all_figures, tune
 
 
-class Ranked(Ages):
+class Ranked(AgeFigures):
     policy: PolicySummary
 
 
 class Comparison(TypedDict):
     ranking: list[Ranked]  # the best by the objective first
-    baseline: Ages | None  # "send until acknowledged"; None where that never ends
-    full_feedback: Ages  # the optimal policy, if no acknowledgement were lost
-    no_feedback: Ages  # the optimal policy, if all were
+    baseline: AgeFigures | None  # "send until acknowledged"; None where that never ends
+    full_feedback: AgeFigures  # the optimal policy, if no acknowledgement were lost
+    no_feedback: AgeFigures  # the optimal policy, if all were
     # The same three's peak and mean AoI, where the first release had them.
     baseline_peak_aoi_s: float | None
     baseline_mean_aoi_s: float | None

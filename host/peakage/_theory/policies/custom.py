@@ -21,8 +21,8 @@ from peakage._theory.policies.custom_table import Survey, Table, margin_us
 from peakage._theory.policies.optimal import Optimal
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policy import Clause, Policy, PolicySummary
+from peakage._theory.replay import Replay
 from peakage._theory.replay.figures import DEFAULT_UPDATES
-from peakage._theory.replay.play import Play
 from peakage._wording import duration
 
 _LARGEST_BYTES = 50_000
@@ -166,9 +166,9 @@ class Custom(Policy):
 
 def _decisions(scenario: Scenario, policy: Policy, updates: int | None) -> tuple[Floats, bool]:
     """The ages and attempts that a replay judges, and whether it delivers."""
-    play = Play(scenario, policy, (0, 0), patience=_MOST_DECISIONS // 10)
-    play.decisions = np.empty((_MOST_DECISIONS, 2))
-    play.setup.patience_s *= policy.age_limit_s(0) > 0
-    for _ in play.until(deliveries=updates or DEFAULT_UPDATES):
+    patience, ever_sends = _MOST_DECISIONS // 10, policy.age_limit_s(0) > 0
+    replay = Replay(scenario, policy, (0, 0), patience=patience, waits_out_recording=ever_sends)
+    replay.note_decisions(_MOST_DECISIONS)
+    for _ in replay.blocks(deliveries=updates or DEFAULT_UPDATES):
         pass
-    return play.decisions[: play.node.noted], not play.node.stalled
+    return replay.decisions, not replay.stalled

@@ -9,7 +9,7 @@ from peakage._theory.notes import Ages, hidden_silences
 from peakage._theory.policies.window import Window
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import MOST_OF_A_RECORDING, figures
-from peakage._theory.replay.spans import Effort, play_long_run
+from peakage._theory.replay.spans import Effort, replay_long_run
 from peakage._wording import everyday, long_duration
 
 _NEVER_TOO_OLD = Window(float("inf"), 1)
@@ -53,7 +53,7 @@ def drawbacks(scenario: Scenario, policy: Policy, updates: int | None = None) ->
     if silence_s < _LONG_SILENCE * found.peak_aoi_s:
         return
     # In the long run, since a run that is never silent might end before the recording's worst.
-    unavoidable_s = play_long_run(scenario, _NEVER_TOO_OLD, (0, 0), _EFFORT).longest_silence_s
+    unavoidable_s = replay_long_run(scenario, _NEVER_TOO_OLD, (0, 0), _EFFORT).longest_silence_s
     if unavoidable_s and silence_s > _POLICYS_DOING * unavoidable_s:
         yield (
             f"with {policy.parameters_in_words()} nothing is delivered for "
@@ -69,7 +69,7 @@ def _runs_down_later(scenario: Scenario, policy: Policy, updates: int) -> Iterat
     found = figures(scenario, policy, updates)
     if found.reached_share < MOST_OF_A_RECORDING:
         return
-    lasting = play_long_run(scenario, policy, (0, 0), _EFFORT)
+    lasting = replay_long_run(scenario, policy, (0, 0), _EFFORT)
     if lasting.mean_aoi_s > _WORSE_LATER * found.mean_aoi_s:
         later = "it stops delivering"
         if lasting.peaks:

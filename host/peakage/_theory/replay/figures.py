@@ -13,16 +13,8 @@ from peakage._model.objectives import DEFAULT_OBJECTIVE
 from peakage._model.scenario import Scenario
 from peakage._theory.exact.moments import canonical, rarest_part
 from peakage._theory.policy import Policy
-from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.kernel.state import (
-    BOOTS,
-    BROWNOUTS,
-    COLD_STARTS,
-    FINISHED,
-    OFF,
-    WAITED,
-)
-from peakage._theory.replay.spans import THOROUGH, play_long_run, play_run
+from peakage._theory.replay.entry import expect_work
+from peakage._theory.replay.spans import THOROUGH, replay_long_run, replay_run
 from peakage._theory.replay.totals import Totals, pooled
 
 DEFAULT_UPDATES = 20_000
@@ -65,7 +57,7 @@ class Figures(NamedTuple):
     def of(cls, totals: Totals) -> "Figures":
         if not totals.peaks:
             return cls()
-        tally = totals.tally.tolist()
+        tallies, boots = totals.tallies, totals.tallies.finished_after_boot
         return cls(
             totals.peak_aoi_s,
             totals.mean_aoi_s,
@@ -74,10 +66,10 @@ class Figures(NamedTuple):
             totals.longest_silence_s,
             round(totals.peaks),
             totals.time_s,
-            sampled_share=min(totals.played_peaks / totals.peaks, 1.0),
-            brownouts_per_boot=tally[BROWNOUTS] / max(tally[BOOTS], 1),
-            mean_recharge_s=tally[WAITED] / tally[FINISHED] if tally[FINISHED] else None,
-            mean_off_s=tally[OFF] / tally[COLD_STARTS] if tally[COLD_STARTS] else None,
+            sampled_share=min(totals.replayed_peaks / totals.peaks, 1.0),
+            brownouts_per_boot=tallies.brownouts / max(tallies.boots, 1),
+            mean_recharge_s=tallies.waited_s / tallies.finished if tallies.finished else None,
+            mean_off_s=tallies.off_s / boots if boots else None,
         )
 
     def score(self, scenario: Scenario) -> float:
@@ -137,15 +129,15 @@ def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
     plays: list[Totals] = []
     recorded_losses = isinstance(scenario.link.erasure, RecordedLosses)
     random = involves_chance(scenario, policy) or (recorded_losses and not updates)
-    compiled.advance.expect(10 * _LEAST_PEAKS * random)
+    expect_work(10 * _LEAST_PEAKS * random)
     done = 0.0
     for number in range(_MOST_REPEATS):
         totals = Totals.with_percentiles(scenario.deadline_s)
         with progress.stage(done, min(done + 1 / _FEWEST_REPEATS, 1) if number < 2 else done):
             if updates:
-                plays.append(play_run(scenario, policy, (0, number), updates, totals=totals))
+                plays.append(replay_run(scenario, policy, (0, number), updates, totals=totals))
             else:
-                plays.append(play_long_run(scenario, policy, (0, number), THOROUGH, totals))
+                plays.append(replay_long_run(scenario, policy, (0, number), THOROUGH, totals))
         if not totals.peaks:
             return Figures()
         if not random or (done := _share_done(plays, scenario, updates)) >= 1:
@@ -199,9 +191,9 @@ def _unmet_s(scenario: Scenario, whole: Totals) -> tuple[float, float]:
     drawn = [scenario.sensing]
     if scenario.supply.drawn:
         drawn.append(scenario.supply.drawn)
-    share = min(_SURE_TO_MEET / whole.operations, 1.0)
+    share = min(_SURE_TO_MEET / whole.tallies.operations, 1.0)
     part_s, part_s2 = (sum(rarest_part(canonical(x), share, n) for x in drawn) for n in (1, 2))
-    operations = float(whole.tally[FINISHED])
+    operations = whole.tallies.finished
     return 2 * part_s * operations / whole.peaks, part_s2 * operations / whole.time_s
 
 

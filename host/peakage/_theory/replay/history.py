@@ -9,9 +9,10 @@ from peakage._model.ages import Climbs
 from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
+from peakage._theory.replay.deliveries import Deliveries
+from peakage._theory.replay.entry import Replay
 from peakage._theory.replay.figures import has_memory
-from peakage._theory.replay.kernel.state import COLUMNS, GAP, LAST_AGE, LENGTH, START_VOLTS, WEIGHT
-from peakage._theory.replay.play import Play
+from peakage._theory.replay.kernel.state import LENGTH, START_VOLTS
 from peakage._theory.replay.spans import Effort, LongRun
 
 _EFFORT = Effort(10_000, 2e6, 0.005)
@@ -33,28 +34,28 @@ def history(scenario: Scenario, policy: Policy) -> History:
     play, loop_s = LongRun(scenario, policy, (0, 0), _EFFORT).play, scenario.supply.loop_s
     if not loop_s or len(play.steps) == 1:
         count = _DELIVERIES_WITH_MEMORY if has_memory(scenario) else _DELIVERIES
-        climbs = _climbs(play.rows(deliveries=play.node.deliveries + count), 0.0)
+        climbs = _climbs(play.run(deliveries=play.node.deliveries + count), 0.0)
         return History(float(climbs.end_s.max(initial=1e-3)), climbs, None)
     play.meter()
     starts_s = _cut_steps(play, min(loop_s / _LEAST_VOLTAGES, _LONGEST_STEP_S))
-    began_s, blocks = play.position.time_s, [np.empty((0, COLUMNS))]
-    for rows in play.until(began_s + loop_s):
+    began_s, blocks = play.elapsed.time_s, []
+    for rows in play.blocks(began_s + loop_s):
         blocks.append(rows)
-        progress.report((play.position.time_s - began_s) / loop_s)
+        progress.report((play.elapsed.time_s - began_s) / loop_s)
     # The node settled somewhere in the recording, so what it met last belongs at the start.
-    rows, into_s = np.concatenate(blocks), began_s % loop_s
+    rows, into_s = play.joined(blocks), began_s % loop_s
     head, tail = _climbs(rows, into_s - loop_s).within(0, into_s), _climbs(rows, into_s)
     columns = zip(head.columns, tail.within(into_s, loop_s).columns, strict=True)
     volts = (starts_s, play.steps[:, START_VOLTS]) if scenario.circuit else None
     return History(loop_s, Climbs(*map(np.concatenate, columns)), volts)
 
 
-def _climbs(rows: Floats, start_s: float) -> Climbs:
-    edges_s = start_s + np.r_[0, np.cumsum(rows[:, GAP] * rows[:, WEIGHT])]
-    return Climbs(edges_s[:-1], edges_s[1:], rows[:, LAST_AGE], rows[:, LAST_AGE] + rows[:, GAP])
+def _climbs(rows: Deliveries, start_s: float) -> Climbs:
+    edges_s = start_s + np.r_[0, np.cumsum(rows.gaps_s * rows.weights)]
+    return Climbs(edges_s[:-1], edges_s[1:], rows.last_ages_s, rows.last_ages_s + rows.gaps_s)
 
 
-def _cut_steps(play: Play, longest_s: float) -> Floats:
+def _cut_steps(play: Replay, longest_s: float) -> Floats:
     """The kernel notes the voltage once a step, and a whole night is one. Return their starts."""
     node, lengths_s = play.node, play.steps[:, LENGTH]
     into_s = float(lengths_s[: node.step + 1].sum()) - node.step_left_s

@@ -5,8 +5,6 @@ import numpy as np
 from peakage._model.circuit import USES
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
-from peakage._theory.replay.kernel import state
-from peakage._theory.replay.kernel.state import GAP, TRANSMISSIONS, WEIGHT
 from peakage._theory.replay.spans import Effort, LongRun
 
 _EFFORT = Effort(10_000, 1e6, 0.01)
@@ -16,26 +14,22 @@ _HOUR_S = 3600.0
 def energy_shares(scenario: Scenario, policy: Policy) -> dict[str, float]:
     """Each of the `USES` as a share of them all."""
     run = LongRun(scenario, policy, (0, 0), _EFFORT)
-    play = run.play
-    play.meter()
-    before_j = np.array(play.node.tally)
-    for _ in run.rows():
+    run.play.meter()
+    for _ in run.blocks():
         pass
-    spent_j = {
-        use: float((play.node.tally - before_j)[getattr(state, use.upper())]) for use in USES
-    }
-    return {use: each_j / (sum(spent_j.values()) or 1) for use, each_j in spent_j.items()}
+    spent_j = run.play.tallies.spent_j.tolist()
+    return {use: each_j / (sum(spent_j) or 1) for use, each_j in zip(USES, spent_j, strict=True)}
 
 
 def busiest_airtime_share(scenario: Scenario, policy: Policy) -> float:
     """The share of its busiest hour for which the node transmits."""
     run = LongRun(scenario, policy, (0, 0), _EFFORT)
-    sent = run.play.node.transmissions
-    rows = np.concatenate([np.empty((0, state.COLUMNS)), *run.rows()])
-    if not len(rows := rows[rows[:, WEIGHT] > 0]):
+    sent = run.play.elapsed.transmissions
+    rows = run.deliveries()
+    if not len(rows := rows[rows.weights > 0]):
         return 0.0
-    times_s = np.cumsum(np.r_[0, rows[:, GAP] * rows[:, WEIGHT]])
-    counts = np.cumsum(np.r_[0, np.diff(rows[:, TRANSMISSIONS], prepend=sent) * rows[:, WEIGHT]])
+    times_s = np.cumsum(np.r_[0, rows.gaps_s * rows.weights])
+    counts = np.cumsum(np.r_[0, np.diff(rows.transmissions, prepend=sent) * rows.weights])
     span_s = min(_HOUR_S, times_s[-1])
     most = (np.interp(times_s + span_s, times_s, counts) - counts).max()
     return float(most) * scenario.link.airtime_s / span_s

@@ -15,22 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage import _progress as progress
-from peakage._model.distributions import Floats
 from peakage._model.losses import GilbertElliott, RecordedLosses
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
-from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.kernel.state import (
-    COLUMNS,
-    GAP,
-    LAST_AGE,
-    POWER,
-    TIME,
-    TRANSMISSIONS,
-    WAKES,
-    WEIGHT,
-)
-from peakage._theory.replay.play import PATIENCE, START, Play, Position
+from peakage._theory.replay.deliveries import START, Deliveries, Elapsed
+from peakage._theory.replay.entry import PATIENCE, Replay, expect_work
+from peakage._theory.replay.kernel.state import COLUMNS, POWER, TIME, TRANSMISSIONS, WAKES
 from peakage._theory.replay.streams import Seed
 from peakage._theory.replay.totals import Totals
 
@@ -57,32 +47,32 @@ class Effort(NamedTuple):
 THOROUGH = Effort(10_000, 6e6, 0.002, settling_times=4)
 
 
-def play_run(
+def replay_run(
     scenario: Scenario,
     policy: Policy,
     seed: Seed,
     updates: int,
     *,
-    start: Position = START,
+    start: Elapsed = START,
     most_work: float = math.inf,
     totals: Totals | None = None,
 ) -> Totals:
     """A run of this many peaks."""
-    compiled.advance.expect(updates * _OPERATIONS_A_DELIVERY * _WORK_AN_OPERATION)
-    play = Play(scenario, policy, seed, start=start, most_work=most_work)
-    play.rows(deliveries=1)
+    expect_work(updates * _OPERATIONS_A_DELIVERY * _WORK_AN_OPERATION)
+    play = Replay(scenario, policy, seed, start=start, most_work=most_work)
+    play.run(deliveries=1)
     if not (length_s := scenario.end_of_run_s(updates)):
-        return _summed(play, play.until(deliveries=updates + 1), totals)
+        return _summed(play, play.blocks(deliveries=updates + 1), totals)
     end_s = start.time_s + length_s
-    timely = (rows[rows[:, TIME] <= end_s] for rows in play.until(end_s))
-    return _summed(play, chain(play.until(deliveries=2), timely), totals)
+    timely = (block[block.times_s <= end_s] for block in play.blocks(end_s))
+    return _summed(play, chain(play.blocks(deliveries=2), timely), totals)
 
 
-def play_long_run(
+def replay_long_run(
     scenario: Scenario, policy: Policy, seed: Seed, effort: Effort, totals: Totals | None = None
 ) -> Totals:
     run = LongRun(scenario, policy, seed, effort)
-    return _summed(run.play, run.rows(), totals)
+    return _summed(run.play, run.blocks(), totals)
 
 
 class LongRun:
@@ -95,12 +85,12 @@ class LongRun:
         erasure, start = scenario.link.erasure, START
         if isinstance(erasure, RecordedLosses) and scenario.supply.is_recorded:
             # Two recordings loop, and in time meet in every way.
-            start = Position(transmissions=int(seed[-1] * _GOLDEN % 1 * len(erasure.erased)))
+            start = Elapsed(transmissions=int(seed[-1] * _GOLDEN % 1 * len(erasure.erased)))
         limits = {"patience": effort.patience, "most_work": effort.most_work}
-        self.play = play = Play(scenario, policy, seed, start=start, **limits)  # type: ignore[arg-type]
+        self.play = play = Replay(scenario, policy, seed, start=start, **limits)  # type: ignore[arg-type]
         self._axis, self._loop = _loop(scenario)
         self._transmissions = _enough_transmissions(scenario, effort.transmissions)
-        self._last = np.zeros((1, COLUMNS))
+        self._last = Deliveries(np.zeros((1, COLUMNS)))
         self._before = self._now = 0.0  # the places of the last two deliveries
         settling_s = _settling_s(scenario)
         self._end_s = 0.0
@@ -115,7 +105,10 @@ class LongRun:
             self._first = 2 * self._now - began
             self._drop(**{_STOPS[self._axis]: self._first})
 
-    def rows(self) -> Iterator[Floats]:
+    def deliveries(self) -> Deliveries:
+        return self.play.joined(self.blocks())
+
+    def blocks(self) -> Iterator[Deliveries]:
         node, first, loop, stop = self.play.node, self._first, self._loop, _STOPS[self._axis]
         if loop and not node.stalled:
             yield self._share(self._now - first)
@@ -136,29 +129,29 @@ class LongRun:
                 return
             least = {stop: end}
 
-    def _until(self, **least: float) -> Iterator[Floats]:
-        for rows in self.play.until(**least):
+    def _until(self, **least: float) -> Iterator[Deliveries]:
+        for rows in self.play.blocks(**least):
             if len(rows):
-                self._before = float(rows[-2, self._axis]) if len(rows) > 1 else self._now
-                self._now, self._last = float(rows[-1, self._axis]), rows[-1:]
+                self._before = float(rows.table[-2, self._axis]) if len(rows) > 1 else self._now
+                self._now, self._last = float(rows.table[-1, self._axis]), rows[-1:]
                 if self._axis == TIME:  # time may have been skipped since the row before
-                    self._before = self._now - float(rows[-1, GAP])
+                    self._before = self._now - float(rows.gaps_s[-1])
                 yield rows
 
     def _drop(self, **least: float) -> None:
         for _ in self._until(**least):
             pass
 
-    def _share(self, part: float) -> Floats:
+    def _share(self, part: float) -> Deliveries:
         row = self._last.copy()
-        row[0, WEIGHT] = part / (self._now - self._before)
+        row.weights[0] = part / (self._now - self._before)
         return row
 
 
-def _allow_skips(play: Play, time_s: float, effort: Effort) -> None:
+def _allow_skips(play: Replay, time_s: float, effort: Effort) -> None:
     scenario = play.scenario
     operations = operations_in(scenario, time_s)
-    compiled.advance.expect(min(operations, effort.loop_operations) * _WORK_AN_OPERATION)
+    expect_work(min(operations, effort.loop_operations) * _WORK_AN_OPERATION)
     if operations > effort.loop_operations:
         loops = time_s / scenario.supply.loop_s if scenario.supply.loop_s else 1 + time_s
         lit = np.count_nonzero(play.steps[:, POWER] > 0) * loops
@@ -179,16 +172,16 @@ def operations_in(scenario: Scenario, time_s: float) -> float:
     return time_s / each_s * operations
 
 
-def _summed(play: Play, blocks: Iterable[Floats], totals: Totals | None) -> Totals:
+def _summed(play: Replay, blocks: Iterable[Deliveries], totals: Totals | None) -> Totals:
     totals, node = totals or Totals(play.scenario.deadline_s), play.node
-    operations, tally = node.operations, np.array(node.tally)
+    before = play.tallies
     for rows in blocks:
-        totals.add(rows[:, GAP], rows[:, LAST_AGE], rows[:, WEIGHT])
+        totals.add(rows.gaps_s, rows.last_ages_s, rows.weights)
     if node.stalled:
         totals.peaks = 0.0
-    totals.operations, totals.work = node.operations - operations, node.work
-    totals.tally, totals.fall_s, totals.rise_s = node.tally - tally, node.fall_s, node.rise_s
-    totals.end = play.position
+    totals.tallies, totals.work = play.tallies.since(before), node.work
+    totals.fall_s, totals.rise_s = node.fall_s, node.rise_s
+    totals.end = play.elapsed
     return totals
 
 

@@ -10,6 +10,7 @@ from peakage._model.circuit import Converter, Source
 from peakage._model.distributions import Floats
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
+from peakage._theory.replay.kernel.state import LENGTH, POWER
 
 # How far the steps' running total of energy may stray from the recording's.
 _OF_A_WAKE = 0.005
@@ -28,6 +29,12 @@ def steps_of(scenario: Scenario) -> Floats:
         tolerance_j = 2.0 ** (math.frexp(_OF_A_WAKE * wake_j)[1] - 1) if wake_j else 0.0
         return _of_source(circuit.source, circuit.converter, tolerance_j)
     return _of_harvest(scenario.supply) if isinstance(scenario.supply, Harvest) else steady()
+
+
+def lengths_and_powers(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Of the steps, in seconds and in watts."""
+    steps = steps_of(scenario)
+    return steps[:, LENGTH], steps[:, POWER]
 
 
 def simplified(edges_s: Floats, power_w: Floats, tolerance_j: float) -> NDArray[np.intp]:

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from peakage._model.distributions import Floats
-from peakage._theory.replay.kernel.state import TALLIES
-from peakage._theory.replay.play import START, Position
+from peakage._theory.replay.deliveries import NO_TALLIES, START, Elapsed, Tallies
 
 SHARES = {"p50": 0.5, "p95": 0.95, "p99": 0.99}
 
@@ -33,11 +32,10 @@ class Totals:
     climbs: Floats | None = None
 
     # The rest describe the play itself.
-    played_peaks: int = 0  # the others were skipped
-    operations: float = 0.0
+    replayed_peaks: int = 0  # the others were skipped
     work: float = 0.0
-    end: Position = START
-    tally: Floats = field(default_factory=lambda: np.zeros(TALLIES))
+    end: Elapsed = START
+    tallies: Tallies = NO_TALLIES
     fall_s: float = math.inf  # as in the kernel's `Node`
     rise_s: float = math.inf
 
@@ -55,7 +53,7 @@ class Totals:
         self.time_s += float(times_s.sum())
         self.area_s2 += float(np.einsum("i,i", times_s, peaks_s + ages_s)) / 2
         self.longest_silence_s = max(self.longest_silence_s, float(gaps_s.max()))
-        self.played_peaks += int(np.count_nonzero(weights > 0))
+        self.replayed_peaks += int(np.count_nonzero(weights > 0))
         if self.deadline_s:
             late_s = np.minimum(np.maximum(peaks_s - self.deadline_s, 0), gaps_s)
             self.late_s += float(np.einsum("i,i", weights, late_s))
@@ -93,10 +91,11 @@ def pooled(plays: Sequence[Totals], *, evenly: bool = False) -> Totals:
     whole = Totals(plays[0].deadline_s, climbs=None if plays[0].climbs is None else np.zeros(1))
     for each in plays:
         scale = 1 / each.time_s if evenly and each.peaks else 1.0
-        for name in ("peaks", "peaks_s", "played_peaks", "operations", "work", "tally"):
+        for name in ("peaks", "peaks_s", "replayed_peaks", "work"):
             setattr(whole, name, getattr(whole, name) + getattr(each, name))
         for name in ("time_s", "area_s2", "late_s", *["climbs"] * (each.climbs is not None)):
             setattr(whole, name, getattr(whole, name) + getattr(each, name) * scale)
+        whole.tallies = whole.tallies.plus(each.tallies)
         whole.longest_silence_s = max(whole.longest_silence_s, each.longest_silence_s)
         whole.fall_s, whole.rise_s = min(whole.fall_s, each.fall_s), min(whole.rise_s, each.rise_s)
     if not all(each.peaks for each in plays):

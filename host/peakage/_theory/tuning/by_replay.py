@@ -16,11 +16,10 @@ import numpy as np
 from peakage import _progress as progress
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy, Tunable
+from peakage._theory.replay import Elapsed, Replay, expect_work
+from peakage._theory.replay.deliveries import START
 from peakage._theory.replay.figures import Figures, replayed_updates
-from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.kernel.state import TIME, TRANSMISSIONS, WAKES
-from peakage._theory.replay.play import START, Play, Position
-from peakage._theory.replay.spans import Effort, play_long_run, play_run
+from peakage._theory.replay.spans import Effort, replay_long_run, replay_run
 from peakage._theory.replay.totals import Totals, pooled
 from peakage._theory.tuning.knobs import (
     Candidate,
@@ -66,7 +65,7 @@ class Trial:
     margin: float = 0.0
     updates: int | None = None
     run_operations: float = 0.0  # in one run by the first guess
-    starts: Sequence[Position] = (START,)  # a little apart, so that no policy wins by luck
+    starts: Sequence[Elapsed] = (START,)  # a little apart, so that no policy wins by luck
     most_work: float = math.inf  # a play that needs more counts as stalled
 
     def totals(
@@ -77,13 +76,13 @@ class Trial:
             effort = Effort(operations // 2, _LOOP_ALLOWANCE * operations, _TOLERANCE, operations)
             totals = Totals.with_percentiles(scenario.deadline_s) if percentiles else None
             effort = effort._replace(most_work=most_work)
-            return play_long_run(scenario, policy, (1, seed), effort, totals)
+            return replay_long_run(scenario, policy, (1, seed), effort, totals)
         plays: list[Totals] = []
         repeats = min(math.ceil(operations / self.run_operations), _MOST_PLAYS)
         while len(plays) < repeats and all(each.peaks for each in plays):
             start, draws = self.starts[len(plays) % len(self.starts)], (1, seed, len(plays))
             plays.append(
-                play_run(scenario, policy, draws, self.updates, start=start, most_work=most_work)
+                replay_run(scenario, policy, draws, self.updates, start=start, most_work=most_work)
             )
         return pooled(plays)
 
@@ -147,12 +146,12 @@ def tune_pacing(
 
 def _trial(scenario: Scenario, guess: Policy, updates: int | None, care: Care) -> Trial:
     if updates:
-        play = Play(scenario, guess, (1, 0))
-        first = play.rows(deliveries=min(updates // 20, _MOST_PLAYS) + 1)
-        if sum(map(len, play.until(deliveries=updates + 1))) and not play.node.stalled:
-            places = first[:-1, [TIME, WAKES, TRANSMISSIONS]].tolist()
-            starts = [START, *(Position(at_s, int(w), int(sent)) for at_s, w, sent in places)]
-            return Trial(care.operations, 0.0, updates, play.node.operations, starts)
+        play = Replay(scenario, guess, (1, 0))
+        first = play.run(deliveries=min(updates // 20, _MOST_PLAYS) + 1)
+        if sum(map(len, play.blocks(deliveries=updates + 1))) and not play.stalled:
+            places = np.c_[first.times_s, first.wakes, first.transmissions][:-1].tolist()
+            starts = [START, *(Elapsed(at_s, int(w), int(sent)) for at_s, w, sent in places)]
+            return Trial(care.operations, 0.0, updates, play.tallies.operations, starts)
     return Trial(care.operations)
 
 
@@ -160,7 +159,7 @@ def _tuned(
     trial: Trial, guesses: Sequence[Candidate], knobs: Sequence[Knob], care: Care
 ) -> tuple[Candidate, dict[int, Outcome]]:
     """The best candidate, and how it did with each seed of its last plays."""
-    compiled.advance.expect(40 * len(knobs) * trial.operations)
+    expect_work(40 * len(knobs) * trial.operations)
     rounds = min(max(len(knob.rounds) for knob in knobs), care.rounds)
     ranked, seeds, stages = list(guesses), count(), rounds + bool(care.final_work)
     for number in range(care.first_round, rounds):

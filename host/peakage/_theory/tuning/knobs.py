@@ -11,8 +11,7 @@ import numpy as np
 from peakage._model.scenario import Scenario
 from peakage._model.schedule import Hints, Schedule, Setting
 from peakage._theory.policy import Policy, Tunable
-from peakage._theory.replay.kernel.state import LENGTH, POWER
-from peakage._theory.replay.steps import steps_of
+from peakage._theory.replay.steps import lengths_and_powers
 
 # The multiples that each round tries. A limit has flat steps and several valleys, so it is scanned.
 _SCANS = (
@@ -85,8 +84,8 @@ def _lasting_interval_s(scenario: Scenario) -> float:
     """About the shortest with which a full capacitor lasts through the darkest spell; or else 0."""
     if not (circuit := scenario.circuit) or not scenario.supply.loop_s:
         return 0.0
-    steps = np.tile(steps_of(scenario)[:, [LENGTH, POWER]], (2, 1))
-    if np.isinf(steps[0, 0]):
+    lengths_s, powers_w = np.tile(lengths_and_powers(scenario), 2)  # a night may span its end
+    if np.isinf(lengths_s[0]):
         return 0.0
     mean_v = (circuit.v_max + circuit.v_off) / 2
     held_j = circuit.capacitance_f * (circuit.v_max**2 - circuit.v_off**2) / 2
@@ -94,7 +93,7 @@ def _lasting_interval_s(scenario: Scenario) -> float:
     low_w, high_w = drain_w, circuit.harvest.mean_power_w
     for _ in range(16):
         draw_w = (low_w + high_w) / 2
-        total_j = np.cumsum((steps[:, 1] - draw_w) * steps[:, 0])
+        total_j = np.cumsum((powers_w - draw_w) * lengths_s)
         lasts = (np.maximum.accumulate(total_j) - total_j).max() < held_j
         low_w, high_w = (draw_w, high_w) if lasts else (low_w, draw_w)
     wake_j = scenario.wake_j * mean_v / circuit.v_off / math.sqrt(1 - scenario.link.erasure.rate)

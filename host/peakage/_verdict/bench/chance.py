@@ -19,10 +19,9 @@ from peakage._theory.exact.moments import below, canonical
 from peakage._theory.exact.monte_carlo import gaps_and_ages_s
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import simulates_quickly
+from peakage._theory.replay import Replay
 from peakage._theory.replay.figures import involves_chance, needs_replay, replayed_updates
-from peakage._theory.replay.kernel.state import GAP, LAST_AGE
-from peakage._theory.replay.play import Play
-from peakage._theory.replay.spans import play_run
+from peakage._theory.replay.spans import replay_run
 from peakage._verdict.bench.draws import Draws, Durations
 from peakage._verdict.bench.evidence import SIGNIFICANCE
 from peakage._wording import everyday
@@ -110,14 +109,14 @@ def _sooner_and_later_s(scenario: Scenario, policy: Policy, updates: int) -> Ite
     """
     most = math.ceil(_SPREADS * math.sqrt(updates))
     for seed in range(_LUCKY_RUNS * involves_chance(scenario, policy)):
-        rows = Play(scenario, policy, (3, seed)).rows(deliveries=updates + most + 1)[1:]
+        rows = Replay(scenario, policy, (3, seed)).run(deliveries=updates + most + 1)[1:]
         if len(rows) >= updates + most:
-            gaps_s = rows[:, GAP]
+            gaps_s = rows.gaps_s
             # Neighbours meet much the same harvest, so they differ by chance alone.
             cv = math.sqrt(2 * np.mean((np.diff(gaps_s) / (gaps_s[1:] + gaps_s[:-1])) ** 2))
             luck = round(most * min(cv, 1))
             for count in (max(updates - luck, 0), updates + luck):
-                yield float(gaps_s[:count].sum() / updates + rows[:updates, LAST_AGE].mean())
+                yield float(gaps_s[:count].sum() / updates + rows.last_ages_s[:updates].mean())
 
 
 def _mean_peaks_s(scenario: Scenario, policy: Policy, length: int) -> list[float]:
@@ -129,11 +128,11 @@ def _mean_peaks_s(scenario: Scenario, policy: Policy, length: int) -> list[float
     means_s: list[float] = []
     operations = 0.0
     while len(means_s) < _RUNS[0] or (operations < _OPERATIONS and len(means_s) < _RUNS[-1]):
-        played = play_run(scenario, policy, (2, len(means_s)), length)
+        played = replay_run(scenario, policy, (2, len(means_s)), length)
         if not played.peaks:
             return []
         means_s.append(played.peak_aoi_s)
-        operations += played.operations
+        operations += played.tallies.operations
         if len(means_s) > 1 and not involves_chance(scenario, policy):
             break
     return means_s

@@ -17,13 +17,10 @@ import numpy as np
 from peakage._measure.measurement import Measurement, arrived
 from peakage._measure.operations import Operations, Outcome
 from peakage._measure.verdict import LEVEL
-from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
 from peakage._statistics import student_t
 from peakage._theory.policy import Policy
-from peakage._theory.replay.kernel.state import AGE, OPERATIONS, TIME
-from peakage._theory.replay.play import Play
-from peakage._theory.replay.streams import Logged
+from peakage._theory.replay import Deliveries, Logged, Replay
 from peakage._verdict.bench.draws import recharges_us
 
 _DELAYS = 12
@@ -47,7 +44,7 @@ def play_whole_run(
     played = _deliveries(operations, scenario, policy, updates, 0.0)
     if len(played) <= updates:
         return None
-    if np.array_equal(played[:, OPERATIONS], measurement.delivery_rows + 1):
+    if np.array_equal(played.operations, measurement.delivery_rows + 1):
         peaks_s = [_mean_peak_s(played), *_misreading_s(operations, scenario, policy, updates)]
         own_s = float(measurement.peaks_s.mean())
         return WholeRun(min(peaks_s, key=lambda each: abs(each - own_s)), 0.0, in_step=True)
@@ -84,7 +81,7 @@ def _misreading_s(
 
 def _deliveries(
     operations: Operations, scenario: Scenario, policy: Policy, updates: int, delay_s: float
-) -> Floats:
+) -> Deliveries:
     """Each operation takes `delay_s` longer. Where the log's draws run out, new ones follow."""
     outcome = operations.outcome
     whole = outcome != Outcome.CUT.value
@@ -104,8 +101,8 @@ def _deliveries(
         late_s=float(delay_s),
     )
     late = scenario.with_link(transmit_s=scenario.link.transmit_s + float(delay_s))
-    return Play(late, policy, (3, 0), logged=logged).rows(deliveries=updates + 1)
+    return Replay(late, policy, (3, 0), logged=logged).run(deliveries=updates + 1)
 
 
-def _mean_peak_s(deliveries: Floats) -> float:
-    return float((np.diff(deliveries[:, TIME]) + deliveries[:-1, AGE]).mean())
+def _mean_peak_s(deliveries: Deliveries) -> float:
+    return float((np.diff(deliveries.times_s) + deliveries.ages_s[:-1]).mean())

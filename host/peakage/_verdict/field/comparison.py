@@ -17,7 +17,7 @@ from peakage._measure.deliveries import Arrivals
 from peakage._measure.listening import Listening
 from peakage._measure.verdict import MIN_PEAKS, Verdict, judge
 from peakage._model.payload import NUMBERS
-from peakage._theory.prediction import Ages
+from peakage._theory.prediction import AgeFigures
 from peakage._verdict.field import matching
 from peakage._verdict.field.ideal import Ideal
 from peakage._verdict.field.matching import Basis, Match
@@ -83,7 +83,7 @@ class Expectation:
     def zone_is_unknown(self) -> bool:
         return self._offsets_s is not None and len(self._offsets_s) > 1
 
-    def for_the_dates(self, deadline_s: float | None) -> Ages | None:
+    def for_the_dates(self, deadline_s: float | None) -> AgeFigures | None:
         """The prediction for those of the log's days that the recording covers."""
         if (offsets_s := self._offsets_s) is None:
             return None

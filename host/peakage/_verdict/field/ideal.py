@@ -13,8 +13,8 @@ from peakage._model.distributions import Floats
 from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
-from peakage._theory.prediction import Ages
-from peakage._theory.replay.kernel.state import COLUMNS, GAP, LAST_AGE, TIME, WEIGHT
+from peakage._theory.prediction import AgeFigures
+from peakage._theory.replay import Deliveries
 from peakage._theory.replay.spans import Effort, LongRun
 from peakage._theory.replay.totals import Totals
 
@@ -33,21 +33,17 @@ class Played:
 
     def __init__(self, scenario: Scenario, policy: Policy, seed: int, effort: Effort) -> None:
         run = LongRun(scenario, policy, (0, seed), effort)
-        node = run.play.node
-        sensings, deliveries = node.sensings, node.deliveries
         with progress.reporting_to(None):
-            rows = np.concatenate([np.empty((0, COLUMNS)), *run.rows()])
-        self.readings_per_delivery = (node.sensings - sensings) / (
-            node.deliveries - deliveries or 1
-        )
-        if node.stalled or len(rows) < 2:  # next to nothing is delivered
-            rows = np.zeros((1, COLUMNS))
-            rows[0, [TIME, GAP, WEIGHT]] = 1e12, 1e12, 1
-        elif rows[-1, WEIGHT] <= 0:  # the last gap runs past the end
-            rows[-2, WEIGHT] += rows[-1, WEIGHT]
+            rows = run.deliveries()
+        self.readings_per_delivery = rows.tallies.sensings / (rows.tallies.deliveries or 1)
+        if rows.stalled or len(rows) < 2:  # next to nothing is delivered
+            rows = Deliveries.of_gaps(np.array([1e12]), np.zeros(1))
+        elif rows.weights[-1] <= 0:  # the last gap runs past the end
+            rows.weights[-2] += rows.weights[-1]
             rows = rows[:-1]
-        self.gaps_s, self.ages_s, self.weights = rows[:, [GAP, LAST_AGE, WEIGHT]].T.copy()
-        self._first_s = float(rows[0, TIME] - self.weights[0] * self.gaps_s[0])
+        columns = np.array([rows.gaps_s, rows.last_ages_s, rows.weights])
+        self.gaps_s, self.ages_s, self.weights = columns
+        self._first_s = float(rows.times_s[0] - self.weights[0] * self.gaps_s[0])
         self._times_s = _running(self.weights * self.gaps_s)
         self._counts = _running(self.weights)
         self._ages_s = _running(self.weights * self.ages_s)
@@ -74,7 +70,7 @@ class Played:
     def ages_sum_s(self, starts_s: ArrayLike, ends_s: ArrayLike) -> Floats:
         return self._until(ends_s, self._ages_s) - self._until(starts_s, self._ages_s)
 
-    def figures(self, start_s: float, end_s: float, deadline_s: float | None) -> Ages:
+    def figures(self, start_s: float, end_s: float, deadline_s: float | None) -> AgeFigures:
         """Between two times that are at most `span_s` apart."""
         start_s, length_s = (start_s - self._first_s) % self.span_s, end_s - start_s
         within_s = sum(
@@ -83,7 +79,7 @@ class Played:
         )
         rows, totals = np.flatnonzero(within_s), Totals.with_percentiles(deadline_s)
         totals.add(self.gaps_s[rows], self.ages_s[rows], (within_s / self.gaps_s)[rows])
-        return Ages(
+        return AgeFigures(
             peak_aoi_s=totals.peak_aoi_s,
             mean_aoi_s=totals.mean_aoi_s,
             share_above_deadline=totals.share_above_deadline,

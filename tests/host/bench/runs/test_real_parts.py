@@ -17,9 +17,7 @@ from peakage._inputs.config.experiment import load_experiment
 from peakage._measure.log.energy_log import EnergyLog
 from peakage._measure.measurement import measure
 from peakage._measure.operations import Outcome
-from peakage._theory.replay.kernel.capacitor import draw
-from peakage._theory.replay.kernel.state import IDLE, LENGTH, Node
-from peakage._theory.replay.setups import circuit_setup
+from peakage._theory.replay.charging import ChargedCapacitor
 from peakage._theory.replay.steps import steady
 from peakage_emulator.circuit import Source
 from support import harvests
@@ -113,11 +111,10 @@ def test_the_replays_capacitor_agrees_with_a_numerical_integrator(seeds):
         parts, volts, load, for_s = random_case(seed)
         converter, power_w = parts.converter, parts.source.power_w
         steps = steady(converter.output_w(power_w)[0], converter.cold_output_w(power_w)[0])
-        node = Node(volts=volts, step_left_s=float(steps[0, LENGTH]))
-        drawing = (IDLE, load.current_a, load.power_w, for_s, 1.0, 4.0)
-        time_s = draw(circuit_setup(parts), node, steps.data, *drawing)
+        capacitor = ChargedCapacitor(parts, steps, volts)
+        time_s = capacitor.feed(load, for_s, low_v=1.0, high_v=4.0)
         solved = integrated(parts, volts, load, for_s, 1.0, 4.0)
-        found = (time_s, node.volts - volts)
+        found = (time_s, capacitor.volts - volts)
         assert found == pytest.approx((solved.time_s, solved.volts - volts), 5e-3, 1e-9), seed
 
 

@@ -15,8 +15,8 @@ from peakage._theory.replay.kernel import learning, supply
 from peakage._theory.replay.kernel.skipping import skip_if_steady
 from peakage._theory.replay.kernel.state import (
     AGE,
-    COLD_STARTS,
     FINISHED,
+    FINISHED_AFTER_BOOT,
     FROM_AGE,
     FROM_ATTEMPTS,
     GAP,
@@ -106,7 +106,7 @@ def _operate(
     node.tally[FINISHED] += 1
     node.tally[WAITED] += waited_s
     if node.booted:
-        node.tally[COLD_STARTS] += 1
+        node.tally[FINISHED_AFTER_BOOT] += 1
         node.tally[OFF] += waited_s
     node.silent_s += waited_s + work_s
     node.began_s, node.worked_s, node.waited_s = began_s, work_s, node.now_s - ended_s

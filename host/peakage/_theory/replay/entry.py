@@ -1,8 +1,7 @@
 """One play of the ideal node. It feeds the kernel with draws, and takes its deliveries."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from peakage._model.distributions import Floats
 from peakage._model.losses import RecordedLosses
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
+from peakage._theory.replay.deliveries import START, Deliveries, Elapsed, Tallies
 from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.kernel.state import COLUMNS, LENGTH, Draws, Node
+from peakage._theory.replay.kernel.state import BOOTS, COLUMNS, LENGTH, Draws, Node
 from peakage._theory.replay.setups import rule_of, schedule_of, setup_of
 from peakage._theory.replay.steps import steps_of
 from peakage._theory.replay.streams import Logged, Seed, streams
@@ -25,18 +25,12 @@ _NO_DECISIONS = np.empty((0, 2))
 _NOT_LOGGED = Logged()
 
 
-class Position(NamedTuple):
-    """How far each recording has been played."""
-
-    time_s: float = 0.0
-    wakes: int = 0
-    transmissions: int = 0
+def expect_work(work: float) -> None:
+    """Say that about this much work is coming, so that a long job is compiled from its start."""
+    compiled.advance.expect(work)
 
 
-START = Position()
-
-
-class Play:
+class Replay:
     """The node begins at `start`, with no packet. `setup` may be changed between calls."""
 
     def __init__(
@@ -45,16 +39,17 @@ class Play:
         policy: Policy,
         seed: Seed,
         *,
-        start: Position = START,
+        start: Elapsed = START,
         logged: Logged = _NOT_LOGGED,
         patience: float = PATIENCE,
+        waits_out_recording: bool = True,
         most_work: float = math.inf,
     ) -> None:
         """A node that needs more than `most_work` counts as stalled."""
         self.scenario, self.most_work = scenario, most_work
         self.setup = setup = setup_of(scenario, policy)
         self.steps = steps = steps_of(scenario)
-        self.decisions = _NO_DECISIONS
+        self._decisions = _NO_DECISIONS
         self.node = node = Node(volts=setup.v_off, step_left_s=float(steps[0, LENGTH]))
         node.now_s, node.wakes, node.transmissions = start
         node.woke_s = node.ended_s = node.now_s
@@ -67,25 +62,59 @@ class Play:
             node.reading = node.sensed_reading = float(math.floor(node.now_s / step_s))
         # A policy may rightly deliver nothing for most of a recording.
         setup.patience_operations = max(patience, 3.0 * _longest_list(scenario))
-        setup.patience_s = 1.5 * scenario.supply.loop_s
+        setup.patience_s = 1.5 * scenario.supply.loop_s * waits_out_recording
         self._streams = streams(scenario, policy.send_probability(), seed, logged)
         self._assumed_s = np.array([scenario.mean_recharge_s if scenario.clock.estimates else 0.0])
         self._tables = rule_of(policy), schedule_of(scenario)
         self._work = _FIRST_WORK
 
     @property
-    def position(self) -> Position:
+    def elapsed(self) -> Elapsed:
         node = self.node
-        return Position(node.now_s + node.skipped_s, node.wakes, node.transmissions)
+        return Elapsed(node.now_s + node.skipped_s, node.wakes, node.transmissions)
+
+    @property
+    def stalled(self) -> bool:
+        return self.node.stalled
+
+    @property
+    def tallies(self) -> Tallies:
+        node = self.node
+        counts = node.operations, node.sensings, node.deliveries, *node.tally[BOOTS:]
+        return Tallies._make((*counts, np.array(node.tally[:BOOTS])))
+
+    @property
+    def learnt_threshold_s(self) -> float:
+        """The mean of those that a learning policy has held."""
+        count = self.node.acknowledgements
+        return self.node.thresholds_s / count if count else self.node.learnt_s
+
+    @property
+    def decisions(self) -> Floats:
+        """The age and the attempts of each packet judged since `note_decisions`."""
+        return self._decisions[: self.node.noted]
+
+    def note_decisions(self, most: int) -> None:
+        self._decisions = np.empty((most, 2))
 
     def meter(self) -> None:
         """From now on, add up where the energy goes and note the voltage at each step."""
         self.setup.meters, self.steps = True, self.steps.copy()
 
-    def until(
+    def run(self, time_s: float = 0, *, deliveries: float = 0) -> Deliveries:
+        """Go on to the first fresh delivery by which both have been reached, or to a stall."""
+        return self.joined(self.blocks(time_s, deliveries=deliveries))
+
+    def joined(self, blocks: Iterable[Deliveries]) -> Deliveries:
+        """Blocks that are still to be replayed, as one."""
+        before = self.tallies
+        table = np.concatenate([np.empty((0, COLUMNS)), *(each.table for each in blocks)])
+        return Deliveries(table, self.tallies.since(before), self.stalled)
+
+    def blocks(
         self, time_s: float = 0, wakes: float = 0, transmissions: float = 0, deliveries: float = 0
-    ) -> Iterator[Floats]:
-        """Blocks of rows, up to the first fresh delivery by which all four have been reached."""
+    ) -> Iterator[Deliveries]:
+        """As `run`, a block at a time, for a stretch that may be too long to hold."""
         node = self.node
         node.stop_s, node.stop_wakes, node.stop_transmissions = time_s, wakes, transmissions
         node.stop_deliveries, node.stopped = deliveries, False
@@ -99,19 +128,14 @@ class Play:
             self._advance(rows)
             if node.stopped or node.stalled or node.rows > _MOST_WORK:
                 node.block_row = -1
-            yield rows[: node.rows if node.block_row < 0 else node.block_row]
-
-    def rows(self, time_s: float = 0, *, deliveries: float = 0) -> Floats:
-        """The same in one array. It is cut short if the node stalls."""
-        blocks = self.until(time_s, deliveries=deliveries)
-        return np.concatenate([np.empty((0, COLUMNS)), *blocks])
+            yield Deliveries(rows[: node.rows if node.block_row < 0 else node.block_row])
 
     def _advance(self, rows: Floats) -> None:
         node, work = self.node, self._work
         used = node.wakes, node.sensings, node.transmissions, node.arrivals, node.tosses
         windows = (each.window(n, work) for each, n in zip(self._streams, used, strict=True))
         draws = Draws(*windows, self._assumed_s, _NO_CEILING)  # type: ignore[call-arg]
-        arrays = self.steps, *self._tables, rows, self.decisions
+        arrays = self.steps, *self._tables, rows, self._decisions
         compiled.advance(self.setup, node, draws, *arrays, most_work=work)
         if not node.stopped:
             node.stalled |= node.work > self.most_work
