@@ -95,7 +95,7 @@ def time_app(
         timed = manifest.runtime in ("rp2040", "port") and EMULATED not in (harness.board or "")
         experiment = with_wake_costs(experiment, board, app, harness.app, timed=timed)
     if len(sensing.times_us):
-        experiment = experiment.with_sensing(_as_section(sensing))
+        experiment = experiment.with_keys(sensing=_as_section(sensing))
     if not len(transmission.times_us):
         return experiment, scenario.link.transmit_s
     answered = 1.0

@@ -18,7 +18,7 @@ from peakage._inputs.config.energy import BoardEnergy, Energy
 from peakage._inputs.config.keys import Section
 from peakage._inputs.config.link import LinkSection
 from peakage._inputs.config.pacing import PacingSection, check_node_can_wait, divider_current_a
-from peakage._inputs.config.parts import PART_KEYS, CapacitorFamily
+from peakage._inputs.config.parts import PART_KEYS
 from peakage._inputs.config.policy import PolicySection
 from peakage._inputs.config.toml_file import read_toml, validated
 from peakage._inputs.config.user_interval import user_pacing
@@ -189,11 +189,6 @@ class Experiment(Section):
             check_ranges(energy, recharge, board)
         return self.model_copy(update={"energy": energy})
 
-    def with_capacitor(self, capacitance_f: float, family: CapacitorFamily | None) -> "Experiment":
-        """A copy with that capacitor. Call it before `with_board`, which heeds the rating."""
-        update = {"capacitance": capacitance_f, "capacitor": family}
-        return self.model_copy(update={"recharge": self.recharge.model_copy(update=update)})
-
     def without_part_files(self) -> "Experiment":
         """A copy that stays the same if a part's file changes. Call it after `with_board`."""
         if self.recharge.kind != "harvest":
@@ -228,16 +223,15 @@ class Experiment(Section):
         section = PacingSection.of(schedule) if schedule.paces else None
         return self.model_copy(update={"pacing": section}).with_policy(self.requested_policy())
 
-    def with_sensing(self, section: dict[str, object]) -> "Experiment":
-        """A copy with this [sensing] section, written as in the file."""
-        tables = self._tables(self.requested_policy()) | {"sensing": section}
-        return validated(Experiment, tables, "experiment")
-
     def with_keys(self, **changes: Mapping[str, object]) -> "Experiment":
-        """A copy with these keys of each section, written as in the file. None removes one."""
+        """A copy with these keys of each section, written as in the file.
+
+        None removes a key, and a `kind` replaces its whole section.
+        """
         tables = self._tables(self.requested_policy())
         for name, keys in changes.items():
-            tables[name] = {k: v for k, v in {**tables[name], **keys}.items() if v is not None}
+            table = keys if "kind" in keys else {**tables[name], **keys}
+            tables[name] = {key: value for key, value in table.items() if value is not None}
         return validated(Experiment, tables, "experiment")
 
     def to_toml(self, folder: Path | None = None) -> str:
@@ -289,6 +283,8 @@ def load_experiment(
     `stored` experiment already holds the answers of a user's `interval`, so no code is run for it.
     """
     experiment = _read(path, overrides)
+    if kind := experiment.link.kind:
+        kind.warn(experiment.link.duty_cycle)
     recharge, energy = experiment.recharge, experiment.energy
     if stored or not (experiment.pacing or experiment.policy.kind == "custom"):
         return experiment
@@ -307,13 +303,6 @@ def load_experiment(
 
 
 def _read(path: str | Path | None, overrides: Mapping[str, object] | None) -> Experiment:
-    experiment = _load(path, overrides)
-    if kind := experiment.link.kind:
-        kind.warn(experiment.link.duty_cycle)
-    return experiment
-
-
-def _load(path: str | Path | None, overrides: Mapping[str, object] | None) -> Experiment:
     if path is None:
         return validated(
             Experiment, overriding.merged({}, Path.cwd(), overrides or {}), "experiment"

@@ -132,10 +132,11 @@ class Space:
     def experiment(self, hardware: Hardware) -> Experiment:
         """With the board's figures written in, so that it predicts the same on any board."""
         wired, family = self.layouts[hardware.layout], self.families[hardware.family]
+        keys: dict[str, object] = {"capacitance": hardware.capacitance_f, "capacitor": family}
         if family != getattr(wired.recharge, "capacitor", None):  # the file's ESR is its own part's
-            recharge = wired.recharge.model_copy(update={"esr": None})
-            wired = wired.model_copy(update={"recharge": recharge})
-        return wired.with_capacitor(hardware.capacitance_f, family).with_board(self.board)
+            keys["esr"] = None
+        wired = wired.model_copy(update={"recharge": wired.recharge.model_copy(update=keys)})
+        return wired.with_board(self.board)  # last, since it heeds the capacitor's rating
 
     def scenario(self, hardware: Hardware) -> Scenario:
         scenario = self.experiment(hardware).scenario(self.board, self._build)

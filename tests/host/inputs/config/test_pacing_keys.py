@@ -132,6 +132,7 @@ def test_the_resistor_of_a_tpl5110(interval_s, ohms):
     ],
 )
 def test_flash_says_how_to_wire_it(changes, said, unsaid):
-    settings = node_settings(load_board("rpi-pico"), plan_for(BRIGHT | changes, "rpi-pico"))
-    text = " ".join(expected_wiring(settings))
+    plan = plan_for(BRIGHT | changes, "rpi-pico")
+    settings = node_settings(load_board("rpi-pico"), plan)
+    text = " ".join(expected_wiring(settings, plan.scenario))
     assert said in text and unsaid not in text and settings["version"] == 3
