@@ -5,9 +5,9 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from contextlib import ExitStack
 from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -15,10 +15,9 @@ from hypothesis import settings
 from fetch_uf2 import UF2, is_cached
 from peakage._theory.replay import expect_work
 from peakage_emulator.runtimes.unix import find_micropython
+from support import outside
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
-
-ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -32,6 +31,17 @@ def pytest_configure(config):
         expect_work(math.inf)  # or each worker would compile it at once
 
 
+def pytest_terminal_summary(terminalreporter):
+    """Say how many tests skipped, and why. `.ci/run` gathers these lines from PEAKAGE_SKIPS."""
+    skipped = terminalreporter.stats.get("skipped", ())
+    reasons = Counter(each.longrepr[2].removeprefix("Skipped: ") for each in skipped)
+    lines = "".join(f"{count} skipped: {reason}\n" for reason, count in reasons.most_common())
+    terminalreporter.write(lines)
+    if tally := os.environ.get("PEAKAGE_SKIPS"):
+        with open(tally, "a", encoding="utf-8") as file:
+            file.write(lines)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_teardown(item):
     """A failure cancels both of pytest's timeouts, and its fixtures may still hang."""
@@ -41,11 +51,7 @@ def pytest_runtest_teardown(item):
 
 @pytest.fixture(scope="session")
 def traces():
-    """The folder of third-party recordings, which this repository may not hold."""
-    folder = Path(os.environ.get("PEAKAGE_TRACES", ROOT.parent / "shared" / "traces"))
-    if not folder.is_dir():
-        pytest.skip("no recordings: set PEAKAGE_TRACES to their folder")
-    return folder.resolve()
+    return outside.needed(outside.TRACES, "recordings")
 
 
 @pytest.fixture(scope="session")

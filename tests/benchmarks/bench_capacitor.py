@@ -1,6 +1,5 @@
 """The emulator's capacitor, beside shepherd-core's virtual source; and nights of two lengths."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -15,8 +14,7 @@ from peakage._inputs.config.experiment import load_experiment
 from peakage._inputs.traces.harvest import read_power
 from peakage._inputs.traces.readings import PowerRecording
 from support.circuits import PICO_ON_300_UW, capacitor, switch_edges_s
-
-TRACES = Path(os.environ.get("PEAKAGE_TRACES", Path(__file__).parents[3] / "shared" / "traces"))
+from support.outside import TRACES
 
 
 def cpu_s(work):

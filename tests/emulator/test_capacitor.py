@@ -14,6 +14,7 @@ from peakage._inputs.traces.readings import PowerRecording
 from peakage_emulator.circuit import Converter, Load
 from peakage_emulator.energy import curve
 from peakage_emulator.energy.capacitor import Capacitor
+from support import outside
 from support.circuits import PICO_ON_300_UW, capacitor, switch_edges_s
 from support.integrator import integrated, random_case
 
@@ -209,8 +210,7 @@ def test_every_edge_is_within_one_percent_of_shepherd_cores(traces):
 
 def test_off_and_on_times_are_within_8_percent_of_a_physical_botoks_node(traces):
     path = traces.parent / "reference" / "botoks_cycles.csv"
-    if not path.exists():
-        pytest.skip(f"no measurements at {path}")
+    outside.needed(path, "measurements")
     errors = []
     for row in csv.DictReader(path.read_text().splitlines()):
         store = capacitor(
@@ -241,8 +241,7 @@ def test_off_and_on_times_are_within_8_percent_of_a_physical_botoks_node(traces)
 def test_median_times_are_within_6_percent_of_a_physical_gameboy(traces):
     """Nothing is fitted: 93% of the cell's power comes in, and 10.26 mW goes out."""
     path = traces.parent / "reference" / "gameboy_cycles.csv"
-    if not path.exists():
-        pytest.skip(f"no measurements at {path}")
+    outside.needed(path, "measurements")
     errors = []
     for row in csv.DictReader(path.read_text().splitlines()):
         keys = {key: float(row[key]) for key in ("capacitance_f", "v_on", "v_off")}

@@ -1,10 +1,8 @@
 """A program in place of the firmware, on a board with devices, on any runtime."""
 
 import json
-import os
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -18,6 +16,7 @@ from peakage_emulator.runtimes.realtime import WallTimeline
 from peakage_emulator.runtimes.unix import UnixBoard
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import Halt, VirtualTimeline
+from support import outside
 
 PRELUDE = """
 import json, time
@@ -29,11 +28,8 @@ _END = "(the end)"
 
 def official_lora():
     """The files of MicroPython's own LoRa driver, which no registry carries, by their paths."""
-    beside = Path(__file__).parents[3] / "shared" / "drivers"
-    folder = Path(os.environ.get("PEAKAGE_DRIVERS", beside))
-    if not (folder / "lora").is_dir():
-        pytest.skip("no official LoRa driver: set PEAKAGE_DRIVERS to the folder that holds lora/")
-    return {f"lora/{path.name}": path.read_text("utf-8") for path in folder.glob("lora/*.py")}
+    folder = outside.needed(outside.DRIVERS / "lora", "official LoRa driver")
+    return {f"lora/{path.name}": path.read_text("utf-8") for path in folder.glob("*.py")}
 
 
 def long(runtime):
