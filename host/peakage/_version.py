@@ -1,3 +1,3 @@
 """The release of peakage."""
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"

@@ -48,11 +48,9 @@ def fingerprints(
     board_keys = board.model_dump_json(
         include=BoardKeys.model_fields.keys() - {"description"}, exclude_defaults=True
     )
-    earlier = released.texts(board, texts(released.keys_of))
-    return [
-        digest(__version__, board_keys, texts(_given_keys)),
-        *(digest(released.VERSION, *each) for each in earlier),
-    ]
+    given = board_keys, texts(_given_keys)
+    earlier = [given, *released.texts(board, texts(released.keys_of))]
+    return [digest(__version__, *given), *(digest(released.VERSION, *each) for each in earlier)]
 
 
 def _given_keys(section: Section) -> list[tuple[str, object]]:

@@ -1,6 +1,6 @@
 """Sweeps that earlier releases stored.
 
-Their fingerprints cover the board file byte for byte, so the files that came with those releases
+The first two's fingerprints cover the board file byte for byte, so the files that came with them
 lie in the folders beside this one. They serve only to recognise a sweep: never edit them.
 """
 
@@ -14,7 +14,7 @@ from peakage._inputs.config.keys import Section
 from peakage._model.circuit import Load
 from peakage._search.sweep.point import Outcome
 
-VERSION = "0.1.0"  # of both
+VERSION = "0.1.0"  # as the first three releases all called themselves
 
 _DEFAULTS = {"efficiency": 1.0, "leakage": 0.0}  # of keys that a named part may now supply
 
