@@ -21,13 +21,13 @@ from peakage._files import file_sha256, write_whole
 from peakage._inputs.config.board import Board, load_board
 from peakage._inputs.config.experiment import Experiment, load_experiment, tables_with_a_file
 from peakage._inputs.config.toml_file import read_toml
-from peakage._inputs.tables.text import read_text
 from peakage._install.bundle.files import write_files
 from peakage._install.bundle.sources import read_app
 from peakage._measure.log.eventlog import HEADER, OPERATION_ROWS, Log, read_log
 from peakage._measure.verdict import DEFAULT_TOLERANCE
 from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
+from peakage._text import read_text
 from peakage._theory.policy import Policy
 
 MANIFEST = "run.json"

@@ -13,7 +13,7 @@ from peakage._inputs.config.devices import check_on_board
 from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.config.toml_file import parse_toml, validated
 from peakage._inputs.config.wiring import spans, wiring_faults
-from peakage._inputs.tables.text import read_text
+from peakage._text import read_text
 
 
 class Board(BoardKeys):

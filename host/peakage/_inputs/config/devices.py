@@ -10,7 +10,7 @@ from peakage._errors import InputError
 from peakage._inputs.config.board_keys import TIMEKEEPER_ADDRESSES, BoardKeys, Pin
 from peakage._inputs.config.keys import DurationOrZero, File, Section, Share, whole, within
 from peakage._inputs.config.wiring import pin_fault
-from peakage._inputs.tables.text import read_text
+from peakage._text import read_text
 
 _MOST_DEVICES = 16
 _LARGEST_MODEL_BYTES = 200_000

@@ -13,7 +13,7 @@ from peakage._errors import InputError
 from peakage._inputs.config import keys, shipped
 from peakage._inputs.config.keys import Section
 from peakage._inputs.config.toml_file import lower_keys, parse_toml, validated
-from peakage._inputs.tables.text import read_text
+from peakage._text import read_text
 from peakage._units import format_quantity, parse_amount, parse_either, parse_share, quantity
 
 VERSION = 1

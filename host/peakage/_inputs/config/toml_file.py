@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from peakage._errors import InputError
 from peakage._inputs.config.keys import nearest
-from peakage._inputs.tables.text import read_text
+from peakage._text import read_text
 
 MAX_FILE_BYTES = 1_000_000
 

@@ -34,8 +34,8 @@ from peakage._inputs.tables.layout import (
     is_too_wide,
     split,
 )
-from peakage._inputs.tables.skip import how_to_skip, without_lines
-from peakage._inputs.tables.text import line_error, refuse_long_lines
+from peakage._inputs.tables.lines import bad_line, refuse_long_lines, without_lines
+from peakage._text import line_error
 
 FEW_ROWS = 0.1  # up to this share of the rows may be odd, and be passed over
 
@@ -189,7 +189,7 @@ class DelimitedCells:
                 cause = f"{len(row)} field(s), where the table has {self._width}: {text[:60]!r}"
                 odd.append((line, "a quote is never closed" if text.endswith("\n") else cause))
                 if len(odd) > may_drop or len(row) >= filled or "\n" in text:
-                    raise self._fault(odd[0][0], f"{odd[0][1]}; {how_to_skip(odd[0][0])}")
+                    raise bad_line(self._path, *odd[0])
             for field in row:
                 if "\n" in field and any(
                     len(split(part, separator)) >= filled and re.search(r"\d", part)

@@ -24,13 +24,10 @@ from peakage._inputs.tables.formats.split_dates import date_and_time, with_dates
 from peakage._inputs.tables.formats.units_above import unit_above
 from peakage._inputs.tables.formats.units_in_names import lettered, name_and_unit
 from peakage._inputs.tables.layout import is_value
+from peakage._inputs.tables.lines import how_to_skip, read_lines
 from peakage._inputs.tables.options import TableOptions, WithDecimalMark, read_formatted_times
-from peakage._inputs.tables.skip import how_to_skip
-from peakage._inputs.tables.text import read_text
 from peakage._inputs.tables.times import Times, read_number_times
 from peakage._units import Dimension, dimension_of, si_unit, unit_scale
-
-MAX_FILE_BYTES = 2_000_000_000
 
 _TOP_BYTES = 20_000
 _REMARK = re.compile(rb"# peakage([: ][^\n]*)")
@@ -225,7 +222,7 @@ class Table:
 
 def read_table(path: str | Path, options: TableOptions | None = None) -> Table:
     path, options = Path(path), options or TableOptions()
-    data = read_text(path, MAX_FILE_BYTES, options.skip_lines)
+    data = read_lines(path, options.skip_lines)
     cells = read_cells(path, data)
     if options.decimal:
         cells = WithDecimalMark(cells, options.decimal)

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from peakage._errors import InputError
-from peakage._inputs.tables.text import read_text
 from peakage._install.bundle.compiler import compile_source, mpy_version
 from peakage._install.cable.upload import CHUNK_BYTES
+from peakage._text import read_text
 
 APP = "app.py"
 MAX_SOURCE_BYTES = 200_000  # of one file

@@ -14,9 +14,9 @@ from typing import Any, Self
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.tables.text import read_text
 from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
+from peakage._text import read_text
 from peakage._theory.policies.custom_table import Survey, Table, margin_us
 from peakage._theory.policies.optimal import Optimal
 from peakage._theory.policies.threshold import Threshold

@@ -5,16 +5,15 @@ import tracemalloc
 
 import pytest
 
-from peakage import InputError
-from peakage._inputs.tables.formats import gzip as unpacking
+from peakage import InputError, _text
 from peakage._inputs.tables.table import read_table
-from peakage._inputs.tables.text import read_text
+from peakage._text import read_text
 
 MEGABYTE = gzip.compress(b"1\n" * 500_000)
 
 
 def test_the_limit_is_exact_over_several_members(saved, monkeypatch):
-    monkeypatch.setattr(unpacking, "_KEPT_BYTES", 1_500_000)
+    monkeypatch.setattr(_text, "_KEPT_BYTES", 1_500_000)
     assert read_text(saved(MEGABYTE * 2), 2_000_000) == b"1\n" * 1_000_000
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         read_text(saved(MEGABYTE * 2), 1_999_999)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from peakage._inputs.tables.cells import Cells
 from peakage._inputs.tables.delimited import DelimitedCells
-from peakage._inputs.tables.text import line_at, line_error
+from peakage._text import line_at, line_error
 
 _ANNOTATION = rb'"?#(?i:group|datatype|default)"? ?[,;\t].*'
 _START = re.compile(rb"(?m)^" + _ANNOTATION)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from peakage._errors import InputError, warn
 from peakage._inputs.tables.cells import Cells
 from peakage._inputs.tables.formats.json_lines import JsonCells
-from peakage._inputs.tables.text import line_error
+from peakage._text import line_error
 
 _ARRAY = re.compile(rb'\s*+\[\s*+(?:\{\s*+["}]|\[\s*+[-\d{"]|[-+.\deE]++\s*+,)')
 # An object that its first line does not close, or that is the whole file and holds an array.

@@ -23,8 +23,7 @@ from peakage._inputs.tables.cells import (
     as_numbers,
     precision_for,
 )
-from peakage._inputs.tables.skip import how_to_skip
-from peakage._inputs.tables.text import line_error, refuse_long_lines
+from peakage._inputs.tables.lines import bad_line, refuse_long_lines
 
 _START = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+\{\s*+["}]')  # past comments
 _BATCH_BYTES = 1 << 18
@@ -154,8 +153,7 @@ class JsonCells:
         else:
             cause = ""
         if not isinstance(record, dict):
-            number = self.line(len(self) + row)
-            raise line_error(self._path, number, f"not a JSON object{cause}; {how_to_skip(number)}")
+            raise bad_line(self._path, self.line(len(self) + row), f"not a JSON object{cause}")
         return record
 
     def _columns(self, records: list[Record], prefix: str) -> Iterator[tuple[str, bytes]]:

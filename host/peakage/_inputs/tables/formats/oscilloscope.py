@@ -11,7 +11,7 @@ from peakage._inputs.tables.delimited import DelimitedCells
 from peakage._inputs.tables.formats.derived import WithColumn, as_line
 from peakage._inputs.tables.formats.units_above import with_unit
 from peakage._inputs.tables.layout import split
-from peakage._inputs.tables.text import line_at, line_error
+from peakage._text import line_at, line_error
 
 _HEAD_BYTES = 4000
 _RIGOL = re.compile(

@@ -9,7 +9,7 @@ import numpy as np
 from peakage._errors import InputError, warn
 from peakage._inputs.tables.cells import Cells
 from peakage._inputs.tables.formats.derived import ArrayCells
-from peakage._inputs.tables.text import refuse_long_lines
+from peakage._inputs.tables.lines import refuse_long_lines
 
 MAX_REQUESTS = 10_000_000
 

@@ -16,7 +16,7 @@ from peakage._inputs.tables.cells import MAX_COLUMNS, Cells
 from peakage._inputs.tables.delimited import DelimitedCells
 from peakage._inputs.tables.formats.derived import ArrayCells, WithColumn
 from peakage._inputs.tables.formats.units_above import with_unit
-from peakage._inputs.tables.text import refuse_long_lines
+from peakage._inputs.tables.lines import refuse_long_lines
 from peakage._inputs.tables.times import across_midnight
 from peakage._units import dimension_of
 

@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 
 from peakage._inputs.tables.cells import CellError, Cells
-from peakage._inputs.tables.skip import how_to_skip
-from peakage._inputs.tables.text import line_error
+from peakage._inputs.tables.lines import bad_line
 
 _TOTALS = re.compile(
     rb'\n[ \t,;|"]*+((?:grand )?totals?|sum|summe|gesamt|average|mean|mittelwert):?"?[ \t,;|]',
@@ -22,8 +21,7 @@ def refuse_totals(path: Path, body: bytes) -> None:
     for found in _TOTALS.finditer(body, start):
         if body.count(found[0]) == 1:
             line = body.count(b"\n", 0, found.end())
-            cause = f"a row of {found[1].decode()!r} is not data"
-            raise line_error(path, line, f"{cause}; {how_to_skip(line)}")
+            raise bad_line(path, line, f"a row of {found[1].decode()!r} is not data")
 
 
 def refuse_cut_times(cells: Cells, index: int) -> None:

@@ -1,16 +1,45 @@
-"""Leaves out the lines that the user names."""
+"""The lines of a table's text: those that the user leaves out, and those that cannot be read."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
 from peakage._errors import InputError
+from peakage._text import line_at, line_error, read_text
+
+MAX_FILE_BYTES = 2_000_000_000
+MAX_LINE_BYTES = 1_000_000
 
 _RANGE = re.compile(r"\s*([0-9]{1,12})\s*(?:(-)\s*([0-9]{1,12})?\s*)?")
 
 
+def read_lines(path: Path, skip_lines: int | str | None) -> bytes:
+    """`skip_lines` is a number of lines at the top, or ranges such as "5-7, 900-"."""
+    data = read_text(path, MAX_FILE_BYTES, zero_bytes_ok=True)  # a skipped line may hold them
+    if skip_lines:
+        data = without_lines(data, skip_lines)
+    if (zero := data.find(b"\0")) >= 0:
+        raise bad_line(path, line_at(data, zero), "a zero byte, which is not text")
+    return data
+
+
+def refuse_long_lines(path: Path, data: bytes) -> None:
+    start = 0
+    while start < len(data):
+        end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if end < 0:
+            cause = f"longer than the limit of {MAX_LINE_BYTES:,} bytes a line"
+            raise line_error(path, line_at(data, start), cause)
+        start = end + 1
+
+
+def bad_line(path: Path, line: int, cause: str) -> InputError:
+    """An error that the user can get past by leaving the line out."""
+    return line_error(path, line, f"{cause}; {how_to_skip(line)}")
+
+
 def how_to_skip(line: int) -> str:
-    """The end of a message about a faulty line."""
     return f'to leave the line out, set skip_lines (or --skip-lines) to "{line}-{line}"'
 
 
