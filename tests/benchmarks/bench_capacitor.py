@@ -11,8 +11,7 @@ from peakage._bench.harness import runtimes
 from peakage._bench.harness.plan import Plan
 from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
-from peakage._inputs.traces.harvest import read_power
-from peakage._inputs.traces.readings import PowerRecording
+from peakage._inputs.config.harvest import HarvestRecharge
 from support.circuits import PICO_ON_300_UW, capacitor, switch_edges_s
 from support.outside import TRACES
 
@@ -25,7 +24,7 @@ def cpu_s(work):
 
 def our_edges_s(name, capacitance_f, load_a, until_s):
     """The CPU time taken, and the edges."""
-    power = read_power(PowerRecording(TRACES / name))
+    power = HarvestRecharge.model_construct(file=TRACES / name).read()
     recording = {"edges_s": power.edges_s.tolist(), "power_w": power.power_w.tolist()}
     return cpu_s(
         lambda: switch_edges_s(capacitor(capacitance_f=capacitance_f, **recording), load_a, until_s)

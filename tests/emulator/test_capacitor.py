@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakage._inputs.config.experiment import load_experiment
-from peakage._inputs.traces.harvest import read_power
-from peakage._inputs.traces.readings import PowerRecording
+from peakage._inputs.config.harvest import HarvestRecharge
 from peakage_emulator.circuit import Converter, Load
 from peakage_emulator.energy import curve
 from peakage_emulator.energy.capacitor import Capacitor
@@ -24,7 +23,7 @@ def closed_form_s(c, p, i, v0, v1):
 
 
 def recorded(path, **values):
-    power = read_power(PowerRecording(path))
+    power = HarvestRecharge.model_construct(file=path).read()
     edges_s = power.edges_s - power.edges_s[0]
     return capacitor(edges_s=edges_s.tolist(), power_w=power.power_w.tolist(), **values)
 

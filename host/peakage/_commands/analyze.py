@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from peakage import _progress as progress
 from peakage._errors import InputError
 from peakage._field.account import Goal, Overview, Source, account_of
-from peakage._inputs.tables.options import TableOptions
 from peakage._inputs.tables.table import read_table
 from peakage._inputs.traces.deliveries import read_deliveries
 from peakage._inputs.traces.log_columns import find_columns
@@ -72,7 +71,7 @@ def analyze(
         expected = Expected(against, overrides, board, tolerance, deadline, meet)
         goal = expected.goal
     _refuse_a_run(path)
-    table = read_table(log, TableOptions(skip_lines, decimal, time_format))
+    table = read_table(log, skip_lines, decimal, time_format)
     columns = find_columns(table, generated=generated, received=received, age=age, source=source)
     read = 0.9 if against is None else 0.2
     progress.report(read / 2)

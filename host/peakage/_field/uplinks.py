@@ -1,22 +1,16 @@
 """Turns MQTT messages into rows of a log. It takes messages and a time, and does no I/O.
 
-| From | Source | Time | Payload |
-|---|---|---|---|
-| The Things Stack | `end_device_ids.device_id` | `uplink_message.received_at` | `frm_payload` |
-| ChirpStack 4 | `deviceInfo.devEui` | The first `nsTime` in `rxInfo`, or else `time` | `data` |
-| Anything else | The topic | This computer's | The message, as bytes or in hex |
-
-ChirpStack's `time` is a gateway's wherever one states it. Both servers leave out a field that is 0.
+A message is a LoRaWAN server's uplink, which names its source and its time; or else a bare
+payload, as bytes or in hex, whose source is its topic and whose time is this computer's.
 """
 
-import base64
-import json
 import math
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from peakage._field.journal import STALL_US, Journal
 from peakage._field.lines import Reception
+from peakage._inputs import lorawan
 from peakage._inputs.traces.listen_log import MOST_SOURCES
 from peakage._model.payload import read_payload
 from peakage._wording import long_duration
@@ -37,37 +31,26 @@ class Message(NamedTuple):
 
 class Uplink(NamedTuple):
     reception: Reception
-    server_us: int | None = None
-    signal: str = ","  # the RSSI and the SNR at the gateway that heard it best, as two cells
+    server_us: int | None
+    signal: str  # the RSSI and the SNR at the gateway that heard it best, as two cells
 
 
 def read_uplink(topic: str, data: bytes) -> Uplink | None:
     """None for a message that does not carry a peakage node's payload."""
     try:
-        if not data.lstrip().startswith(b"{"):
-            return _uplink(topic, data if data[:1] == b"\x01" else bytes.fromhex(data.decode()))
-        event = json.loads(data)
-        if "uplink_message" in event and not event.get("simulated"):
-            up, name = event["uplink_message"], event["end_device_ids"]["device_id"]
-            time = up.get("received_at") or event["received_at"]
-            payload, gateways = up["frm_payload"], up.get("rx_metadata", [])
+        if data.lstrip().startswith(b"{"):
+            name, time, payload, signals = lorawan.read_event(data)
         else:
-            name, payload = event["deviceInfo"]["devEui"], event["data"]
-            gateways = event.get("rxInfo", [])
-            time = next(
-                (each["nsTime"] for each in gateways if "nsTime" in each), event.get("time")
-            )
-        found = _uplink(name, base64.b64decode(payload, validate=True))
-        return found and Uplink(found.reception, _unix_us(time), _signal(gateways))
+            payload = read_payload(data if data[:1] == b"\x01" else bytes.fromhex(data.decode()))
+            name, time, signals = topic, None, []
+        server_us = _unix_us(time)
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         return None
-
-
-def _uplink(name: object, data: bytes) -> Uplink | None:
-    payload = read_payload(data)
-    if payload and isinstance(name, str) and 0 < len(name) <= _LONGEST_NAME:
-        return Uplink(Reception.of(name, payload))
-    return None
+    if not (payload and isinstance(name, str) and 0 < len(name) <= _LONGEST_NAME):
+        return None
+    best = max(signals, default=(math.nan, math.nan))
+    signal = ",".join(f"{value:g}" if math.isfinite(value) else "" for value in best)
+    return Uplink(Reception.of(name, payload), server_us, signal)
 
 
 def _unix_us(text: str | None) -> int | None:
@@ -79,16 +62,6 @@ def _unix_us(text: str | None) -> int | None:
     return time_us
 
 
-def _signal(gateways: list[dict[str, Any]]) -> str:
-    heard = [
-        (float(rssi), float(each.get("snr", 0)))
-        for each in gateways
-        if (rssi := each.get("rssi", each.get("channel_rssi"))) is not None
-    ]
-    best = max(heard, default=(math.nan, math.nan))
-    return ",".join(f"{value:g}" if math.isfinite(value) else "" for value in best)
-
-
 class UplinkLogger:
     """Keeps the log on the server's clock, and checks that clock against this computer's."""
 
@@ -96,7 +69,7 @@ class UplinkLogger:
         self._journal = journal
         self._polled_us: int | None = None
         self._waited_until_us = 0  # a message that came by then may have waited in a buffer
-        self._ahead_us: int | None = None  # the server's clock, of this computer's
+        self._ahead_us: int | None = None  # how far the server's clock is ahead of this computer's
         self._set_us = 0  # when the server's first time came
         self._moved_us = 0  # taken off each of the server's times
         self._latest_us: dict[str, int] = {}  # each source's last row
@@ -160,7 +133,9 @@ class UplinkLogger:
         journal = self._journal
         off_us = server_us - now_us - journal.ahead_us
         in_order = server_us >= self._latest_us.get(source, 0)
-        if abs(off_us) <= _APART_US:  # a message may be slow, but is never early
+        if abs(off_us) <= _APART_US:
+            # A message is never early, so a lead is taken at once. It may be slow, so a lag is
+            # taken by sixteenths.
             journal.ahead_us += max(off_us, off_us // 16)
         elif abs(off_us) < _DAY_US and now_us < self._set_us + _SETTLING_US:
             journal.ahead_us += max(off_us, 0)

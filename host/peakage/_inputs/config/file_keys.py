@@ -1,21 +1,13 @@
 """The keys that say how to read a recording. docs/recordings.md explains each."""
 
-from dataclasses import fields
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from peakage._errors import InputError
 from peakage._inputs.config import keys
 from peakage._inputs.config.keys import ColumnKey, Section
-from peakage._units import format_quantity, parse_amount, parse_number
-
-Keys = TypeVar("Keys")
-_Illuminance = Annotated[
-    float,
-    BeforeValidator(lambda value: parse_amount(value, "illuminance")),
-    PlainSerializer(lambda value: format_quantity(value, "illuminance")),
-]
+from peakage._units import parse_number
 
 
 def _devices(value: object) -> tuple[str, ...]:
@@ -46,11 +38,6 @@ class FileKeys(Section):
     device_column: ColumnKey | None = None
     odd_rows: Literal["skip"] | None = None
 
-    def _as(self, recording: type[Keys]) -> Keys:
-        """The keys that a reader takes, as its dataclass."""
-        named: Any = recording
-        return recording(**{key.name: getattr(self, key.name) for key in fields(named)})
-
 
 class PowerFileKeys(FileKeys):
     odd_rows: Literal["skip", "zero"] | None = None  # type: ignore[assignment]
@@ -63,7 +50,7 @@ class PowerFileKeys(FileKeys):
     voltage: keys.Voltage | None = None
     light: Literal["led", "fluorescent", "daylight", "incandescent"] | None = None
     panel_power: keys.PositivePower | None = None
-    panel_power_at: _Illuminance | None = None
+    panel_power_at: keys.Illuminance | None = None
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

@@ -116,9 +116,13 @@ class HarvestRecharge(PowerFileKeys):
 
     def read(self) -> "RecordedPower":
         from peakage._inputs.traces.harvest import read_power
-        from peakage._inputs.traces.readings import PowerRecording
 
-        return read_power(self._as(PowerRecording))
+        assert self.file
+        return read_power(self.file, self)
+
+    @property
+    def rate_hz(self) -> float | None:
+        return 1 / self.sample_period if self.sample_period else self.sample_rate
 
     @property
     def midway_v(self) -> float:

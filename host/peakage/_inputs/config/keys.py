@@ -110,6 +110,7 @@ CapacitanceOrZero = Annotated[float, _reads("capacitance", zero=True), _writes("
 Capacitance = Annotated[float, _reads("capacitance"), _writes("capacitance")]
 Frequency = Annotated[float, _reads("frequency"), _writes("frequency")]
 Area = Annotated[float, _reads("area"), _writes("area")]
+Illuminance = Annotated[float, _reads("illuminance"), _writes("illuminance")]
 Share = Annotated[float, BeforeValidator(parse_share)]  # share
 PositiveShare = Annotated[float, BeforeValidator(partial(parse_share, zero=False))]  # share
 File = Annotated[Path, PlainSerializer(lambda path: str(path))]

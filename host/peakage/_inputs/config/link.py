@@ -39,10 +39,9 @@ class RecordedErasure(LossFileKeys):
         return self
 
     def build(self) -> Recorded[Losses]:
-        from peakage._inputs.traces.counters import LossRecording
         from peakage._inputs.traces.erasures import read_erasures
 
-        erased, summary = read_erasures(self._as(LossRecording))
+        erased, summary = read_erasures(self)
         return Recorded(GilbertElliott.fit(erased) if self.fit else RecordedLosses(erased), summary)
 
 

@@ -99,9 +99,9 @@ class SampledTime(FileKeys):
     unit: str | None = None  # their unit, if the header does not tell
 
     def build(self) -> Recorded[distributions.Distribution]:
-        from peakage._inputs.traces.durations import TimeRecording, read_durations
+        from peakage._inputs.traces.durations import read_durations
 
-        times_s, summary = read_durations(self._as(TimeRecording))
+        times_s, summary = read_durations(self)
         return Recorded(distributions.Discrete(times_s), summary)
 
 
@@ -114,9 +114,9 @@ class ListedRecharge(FileKeys):
     unit: str | None = None  # their unit, if the header does not tell
 
     def build(self) -> Recorded[RechargeList]:
-        from peakage._inputs.traces.durations import TimeRecording, read_durations
+        from peakage._inputs.traces.durations import read_durations
 
-        times_s, summary = read_durations(self._as(TimeRecording))
+        times_s, summary = read_durations(self)
         return Recorded(RechargeList(times_s), summary)
 
 

@@ -9,11 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 Texts = NDArray[np.object_]
-Numbers = NDArray[np.int64] | Floats  # integers if every cell is one, to keep all digits
+Mask = NDArray[np.bool_]  # true for some of the rows
+Rows = NDArray[np.intp]  # rows by their numbers, from 0
+Numbers = Integers | Floats  # integers if every cell is one, to keep all digits
 DecimalMark = Literal[".", ","]
 
 MAX_COLUMNS = 10_000
+MAX_CELLS = 200_000_000
+FEW_ROWS = 0.1  # up to this share of the rows may be odd, and be passed over
 ASCII_CELL = np.dtype("S40")  # holds any number or ISO 8601 time
 BLANKS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "nat", "-", "--"))
 BOOLEANS = {
@@ -64,6 +69,7 @@ class Cells(Protocol):
 
     def ascii(self, index: int) -> NDArray[np.bytes_]:
         """A column as written, in bytes cut to `ASCII_CELL`: much quicker than `text`."""
+        return np.array([cell.encode() for cell in self.text(index)], dtype=ASCII_CELL)
 
 
 def decimal_marks(cell: str) -> list[DecimalMark]:
@@ -124,33 +130,41 @@ def _from_text(text: Texts, file_mark: DecimalMark | None, words_ok: bool) -> Fl
         if all(is_blank(cell) or (words_ok and not decimal_marks(cell)) for cell in rest):
             return np.asarray(quick, dtype=float)
     codes, written = pd.factorize(text)
+    try:
+        to_plain = _TO_PLAIN[_mark_of(written, file_mark, words_ok)]
+    except CellError as error:
+        cause = f"{written[error.row][:60]!r} {error}"
+        raise CellError(int(np.argmax(codes == error.row)), cause) from None
+    numbers = [
+        float(_plain(x).translate(to_plain)) if decimal_marks(x) else np.nan for x in written
+    ]
+    return np.array(numbers, dtype=float)[codes]
 
-    def fault(code: int, cause: str) -> CellError:
-        return CellError(int(np.argmax(codes == code)), f"{written[code][:60]!r} {cause}")
 
-    mark: DecimalMark | None = None
-    ambiguous = None
-    for code, cell in enumerate(written):
+def _mark_of(column: Iterable[str], file_mark: DecimalMark | None, words_ok: bool) -> DecimalMark:
+    """The decimal mark that the cells show, or else the file's."""
+    shown: DecimalMark | None = None
+    doubtful = None  # the first cell like 1,234
+    for row, cell in enumerate(column):
         marks = decimal_marks(cell)
         if not (marks or words_ok or is_blank(cell)):
-            raise fault(code, "is not a number")
-        if len(marks) == 1 and mark not in (None, marks[0]):
-            raise fault(code, f"does not use the decimal mark {mark!r} of the rows above it")
+            raise CellError(row, "is not a number")
         if len(marks) == 1:
-            mark = marks[0]
-        elif marks and ambiguous is None and ("," in cell or "." in cell):
-            ambiguous = code
-    if ambiguous is not None and mark is None:
-        # In a file with decimal commas, 1.234 may be 1234, or come from another program.
-        if ("," in written[ambiguous] and file_mark is None) or (
-            "." in written[ambiguous] and file_mark == ","
-        ):
-            raise fault(
-                ambiguous,
-                "may have a decimal mark or a thousands separator; "
-                'set decimal (or --decimal) to the mark, "." or ","',
-            )
-        mark = file_mark
-    table = _TO_PLAIN[mark or "."]
-    numbers = [float(_plain(x).translate(table)) if decimal_marks(x) else np.nan for x in written]
-    return np.array(numbers, dtype=float)[codes]
+            if shown not in (None, marks[0]):
+                raise CellError(
+                    row, f"does not use the decimal mark {shown!r} of the rows above it"
+                )
+            shown = marks[0]
+        elif marks and not doubtful and ("," in cell or "." in cell):
+            doubtful = row, cell
+    if shown or not doubtful:
+        return shown or "."
+    row, cell = doubtful
+    # In a file with decimal commas, 1.234 may be 1234, or come from another program.
+    if ("," in cell and file_mark is None) or ("." in cell and file_mark == ","):
+        raise CellError(
+            row,
+            "may have a decimal mark or a thousands separator; "
+            'set decimal (or --decimal) to the mark, "." or ","',
+        )
+    return file_mark or "."

@@ -6,10 +6,9 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from peakage._inputs.tables.cells import CellError, Cells, Texts, is_blank
-from peakage._inputs.tables.iso import from_nanoseconds, from_plain_iso
+from peakage._inputs.tables.cells import CellError, Cells, Integers, Mask, Texts, is_blank
+from peakage._inputs.tables.iso import from_plain_iso
 from peakage._inputs.tables.times import DAY_S, Times
 
 _STATE_FORMAT = "set time_format (or --time-format)"
@@ -67,7 +66,7 @@ def read_dates(cells: Cells, index: int, joined: tuple[Texts, int] | None) -> Ti
     return times
 
 
-def parse_dates(text: Texts, form: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+def parse_dates(text: Texts, form: str) -> tuple[Integers, Mask]:
     """Nanoseconds since 1970, and which cells fit the form."""
     stamps = pd.to_datetime(pd.Index(text), format=form, utc=True, errors="coerce")
     fits = np.asarray((stamps.year > 1700) & (stamps.year < 2200))
@@ -105,26 +104,16 @@ def _hour(match: re.Match[str]) -> int:
 
 
 def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
+    """Cells that are not in ISO 8601 are rewritten in it, and parsed as the others are."""
     nanoseconds = np.zeros(len(text), dtype=np.int64)
-    known = np.zeros(len(text), dtype=bool)
-    zoned = np.zeros(len(text), dtype=bool)
-
-    def take(rows: NDArray[np.intp], iso: Texts) -> None:
-        written = np.strings.strip(iso.astype(np.dtypes.StringDType()))
-        full = (np.strings.find(written, "-") == 4) & (np.strings.find(written, ":") == 13)
-        full &= ~np.isin(np.strings.str_len(written), (15, 18))  # cut off after one digit
-        full |= np.strings.find(written, "T") == 8
-        with_zone = np.strings.endswith(written, "Z") | (np.strings.find(written, "+", 10) > 0)
-        with_zone |= np.strings.find(written, "-", 10) > 0
-        nanoseconds[rows], fits = parse_dates(iso, "ISO8601")
-        known[rows], zoned[rows] = full & fits, with_zone
-
+    known, zoned = np.zeros((2, len(text)), dtype=bool)
     if ISO.match(next((cell for cell in text if cell), "")):
-        take(np.arange(len(text)), text)
+        nanoseconds, known, zoned = _from_iso(text)
     rest = np.array([row for row in np.flatnonzero(~known) if not is_blank(text[row])], dtype=int)
     if len(rest):
         respelt = [_as_iso(cell.strip(), day_comes_first) for cell in text[rest]]
-        take(rest, np.array([iso for iso, _ in respelt], dtype=object))
+        iso = np.array([cell for cell, _ in respelt], dtype=object)
+        nanoseconds[rest], known[rest], zoned[rest] = _from_iso(iso)
         nanoseconds[rest] += np.array([days for _, days in respelt]) * DAY_S * 10**9
         if not known[rest].all():
             row = int(rest[known[rest].argmin()])
@@ -134,7 +123,19 @@ def _from_dates(text: Texts, day_comes_first: Callable[[], bool]) -> Times:
     utc = zoned[known.argmax()]
     if (odd := known & (zoned != utc)).any():
         raise CellError(int(odd.argmax()), "some times have a time zone and some have none")
-    return from_nanoseconds(nanoseconds, known, "utc" if utc else "local")
+    return Times.from_ns(nanoseconds, known, "utc" if utc else "local")
+
+
+def _from_iso(iso: Texts) -> tuple[Integers, Mask, Mask]:
+    """Nanoseconds since 1970, the cells that hold both a date and a time, and those with a zone."""
+    written = np.strings.strip(iso.astype(np.dtypes.StringDType()))
+    full = (np.strings.find(written, "-") == 4) & (np.strings.find(written, ":") == 13)
+    full &= ~np.isin(np.strings.str_len(written), (15, 18))  # cut off after one digit
+    full |= np.strings.find(written, "T") == 8  # 20240331T1405
+    zoned = np.strings.endswith(written, "Z") | (np.strings.find(written, "+", 10) > 0)
+    zoned |= np.strings.find(written, "-", 10) > 0
+    nanoseconds, fits = parse_dates(iso, "ISO8601")
+    return nanoseconds, full & fits, zoned
 
 
 def _as_iso(cell: str, day_comes_first: Callable[[], bool]) -> tuple[str, int]:

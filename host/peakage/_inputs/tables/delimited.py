@@ -4,8 +4,8 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
-from functools import cached_property, partial
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from peakage._errors import InputError, warn
 from peakage._inputs.tables.cells import (
     ASCII_CELL,
+    FEW_ROWS,
     MAX_COLUMNS,
+    Cells,
     Numbers,
     Texts,
     as_numbers,
@@ -25,63 +27,49 @@ from peakage._inputs.tables.cells import (
     precision_for,
 )
 from peakage._inputs.tables.dates import ISO
-from peakage._inputs.tables.formats.spreadsheet import refuse_totals
-from peakage._inputs.tables.layout import (
-    Layout,
-    filled_width,
-    find_layout,
-    is_comment,
-    is_too_wide,
-    split,
-)
+from peakage._inputs.tables.layout import Layout, filled_width, find_layout, is_comment, split
 from peakage._inputs.tables.lines import bad_line, refuse_long_lines, without_lines
-from peakage._text import line_error
-
-FEW_ROWS = 0.1  # up to this share of the rows may be odd, and be passed over
+from peakage._text import line_at, line_error
 
 _HEAD_LINES = 400
 _HEAD_BYTES = 300_000
 _EMPTY_ROW = re.compile(rb'\n[ \t,;|"]*+(?=\n)')
 _MAYBE_COMMENT = re.compile(rb'\n[ \t"]*+(?:#|//|%|```)[^\n]*')
+_TOTALS = re.compile(
+    rb'(?i)\n[ \t,;|"]*+((?:grand )?totals?|sum|summe|gesamt|average|mean|mittelwert):?"?[ \t,;|]'
+)
 
 
-class DelimitedCells:
+def under_header(
+    path: Path, names: Iterable[str], separator: str, data: bytes, start: int
+) -> Cells:
+    """The rows from byte `start` on, with `names` in place of all that stands above them."""
+    header = separator.join('"' + name.replace('"', '""') + '"' for name in names) + "\n"
+    return DelimitedCells(path, b"\n" * (line_at(data, start) - 2) + header.encode() + data[start:])
+
+
+class DelimitedCells(Cells):
     def __init__(self, path: Path, data: bytes) -> None:
         refuse_long_lines(path, data)
-        self._path = path
-        self._fault = partial(line_error, path)
         lines = _head(data)
-        head = [line.decode() for line in lines]
-        for number, line in enumerate(head, 1):
-            if not is_comment(line[:200]) and is_too_wide(line):
-                raise self._fault(number, f"more than the limit of {MAX_COLUMNS:,} columns")
-        layout = find_layout(head)
-        if layout is None or not layout.rows:
-            raise InputError(f"{path}: no rows of data")
-        self._layout = layout
+        self._path = path
+        self._layout = layout = _checked_layout(path, [line.decode() for line in lines])
         self._width = layout.columns
-        if layout.header and len(layout.header) < layout.filled:
-            raise self._fault(
-                layout.first_line + 1,
-                f"{layout.filled} fields, but the header has {len(layout.header)}; "
-                "quote a field that holds the separator, or leave out the header with skip_lines",
-            )
         self.headers = (layout.header + [""] * self._width)[: self._width]
         self.decimal_mark = layout.decimal_mark
-        self._body, rows = _body(data, lines, layout)
-        refuse_totals(path, self._body)
         self._dots_in_doubt = layout.separator == ";" and self.decimal_mark is None
+        self._body, rows = _body(data, lines, layout)
+        _refuse_totals(path, self._body)
 
-        self._iso_columns = [
-            at for at, cell in enumerate(layout.rows[0][: self._width]) if ISO.match(cell)
-        ]
+        # Dates are kept as bytes and IDs as text, which saves parsing the file again for them.
+        first_row = layout.rows[0][: self._width]
+        self._iso_columns = [at for at, cell in enumerate(first_row) if ISO.match(cell)]
         self._id_columns = [at for at in range(self._width) if _are_ids(self.head(at))]
-        checked = not self._is_regular(rows)
-        if checked:
-            self._check_rows(may_drop=int(rows * FEW_ROWS))
         types = dict.fromkeys(self._iso_columns, ASCII_CELL) | dict.fromkeys(self._id_columns, "O")
+        if not (regular := self._is_regular(rows)):
+            self._check_rows(may_drop=int(rows * FEW_ROWS))
         self._frame = self._read(range(self._width), dtype=types, **self._conversion)
-        if len(self._frame) != rows and not checked:
+        if regular and len(self._frame) != rows:  # quotes join some lines
             self._check_rows()
         if self._frame.empty:
             raise InputError(f"{path}: no rows of data")
@@ -177,7 +165,8 @@ class DelimitedCells:
                     yield line, row
                 line = reader.line_num + 1
         except csv.Error:
-            raise self._fault(line, "a quote is never closed, or a field is too long") from None
+            cause = "a quote is never closed, or a field is too long"
+            raise line_error(self._path, line, cause) from None
 
     def _check_rows(self, may_drop: int = 0) -> None:
         """Refuse rows of the wrong length, but leave out up to `may_drop` that are cut short."""
@@ -191,19 +180,54 @@ class DelimitedCells:
                 if len(odd) > may_drop or len(row) >= filled or "\n" in text:
                     raise bad_line(self._path, *odd[0])
             for field in row:
-                if "\n" in field and any(
-                    len(split(part, separator)) >= filled and re.search(r"\d", part)
-                    for part in field.split("\n")[1:]
-                ):
-                    raise self._fault(line, "a quote that opens here takes in the rows below it")
+                if "\n" in field and _holds_rows(field, self._layout):
+                    cause = "a quote that opens here takes in the rows below it"
+                    raise line_error(self._path, line, cause)
         if odd:
             warn(f"{self._path}, line {odd[0][0]}: {odd[0][1]}; {len(odd):,} such row(s) left out")
             # The body's first line is the dummy header.
             self._body = without_lines(self._body, ",".join(f"{n + 1}-{n + 1}" for n, _ in odd))
 
 
+def _checked_layout(path: Path, head: list[str]) -> Layout:
+    for number, line in enumerate(head, 1):  # first, since `find_layout` would be slow on them
+        if len(line) > MAX_COLUMNS and not is_comment(line[:200]):
+            present = [separator for separator in "\t;|," if separator in line] or [" "]
+            if any(len(split(line, each)) > MAX_COLUMNS for each in present):
+                raise line_error(path, number, f"more than the limit of {MAX_COLUMNS:,} columns")
+    layout = find_layout(head)
+    if layout is None or not layout.rows:
+        raise InputError(f"{path}: no rows of data")
+    if layout.header and len(layout.header) < layout.filled:
+        raise line_error(
+            path,
+            layout.first_line + 1,
+            f"{layout.filled} fields, but the header has {len(layout.header)}; "
+            "quote a field that holds the separator, or leave out the header with skip_lines",
+        )
+    return layout
+
+
+def _refuse_totals(path: Path, body: bytes) -> None:
+    """Refuse a spreadsheet's `Total` in the last ten lines, unless other rows have that label."""
+    start = len(body)
+    for _ in range(10):
+        start = max(body.rfind(b"\n", 0, start), 0)
+    for found in _TOTALS.finditer(body, start):
+        if body.count(found[0]) == 1:
+            line = body.count(b"\n", 0, found.end())
+            raise bad_line(path, line, f"a row of {found[1].decode()!r} is not data")
+
+
+def _holds_rows(field: str, layout: Layout) -> bool:
+    """Whether the later lines of a quoted field look like rows of the table."""
+    return any(
+        len(split(line, layout.separator)) >= layout.filled and re.search(r"\d", line)
+        for line in field.split("\n")[1:]
+    )
+
+
 def _are_ids(cells: list[str]) -> bool:
-    """Whether the cells look like IDs. Those are kept as text, which saves a second parse."""
     return len(set(cells)) <= len(cells) / 4 and all(map(str.isdigit, cells))
 
 

@@ -6,9 +6,9 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
-from peakage._inputs.tables.cells import BOOLEANS, MAX_COLUMNS, DecimalMark, decimal_marks, is_blank
+from peakage._inputs.tables.cells import BOOLEANS, DecimalMark, decimal_marks, is_blank
 from peakage._inputs.tables.dates import is_time
-from peakage._inputs.tables.formats.units_above import are_units, with_unit
+from peakage._inputs.tables.units import are_units, with_unit
 
 ONE_COLUMN = "\x1f"  # a separator that never occurs in text
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, " ")  # of two that fit alike, the earlier wins
@@ -57,12 +57,6 @@ def split(line: str, separator: str) -> list[str]:
 
 def filled_width(row: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def is_too_wide(line: str) -> bool:
-    """Whether a line has too many columns. Check this first: `find_layout` would be slow."""
-    present = [separator for separator in "\t;|," if separator in line] or [" "]
-    return len(line) > MAX_COLUMNS and any(len(split(line, each)) > MAX_COLUMNS for each in present)
 
 
 def is_comment(line: str) -> bool:
@@ -119,26 +113,36 @@ def is_value(cell: str) -> bool:
 
 
 def _fit(layout: Layout) -> tuple[bool, int, bool, bool]:
-    """How well a separator explains the lines."""
-    rows = layout.rows
-    read = sum(sum(map(str.isalnum, cell)) for row in rows for cell in row if is_value(cell))
-    headed = filled_width(layout.header) > 1 and layout.filled <= len(layout.header)
-    headed = headed and layout.filled > 1 and layout.separator != " "
+    """How well a separator explains the lines, by four tests of falling weight."""
+    rows, spaced = layout.rows, layout.separator == " "
+    named = filled_width(layout.header) > 1 and 1 < layout.filled <= len(layout.header)
+    letters_read = sum(
+        sum(map(str.isalnum, cell)) for row in rows for cell in row if is_value(cell)
+    )
+    # If every row is like `10 200`, that is two numbers.
+    pairs = spaced and all(len(row) == layout.filled > 1 and decimal_marks(row[0]) for row in rows)
     # Under a header of one name, `0,5` is one number.
     lone = layout.separator == ONE_COLUMN and bool(layout.header) and "," not in layout.header[0]
-    # If every row is like `10 200`, that is two numbers.
-    spaced = layout.separator == " " and all(
-        len(row) == layout.filled > 1 and decimal_marks(row[0]) for row in rows
-    )
-    return headed, read, spaced, lone
+    return named and not spaced, letters_read, pairs, lone
 
 
 def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -> Layout:
     rows = [split(line, separator) for _, line in numbered]
     valued = [row for row in rows if any(map(is_value, row))] or rows[1:] or rows
-    usual = valued[len(valued) // 2 :] if len(valued) > 4 else valued
+    usual = valued[len(valued) // 2 :] if len(valued) > 4 else valued  # past any preamble
     width = Counter(map(len, usual)).most_common(1)[0][0]
     filled = Counter(map(filled_width, usual)).most_common(1)[0][0]
+    first = _first_row(rows, usual, width, filled, separator)
+    first_line = numbered[first][0] if first < len(rows) else len(lines)
+    above = [line for line, row in zip(numbered[:first], rows, strict=False) if not _is_rule(row)]
+    header_line, header = _header(lines, above, first_line, separator, filled)
+    return Layout(separator, header, header_line, first_line, width, filled, rows[first:])
+
+
+def _first_row(
+    rows: list[list[str]], usual: list[list[str]], width: int, filled: int, separator: str
+) -> int:
+    """Where the data begin: at the first row that has values where the `usual` rows have them."""
     counts = Counter(index for row in usual for index, cell in enumerate(row) if is_value(cell))
     numeric = {index for index, count in counts.items() if count > len(usual) / 2} or set(counts)
 
@@ -146,28 +150,20 @@ def _layout(lines: list[str], numbered: list[tuple[int, str]], separator: str) -
         return sum(index < len(row) and is_value(row[index]) for index in numeric)
 
     most = max(map(values, usual))
-    first = next(
-        at
-        for at, row in enumerate(rows)
-        if (values(row) >= most and filled_width(row) <= width) or row is usual[-1]
+    good = (
+        (values(row) >= most and filled_width(row) <= width) or row is usual[-1] for row in rows
     )
-    if not numeric:
-        first = min(1, len(rows))
+    first = next(at for at, is_good in enumerate(good) if is_good) if numeric else 1
     # Include damaged rows above the first good one, so they are reported and not read as titles.
     while first and _is_row(rows[first - 1], values(rows[first - 1]), filled, separator):
         first -= 1
-
     if first > 1 and separator != " " and len(rows[first - 1]) < filled:
         upper = rows[first - 2]
         if filled_width(upper) >= filled and not any(map(is_value, upper)):
             first -= 1  # a row cut short, under its header
     while first < len(rows) - 1 and _is_rule(rows[first]):
         first += 1
-
-    first_line = numbered[first][0] if first < len(rows) else len(lines)
-    above = [line for line, row in zip(numbered[:first], rows, strict=False) if not _is_rule(row)]
-    header_line, header = _header(lines, above, first_line, separator, filled)
-    return Layout(separator, header, header_line, first_line, width, filled, rows[first:])
+    return first
 
 
 def _is_row(row: list[str], values: int, filled: int, separator: str) -> bool:

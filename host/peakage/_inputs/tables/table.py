@@ -1,11 +1,13 @@
 """A table read from a user's file: its columns, and their cells as numbers, times or labels.
 
+A file becomes text (`lines`), then cells (`formats`, or else `delimited`), then a `Table`.
 An empty cell is NaN. `unit=` is used where a header has no unit. Whatever cannot be read for
 certain raises InputError, naming the line and the cause.
 """
 
 import re
 import unicodedata
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,17 +18,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from peakage._errors import InputError, warn
-from peakage._inputs.tables.cells import BOOLEANS, CellError, Cells, Floats, read_numbers
+from peakage._inputs.tables.cells import (
+    BOOLEANS,
+    FEW_ROWS,
+    CellError,
+    Cells,
+    Floats,
+    Mask,
+    is_blank,
+    read_numbers,
+)
 from peakage._inputs.tables.dates import first_text, is_time, read_dates
-from peakage._inputs.tables.formats.derived import ChosenRows
+from peakage._inputs.tables.derived import ChosenRows, WithDecimalMark
 from peakage._inputs.tables.formats.recognise import read_cells
-from peakage._inputs.tables.formats.split_dates import date_and_time, with_dates
-from peakage._inputs.tables.formats.units_above import unit_above
-from peakage._inputs.tables.formats.units_in_names import lettered, name_and_unit
 from peakage._inputs.tables.layout import is_value
 from peakage._inputs.tables.lines import how_to_skip, read_lines
-from peakage._inputs.tables.options import TableOptions, WithDecimalMark, read_formatted_times
-from peakage._inputs.tables.times import Times, read_number_times
+from peakage._inputs.tables.number_times import read_number_times
+from peakage._inputs.tables.split_dates import date_and_time, read_formatted_times, with_dates
+from peakage._inputs.tables.times import Times
+from peakage._inputs.tables.units import lettered, name_and_unit, unit_above
 from peakage._units import Dimension, dimension_of, si_unit, unit_scale
 
 _TOP_BYTES = 20_000
@@ -62,6 +72,21 @@ class Labels(NamedTuple):
     codes: NDArray[np.intp]  # `names[codes[row]]` is a cell's text
     names: list[str]  # in order of first appearance, without surrounding spaces
 
+    def at(self, row: int | np.integer) -> str:
+        return self.names[int(self.codes[row])]
+
+    def where(self, holds: Callable[[str], bool]) -> Mask:
+        return np.array([holds(name) for name in self.names], dtype=bool)[self.codes]
+
+    def renamed(self, names: list[str]) -> "Labels":
+        """With `names` in place of these. Those that are now equal become one."""
+        merged, distinct = pd.factorize(np.array(names, dtype=object))
+        return Labels(merged[self.codes], list(distinct))
+
+    @property
+    def empty(self) -> Mask:
+        return np.equal(self.codes, self.names.index("") if "" in self.names else -1)
+
 
 class Table:
     def __init__(
@@ -89,7 +114,7 @@ class Table:
     def fault(self, row: int | np.integer, cause: str) -> InputError:
         return InputError(f"{self._place(row)}: {cause}")
 
-    def refuse(self, rows: NDArray[np.bool_], cause: str) -> None:
+    def refuse(self, rows: Mask, cause: str) -> None:
         """Raise at the first of `rows` that is true, if any is."""
         if rows.any():
             raise self.fault(rows.argmax(), cause)
@@ -97,7 +122,18 @@ class Table:
     def warn(self, row: int | np.integer, cause: str) -> None:
         warn(f"{self._place(row)}: {cause}")
 
-    def only(self, rows: NDArray[np.bool_]) -> "Table":
+    def pass_over(
+        self, odd: Mask, cause: str, way: str, fate: str = "left out", share: float = FEW_ROWS
+    ) -> None:
+        """Warn of `odd` rows and their `fate`. Refuse more than `share`, naming a `way` through."""
+        if count := int(np.count_nonzero(odd)):
+            if count == len(odd):
+                raise self.fault(0, f"{cause}, and no row is usable")
+            if count > share * len(odd):
+                self.refuse(odd, f"{cause}; {count:,} of {len(odd):,} rows are so; {way}")
+            self.warn(odd.argmax(), f"{cause}; {count:,} such row(s) {fate}")
+
+    def only(self, rows: Mask) -> "Table":
         cells = ChosenRows(self._cells, rows)
         return Table(self.path, cells, self._top, self._time_format, self.remarks)
 
@@ -162,10 +198,16 @@ class Table:
     def labels(self, column: Column) -> Labels:
         codes, written = pd.factorize(self._cells.text(column.index))
         tidy = [unicodedata.normalize("NFC", name.strip()) for name in written]
-        merged, names = pd.factorize(np.array(tidy, dtype=object))
-        return Labels(merged[codes], list(names))
+        return Labels(codes, list(written)).renamed(tidy)
 
-    def booleans(self, column: Column) -> NDArray[np.bool_]:
+    def words(self, columns: Iterable[Column]) -> Mask:
+        """The rows with text such as `unavailable` in one of these columns."""
+        found = np.zeros(len(self), dtype=bool)
+        for column in columns:
+            found |= self.labels(column).where(lambda name: not (is_blank(name) or is_value(name)))
+        return found
+
+    def booleans(self, column: Column) -> Mask:
         codes, names = self.labels(column)
         meanings = [BOOLEANS.get(re.sub(r"[.,]0+$", "", name.lower())) for name in names]
         if None in meanings:
@@ -220,13 +262,20 @@ class Table:
         return scale
 
 
-def read_table(path: str | Path, options: TableOptions | None = None) -> Table:
-    path, options = Path(path), options or TableOptions()
-    data = read_lines(path, options.skip_lines)
+def read_table(
+    path: str | Path,
+    skip_lines: int | str | None = None,
+    decimal: str | None = None,
+    time_format: str | None = None,
+) -> Table:
+    """The options are what a user may state of a file that cannot be read for certain by itself."""
+    data = read_lines(path := Path(path), skip_lines)
     cells = read_cells(path, data)
-    if options.decimal:
-        cells = WithDecimalMark(cells, options.decimal)
-    return Table(path, with_dates(cells), data[:_TOP_BYTES], options.time_format, remarks_in(data))
+    if decimal:
+        if decimal not in (".", ","):
+            raise InputError(f'decimal must be "." or ",", not {decimal!r}')
+        cells = WithDecimalMark(cells, "." if decimal == "." else ",")
+    return Table(path, with_dates(cells), data[:_TOP_BYTES], time_format, remarks_in(data))
 
 
 def remarks_in(data: bytes) -> list[str]:

@@ -1,14 +1,11 @@
-"""Columns of times written as numbers, Unix times among them. No digit is lost."""
+"""A column of times, however the file wrote them. No digit is lost."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
-from peakage._inputs.tables.cells import Cells, Floats, Numbers, read_numbers
-from peakage._inputs.tables.formats.digit_dates import date_form, unix_seconds
-from peakage._inputs.tables.formats.spreadsheet import refuse_cut_times
-from peakage._inputs.tables.formats.unix_times import UNIX_SPAN_S, in_two_parts, unix_scale
+from peakage._inputs.tables.cells import Floats, Integers, Mask
 
 Clock = Literal["elapsed", "utc", "local"]
 
@@ -26,6 +23,12 @@ class Times:
     origin_s: int
     offsets_s: Floats
     clock: Clock
+
+    @classmethod
+    def from_ns(cls, since_1970: Integers, known: Mask, clock: Clock) -> Self:
+        origin_s = int(since_1970[known].min()) // 10**9 if known.any() else 0
+        whole_s, rest_ns = np.divmod(since_1970, 10**9)
+        return cls(origin_s, np.where(known, whole_s - origin_s + rest_ns / 1e9, np.nan), clock)
 
     def since(self, origin_s: int) -> Floats:
         return self.offsets_s + (self.origin_s - origin_s)
@@ -45,31 +48,12 @@ def across_midnight(seconds: Floats) -> Floats:
     return seconds
 
 
-def read_number_times(cells: Cells, index: int, scale: float | None) -> Times | None:
-    """`scale` is the seconds in a number's unit. None if the numbers need one and lack it."""
-    refuse_cut_times(cells, index)
-    values = read_numbers(cells, index)
-    known = values[~np.isnan(values)]
-    if not len(known):
-        return Times(0, values.astype(float), "elapsed")
-    low, high = float(known.min()), float(known.max())
-    unix = unix_scale(values, known, scale)
-    if unix and (high - low) * unix < UNIX_SPAN_S:
-        scale = unix
-    if not scale:
-        return _from_digits(values, known) if date_form(known) else None
-    clock: Clock = "utc" if unix else "elapsed"
-    if scale > 1 or low * scale < 1e6 or high >= 2**63:
-        numbers = values.astype(np.float64)
-        with np.errstate(over="ignore"):
-            return Times(0, numbers * scale if scale > 1 else numbers / round(1 / scale), clock)
-    per_second = round(1 / scale)
-    origin_s = int(low * scale)
-    whole, rest = in_two_parts(cells, index, values)
-    return Times(origin_s, ((whole - origin_s * per_second) + rest) / per_second, clock)
+def span_s(times_s: Floats) -> float:
+    """From the earliest to the latest. NaN if no time is known."""
+    return float(np.fmax.reduce(times_s) - np.fmin.reduce(times_s))
 
 
-def _from_digits(values: Numbers, dates: Numbers) -> Times:
-    seconds, offsets_s = unix_seconds(dates), np.full(len(values), np.nan)
-    offsets_s[~np.isnan(values)] = seconds - seconds.min()
-    return Times(int(seconds.min()), offsets_s, "local")
+def first_day(year: Integers, month: Integers | int) -> Integers:
+    """The days from 1970 to the first of a month. Month 13 is the next year's January."""
+    months = np.asarray((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    return months.astype("datetime64[D]").view(np.int64)

@@ -6,17 +6,18 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from peakage._errors import InputError, warn
+from peakage._inputs.config.file_keys import FileKeys
+from peakage._inputs.tables.cells import Rows
 from peakage._inputs.tables.table import Column, Table
-from peakage._inputs.traces.recording import Recording
+from peakage._inputs.traces.recording import held
 
 _DEVICE = "(?:dev|device|enddevice|source|src|node|mote|sender|sensor)"
 # A device may be renamed, so the first of these that a table has decides.
 _IDENTITIES = (f"{_DEVICE}eui", f"{_DEVICE}id", f"{_DEVICE}(?:name)?")
-_ADDRESS = "(?:dev|device)addr(?:ess)?"  # LoRaWAN gives a device a new one each time that it joins
-_SESSION = f"sessionkeyid|sessionid|{_ADDRESS}"
+ADDRESS = "(?:dev|device)addr(?:ess)?"  # LoRaWAN gives a device a new one each time that it joins
+_SESSION = f"sessionkeyid|sessionid|{ADDRESS}"
 _QUANTITY = "entityid|field|measurement"  # Home Assistant and InfluxDB
 _ALL = "all"
 
@@ -24,7 +25,7 @@ Refuse = Literal["always", "if certain", "never"]
 
 
 def one_device(
-    table: Table, keys: Recording, refuse: Refuse, data: Collection[Column] = ()
+    table: Table, keys: FileKeys, refuse: Refuse, data: Collection[Column] = ()
 ) -> tuple[Table, list[str]]:
     """The chosen rows, and notes on the choice. `data` are columns known to hold readings.
 
@@ -33,7 +34,7 @@ def one_device(
     """
     free = [each for each in table.columns if each.unit is None and each not in data]
     identities = [_named(free, form) for form in _IDENTITIES]
-    addresses = _named(free, _ADDRESS)
+    addresses = _named(free, ADDRESS)
     filled = (
         [c for c in group if any(table.labels(c).names)] for group in [*identities, addresses]
     )
@@ -68,14 +69,12 @@ def one_device(
     return table, notes
 
 
-def sessions(table: Table) -> NDArray[np.intp]:
+def sessions(table: Table) -> Rows:
     """For each row, a number that changes when the device joins again and its counter restarts."""
     found = np.zeros(len(table), dtype=np.intp)
     for column in _named([each for each in table.columns if each.unit is None], _SESSION):
-        codes, names = table.labels(column)
-        stated = (np.array(names) != "")[codes]
-        latest = np.maximum.accumulate(np.where(stated, np.arange(len(codes)), stated.argmax()))
-        found = pd.factorize(found * len(names) + codes[latest])[0]
+        labels = table.labels(column)
+        found = pd.factorize(found * len(labels.names) + held(labels.codes, labels.empty))[0]
     return found
 
 
@@ -98,15 +97,15 @@ def _rows_of(table: Table, columns: list[Column], wanted: str) -> tuple[Table, C
         raise table.missing_column("name the column of devices with device_column")
     present: list[str] = []
     for column in columns:
-        codes, names = table.labels(column)
-        same = [name == wanted for name in names]
-        same = same if any(same) else [name.casefold() == wanted.casefold() for name in names]
-        if any(same):
-            if "" in names:
-                blank = codes == names.index("")
+        labels = table.labels(column)
+        rows = labels.where(wanted.__eq__)
+        if not rows.any():
+            rows = labels.where(lambda name: name.casefold() == wanted.casefold())
+        if rows.any():
+            if (blank := labels.empty).any():
                 table.warn(blank.argmax(), f"{column} is empty; {blank.sum():,} row(s) left out")
-            return table.only(np.array(same)[codes]), column
-        present += filter(None, names)
+            return table.only(rows), column
+        present += filter(None, labels.names)
     raise InputError(f"{table.path}: no device is called {wanted!r}; it has {_listed(present)}")
 
 

@@ -1,31 +1,25 @@
 """Recharge or sensing times listed in a file."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.tables.cells import Floats
-from peakage._inputs.tables.table import Column, Table
+from peakage._inputs.config.file_keys import FileKeys
+from peakage._inputs.config.sections import ListedRecharge, SampledTime
+from peakage._inputs.tables.cells import Floats, Mask
+from peakage._inputs.tables.table import Column, Table, read_table
 from peakage._inputs.traces import hdf5
 from peakage._inputs.traces.devices import one_device
-from peakage._inputs.traces.recording import Recording, no_number, stated_unit
+from peakage._inputs.traces.recording import CLOCK_NAMES, no_number, pass_over, stated_unit
 from peakage._model.inputs import TimesInput
 from peakage._units import LONGEST_S, SHORTEST_S, unit_scale
 
 _OUT_OF_RANGE = "a time must lie between 0 and 24 h"
 
 
-@dataclass(frozen=True)
-class TimeRecording(Recording):
-    column: str | int | None = None
-    unit: str | None = None
-
-
-def read_durations(keys: TimeRecording) -> tuple[Floats, TimesInput]:
+def read_durations(keys: SampledTime | ListedRecharge) -> tuple[Floats, TimesInput]:
     path = keys.file
     if hdf5.is_hdf5(path):
-        hdf5.refuse_table_keys(keys, "column", "unit")
+        hdf5.refuse_keys(path, keys, FileKeys.model_fields)
         times_s, column = hdf5.charging_times(path, keys.column, keys.unit)
         if (bad := _out_of_range(times_s)).any():
             raise InputError(f"{path}, sample {bad.argmax() + 1}: {_OUT_OF_RANGE}")
@@ -39,8 +33,8 @@ def read_durations(keys: TimeRecording) -> tuple[Floats, TimesInput]:
     )
 
 
-def _from_table(keys: TimeRecording) -> tuple[Floats, str, str, list[str]]:
-    table = keys.table()
+def _from_table(keys: SampledTime | ListedRecharge) -> tuple[Floats, str, str, list[str]]:
+    table = read_table(keys.file, keys.skip_lines, keys.decimal)
     column = _only_times(table) if keys.column is None else table.column(keys.column)
     table, notes = one_device(table, keys, "never", [column])
     if not (unit := stated_unit(table, column, keys.unit)):
@@ -50,10 +44,10 @@ def _from_table(keys: TimeRecording) -> tuple[Floats, str, str, list[str]]:
     with np.errstate(over="ignore"):
         times_s = table.numbers(column, words_ok=True) * scale
     missing = np.isnan(times_s)
-    keys.pass_over(table, missing, no_number(table, column, missing))
+    pass_over(table, keys, missing, no_number(table, column, missing))
     if (bad := _out_of_range(times_s) & ~missing).any():
         cause = f"{column}: {_OUT_OF_RANGE}, not {times_s[bad][0]:g} s"
-        keys.pass_over(table, bad, cause, share=0)
+        pass_over(table, keys, bad, cause, share=0)
     times_s = times_s[~(missing | bad)]
     if len(times_s) >= 20 and (np.diff(times_s) > 0).all():
         table.warn(0, f"{column} rises on every row, as time stamps do, but is read as durations")
@@ -61,15 +55,14 @@ def _from_table(keys: TimeRecording) -> tuple[Floats, str, str, list[str]]:
 
 
 def _only_times(table: Table) -> Column:
-    timed = [column for column in table.columns if column.dimension == "time"]
     if len(table.columns) == 1:
         return table.columns[0]
-    # Beside other columns, one called "time" holds timestamps and not durations.
-    lengths = [column for column in timed if column.name not in ("time", "timestamp", "t")]
+    timed = [column for column in table.columns if column.dimension == "time"]
+    lengths = [column for column in timed if column.name not in CLOCK_NAMES]
     if len(lengths) != 1:
         raise table.missing_column("say which column holds the times, with the key column")
     return lengths[0]
 
 
-def _out_of_range(times_s: Floats) -> np.ndarray:
+def _out_of_range(times_s: Floats) -> Mask:
     return ~((times_s >= 0) & (times_s <= LONGEST_S))

@@ -6,10 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.tables.table import Column, Table
-from peakage._inputs.traces.counters import LossRecording, from_counter
+from peakage._inputs import lorawan
+from peakage._inputs.config.link import RecordedErasure
+from peakage._inputs.tables.cells import Mask
+from peakage._inputs.tables.table import Column, Table, read_table
+from peakage._inputs.traces.counters import from_counter
 from peakage._inputs.traces.devices import one_device
-from peakage._inputs.traces.recording import Mask, words_in
+from peakage._inputs.traces.recording import pass_over
 from peakage._model.inputs import LossInput
 
 _NAMES = {
@@ -17,12 +20,11 @@ _NAMES = {
     "erased": "erased|erasure|lost|loss|dropped|missed|failed",
     "arrived": "arrived|received|delivered|success|ok",
 }
-_IN_A_PAYLOAD = re.compile(r"(?:^|\.)(?:decoded_payload|payload_fields|object)\.")
 
 
-def read_erasures(keys: LossRecording) -> tuple[Mask, LossInput]:
+def read_erasures(keys: RecordedErasure) -> tuple[Mask, LossInput]:
     """One outcome for each transmission; True is an erasure."""
-    table = keys.table()
+    table = read_table(keys.file, keys.skip_lines, keys.decimal)
     named = [
         (role, table.column(key)) for role in _NAMES if (key := getattr(keys, role)) is not None
     ]
@@ -67,13 +69,13 @@ def _is_named(column: Column, role: str) -> bool:
     return column.unit is None and bool(re.fullmatch(_NAMES[role], column.last_name))
 
 
-def _yes_or_no(table: Table, column: Column, keys: LossRecording) -> Mask:
-    codes, names = table.labels(column)
-    neither = np.array([name.lower() not in ("y", "n", "t", "f") for name in names])[codes]
-    odd = (words_in(table, [column]) & neither) | (np.array(names) == "")[codes]
-    cell = names[codes[odd.argmax()]][:60]
+def _yes_or_no(table: Table, column: Column, keys: RecordedErasure) -> Mask:
+    labels = table.labels(column)
+    letters = labels.where(lambda name: name.lower() in ("y", "n", "t", "f"))
+    odd = (table.words([column]) & ~letters) | labels.empty
+    cell = labels.at(odd.argmax())[:60]
     # A word or an empty cell may be how this log marks a loss.
-    keys.pass_over(table, odd, f"{column}: {cell!r} is not 0 or 1, true or false", share=0.02)
+    pass_over(table, keys, odd, f"{column}: {cell!r} is not 0 or 1, true or false", share=0.02)
     return table.only(~odd).booleans(column)
 
 
@@ -84,7 +86,7 @@ def _column_by_name(table: Table) -> tuple[str, Column]:
         for column in table.columns
         if _is_named(column, role) and not table.holds_dates(column)
     ]
-    found = [each for each in found if not _IN_A_PAYLOAD.search(each[1].header)] or found
+    found = [each for each in found if not lorawan.DECODED.search(each[1].header)] or found
     found = [each for each in found if any(table.labels(each[1]).names)] if found[1:] else found
     # Beside a yes/no column, a counter without gaps only numbers the rows, and is ignored.
     if any(role != "counter" for role, _ in found):

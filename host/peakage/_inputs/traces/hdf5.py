@@ -1,29 +1,25 @@
 """Recordings in the HDF5 layouts of Shepherd and Bonito, read a chunk at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from peakage._errors import InputError
+from peakage._inputs.config.file_keys import FileKeys
+from peakage._inputs.config.harvest import RECORDING_KEYS, HarvestRecharge
 from peakage._inputs.tables.cells import Floats
+from peakage._inputs.traces.recording import Power
 from peakage._units import Dimension, unit_scale
 
 MAX_SAMPLES = 2_000_000_000
 MAX_CHARGING_TIMES = 20_000_000
 
 _CHUNK = 500_000
+_POWER_KEYS = ("column", "sample_rate", "sample_period", "scale")  # the others are for tables
 _POWER_DATATYPES = ("ivtrace", "ivsample", "ivsamples")
-
-
-class PowerChunk(NamedTuple):
-    edges_s: Floats  # one more than `power_w`
-    power_w: Floats
-    share: float  # of the recording's samples
-    time_column: str | None
-    column: str
 
 
 def is_hdf5(path: Path) -> bool:
@@ -36,50 +32,37 @@ def is_hdf5(path: Path) -> bool:
         return False  # the table reader says what is wrong
 
 
-def refuse_table_keys(keys: Any, *allowed: str) -> None:
-    """`keys` is a dataclass of the keys that the user gave with the file."""
-    for key, value in vars(keys).items():
-        if value is not None and key not in ("file", *allowed):
-            raise InputError(f"{keys.file}: an HDF5 recording needs no key {key}; remove it")
+def refuse_keys(path: Path, keys: FileKeys, for_tables: Iterable[str]) -> None:
+    for key in for_tables:
+        if getattr(keys, key) is not None:
+            raise InputError(f"{path}: an HDF5 recording needs no key {key}; remove it")
 
 
-def power_chunks(
-    path: Path, column: str | int | None, sample_rate_hz: float | None
-) -> Iterator[PowerChunk]:
+def power_chunks(path: Path, keys: HarvestRecharge) -> Iterator[Power]:
+    refuse_keys(path, keys, [key for key in RECORDING_KEYS if key not in _POWER_KEYS])
     with _opened(path) as file:
-        if "data/voltage" in file and "data/current" in file:
-            _check_shepherd(path, file, column)
-            time, factors = file["data/time"], [file["data/voltage"], file["data/current"]]
-            dimensions: list[Dimension] = ["voltage", "current"]
-        elif "time" in file and "data" in file:
-            nodes = {name: file["data"][name] for name in file["data"]}
-            time, factors, dimensions = file["time"], [_chosen(path, nodes, column)], ["power"]
-        else:
-            raise InputError(
-                f"{path}: neither a Shepherd recording (/data/voltage, /data/current) nor a Bonito "
-                'one (/time, /data/node0); Bonito\'s charging times need kind = "list"'
-            )
-        samples = len(factors[0])
-        timed = factors if sample_rate_hz else [time, *factors]
+        time, factors = _power_datasets(path, file, keys.column)
+        datasets = list(factors.values())
+        samples = len(datasets[0])
+        timed = datasets if keys.rate_hz else [time, *datasets]
         if any(dataset.shape != (samples,) for dataset in timed):
             sizes = ", ".join(f"{dataset.name} {dataset.shape}" for dataset in timed)
             raise InputError(f"{path}: the datasets are not lists of one length: {sizes}")
         if not 2 <= samples <= MAX_SAMPLES:
             raise InputError(f"{path}: {samples:,} samples; the limits are 2 and {MAX_SAMPLES:,}")
+        names = None if keys.rate_hz else time.name, " x ".join(each.name for each in datasets)
 
         for start in range(0, samples, _CHUNK):
             stop = min(start + _CHUNK, samples)
-            if sample_rate_hz:
-                edges_s = np.arange(start, stop + 1) / sample_rate_hz
+            if keys.rate_hz:
+                edges_s = np.arange(start, stop + 1) / keys.rate_hz
             else:
                 edges_s = _edges_s(path, time, start, stop)
-            values = [
-                _in_si(path, dataset, dimension, start, stop)
-                for dataset, dimension in zip(factors, dimensions, strict=True)
-            ]
+            values = [_in_si(path, factors[each], each, start, stop) for each in factors]
             power_w = values[0] if len(values) == 1 else np.maximum(values[0], 0) * values[1]
-            names = None if sample_rate_hz else time.name, " x ".join(f.name for f in factors)
-            yield PowerChunk(edges_s, power_w, (stop - start) / samples, *names)
+            if keys.scale:
+                power_w *= keys.scale
+            yield Power(edges_s, power_w, *names, share=(stop - start) / samples)
 
 
 def charging_times(path: Path, column: str | int | None, unit: str | None) -> tuple[Floats, str]:
@@ -124,6 +107,22 @@ def _opened(path: Path) -> Iterator[Any]:
 def _attribute(item: Any, name: str, default: str) -> str:
     value = item.attrs.get(name, default)
     return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _power_datasets(
+    path: Path, file: Any, column: str | int | None
+) -> tuple[Any, dict[Dimension, Any]]:
+    """The times, and the datasets whose product is the power."""
+    if "data/voltage" in file and "data/current" in file:
+        _check_shepherd(path, file, column)
+        return file["data/time"], {"voltage": file["data/voltage"], "current": file["data/current"]}
+    if "time" in file and "data" in file:
+        nodes = {name: file["data"][name] for name in file["data"]}
+        return file["time"], {"power": _chosen(path, nodes, column)}
+    raise InputError(
+        f"{path}: neither a Shepherd recording (/data/voltage, /data/current) nor a Bonito "
+        'one (/time, /data/node0); Bonito\'s charging times need kind = "list"'
+    )
 
 
 def _check_shepherd(path: Path, file: Any, column: str | int | None) -> None:

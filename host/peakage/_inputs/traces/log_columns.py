@@ -13,8 +13,9 @@ from itertools import chain, islice
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.tables.formats.lorawan import SERVER_TIME
+from peakage._inputs import lorawan
 from peakage._inputs.tables.table import Column, Table
+from peakage._inputs.traces.devices import ADDRESS
 from peakage._units import parse_duration
 
 Key = str | int | None
@@ -31,7 +32,6 @@ _CREATED = _time_named("created?|creation")  # in a database, when the row was s
 _SENT = _time_named("sent|send|sending|tx|transmit|transmitted|transmission|publish|published")
 _ARRIVED = _time_named("arrived?|arrival|ingest|ingested|ingestion")
 _DEPARTED = _time_named("depart|departed|departure")
-# Of each role's patterns, the first that any column fits is used.
 _GENERATED = (
     _time_named("gen|generated?|generation|birth|born|origin"),
     _time_named("sensed?|sensing|sampled|sampling|measured|captured?|produced"),
@@ -62,10 +62,6 @@ _MAYBE_SOURCE = re.compile(
     ".*(?:id|addr|address|eui|room|flow)|from|ip|sn|ue"
     "|(?:node|source|src|device|tag|serial|imei|user|host|stream|vehicle).*"
 )
-# In the JSON of ChirpStack and of The Things Stack.
-_SERVERS_TIME = re.compile(rf"{re.escape(SERVER_TIME)}|(.*\.)?uplink_message\.received_at")
-_SERVERS_NAME = re.compile(r"deviceInfo\.devEui|(.*\.)?end_device_ids\.device_id")
-_IN_A_PAYLOAD = re.compile(r"(?:^|\.)(?:decoded_payload|object)\.")
 _NO_SOURCE = ("status", "state", "result", "payload", "data", "value", "message", "note", "unit")
 
 
@@ -105,8 +101,8 @@ def find_columns(
     others = [column for column in table.columns if column not in used]
     by_age = "age" in times or fixed_age_s is not None
     other_clock = None
-    if "received" in times and times["received"].header == SERVER_TIME:
-        other_clock = table.find("time")
+    if "received" in times and times["received"].header == lorawan.NS_TIME_HEADER:
+        other_clock = table.find(lorawan.CHIRPSTACK.time)
     _check_names(table, {role: times[role] for role in times if keys[role] is None}, others, by_age)
     return LogColumns(
         generated=times.get("generated"),
@@ -143,9 +139,9 @@ def _with_found_times(
     if len(times) == wanted - 1:
         role = "generated" if "received" in times else "received"
         free = [*times.values(), source]
-        if "received" in times and _SERVERS_TIME.fullmatch(times["received"].header):
+        if "received" in times and lorawan.SERVER_TIME.fullmatch(times["received"].header):
             # A network server's other times are of the reception too, and none is the node's.
-            free += [each for each in table.columns if not _IN_A_PAYLOAD.search(each.header)]
+            free += [each for each in table.columns if not lorawan.DECODED.search(each.header)]
         times |= _time(table, role, _ANY_TIME, free)
         if len(times) == 2 and "age" in times and not _AGE[0].fullmatch(times["age"].name):
             warn(
@@ -188,6 +184,7 @@ def _check_names(
 
 
 def _fitting(columns: list[Column], patterns: Iterable[re.Pattern[str]]) -> list[Column]:
+    """The columns that fit the first pattern that any fits."""
     for pattern in patterns:
         found = [column for column in columns if pattern.fullmatch(column.name)] or [
             column for column in columns if pattern.fullmatch(column.last_name)
@@ -203,7 +200,7 @@ def _time(
     free = [each for each in table.columns if each not in used and each.dimension in ("time", None)]
     found = _fitting(free, patterns)
     if role == "received":
-        found = [each for each in free if _SERVERS_TIME.fullmatch(each.header)] or found
+        found = [each for each in free if lorawan.SERVER_TIME.fullmatch(each.header)] or found
     if len(found) > 1:
         # A date beside a time of day is one time; `received` beside `rx_time` is a yes or no.
         found = [each for each in found if not each.name.endswith("date")] or found
@@ -218,11 +215,9 @@ def _time(
 
 def _lasting(table: Table, columns: list[Column]) -> list[Column]:
     """The columns that could name the sources, less those that a rejoin or a renaming changes."""
-    addresses = [
-        each for each in columns if re.fullmatch("dev(?:ice)?addr(?:ess)?", each.last_name)
-    ]
+    addresses = [each for each in columns if re.fullmatch(ADDRESS, each.last_name)]
     others = [each for each in columns if each not in addresses and each.last_name != "topic"]
-    servers = [each for each in others if _SERVERS_NAME.fullmatch(each.header)]
+    servers = [each for each in others if lorawan.DEVICE.fullmatch(each.header)]
     found = servers or _fitting(others if addresses else columns, _SOURCE)
     euis = [each for each in found if each.last_name.endswith("eui")]
     renamed = [

@@ -1,16 +1,16 @@
 """Finds what a table measures, and turns it into power, or into energy a row."""
 
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from peakage._errors import InputError, warn
+from peakage._inputs.config.harvest import HarvestRecharge
 from peakage._inputs.tables.cells import Floats
 from peakage._inputs.tables.table import Column, Table
 from peakage._inputs.traces.light import irradiance_per_lux, power_per_lux
-from peakage._inputs.traces.recording import Recording, stated_unit
+from peakage._inputs.traces.recording import CLOCK_NAMES, stated_unit
 from peakage._units import Dimension, dimension_of, si_unit, unit_scale
 
 _NAMES: dict[Dimension, tuple[str, ...]] = {
@@ -22,6 +22,7 @@ _NAMES: dict[Dimension, tuple[str, ...]] = {
     "irradiation": ("irradiation",),
     "illuminance": ("illuminance",),
 }
+# What a row holds if it is summed over its time.
 _SUMMED: dict[Dimension, Dimension] = {"power": "energy", "irradiance": "irradiation"}
 # Among a publisher's irradiances: global on the level, on PVGIS's slope, and under a clear sky.
 _GLOBAL = ("ghi", "gh", "gi", "clearskyghi")
@@ -32,34 +33,12 @@ _LUX_KEYS = (
     'give either the panel\'s own yield, as in panel_power = "30 uW" and panel_power_at = '
     '"200 lux", or area, panel_efficiency and light'
 )
-
-
-@dataclass(frozen=True)
-class PowerRecording(Recording):
-    """Quantities are in SI units."""
-
-    column: str | int | None = None
-    unit: str | None = None
-    scale: float | None = None
-    cumulative: bool | None = None
-    current_column: str | int | None = None
-    current_unit: str | None = None
-    time_column: str | int | None = None
-    time_unit: str | None = None
-    time_format: str | None = None
-    sample_rate: float | None = None
-    sample_period: float | None = None
-    voltage: float | None = None
-    load: float | None = None
-    area: float | None = None
-    panel_efficiency: float | None = None
-    light: str | None = None
-    panel_power: float | None = None
-    panel_power_at: float | None = None
-
-    @property
-    def rate_hz(self) -> float | None:
-        return 1 / self.sample_period if self.sample_period else self.sample_rate
+_NOT_POWER: dict[Dimension | None, str] = {
+    "irradiance": "irradiance needs area and panel_efficiency",
+    "irradiation": "irradiance needs area and panel_efficiency",
+    "illuminance": f"lux alone are not power; {_LUX_KEYS}",
+    "current": 'amps alone are not power; give voltage = "..."',
+}
 
 
 class Readings(NamedTuple):
@@ -71,7 +50,7 @@ class Readings(NamedTuple):
     lux_note: str = ""
 
 
-def read_readings(table: Table, keys: PowerRecording) -> Readings:
+def read_readings(table: Table, keys: HarvestRecharge) -> Readings:
     scale = keys.scale or 1
 
     def read(dimension: Dimension, scale: float = scale) -> Readings:
@@ -99,12 +78,8 @@ def read_readings(table: Table, keys: PowerRecording) -> Readings:
         return read("irradiance")
 
     column, dimension = _measured(table, keys)
-    if dimension in ("irradiance", "irradiation"):
-        raise InputError(f"{table.path}, {column}: irradiance needs area and panel_efficiency")
-    if dimension == "illuminance":
-        raise InputError(f"{table.path}, {column}: lux alone are not power; {_LUX_KEYS}")
-    if dimension == "current":
-        raise InputError(f'{table.path}, {column}: amps alone are not power; give voltage = "..."')
+    if dimension in _NOT_POWER:
+        raise InputError(f"{table.path}, {column}: {_NOT_POWER[dimension]}")
     if keys.current_column is None and dimension != "voltage":
         return read("power")
     if keys.current_column is None and not _candidates(table, "current"):
@@ -118,7 +93,7 @@ def read_readings(table: Table, keys: PowerRecording) -> Readings:
     return Readings(power_w, [*volts.columns, current], f"{volts.unit} x {amps.unit}")
 
 
-def _in_lux(table: Table, keys: PowerRecording) -> bool:
+def _in_lux(table: Table, keys: HarvestRecharge) -> bool:
     electrical = keys.load or keys.voltage or keys.current_column
     if keys.light or keys.panel_power:
         if electrical or bool(keys.area) == bool(keys.panel_power):
@@ -134,7 +109,7 @@ def _in_lux(table: Table, keys: PowerRecording) -> bool:
     return bool(lit) and not _candidates(table, "irradiance")
 
 
-def _measured(table: Table, keys: PowerRecording) -> tuple[Column | None, Dimension | None]:
+def _measured(table: Table, keys: HarvestRecharge) -> tuple[Column | None, Dimension | None]:
     """What the readings are, where no key such as `load` says it."""
     stated = dimension_of(keys.unit) if keys.unit else None
     chosen = None if keys.column is None else table.column(keys.column)
@@ -148,7 +123,7 @@ def _measured(table: Table, keys: PowerRecording) -> tuple[Column | None, Dimens
 
 
 def _candidates(table: Table, dimension: Dimension) -> list[Column]:
-    for each in (dimension, *([_SUMMED[dimension]] if dimension in _SUMMED else [])):
+    for each in filter(None, (dimension, _SUMMED.get(dimension))):
         by_unit = [column for column in table.columns if column.dimension == each]
         if found := by_unit or _by_name(table, each):
             return found
@@ -175,7 +150,7 @@ def _column(
             column
             for column in table.columns
             if not (column.unit or table.holds_dates(column) or table.holds_words(column))
-            and column.name not in ("time", "timestamp", "t")
+            and column.name not in CLOCK_NAMES
         ]
     if len(found) != 1:
         unit_key = key.replace("column", "unit")

@@ -1,74 +1,58 @@
-"""What all recordings in tables share: the keys that say how to read one, and its odd rows."""
+"""What all recordings in tables share: their odd rows, and the units of their columns."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from peakage._errors import InputError, warn
-from peakage._inputs.tables.cells import is_blank
-from peakage._inputs.tables.delimited import FEW_ROWS
-from peakage._inputs.tables.layout import is_value
-from peakage._inputs.tables.options import TableOptions
-from peakage._inputs.tables.table import Column, Table, read_table
+from peakage._inputs.config.file_keys import FileKeys
+from peakage._inputs.tables.cells import FEW_ROWS, Floats, Mask
+from peakage._inputs.tables.table import Column, Table
 from peakage._units import unit_scale
 
-Mask = NDArray[np.bool_]
+CLOCK_NAMES = ("time", "timestamp", "t")  # a column so called holds timestamps, not readings
 
 
-@dataclass(frozen=True)
-class Recording:
-    """A file, and the experiment's keys of the same names."""
+class Power(NamedTuple):
+    """A recording of power, or one chunk of a long one."""
 
-    file: Path
-    skip_lines: int | str | None = None
-    decimal: str | None = None
-    device: tuple[str, ...] | None = None
-    device_column: str | int | None = None
-    odd_rows: str | None = None
-
-    def table(self, time_format: str | None = None) -> Table:
-        return read_table(self.file, TableOptions(self.skip_lines, self.decimal, time_format))
-
-    def pass_over(
-        self, table: Table, odd: Mask, cause: str, fate: str = "left out", share: float = FEW_ROWS
-    ) -> None:
-        way = 'set odd_rows = "skip" to pass over them all'
-        pass_over(table, odd, cause, way, fate, 1 if self.odd_rows else share)
+    edges_s: Floats  # of the samples: one more than `power_w`
+    power_w: Floats
+    time_column: str | None
+    column: str
+    unit: str = "W"  # in the file
+    start: str | None = None  # the date of the first sample
+    notes: Sequence[str] = ()
+    share: float = 1  # of the recording's samples
 
 
 def pass_over(
-    table: Table, odd: Mask, cause: str, way: str, fate: str = "left out", share: float = FEW_ROWS
+    table: Table,
+    keys: FileKeys,
+    odd: Mask,
+    cause: str,
+    fate: str = "left out",
+    share: float = FEW_ROWS,
 ) -> None:
-    """Warn of `odd` rows, with their count. Refuses more than `share`, naming a `way` through."""
-    if count := int(np.count_nonzero(odd)):
-        if count == len(odd):
-            raise table.fault(0, f"{cause}, and no row is usable")
-        if count > share * len(odd):
-            raise table.fault(
-                odd.argmax(), f"{cause}; {count:,} of {len(odd):,} rows are so; {way}"
-            )
-        table.warn(odd.argmax(), f"{cause}; {count:,} such row(s) {fate}")
-
-
-def words_in(table: Table, columns: Iterable[Column]) -> Mask:
-    """The rows with text such as `unavailable` in one of these columns."""
-    found = np.zeros(len(table), dtype=bool)
-    for column in columns:
-        codes, names = table.labels(column)
-        found |= np.array([not (is_blank(name) or is_value(name)) for name in names])[codes]
-    return found
+    """As `Table.pass_over`, but the key `odd_rows` lets any share of the rows be odd."""
+    way = 'set odd_rows = "skip" to pass over them all'
+    table.pass_over(odd, cause, way, fate, 1 if keys.odd_rows else share)
 
 
 def no_number(table: Table, column: Column, missing: Mask) -> str:
     """Why the first of the `missing` rows has no number."""
     if not missing.any():
         return ""
-    codes, names = table.labels(column)
-    cell = names[codes[missing.argmax()]][:60]
+    cell = table.labels(column).at(missing.argmax())[:60]
     return f"{column}: {cell!r} is not a number" if cell else f"{column} has no value"
+
+
+def held(values: NDArray[Any], missing: Mask) -> NDArray[Any]:
+    """Each missing value is the one before it; at the start, the first that there is."""
+    rows = np.where(missing, missing.argmin(), np.arange(len(values)))
+    return values[np.maximum.accumulate(rows)]
 
 
 def ends_in_a_letter(column: Column) -> bool:

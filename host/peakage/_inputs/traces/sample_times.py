@@ -1,18 +1,18 @@
 """When each row of a recording of power holds: the column of times, and the faults in it."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from peakage._errors import InputError, warn
-from peakage._inputs.tables.cells import Floats
+from peakage._inputs.config.file_keys import FileKeys
+from peakage._inputs.tables.cells import FEW_ROWS, Floats, Mask, Rows
 from peakage._inputs.tables.dates import holds_date
-from peakage._inputs.tables.delimited import FEW_ROWS
 from peakage._inputs.tables.table import Column, Table
-from peakage._inputs.tables.times import DAY_S, Times, iso_date
-from peakage._inputs.traces.recording import Recording, pass_over, stated_unit, words_in
+from peakage._inputs.tables.times import DAY_S, Times, iso_date, span_s
+from peakage._inputs.traces.recording import pass_over, stated_unit
 from peakage._inputs.traces.row_order import sorted_blocks
 
 _NAMES = ("datetime", "time", "timestamp", "t", "elapsed", "ts", "epoch", "unixtime", "millis")
@@ -23,27 +23,19 @@ _WITHOUT_TIMES = "give sample_period to use the rows without their times"
 
 
 class Timeline(NamedTuple):
-    rows: NDArray[np.intp]  # oldest first
+    rows: Rows  # oldest first
     edges_s: Floats  # one more than `rows`
     usual_s: float  # the median step between the times as written
-    notes: list[str]
-    start: str | None = None  # as `HarvestInput` has it
+    notes: Sequence[str] = ()
+    start: str | None = None  # the date of the first row
+    column: str | None = None
 
 
 def time_column(table: Table, given: str | int | None, unit: str | None) -> tuple[Column, Times]:
-    """Dates win over a column called `time`, and that over one that only has a unit of time."""
+    """A likely column whose times move, or else the only one with a unit of time."""
     if given is not None:
         return (column := table.column(given)), _read(table, column, unit)
-    named = [each for name in _NAMES for each in table.columns if each.last_name == name]
-    named = [each for each in named if each.dimension in ("time", None)]
-    dated = list(filter(table.holds_dates, dict.fromkeys([*named, *table.columns])))
-    # A date beside a time of day is one time, which either column gives.
-    whole = [each for each in dated if holds_date(first := table.first(each)) and ":" in first]
-    clocks = [each for each in dated if ":" in table.first(each)]
-    dated = whole or clocks or dated
-    likely = dated + [each for each in named if not table.holds_dates(each)]
-    likely = likely or [each for each in table.columns if _DIGITS.fullmatch(table.first(each))]
-
+    likely = _likely(table)
     read: dict[Column, Times] = {}
     faults: dict[Column, InputError] = {}
     for column in likely[:_MOST_COMPARED]:
@@ -51,13 +43,15 @@ def time_column(table: Table, given: str | int | None, unit: str | None) -> tupl
             read[column] = _read(table, column, unit)
         except InputError as error:
             faults[column] = error
-    moving = {column: times for column, times in read.items() if _span_s(times) > 0}
+    moving = {column: times for column, times in read.items() if span_s(times.offsets_s) > 0}
     if moving:
         column = _best(table, moving)
         return column, moving[column]
     by_unit = [each for each in table.columns if each.dimension == "time" and each not in likely]
     # A column `T` without a unit is often a temperature.
-    if len(by_unit) == 1 and not any(each in dated or each.name != "t" for each in faults):
+    if len(by_unit) == 1 and not any(
+        table.holds_dates(each) or each.name != "t" for each in faults
+    ):
         return by_unit[0], _read(table, by_unit[0], unit)
     if faults:
         rivals = f"; or choose {by_unit[0]} with time_column" if by_unit else ""
@@ -67,6 +61,19 @@ def time_column(table: Table, given: str | int | None, unit: str | None) -> tupl
     raise table.missing_column(
         "give sample_rate or sample_period, or name the column of times with time_column"
     )
+
+
+def _likely(table: Table) -> list[Column]:
+    """Dates come first, then columns with a name such as `time`."""
+    named = [each for name in _NAMES for each in table.columns if each.last_name == name]
+    named = [each for each in named if each.dimension in ("time", None)]
+    dated = list(filter(table.holds_dates, dict.fromkeys([*named, *table.columns])))
+    # A date beside a time of day is one time, which either column gives.
+    whole = [each for each in dated if holds_date(first := table.first(each)) and ":" in first]
+    clocks = [each for each in dated if ":" in table.first(each)]
+    dated = whole or clocks or dated
+    likely = dated + [each for each in named if not table.holds_dates(each)]
+    return likely or [each for each in table.columns if _DIGITS.fullmatch(table.first(each))]
 
 
 def _read(table: Table, column: Column, unit: str | None) -> Times:
@@ -79,7 +86,7 @@ def _read(table: Table, column: Column, unit: str | None) -> Times:
     try:
         times = table.times(column, unit=unit)
     except InputError:
-        words = words_in(table, [column])
+        words = table.words([column])
         if not 0 < words.sum() < len(table) / 2:
             raise
         if times := table.only(~words).times(column, unit=unit):
@@ -92,18 +99,13 @@ def _read(table: Table, column: Column, unit: str | None) -> Times:
     return times
 
 
-def _span_s(times: Times) -> float:
-    return float(np.fmax.reduce(times.offsets_s) - np.fmin.reduce(times.offsets_s))
-
-
 def _best(table: Table, read: dict[Column, Times]) -> Column:
     """The first column, or a finer one that keeps the same time."""
     best, *others = read
     for other in others:
         ours, theirs = read[best].offsets_s, read[other].offsets_s
         distinct = np.unique(ours[~np.isnan(ours)])
-        drift_s = np.fmax.reduce(ours - theirs) - np.fmin.reduce(ours - theirs)
-        if not drift_s <= 2 * np.median(np.diff(distinct)):
+        if not span_s(ours - theirs) <= 2 * np.median(np.diff(distinct)):  # they drift apart
             warn(
                 f"{table.path}: the times are taken from {best}, but {other} gives other ones; "
                 "choose with time_column"
@@ -114,12 +116,12 @@ def _best(table: Table, read: dict[Column, Times]) -> Column:
 
 
 def timeline(
-    table: Table, column: Column, times: Times, readings: Floats, keys: Recording
+    table: Table, column: Column, times: Times, readings: Floats, keys: FileKeys
 ) -> Timeline:
     """`readings` has a value for each row to be used, from the first."""
     times_s = times.offsets_s[: len(readings)]
     untimed = np.isnan(times_s)
-    keys.pass_over(table, untimed, f"{column} has no time")
+    pass_over(table, keys, untimed, f"{column} has no time")
     rows = np.flatnonzero(~untimed)
     if np.sign(np.diff(times_s[rows])).sum() < 0:
         rows = rows[::-1]  # newest first
@@ -142,17 +144,12 @@ def timeline(
         if (differing := ~rising & (np.diff(readings[rows]) != 0)).any():
             _check_repeats(table, column, rows, differing, keys)
         times_s = _spread(times_s, usual_s)
-    return Timeline(rows, np.append(times_s, end_s), usual_s, notes, start)
+    return Timeline(rows, np.append(times_s, end_s), usual_s, notes, start, column.label)
 
 
 def _rising(
-    table: Table,
-    column: Column,
-    rows: NDArray[np.intp],
-    times_s: Floats,
-    readings: Floats,
-    keys: Recording,
-) -> tuple[NDArray[np.intp], list[str]]:
+    table: Table, column: Column, rows: Rows, times_s: Floats, readings: Floats, keys: FileKeys
+) -> tuple[Rows, list[str]]:
     """Which of `rows` to use, in order of time, and a note if they had to be sorted."""
     order, strays = sorted_blocks(times_s, readings[rows])
     back = times_s[order] < np.maximum.accumulate(times_s[order])
@@ -163,20 +160,14 @@ def _rising(
         f"skip_lines; if a clock restarted, {_WITHOUT_TIMES}; if they are in no order, sort them"
     )
     cause = f"{column}: the time does not rise from the rows above"
-    pass_over(table, odd, cause, way, share=1 if keys.odd_rows else FEW_ROWS)
+    table.pass_over(odd, cause, way, share=1 if keys.odd_rows else FEW_ROWS)
     notes = ["blocks of rows are put in order of time"] if (np.diff(order) < 0).any() else []
     if repeats := len(rows) - len(order) - len(strays):
         notes.append(f"{repeats:,} rows that repeat others are left out")
     return order[~back], notes
 
 
-def _check_repeats(
-    table: Table,
-    column: Column,
-    rows: NDArray[np.intp],
-    repeats: NDArray[np.bool_],
-    keys: Recording,
-) -> None:
+def _check_repeats(table: Table, column: Column, rows: Rows, repeats: Mask, keys: FileKeys) -> None:
     """Rows with one time are a quick logger's, unless another column tells them apart."""
     row = rows[repeats.argmax() + 1]
     for other in table.columns[:30] if repeats.mean() > 0.25 and not keys.device else ():
@@ -217,6 +208,7 @@ def _as_one_year(origin_s: int, times_s: Floats) -> tuple[Floats, list[str]]:
     years = np.rint(excess_s / _YEAR_S)
     other_year = (years != 0) & (np.abs(excess_s - years * _YEAR_S) <= 2 * DAY_S)
     leap_day = (excess_s == DAY_S) & np.strings.endswith((days - 1).astype(str), "-02-29")
+    # A seam is a jump to the first of a month, by whole years or over a 29 February.
     seams = (days == months) & (other_year | leap_day)
     if not seams.any():
         return times_s, []

@@ -7,15 +7,15 @@ import pytest
 
 from peakage import InputError, PeakageWarning
 from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.config.link import RecordedErasure
 from peakage._inputs.traces import erasures
-from peakage._inputs.traces.counters import LossRecording
 from peakage._model.losses import GilbertElliott, RecordedLosses
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def read_erasures(path, **keys):
-    return erasures.read_erasures(LossRecording(path, **keys))[0]
+    return erasures.read_erasures(RecordedErasure(file=path, **keys))[0]
 
 
 def pattern(erased):

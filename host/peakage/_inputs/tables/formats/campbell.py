@@ -4,19 +4,17 @@ import re
 from pathlib import Path
 
 from peakage._inputs.tables.cells import Cells
-from peakage._inputs.tables.delimited import DelimitedCells
-from peakage._inputs.tables.formats.derived import as_line
-from peakage._inputs.tables.formats.units_above import with_unit
+from peakage._inputs.tables.delimited import under_header
 from peakage._inputs.tables.layout import split
+from peakage._inputs.tables.units import with_unit
 
-_HEADER = re.compile(rb'(\s*+"?TOA5"? ?([,;\t]).*\n++)(.*)\n++(.*)\n++.*\n')
+_HEADER = re.compile(rb'\s*+"?TOA5"? ?([,;\t]).*\n++(.*)\n++(.*)\n++.*\n')
 
 
 def read(path: Path, data: bytes) -> Cells | None:
     if not (header := _HEADER.match(data)):
         return None
-    separator = header[2].decode()
-    names, units = (split(line.decode(), separator) for line in (header[3], header[4]))
+    separator, *lines = (part.decode() for part in header.groups())
+    names, units = (split(line, separator) for line in lines)
     units += [""] * len(names)
-    line = as_line(map(with_unit, names, units), separator)
-    return DelimitedCells(path, b"\n" * (header[0].count(b"\n") - 1) + line + data[header.end() :])
+    return under_header(path, map(with_unit, names, units), separator, data, header.end())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from peakage._errors import InputError, warn
 from peakage._inputs.tables.cells import Cells
-from peakage._inputs.tables.formats.json_lines import JsonCells
+from peakage._inputs.tables.formats.json_lines import DECODER, JsonCells
 from peakage._text import line_error
 
 _ARRAY = re.compile(rb'\s*+\[\s*+(?:\{\s*+["}]|\[\s*+[-\d{"]|[-+.\deE]++\s*+,)')
@@ -16,8 +16,7 @@ _OBJECT = re.compile(rb'\s*+\{(?:(?:[ \t]*+".*[^}\s])?[ \t]*+\n\s*+["{]|(?=.*+\s
 _COMMENT = re.compile(rb"(?m)^(?://|#|```).*")
 _COMMENTED = re.compile(rb"(?:\s*+(?://|#|```).*+){1,50}+\s*+(?:\[|\{\s*?\n)")
 _SPACE = re.compile(r"[\s,:]*")
-_DEEPEST = 3
-_scan = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).raw_decode
+_DEEPEST = 3  # levels of objects in which an array is looked for
 
 
 class _Item(NamedTuple):
@@ -76,7 +75,7 @@ def _add_array(text: str, at: int, items: list[_Item]) -> int:
 
 
 def _add_item(text: str, at: int, items: list[_Item]) -> int:
-    value, end = _scan(text, at)
+    value, end = DECODER.raw_decode(text, at)
     if isinstance(value, dict):
         items.append(_Item(at, text[at:end]))
     else:
@@ -88,12 +87,12 @@ def _add_item(text: str, at: int, items: list[_Item]) -> int:
 def _find_arrays(text: str, at: int, prefix: str, arrays: dict[str, list[_Item]]) -> int:
     at += 1
     while not text.startswith("}", at := _skip(text, at)):
-        key, at = _scan(text, at)
+        key, at = DECODER.raw_decode(text, at)
         at = _skip(text, at)
         if text.startswith("[", at) and text.startswith(("{", "["), _skip(text, at + 1)):
             at = _add_array(text, at, arrays.setdefault(f"{prefix}{key}", []))
         elif text.startswith("{", at) and prefix.count(".") < _DEEPEST:
             at = _find_arrays(text, at, f"{prefix}{key}.", arrays)
         else:
-            _, at = _scan(text, at)
+            _, at = DECODER.raw_decode(text, at)
     return at + 1

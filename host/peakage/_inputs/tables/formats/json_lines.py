@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from peakage._errors import InputError
 from peakage._inputs.tables.cells import (
     ASCII_CELL,
+    MAX_CELLS,
     MAX_COLUMNS,
-    DecimalMark,
+    Cells,
     Numbers,
     Texts,
     as_numbers,
@@ -27,25 +28,25 @@ from peakage._inputs.tables.lines import bad_line, refuse_long_lines
 
 _START = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+\{\s*+["}]')  # past comments
 _BATCH_BYTES = 1 << 18
-_MAX_CELLS = 200_000_000
 _NUL = b"\0"  # between the cells of a column, held as one string to save memory
-# Numbers stay as written, so that a time keeps all its digits.
-_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
 _TOKEN = re.compile(rb'("[^"]*"\s*:)|("[^"]*")|([-+.\w]+)|[^-+.\w"]+')
 _STRING = rb'"([^"\\\x00-\x1f]*+)"'
 _NUMBER = rb"(-?+(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]++)?+|null|true|false)"
 _WORDS = {b"null": b"", b"true": b"True", b"false": b"False"}
 _MAX_UNIFORM_KEYS = 100
 
+# Numbers stay as written, so that a time keeps all its digits.
+DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
 Record = dict[str, Any]
 
 
-def read(path: Path, data: bytes) -> "JsonCells | None":
+def read(path: Path, data: bytes) -> Cells | None:
     return JsonCells(path, data) if _START.match(data) else None
 
 
-class JsonCells:
-    decimal_mark: DecimalMark | None = None
+class JsonCells(Cells):
+    decimal_mark = None
 
     def __init__(self, path: Path, data: bytes, lines: list[int] | None = None) -> None:
         """`lines` has each record's line in the file, where that is not its line in `data`."""
@@ -103,10 +104,9 @@ class JsonCells:
         return _NUL.join(columns.get(key, _NUL * (rows - 1)) for rows, columns in self._batches)
 
     def _check_size(self, columns: int, rows: int) -> None:
-        if columns > MAX_COLUMNS or columns * rows > _MAX_CELLS:
+        if columns > MAX_COLUMNS or columns * rows > MAX_CELLS:
             raise InputError(
-                f"{self._path}: more than the limit of {MAX_COLUMNS:,} keys or "
-                f"{_MAX_CELLS:,} values"
+                f"{self._path}: more than the limit of {MAX_COLUMNS:,} keys or {MAX_CELLS:,} values"
             )
 
     def _read_any(self, batch: bytes) -> tuple[int, dict[str, bytes]]:
@@ -137,24 +137,21 @@ class JsonCells:
         return len(cells) // step, columns
 
     def _records(self, lines: list[bytes]) -> list[Record]:
-        try:
-            records: list[Record] = _decode((b"[" + b",".join(lines) + b"]").decode())
+        """All at once, which is quick; or one by one, to find the line that is at fault."""
+        with suppress(ValueError):
+            records: list[Record] = DECODER.decode((b"[" + b",".join(lines) + b"]").decode())
             if len(records) == len(lines) and set(map(type, records)) == {dict}:
                 return records
-        except ValueError:
-            pass
         return [self._record(line, row) for row, line in enumerate(lines)]
 
     def _record(self, line: bytes, row: int) -> Record:
+        cause = "not a JSON object"
         try:
-            record = _decode(line.decode())
+            if isinstance(record := DECODER.decode(line.decode()), dict):
+                return record
         except json.JSONDecodeError as error:
-            record, cause = None, f" ({error.msg.lower()})"
-        else:
-            cause = ""
-        if not isinstance(record, dict):
-            raise bad_line(self._path, self.line(len(self) + row), f"not a JSON object{cause}")
-        return record
+            cause += f" ({error.msg.lower()})"
+        raise bad_line(self._path, self.line(len(self) + row), cause)
 
     def _columns(self, records: list[Record], prefix: str) -> Iterator[tuple[str, bytes]]:
         keys = dict.fromkeys(chain.from_iterable(records))

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from peakage._inputs.tables.cells import CellError, Cells, read_numbers
-from peakage._inputs.tables.delimited import DelimitedCells
-from peakage._inputs.tables.formats.derived import WithColumn, as_line
-from peakage._inputs.tables.formats.units_above import with_unit
+from peakage._inputs.tables.delimited import DelimitedCells, under_header
+from peakage._inputs.tables.derived import WithColumn
 from peakage._inputs.tables.layout import split
+from peakage._inputs.tables.units import with_unit
 from peakage._text import line_at, line_error
 
 _HEAD_BYTES = 4000
@@ -33,7 +33,7 @@ def read(path: Path, data: bytes) -> Cells | None:
     if header := _TEKTRONIX.search(data, 0, _HEAD_BYTES):
         channels = zip(split(header[1].decode(), ","), stated, strict=False)
         names = ["TIME [s]", *(f"{name} [{unit}]" for name, unit in channels if name)]
-        return DelimitedCells(path, _under(names, ",", data, header.end()))
+        return under_header(path, names, ",", data, header.end())
     if _SETTINGS_BESIDE.match(data):
         cells = DelimitedCells(path, _THREE_CELLS.sub(b"", data))
         if len(cells.headers) == 2:
@@ -54,14 +54,9 @@ def _rigol(path: Path, data: bytes, header: re.Match[bytes]) -> Cells:
     if not 0 < step_s < 1e9:
         raise line_error(path, line_at(data, header.start(3)), "no time step under 'Increment'")
     channels = list(map(with_unit, names[: at - 1], second))
-    cells = DelimitedCells(path, _under(channels, separator, data, header.end()))
+    cells = under_header(path, channels, separator, data, header.end())
     try:
         samples = read_numbers(cells, 0) if names[0].upper() == "X" else np.arange(len(cells))
     except CellError as error:
         raise line_error(path, cells.line(error.row), str(error)) from None
     return WithColumn(cells, "time [s]", np.clip(samples, -1e30, 1e30) * step_s)
-
-
-def _under(names: list[str], separator: str, data: bytes, start: int) -> bytes:
-    """The rows from `start` on, under this header alone."""
-    return b"\n" * (line_at(data, start) - 2) + as_line(names, separator) + data[start:]

@@ -8,7 +8,7 @@ import numpy as np
 
 from peakage._errors import InputError, warn
 from peakage._inputs.tables.cells import Cells
-from peakage._inputs.tables.formats.derived import ArrayCells
+from peakage._inputs.tables.derived import ArrayCells
 from peakage._inputs.tables.lines import refuse_long_lines
 
 MAX_REQUESTS = 10_000_000
@@ -40,7 +40,7 @@ class _Session:
     replies_ms: dict[int, float] = field(default_factory=dict)
 
     def add(self, number: int, line: int, text: str) -> None:
-        if self.highest is not None:
+        if self.highest is not None:  # of the numbers with these 16 bits, take the nearest
             number = self.highest + (number - self.highest + _WRAP // 2) % _WRAP - _WRAP // 2
         self.highest = max(number, self.highest or 0)
         self.lines.setdefault(number, line)
@@ -64,13 +64,13 @@ def read(path: Path, data: bytes) -> Cells | None:
         raise InputError(f"{path}: {total:,} ping requests; the limits are 1 and {MAX_REQUESTS:,}")
     if len(sessions) > 1:
         warn(f"{path}: {len(sessions):,} runs of ping are joined; choose one with skip_lines")
-    numbers = np.concatenate([np.arange(s.requests().start, s.requests().stop) for s in sessions])
     received, lines = np.zeros(total, dtype=int), np.ones(total, dtype=np.intp)
-    round_trips_ms = np.full(total, np.nan)
+    numbers, round_trips_ms = np.arange(total), np.full(total, np.nan)
     start = 0
     for session in sessions:
         requests = session.requests()
-        shift = start - requests.start
+        shift = start - requests.start  # from a request's number to its row
+        numbers[start : start + len(requests)] -= shift
         replied = np.array(list(session.replies_ms), dtype=int) + shift
         received[replied], round_trips_ms[replied] = 1, list(session.replies_ms.values())
         lines[np.array(list(session.lines), dtype=int) + shift] = list(session.lines.values())

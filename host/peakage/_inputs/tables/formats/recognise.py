@@ -20,7 +20,7 @@ from peakage._inputs.tables.formats import (
     serial_monitor,
     solar,
 )
-from peakage._inputs.tables.formats.units_in_cells import with_si_units
+from peakage._inputs.tables.units import with_si_units
 
 _FORMATS = (
     solar.read,

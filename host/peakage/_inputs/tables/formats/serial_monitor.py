@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.tables.cells import MAX_COLUMNS, Cells
+from peakage._inputs.tables.cells import MAX_CELLS, MAX_COLUMNS, Cells
 from peakage._inputs.tables.delimited import DelimitedCells
-from peakage._inputs.tables.formats.derived import ArrayCells, WithColumn
-from peakage._inputs.tables.formats.units_above import with_unit
+from peakage._inputs.tables.derived import ArrayCells, WithColumn
 from peakage._inputs.tables.lines import refuse_long_lines
 from peakage._inputs.tables.times import across_midnight
+from peakage._inputs.tables.units import with_unit
 from peakage._units import dimension_of
 
 _STAMP = (
@@ -28,7 +28,6 @@ _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 _VALUE = re.compile(rf"(?<![\w.]){_NUMBER}")
 _UNIT = re.compile(r" ?([^\s,;:=|]++)(?! ?[:=])")
 _RARE = 0.1  # of the commonest kind of line; rarer kinds are messages, not readings
-_MAX_CELLS = 200_000_000
 
 
 class _Line(NamedTuple):
@@ -49,24 +48,7 @@ def read(path: Path, data: bytes) -> Cells | None:
         for number, match in enumerate(map(stamp.match, written), 1)
         if match and match[5].strip()
     ]
-    numeric = [line for line in lines if _VALUE.search(line.text)]
-    if not numeric:
-        raise InputError(f"{path}: a serial monitor's log, but no line holds a number")
-    kinds = [_VALUE.sub("\0", line.text) for line in numeric]
-    counts = Counter(kinds)
-    usual, most = counts.most_common(1)[0]
-    separator = next((each for each in "\t;," if each in usual), ",")
-    separators = usual.count(separator)
-    headed = any(
-        line.text.count(separator) == separators > 1 and not re.search(r"[:=]|\b\d", line.text)
-        for line in lines[:50]
-    )
-    if headed or (separators and not re.search(r"[:=]|\0 ?[^\W\d]", usual)):
-        cells, rows, used = _delimited(path, lines, separator, separators)
-    else:
-        least = max(most * _RARE, min(most, 2))
-        used = [line for line, kind in zip(numeric, kinds, strict=True) if counts[kind] >= least]
-        cells, rows = _labelled(path, used)
+    cells, rows, used = _readings(path, lines)
     if others := sorted({line.number for line in lines} - {line.number for line in used}):
         warn(f"{path}, line {others[0]}: not a reading; {len(others):,} such line(s) left out")
     taken = any(re.match(r"(?i)time\b", header) for header in cells.headers)
@@ -78,10 +60,31 @@ def read(path: Path, data: bytes) -> Cells | None:
     return WithColumn(cells, f"{name} [s]", across_midnight(seconds))
 
 
+def _readings(path: Path, lines: list[_Line]) -> tuple[Cells, list[_Line], list[_Line]]:
+    """The cells, the line on which each row begins, and all the lines that were used."""
+    numeric = [line for line in lines if _VALUE.search(line.text)]
+    if not numeric:
+        raise InputError(f"{path}: a serial monitor's log, but no line holds a number")
+    kinds = [_VALUE.sub("\0", line.text) for line in numeric]  # alike but for their numbers
+    counts = Counter(kinds)
+    usual, most = counts.most_common(1)[0]
+    separator = next((each for each in "\t;," if each in usual), ",")
+    separators = usual.count(separator)
+    headed = any(
+        line.text.count(separator) == separators > 1 and not re.search(r"[:=]|\b\d", line.text)
+        for line in lines[:50]
+    )
+    if headed or (separators and not re.search(r"[:=]|\0 ?[^\W\d]", usual)):  # no labels or units
+        return _delimited(path, lines, separator, separators)
+    least = max(most * _RARE, min(most, 2))
+    used = [line for line, kind in zip(numeric, kinds, strict=True) if counts[kind] >= least]
+    return *_labelled(path, used), used
+
+
 def _delimited(
     path: Path, lines: list[_Line], separator: str, separators: int
 ) -> tuple[Cells, list[_Line], list[_Line]]:
-    """The board printed a table. Gives its cells, its rows, and those with its header."""
+    """The board printed a table, perhaps under a header."""
     fitting = [line for line in lines if line.text.count(separator) == separators]
     rows = [line for line in fitting if _VALUE.search(line.text)]
     used = [line for line in fitting if line.number < rows[0].number][-1:] + rows
@@ -105,7 +108,7 @@ def _labelled(path: Path, lines: list[_Line]) -> tuple[Cells, list[_Line]]:
             rows.append(line)
         records[-1].update(values)
     headers = dict.fromkeys(name for record in records for name in record)
-    if len(headers) > MAX_COLUMNS or len(headers) * len(records) > _MAX_CELLS:
+    if len(headers) > MAX_COLUMNS or len(headers) * len(records) > MAX_CELLS:
         raise InputError(f"{path}: more than the limit of {MAX_COLUMNS:,} names of values")
     columns = {
         name: np.array([record.get(name, "") for record in records], dtype=object)

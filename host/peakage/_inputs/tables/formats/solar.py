@@ -15,7 +15,7 @@ import pandas as pd
 
 from peakage._errors import InputError, warn
 from peakage._inputs.tables.cells import Cells
-from peakage._inputs.tables.formats.derived import ArrayCells
+from peakage._inputs.tables.derived import ArrayCells
 from peakage._text import line_at
 
 _HEAD_BYTES = 8000

@@ -5,9 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from peakage._errors import InputError
 from peakage._inputs.tables.cells import CellError, Cells, Floats, Texts, is_blank, read_numbers
-from peakage._inputs.tables.dates import DATE_ONLY, TIME_ONLY, first_text, holds_date
-from peakage._inputs.tables.formats.derived import WithColumn
+from peakage._inputs.tables.dates import DATE_ONLY, TIME_ONLY, first_text, holds_date, parse_dates
+from peakage._inputs.tables.derived import WithColumn
+from peakage._inputs.tables.times import DAY_S, Times, across_midnight, first_day
 
 _NAMES = {
     "year": "year|yr|yyyy",
@@ -49,17 +51,34 @@ def date_and_time(cells: Cells, index: int) -> tuple[Texts, int] | None:
         dated, timed = index, _other_half(cells, index, [index + 1, index - 1], TIME_ONLY)
     if dated is None or timed is None:
         return None
-    return _joined(cells.text(dated), cells.text(timed)), dated
+    pairs = zip(cells.text(dated), cells.text(timed), strict=True)
+    joined = ["" if is_blank(time) else f"{date.strip()} {time.strip()}" for date, time in pairs]
+    return np.array(joined, dtype=object), dated
 
 
-def with_neighbours(cells: Cells, index: int, text: Texts) -> list[Texts]:
-    """A column's `text` alone, then joined with the column after it, then with that before."""
-    spellings = [text]
+def read_formatted_times(cells: Cells, index: int, form: str) -> Times:
+    """Times in a form of `strptime`: in this column alone, or together with a neighbouring one."""
+    text = np.array([cell.strip() for cell in cells.text(index)], dtype=object)
+    known = ~np.array(list(map(is_blank, text)))
+    first, spellings = int(known.argmax()), [text]
     if index + 1 < len(cells.headers):
         spellings.append(text + " " + cells.text(index + 1))
     if index:
         spellings.append(cells.text(index - 1) + " " + text)
-    return spellings
+    try:
+        if "%" not in form:
+            raise ValueError("write it as in '%d/%m/%Y %H:%M:%S'")
+        text = next((each for each in spellings if parse_dates(each[[first]], form)[1].all()), text)
+        nanoseconds, fits = parse_dates(text, form)
+    except (ValueError, re.error) as error:
+        raise InputError(f"{form!r} is not a time format: {error}") from None
+    if (unfit := known & ~fits).any():
+        row = int(unfit.argmax())
+        raise CellError(row, f"{text[row][:60]!r} does not fit the time format {form!r}")
+    times = Times.from_ns(nanoseconds, known, "utc" if "%z" in form.lower() else "local")
+    if re.search("%[djcx]", form):  # it has a day
+        return times
+    return Times(0, across_midnight(times.offsets_s + times.origin_s % DAY_S), "elapsed")
 
 
 def _other_half(cells: Cells, index: int, others: list[int], form: re.Pattern[str]) -> int | None:
@@ -73,12 +92,6 @@ def _other_half(cells: Cells, index: int, others: list[int], form: re.Pattern[st
         return named[0]
     # A plain `date` serves any time of day; a column like `birth date` only its neighbour.
     return next((at for at in fitting if not stem(at) or abs(at - index) == 1), None)
-
-
-def _joined(dates: Texts, times: Texts) -> Texts:
-    pairs = zip(dates, times, strict=True)
-    joined = ["" if is_blank(time) else f"{date.strip()} {time.strip()}" for date, time in pairs]
-    return np.array(joined, dtype=object)
 
 
 def _parts(headers: list[str]) -> dict[str, int]:
@@ -96,7 +109,7 @@ def _parts(headers: list[str]) -> dict[str, int]:
     return parts
 
 
-def _from_parts(values: dict[str, Floats]) -> np.ndarray:
+def _from_parts(values: dict[str, Floats]) -> Texts:
     """ISO 8601 text. Parts that make no date give text that is refused when it is read."""
     if "hhmm" in values and "hour" not in values:
         values["hour"], values["minute"] = np.divmod(values["hhmm"], 100)
@@ -109,13 +122,11 @@ def _from_parts(values: dict[str, Floats]) -> np.ndarray:
         if part in values:
             good &= (values[part] >= 0) & (values[part] <= highest)
             seconds += np.where(good, values[part], 0) * unit_s
-    months = np.where(good, (np.where(good, year, 0) - 1970) * 12 + month - 1, 0).astype(int)
-    start = months.astype("datetime64[M]")
-    days = start + np.where(good, day - 1, 0).astype(int).astype("timedelta64[D]")
-    good &= days.astype("datetime64[M]" if by_month else "datetime64[Y]") == (
-        start if by_month else start.astype("datetime64[Y]")
-    )
-    timed = "hour" in values
-    stamps = days + np.rint(seconds * 1e3).astype(int).astype("timedelta64[ms]") if timed else days
+    years, months, days = (np.where(good, each, 1).astype(np.int64) for each in (year, month, day))
+    days += first_day(years, months) - 1
+    good &= days < first_day(years, months + (1 if by_month else 12))  # not 31 April, say
+    stamps = days.astype("datetime64[D]")
+    if "hour" in values:
+        stamps = stamps + np.rint(seconds * 1e3).astype(int).astype("timedelta64[ms]")
     blank = pd.DataFrame(values).isna().any(axis=1).to_numpy()
     return np.where(good, stamps.astype(str), np.where(blank, "", "out of range")).astype(object)

@@ -1,0 +1,94 @@
+"""The JSON of LoRaWAN network servers: where each puts the parts of an uplink.
+
+`listen` reads one event at a time, with `read_event`. A saved file of events is read as a table,
+whose headers are the same keys. Both servers leave out a field that is 0.
+"""
+
+import base64
+import json
+import re
+from contextlib import suppress
+from functools import reduce
+from typing import Any, NamedTuple
+
+from peakage._model.payload import Payload, read_payload
+
+
+class Server(NamedTuple):
+    """Keys, with dots between those of nested objects."""
+
+    device: str  # a name that outlasts a new join
+    time: str
+    payload: str  # in base64
+    gateways: str
+
+
+THINGS_STACK = Server(
+    "end_device_ids.device_id",
+    "uplink_message.received_at",
+    "uplink_message.frm_payload",
+    "uplink_message.rx_metadata",
+)
+CHIRPSTACK = Server("deviceInfo.devEui", "time", "data", "rxInfo")  # version 4
+# ChirpStack's `time` is a gateway's wherever one states it, and that clock may jump. The server's
+# own time stands with each gateway. In a table, the first of those gets a column of its own.
+NS_TIME = "nsTime"
+NS_TIME_HEADER = f"{CHIRPSTACK.gateways}[0].{NS_TIME}"
+
+
+def _header(chirpstack: str, things_stack: str) -> re.Pattern[str]:
+    """The Things Stack's exports may wrap each event, as in `result.uplink_message`."""
+    return re.compile(rf"{re.escape(chirpstack)}|(.*\.)?{re.escape(things_stack)}")
+
+
+DEVICE = _header(CHIRPSTACK.device, THINGS_STACK.device)
+SERVER_TIME = _header(NS_TIME_HEADER, THINGS_STACK.time)
+PAYLOAD = _header(CHIRPSTACK.payload, THINGS_STACK.payload)
+DECODED = re.compile(r"(?:^|\.)(?:decoded_payload|payload_fields|object)\.")  # the node's own data
+
+# Keys by which a file is known as a server's: its events, its frames or a gateway's traffic.
+SIGNS = re.compile(rb'"(?:(?:end_)?device_ids|deviceInfo|devEUI|phy_?[pP]ayload|m_hdr)"\s*:')
+# `mosquitto_sub -v` puts the topic before each message, and an event stream puts `data:`.
+PREFIX = re.compile(rb"(?m)^(?:(?:v3|application)/\S*+|data:) (?=\{)")
+# The frame counter's key, then a key that only uplinks have, and what that key holds in an uplink.
+COUNTERS = (
+    (r"(.*\.)?uplink_message\.f_cnt", r"(.*\.)?uplink_message\.(?!decoded).*", ".+"),
+    (r"(?i).*\.f_?hdr\.f_?cnt", r"(?i).*\.m_?hdr\.[mf]_?type", "(?i).*up"),  # f_type from 4.13
+    (r"fCnt", r"rxInfo|fPort", ".+"),
+)
+
+
+class Event(NamedTuple):
+    device: object
+    time: str | None  # the server's, in ISO 8601
+    payload: Payload | None
+    signals: list[tuple[float, float]]  # the RSSI and the SNR at each gateway
+
+
+def read_event(data: bytes) -> Event:
+    """Any message but an uplink raises the error of a missing key, or of a wrong type."""
+    event = json.loads(data)
+    if "uplink_message" in event and not event.get("simulated"):
+        server, gateways = THINGS_STACK, _at(event, THINGS_STACK.gateways, [])
+        time = _at(event, server.time) or event["received_at"]
+    else:
+        server, gateways = CHIRPSTACK, _at(event, CHIRPSTACK.gateways, [])
+        time = next((each[NS_TIME] for each in gateways if NS_TIME in each), event.get(server.time))
+    signals = [
+        (float(rssi), float(each.get("snr", 0)))
+        for each in gateways
+        if (rssi := each.get("rssi", each.get("channel_rssi"))) is not None
+    ]
+    return Event(_at(event, server.device), time, payload_in(_at(event, server.payload)), signals)
+
+
+def payload_in(base64_text: str) -> Payload | None:
+    """None unless it is a peakage node's."""
+    with suppress(ValueError):
+        return read_payload(base64.b64decode(base64_text, validate=True))
+    return None
+
+
+def _at(event: Any, key: str, default: object = None) -> Any:
+    *above, last = key.split(".")
+    return reduce(dict.__getitem__, above, event).get(last, default)
