@@ -71,22 +71,13 @@ class Board(BoardKeys):
         """
         self.check_wiring()
         check_on_board(experiment.device or (), self)
-        idle, wiring = experiment.node.idle, experiment.wiring
-        real_harvester = experiment.recharge.kind == "pin"
-        waits = experiment.asks_to_wait
-        wakes_on_pin = not bench or real_harvester
-        if wiring:  # a gated node never sleeps
-            wakes_on_pin = not wiring.gated
-        # Where the harness times the recharges, it can stand in for a boot or a capacitor.
-        if idle == "off":
-            needs_link = real_link and real_harvester
-        else:
-            needs_link = real_harvester or experiment.energy is None
-        reason = (
-            (bench and needs_link and self._link_fault(idle))
-            or (wakes_on_pin and self._wake_fault(idle))
-            or (idle == "off" and self._timekeeper_fault(experiment.node.timekeeper, bench))
-        )
+        self._check_supply(experiment, bench)
+        if reason := self._idle_fault(experiment, bench, real_link):
+            idle = experiment.node.idle
+            raise InputError(f'board {self.name} cannot run with node.idle = "{idle}": {reason}')
+
+    def _check_supply(self, experiment: Experiment, bench: bool) -> None:
+        wiring = experiment.wiring
         if wiring and wiring.done and self.done_pin is None:
             raise InputError(
                 f'energy.supply = "{wiring.name}" needs a pin by which the node cuts its supply: '
@@ -97,14 +88,30 @@ class Board(BoardKeys):
                 f'energy.supply = "{wiring.name}" cuts the power that retained RAM needs, so '
                 f'the node would never send: set storage.kind = "fram" or "flash" in {self.path}'
             )
-        sleeps_at_once = not bench and idle != "awake" and (not wiring.gated if wiring else waits)
+        # Any other field node stays awake for a while after a reset, or for as long as it is fed.
+        saves_energy = not wiring.gated if wiring else experiment.asks_to_wait
+        sleeps_at_once = saves_energy and not bench and experiment.node.idle != "awake"
         if sleeps_at_once and self.pins.rescue is None and self.port != "ideal":
             raise InputError(
                 "this node would sleep from its first moment, and lock `flash` out: add `rescue`, "
                 f"a free pin for a jumper to ground, under [pins] in a copy of {self.path}"
             )
-        if reason:
-            raise InputError(f'board {self.name} cannot run with node.idle = "{idle}": {reason}')
+
+    def _idle_fault(self, experiment: Experiment, bench: bool, real_link: bool) -> str:
+        """Why the board cannot wait between wakes as node.idle asks; empty if it can."""
+        idle, wiring = experiment.node.idle, experiment.wiring
+        real_harvester = experiment.recharge.kind == "pin"
+        # Where the harness times the recharges, the node can stay awake and act out its idling.
+        if idle == "off":
+            idles_on_cable = real_link and real_harvester
+        else:
+            idles_on_cable = real_harvester or experiment.energy is None
+        if bench and idles_on_cable and (fault := self._link_fault(idle)):
+            return fault
+        wakes_on_pin = not wiring.gated if wiring else real_harvester or not bench
+        if wakes_on_pin and (fault := self._wake_fault(idle)):
+            return fault
+        return self._timekeeper_fault(experiment.node.timekeeper, bench) if idle == "off" else ""
 
     def check_wiring(self, attached: Chip | None = None) -> None:
         """Raise InputError if the chip lacks a pin or a bus that the file names.
