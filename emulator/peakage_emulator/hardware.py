@@ -28,7 +28,7 @@ class Hardware:
     files: dict[str, str] = field(default_factory=dict)  # more source on its flash, such as app.py
     circuit: Circuit | None = None  # with one, the board runs on its capacitor
     switched_flash: tuple[float, float, float] = (0.0, 0.0, 1.0)  # `flash_times` with no circuit
-    played_s: float = 0.0  # how far into the harvest it starts
+    harvest_s: float = 0.0  # how far into the harvest it starts
     volts: float | None = None  # at the start; None is `v_off`
 
     @classmethod

@@ -55,7 +55,7 @@ class Draws:
 
 
 class InjectedRecharges(Wake):
-    """Recharges that need no watching of power-good: a timer plays the host's draws."""
+    """Recharges that need no watching of power-good: a timer counts out the host's draws."""
 
     bench: "Bench"
 

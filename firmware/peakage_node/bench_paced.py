@@ -3,13 +3,13 @@
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from peakage_node.bench import Bench, InjectedRecharges
+    from peakage_node.bench_simulated import SimulatedRecharges
     from peakage_node.pacer import Pacer
-    from peakage_node.stand_in import PlayedRecharges
 
 
 class PacedRecharges:
     def __init__(
-        self, bench: "Bench", pacer: "Pacer", recharges: "InjectedRecharges | PlayedRecharges"
+        self, bench: "Bench", pacer: "Pacer", recharges: "InjectedRecharges | SimulatedRecharges"
     ) -> None:
         self.bench = bench
         self.pacer = pacer

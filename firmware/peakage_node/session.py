@@ -27,9 +27,9 @@ def main(port: "Port") -> None:
         config, hellos = _await_config(port, link)
         bench = Bench
         if SOURCES[config["source"]] == "host":
-            from peakage_node.stand_in import StandIn
+            from peakage_node.bench_simulated import SimulatedSupply
 
-            bench = StandIn
+            bench = SimulatedSupply
         elif IDLES[config["idle"]] == "off":
             from peakage_node.bench_off import PoweringDown
 

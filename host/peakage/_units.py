@@ -205,3 +205,7 @@ def _finite(number: Decimal, value: object) -> float:
     if not math.isfinite(float(number)):
         raise InputError(f"{value!r} is too large")
     return float(number)
+
+
+def microseconds(time_s: float) -> int:
+    return round(time_s * 1e6)

@@ -24,7 +24,7 @@ def plan_for(idle, pin, updates=600, **overrides):
 def hardware_for(plan, board):
     """Off USB, where the node is to sleep."""
     hardware = rig.hardware_for(plan, board)
-    if plan.idle != "awake" and hardware.settings["link"]["kind"] == "usb":
+    if plan.node.idle != "awake" and hardware.settings["link"]["kind"] == "usb":
         hardware.settings["link"] = UART
     return hardware
 

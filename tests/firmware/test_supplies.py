@@ -218,7 +218,7 @@ def test_a_node_with_the_first_firmware_is_refused_only_what_it_cannot_do():
         return wire.decode(harness.receive(wire.encode(wire.HELLO, (nonce,)), 0))[0]
 
     plain, first_nonce = rig.plan_for(), (1 << wire.NONCE_BITS) - 1
-    latched = replace(plain, supply="latch", idle="off")
+    latched = replace(plain, supply="latch", node=plain.node.model_copy(update={"idle": "off"}))
     assert answer(plain, first_nonce) == wire.CONFIGURE
     assert answer(latched, wire.REVISION << wire.NONCE_BITS) == wire.CONFIGURE_EXTRA
     with pytest.raises(LinkError, match=r"too old.*peakage flash"):

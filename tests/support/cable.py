@@ -86,7 +86,7 @@ def noisy_run(plan, parts, *, up=bytes, down=bytes, mean_uptime_s=None):
         truth["reboots"] += 1
         board.reset()
 
-    if plan.idle == "off":
+    if plan.node.idle == "off":
         board.supply.harvest(recorder.harness.next_recharge_us, gates_power=True)
     else:
         board.probes[parts.settings["pins"]["busy"]] = busy

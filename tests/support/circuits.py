@@ -81,12 +81,14 @@ def capacitor(volts=None, **values):
     return Capacitor(circuit(**values), volts=volts)
 
 
-def emulated(changes, updates, *, stand_in=False, board="ideal"):
+def emulated(changes, updates, *, simulated=False, board="ideal"):
     """The operations and the energy log of that example, changed, in virtual time."""
     experiment, chosen = load_experiment(None, PICO_ON_300_UW | changes), load_board(board)
     scenario = experiment.scenario(chosen)
     plan = Plan.of(experiment, scenario, experiment.requested_policy(), seed=1, updates=updates)
-    log = runtimes.emulated_log(replace(plan, stand_in=stand_in), runtimes.hardware(chosen, 1))
+    log = runtimes.emulated_log(
+        replace(plan, simulated_supply=simulated), runtimes.hardware(chosen, 1)
+    )
     return log.operations, EnergyLog(log.loads, scenario.circuit)
 
 

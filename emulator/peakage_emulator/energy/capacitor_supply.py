@@ -61,13 +61,13 @@ class CapacitorSupply(Supply):
         super().__init__(load, hardware, timeline)
         assert hardware.circuit
         self.circuit = circuit = hardware.circuit
-        self.capacitor = Capacitor(circuit, hardware.played_s, hardware.volts)
+        self.capacitor = Capacitor(circuit, hardware.harvest_s, hardware.volts)
         self.state = "off"
         self.power_good = False
         self.due = True
         self.starved = False  # the capacitor will never reach v_on
         self.on_change: Callable[[str, float, float], None] = lambda state, time_s, volts: None
-        self._origin_us = timeline.now_us - round(hardware.played_s * 1e6)
+        self._origin_us = timeline.now_us - round(hardware.harvest_s * 1e6)
         self._draws = loads_by_state(circuit)
         # The busy pin does not say which operation it is. Until `set_work` does, assume the dearer.
         self._dearer = max(

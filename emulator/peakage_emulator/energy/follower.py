@@ -1,17 +1,17 @@
 """The capacitor of a real node whose power the host switches.
 
-A stand-in takes the length of each boot and save from the circuit. This waits to be told, so it
+`NodeModel` takes the length of each boot and save from the circuit. This waits to be told, so it
 lags behind the node, and only looks ahead to when the supply would fail.
 """
 
 from peakage_emulator.energy.capacitor_supply import loads_by_state
-from peakage_emulator.energy.stand_in import LONGEST_WAIT_US, StandIn, Starved
+from peakage_emulator.energy.node_model import LONGEST_WAIT_US, NodeModel, Starved
 from peakage_emulator.timeline import NEVER_US
 
 _LOOK_AHEAD_S = 60.0  # beyond the repeat time, within which a node that has power operates again
 
 
-class Follower(StandIn):
+class Follower(NodeModel):
     """Times are on its timeline."""
 
     work_ends_us = 0  # of the latest operation, whose save follows at once

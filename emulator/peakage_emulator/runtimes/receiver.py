@@ -3,7 +3,7 @@
 It prints each payload that gets through on a second port, as examples/espnow_receiver.py does.
 
 A LoRa device hands it the packets. With none, the app's `transmit` is wrapped on the board. The
-wrapper plays the link and prints the payloads, and those lines are taken out of the board's output.
+wrapper draws the losses and prints the payloads, whose lines are taken out of the board's output.
 """
 
 import re

@@ -8,15 +8,12 @@ import marshal
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from importlib import import_module
-from pathlib import Path
 from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any
 
-import peakage_node
+from peakage_emulator.firmware_files import PACKAGE, main_file
 from peakage_emulator.upy import loops, quirks
 from peakage_emulator.upy.ram import Snapshot
-
-PACKAGE = Path(peakage_node.__file__).parent
 
 # MicroPython's versions of these are subsets of CPython's, and touch no hardware.
 _SHARED = ("array", "binascii", "collections", "errno", "hashlib", "math", "re")
@@ -39,19 +36,6 @@ def _json_module() -> ModuleType:
 
 _SHARED_MODULES = {name: import_module(name) for name in _SHARED}
 _SHARED_MODULES |= {"json": _json_module(), "struct": quirks.struct_module()}
-
-
-def main_file() -> Path:
-    """A wheel keeps main.py inside the package; a checkout, beside it."""
-    installed = PACKAGE / "main.py"
-    return installed if installed.exists() else PACKAGE.parent / "main.py"
-
-
-def for_compiling(source: bytes) -> bytes:
-    """Firmware source less what only costs boot time and heap. Line numbers stay the same."""
-    source = source.replace(b"if TYPE_CHECKING:", b"if 0:")  # mpy-cross then drops the block
-    source = source.replace(b"TYPE_CHECKING = False", b"")
-    return source.replace(b"from micropython import const\n", b"\n")
 
 
 @cache

@@ -98,9 +98,9 @@ def wake_latencies_us(count: int) -> "list[int]":
     line = PowerGood(port, lambda: None, 1000)
     line.level = port.wake_signal.any
     config = {"limit_us": 0, "parameter": 0, "growth": 0}
-    stand_in: Any = _StandIn()
-    node = Scheduler(port, Threshold(config), stand_in)
-    node.busy = stand_in.busy
+    work: Any = _NoWork()
+    node = Scheduler(port, Threshold(config), work)
+    node.busy = work.busy
     times_us = []
     try:
         for turn in range(count):
@@ -111,7 +111,7 @@ def wake_latencies_us(count: int) -> "list[int]":
             armed = ticks_us()
             line.wait()
             node.operate()
-            times_us.append(ticks_diff(stand_in.started, ticks_add(armed, delay_us)))
+            times_us.append(ticks_diff(work.started, ticks_add(armed, delay_us)))
     finally:
         port.release()
     return times_us
@@ -137,7 +137,7 @@ def boot_us() -> "list[int] | None":
     return [loaded, ready_us]
 
 
-class _StandIn:
+class _NoWork:
     """For the app, and for the busy pin, which may switch a load."""
 
     started = ticks_us()

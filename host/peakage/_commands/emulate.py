@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from peakage._bench.harness import runtimes
-from peakage._bench.harness.plan import microseconds
 from peakage._bench.runs import options
 from peakage._bench.runs.manifest import EMULATED
 from peakage._bench.runs.pilot import with_app
@@ -18,6 +17,7 @@ from peakage._install.bundle.settings import field_plan, node_settings
 from peakage._install.bundle.sources import read_app
 from peakage._install.cable.app_console import CALLS, AppConsole
 from peakage._model.scenario import Scenario
+from peakage._units import microseconds
 
 _MOST_SPEED = 1_000_000
 
@@ -73,7 +73,7 @@ def emulate(
     scenario = plan.scenario if plan else loaded.scenario(chosen)
     hardware = runtimes.hardware(chosen, options.checked_seed(seed), scenario.mean_recharge_s)
     hardware = replace(hardware, settings=settings)
-    if plan and scenario.circuit:  # a bench node is fed by its cable: `run` plays its capacitor
+    if plan and scenario.circuit:  # a bench node is fed by its cable: `run` simulates the rest
         if runtime == "micropython":
             raise InputError(
                 "an app with [energy] needs a supply to cut, which --on micropython lacks; use "

@@ -78,20 +78,20 @@ def run(
     if switch := choose_switch(power, power_on, power_off, volts, chosen):
         check_switchable(switch, runtime, loaded, chosen)
         observer = replace(observer, switch=switch)
-    stand_in = not switch and options.stands_in(runtime, loaded, chosen)
-    if not stand_in:
+    simulated_supply = not switch and options.simulates_supply(runtime, loaded, chosen)
+    if not simulated_supply:
         options.check_storage(runtime, loaded)
     chosen.check(loaded, bench=True, real_link=runtime in ("port", "realtime"))
     loaded = loaded.with_board(chosen)
     sources = {} if app is None else read_app(Path(app))
     manifest = Manifest(
-        version=2 if sources or stand_in else 1,
+        version=2 if sources or simulated_supply else 1,
         runtime=runtime,
         port=port,
         uf2=options.uf2(runtime, uf2),
         board=chosen.name if chosen.built_in else BOARD,
         brownouts=options.brownouts(runtime, brownouts, loaded, bool(switch)),
-        stand_in=stand_in,
+        stand_in=simulated_supply,
         switch=switch.kind if switch else None,
         tolerance=share,
         seed=options.checked_seed(seed),

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from peakage._bench.harness.plan import Plan
 from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import warn
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment, load_experiment
+from peakage._install.node import NodePlan
 from peakage._model.clock import Clock
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
@@ -21,13 +21,13 @@ _LITTLEFS_WEAR = (15, 100_000)
 _FAT_WEAR = (1, 10_000)
 
 
-def warn_about_idling(board: Board, plan: Plan) -> None:
+def warn_about_idling(board: Board, plan: NodePlan) -> None:
     """Warn of each drawback of powering this board off between recharges."""
-    if plan.idle != "off":
+    if not plan.turns_off:
         return
     for message in (
         *_flash_wear(board, plan.scenario, plan.policy),
-        *_timekeeping(plan.timekeeper, plan.scenario, plan.policy),
+        *_timekeeping(plan.node.timekeeper, plan.scenario, plan.policy),
         *_booting(board, plan.scenario, plan.policy),
     ):
         warn(message)

@@ -6,7 +6,8 @@ from binascii import crc32
 
 import pytest
 
-from peakage._install.bundle.files import FIRMWARE, write_files
+from peakage._install.bundle.files import write_files
+from peakage_emulator.firmware_files import PACKAGE
 from peakage_node.repl.install import STAGE
 
 NODE = {"main.py": b"ours", "peakage.json": b"{}", "peakage_node.mpy": b"pack"}
@@ -29,7 +30,7 @@ def commit(micropython):
     def call(flash, files, *, staged=None, keep_pack=False, first=""):
         write_files(staged or files, flash / STAGE)
         checksums = {path: crc32(content) for path, content in files.items()}
-        source = (FIRMWARE / "repl" / "install.py").read_text()
+        source = (PACKAGE / "repl" / "install.py").read_text()
         script = (
             f"{source}{first}\nimport json\nprint(json.dumps(commit({checksums}, {keep_pack})))"
         )

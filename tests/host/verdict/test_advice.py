@@ -150,7 +150,8 @@ def test_a_run_takes_its_own_threshold_of_more_than_a_day(tmp_path):
 @pytest.mark.long
 def test_advice_from_a_node_that_stayed_awake_is_for_the_clock_that_it_will_have():
     plan = rig.plan_for({**COARSE, "policy.threshold": "272 ms"}, updates=100)
-    awake = replace(plan, idle="awake", scenario=changed(plan.scenario, clock_step_s=0.0))
+    node = plan.node.model_copy(update={"idle": "awake"})
+    awake = replace(plan, node=node, scenario=changed(plan.scenario, clock_step_s=0.0))
     operations = rig.operations(awake)
     verdict = judged(awake, operations)
     advice = explain(operations, measure(operations), awake.scenario, verdict, 0.4254, 1.0)

@@ -179,7 +179,7 @@ def test_brownouts_count_against_the_node(tmp_path):
 
 @pytest.mark.long
 def test_every_peak_under_brownouts_gives_the_right_mean():
-    plan = replace(rig.plan_for(updates=10_000, seed=0), brownouts=True)
+    plan = replace(rig.plan_for(updates=10_000, seed=0), brownouts=0.1)
     assert mean_peak_s(rig.operations(plan, brownout_share=0.1)) == pytest.approx(0.299, rel=0.02)
 
 

@@ -15,12 +15,12 @@ from typing import IO, Any
 import mpy_cross
 
 from peakage_emulator.devices.sideband import Splitter
+from peakage_emulator.firmware_files import PACKAGE, for_compiling, main_file
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.mcu.board import Board
 from peakage_emulator.runtimes.line import Line
 from peakage_emulator.runtimes.realtime import WallTimeline
 from peakage_emulator.timeline import NEVER_US, Halt
-from peakage_emulator.upy import importer
 from peakage_node.user import FOLDER
 
 # With 64-bit words, the firmware takes about twice the heap that it does on a board, and the shim
@@ -150,11 +150,11 @@ class UnixBoard(Board):
 
 def _install(flash: Path, hardware: Hardware) -> None:
     """Compiled, as on a board: MicroPython's own compiler would need most of the heap."""
-    sources = {f"peakage_node/{path.name}": path for path in importer.PACKAGE.glob("*.py")}
+    sources = {f"peakage_node/{path.name}": path for path in PACKAGE.glob("*.py")}
     sources |= {f"peakage_emulator/{name}": _SHIM.parents[2] / name for name in _SHIMS_MODULES}
     for name, source in {**sources, _SHIM.name: _SHIM}.items():
-        _put(flash, name, importer.for_compiling(source.read_bytes()))
-    shutil.copy(importer.main_file(), flash)
+        _put(flash, name, for_compiling(source.read_bytes()))
+    shutil.copy(main_file(), flash)
     # It has only its console, and no watchdog.
     settings = {**hardware.settings, "link": {"kind": "usb"}, "watchdog_ms": 0}
     for name, text in replace(hardware, settings=settings).flash_files().items():

@@ -39,7 +39,9 @@ class DeviceWatch:
         self._has_radio = plan.has_radio
         # A node that stays awake in place of one that is cut off also keeps its devices on.
         circuit = plan.scenario.circuit
-        self._counts_idle = not (plan.stand_in and (circuit is None or circuit.wiring.gated))
+        self._counts_idle = not (
+            plan.simulated_supply and (circuit is None or circuit.wiring.gated)
+        )
         self._offset_us = float("inf")  # the host's time less the board's
         self._drawing: dict[str, tuple[str, float]] = {}
         self._drawn: dict[tuple[str, str, str], list[float]] = defaultdict(lambda: [0.0, 0.0])

@@ -8,13 +8,14 @@ from itertools import repeat
 
 import numpy as np
 
-from peakage._bench.harness.plan import Plan, Position, microseconds
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.power import power_for
 from peakage._bench.harness.stream import BLOCK, Stream, drawn_us
+from peakage._units import microseconds
 
 
 class InjectedDraws:
-    def __init__(self, plan: Plan, start: Position, drives_pin: bool) -> None:
+    def __init__(self, plan: Plan, start: RunStart, drives_pin: bool) -> None:
         scenario = plan.scenario
         recharge, sensing, erasure, feedback = np.random.default_rng(plan.seed).spawn(4)
         self.power = power_for(plan, start, recharge, drives_pin)

@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from peakage._bench.harness import runtimes
-from peakage._bench.harness.plan import Plan, microseconds
+from peakage._bench.harness.plan import Plan
 from peakage._errors import InputError
 from peakage._install.cable.ports import BAUD, WAIT_S, Port
+from peakage._units import microseconds
 from peakage_emulator.devices.custom import ModelError
 from peakage_emulator.hardware import Hardware
 from peakage_emulator.mcu.board import Board

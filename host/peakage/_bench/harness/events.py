@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from peakage._bench.harness.draws import InjectedDraws
-from peakage._bench.harness.plan import Position
+from peakage._bench.harness.plan import RunStart
 from peakage._install.cable.messages import Fields
 from peakage._measure.log.device_log import DEVICE, PACKET
 from peakage._measure.log.eventlog import (
@@ -43,7 +43,7 @@ class OperationLine:
 
 
 class EventBuilder:
-    def __init__(self, draws: InjectedDraws, start: Position) -> None:
+    def __init__(self, draws: InjectedDraws, start: RunStart) -> None:
         self.events: list[Event] = []
         self.boot = start.boots
         self.next_op = start.ops

@@ -15,7 +15,7 @@ The rules:
 import re
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from peakage._bench.harness.app import NEVER_US, AppWatch
 from peakage._bench.harness.devices import DeviceWatch
@@ -24,10 +24,7 @@ from peakage._bench.harness.events import EventBuilder, OperationLine
 from peakage._bench.harness.plan import (
     MOST_UPDATES,
     Plan,
-    Position,
-    microseconds,
-    node_config,
-    watchdog_ms,
+    RunStart,
 )
 from peakage._bench.harness.progress import ProgressCheck
 from peakage._errors import InputError
@@ -40,6 +37,7 @@ from peakage._install.cable.messages import (
     version_error,
 )
 from peakage._measure.log.eventlog import LoadChange
+from peakage._units import microseconds
 from peakage_node import wire
 from peakage_node.wire import SENSE, TRANSMIT, decode, encode, encode_named
 
@@ -65,8 +63,8 @@ class Cable:
 
 
 class Harness:
-    def __init__(self, plan: Plan, cable: Cable, start: Position | None = None) -> None:
-        start = start or Position()
+    def __init__(self, plan: Plan, cable: Cable, start: RunStart | None = None) -> None:
+        start = start or RunStart()
         self.done = False
         self.wake_us = 0 if cable.patience_us else NEVER_US
         self.echoed = False  # a REPL has sent one of our own lines back
@@ -79,11 +77,13 @@ class Harness:
         self._plan = plan
         self._cable = cable
         self._start = start
-        self._config = node_config(plan, self.power.source, run=secrets.randbits(30))
+        self._config = (
+            replace(plan, supply=plan.supply or "switch") if plan.switch else plan
+        ).node_config(self.power.source, run=secrets.randbits(30))
         self._pacing = self._config.pop("pacing", None)
         self._uplink = self._config.pop("uplink", ())
         self._longest_wait_us = plan.longest_wait_us
-        timeout_ms = watchdog_ms(plan) if plan.app else 0
+        timeout_ms = plan.watchdog_ms if plan.app else 0
         if plan.app or "supply" in self._config:
             app = bool(plan.app) * (1 if plan.import_s is None else wire.APP_IMPORTS_APART)
             app |= timeout_ms << wire.APP_BITS
@@ -340,7 +340,7 @@ class Harness:
         else:
             unfinished = builder.end_boot(self._ops, now_us)
         # The emulator's cable loses nothing, so a brown-out there hides no operation.
-        all_heard = power.reports_loads or (self._plan.brownouts and not power.powers_down)
+        all_heard = power.reports_loads or (self._plan.brownouts > 0 and not power.powers_down)
         all_heard |= power.hears_boots
         if self._boot_answered and not all_heard:
             unheard = self._unheard_ops(builder.work_us(unfinished) if unfinished else 0, now_us)
@@ -370,7 +370,7 @@ class Harness:
             return 0 if self._boot_operated else 1
         if not self.power.timed:
             return 1
-        if self._plan.operations > 1 and not self.power.follows:  # any recharge may go unused
+        if self._plan.node.operations > 1 and not self.power.follows:  # any recharge may go unused
             return max(self._supplied - self._ops, 0)
         start_us = self._ops_heard_us + last_work_us
         for op in range(self._ops, self._supplied):

@@ -13,13 +13,15 @@ from pathlib import Path
 import numpy as np
 
 from peakage._bench.harness.harness import Cable, Harness
-from peakage._bench.harness.plan import Plan, Position, microseconds
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.recorder import Recorder
 from peakage._errors import InputError, LinkError, PeakageError
 from peakage._inputs.config.board import Board
 from peakage._install.cable.transcript import Transcript
+from peakage._install.node import NodePlan
 from peakage._measure.log.eventlog import HEADER, LoadChange, Log, read_log
 from peakage._measure.operations import Operations
+from peakage._units import microseconds
 from peakage_emulator.devices.custom import ModelError
 from peakage_emulator.energy.capacitor_supply import CapacitorSupply
 from peakage_emulator.energy.supply import Supply
@@ -27,8 +29,6 @@ from peakage_emulator.hardware import Hardware
 from peakage_emulator.mcu.board import Board as EmulatedBoard
 from peakage_emulator.runtimes.virtual import VirtualBoard
 from peakage_emulator.timeline import Halt, Peer, VirtualTimeline
-from peakage_emulator.upy.importer import for_compiling as for_compiling
-from peakage_emulator.upy.importer import main_file as main_file
 from peakage_node.user import FOLDER
 
 _TEN_MINUTES_MS = 600_000
@@ -48,7 +48,7 @@ def hardware(board: Board, seed: int, harvest_mean_s: float = 0.02) -> Hardware:
     )
 
 
-def on_capacitor(parts: Hardware, plan: Plan) -> Hardware:
+def on_capacitor(parts: Hardware, plan: NodePlan) -> Hardware:
     """The same board, fed from the plan's capacitor if there is one."""
     if (circuit := plan.scenario.circuit) is None:
         return parts
@@ -78,22 +78,24 @@ def with_devices(parts: Hardware, plan: Plan) -> Hardware:
 
 
 def virtual_cable(plan: Plan, *, chip: bool = False, wait_s: float = 30.0) -> Cable:
-    drives_pin = chip or plan.idle == "off"
+    drives_pin = chip or plan.turns_off
     return Cable(_TEN_MINUTES_MS, None, microseconds(wait_s), drives_pin)
 
 
 def run_virtual(
-    recorder: Recorder, plan: Plan, parts: Hardware, start: Position | None = None
+    recorder: Recorder, plan: Plan, parts: Hardware, start: RunStart | None = None
 ) -> None:
     """Run the firmware against the harness in memory, in virtual time."""
-    start = start or Position()
+    start = start or RunStart()
     parts = with_sources(parts, plan)
     if recorder.harness.power.reports_loads:
         parts = on_capacitor(parts, plan)
-    if parts.circuit or (plan.idle == "off" and not plan.wakes_at_each_recharge):
+    if parts.circuit or (plan.turns_off and not plan.wakes_at_each_recharge):
         # A node in the field has no link, so the bench's must not cost energy or forbid a sleep.
         settings = {**parts.settings, "link": _FREE_LINK}
-        parts = replace(parts, settings=settings, played_s=start.played_us / 1e6, volts=start.volts)
+        parts = replace(
+            parts, settings=settings, harvest_s=start.harvest_us / 1e6, volts=start.volts
+        )
     try:
         board = VirtualBoard(parts, VirtualTimeline(recorder, start.host_us))
     except ModelError as error:
@@ -157,7 +159,7 @@ def _drive_pin(supply: Supply, harness: Harness, plan: Plan, parts: Hardware) ->
     """Turn the injected recharges into edges on power-good, for a node that waits for those."""
     if harness.power.source == "pin":
         # Retained RAM needs a supply, so such a node sleeps deeply instead.
-        gated = plan.idle == "off" and parts.settings["storage"]["kind"] != "retained"
+        gated = plan.turns_off and parts.settings["storage"]["kind"] != "retained"
         if plan.timer:
             raise InputError(
                 "an emulated timer chip needs a capacitor to switch; describe the harvester with "
@@ -192,7 +194,7 @@ def emulated_log(plan: Plan, parts: Hardware) -> Log:
     recorder.close()
     log.seek(0)
     waits = not (plan.supply or plan.wakes_at_each_recharge)
-    return read_log(log, "the log", brownouts=plan.brownouts, waits=waits)
+    return read_log(log, "the log", brownouts=plan.brownouts > 0, waits=waits)
 
 
 @contextmanager

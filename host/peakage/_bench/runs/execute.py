@@ -13,7 +13,7 @@ from peakage._bench.harness import runtimes
 from peakage._bench.harness.app import AppFailed
 from peakage._bench.harness.devices import NothingSent
 from peakage._bench.harness.harness import Cable, Harness
-from peakage._bench.harness.plan import Plan, Position, microseconds
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.recorder import Recorder
 from peakage._bench.harness.serial_loop import SerialLoop
 from peakage._bench.harness.switched_loop import SwitchedLoop
@@ -32,6 +32,7 @@ from peakage._install.cable.ports import Port
 from peakage._measure.measurement import measure
 from peakage._model.scenario import Scenario
 from peakage._signals import ending, handling
+from peakage._units import microseconds
 from peakage._wording import command_line
 
 _SILENCE_S = 5.0  # a node has stalled after this long without a line; ten heartbeats fit in it
@@ -61,10 +62,9 @@ def execute(
         seed=manifest.seed,
         updates=manifest.updates,
         duration_s=manifest.duration_s,
-        stand_in=manifest.stand_in,
+        simulated_supply=manifest.stand_in,
         boot_s=board.boot_s,
-        brownouts=manifest.reboots_by_design,
-        cut_share=manifest.brownouts,
+        brownouts=manifest.brownouts,
         app=directory.app_for_node(),
         devices=devices_for(manifest, directory.experiment) if manifest.app else None,
     )
@@ -118,31 +118,31 @@ def devices_for(manifest: Manifest, experiment: Experiment) -> list[dict[str, An
     return None if manifest.runtime == "port" else for_emulator(experiment.device or ())
 
 
-def _resume_position(directory: RunDirectory, writer: LogWriter) -> Position:
+def _resume_position(directory: RunDirectory, writer: LogWriter) -> RunStart:
     """Where the log ends. Drops a last line that a crash left incomplete."""
     log, board = directory.read_log(), directory.manifest.node
     writer.truncate(log.whole_bytes)
     operations = log.operations
     if not log.boots:
-        return Position(board=board)
+        return RunStart(board=board)
     spent = (operations.recharge_us, operations.wake_us, operations.work_us, operations.overrun_us)
-    played_us = sum(column.sum(dtype=np.int64) for column in spent)
+    harvest_us = sum(column.sum(dtype=np.int64) for column in spent)
     volts = None
     if len(log.loads.volts):
-        played_us, volts = log.loads.time_s[-1] * 1e6, float(log.loads.volts[-1])
-    return Position(
+        harvest_us, volts = log.loads.time_s[-1] * 1e6, float(log.loads.volts[-1])
+    return RunStart(
         boots=log.boots,
         ops=log.next_op,
         sent=log.sent,
         peaks=len(measure(operations).peaks_s),
         host_us=log.host_us + _RESUME_GAP_US + int(operations.work_us[-1:].sum()),
-        played_us=int(played_us),
+        harvest_us=int(harvest_us),
         volts=volts,
         board=board,
     )
 
 
-def harness_for(manifest: Manifest, plan: Plan, wait_s: float, start: Position) -> Harness:
+def harness_for(manifest: Manifest, plan: Plan, wait_s: float, start: RunStart) -> Harness:
     if manifest.runtime in ("emulator", "rp2040") and not plan.switch:
         cable = runtimes.virtual_cable(plan, chip=manifest.runtime == "rp2040", wait_s=wait_s)
     else:
@@ -156,7 +156,7 @@ def drive(
     recorder: Recorder,
     plan: Plan,
     board: Board,
-    start: Position,
+    start: RunStart,
     observer: RunObserver,
 ) -> None:
     try:
@@ -172,7 +172,7 @@ def _drive(
     recorder: Recorder,
     plan: Plan,
     board: Board,
-    start: Position,
+    start: RunStart,
     observer: RunObserver,
 ) -> None:
     wait_s = observer.wait_s
@@ -186,7 +186,7 @@ def _drive(
                 SerialLoop(recorder, port, wait_s, start.host_us).run(sent)
         return
     hardware = runtimes.hardware(board, manifest.seed + start.boots, plan.scenario.mean_recharge_s)
-    hardware = runtimes.with_devices(replace(hardware, brownout_share=manifest.brownouts), plan)
+    hardware = runtimes.with_devices(replace(hardware, brownout_share=plan.brownouts), plan)
     if manifest.runtime == "emulator":
         runtimes.run_virtual(recorder, plan, hardware, start)
     elif manifest.runtime == "rp2040":

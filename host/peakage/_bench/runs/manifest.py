@@ -71,7 +71,7 @@ class Manifest(BaseModel):
     board: str  # a built-in board's name, or a file of the run's directory
     node: str | None = None  # the board's name, as the node gave it
     brownouts: float = 0.0
-    stand_in: bool = False  # the node stayed awake, and the harness played its supply and boots
+    stand_in: bool = False  # the node stayed awake, and the host simulated its supply and boots
     switch: SwitchKind | None = None  # its commands and its voltage are never stored
     switch_timing: SwitchTiming | None = None
     app: StoredApp | None = None

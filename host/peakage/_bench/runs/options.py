@@ -75,8 +75,8 @@ def board(runtime: Runtime, name: str | Path | None) -> Board:
     return chosen
 
 
-def stands_in(runtime: Runtime, experiment: Experiment, board: Board) -> bool:
-    """Whether the node must stay awake, while the harness plays its supply and its boots."""
+def simulates_supply(runtime: Runtime, experiment: Experiment, board: Board) -> bool:
+    """Whether the node must stay awake, while the host simulates its supply and its boots."""
     if runtime == "emulator" or experiment.recharge.kind == "pin":
         return False
     if experiment.energy:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from peakage._bench.harness.devices import SETTLED_OP, DeviceWatch
-from peakage._bench.harness.plan import Plan, Position
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.recorder import Recorder
 from peakage._bench.runs.app import app_times
 from peakage._bench.runs.execute import RunObserver, devices_for, drive, harness_for
@@ -22,6 +22,7 @@ from peakage._inputs.config.board import Board
 from peakage._inputs.config.devices import Radio, named
 from peakage._inputs.config.experiment import Experiment, load_experiment
 from peakage._inputs.config.links.lora import warn_of_duty_cycle
+from peakage._inputs.config.sections import Node
 from peakage._measure.log.eventlog import HEADER, Log, read_log
 from peakage._measure.operations import Outcome
 from peakage._model.distributions import Constant
@@ -62,14 +63,14 @@ def time_app(
         DrawnRecharges(steady), steady, Link(link.airtime + link.listen, IndependentLosses(0.0))
     )
     boots = experiment.node.idle == "off"  # and so imports the app at each recharge
+    node = Node(idle="off", timekeeper="ideal") if boots else Node()
+    watchdog_s = experiment.node.watchdog or math.inf  # its default follows from these times
     plan = Plan(
         scenario,
         SEND_ONCE,
+        node.model_copy(update={"watchdog": watchdog_s}),
         updates=_UPDATES.get(manifest.runtime, _REAL_TIME_UPDATES),
-        idle="off" if boots else "awake",
-        timekeeper="ideal" if boots else "none",
-        stand_in=boots,
-        watchdog_s=experiment.node.watchdog or math.inf,  # its default follows from these times
+        simulated_supply=boots,
         app=app,
         import_s=0.0 if imports_at_each_wake(experiment) else None,
         devices=devices_for(manifest, experiment),
@@ -77,8 +78,7 @@ def time_app(
     if plan.has_radio:
         alternating = scenario.with_link(erasure=RecordedLosses(np.array([False, True])))
         plan = replace(plan, scenario=alternating, updates=_RADIO_UPDATES.get(manifest.runtime, 10))
-    manifest = manifest.model_copy(update={"brownouts": 0.0})
-    harness, log = harness_for(manifest, plan, observer.wait_s, Position()), io.BytesIO()
+    harness, log = harness_for(manifest, plan, observer.wait_s, RunStart()), io.BytesIO()
     log.write(HEADER)
 
     def stop_if_slow(_share: float) -> None:
@@ -86,7 +86,7 @@ def time_app(
         recorder.interrupted |= slow and harness.builder.peaks > 0
 
     recorder = Recorder(harness, log.write, observer.console or (lambda line: None), stop_if_slow)
-    drive(manifest, recorder, plan, board, Position(), observer)
+    drive(manifest, recorder, plan, board, RunStart(), observer)
     recorder.close()
     log.seek(0)
     logged = read_log(log, "the log")

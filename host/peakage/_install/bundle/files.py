@@ -6,18 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import peakage_node
-from peakage._bench.harness import runtimes
 from peakage._install.bundle.compiler import compile_source
 from peakage._install.bundle.linker import imported_with, link
 from peakage._install.bundle.names import with_built_in_names, with_constants_inlined
 from peakage._install.bundle.sources import APP, as_bytecode
 from peakage._install.bundle.wiring import reads_voltage, wiring_of
+from peakage_emulator.firmware_files import PACKAGE, for_compiling, main_file
 from peakage_node.config import IDLES, SCHEDULES
 from peakage_node.policies import POLICIES
 from peakage_node.user import FOLDER
-
-FIRMWARE = Path(peakage_node.__file__).parent
 
 _NOT_MODULES = {"main", "install", "pack"}
 
@@ -28,7 +25,7 @@ def node_files(
     """The content of each file, by its path on the board. `sources` are the user's."""
     modules = {
         path.stem: path.read_bytes()
-        for path in sorted(FIRMWARE.glob("*.py"))
+        for path in sorted(PACKAGE.glob("*.py"))
         if _needed(path.stem, settings)
     }
     if compiled and "field" in settings:
@@ -39,7 +36,7 @@ def node_files(
         files = {f"peakage_node/{name}.py": source for name, source in modules.items()}
     files |= user_files(sources or {}, field="field" in settings, compiled=compiled)
     files["peakage.json"] = json.dumps(settings, separators=(",", ":")).encode()
-    files["main.py"] = runtimes.main_file().read_bytes()
+    files["main.py"] = main_file().read_bytes()
     return files
 
 
@@ -62,7 +59,7 @@ def _needed(module: str, settings: dict[str, Any]) -> bool:
     kind, _, port = module.partition("_")
     if kind in ("port", "watchdog") and port not in ("", settings["port"]):
         return False
-    other_role = {"bench", "session", "stand"} if "field" in settings else {"field"}
+    other_role = {"bench", "session"} if "field" in settings else {"field"}
     return kind not in _NOT_MODULES | other_role
 
 
@@ -108,13 +105,11 @@ def _with_one_policy(source: bytes, number: int) -> bytes:
 
 def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
     """The package as one file, in the form that peakage_node.pack describes."""
-    sources = {
-        name: runtimes.for_compiling(modules[name]) for name in modules if name != "__init__"
-    }
-    at_the_prompt = [path.read_bytes() for path in sorted(FIRMWARE.glob("repl/*.py"))]
+    sources = {name: for_compiling(modules[name]) for name in modules if name != "__init__"}
+    at_the_prompt = [path.read_bytes() for path in sorted(PACKAGE.glob("repl/*.py"))]
     sources = with_constants_inlined(sources, at_the_prompt)
     sources = with_built_in_names(sources, imported_with(first_needed, sources), at_the_prompt)
-    loader = runtimes.for_compiling((FIRMWARE / "pack.py").read_bytes())
+    loader = for_compiling((PACKAGE / "pack.py").read_bytes())
     linked, rest = link(loader, first_needed, sources)
     # Its line numbers would match no file, so they are left out. Tracebacks still name functions.
     pack = compile_source(linked, "peakage_node", "-O3")

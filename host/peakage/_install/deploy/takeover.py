@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from peakage._errors import LinkError
-from peakage._install.bundle.files import FIRMWARE
 from peakage._install.cable.ports import Port, PortLost
 from peakage._install.cable.transcript import DISABLE_BOOT, FIELD_BANNER, Traceback, Transcript
 from peakage._install.deploy import repl
 from peakage._install.deploy.repl import BoardReset, NoPrompt, Repl
+from peakage_emulator.firmware_files import PACKAGE
 from peakage_node import wire
 
-SCRIPTS = FIRMWARE / "repl"
+SCRIPTS = PACKAGE / "repl"
 BOOT_S = 18.0  # the longest that boot.py may take
 
 _LISTEN_S = 1.2

@@ -105,27 +105,27 @@ def test_the_voltage_swings_between_the_thresholds():
     ids=str,
 )
 def test_the_harness_plays_what_the_board_on_a_capacitor_does(changes):
-    (real, real_energy), (played, played_energy) = (
-        emulated(changes, 25, stand_in=stand_in) for stand_in in (False, True)
+    (real, real_energy), (simulated_run, simulated_energy) = (
+        emulated(changes, 25, simulated=simulated) for simulated in (False, True)
     )
-    rows = min(len(real), len(played)) - 1  # a run may end as its next operation begins
+    rows = min(len(real), len(simulated_run)) - 1  # a run may end as its next operation begins
     assert rows > 50
-    assert played.outcome[:rows].tolist() == real.outcome[:rows].tolist()
+    assert simulated_run.outcome[:rows].tolist() == real.outcome[:rows].tolist()
     # When power-good falls late in an operation, real firmware waits 5 ms for it to settle.
     tolerance = 5e-3 if changes.get("node.idle") == "sleep" else 1e-4
-    assert played.start_s[:rows] == pytest.approx(real.start_s[:rows], rel=tolerance)
-    assert not played.hole[1:].any()
+    assert simulated_run.start_s[:rows] == pytest.approx(real.start_s[:rows], rel=tolerance)
+    assert not simulated_run.hole[1:].any()
     assert not real.hole[1:].any()
-    budgets = real_energy.budget(), played_energy.budget()
+    budgets = real_energy.budget(), simulated_energy.budget()
     for budget in budgets:
         assert budget["brownouts"] == np.count_nonzero(real.outcome[:rows] == Outcome.CUT)
     assert max(map(imbalance, budgets)) < 1e-4
 
 
-@pytest.mark.parametrize("stand_in", [False, True])
-def test_a_night_counts_in_the_peak_and_a_sleeping_node_loses_its_packet(saved, stand_in):
+@pytest.mark.parametrize("simulated", [False, True])
+def test_a_night_counts_in_the_peak_and_a_sleeping_node_loses_its_packet(saved, simulated):
     changes = {**DIRECT, "node.idle": "sleep", "recharge.file": day_and_night(saved)}
-    operations, energy = emulated(changes, 150, stand_in=stand_in)
+    operations, energy = emulated(changes, 150, simulated=simulated)
     measurement, budget = measure(operations), energy.budget()
     mornings = np.flatnonzero(np.diff(operations.start_s) > 20_000) + 1
     assert len(mornings) == budget["boots"] - 1 > 1
@@ -136,7 +136,7 @@ def test_a_night_counts_in_the_peak_and_a_sleeping_node_loses_its_packet(saved, 
     assert imbalance(budget) < 1e-3
 
 
-@pytest.mark.parametrize("stand_in", [False, True])
+@pytest.mark.parametrize("simulated", [False, True])
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
@@ -144,9 +144,9 @@ def test_a_night_counts_in_the_peak_and_a_sleeping_node_loses_its_packet(saved, 
         ({"recharge.leakage": "90 uA"}, "never reaches v_on"),
     ],
 )
-def test_a_node_that_can_never_operate_ends_the_run(changes, cause, stand_in):
+def test_a_node_that_can_never_operate_ends_the_run(changes, cause, simulated):
     with pytest.raises(peakage.InputError, match=cause):
-        emulated(changes, 5, stand_in=stand_in)
+        emulated(changes, 5, simulated=simulated)
 
 
 @pytest.mark.long
@@ -255,7 +255,7 @@ def test_a_node_with_no_clock_counts_no_recharge_between_operations_on_one_charg
 
 
 @pytest.mark.long
-def test_an_apps_next_operation_on_a_played_charge_is_no_stall(tmp_path, saved):
+def test_an_apps_next_operation_on_a_simulated_charge_is_no_stall(tmp_path, saved):
     app = saved("def sense():\n    return b'r'\ndef transmit(payload):\n    return True\n", "a.py")
     changes = {"recharge.capacitance": "22 mF", "link.airtime": "30 ms"}
     result = peakage.run(

@@ -65,13 +65,17 @@ def test_the_firmware_gives_the_published_results(setting, interval, mean_s, upd
         {"pacing": BY_VOLTAGE, "energy.supply": "direct", "node.timekeeper": "none"},
     ],
 )
-def test_a_played_capacitor_paces_the_node_as_its_own_does(changes):
+def test_a_simulated_capacitor_paces_the_node_as_its_own_does(changes):
     starved = {**OFFICE, "recharge.capacitance": "47 mF", "policy.threshold": "200 s", **changes}
-    own, played = (logged(starved, updates=60, stand_in=each).operations for each in (False, True))
+    own, simulated_run = (
+        logged(starved, updates=60, simulated_supply=each).operations for each in (False, True)
+    )
     assert np.diff(own.start_s).max() > 1000
-    assert list(played.outcome[:100]) == list(own.outcome[:100])
-    assert np.diff(played.start_s[:100]) == pytest.approx(np.diff(own.start_s[:100]), abs=0.05)
-    assert played.age_us[:100] == pytest.approx(own.age_us[:100], abs=50_000)
+    assert list(simulated_run.outcome[:100]) == list(own.outcome[:100])
+    assert np.diff(simulated_run.start_s[:100]) == pytest.approx(
+        np.diff(own.start_s[:100]), abs=0.05
+    )
+    assert simulated_run.age_us[:100] == pytest.approx(own.age_us[:100], abs=50_000)
 
 
 @pytest.mark.parametrize("idle", ["awake", "sleep", "off"])

@@ -118,10 +118,10 @@ def test_the_replays_capacitor_agrees_with_a_numerical_integrator(seeds):
         assert found == pytest.approx((solved.time_s, solved.volts - volts), 5e-3, 1e-9), seed
 
 
-@pytest.mark.parametrize("stand_in", [False, True])
-def test_the_budget_has_saving_the_esr_and_the_converter_and_balances(stand_in):
+@pytest.mark.parametrize("simulated", [False, True])
+def test_the_budget_has_saving_the_esr_and_the_converter_and_balances(simulated):
     overrides = PICO | {"recharge.esr": "1 Ohm", "recharge.capacitance": "220 mF"}
-    found, log = budget(overrides, "rpi-pico", updates=30, stand_in=stand_in)
+    found, log = budget(overrides, "rpi-pico", updates=30, simulated_supply=simulated)
     saves = len(log.operations)
     assert imbalance(found) < 1e-4 and found["brownouts"] == 0
     assert found["saving_j"] == pytest.approx(0.105 * (saves * 2e-3 + saves // 12.8 * 65e-3), 0.05)
@@ -149,9 +149,9 @@ def test_a_wake_that_cannot_pay_for_an_erase_is_refused_and_freezes_when_forced(
 def test_a_wake_from_deep_sleep_is_shorter_than_a_power_on():
     direct = {"energy.supply": "direct", "recharge.power": "20 mW", "recharge.capacitance": "1 F"}
     overrides = PICO | direct | {"recharge.v_on": "3.4 V", "recharge.v_off": "3.1 V"}
-    for stand_in in (False, True):
+    for simulated in (False, True):
         loads = logged(
-            overrides | {"energy.v_max": None}, "esp32-c3", updates=3, stand_in=stand_in
+            overrides | {"energy.v_max": None}, "esp32-c3", updates=3, simulated_supply=simulated
         ).loads
         first, *later = np.diff(loads.time_s)[loads.state[:-1] == 2]
         assert (first, later) == (

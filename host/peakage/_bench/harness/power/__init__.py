@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from peakage._bench.harness.plan import Plan, Position
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.power.emulated_capacitor import EmulatedCapacitor
-from peakage._bench.harness.power.injected import InjectedTimes, PlayedBoots, RealHarvester
+from peakage._bench.harness.power.injected import InjectedTimes, RealHarvester, SimulatedBoots
 from peakage._bench.harness.power.interface import Power
-from peakage._bench.harness.power.played_capacitor import PlayedCapacitor
+from peakage._bench.harness.power.simulated_capacitor import SimulatedCapacitor
 from peakage._bench.harness.power.switched import SwitchedTimes
 from peakage._bench.harness.power.switched_capacitor import SwitchedCapacitor
 
 
-def power_for(plan: Plan, start: Position, rng: np.random.Generator, drives_pin: bool) -> Power:
+def power_for(plan: Plan, start: RunStart, rng: np.random.Generator, drives_pin: bool) -> Power:
     """`drives_pin` is whether the runtime turns injected recharges into edges on power-good."""
     circuit = plan.scenario.circuit
     if plan.switch and circuit:
@@ -19,11 +19,11 @@ def power_for(plan: Plan, start: Position, rng: np.random.Generator, drives_pin:
     if plan.switch:
         return SwitchedTimes(plan, start, rng)
     if circuit:
-        if plan.stand_in:
-            return PlayedCapacitor(circuit, plan, start)
+        if plan.simulated_supply:
+            return SimulatedCapacitor(circuit, plan, start)
         return EmulatedCapacitor(plan)
-    if plan.stand_in:
-        return PlayedBoots(plan, start, rng)
+    if plan.simulated_supply:
+        return SimulatedBoots(plan, start, rng)
     if plan.real_harvester:
         return RealHarvester(plan, start, rng)
     by_pin = drives_pin and plan.wakes_at_each_recharge

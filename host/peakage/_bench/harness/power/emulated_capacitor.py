@@ -1,7 +1,8 @@
 """An emulated board on a capacitor of its own, which decides every recharge."""
 
-from peakage._bench.harness.plan import Plan, microseconds
+from peakage._bench.harness.plan import Plan
 from peakage._bench.harness.power.interface import Power
+from peakage._units import microseconds
 
 
 class EmulatedCapacitor(Power):
@@ -10,7 +11,7 @@ class EmulatedCapacitor(Power):
     reports_loads = True
 
     def __init__(self, plan: Plan) -> None:
-        self.powers_down = plan.idle == "off"
+        self.powers_down = plan.turns_off
         self._mean_us = microseconds(plan.scenario.mean_recharge_s)
 
     def recharge_us(self, op: int) -> int:

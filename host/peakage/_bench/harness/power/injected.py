@@ -7,19 +7,20 @@ from itertools import cycle, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from peakage._bench.harness.plan import Plan, Position, microseconds
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.power.interface import Power
 from peakage._bench.harness.stream import BLOCK, Stream, drawn_us
 from peakage._model.recharges import Harvest, RechargeList
+from peakage._units import microseconds
 from peakage_node import wire
 
 
 class InjectedTimes(Power):
     """The node times each recharge itself, or an emulator turns it into an edge on power-good."""
 
-    def __init__(self, plan: Plan, start: Position, rng: np.random.Generator, source: str) -> None:
+    def __init__(self, plan: Plan, start: RunStart, rng: np.random.Generator, source: str) -> None:
         self.source = source
-        self.powers_down = plan.idle == "off"
+        self.powers_down = plan.turns_off
         recharge = plan.scenario.supply
         self._operations = self._operations_left = plan.scenario.operations
         self._times_us: Stream | _RecordedRecharges
@@ -54,10 +55,10 @@ class InjectedTimes(Power):
             self._operations_left = self._operations_left or self._operations
 
 
-class PlayedBoots(InjectedTimes):
+class SimulatedBoots(InjectedTimes):
     """The node should be off between recharges, but stays awake and acts out each boot."""
 
-    def __init__(self, plan: Plan, start: Position, rng: np.random.Generator) -> None:
+    def __init__(self, plan: Plan, start: RunStart, rng: np.random.Generator) -> None:
         super().__init__(plan, start, rng, "host")
         self.powers_down = False
         self._boot_us = microseconds(plan.boot_s)
@@ -74,7 +75,7 @@ class RealHarvester(InjectedTimes):
 
     injected = False
 
-    def __init__(self, plan: Plan, start: Position, rng: np.random.Generator) -> None:
+    def __init__(self, plan: Plan, start: RunStart, rng: np.random.Generator) -> None:
         super().__init__(plan, start, rng, "pin")
 
     def longest_off_us(self, op: int) -> int | None:
@@ -86,11 +87,11 @@ class _RecordedRecharges:
     power plays on during operations and the node's delays, and a list has one for each wake.
     """
 
-    def __init__(self, recharge_s: Callable[[float], float], start: Position) -> None:
+    def __init__(self, recharge_s: Callable[[float], float], start: RunStart) -> None:
         self._recharge_s = recharge_s  # of the one that begins at that place in the recording
         self._times_us: deque[int] = deque(maxlen=BLOCK)
         self._next = start.ops
-        self._played_us = start.played_us
+        self._played_us = start.harvest_us
         # The latest operation's number, its timestamp, and the recording's position at its start.
         self._last_start: tuple[int, int, int] | None = None
         self.extend(0, ends_wake=True)

@@ -14,13 +14,14 @@ from abc import abstractmethod
 import numpy as np
 
 from peakage._bench.harness.app import NEVER_US
-from peakage._bench.harness.plan import Plan, Position, microseconds
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.power.injected import InjectedTimes
 from peakage._bench.harness.power.interface import Power
 from peakage._bench.harness.switch_timing import LEAST_OFF_S, STAYS_ALIVE
 from peakage._bench.rig.switch import SwitchTiming
 from peakage._errors import LinkError
 from peakage._model.scenario import Scenario
+from peakage._units import microseconds
 
 _GRACE_US = 250_000  # for a switch that is slower than it was measured to be
 _KEPT = 4096  # recharges
@@ -37,7 +38,7 @@ class Switched(Power):
     source = "pin"
     powers_down = follows = hears_boots = True
 
-    def __init__(self, plan: Plan, start: Position) -> None:
+    def __init__(self, plan: Plan, start: RunStart) -> None:
         assert plan.switch
         self.on = True  # as the switch was last told
         self._timing = timing = plan.switch
@@ -170,11 +171,11 @@ class Switched(Power):
 class SwitchedTimes(Switched):
     """Each injected recharge pays for a boot and a wake. The boot is the node's own cost."""
 
-    def __init__(self, plan: Plan, start: Position, rng: np.random.Generator) -> None:
+    def __init__(self, plan: Plan, start: RunStart, rng: np.random.Generator) -> None:
         super().__init__(plan, start)
         self._times = InjectedTimes(plan, start, rng, self.source)
-        self._most_operations = plan.operations
-        self._cut_share, self._rng = plan.cut_share, rng.spawn(1)[0]
+        self._most_operations = plan.node.operations
+        self._cut_share, self._rng = plan.brownouts, rng.spawn(1)[0]
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
         self._times.starts(op, stamp_us - self._late_us, follows_on)  # a recording waits

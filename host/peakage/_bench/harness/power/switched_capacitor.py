@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 
-from peakage._bench.harness.plan import Plan, Position, microseconds
-from peakage._bench.harness.power.played_capacitor import waiting_for
+from peakage._bench.harness.plan import Plan, RunStart
+from peakage._bench.harness.power.simulated_capacitor import waiting_for
 from peakage._bench.harness.power.switched import Switched
 from peakage._errors import InputError
 from peakage._measure.log.eventlog import LoadChange
+from peakage._units import microseconds
 from peakage_emulator.energy.follower import Follower
-from peakage_emulator.energy.stand_in import Starved
+from peakage_emulator.energy.node_model import Starved
 
 _MOST_BOOTS_CUT_AT_FIRST = 10
 _MOST_BOOTS_CUT = 2000
@@ -20,12 +21,16 @@ class SwitchedCapacitor(Switched):
     Its own time stands still for as long as the switch is late.
     """
 
-    def __init__(self, plan: Plan, start: Position) -> None:
+    def __init__(self, plan: Plan, start: RunStart) -> None:
         super().__init__(plan, start)
         circuit = plan.scenario.circuit
         assert circuit
         self._model = Follower(
-            circuit, plan.scenario.operations, start.played_us / 1e6, start.volts, waiting_for(plan)
+            circuit,
+            plan.scenario.operations,
+            start.harvest_us / 1e6,
+            start.volts,
+            waiting_for(plan),
         )
         supply = self._model.supply
         self._changes = [LoadChange("off", supply.capacitor.time_s, supply.capacitor.volts)]

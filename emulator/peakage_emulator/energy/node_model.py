@@ -1,6 +1,6 @@
-"""The capacitor of a node that is really fed by its cable.
+"""A model of a node on its capacitor, for a real node that is fed by its cable.
 
-The node says which operation it has begun. This acts that out on a capacitor and a supply, with
+The node says which operation it has begun. This simulates it on a capacitor and a supply, with
 the boots and idling of the node's firmware, and so finds when the next operation may begin. It
 keeps the schedule of a node that waits, too, by the firmware's own rule.
 """
@@ -23,9 +23,9 @@ class Starved(Exception):
 
 
 class Recharge(NamedTuple):
-    start_us: int  # of the next operation, on the stand-in's timeline
+    start_us: int  # of the next operation, on the model's timeline
     booted: bool  # the node has lost its RAM since the last operation
-    assumed_us: int = 0  # since the last saved operation, as a node that waits reckons it
+    assumed_us: int = 0  # since the last saved operation, as a node that waits estimates it
 
 
 class Waiting(NamedTuple):
@@ -44,14 +44,14 @@ class _Jumping(Timeline):
         return True
 
 
-class StandIn:
+class NodeModel:
     """To its supply, this is the board. Call `recharge` and `operate` in turn."""
 
     def __init__(
         self,
         circuit: Circuit,
         operations: int,
-        played_s: float = 0.0,
+        harvest_s: float = 0.0,
         volts: float | None = None,
         waiting: Waiting | None = None,
     ) -> None:
@@ -73,20 +73,20 @@ class StandIn:
         hardware = Hardware(
             {"pins": pins},
             circuit=circuit,
-            played_s=played_s,
+            harvest_s=harvest_s,
             volts=volts,
             tpl5110_us=waiting.tpl5110_us if waiting else 0,
         )
         self.supply = CapacitorSupply(self, hardware, self.timeline)
 
     def set_level(self, pin: object, level: int) -> None:
-        """The stand-in reads power-good from its supply."""
+        """The model reads power-good from its supply."""
 
     def cut_power(self) -> None:
         self._running = self._slept = False
 
     def operate(self, late_us: int, transmit: bool, work_us: int, acked: bool) -> bool:
-        """Act out an operation that began `late_us` after it could have. False if it was cut."""
+        """Simulate an operation that began `late_us` after it could have. False if it was cut."""
         if not self._spend(late_us):
             return False
         self._start_work(transmit)

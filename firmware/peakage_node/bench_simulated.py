@@ -1,4 +1,4 @@
-"""A node on the bench that stays awake, while the host plays its capacitor and its boots.
+"""A node on the bench that stays awake, while the host simulates its capacitor and its boots.
 
 Each recharge draw also says what the supply did since the previous operation began; see
 `wire.RECHARGE_FLAG_BITS`. The node then forgets what a real one would have lost.
@@ -20,17 +20,17 @@ if TYPE_CHECKING:
 _ROUND_TRIP_US = const(50_000)
 
 
-class StandIn(Bench):
+class SimulatedSupply(Bench):
     def start(self) -> None:
         """Run until RunEnded is raised."""
         self.idle_mode = "awake"
         self.timed = True
-        self.recharges = recharges = PlayedRecharges(self)
+        self.recharges = recharges = SimulatedRecharges(self)
         self.run(self.paced(recharges))
 
 
-class PlayedRecharges(Wake):
-    def __init__(self, bench: StandIn) -> None:
+class SimulatedRecharges(Wake):
+    def __init__(self, bench: SimulatedSupply) -> None:
         super().__init__(bench.port, bench.service, bench.config["heartbeat_ms"])
         self.bench = bench
         self.saves = IDLES[bench.config["idle"]] == "off"

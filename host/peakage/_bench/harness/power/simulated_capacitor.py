@@ -3,12 +3,13 @@
 from collections import deque
 from collections.abc import Iterable
 
-from peakage._bench.harness.plan import Plan, Position, microseconds
+from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.power.interface import Power
 from peakage._errors import InputError
 from peakage._measure.log.eventlog import LoadChange
 from peakage._model.circuit import Circuit
-from peakage_emulator.energy.stand_in import StandIn, Starved, Waiting
+from peakage._units import microseconds
+from peakage_emulator.energy.node_model import NodeModel, Starved, Waiting
 from peakage_node import wire
 from peakage_node.pacing import Schedule
 
@@ -23,7 +24,7 @@ def waiting_for(plan: Plan) -> Waiting | None:
     return Waiting(Schedule(pacing), step_us, plan.tpl5110_us)
 
 
-class PlayedCapacitor(Power):
+class SimulatedCapacitor(Power):
     """Each recharge is known once the operation before it has begun, and so is whether that
     operation is cut. Time that the node takes beyond what was injected is spent awake.
     """
@@ -31,10 +32,14 @@ class PlayedCapacitor(Power):
     source = "host"
     follows = True
 
-    def __init__(self, circuit: Circuit, plan: Plan, start: Position) -> None:
+    def __init__(self, circuit: Circuit, plan: Plan, start: RunStart) -> None:
         self._clockless = plan.scenario.clock.estimates
-        self._stand_in = StandIn(
-            circuit, plan.scenario.operations, start.played_us / 1e6, start.volts, waiting_for(plan)
+        self._stand_in = NodeModel(
+            circuit,
+            plan.scenario.operations,
+            start.harvest_us / 1e6,
+            start.volts,
+            waiting_for(plan),
         )
         supply = self._stand_in.supply
         self._changes = [LoadChange("off", supply.capacitor.time_s, supply.capacitor.volts)]

@@ -1,0 +1,183 @@
+"""What a node is to do, on the bench or in the field, and the integers that tell it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from peakage._errors import InputError
+from peakage._inputs.config import timers
+from peakage._inputs.config.experiment import Experiment
+from peakage._inputs.config.sections import Node
+from peakage._model.circuit import WIRINGS, Wiring
+from peakage._model.scenario import Scenario
+from peakage._model.schedule import Schedule, Timer
+from peakage._theory.policy import Policy
+from peakage._units import microseconds
+from peakage._wording import duration
+from peakage_node import config, user_policy
+from peakage_node.policies import POLICIES
+
+_WATCHDOG_S = 8.0
+_WATCHDOG_MARGIN = 10  # by default, at least this many times an ordinary operation
+_LARGEST_FIXED_POINT = 1e9  # is sent for infinity
+_SCHEDULES_OF_REVISION_2 = ("table", "user")
+
+
+@dataclass(frozen=True)
+class NodePlan:
+    scenario: Scenario
+    policy: Policy  # tuned
+    node: Node  # the experiment's [node] table
+    supply: str | None = None  # a name in WIRINGS; None for an experiment with no [energy]
+    boot_s: float = 0.0  # of a board with no capacitor
+    import_s: float | None = None  # of the circuit's boot; None leaves it to the app's first call
+    app: Mapping[str, bytes] = field(default_factory=dict, hash=False)  # its files, by path
+
+    @classmethod
+    def of(cls, experiment: Experiment, scenario: Scenario, policy: Policy, **more: Any) -> Self:
+        """`more` are the fields that an experiment does not give."""
+        node, energy = experiment.node, experiment.energy
+        boots_on_capacitor = node.idle == "off" and experiment.recharge.kind != "pin"
+        supply = experiment.wiring.name if experiment.wiring else None
+        import_s = energy.app_import if energy and boots_on_capacitor else None
+        return cls(scenario, policy, node, supply, import_s=import_s, **more)
+
+    @property
+    def sources(self) -> dict[str, bytes]:
+        """The user's files that the node must be given, by their paths in the user's folder."""
+        policy = self.policy.source_file()
+        return {**self.app, **({f"{user_policy.MODULE}.py": policy[1]} if policy else {})}
+
+    @property
+    def wiring(self) -> Wiring | None:
+        return WIRINGS.get(self.supply or "")
+
+    @property
+    def turns_off(self) -> bool:
+        """Whether the node loses its RAM between wakes."""
+        return self.node.idle == "off"
+
+    @property
+    def waits(self) -> bool:
+        """Whether the node keeps a schedule. On a real harvester, only its wiring can tell."""
+        return self.scenario.waits and (self.wiring is None or self.wiring.waits)
+
+    @property
+    def wakes_at_each_recharge(self) -> bool:
+        """Whether each recharge is followed at once by one operation, as in the paper."""
+        return not self.waits and self.node.operations == 1
+
+    @property
+    def longest_wait_us(self) -> int:
+        if not self.waits:
+            return 0
+        longest_s = max(self.scenario.schedule.waits_s, default=0.0)
+        return max(microseconds(longest_s), self.node.operations * self._spacing_us)
+
+    @property
+    def timer(self) -> Timer | None:
+        """The chip that wakes the board."""
+        timed_by_chip = self.wiring and self.wiring.timed_by_chip
+        return timers.CHIPS[self.node.timekeeper] if timed_by_chip else None
+
+    @property
+    def tpl5110_us(self) -> int:
+        """Its interval; 0 if there is none."""
+        fitted = self.timer and self.timer.fixed
+        return microseconds(self.scenario.schedule.waits_s[0]) if fitted else 0
+
+    @property
+    def import_us(self) -> int:
+        """The part of each boot that the node itself spends, on its app."""
+        return microseconds(self.import_s or 0.0) if self.app else 0
+
+    @property
+    def revision(self) -> int:
+        """The earliest firmware that runs this rightly, or else refuses. See `wire.REVISION`."""
+        newer_schedule = self.scenario.schedule.firmware not in _SCHEDULES_OF_REVISION_2
+        if self._uplink or (self.waits and newer_schedule):
+            return 3
+        if self.waits or (self.node.operations > 1 and not self.supply):
+            return 2
+        return 1 if self.supply else 0
+
+    @property
+    def watchdog_ms(self) -> int:
+        """The timeout of the watchdog around the app. 0 is no watchdog."""
+        operation_s = max(self.scenario.sensing.mean_s, self.scenario.link.transmit_s)
+        timeout_s = self.node.watchdog or max(_WATCHDOG_S, _WATCHDOG_MARGIN * operation_s)
+        if timeout_s <= operation_s:
+            raise InputError(
+                f"node.watchdog is {duration(timeout_s)}, and an operation takes "
+                f"{duration(operation_s)}, so the watchdog would cut it short; allow several "
+                "times that"
+            )
+        return 0 if math.isinf(timeout_s) else math.ceil(timeout_s * 1000)
+
+    def node_config(self, source: str, *, run: int) -> dict[str, Any]:
+        """The values that `peakage_node.config` describes. `source` is one of its `SOURCES`."""
+        values: dict[str, Any] = {
+            "run": run,
+            "source": config.SOURCES.index(source),
+            "idle": config.IDLES.index(self.node.idle),
+            "timekeeper": config.TIMEKEEPERS.index(self.node.timekeeper),
+            "airtime_us": microseconds(self.scenario.link.airtime_s),  # added to each age
+            "mean_recharge_us": microseconds(self.scenario.mean_recharge_s),
+            **_policy_config(self.policy),
+        }
+        if self._uplink:
+            values["uplink"] = self._uplink
+        if self.supply and source == "host":  # which simulates the supply and the schedule
+            return values
+        if self.supply or not self.wakes_at_each_recharge:
+            values["supply"] = config.SUPPLIES.index(self.supply or "unknown")
+            values["operations"] = self.node.operations
+        if self.waits:
+            values["pacing"] = self.pacing(self.scenario.schedule)
+        return values
+
+    def pacing(self, schedule: Schedule) -> list[int]:
+        """The list that `peakage_node.pacing` describes."""
+        boot_s = self.boot_s
+        if circuit := self.scenario.circuit:
+            boot_s = circuit.boot_s if circuit.wiring.gated else circuit.wake_s or circuit.boot_s
+        boot_us = microseconds(boot_s) - self.import_us  # up to the start of the node's clock
+        kind = config.SCHEDULES.index(schedule.firmware)
+        return [self._spacing_us, boot_us if self.turns_off else 0, kind, *schedule.wire_form()]
+
+    @property
+    def _spacing_us(self) -> int:
+        return _rounded_up_us(self.scenario.link.spacing_s)
+
+    @property
+    def _uplink(self) -> list[int]:
+        """Empty unless the link has a firmware module, and an app for that to send through."""
+        if not (self.app and self.scenario.link.firmware):
+            return []
+        name, settings = self.scenario.link.firmware
+        return [config.UPLINKS.index(name), *settings]
+
+
+def _policy_config(policy: Policy) -> dict[str, int]:
+    """The entries of CONFIG that select a policy and fill its named slots."""
+    limit_s = policy.age_limit_s(0)
+    # Rounded up, so that an age in whole microseconds falls on the same side of both limits.
+    limit_us = config.NO_LIMIT if math.isinf(limit_s) else max(_rounded_up_us(limit_s), 0)
+    slots = {"threshold_us": limit_us}
+    slots |= {
+        slot: _encoded(slot, getattr(policy, name)) for slot, name in policy.wire_form.items()
+    }
+    number = [each.KIND for each in POLICIES].index(policy.kind)
+    values = [slots[name] for name in POLICIES[number].SLOTS] + [0] * len(config.POLICY_SLOTS)
+    return dict(zip(("policy", *config.POLICY_SLOTS), [number, *values], strict=False))
+
+
+def _encoded(slot: str, value: float) -> int:
+    if slot.endswith("_q24"):
+        return round(min(value, _LARGEST_FIXED_POINT) * (1 << config.FRACTION_BITS))
+    return microseconds(value) if slot.endswith("_us") else int(value)
+
+
+def _rounded_up_us(time_s: float) -> int:
+    return math.ceil(time_s * 1e6 - 1e-3)  # 1 ns is a float's noise
