@@ -37,7 +37,7 @@ def read_text(path: Path, max_bytes: int, *, zero_bytes_ok: bool = False) -> byt
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{path}: this is {what}")
-    data = _decoded(path, data).encode()
+    data = _in_utf8(path, data)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
@@ -54,10 +54,12 @@ def line_at(data: bytes, offset: int) -> int:
     return data.count(b"\n", 0, offset) + 1
 
 
-def _decoded(path: Path, data: bytes) -> str:
+def _in_utf8(path: Path, data: bytes) -> bytes:
     # With no threshold, no encoding is ruled out because the text is all digits and punctuation.
     fits = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
     best = max((each for fit in fits for each in (fit, *fit.submatch)), key=_as_data)
+    if best.encoding == "ascii":
+        return data  # which saves a copy of a large table
     # Joined files have a byte-order mark in the middle too. The second is UTF-8's in Windows-1252.
     text = str(best).replace("\ufeff", "").replace("ï»¿", "")
     if best.encoding in _CODE_PAGES and (letter := re.search("[^\0-\x7f°²µ]", text)):
@@ -66,7 +68,7 @@ def _decoded(path: Path, data: bytes) -> str:
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; numbers are not "
             "affected, but if names look wrong, save the file as UTF-8"
         )
-    return text
+    return text.encode()
 
 
 def _as_data(fit: CharsetMatch) -> tuple[float, int]:

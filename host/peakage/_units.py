@@ -45,21 +45,15 @@ _SI: dict[Dimension, tuple[str, str]] = {
     "irradiation": ("J/m2", "10 Wh/m2"),
     "illuminance": ("lx", "200 lux"),
 }
+# Units that are not a prefix and an SI symbol, in lower case, each in SI units.
 _WITHOUT_PREFIX: dict[Dimension, dict[str, float]] = {
-    "time": {
-        "min": 60,
-        "minute": 60,
-        "h": 3600,
-        "hr": 3600,
-        "hour": 3600,
-        "d": 86400,
-        "day": 86400,
-    },
+    "time": {"min": 60, "h": 3600, "d": 86400},
     "area": {"m2": 1, "cm2": 1e-4, "mm2": 1e-6},
     "irradiance": {"nw/cm2": 1e-5, "uw/cm2": 0.01, "mw/cm2": 10, "w/cm2": 1e4, "uw/mm2": 1},
     "energy": {"nwh": 3.6e-6, "uwh": 3.6e-3, "mwh": 3.6, "wh": 3600, "kwh": 3.6e6},
     "irradiation": {"wh/m2": 3600, "kwh/m2": 3.6e6, "mj/m2": 1e6, "j/cm2": 1e4},
 }
+# How units are spelt out, and their symbols. They are applied in this order.
 _WORDS = {
     "^milli": "m",
     "^micro": "u",
@@ -75,8 +69,10 @@ _WORDS = {
     "hertz$": "Hz",
     "Ω$|ohms$": "Ohm",
     "lux$": "lx",
-    r"(?<=[whj])(?:[ _]per[ _]|[ ·*_])?([cm]?m)-?2$": r"/\g<1>2",
-    r"(?<=min)s$|(?<=minute)s$|(?<=hour)s$|(?<=hr)s$|(?<=day)s$": "",
+    r"(?<=[whj])(?:[ _]per[ _]|[ ·*_])?([cm]?m)-?2$": r"/\g<1>2",  # W m-2, W per m2
+    "^min(ute)?s?$": "min",
+    "^(hour|hr)s?$": "h",
+    "^days?$": "d",
 }
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D.*)?")
 
@@ -108,14 +104,7 @@ def si_unit(dimension: Dimension) -> str:
 
 def parse_quantity(value: object, dimension: Dimension) -> float:
     """A number with its unit, such as "20 ms", in SI units."""
-    example = f'as in "{_SI[dimension][1]}"'
-    number, unit = _split(value, f"a {dimension}, {example}")
-    if not unit:
-        raise InputError(f"{value!r} has no unit; write one, {example}")
-    scale = unit_scale(unit, dimension)
-    if scale is None:
-        raise InputError(f"{value!r}: {unit!r} is not a unit of {dimension}; write it {example}")
-    return _finite(number * Decimal(repr(scale)), value)
+    return _parse(value, dimension)[0]
 
 
 def parse_duration(value: object) -> float:
@@ -147,16 +136,8 @@ def parse_amount(value: object, dimension: Dimension, *, zero: bool = False) -> 
 
 def parse_either(value: object, first: Dimension, second: Dimension) -> tuple[float, Dimension]:
     """An amount, of zero or more, that may have either dimension; and which it has."""
-    examples = f'as in "{_SI[first][1]}" or "{_SI[second][1]}"'
-    _, unit = _split(value, f"a {first} or a {second}, {examples}")
-    if not unit:
-        raise InputError(f"{value!r} has no unit; write one, {examples}")
-    for dimension in (first, second):
-        if unit_scale(unit, dimension) is not None:
-            return parse_amount(value, dimension, zero=True), dimension
-    raise InputError(
-        f"{value!r}: {unit!r} is not a unit of {first} or of {second}; write it {examples}"
-    )
+    dimension = _parse(value, first, second)[1]
+    return parse_amount(value, dimension, zero=True), dimension
 
 
 def parse_share(value: object, *, zero: bool = True) -> float:
@@ -189,6 +170,18 @@ def _in_symbols(unit: str) -> str:
     for word, symbol in _WORDS.items():
         unit = re.sub(word, symbol, unit, flags=re.IGNORECASE)
     return unit
+
+
+def _parse(value: object, *dimensions: Dimension) -> tuple[float, Dimension]:
+    examples = "as in " + " or ".join(f'"{_SI[each][1]}"' for each in dimensions)
+    number, unit = _split(value, f"a {' or a '.join(dimensions)}, {examples}")
+    if not unit:
+        raise InputError(f"{value!r} has no unit; write one, {examples}")
+    for dimension in dimensions:
+        if (scale := unit_scale(unit, dimension)) is not None:
+            return _finite(number * Decimal(repr(scale)), value), dimension
+    wanted = " or of ".join(dimensions)
+    raise InputError(f"{value!r}: {unit!r} is not a unit of {wanted}; write it {examples}")
 
 
 def _split(value: object, wanted: str) -> tuple[Decimal, str]:

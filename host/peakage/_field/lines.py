@@ -12,22 +12,17 @@ _EXAMPLE = re.compile(r"([\w:.() -]{1,64}),(\d{1,17}),(\d{1,14}),([01]),([0-9a-f
 _BYTE = r"(?:0x)?[0-9a-f]{2}"
 _HEX = re.compile(rf"(?<![0-9a-z])(?:{_BYTE}(?:[ :-]|, ?)?){{12,}}(?![0-9a-z])", re.IGNORECASE)
 _NOISE = "\x00-\x08\x0b-\x1f\x7f\ufffd"  # bytes that are no text
-_AROUND = re.compile(
-    rf"\x1b\[[\d;]*m|^[\s{_NOISE}]+|(?<![\s{_NOISE}])[\s{_NOISE}]+$"
-)  # and colours
+_COLOURS_AND_ENDS = re.compile(rf"\x1b\[[\d;]*m|^[\s{_NOISE}]+|(?<![\s{_NOISE}])[\s{_NOISE}]+$")
 _NOISY = re.compile(f"[{_NOISE}]")
 _HEX_DIGITS = re.compile(r"(?:[0-9a-f][ :,]?){8}", re.IGNORECASE)
 _CUT_EXAMPLE = re.compile(r"\d,\d{4,}.*,|,[01],[0-9a-f]*,\d+$")
 _CUT_PAYLOAD = re.compile(r"(?<![0-9a-z])01 ?0[01](?: ?[0-9a-f]){8}", re.IGNORECASE)
 _MAC = r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}"
 _AFTER_A_STRAY = re.compile(rf"^[^:]{{1,2}}(?={_MAC},)")  # noise may be a letter too
-_SOURCES = (
-    re.compile(rf"(?<![\w:])({_MAC})(?!\w|:\w)", re.IGNORECASE),
-    re.compile(
-        r"""\b(?:from|src|source|sender|node|dev|device|addr|id)["']?\s*[=: ]\s*["']?"""
-        r"(\w[\w.-]{0,63})",
-        re.IGNORECASE,
-    ),
+_ADDRESS = re.compile(rf"(?<![\w:])({_MAC})(?!\w|:\w)", re.IGNORECASE)
+_NAMED_SOURCE = re.compile(
+    r"""(?i)\b(?:from|src|source|sender|node|dev|device|addr|id)["']?\s*[=: ]\s*["']?"""
+    r"(\w[\w.-]{0,63})"
 )
 # What boot ROMs, MicroPython and the example receiver print as they start.
 _RESTART = re.compile(r"rst:0x|rst cause|ESP-ROM:|MicroPython v|soft reboot|^# RECEIVER|^source,")
@@ -48,7 +43,7 @@ class Reception(NamedTuple):
 
 def cleaned(line: bytes) -> str:
     """Without the noise that a serial line picks up while it is idle."""
-    return _AROUND.sub("", line.decode(errors="replace"))
+    return _COLOURS_AND_ENDS.sub("", line.decode(errors="replace"))
 
 
 def announces_restart(line: str) -> bool:
@@ -71,7 +66,7 @@ class LineReader:
             number = None if packet is None else int(packet)
             return Reception(source, int(age_us), estimated == "1", number, reading, int(time_us))
         rest, source = line, None
-        if address := _SOURCES[0].search(line):  # taken out first, since it is hex too
+        if address := _ADDRESS.search(line):  # taken out first, since it is hex too
             rest, source = line.replace(address[0], "|"), address[1].lower()
         for run in _HEX.finditer(rest):
             data = self._payload(bytes.fromhex(re.sub(r"0[xX]|\W", "", run[0])))
@@ -98,5 +93,5 @@ class LineReader:
 
 
 def _named_source(line: str, payload: bytes) -> str:
-    found = _SOURCES[1].search(line)
+    found = _NAMED_SOURCE.search(line)
     return found[1] if found and payload.hex() not in found[1].lower() else ONE_SOURCE

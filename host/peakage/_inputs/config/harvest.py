@@ -70,28 +70,22 @@ class HarvestRecharge(PowerFileKeys):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        sources = [key for key in HARVEST_SOURCES if getattr(self, key) is not None]
+        sources = self.given(*HARVEST_SOURCES)
         if len(sources) != 1:
             raise InputError(
                 f"kind 'harvest' needs {'only ' if sources else ''}one of file (a recording), "
                 "power and current"
             )
-        for key in () if self.file else RECORDING_KEYS:
-            if getattr(self, key) is not None:
-                raise InputError(f"{key} is only for a recording, not for a constant {sources[0]}")
+        if not self.file and (extra := self.given(*RECORDING_KEYS)):
+            raise InputError(f"{extra[0]} is only for a recording, not for a constant {sources[0]}")
         if self.v_on <= self.v_off:
             raise InputError("v_on must be above v_off")
         if (self.area is None) != (self.panel_efficiency is None):
             raise InputError("irradiance needs both area and panel_efficiency")
-        if sum(key is not None for key in (self.load, self.area, self.current_column)) > 1:
-            raise InputError("give only one of load, area and current_column")
+        self.only_one_of("load", "area", "current_column")
         if self.voltage and (self.load or self.area or (self.column and self.current_column)):
             raise InputError("voltage goes with one column of current, and no load or area")
-        if (
-            sum(key is not None for key in (self.sample_rate, self.sample_period, self.time_column))
-            > 1
-        ):
-            raise InputError("give only one of sample_rate, sample_period and time_column")
+        self.only_one_of("sample_rate", "sample_period", "time_column")
         return self
 
     @model_validator(mode="after")
@@ -146,16 +140,18 @@ class HarvestRecharge(PowerFileKeys):
         return self.part.leakage_a if self.part else 0.0
 
     @property
+    def quiescent_a(self) -> float:
+        return self._of_converter("quiescent") or 0.0
+
+    @property
     def leakage_a(self) -> float:
         """All that flows while the board is off."""
-        quiescent_a: float = self._of_converter("quiescent") or 0.0
-        return self.capacitor_leakage_a + quiescent_a
+        return self.capacitor_leakage_a + self.quiescent_a
 
     @property
     def leakage_w(self) -> float:
         own_w = self.capacitor_leakage_a * self.midway_v if self.leakage is None else self.leakage
-        quiescent_a: float = self._of_converter("quiescent") or 0.0
-        return own_w + quiescent_a * self.midway_v
+        return own_w + self.quiescent_a * self.midway_v
 
     @property
     def conversion(self) -> Converter:
@@ -184,7 +180,7 @@ class HarvestRecharge(PowerFileKeys):
 
     def build(self) -> Recorded[Harvest] | distributions.Distribution:
         """The recharges from v_off to v_on, for a node that is taken to draw nothing."""
-        energy_j = self.capacitance * (self.v_on**2 - self.v_off**2) / 2
+        energy_j = self.capacitance * (self.v_on**2 - self.v_off**2) / 2  # it holds C V² / 2
         if self.file:
             from peakage._inputs.traces.harvest import harvest_from
 

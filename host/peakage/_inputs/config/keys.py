@@ -27,6 +27,13 @@ class Section(BaseModel):
         fields = type(self).model_fields
         return {key for key in self.LATER_KEYS if getattr(self, key) == fields[key].default}
 
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def only_one_of(self, *keys: str) -> None:
+        if len(self.given(*keys)) > 1:
+            raise InputError(f"give only one of {', '.join(keys[:-1])} and {keys[-1]}")
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: object) -> object:

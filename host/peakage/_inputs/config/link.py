@@ -34,8 +34,7 @@ class RecordedErasure(LossFileKeys):
 
     @model_validator(mode="after")
     def _one_column(self) -> Self:
-        if sum(key is not None for key in (self.counter, self.erased, self.arrived)) > 1:
-            raise InputError("give only one of counter, erased and arrived")
+        self.only_one_of("counter", "erased", "arrived")
         return self
 
     def build(self) -> Recorded[Losses]:

@@ -12,8 +12,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, StrictStr, field_va
 from peakage._errors import InputError
 from peakage._inputs.config import keys, shipped
 from peakage._inputs.config.keys import Section
-from peakage._inputs.config.toml_file import lower_keys, parse_toml, validated
-from peakage._text import read_text
+from peakage._inputs.config.toml_file import lower_keys, read_toml, validated
 from peakage._units import format_quantity, parse_amount, parse_either, parse_share, quantity
 
 VERSION = 1
@@ -122,6 +121,8 @@ class CapacitorFile(_PartFile):
 
 
 class _Found(Section):
+    """A part's file, with the place where it was found."""
+
     path: Path
 
     @property
@@ -138,7 +139,7 @@ class _Found(Section):
 
     @classmethod
     def load(cls, name: object) -> Self:
-        file: Any = cls.__bases__[0]
+        file: Any = cls.__bases__[0]  # the file's keys, which do not include `path`
         if not isinstance(name, str | Path):
             raise InputError(f"{name!r} should be a {file.KIND}'s name, or its file's, in quotes")
         path = shipped.find(name, _folder(file), file.KIND)
@@ -160,6 +161,7 @@ class CapacitorFamily(CapacitorFile, _Found):
 
     def part(self, capacitance_f: float, volts: float) -> Capacitor:
         """Leaking as it does at `volts`. Between two sizes, its figures lie between theirs."""
+        # Sizes rise by ratios, so the interpolation is by the logarithm of the capacitance.
         at, sizes = np.log(capacitance_f), np.log(self.sizes_f)
         esr_ohm = [size.esr for size in self.sizes]
         leakage_a = [size.leakage.current_a + size.leakage.siemens * volts for size in self.sizes]
@@ -191,7 +193,7 @@ def _folder(file: type[_PartFile]) -> Path:
 
 
 def _read(file: type[File], path: Path) -> File:
-    tables = parse_toml(read_text(path, shipped.MAX_FILE_BYTES).decode(), path)
+    tables = read_toml(path, shipped.MAX_FILE_BYTES)
     return validated(file, lower_keys(tables), f"{file.KIND} file", f"{path}: ")
 
 

@@ -14,12 +14,19 @@ from peakage._text import read_text
 
 MAX_FILE_BYTES = 1_000_000
 
+_SHOULD_BE = {  # by pydantic's type of error
+    "tuple_type": "a list in square brackets",
+    "too_short": "a list in square brackets, with at least one item",
+    "path_type": "a file's name",
+    "string_type": "text in quotes",
+}
+
 Tables = dict[str, Any]
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def read_toml(path: Path) -> Tables:
-    return parse_toml(read_text(path, MAX_FILE_BYTES).decode(), path)
+def read_toml(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Tables:
+    return parse_toml(read_text(path, max_bytes).decode(), path)
 
 
 def parse_toml(text: str, path: Path) -> Tables:
@@ -92,16 +99,10 @@ def _explain(fault: Mapping[str, Any], tables: Tables) -> str:
         case "literal_error":
             choices = re.findall(r"'(\w+)'", details["expected"])
             return f"{key}: unknown value {given!r}; {nearest(given, choices)}"
-        case "tuple_type":
-            return f"{key}: {given!r} should be a list in square brackets"
-        case "too_short":
-            return f"{key}: {given!r} should be a list in square brackets, with at least one item"
         case "model_type" | "model_attributes_type":
             return f"{key} is a section: write [{key}] and its keys below it"
-        case "path_type":
-            return f"{key}: {given!r} should be a file's name"
-        case "string_type":
-            return f"{key}: {given!r} should be text in quotes"
+        case kind if kind in _SHOULD_BE:
+            return f"{key}: {given!r} should be {_SHOULD_BE[kind]}"
     return f"{key}: {given!r}: {fault['msg'].lower()}"
 
 

@@ -144,6 +144,7 @@ def _as_iso(cell: str, day_comes_first: Callable[[], bool]) -> tuple[str, int]:
     if not match:
         return "", 0
     a, b, c = match["a"], match["b"], match["c"]
+    # The date is a/b/c. Dots, or a month's name in the middle, mean that the day comes first.
     if a.isdigit() and len(a) == 4:
         year, month, day = a, b, c
     elif b.isalpha() or (a.isdigit() and ("." in match["mark"] or day_comes_first())):

@@ -57,12 +57,13 @@ def _take_off_zones(letters: NDArray[np.uint8], ends: Integers) -> tuple[Integer
     if (letters[rows, ends - 1] == ord("Z")).all():
         letters[rows, ends - 1] = 0
         return 0, "utc"
-    if np.isin(signs := letters[rows, ends - 6], list(b"+-")).all():
-        places = rows[:, None], ends[:, None] + np.arange(-6, 0)
-        if _forms((zones := letters[places])[:, 1:]) == b"00:00" * len(zones):
-            letters[places] = 0
+    if np.isin(letters[rows, ends - 6], list(b"+-")).all():
+        zones = np.stack([letters[rows, ends - back] for back in range(6, 0, -1)], axis=1)
+        if _forms(zones[:, 1:]) == b"00:00" * len(zones):
+            for back in range(1, 7):
+                letters[rows, ends - back] = 0
             minutes = _number(zones, 1, 2) * 60 + _number(zones, 4, 2)
-            return np.where(signs == ord("-"), -minutes, minutes), "utc"
+            return np.where(zones[:, 0] == ord("-"), -minutes, minutes), "utc"
     return 0, "local"
 
 

@@ -15,7 +15,7 @@ _WRAP_GAP = 1024  # the most frames that may be lost across a wrap, unless the l
 _WRAP_GAP_12_BITS = 16  # most counters that fall from under 4,096 are wider ones that were reset
 _CHOOSE_FALLS = 'set counter_falls to "reset", "wrap" or "late"'
 
-_Move = Literal["rise", "wrap", "late", "stray", "reset", "unclear"]
+_Move = Literal["rise", "wrap", "late", "stray", "reset"]
 
 
 def between_resets(
@@ -23,9 +23,7 @@ def between_resets(
 ) -> list[Integers]:
     """One session's counters between each reset and the next, with wraps undone."""
     counter = _Counter(table, values, keys, bits, step)
-    counters = values.tolist()
-    for row, value, following in zip(rows[1:], counters[1:], [*counters[2:], -1], strict=False):
-        counter.take(row, value, following)
+    counter.follow(rows.tolist(), values.tolist())
     if not keys.counter_falls:
         counter.tell_of_doubts(rows)
     return [np.array(span, np.int64) for span in counter.spans]
@@ -59,11 +57,21 @@ class _Counter:
         self._maybe_wraps: list[int] = []
         self._maybe_resets: list[tuple[int, int]] = []  # the frames lost if it wrapped, and the row
 
-    def take(self, row: int, counter: int, following: int) -> None:
+    def follow(self, rows: list[int], counters: list[int]) -> None:
+        for at in range(1, len(counters)):
+            ahead = counters[at] - self._highest % self._modulus
+            if 0 < ahead <= self._late:  # nearly every row
+                self._highest += ahead
+                self.spans[-1].append(self._highest)
+                self._seen.add(self._highest)
+            else:
+                self._jump(rows[at], counters[at], counters[at + 1] if at + 1 < len(rows) else -1)
+
+    def _jump(self, row: int, counter: int, following: int) -> None:
         top = self._highest % self._modulus
         ahead = (counter - top) % self._modulus
         frame = self._highest + ahead
-        match "rise" if 0 < counter - top <= self._late else self._move(counter, top, following):
+        match self._move(row, counter, top, following):
             case "rise":
                 if ahead > self._late and abs(counter - self._before_reset) <= self._late:
                     self._returns.append(row)
@@ -81,18 +89,11 @@ class _Counter:
                 self.spans.append([])
                 self._seen.clear()
                 self._before_reset, self._highest, frame = top, counter, counter
-            case "unclear":
-                raise self._table.fault(
-                    row,
-                    f"the counter falls from {top} to {counter}: too far for a late frame, and "
-                    f"not far enough for a reset; {_CHOOSE_FALLS}",
-                )
-        if frame > self._highest:
-            self._highest = frame
+        self._highest = max(self._highest, frame)
         self.spans[-1].append(frame)
         self._seen.add(frame)
 
-    def _move(self, counter: int, top: int, following: int) -> _Move:
+    def _move(self, row: int, counter: int, top: int, following: int) -> _Move:
         """`top` is the highest counter so far, and `following` the next row's, or -1."""
         ahead, behind = (counter - top) % self._modulus, (top - counter) % self._modulus
         just_behind = behind <= self._late
@@ -110,7 +111,13 @@ class _Counter:
             return "late"
         if carries_on:
             return "stray"
-        return "reset" if counter <= top / 2 or self._stated else "unclear"
+        if counter <= top / 2 or self._stated:
+            return "reset"
+        raise self._table.fault(
+            row,
+            f"the counter falls from {top} to {counter}: too far for a late frame, and not far "
+            f"enough for a reset; {_CHOOSE_FALLS}",
+        )
 
     def tell_of_doubts(self, rows: Integers) -> None:
         table, strays, returns = self._table, self._strays, self._returns

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -33,13 +34,11 @@ def one_device(
     other things, so only an identifier is certain.
     """
     free = [each for each in table.columns if each.unit is None and each not in data]
-    identities = [_named(free, form) for form in _IDENTITIES]
-    addresses = _named(free, ADDRESS)
-    filled = (
-        [c for c in group if any(table.labels(c).names)] for group in [*identities, addresses]
-    )
+    groups = [_named(free, form) for form in (*_IDENTITIES, ADDRESS)]
+    *_, plain_names, addresses = groups
+    filled = ([each for each in group if any(table.labels(each).names)] for group in groups)
     deciding = next(filter(None, filled), []) + _named(free, _QUANTITY)
-    searched = [column for group in identities for column in group] + addresses + deciding
+    searched = [*chain.from_iterable(groups), *deciding]
     if keys.device_column is not None:
         searched = deciding = [table.column(keys.device_column)]
     notes = []
@@ -61,7 +60,7 @@ def one_device(
         )
         # Addresses that follow each other, and never return, may be one device that joined again.
         rejoins = column in addresses and np.count_nonzero(np.diff(codes)) < len(names)
-        doubtful = rejoins or (refuse == "if certain" and column in identities[-1])
+        doubtful = rejoins or (refuse == "if certain" and column in plain_names)
         if refuse != "never" and not doubtful:
             table.refuse(codes == names.index(named[1]), cause)
         if rejoins or len(named) <= len(table) / 2:

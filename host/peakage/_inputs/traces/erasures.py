@@ -25,10 +25,10 @@ _NAMES = {
 def read_erasures(keys: RecordedErasure) -> tuple[Mask, LossInput]:
     """One outcome for each transmission; True is an erasure."""
     table = read_table(keys.file, keys.skip_lines, keys.decimal)
-    named = [
-        (role, table.column(key)) for role in _NAMES if (key := getattr(keys, role)) is not None
-    ]
-    role, column = named[0] if named else _column_by_name(table)
+    if roles := keys.given(*_NAMES):
+        role, column = roles[0], table.column(getattr(keys, roles[0]))
+    else:
+        role, column = _column_by_name(table)
     table, notes = one_device(table, keys, "always" if role == "counter" else "never", [column])
     step = bits = None
     if role == "counter":

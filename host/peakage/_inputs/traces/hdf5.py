@@ -33,9 +33,8 @@ def is_hdf5(path: Path) -> bool:
 
 
 def refuse_keys(path: Path, keys: FileKeys, for_tables: Iterable[str]) -> None:
-    for key in for_tables:
-        if getattr(keys, key) is not None:
-            raise InputError(f"{path}: an HDF5 recording needs no key {key}; remove it")
+    if given := keys.given(*for_tables):
+        raise InputError(f"{path}: an HDF5 recording needs no key {given[0]}; remove it")
 
 
 def power_chunks(path: Path, keys: HarvestRecharge) -> Iterator[Power]:

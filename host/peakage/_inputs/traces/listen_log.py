@@ -85,10 +85,14 @@ class _Stated(NamedTuple):
     counts: list[str]
 
 
+# A period's first and last remark, by the log's place in the file and the period's number.
+_Ends = dict[tuple[int, int], tuple[_Stated, _Stated]]
+
+
 def read_remarks(path: Path, lines: Iterable[str]) -> Remarks:
     """`lines` have what follows `# peakage` in each remark."""
     remarks, log = Remarks(), 0
-    ends: dict[tuple[int, int], tuple[_Stated, _Stated]] = {}  # each period's first and last remark
+    ends: _Ends = {}
     for line in lines:
         text = line.strip(' :,;|"\t')
         if found := _PERIOD.fullmatch(text):
@@ -101,6 +105,15 @@ def read_remarks(path: Path, lines: Iterable[str]) -> Remarks:
             remarks.clocks.append(printable(text.removeprefix("clock ")[:400]))
         elif found := _VERSION.match(text):
             log, remarks.version = log + 1, int(found[1])
+    _add_periods(remarks, ends)
+    if (remarks.version or 0) > VERSION:
+        raise InputError(
+            f"{path} is a log of version {remarks.version}; upgrade peakage to read it"
+        )
+    return remarks
+
+
+def _add_periods(remarks: Remarks, ends: _Ends) -> None:
     last_log = max(ends, default=(0, 0))[0]
     for (log, period), (first, last) in ends.items():
         start_us, end_us, words = max(last, first, key=lambda each: each.end_us - each.start_us)
@@ -111,8 +124,3 @@ def read_remarks(path: Path, lines: Iterable[str]) -> Remarks:
         for kind, count in zip(words[::2], words[1::2], strict=True):
             if kind in get_args(Skipped):
                 remarks.skipped[kind] += int(count)
-    if (remarks.version or 0) > VERSION:
-        raise InputError(
-            f"{path} is a log of version {remarks.version}; upgrade peakage to read it"
-        )
-    return remarks

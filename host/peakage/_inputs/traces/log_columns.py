@@ -129,20 +129,23 @@ def _fixed_age_s(table: Table, age: Key) -> float | None:
 def _with_found_times(
     table: Table, given: dict[str, Column], source: Column | None, wanted: int
 ) -> dict[str, Column]:
+    """The `given` times, and as many more as are `wanted`, each under its role."""
     times = dict(given)
     roles = {"received": _RECEIVED, "generated": _GENERATED, "age": _AGE}
-    if table.find("age_estimated") and "generated" not in given:  # the ages are a peakage node's
+    if wanted == 1:  # the age is fixed
+        roles = {"received": _RECEIVED}
+    elif table.find("age_estimated"):  # the ages are a peakage node's, so go by those
         del roles["generated"]
-    for role, patterns in list(roles.items())[: 1 if wanted == 1 else None]:
+    for role, patterns in roles.items():
         if len(times) < wanted and role not in times:
             times |= _time(table, role, patterns, [*times.values(), source])
-    if len(times) == wanted - 1:
+    if len(times) == wanted - 1:  # a plain `time` may be the one that is missing
         role = "generated" if "received" in times else "received"
-        free = [*times.values(), source]
+        used = [*times.values(), source]
         if "received" in times and lorawan.SERVER_TIME.fullmatch(times["received"].header):
             # A network server's other times are of the reception too, and none is the node's.
-            free += [each for each in table.columns if not lorawan.DECODED.search(each.header)]
-        times |= _time(table, role, _ANY_TIME, free)
+            used += [each for each in table.columns if not lorawan.DECODED.search(each.header)]
+        times |= _time(table, role, _ANY_TIME, used)
         if len(times) == 2 and "age" in times and not _AGE[0].fullmatch(times["age"].name):
             warn(
                 f"{table.path}: {times[role]} is taken as the time of reception; "

@@ -52,45 +52,45 @@ class Readings(NamedTuple):
 
 def read_readings(table: Table, keys: HarvestRecharge) -> Readings:
     scale = keys.scale or 1
-
-    def read(dimension: Dimension, scale: float = scale) -> Readings:
-        given, unit = keys.column, keys.unit
-        if dimension == "current":
-            given, unit = given or keys.current_column, unit or keys.current_unit
-        column = _column(table, dimension, given, "column", alone_ok=bool(unit or keys.load))
-        found = _in_si(table, column, dimension, unit, "unit", expected=bool(keys.load))
-        return found._replace(values=found.values * scale)
-
     if _in_lux(table, keys):
-        lux = read("illuminance")
+        lux = _read(table, keys, "illuminance", scale)
         if keys.panel_power and keys.panel_power_at:
             factor, note = power_per_lux(keys.panel_power, keys.panel_power_at)
         else:
             factor, note = irradiance_per_lux(table.path, keys.light)
         return lux._replace(values=lux.values * factor, watts_per_lux=factor, lux_note=note)
     if keys.load:
-        volts = read("voltage")
+        volts = _read(table, keys, "voltage", scale)
         return volts._replace(values=volts.values**2 / keys.load)
     if keys.voltage:
-        amps = read("current")
+        amps = _read(table, keys, "current", scale)
         return amps._replace(values=amps.values * keys.voltage)
     if keys.area:
-        return read("irradiance")
+        return _read(table, keys, "irradiance", scale)
 
     column, dimension = _measured(table, keys)
     if dimension in _NOT_POWER:
         raise InputError(f"{table.path}, {column}: {_NOT_POWER[dimension]}")
     if keys.current_column is None and dimension != "voltage":
-        return read("power")
+        return _read(table, keys, "power", scale)
     if keys.current_column is None and not _candidates(table, "current"):
         raise InputError(
             f"{table.path}, {column}: volts alone are not power; give load or current_column"
         )
     current = _column(table, "current", keys.current_column, "current_column")
-    volts = read("voltage", scale=1)
+    volts = _read(table, keys, "voltage", 1)
     amps = _in_si(table, current, "current", keys.current_unit, "current_unit")
     power_w = np.maximum(volts.values, 0) * amps.values * scale
     return Readings(power_w, [*volts.columns, current], f"{volts.unit} x {amps.unit}")
+
+
+def _read(table: Table, keys: HarvestRecharge, dimension: Dimension, scale: float) -> Readings:
+    given, unit = keys.column, keys.unit
+    if dimension == "current":
+        given, unit = given or keys.current_column, unit or keys.current_unit
+    column = _column(table, dimension, given, "column", alone_ok=bool(unit or keys.load))
+    found = _in_si(table, column, dimension, unit, "unit", expected=bool(keys.load))
+    return found._replace(values=found.values * scale)
 
 
 def _in_lux(table: Table, keys: HarvestRecharge) -> bool:
