@@ -16,19 +16,29 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from peakage_node.config import SUPPLIES, WIRED
+
 Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """How the board is fed. The firmware's part is in the module that `firmware` names."""
+    """How the board is fed. Each has a place in the firmware's SUPPLIES and WIRED too."""
 
     name: str
-    gated: bool  # the board is off between wakes, and its supply fails at v_off, not at v_min
-    done: bool  # the node cuts its own supply by raising pins.done
     waits: bool  # a wake can be put off: it begins once it is due and power-good is high
-    firmware: str
     words: str
+    how_to_wire: str = ""  # with the board's pins by name; a timer chip has its own instructions
+
+    @cached_property
+    def gated(self) -> bool:
+        """Whether the board is off between wakes, and its supply fails at v_off, not at v_min."""
+        return bool(WIRED[SUPPLIES.index(self.name)][0])
+
+    @cached_property
+    def done(self) -> bool:
+        """Whether the node cuts its own supply by raising pins.done."""
+        return bool(WIRED[SUPPLIES.index(self.name)][1])
 
     @property
     def timed_by_chip(self) -> bool:
@@ -41,36 +51,29 @@ WIRINGS = {
     for wiring in (
         Wiring(
             "latch",
-            gated=True,
-            done=True,
             waits=False,
-            firmware="supply_gated",
             words="a latch feeds the board from v_on, until v_off or until the node raises "
             "pins.done",
+            how_to_wire="Latch supply: power-good sets a latch that feeds the board, and pin "
+            "{done} going high resets it. Give that pin a pull-down.",
         ),
         Wiring(
             "switch",
-            gated=True,
-            done=False,
             waits=False,
-            firmware="supply_gated",
             words="a load switch feeds the board from v_on down to v_off",
+            how_to_wire="Switch supply: power-good drives a load switch that feeds the board.",
         ),
         Wiring(
             "direct",
-            gated=False,
-            done=False,
             waits=True,
-            firmware="supply_direct",
             words="the capacitor feeds the board at all times, and power-good goes to "
             "pins.power_good",
+            how_to_wire="Direct supply: the capacitor feeds the board, and power-good goes to pin "
+            "{power_good}.",
         ),
         Wiring(
             "timer",
-            gated=True,
-            done=True,
             waits=True,
-            firmware="supply_gated",
             words="a timer chip feeds the board when a wake is due and power-good is high, until "
             "v_off or until the node raises pins.done",
         ),

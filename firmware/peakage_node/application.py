@@ -23,6 +23,10 @@ class App:
     def __init__(self, config: "dict[str, Any]") -> None:
         self.airtime_us: int = config["airtime_us"]
         self.uplink = config.get("uplink")
+        if self.uplink:
+            from peakage_node.kinds import module_of
+
+            self.send_by = module_of("uplink", UPLINKS, self.uplink[0]).send
         # A random first packet number, so that a receiver does not take a restart for a repeat.
         self.number = getrandbits(16)
         self.data = b""
@@ -56,7 +60,5 @@ class App:
         age_us = node.clock.now_us() - node.birth_us + self.airtime_us  # when it arrives
         header = struct.pack("<BBHq", _PAYLOAD_VERSION, node.estimated, self.number, age_us)
         if self.uplink:
-            name = "peakage_node.uplink_" + UPLINKS[self.uplink[0]]
-            module: Any = __import__(name, None, None, ("send",))
-            return bool(module.send(self.uplink[1:], app, header + self.data))
+            return bool(self.send_by(self.uplink[1:], app, header + self.data))
         return bool(app.transmit(header + self.data))

@@ -3,6 +3,7 @@
 from peakage_node.bench import Bench, RunEnded
 from peakage_node.config import TIMEKEEPERS
 from peakage_node.state import State
+from peakage_node.wire import STORAGE_FAILED
 
 
 class PoweringDown(Bench):
@@ -48,4 +49,4 @@ class PoweringDown(Bench):
 
     def _storage_failure(self, error: Exception) -> RunEnded:
         kind = self.port.settings["storage"]["kind"]
-        return RunEnded("its storage (%s) failed: %s" % (kind, error))
+        return RunEnded("%s (%s) failed: %s" % (STORAGE_FAILED.decode(), kind, error))

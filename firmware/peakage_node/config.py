@@ -23,8 +23,11 @@ EXTRA = (
 SUPPLIES = ("unknown", "direct", "switch", "latch", "timer")
 # For each of those: whether the board is off between wakes, and whether it raises pins.done.
 WIRED = ((0, 0), (0, 0), (1, 0), (1, 1), (1, 1))
+# A kind is sent as its place in one of these, so add a new one at the end.
 SCHEDULES = ("table", "user")  # each is a module, schedule_NAME.py
-UPLINKS = ("app",)  # each but the first is a module, uplink_NAME.py
+# Each but the first is a module, uplink_NAME.py. Its `send(settings, app, payload)` runs in place
+# of `app.transmit(payload)`, and returns whether the packet was acknowledged.
+UPLINKS = ("app",)
 SOURCES = ("timer", "pin", "host")  # "host" is for bench_simulated.py
 IDLES = ("awake", "sleep", "off")
 TIMEKEEPERS = ("none", "ideal", "rv1805", "rv3028", "ds3231")

@@ -12,11 +12,11 @@ None where the user's code must not be called.
 """
 
 from peakage_node.config import SCHEDULES
+from peakage_node.kinds import module_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
 
     from peakage_node.scheduler import Scheduler
 
@@ -25,8 +25,7 @@ class Schedule:
     def __init__(self, pacing: "Sequence[int]") -> None:
         self.spacing_us, self.boot_us, kind = pacing[:3]
         self.rule = pacing[3:]
-        name = "peakage_node.schedule_" + SCHEDULES[kind]
-        self.kind: Any = __import__(name, None, None, ("interval_us",))
+        self.kind = module_of("schedule", SCHEDULES, kind)
         self.reads_voltage: bool = self.kind.reads_voltage(self.rule)
         self.woke_us = self.due_us = self.spaced_us = -self.boot_us  # the first is due at once
 

@@ -37,7 +37,7 @@ def main(port: "Port") -> None:
         try:
             # A repeated hello is reported as a stall, or that wait would count as boot time.
             bench(port, link, config, hellos > 1).start()
-        except RunEnded as end:
+        except (RunEnded, ImportError) as end:
             refusal = str(end).encode()
             link.write(wire.encode_text(wire.REFUSAL, refusal) if refusal else _identity(port))
         port.release()

@@ -16,8 +16,10 @@ from peakage_node.config import CONFIG, EXTRA
 VERSION = 1
 NONCE_BITS = 30  # random; the bits above them hold REVISION
 # Of the firmware. 0 knows no CONFIGURE_EXTRA, UPLOAD or source "host"; 1 knows no PROBE and no
-# pacing, and spends an injected recharge on each operation.
-REVISION = 2
+# pacing, and spends an injected recharge on each operation; 2 knows no uplink, and takes any
+# schedule but the first for the user's. From 3 on, a node refuses a schedule or an uplink that it
+# lacks, so a new one needs no new revision.
+REVISION = 3
 LONGEST_LINE = 250  # within the smallest input buffer of any port
 HISTORY = 32  # operation lines that the node can send again
 
@@ -83,6 +85,10 @@ FIELDS = {
 ACKED = 1  # the last finished operation was acknowledged
 STALLED = 2  # the node had to wait for the host, so this operation, or the next, is late
 FOLLOWS = 4  # this operation is not its wake's first, so its injected recharge goes unused
+
+# Marks a refusal by a node that cannot save or restore its state, and so begins that text. Every
+# release has sent these bytes: never reword them.
+STORAGE_FAILED = b"its storage"
 
 # The values of `action`.
 RESET, READ_STATE, STAY_AWAKE, SLEEP, SLEEP_DEEPLY, IMPORT_APP, CALL_SENSE, CALL_TRANSMIT = range(8)

@@ -8,7 +8,8 @@ import pytest
 
 import peakage
 from peakage._bench.harness import runtimes
-from peakage._bench.harness.harness import Cable, Harness
+from peakage._bench.harness.harness import Harness
+from peakage._bench.harness.plan import Cable
 from peakage._errors import InputError, LinkError
 from peakage._inputs.config.board import board_names, load_board
 from peakage._inputs.config.energy import BoardEnergy

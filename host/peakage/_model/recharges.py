@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,6 +69,10 @@ class Harvest(Supply):
     @property
     def recording(self) -> PowerRecording:
         return PowerRecording(self.edges_s, self.net_power_w, "after leakage and the converter")
+
+    @property
+    def recharge_at(self) -> Callable[[float], float]:
+        return self.recharge_s
 
     def mean_recharge_s(self, workload: Workload) -> float:
         return self.mean_s

@@ -1,6 +1,7 @@
 """Where a node's energy comes from. The kinds that play a recording are in `recharges.py`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -43,6 +44,11 @@ class Supply(ABC):
     @property
     def recording(self) -> PowerRecording | None:
         """Of a harvest that varies. It loops."""
+        return None
+
+    @property
+    def recharge_at(self) -> Callable[[float], float] | None:
+        """If that alone decides a recharge: its length, from where in the recording it begins."""
         return None
 
     @property

@@ -22,7 +22,7 @@ class InjectedDraws:
         self.airtime_us = microseconds(scenario.link.transmit_s)
         # The least that a call of the app's `transmit` is made to last.
         self.least_transmit_us = 0 if plan.has_radio else self.airtime_us
-        self.listen_us = 0 if plan.has_radio else microseconds(scenario.link.listen_s)  # acted out
+        self.listen_us = 0 if plan.has_radio else microseconds(scenario.link.listen_s)
         self.sensing_us = drawn_us(scenario.sensing, sensing)
         self.erased = Stream(scenario.link.erasure.outcomes(erasure))
         self.ack_lost = Stream(scenario.link.acks_lost(feedback, BLOCK) for _ in repeat(None))
@@ -54,10 +54,12 @@ class InjectedDraws:
         if self.power.follows:
             while self._sent < sent:
                 acked = self.acked(self._sent)
-                self.power.play(self._transmit_us.get(acked) or self.work_us(True, 0), True, acked)
+                self.power.operate(
+                    self._transmit_us.get(acked) or self.work_us(True, 0), True, acked
+                )
                 self._sent += 1
             while self._sensed < ops - sent:
-                self.power.play(self.work_us(False, self._sensed), False, False)
+                self.power.operate(self.work_us(False, self._sensed), False, False)
                 self._sensed += 1
 
     def acked(self, sent: int) -> bool:

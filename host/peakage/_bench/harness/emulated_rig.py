@@ -25,7 +25,7 @@ def on_a_switch(parts: Hardware, plan: Plan) -> Hardware:
     if settings["link"]["kind"] == "usb":
         link = {"kind": "uart", "id": int(settings["port"] != "rp2"), "baud": BAUD}
         settings = {**settings, "link": link}
-    # It keeps the circuit's times, and the host plays the rest. A reset takes as long as a boot.
+    # It keeps the circuit's times; the host simulates the rest. A reset takes as long as a boot.
     flash_times = parts.flash_times
     return replace(parts, settings=settings, circuit=None, wake_us=None, switched_flash=flash_times)
 

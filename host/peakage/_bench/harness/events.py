@@ -202,21 +202,15 @@ class EventBuilder:
         draws = self._draws
         if draws.power.cuts(fields.op):
             end_us = -1
-        if draws.power.hears_boots and end_us >= 0:
+        if draws.power.checks_storage and end_us >= 0:
             self._saved_end_us = end_us
         self.cut_in_a_row = self.cut_in_a_row + 1 if end_us < 0 else 0
         call, work_us = self._call(line), self.work_us(line)
         if draws.has_app and not call and end_us >= 0:  # the cable lost the node's timing
             work_us = end_us - fields.start_us
-        if end_us < 0:
-            outcome = "cut"
-        elif call and call.result in APP_OUTCOMES:
-            outcome = APP_OUTCOMES[call.result]
-        else:
-            outcome = self._transmitted(fields, flags) if transmit else "sensed"
+        outcome = "cut" if end_us < 0 else self._outcome(line, call, flags)
         name = "transmit" if transmit else "sense"
-        injected = draws.power.injected and not fields.flags & FOLLOWS
-        recharge_us = draws.power.recharge_us(fields.op) if injected else -1
+        recharge_us = -1 if fields.flags & FOLLOWS else draws.power.logged_recharge_us(fields.op)
         self.events.append((name, host_us, *_logged(fields), end_us, recharge_us, work_us, outcome))
         if transmit and draws.listen_us:
             arrival_us = max(work_us - draws.listen_us, 0)
@@ -226,6 +220,11 @@ class EventBuilder:
             self._held = None
         if transmit and self.on_transmitted:
             self.on_transmitted(fields.op, outcome, bool(flags & ACKED), fields.attempt, host_us)
+
+    def _outcome(self, line: OperationLine, call: Fields | None, flags: int) -> str:
+        if call and call.result in APP_OUTCOMES:
+            return APP_OUTCOMES[call.result]
+        return self._transmitted(line.fields, flags) if line.transmit else "sensed"
 
     def _transmitted(self, fields: Fields, flags: int) -> str:
         """Count a finished transmission, and return its outcome."""

@@ -1,4 +1,4 @@
-"""What the bench is to do with a node, and where a run begins."""
+"""What the bench is to do with a node, over what cable, and from where in a run."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -31,6 +31,16 @@ class Plan(NodePlan):
     @property
     def has_radio(self) -> bool:
         return any("ack" in device for device in self.devices or ())
+
+
+@dataclass(frozen=True)
+class Cable:
+    """The timing of the connection to a node, which depends on the runtime."""
+
+    heartbeat_ms: int = 500
+    patience_us: int | None = 5_000_000  # the longest normal silence; None in virtual time
+    wait_us: int = 30_000_000  # how long a node may repeat a request, or stay in the app
+    drives_pin: bool = False  # the runtime turns the injected recharges into edges on power-good
 
 
 @dataclass(frozen=True)

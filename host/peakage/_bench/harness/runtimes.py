@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from peakage._bench.harness.harness import Cable, Harness
-from peakage._bench.harness.plan import Plan, RunStart
+from peakage._bench.harness.harness import Harness
+from peakage._bench.harness.plan import Cable, Plan, RunStart
 from peakage._bench.harness.recorder import Recorder
 from peakage._errors import InputError, LinkError, PeakageError
 from peakage._inputs.config.board import Board
@@ -88,7 +88,7 @@ def run_virtual(
     """Run the firmware against the harness in memory, in virtual time."""
     start = start or RunStart()
     parts = with_sources(parts, plan)
-    if recorder.harness.power.reports_loads:
+    if not plan.simulated_supply:
         parts = on_capacitor(parts, plan)
     if parts.circuit or (plan.turns_off and not plan.wakes_at_each_recharge):
         # A node in the field has no link, so the bench's must not cost energy or forbid a sleep.
@@ -120,7 +120,7 @@ def _run_on_capacitor(recorder: Recorder, board: VirtualBoard, supply: Capacitor
 
     report("off", supply.capacitor.time_s, supply.capacitor.volts)
     supply.on_change = report
-    harness.on_operation = supply.set_work
+    harness.tracker.on_operation = supply.set_work
     board.run()
     if supply.starved and not recorder.done:
         raise InputError("the capacitor never reaches v_on; check the harvest against the leakage")

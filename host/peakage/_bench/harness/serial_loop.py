@@ -70,10 +70,10 @@ class SerialLoop:
 
     def _exchange(self) -> None:
         harness = self._harness
-        data, ops = self._read(), harness.ops
+        data, ops = self._read(), harness.tracker.ops
         if answer := self._recorder.receive(data, self._now_us()):
             self._port.write(answer)
-        if harness.ops != ops:
+        if harness.tracker.ops != ops:
             self._said = Transcript(data)
         else:
             self._said.add(data)
@@ -84,7 +84,8 @@ class SerialLoop:
         if not self._at_prompt():
             self._running_us = self._now_us()
         elif (
-            self._now_us() > self._running_us + _PROMPT_US and self._restarted_at_op != harness.ops
+            self._now_us() > self._running_us + _PROMPT_US
+            and self._restarted_at_op != harness.tracker.ops
         ):
             self._restart()
 
@@ -95,7 +96,7 @@ class SerialLoop:
 
     def _restart(self) -> None:
         """Only once until the node has operated, and not after the same error twice."""
-        self._restarted_at_op = self._harness.ops
+        self._restarted_at_op = self._harness.tracker.ops
         for crash in self._said.tracebacks()[-1:]:
             if not crash.interrupted and crash.lines in self._crashes:
                 raise self._silence_error()

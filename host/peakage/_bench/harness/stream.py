@@ -1,6 +1,7 @@
 """An endless sequence of draws, read by index."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -39,3 +40,10 @@ def drawn_us(times: Distribution, rng: np.random.Generator) -> Stream:
             yield np.rint(times.sample(rng, BLOCK) * 1e6).astype(np.int64)
 
     return Stream(blocks())
+
+
+def listed_us(times_s: NDArray[np.float64]) -> Stream:
+    """Those times in order, again and again."""
+    times_us = np.rint(times_s * 1e6).astype(np.int64)
+    times_us = np.tile(times_us, max(BLOCK // len(times_us), 1))
+    return Stream(cycle(np.array_split(times_us, max(len(times_us) // BLOCK, 1))))

@@ -12,8 +12,8 @@ import numpy as np
 from peakage._bench.harness import runtimes
 from peakage._bench.harness.app import AppFailed
 from peakage._bench.harness.devices import NothingSent
-from peakage._bench.harness.harness import Cable, Harness
-from peakage._bench.harness.plan import Plan, RunStart
+from peakage._bench.harness.harness import Harness
+from peakage._bench.harness.plan import Cable, Plan, RunStart
 from peakage._bench.harness.recorder import Recorder
 from peakage._bench.harness.serial_loop import SerialLoop
 from peakage._bench.harness.switched_loop import SwitchedLoop
@@ -101,7 +101,7 @@ def execute(
                 drive(manifest, recorder, plan, board, start, observer)
             recorder.close()
         except PeakageError as error:
-            if not harness.ops:
+            if not harness.tracker.ops:
                 raise
             where = command_line([directory.path])
             again = _TO_GIVE_AGAIN.get(manifest.switch or "", "")

@@ -12,7 +12,7 @@ from peakage._install.bundle.names import with_built_in_names, with_constants_in
 from peakage._install.bundle.sources import APP, as_bytecode
 from peakage._install.bundle.wiring import reads_voltage, wiring_of
 from peakage_emulator.firmware_files import PACKAGE, for_compiling, main_file
-from peakage_node.config import IDLES, SCHEDULES
+from peakage_node.config import IDLES, SCHEDULES, UPLINKS
 from peakage_node.policies import POLICIES
 from peakage_node.user import FOLDER
 
@@ -65,18 +65,21 @@ def _needed(module: str, settings: dict[str, Any]) -> bool:
 
 def _first_needed(settings: dict[str, Any]) -> list[str]:
     """With what they import, these are all that a boot loads before its first decision."""
-    names = ["start", "port" if settings["port"] == "ideal" else f"port_{settings['port']}"]
+    port = settings["port"]
+    names = ["start", "port" if port == "ideal" else f"port_{port}"]
     if "field" not in settings:
         return [*names, "session", *["link_uart"] * (settings["link"]["kind"] == "uart")]
     field = settings["field"]
     off = IDLES[field["idle"]] == "off"
-    wiring, waits = wiring_of(field), "pacing" in field
-    supply = wiring.firmware if wiring else "supply_direct" if waits else "power_good"
+    wiring, pacing, uplink = wiring_of(field), field.get("pacing"), field.get("uplink")
+    supply = "supply_gated" if wiring and wiring.gated else "supply_direct"
     wanted = {
         "field": True,
-        f"watchdog_{settings['port']}": settings["port"] in ("rp2", "stm32"),
-        f"{supply}_paced" if waits else supply: True,
-        "pacer": waits,
+        f"watchdog_{port}": port in ("rp2", "stm32"),
+        "power_good": not (wiring or pacing),
+        supply: wiring and not pacing,
+        f"{supply}_paced": pacing,
+        "pacer": pacing,
         "voltmeter": reads_voltage(field),
         "user": "user_modules" in settings,
         "state": off,
@@ -84,9 +87,12 @@ def _first_needed(settings: dict[str, Any]) -> list[str]:
         "timekeeper": off and field["timekeeper"],
         "alarm": wiring and wiring.timed_by_chip and field["timekeeper"],
     }
-    if waits:
-        wanted[f"schedule_{SCHEDULES[field['pacing'][2]]}"] = True
-    return names + [name for name in wanted if wanted[name]]
+    names += [name for name in wanted if wanted[name]]
+    if pacing:
+        names.append(f"schedule_{SCHEDULES[pacing[2]]}")
+    if uplink:
+        names += ["kinds", f"uplink_{UPLINKS[uplink[0]]}"]
+    return names
 
 
 def _with_one_policy(source: bytes, number: int) -> bytes:

@@ -32,13 +32,6 @@ _JUMPER = (
     "The node sleeps from its first moment. To flash it again, connect pin {rescue} to ground, "
     "then reset it."
 )
-_SUPPLIES = {
-    "direct": "Direct supply: the capacitor feeds the board, and power-good goes to pin "
-    "{power_good}.",
-    "switch": "Switch supply: power-good drives a load switch that feeds the board.",
-    "latch": "Latch supply: power-good sets a latch that feeds the board, and pin {done} going "
-    "high resets it. Give that pin a pull-down.",
-}
 _TPL5110 = (
     "Timer supply: power-good drives a load switch that feeds a TPL5110, whose DRV turns on a "
     "P-channel MOSFET that feeds the board. Tie EN high, and wire pin {done} to DONE, with a "
@@ -118,7 +111,7 @@ def _supply(field: dict[str, Any], wiring: Wiring | None) -> Iterator[str]:
     elif wiring.timed_by_chip:
         yield from _ALARM if field["timekeeper"] else _TPL5110
     else:
-        yield _SUPPLIES[wiring.name]
+        yield wiring.how_to_wire
     if wiring and wiring.gated:
         yield _ON_THE_CABLE
     elif idle != "awake":

@@ -28,7 +28,7 @@ def version_error(error: wire.VersionError) -> LinkError:
     )
 
 
-def check_revision(nonce: int, board: str, least: int = 1) -> None:
+def check_revision(nonce: int, board: str, least: int) -> None:
     """For a run that needs that revision of the firmware. `wire.REVISION` lists them."""
     if nonce >> wire.NONCE_BITS < least:
         raise LinkError(

@@ -25,7 +25,7 @@ class Uploader:
     def send(self, files_for: FilesFor) -> None:
         """Replace the user's folder on the node, unless it already holds these files."""
         (nonce,) = self._ask(QUIT_LINE, wire.HELLO)
-        check_revision(nonce, self._board)
+        check_revision(nonce, self._board, least=1)
         held, mpy = self._do(ASK)
         files = files_for(mpy)
         digest = crc32(repr(sorted(files.items())).encode())

@@ -3,9 +3,9 @@
 import numpy as np
 
 from peakage._bench.harness.plan import Plan, RunStart
-from peakage._bench.harness.power.emulated_capacitor import EmulatedCapacitor
 from peakage._bench.harness.power.injected import InjectedTimes, RealHarvester, SimulatedBoots
 from peakage._bench.harness.power.interface import Power
+from peakage._bench.harness.power.own_capacitor import OwnCapacitor
 from peakage._bench.harness.power.simulated_capacitor import SimulatedCapacitor
 from peakage._bench.harness.power.switched import SwitchedTimes
 from peakage._bench.harness.power.switched_capacitor import SwitchedCapacitor
@@ -13,18 +13,17 @@ from peakage._bench.harness.power.switched_capacitor import SwitchedCapacitor
 
 def power_for(plan: Plan, start: RunStart, rng: np.random.Generator, drives_pin: bool) -> Power:
     """`drives_pin` is whether the runtime turns injected recharges into edges on power-good."""
-    circuit = plan.scenario.circuit
-    if plan.switch and circuit:
-        return SwitchedCapacitor(plan, start)
     if plan.switch:
-        return SwitchedTimes(plan, start, rng)
-    if circuit:
-        if plan.simulated_supply:
-            return SimulatedCapacitor(circuit, plan, start)
-        return EmulatedCapacitor(plan)
+        return (
+            SwitchedCapacitor(plan, start)
+            if plan.scenario.circuit
+            else SwitchedTimes(plan, start, rng)
+        )
+    if plan.scenario.circuit:
+        return SimulatedCapacitor(plan, start) if plan.simulated_supply else OwnCapacitor(plan)
     if plan.simulated_supply:
         return SimulatedBoots(plan, start, rng)
     if plan.real_harvester:
-        return RealHarvester(plan, start, rng)
+        return RealHarvester(plan, start, rng, "pin")
     by_pin = drives_pin and plan.wakes_at_each_recharge
     return InjectedTimes(plan, start, rng, "pin" if by_pin else "timer")

@@ -16,7 +16,7 @@ import numpy as np
 from peakage._bench.harness.app import NEVER_US
 from peakage._bench.harness.plan import Plan, RunStart
 from peakage._bench.harness.power.injected import InjectedTimes
-from peakage._bench.harness.power.interface import Power
+from peakage._bench.harness.power.interface import Gap, Power
 from peakage._bench.harness.switch_timing import LEAST_OFF_S, STAYS_ALIVE
 from peakage._bench.rig.switch import SwitchTiming
 from peakage._errors import LinkError
@@ -35,10 +35,10 @@ def lead_s(timing: SwitchTiming, scenario: Scenario) -> float | None:
 
 
 class Switched(Power):
-    source = "pin"
-    powers_down = follows = hears_boots = True
+    follows = checks_storage = True
 
     def __init__(self, plan: Plan, start: RunStart) -> None:
+        super().__init__(plan, "pin")
         assert plan.switch
         self.on = True  # as the switch was last told
         self._timing = timing = plan.switch
@@ -113,15 +113,15 @@ class Switched(Power):
         if now_us > self._alive_us + _GRACE_US:  # lines that this computer read late come at once
             raise LinkError(STAYS_ALIVE)
 
-    def play(self, work_us: int, transmit: bool, acked: bool) -> None:
+    def operate(self, work_us: int, transmit: bool, acked: bool) -> None:
         now_us, op = self._heard_us, self._next
         if not self._operations:
             self._notes.append(("boot_took", max(now_us - self._powered_us, 0)))
-        self._recharges_us[op] = self._logged_recharge_us(now_us)
+        self._recharges_us[op] = self._measured_recharge_us(now_us)
         self._recharges_us.pop(op - _KEPT, None)
         self._next, self._operations, self._working = op + 1, self._operations + 1, True
         self._began_us, self._ended_us = now_us, now_us + work_us * self.on
-        self._operate(transmit, acked)
+        self._began(transmit, acked)
 
     def took(self, work_us: int) -> None:
         if self.on:
@@ -142,7 +142,10 @@ class Switched(Power):
         if not self.on:
             return None
         booted_us = self._powered_us + microseconds(self._timing.boot_s)
-        return max(booted_us - self._heard_us, 0)
+        return max(booted_us - self._heard_us, 0) + self._longest_wait_us * 11 // 10
+
+    def hidden_ops(self, gap: Gap) -> int:
+        return 0  # the host itself ends each wake, and begins the next
 
     def take_notes(self) -> list[tuple[str, int]]:
         notes, self._notes = self._notes, []
@@ -152,11 +155,11 @@ class Switched(Power):
         """The power comes on at `_powered_us`."""
 
     @abstractmethod
-    def _logged_recharge_us(self, began_us: int) -> int:
+    def _measured_recharge_us(self, began_us: int) -> int:
         """Before an operation that began then. -1 if it has none, and follows on in its wake."""
 
     @abstractmethod
-    def _operate(self, transmit: bool, acked: bool) -> None:
+    def _began(self, transmit: bool, acked: bool) -> None:
         """An operation lasts from `_began_us` to `_ended_us`. Set `_off_us` to cut it."""
 
     @abstractmethod
@@ -174,20 +177,19 @@ class SwitchedTimes(Switched):
     def __init__(self, plan: Plan, start: RunStart, rng: np.random.Generator) -> None:
         super().__init__(plan, start)
         self._times = InjectedTimes(plan, start, rng, self.source)
-        self._most_operations = plan.node.operations
-        self._cut_share, self._rng = plan.brownouts, rng.spawn(1)[0]
+        self._brownouts, self._rng = plan.brownouts, rng.spawn(1)[0]
 
     def starts(self, op: int, stamp_us: int, follows_on: bool) -> None:
         self._times.starts(op, stamp_us - self._late_us, follows_on)  # a recording waits
 
-    def _logged_recharge_us(self, began_us: int) -> int:
+    def _measured_recharge_us(self, began_us: int) -> int:
         return -1 if self._operations else max(self._powered_us - self._ended_us, 0)
 
-    def _operate(self, transmit: bool, acked: bool) -> None:
+    def _began(self, transmit: bool, acked: bool) -> None:
         work_us = self._ended_us - self._began_us
-        self._times.play(work_us, transmit, acked)
+        self._times.operate(work_us, transmit, acked)
         cuts, in_save, moment = self._rng.random(3)
-        if cuts < self._cut_share:
+        if cuts < self._brownouts:
             # Half of the cuts are aimed at the save, which is short and where harm is done.
             first_us = work_us - self._lead_us if in_save < 0.5 else 0
             last_us = work_us + self._save_us if in_save < 0.5 else work_us

@@ -1,9 +1,9 @@
-"""A capacitor that the host plays in real time, and by which it switches the board."""
+"""A capacitor that the host simulates in real time, and by which it switches the board."""
 
 from collections.abc import Iterable
 
 from peakage._bench.harness.plan import Plan, RunStart
-from peakage._bench.harness.power.simulated_capacitor import waiting_for
+from peakage._bench.harness.power.simulated_capacitor import node_model
 from peakage._bench.harness.power.switched import Switched
 from peakage._errors import InputError
 from peakage._measure.log.eventlog import LoadChange
@@ -23,18 +23,8 @@ class SwitchedCapacitor(Switched):
 
     def __init__(self, plan: Plan, start: RunStart) -> None:
         super().__init__(plan, start)
-        circuit = plan.scenario.circuit
-        assert circuit
-        self._model = Follower(
-            circuit,
-            plan.scenario.operations,
-            start.harvest_us / 1e6,
-            start.volts,
-            waiting_for(plan),
-        )
-        supply = self._model.supply
-        self._changes = [LoadChange("off", supply.capacitor.time_s, supply.capacitor.volts)]
-        supply.on_change = lambda *change: self._changes.append(LoadChange(*change))
+        self._changes: list[LoadChange] = []
+        self._model = node_model(Follower, plan, start, self._changes)
         self._loads: list[tuple[LoadChange, int]] = []
         self._boots_cut, self._most_boots_cut = 0, _MOST_BOOTS_CUT_AT_FIRST
         self._offset_us = 0  # the host's time less the model's
@@ -54,10 +44,10 @@ class SwitchedCapacitor(Switched):
         self._offset_us = self._powered_us - self._model.timeline.now_us
         self._look_ahead()
 
-    def _logged_recharge_us(self, began_us: int) -> int:
+    def _measured_recharge_us(self, began_us: int) -> int:
         return max(began_us - self._ended_us, 0)
 
-    def _operate(self, transmit: bool, acked: bool) -> None:
+    def _began(self, transmit: bool, acked: bool) -> None:
         if self.on:
             self._boots_cut, self._most_boots_cut = 0, _MOST_BOOTS_CUT
             work_us = self._ended_us - self._began_us
