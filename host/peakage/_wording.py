@@ -4,8 +4,9 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+_MOST_NAMED = 5
 _LONG_UNITS = ((86_400, "days"), (3600, "h"), (60, "min"))  # each from two of itself
 _UNITS = (
     *((2 * scale, scale, unit) for scale, unit in _LONG_UNITS),
@@ -82,6 +83,11 @@ def signed_percent(share: float) -> str:
 
 def _digits(value: float, count: int) -> str:
     return f"{value:,.0f}" if abs(value) >= 10**count - 0.5 else f"{value:.{count}g}"
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names) if more < 2 else f"{', '.join(names[:_MOST_NAMED])} and {more:,} more"
 
 
 def command_line(words: Iterable[object]) -> str:

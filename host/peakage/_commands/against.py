@@ -7,11 +7,13 @@ from typing import cast
 from peakage._bench.runs import options
 from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
 from peakage._field.account import Account, Goal
-from peakage._field.results import Against, FieldResult
+from peakage._field.results import Against, ComparedSource, FieldResult
 from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
 from peakage._present.field_page import write_field_page
-from peakage._verdict.field.comparison import DEFAULT_TOLERANCE, ComparedSource
+from peakage._present.field_result import field_result
+from peakage._present.words.findings import sentences
+from peakage._verdict.field.comparison import DEFAULT_TOLERANCE
 
 
 class Expected:
@@ -40,10 +42,10 @@ class Expected:
 
 def written(against: Against, account: Account, page: Path, *, asked: bool = True) -> FieldResult:
     """A comparison that was not `asked` for stays out of the page, the states and the notes."""
-    comparison = against.compare(account, page)
+    comparison = field_result(against, account, page)
     result = comparison.result
     if not asked:
-        result["notes"] = account.overview()["notes"]
+        result["notes"] = sentences(account.findings())
         for name, source in result["sources"].items():
             result["sources"][name] = cast(ComparedSource, {**source, **account.sources[name]})
     write_field_page(page, account, result, comparison if asked else None)

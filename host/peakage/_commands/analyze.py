@@ -15,6 +15,7 @@ from peakage._inputs.tables.table import read_table
 from peakage._inputs.traces.deliveries import read_deliveries
 from peakage._inputs.traces.log_columns import find_columns
 from peakage._measure.deliveries import Deliveries, SourceAges, clock_fault, source_ages
+from peakage._present.words.findings import sentences
 
 _EVENT_LOG = b"event,host_us,boot,op,"
 
@@ -84,9 +85,8 @@ def analyze(
             predicted = expected.predicted()
         with progress.stage(0.7, 1):
             return cast(AnalyzeResult, {**written(predicted, account, page), "columns": used})
-    result = cast(
-        AnalyzeResult, {"sources": account.sources, "columns": used, **account.overview()}
-    )
+    overview = {**account.figures(), "notes": sentences(account.findings())}
+    result = cast(AnalyzeResult, {"sources": account.sources, "columns": used, **overview})
     if out:
         from peakage._present.field_page import write_field_page
 

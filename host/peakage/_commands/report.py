@@ -8,10 +8,11 @@ from typing import TypedDict
 
 from peakage._bench.runs import options
 from peakage._bench.runs.directory import RESULTS, RunDirectory
-from peakage._bench.runs.results import Run, RunResult, evaluate
+from peakage._bench.runs.results import Run, RunResult
 from peakage._errors import InputError, input_errors
 from peakage._files import write_whole
 from peakage._inputs.config.policy import read_deadline_s
+from peakage._present.run_result import evaluated_run
 from peakage._progress import step
 from peakage._theory.policies.drawbacks import warn_about_silences
 
@@ -67,10 +68,10 @@ def _opened(run_dir: str | Path, tolerance: float | str | None) -> RunDirectory:
 
 def _evaluated(directory: RunDirectory, deadline: str | None) -> Run:
     if deadline is None:
-        return evaluate(directory)
+        return evaluated_run(directory)
     with input_errors("--deadline", InputError):
         deadline_s = read_deadline_s(deadline)
-    return evaluate(directory, replace(directory.scenario(), deadline_s=deadline_s))
+    return evaluated_run(directory, replace(directory.scenario(), deadline_s=deadline_s))
 
 
 @step("Writing the report")

@@ -17,7 +17,7 @@ from peakage._bench.runs.directory import (
 from peakage._bench.runs.execute import RunObserver, execute
 from peakage._bench.runs.manifest import EMULATED, VERSION, Manifest
 from peakage._bench.runs.pilot import SEND_ONCE, time_app
-from peakage._bench.runs.results import RunResult, evaluate
+from peakage._bench.runs.results import RunResult
 from peakage._bench.runs.rig import check_switchable, choose_switch
 from peakage._commands.report import write_results
 from peakage._commands.setup_warnings import (
@@ -32,6 +32,7 @@ from peakage._inputs.config.pacing_checks import warn_about_pacing
 from peakage._inputs.config.policy import with_deadline
 from peakage._inputs.config.power_checks import warn_about_power
 from peakage._install.bundle.sources import read_app
+from peakage._present.run_result import evaluated_run
 from peakage._progress import step
 from peakage._theory.policies.drawbacks import warn_about_policy
 from peakage._theory.prediction import configure
@@ -140,7 +141,7 @@ def run(
         named = (directory.manifest.node or "").removesuffix(EMULATED)
         if named != chosen.name and named in board_names():
             warn_about_power(loaded, load_board(named), scenario)
-    result = write_results(evaluate(directory, scenario), directory.path)
+    result = write_results(evaluated_run(directory, scenario), directory.path)
     warn_about_pacing(loaded, chosen, scenario, result.get("pacing_errors", []))
     return result
 
@@ -192,4 +193,4 @@ def resume(
         execute(directory, scenario, directory.board(), observer)
     if tolerance is not None:
         directory.save_tolerance()
-    return write_results(evaluate(directory, scenario), directory.path)
+    return write_results(evaluated_run(directory, scenario), directory.path)

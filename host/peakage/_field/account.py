@@ -1,6 +1,6 @@
 """What a log says of each source. `listen` and `analyze` both give this account, so they agree."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict, cast
@@ -9,20 +9,11 @@ import numpy as np
 
 from peakage._errors import InputError, input_errors, warn
 from peakage._inputs.traces.deliveries import DeliveryLog
-from peakage._inputs.traces.listen_log import LARGEST_MESSAGE, MOST_SOURCES
 from peakage._measure import fleet
 from peakage._measure.aoi import Seconds
 from peakage._measure.deliveries import Arrivals, SourceAges, source_ages
+from peakage._model.findings import Finding
 from peakage._units import parse_duration, parse_share
-
-_MOST_NAMED = 5
-_SKIPPED = {
-    "damaged": "damaged lines",
-    "foreign": "messages with no peakage payload",
-    "oversize": f"messages of over {LARGEST_MESSAGE:,} bytes",
-    "untimed": "messages that were retained, or whose time was in doubt",
-    "unfollowed": f"deliveries of sources beyond the first {MOST_SOURCES:,}",
-}
 
 
 class Goal(NamedTuple):
@@ -54,12 +45,15 @@ class Listened(TypedDict):
     breaks_s: float
 
 
-class Overview(TypedDict):
+class LogFigures(TypedDict):
     listening: Listened
     skipped: dict[str, int]  # lines or messages, by cause
-    notes: list[str]  # limits that apply to every source
     deadline_s: NotRequired[float]
     meet: NotRequired[float]
+
+
+class Overview(LogFigures):
+    notes: list[str]  # limits that apply to every source
 
 
 @dataclass(frozen=True)
@@ -87,9 +81,9 @@ class Account:
             source["meets"] = not silent and late <= 1 - self.goal.meet + 1e-12
         return cast(Source, {**self.ages[name], **source})
 
-    def overview(self) -> Overview:
+    def figures(self) -> LogFigures:
         log, listening = self.log, self.log.listening
-        overview = Overview(
+        figures = LogFigures(
             listening=Listened(
                 start=log.date(listening.start_s),
                 end=log.date(listening.end_s),
@@ -98,48 +92,36 @@ class Account:
                 breaks_s=float((listening.starts_s[1:] - listening.ends_s[:-1]).sum()),
             ),
             skipped=dict(log.remarks.skipped),
-            notes=list(self._notes()),
         )
         if self.goal.deadline_s is not None:
-            overview["deadline_s"] = self.goal.deadline_s
+            figures["deadline_s"] = self.goal.deadline_s
         if self.goal.meet is not None:
-            overview["meet"] = self.goal.meet
-        return overview
+            figures["meet"] = self.goal.meet
+        return figures
 
-    def _notes(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
+        """Limits that apply to every source."""
         remarks, ages = self.log.remarks, self.ages.values()
-        yield from (f"{text[0].upper()}{text[1:]}." for text in dict.fromkeys(remarks.clocks))
-        if skipped := [f"{_SKIPPED[kind]}: {count:,}" for kind, count in remarks.skipped.items()]:
-            yield f"Skipped {'; '.join(skipped)}."
+        yield from (Finding("remark", text=text) for text in dict.fromkeys(remarks.clocks))
+        if remarks.skipped:
+            yield Finding("skipped", counts=remarks.skipped)
         if left_out := sum(each.get("peaks_left_out", 0) for each in ages):
             left_s = sum(each.get("left_out_s", 0) for each in ages)
             kept_s = sum(float(each.teeth.widths_s.sum()) for each in self.arrivals.values())
-            yield (
-                f"Peak AoI leaves out the peaks in which the listening broke off: {left_out:,}. "
-                f"They took {left_s / (left_s + kept_s or 1):.1%} of the time."
-            )
+            share = left_s / (left_s + kept_s or 1)
+            yield Finding("peaks_across_breaks", peaks=left_out, share=share)
         if _may_be_several(self.log):
-            yield (
-                "No sender is named, and the packet numbers keep going back. If several nodes "
-                "share this log, the figures are wrong: log each row's source."
-            )
+            yield Finding("unnamed_senders")
         listened_s = self.log.listening.listened_s
-        limits_s = fleet.usual_limits_s(self.silences_s)
         late = [
-            n
-            for n, s in self.silences_s.items()
-            if listened_s - s.sum() > max(limits_s[n], listened_s / 4)
+            name
+            for name, limit_s in fleet.usual_limits_s(self.silences_s).items()
+            if listened_s - self.silences_s[name].sum() > max(limit_s, listened_s / 4)
         ]
         if late:
-            yield (
-                f"First heard over a quarter of the way into the log: {listed(late)}. The figures "
-                "of a source begin at its first delivery."
-            )
+            yield Finding("first_heard_late", names=late)
         if not remarks.periods_us and (remarks.version or self.goal.meet):
-            yield (
-                "The log does not say when the listening ended. If every source stopped, the "
-                "silence after the last row is not counted."
-            )
+            yield Finding("end_unknown")
 
 
 def _may_be_several(log: DeliveryLog) -> bool:
@@ -165,11 +147,6 @@ def account_of(path: Path, log: DeliveryLog, goal: Goal) -> Account:
             "as fresh; ages alone cannot tell, so log each packet's number in a column 'packet'"
         )
     return account
-
-
-def listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names) if more < 2 else f"{', '.join(names[:_MOST_NAMED])} and {more:,} more"
 
 
 def worst_first(sources: Mapping[str, Source]) -> list[str]:

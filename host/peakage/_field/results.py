@@ -1,30 +1,34 @@
 """A log's sources, held against an experiment."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NotRequired, cast
+from typing import Any, NamedTuple, NotRequired
 
 from peakage import _progress as progress
 from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import InputError
-from peakage._field.account import Account, Overview
+from peakage._field.account import Account, Overview, Source
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.traces.listen_log import MOST_SOURCES
 from peakage._install.bundle.settings import field_plan
+from peakage._model.findings import Finding
 from peakage._model.inputs import Inputs
-from peakage._theory.notes import hidden_silences, prediction_notes
 from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import AgeFigures, Predicted, prediction
-from peakage._verdict.field.comparison import ComparedSource, Expectation
+from peakage._verdict.decide import Verdict
+from peakage._verdict.field.comparison import Expectation, JudgedSource, SourceFigures
 from peakage._verdict.field.ideal import Ideal
+from peakage._verdict.field.phase import dated_offsets_s
 from peakage._verdict.field.silence import LONGER_NIGHT
-from peakage._wording import duration
 
-_UNKNOWN_ZONE = (
-    "Only one of the log and the recording states its time zone, so the two are lined up by when "
-    "each source delivered."
-)
+
+class ComparedSource(Source, SourceFigures):
+    verdict: Verdict
+    why_inconclusive: str | None
+    updates_needed: int | None
+    findings: list[str]
+    reasons: dict[str, str]  # `why_inconclusive` and each of `findings`, by the name of its kind
 
 
 class FieldResult(Overview):
@@ -46,69 +50,69 @@ class Comparison:
     experiment_text: str
 
 
+class JudgedLog(NamedTuple):
+    sources: dict[str, tuple[Source, JudgedSource]]
+    predicted_for_dates: AgeFigures | None
+    emulated: bool
+    limits: list[Finding]
+
+
 class Against:
     """The prediction is made at once, so that a faulty experiment is refused before listening."""
 
     def __init__(self, experiment: Experiment, board: Board, tolerance: float) -> None:
-        self._experiment, self._board, self._tolerance = experiment, board, tolerance
+        self.experiment, self._board, self.tolerance = experiment, board, tolerance
         with progress.stage(0, 0.6):
             flashed = field_plan(experiment, board)
-        self._scenario, self._policy = flashed.scenario, flashed.policy
-        self._ideals = [
-            Ideal(self._scenario, self._policy, estimates) for estimates in (False, True)
-        ]
+        self.scenario, self.policy = flashed.scenario, flashed.policy
+        self._ideals = [Ideal(self.scenario, self.policy, estimates) for estimates in (False, True)]
         with progress.stage(0.6, 1):
-            self._predicted = prediction(self._scenario, self._policy)
+            self.predicted = prediction(self.scenario, self.policy)
 
     @property
     def longest_silence_s(self) -> float:
         """That a right node may have, with room for chance and weather."""
-        factor = LONGER_NIGHT if self._scenario.supply.loop_s else 2
-        return factor * (self._predicted["longest_silence_s"] or 0.0)
+        factor = LONGER_NIGHT if self.scenario.supply.loop_s else 2
+        return factor * (self.predicted["longest_silence_s"] or 0.0)
 
-    def compare(self, account: Account, page: Path) -> Comparison:
+    def compare(self, account: Account) -> JudgedLog:
         if (count := len(account.sources)) > MOST_SOURCES:
             raise InputError(
                 f"{account.path} has {count:,} sources; at most {MOST_SOURCES:,} can be compared"
             )
         ideal = self._ideals[all(each["estimated_ages"] for each in account.ages.values())]
-        expected = Expectation(ideal, self._predicted["peak_aoi_s"], self._tolerance, account)
+        emulated = any(name.endswith(EMULATED) for name in account.sources)
+        # An emulated node starts its recording when it is started, whatever the date.
+        offsets_s = None if emulated else dated_offsets_s(account.log, ideal)
+        expected = Expectation(
+            ideal, self.predicted["peak_aoi_s"], self.tolerance, account.log.listening, offsets_s
+        )
         sources = {}
         for name in account.sources:
-            sources[name] = expected.compare(name)
+            sources[name] = _judged_source(account, name, expected)
             progress.report(len(sources) / count)
-        overview = account.overview()
-        overview["notes"] += self._notes(any(name.endswith(EMULATED) for name in sources))
-        result = {
-            "sources": sources,
-            **overview,
-            "predicted": self._predicted,
-            "policy": self._policy.summary(),
-            "pacing": self._scenario.schedule.as_json(),
-            "tolerance": self._tolerance,
-            "inputs": self._scenario.inputs,
-            "log": str(account.path),
-            "page": str(page),
-        }
-        if for_the_dates := expected.for_the_dates(self._scenario.deadline_s):
-            result["predicted_for_dates"] = for_the_dates
-            overview["notes"] += [_UNKNOWN_ZONE] * expected.zone_is_unknown
-        return Comparison(cast(FieldResult, result), self._policy, self._experiment.to_toml())
+        for_the_dates = expected.for_the_dates(self.scenario.deadline_s)
+        limits = list(self._limits(bool(for_the_dates) and expected.zone_is_unknown))
+        return JudgedLog(sources, for_the_dates, emulated, limits)
 
-    def _notes(self, emulated: bool) -> list[str]:
-        notes = ["The node was emulated: this says nothing of a physical board."] * emulated
-        texts = [text for _, text in prediction_notes(self._predicted)]
-        texts += filter(None, [hidden_silences(self._predicted, self._predicted)])
-        notes += [f"{text[0].upper()}{text[1:]}." for text in texts]
-        if self._experiment.node.idle == "off" and not self._scenario.circuit:
-            notes.append(
-                "The prediction leaves out the boot before each operation"
-                + (f" ({duration(self._board.boot_s)})" if self._board.boot_s else "")
-                + "; add an [energy] section to count it."
-            )
-        notes.append(
-            f"Each age counts link.airtime ({duration(self._scenario.link.airtime_s)}) for the "
-            "trip to the receiver. If the trip takes longer, the figures are too low by the "
-            "difference."
-        )
-        return notes
+    def _limits(self, zone_is_guessed: bool) -> Iterator[Finding]:
+        if self.experiment.node.idle == "off" and not self.scenario.circuit:
+            yield Finding("boot_not_predicted", boot_s=self._board.boot_s)
+        yield Finding("airtime_assumed", airtime_s=self.scenario.link.airtime_s)
+        if zone_is_guessed:
+            yield Finding("zone_unknown")
+
+
+def _judged_source(
+    account: Account, name: str, expected: Expectation
+) -> tuple[Source, JudgedSource]:
+    """The prediction tells a night from a death, which the log alone may not."""
+    estimates = bool(account.ages[name]["estimated_ages"])
+    judged = expected.judge(account.arrivals[name], account.silences_s[name], estimates=estimates)
+    source = account.watched(name, account.sources[name]["while_listening"], silent=judged.silent)
+    # On a recording, the peaks' own interval would take its days and nights for chance.
+    if expected.ideal.loop_s and (peak_s := source["peak_aoi_s"]):
+        spread = judged.spread
+        ends_s = None if spread is None else [max(1 - spread, 0) * peak_s, (1 + spread) * peak_s]
+        source["peak_aoi_ci95_s"] = ends_s
+    return source, judged

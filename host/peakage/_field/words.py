@@ -1,11 +1,10 @@
 """A log's results in everyday words, for the terminal and the page alike."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from peakage._field.account import listed, worst_first
-from peakage._wording import everyday, percent, share_within
+from peakage._field.account import worst_first
+from peakage._wording import everyday, listed, percent, share_within
 
 Result = Mapping[str, Any]  # of `analyze` or `listen`
 
@@ -19,7 +18,6 @@ _BASES = {
     "whole loops": '"vs predicted" folds the log onto the length of the recording, so that each '
     "hour counts once, however often it was heard.",
 }
-_FIGURE = re.compile(r"[-+]?\d[\d,.]*(?:%| (?:[mu]?s|min|h|days)\b)?")
 
 
 def in_order(result: Result) -> list[str]:
@@ -151,9 +149,8 @@ def reasons(result: Result) -> Iterator[str]:
     """Each reason once, with the sources that share it. Its figures are those of the first."""
     shared: dict[str, dict[str, str]] = {}
     for name in in_order(result):
-        source = result["sources"][name]
-        for text in filter(None, [source["why_inconclusive"], *source["findings"]]):
-            shared.setdefault(_FIGURE.sub("#", text), {})[name] = text
+        for kind, text in result["sources"][name]["reasons"].items():
+            shared.setdefault(kind, {})[name] = text
     for texts in shared.values():
         (first, *others), text = texts, next(iter(texts.values()))
         if len(set(texts.values())) == 1:

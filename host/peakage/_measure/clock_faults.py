@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakage._measure.operations import Integers
-from peakage._wording import duration, percent
+from peakage._model.findings import Finding
 
 STEEPEST = 0.12  # no working clock drifts from the host's by this share
 
@@ -27,7 +27,7 @@ _COARSEST_CHIP_US = 1_000_000
 
 class Jumps(NamedTuple):
     spans: list[slice]  # the rows within which the clock went wrong
-    text: str | None
+    fault: Finding | None
 
 
 def jumps(node_us: NDArray[np.int64], lag_us: Integers) -> Jumps:
@@ -54,13 +54,12 @@ def jumps(node_us: NDArray[np.int64], lag_us: Integers) -> Jumps:
     if not found.any():
         return Jumps([], None)
     lost_s = float(changes_us[found].sum()) / 1e6
-    how = "stopped or jumped back, and lost" if lost_s > 0 else "jumped ahead by"
     spans = [slice(rows[step] + 1, rows[step + 1] + 1) for step in np.flatnonzero(found)]
-    return Jumps(spans, f"The node's clock {how} {duration(abs(lost_s))}")
+    return Jumps(spans, Finding("clock_jumped", lost_s=lost_s))
 
 
-def wild_rate(node_us: NDArray[np.int64], lag_us: Integers) -> str | None:
-    """A sentence if the clock of one boot ran far too fast or slowly, for all or much of it."""
+def wild_rate(node_us: NDArray[np.int64], lag_us: Integers) -> Finding | None:
+    """If the clock of one boot ran far too fast or slowly, for all or much of it."""
     rows = _floor_rows(node_us, lag_us)
     rows = rows[:: max(len(rows) // 8, 1)]
     host_us, lags_us = node_us[rows] + lag_us[rows], lag_us[rows].astype(np.int64)
@@ -68,13 +67,13 @@ def wild_rate(node_us: NDArray[np.int64], lag_us: Integers) -> str | None:
     slopes = np.diff(lags_us)[lasting] / np.diff(host_us)[lasting]
     for steep in (slopes > STEEPEST, slopes < -STEEPEST):
         if np.any(steep[1:] & steep[:-1]):
-            speed = percent(max(1 - float(np.median(slopes[steep])), 0))
-            return f"The node's clock ran at {speed} of the speed of the host's"
+            speed = max(1 - float(np.median(slopes[steep])), 0)
+            return Finding("clock_ran_wild", speed=speed)
     return None
 
 
-def lost_by_timekeeper(node_us: NDArray[np.int64], lag_us: Integers) -> str | None:
-    """A sentence if the time that a clock chip carried from boot to boot left the host's."""
+def lost_by_timekeeper(node_us: NDArray[np.int64], lag_us: Integers) -> Finding | None:
+    """If the time that a clock chip carried from boot to boot left the host's."""
     rows = _floor_rows(node_us, lag_us)
     if len(rows) < 2:
         return None
@@ -82,8 +81,8 @@ def lost_by_timekeeper(node_us: NDArray[np.int64], lag_us: Integers) -> str | No
     drift_us = _WANDER * np.ptp(node_us[rows] + lags_us)
     if np.ptp(lags_us) <= 2 * _COARSEST_CHIP_US + drift_us:
         return None
-    how = "lost" if lags_us.argmax() > lags_us.argmin() else "gained"
-    return f"The node's clock chip stopped or jumped: it {how} {duration(np.ptp(lags_us) / 1e6)}"
+    sign = 1 if lags_us.argmax() > lags_us.argmin() else -1
+    return Finding("clock_chip_jumped", lost_s=sign * float(np.ptp(lags_us)) / 1e6)
 
 
 def _floor_rows(node_us: NDArray[np.int64], lag_us: Integers) -> NDArray[np.intp]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from peakage._measure.aoi import AgeSummary, Seconds, Teeth, freshness, summarize
 from peakage._measure.operations import Integers, Operations, Outcome
+from peakage._model.findings import Finding
 
 # A long peak is more likely to contain a hole, so leaving out many would bias the mean low.
 MAX_SHARE_IN_HOLES = 0.02
@@ -85,20 +86,14 @@ def measure(operations: Operations, deadline_s: float | None = None) -> Measurem
     )
 
 
-def why_unreliable(measurement: Measurement) -> str | None:
-    """One sentence, if faults cost so many peaks that the rest cannot be judged."""
+def too_many_left_out(measurement: Measurement) -> Finding | None:
+    """If faults cost so many peaks that the rest cannot be judged."""
     left_out = measurement.summary["peaks_left_out"]
     total = measurement.summary["updates"] + left_out
     if measurement.biased_by_holes:
-        return (
-            f"{measurement.peaks_in_holes:,} of {total:,} peaks span a hole in the log and were "
-            "left out. Long peaks are hit most often, so the mean of the rest would be too low."
-        )
+        return Finding("peaks_in_holes", left_out=measurement.peaks_in_holes, total=total)
     if left_out > MAX_SHARE_LEFT_OUT * total:
-        return (
-            f"{left_out:,} of {total:,} peaks were left out, most because an acknowledgement "
-            "did not reach the node in time; check the cable, or lengthen the airtime."
-        )
+        return Finding("acks_late", left_out=left_out, total=total)
     return None
 
 

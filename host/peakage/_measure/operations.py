@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from peakage._model.findings import Finding
+
 Integers = NDArray[np.signedinteger[Any]]  # 32 bits wide where the values allow: logs are long
 
 NO_LIMIT = -1  # in `limit_us`: the policy would transmit at any age
@@ -49,9 +51,9 @@ class Operations:
     # measured: the recharge that was injected, or -1 for a wake's later operations.
     drawn_us: Integers | None = None
     clock_rate: float = 1.0  # node seconds per host second
-    # In words, if the node's clock, or the time that it carried from boot to boot, went wrong.
-    clock_fault: str | None = None
-    timekeeper_fault: str | None = None
+    # If the node's clock, or the time that it carried from boot to boot, went wrong.
+    clock_fault: Finding | None = None
+    timekeeper_fault: Finding | None = None
     # The rows that are CUT because the user's app raised an exception, or gave no reading.
     app_failures: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
     # The rows that are ACK_LOST because the app did not hear an acknowledgement that was sent.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from peakage._measure.clock_faults import STEEPEST, jumps, wild_rate
 from peakage._measure.operations import Integers
+from peakage._model.findings import Finding
 
 _FEWEST_ROWS = 20
 _SHORTEST_SPAN_US = 1_000_000  # over less, jitter would pass for drift
@@ -23,7 +24,7 @@ class HostTimes(NamedTuple):
     times_s: NDArray[np.float64]  # of each row
     clock_rate: float = 1.0  # node seconds per host second
     untimed: tuple[slice, ...] = ()  # the rows within which the node's clock went wrong
-    clock_fault: str | None = None
+    clock_fault: Finding | None = None
 
 
 def host_times(
@@ -60,16 +61,16 @@ def host_times(
 
 def _clock_faults(
     node_us: NDArray[np.int64], lag_us: Integers, starts: NDArray[np.intp]
-) -> tuple[list[slice], str | None]:
+) -> tuple[list[slice], Finding | None]:
     ends = np.append(starts[1:], len(node_us))
     untimed, fault = [], None
     for boot in np.flatnonzero(ends - starts >= _FEWEST_ROWS):
         first = starts[boot]
         stamps = node_us[first : ends[boot]], lag_us[first : ends[boot]]
-        spans, text = jumps(*stamps)
+        spans, jumped = jumps(*stamps)
         untimed += [slice(first + span.start, first + span.stop) for span in spans]
         brief = sum(span.stop - span.start for span in spans) < (ends[boot] - first) / 4
-        fault = fault or (text if brief else None) or wild_rate(*stamps) or text
+        fault = fault or (jumped if brief else None) or wild_rate(*stamps) or jumped
     return untimed, fault
 
 

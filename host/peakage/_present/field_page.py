@@ -6,14 +6,13 @@ import numpy as np
 
 from peakage._field import words
 from peakage._field.account import Account
-from peakage._field.results import Comparison
+from peakage._field.results import ComparedSource, Comparison
 from peakage._measure.deliveries import Arrivals
 from peakage._model.inputs import input_lines
 from peakage._present.chart import MEASURED, PREDICTED, Chart, Mark, level, shapes, time_axis
 from peakage._present.fleet import timeline
 from peakage._present.peaks import convergence, spread
 from peakage._present.render import write_page
-from peakage._verdict.field.comparison import ComparedSource
 
 _MOST_CHARTED = 4  # sources
 _MOST_ROWS = 2000

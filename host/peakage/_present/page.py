@@ -31,7 +31,7 @@ from peakage._theory.policy import Policy
 from peakage._theory.prediction import Predicted
 from peakage._theory.replay.history import history
 from peakage._theory.viability import least_in_words
-from peakage._verdict.bench.results import Finding
+from peakage._verdict.bench.results import Evidence
 
 _TICK_ROOM = 5
 _WIDTH_IN = 10.0
@@ -105,7 +105,7 @@ def whole_run(run: Run) -> list[Chart]:
     return timeline.charts(_WIDTH_IN)
 
 
-def _assumptions(run: Run) -> Iterator[tuple[str, Finding]]:
+def _assumptions(run: Run) -> Iterator[tuple[str, Evidence]]:
     """The tests of those that the experiment makes."""
     found, drawn = run.result["explanation"]["assumptions"], run.scenario.supply.drawn
     if isinstance(drawn, Exponential):

@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from peakage._measure.measurement import measure, why_unreliable
+from peakage._measure.measurement import measure, too_many_left_out
 from peakage._measure.operations import Operations, Outcome
+from peakage._present.words.findings import sentence
 
 OUTCOMES = {
     "s": Outcome.SENSED,
@@ -112,5 +113,5 @@ def test_overhead_counts_each_latency_within_a_peak():
     ids=["holes", "cable"],
 )
 def test_a_run_that_lost_too_many_peaks_says_why(script, reason):
-    assert reason in why_unreliable(measure(written(script)))
-    assert why_unreliable(measure(written("sA" * 300))) is None
+    assert reason in sentence(too_many_left_out(measure(written(script))))
+    assert too_many_left_out(measure(written("sA" * 300))) is None

@@ -4,7 +4,7 @@ import pytest
 
 import peakage
 from peakage._bench.runs.directory import RunDirectory
-from peakage._bench.runs.results import evaluate
+from peakage._present.run_result import evaluated_run
 
 
 @pytest.fixture(scope="session")
@@ -14,7 +14,7 @@ def made(tmp_path_factory):
     def make(overrides=None, *, updates=300, **options):
         out = tmp_path_factory.mktemp("run") / "run"
         peakage.run(overrides=overrides, updates=updates, out=out, **options)
-        return evaluate(RunDirectory(out))
+        return evaluated_run(RunDirectory(out))
 
     return make
 
@@ -33,6 +33,6 @@ def edited(plain, tmp_path_factory):
         shutil.copytree(plain.result["run_dir"], path)
         log = path / "events.csv"
         log.write_text("".join(change(log.read_text().splitlines(keepends=True))))
-        return evaluate(RunDirectory(path))
+        return evaluated_run(RunDirectory(path))
 
     return edit

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,12 +12,9 @@ from peakage._inputs.config.experiment import Experiment
 from peakage._measure.log.device_log import ASSUMED
 from peakage._measure.log.eventlog import Log
 from peakage._measure.operations import Outcome
+from peakage._model.findings import Finding
 from peakage._units import quantity
-from peakage._verdict.bench.results import Cause
 from peakage._wording import duration, percent
-
-if TYPE_CHECKING:
-    from peakage._bench.runs.results import RunResult
 
 _IGNORED = "transmit() returned False though the radio heard them; check device.ack"
 _RESTLESS_A = 50e-6  # more than any of these chips draws asleep
@@ -49,9 +46,9 @@ def radio_result(log: Log) -> RadioResult:
     ops = {fate: set(each) for fate, each in devices.acks.items()}
     heard, unheard = ops.get("heard", set()), set(log.op[operations.acks_unheard].tolist())
     whole = set(log.op[operations.transmit & (operations.outcome != Outcome.CUT.value)].tolist())
-    by_cause = {MISSED[fate]: ops.get(fate, set()) & whole - heard for fate in MISSED}
+    by_cause = {fate: ops.get(fate, set()) & whole - heard for fate in MISSED}
     missed = unheard.union(*by_cause.values()) - heard
-    by_cause[_IGNORED] = unheard & heard
+    by_cause["ignored"] = unheard & heard
     commonest = max(by_cause, key=lambda cause: len(by_cause[cause]))
     airtimes_ns = devices.airtimes_ns
     return RadioResult(
@@ -59,29 +56,22 @@ def radio_result(log: Log) -> RadioResult:
         airtime_s=sum(airtimes_ns) / len(airtimes_ns) / 1e9 if airtimes_ns else None,
         acks_heard=len(devices.acks.get("heard", ())),
         acks_missed=len(missed),
-        acks_ignored=len(by_cause[_IGNORED]),
+        acks_ignored=len(by_cause["ignored"]),
         acks_assumed=len(ops.get(ASSUMED, ())),
-        why_missed=commonest if missed or unheard else None,
+        why_missed=MISSED.get(commonest, _IGNORED) if missed or unheard else None,
     )
 
 
-def add_missed_acks(result: "RunResult") -> None:
-    """Name the node's own part in its lost acknowledgements. The verdict may change."""
-    radio, explanation = result["app"].get("radio"), result["explanation"]
-    if not (radio and (lost := radio["acks_missed"] + radio["acks_ignored"])):
-        return
-    sent = radio["acks_missed"] + radio["acks_heard"]
-    text = f"The node missed {lost:,} of {sent:,} acknowledgements: {radio['why_missed']}."
-    others = [each for each in explanation["causes"] if each["name"] != "ack_loss"]
-    size_s = sum((each["size_s"] for each in explanation["causes"] if each not in others), 0.0)
-    # Such a node is not the experiment's, even under a policy that never needs to know.
-    if most := lost >= max(_ENOUGH_MISSED, sent / 2):
-        result["verdict"], result["why_inconclusive"] = "differs", None
-        explanation["recommended"] = None
-        if comparison := result["comparison"]:
-            comparison["text"], comparison["updates_needed"] = text, None
-    if most or size_s:
-        explanation["causes"] = [Cause(name="receive_window", size_s=size_s, text=text), *others]
+def radio_faults(radio: RadioResult) -> Iterator[Finding]:
+    """A node that misses most of its acknowledgements is not the experiment's node, even under a
+    policy that never needs them.
+    """
+    missed = radio["acks_missed"] + radio["acks_ignored"]
+    sent, why = radio["acks_missed"] + radio["acks_heard"], radio["why_missed"]
+    if missed >= max(_ENOUGH_MISSED, sent / 2):
+        yield Finding("most_acks_missed", missed=missed, sent=sent, why=why)
+    elif missed:
+        yield Finding("some_acks_missed", missed=missed, sent=sent, why=why)
 
 
 def states_drawn(log: Log) -> list[StateDrawn]:

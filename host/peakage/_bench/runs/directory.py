@@ -24,11 +24,11 @@ from peakage._inputs.config.toml_file import read_toml
 from peakage._install.bundle.files import write_files
 from peakage._install.bundle.sources import read_app
 from peakage._measure.log.eventlog import HEADER, OPERATION_ROWS, Log, read_log
-from peakage._measure.verdict import DEFAULT_TOLERANCE
 from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
 from peakage._text import read_text
 from peakage._theory.policy import Policy
+from peakage._verdict.decide import DEFAULT_TOLERANCE
 
 MANIFEST = "run.json"
 EXPERIMENT = "experiment.toml"

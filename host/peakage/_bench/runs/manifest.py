@@ -18,9 +18,9 @@ from pydantic import (
 
 from peakage._bench.rig.switch import SwitchKind, SwitchTiming
 from peakage._errors import InputError
-from peakage._measure.verdict import DEFAULT_TOLERANCE
 from peakage._theory.policies import PARAMETERS, POLICIES
 from peakage._theory.policy import Policy
+from peakage._verdict.decide import DEFAULT_TOLERANCE
 from peakage._version import __version__
 
 VERSION = 3  # a run is written as the earliest version that describes it in full

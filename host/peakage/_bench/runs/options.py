@@ -10,8 +10,8 @@ from peakage._errors import InputError, input_errors
 from peakage._inputs.config.board import Board, load_board
 from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.config.keys import nearest
-from peakage._measure.verdict import DEFAULT_TOLERANCE
 from peakage._units import parse_duration, parse_share
+from peakage._verdict.decide import DEFAULT_TOLERANCE
 
 _EMULATORS = ("emulator", "realtime", "micropython", "rp2040")
 _DEFAULT_UPDATES = {"emulator": 10_000, "rp2040": 120}

@@ -1,23 +1,24 @@
 """A run's results, computed from its directory alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from peakage._bench.runs.app import AppResult, app_result, with_app_times
-from peakage._bench.runs.devices import add_missed_acks
+from peakage._bench.runs.devices import radio_faults
 from peakage._bench.runs.directory import RunDirectory
 from peakage._bench.runs.manifest import Manifest
-from peakage._bench.runs.switched import PowerResult, add_power, with_real_times
+from peakage._bench.runs.switched import PowerResult, power_faults, power_result, with_real_times
 from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.config.pacing_checks import errors_of_pacing
 from peakage._measure.aoi import Seconds
 from peakage._measure.log.energy_log import EnergyBudget, EnergyLog
 from peakage._measure.log.eventlog import Log
-from peakage._measure.measurement import Measured, Measurement, end_s, measure
+from peakage._measure.measurement import Measurement, end_s, measure
 from peakage._measure.operations import Operations, Outcome
-from peakage._measure.verdict import Verdict
+from peakage._model.findings import Finding
 from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
 from peakage._progress import step
@@ -25,10 +26,9 @@ from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import Predicted, prediction
 from peakage._theory.viability import Needs, least_capacitance_f
-from peakage._verdict.bench.cable import likely_cause
-from peakage._verdict.bench.comparison import judge_run
-from peakage._verdict.bench.gap import Explanation, explain, observed_scenario
-from peakage._verdict.bench.results import Comparison
+from peakage._verdict.bench.comparison import JudgedRun, judge_run
+from peakage._verdict.bench.gap import Explained, explain, observed_scenario
+from peakage._verdict.bench.results import Explanation, VerdictResult
 
 
 class Counts(TypedDict):
@@ -53,7 +53,7 @@ class CableFaults(TypedDict):
     disconnects: int
 
 
-class Setup(TypedDict):
+class RunSetup(TypedDict):
     runtime: str  # what `--on` takes, or "port"
     board: str
     emulated: bool  # known to be; through a port, peakage cannot always tell
@@ -64,154 +64,184 @@ class Setup(TypedDict):
     first_silence_s: float
     final_silence_s: float
     clock_rate: float  # node seconds per host second
-    stand_in: bool  # the node stayed awake, and the harness played its supply and its boots
+    stand_in: bool  # the node stayed awake, and the harness simulated its supply and its boots
 
 
 class Energy(EnergyBudget, Needs):
     pass
 
 
-class RunResult(TypedDict):
-    measured: Measured
+class RunFigures(TypedDict):
     predicted: Predicted
     policy: PolicySummary
     pacing: dict[str, Any] | None
     pacing_errors: NotRequired[list[PacingError]]
     inputs: Inputs
     timing_overhead_s: float | None
-    verdict: Verdict
-    why_inconclusive: str | None
     tolerance: float
-    comparison: Comparison | None  # None with no peaks
-    why_no_interval: str | None
     run_dir: str
-    run: Setup
+    run: RunSetup
     counts: Counts
     cable: CableFaults
-    explanation: Explanation
     energy: NotRequired[Energy]  # for a run on a capacitor
     power: NotRequired[PowerResult]  # for a run on a switched supply
     app: NotRequired[AppResult]  # for a run of the user's app
 
 
+class RunResult(VerdictResult, RunFigures):
+    explanation: Explanation
+
+
 @dataclass(frozen=True)
-class Run:
-    """All that is known of one run."""
+class Evaluation:
+    """All that is known of one run, with its findings not yet put into words."""
 
     name: str
-    result: RunResult
+    figures: RunFigures
+    judged: JudgedRun
+    explained: Explained
     manifest: Manifest
     experiment: Experiment
     experiment_text: str  # as stored
     scenario: Scenario  # that the prediction is for
-    policy: Policy
     operations: Operations
     measurement: Measurement
-    costs_s: Seconds  # of each peak, against an ideal node on the same draws
     repeat: list[str]  # the words of a command that repeats it, from inside its directory
-    energy: EnergyLog | None = None
+    energy: EnergyLog | None
+
+    @property
+    def policy(self) -> Policy:
+        return self.manifest.policy
+
+    @property
+    def costs_s(self) -> Seconds:
+        """Of each peak, against an ideal node on the same draws."""
+        return self.judged.paired.cost.of_each_peak_s if self.judged.paired else np.empty(0)
+
+
+@dataclass(frozen=True)
+class Run(Evaluation):
+    result: RunResult  # `_present/run_result.py` makes it
 
 
 @step("Comparing with the model")
-def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
-    """`scenario` spares reading the recordings again."""
-    manifest, experiment = directory.manifest, directory.experiment
-    scenario = scenario or directory.scenario()
-    inputs = directory.by_original_names(scenario.inputs)
+def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Evaluation:
+    """Measure, predict, judge and explain. `scenario` spares reading the recordings again."""
+    manifest, stated = directory.manifest, scenario or directory.scenario()
     log = directory.read_log()
     operations = log.operations
-    measurement = measure(operations, scenario.deadline_s)
-    summary = measurement.summary
-    pacing = scenario.schedule.as_json()
-    if experiment.recharge.kind == "pin":
-        scenario = observed_scenario(operations, scenario)
-    if manifest.app:
-        scenario = with_app_times(scenario, operations)
-    given, scenario = scenario, with_real_times(scenario, log)
-    unmet_step_s = 0.0
-    if manifest.stand_in:  # the node stayed awake, on its own clock
-        unmet_step_s = scenario.clock.step_s
-        scenario = replace(scenario, clock=scenario.clock.without_step())
+    measurement = measure(operations, stated.deadline_s)
+
     # A replay must cover the stretch of the recordings that the run did.
-    updates = max(summary["updates"] + summary["peaks_left_out"], 1)
-    if manifest.duration_s and log.host_us / 1e6 >= manifest.duration_s:
-        scenario = replace(scenario, timed_run=(updates, manifest.duration_s))
+    updates = max(measurement.summary["updates"] + measurement.summary["peaks_left_out"], 1)
+    scenario = _as_run(stated, directory, log, updates)
     predicted = prediction(scenario, manifest.policy, updates)
     predicted_s = predicted["peak_aoi_s"]
+
+    figures = _figures(directory, log, measurement, stated, predicted)
+    energy = EnergyLog(log.loads, scenario.circuit) if scenario.circuit else None
+    if energy:
+        least_f = least_capacitance_f(scenario)
+        figures["energy"] = Energy(**energy.budget(), least_capacitance_f=least_f)
+    if scenario.schedule.paces and (
+        errors := errors_of_pacing(
+            directory.experiment, directory.board(), scenario, manifest.policy
+        )
+    ):
+        figures["pacing_errors"] = errors
+
+    faults = list(_faults(figures))
     judged = judge_run(
-        operations, measurement, scenario, manifest.policy, predicted_s, manifest.tolerance
+        operations, measurement, scenario, manifest.policy, predicted_s, manifest.tolerance, faults
     )
+    unmet_step_s = stated.clock.step_s - scenario.clock.step_s
+    return Evaluation(
+        name=directory.path.resolve().name,
+        figures=figures,
+        judged=judged,
+        explained=explain(operations, measurement, scenario, judged, predicted_s, unmet_step_s),
+        manifest=manifest,
+        experiment=directory.experiment,
+        experiment_text=directory.experiment_text(),
+        scenario=scenario,
+        operations=operations,
+        measurement=measurement,
+        repeat=directory.repeat_command(),
+        energy=energy,
+    )
+
+
+def _as_run(scenario: Scenario, directory: RunDirectory, log: Log, updates: int) -> Scenario:
+    """The experiment's scenario, with what only the run could tell."""
+    manifest = directory.manifest
+    if directory.experiment.recharge.kind == "pin":
+        scenario = observed_scenario(log.operations, scenario)
+    if manifest.app:
+        scenario = with_app_times(scenario, log.operations)
+    scenario = with_real_times(scenario, log)
+    if manifest.stand_in:  # the node stayed awake, on its own clock
+        scenario = replace(scenario, clock=scenario.clock.without_step())
+    if manifest.duration_s and log.host_us / 1e6 >= manifest.duration_s:
+        scenario = replace(scenario, timed_run=(updates, manifest.duration_s))
+    return scenario
+
+
+def _figures(
+    directory: RunDirectory,
+    log: Log,
+    measurement: Measurement,
+    stated: Scenario,
+    predicted: Predicted,
+) -> RunFigures:
+    manifest, operations = directory.manifest, log.operations
     outcomes = [int(np.count_nonzero(operations.outcome == each.value)) for each in Outcome]
-    cable = _cable_faults(log, outcomes[Outcome.ACK_MISSED])
-    why = judged.why_inconclusive
-    if why and manifest.runtime == "port" and (cause := likely_cause(cable)):
-        why = f"{why} {cause}"
-    # A node that never had the power to start logs nothing, and its capacitor does.
-    length_s = log.host_us / 1e6 or float(log.loads.host_s.max(initial=0))
-    ends = measurement.delivery_rows[:1], measurement.delivery_rows[-1:]
-    first_delivery_s, last_delivery_s = (float(end_s(operations, rows).sum()) for rows in ends)
-    result = RunResult(
-        measured=judged.measured,
+    figures = RunFigures(
         predicted=predicted,
         policy=manifest.policy.summary(),
-        pacing=pacing,
-        inputs=inputs,
+        pacing=stated.schedule.as_json(),
+        inputs=directory.by_original_names(stated.inputs),
         timing_overhead_s=measurement.timing_overhead_s,
-        verdict=judged.verdict,
-        why_inconclusive=why,
         tolerance=manifest.tolerance,
-        comparison=judged.comparison,
-        why_no_interval=judged.why_no_interval,
         run_dir=str(directory.path),
-        run=Setup(
-            runtime=manifest.runtime,
-            board=manifest.node or manifest.board,
-            emulated=manifest.emulated,
-            seed=manifest.seed,
-            complete=manifest.reached(summary["updates"], length_s),
-            duration_s=length_s,
-            first_silence_s=first_delivery_s,
-            final_silence_s=max(length_s - last_delivery_s, 0.0),
-            clock_rate=operations.clock_rate,
-            stand_in=manifest.stand_in,
-        ),
+        run=_setup(manifest, log, measurement),
         counts=Counts(
             operations=len(operations),
             transmissions=int(np.count_nonzero(operations.transmit)),
             erasures=outcomes[Outcome.ERASED],
             acks_lost=outcomes[Outcome.ACK_LOST] - len(operations.acks_unheard),
         ),
-        cable=cable,
-        explanation=explain(operations, measurement, scenario, judged, predicted_s, unmet_step_s),
+        cable=_cable_faults(log, outcomes[Outcome.ACK_MISSED]),
     )
-    if scenario.schedule.paces and (
-        errors := errors_of_pacing(experiment, directory.board(), scenario, manifest.policy)
-    ):
-        result["pacing_errors"] = errors
     if manifest.app:
-        console = directory.console_lines()
-        result["app"] = app_result(manifest, log, console, experiment)
-        add_missed_acks(result)
+        figures["app"] = app_result(manifest, log, directory.console_lines(), directory.experiment)
     if manifest.switch_timing:
-        add_power(result, manifest, log, given)
-    energy = EnergyLog(log.loads, scenario.circuit) if scenario.circuit else None
-    if energy:
-        result["energy"] = Energy(
-            **energy.budget(), least_capacitance_f=least_capacitance_f(scenario)
-        )
-    return Run(
-        name=directory.path.resolve().name,
-        result=result,
-        manifest=manifest,
-        experiment=experiment,
-        experiment_text=directory.experiment_text(),
-        scenario=scenario,
-        policy=manifest.policy,
-        operations=operations,
-        measurement=measurement,
-        costs_s=judged.paired.cost.of_each_peak_s if judged.paired else np.empty(0),
-        repeat=directory.repeat_command(),
-        energy=energy,
+        figures["power"] = power_result(manifest, log, stated)
+    return figures
+
+
+def _faults(figures: RunFigures) -> Iterator[Finding]:
+    if "app" in figures and "radio" in figures["app"]:
+        yield from radio_faults(figures["app"]["radio"])
+    if "power" in figures:
+        yield from power_faults(figures["power"], figures["tolerance"])
+
+
+def _setup(manifest: Manifest, log: Log, measurement: Measurement) -> RunSetup:
+    # A node that never had the power to start logs nothing, and its capacitor does.
+    length_s = log.host_us / 1e6 or float(log.loads.host_s.max(initial=0))
+    ends = measurement.delivery_rows[:1], measurement.delivery_rows[-1:]
+    first_delivery_s, last_delivery_s = (float(end_s(log.operations, rows).sum()) for rows in ends)
+    return RunSetup(
+        runtime=manifest.runtime,
+        board=manifest.node or manifest.board,
+        emulated=manifest.emulated,
+        seed=manifest.seed,
+        complete=manifest.reached(measurement.summary["updates"], length_s),
+        duration_s=length_s,
+        first_silence_s=first_delivery_s,
+        final_silence_s=max(length_s - last_delivery_s, 0.0),
+        clock_rate=log.operations.clock_rate,
+        stand_in=manifest.stand_in,
     )
 
 

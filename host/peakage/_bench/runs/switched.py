@@ -1,19 +1,15 @@
 """What a run on a switched supply adds to the results."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, TypedDict
+from typing import TypedDict
 
 from peakage._bench.runs.manifest import Manifest
 from peakage._measure.log.eventlog import Log
+from peakage._model.findings import Finding
 from peakage._model.scenario import Scenario
-from peakage._verdict.bench.results import Cause
 from peakage._wording import duration, percent
 
-if TYPE_CHECKING:
-    from peakage._bench.runs.results import RunResult
-
 _SWITCHES = {"rts": "RTS", "dtr": "DTR", "ppk2": "a PPK2", "commands": "your commands"}
-_BLAMED_WRONGLY = ("policy_not_followed", "age_error")  # for what a lost state does
 
 
 class PowerResult(TypedDict):
@@ -41,10 +37,10 @@ def with_real_times(scenario: Scenario, log: Log) -> Scenario:
     return scenario.with_circuit(boot_s=boot_s, save_s=save_s, erase_s=0.0)
 
 
-def add_power(result: "RunResult", manifest: Manifest, log: Log, given: Scenario) -> None:
-    """`given` is the scenario as the experiment has it. The verdict may change."""
+def power_result(manifest: Manifest, log: Log, given: Scenario) -> PowerResult:
+    """`given` is the scenario as the experiment has it."""
     assert manifest.switch and manifest.switch_timing
-    power = result["power"] = PowerResult(
+    power = PowerResult(
         switch=manifest.switch,
         on_delay_s=manifest.switch_timing.on_s,
         off_delay_s=manifest.switch_timing.off_s,
@@ -57,40 +53,16 @@ def add_power(result: "RunResult", manifest: Manifest, log: Log, given: Scenario
         notes=[],
     )
     power["notes"] = list(_notes(power, given))
-    if fault := _storage_fault(power):
-        _blame_storage(result, fault)
-    elif power["lengthened"] > manifest.tolerance:
-        result["verdict"] = "inconclusive"
-        result["why_inconclusive"] = (
-            f"The switch was too slow for the shortest recharges, or this computer too busy, and "
-            f"that added {percent(power['lengthened'])} to the run's time."
-        )
+    return power
 
 
-def _storage_fault(power: PowerResult) -> str | None:
+def power_faults(power: PowerResult, tolerance: float) -> Iterator[Finding]:
     if power["storage_failed"]:
-        return (
-            "The node's storage does not answer, so it forgets its packet whenever the power "
-            "goes. Check the storage's wires and supply, and storage.kind in the board file."
-        )
-    if lost := power["states_lost"]:
-        return (
-            f"The node lost its saved state in {lost:,} {'boot' if lost == 1 else 'boots'}, and "
-            "its packet with it. Check its storage: a FRAM's write-protect pin, or whether "
-            "something erases the flash."
-        )
-    return None
-
-
-def _blame_storage(result: "RunResult", text: str) -> None:
-    result["verdict"], result["why_inconclusive"] = "differs", None
-    if comparison := result["comparison"]:
-        comparison["text"], comparison["updates_needed"] = text, None
-    explanation = result["explanation"]
-    others = [each for each in explanation["causes"] if each["name"] not in _BLAMED_WRONGLY]
-    size_s = sum((each["size_s"] for each in explanation["causes"] if each not in others), 0.0)
-    explanation["causes"] = [Cause(name="storage", size_s=size_s, text=text), *others]
-    explanation["recommended"] = None
+        yield Finding("storage_failed")
+    elif power["states_lost"]:
+        yield Finding("state_lost", boots=power["states_lost"])
+    if power["lengthened"] > tolerance:
+        yield Finding("switch_late", share=power["lengthened"])
 
 
 def _notes(power: PowerResult, given: Scenario) -> Iterator[str]:
@@ -118,6 +90,6 @@ def power_in_words(power: PowerResult, emulated: bool) -> Iterator[str]:
             f"a boot takes {duration(power['boot_s'])} and a save {duration(power['save_s'])}"
             + " (emulated)" * emulated
         )
-    if power["cuts"] and not _storage_fault(power):
+    if power["cuts"] and not (power["storage_failed"] or power["states_lost"]):
         yield f"{power['cuts']:,} cuts in an operation or its save; none lost any earlier state"
     yield from power["notes"]

@@ -12,8 +12,8 @@ from peakage._inputs.config.board import Board
 from peakage._inputs.config.board_keys import BoardKeys
 from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.config.keys import Section
-from peakage._measure.verdict import DEFAULT_TOLERANCE
 from peakage._search.sweep import released
+from peakage._verdict.decide import DEFAULT_TOLERANCE
 from peakage._version import __version__
 
 

@@ -8,11 +8,12 @@ from peakage._bench.harness.plan import Plan
 from peakage._errors import reason
 from peakage._inputs.config.board import Board
 from peakage._measure.measurement import Measured, measure
-from peakage._measure.verdict import DEFAULT_TOLERANCE, Verdict
+from peakage._present.verdict_result import verdict_result
 from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import Predicted, configure, prediction
 from peakage._verdict.bench.comparison import judge_run
 from peakage._verdict.bench.results import Comparison
+from peakage._verdict.decide import DEFAULT_TOLERANCE, Verdict
 from peakage._version import __version__
 
 
@@ -60,12 +61,8 @@ def evaluate(job: Job) -> Outcome:
             judged = judge_run(
                 operations, measurement, scenario, plan.policy, predicted_s, job.tolerance
             )
-            outcome["measured"] = judged.measured
             outcome["timing_overhead_s"] = measurement.timing_overhead_s
-            outcome["verdict"] = judged.verdict
-            outcome["why_inconclusive"] = judged.why_inconclusive
-            outcome["comparison"] = judged.comparison
-            outcome["why_no_interval"] = judged.why_no_interval
+            outcome = {**outcome, **verdict_result(judged)}
     except Exception as error:  # whatever it is, the other points go on
         outcome["error"] = reason(error)
     return outcome

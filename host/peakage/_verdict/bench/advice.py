@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from peakage._errors import InputError
 from peakage._model.objectives import OBJECTIVES, Objective
@@ -9,15 +10,30 @@ from peakage._model.scenario import Scenario
 from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.policy import Policy
-from peakage._theory.prediction import MOST_OF_A_RECORDING, all_figures, figures, tune
+from peakage._theory.prediction import all_figures, figures, tune
 from peakage._theory.replay.figures import Figures, needs_replay
 from peakage._verdict.bench.conditions import Model
-from peakage._verdict.bench.results import Recommendation
 from peakage._verdict.bench.timing import Latency
-from peakage._wording import percent
 
 _WORTHWHILE = 0.005
-_NOTABLE_LOSS = 0.1
+
+
+class Outlook(NamedTuple):
+    """What a policy would give the node that was measured."""
+
+    policy: Policy
+    figures: Figures  # on the host's clock
+    simulated: set[str]  # the names of the figures that are not exact
+
+
+class Advice(NamedTuple):
+    goal: Objective
+    requested: Policy  # that the node was given
+    current: Outlook  # of the policy that it followed
+    best: Outlook
+    baseline: Outlook | None  # "send until acknowledged"; None if that would never end
+    least_gain: float  # that is worth a change, as a share
+    worthwhile: bool
 
 
 @dataclass(frozen=True)
@@ -56,57 +72,33 @@ class _Node:
     def score(self, policy: Policy) -> float:
         return self.figures(policy).score(self.scenario)
 
-    def error(self, policy: Policy, goal: Objective) -> float:
-        """Of that figure, as a share of it."""
-        simulated = needs_replay(self.scenario) or policy.tabulated or goal.needs_deadline
-        return goal.simulation_error if simulated else 0.0
+    def outlook(self, policy: Policy) -> Outlook:
+        simulated = {goal.key for goal in OBJECTIVES.values() if self.simulates(policy, goal)}
+        return Outlook(policy, self.figures(policy), simulated)
 
-    def in_words(self, policy: Policy, goal: Objective | None = None) -> str:
-        goal = goal or self.scenario.goal
-        figure = getattr(self.figures(policy), goal.key)
-        return goal.in_words(figure, None if self.error(policy, goal) else 0.0)
+    def simulates(self, policy: Policy, goal: Objective) -> bool:
+        return needs_replay(self.scenario) or policy.tabulated or goal.needs_deadline
 
 
 def recommend(
     model: Model, requested: Policy, latency: Latency | None, clock_rate: float
-) -> Recommendation | None:
+) -> Advice | None:
     """`requested` is the policy that the node was given, and `model.policy` the one it followed."""
     node = _Node.of(model, latency, clock_rate)
-    current = node.figures(model.policy)
-    if not math.isfinite(current.peak_aoi_s):
+    current, goal = node.outlook(model.policy), node.scenario.goal
+    if not math.isfinite(current.figures.peak_aoi_s):
         return None
     try:
-        best = min(_candidates(node, model, requested, latency), key=node.score)
+        best = node.outlook(min(_candidates(node, model, requested, latency), key=node.score))
     except InputError:  # next to nothing is delivered, whatever the parameters
         return None
-    expected, baseline = node.figures(best), node.figures(UNTIL_ACKNOWLEDGED)
-    if not math.isfinite(expected.peak_aoi_s):
+    if not math.isfinite(best.figures.peak_aoi_s):
         return None
-    ends = math.isfinite(baseline.peak_aoi_s)
-    least_gain = max(node.error(requested, node.scenario.goal), _WORTHWHILE)
-    worthwhile = node.score(best) <= (1 - least_gain) * node.score(model.policy)
-    text = _text(node, model, requested, best, None if worthwhile else least_gain)
-    if ends:
-        text += f'; "send until acknowledged" gives {node.in_words(UNTIL_ACKNOWLEDGED)}'
-    if current.reached_share < MOST_OF_A_RECORDING:
-        text += (
-            f". That is for the first {percent(current.reached_share)} of the recording, which is "
-            "all that this run reached; `peakage predict` tunes for the whole of it"
-        )
-    share, current_share = expected.share_above_deadline, current.share_above_deadline
-    return Recommendation(
-        policy=best.summary(),
-        peak_aoi_s=expected.peak_aoi_s,
-        gain_s=current.peak_aoi_s - expected.peak_aoi_s,
-        mean_aoi_s=expected.mean_aoi_s,
-        mean_gain_s=current.mean_aoi_s - expected.mean_aoi_s,
-        share_above_deadline=share,
-        share_gain=None if share is None or current_share is None else current_share - share,
-        worthwhile=worthwhile,
-        baseline_peak_aoi_s=baseline.peak_aoi_s if ends else None,
-        gain_over_baseline_s=baseline.peak_aoi_s - expected.peak_aoi_s if ends else None,
-        text=text + ".",
-    )
+    baseline = node.outlook(UNTIL_ACKNOWLEDGED)
+    ends = math.isfinite(baseline.figures.peak_aoi_s)
+    least_gain = max(goal.simulation_error * node.simulates(requested, goal), _WORTHWHILE)
+    gains = node.score(best.policy) <= (1 - least_gain) * node.score(model.policy)
+    return Advice(goal, requested, current, best, baseline if ends else None, least_gain, gains)
 
 
 def _candidates(
@@ -124,37 +116,3 @@ def _candidates(
     if requested.learns:
         return [tune(node.scenario, Threshold(), node.updates), requested]
     return [requested, tune(node.scenario, requested.on_auto(), node.updates)]
-
-
-def _text(
-    node: _Node, model: Model, requested: Policy, best: Policy, gains_under: float | None
-) -> str:
-    what = best.parameters_in_words()
-    if best.kind != requested.kind:
-        what = f"the {best.kind} policy with {what}"
-    when = "In these conditions" if model.policy == requested else "Once the node decides rightly,"
-    if any(cause["name"] == "brownouts" for cause in model.causes):
-        when = "Once the power stops failing,"
-    elif any(cause["name"] == "app_failures" for cause in model.causes):
-        when = "Once the app stops failing,"
-    expect = f"{node.scenario.goal.words} would be {node.in_words(best)}"
-    if gains_under is None:
-        verb = "keep" if best == requested else "use"
-        now = node.in_words(model.policy)
-        return (
-            f"{when} {verb} {what}: {expect}, against {now} now{_price(node, model.policy, best)}"
-        )
-    if best == requested:
-        return f"{when} keep {what}: {expect}"
-    return f"{when} {what} would gain under {percent(gains_under)}: {expect}"
-
-
-def _price(node: _Node, current: Policy, best: Policy) -> str:
-    """What the figures that were not tuned for lose, if that is much."""
-    losses = [
-        f"{goal.words} rises from {node.in_words(current, goal)} to {node.in_words(best, goal)}"
-        for goal in OBJECTIVES.values()
-        if (after := getattr(node.figures(best), goal.key))
-        and after > getattr(node.figures(current), goal.key) * (1 + _NOTABLE_LOSS)
-    ]
-    return f" (but {', and '.join(losses)})" if losses else ""

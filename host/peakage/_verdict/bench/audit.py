@@ -18,8 +18,8 @@ from peakage._theory.policies.probabilistic import Probabilistic
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.policy import Policy
-from peakage._verdict.bench.evidence import finding, share_p_value
-from peakage._verdict.bench.results import Audit, Finding
+from peakage._verdict.bench.evidence import evidence_of, share_p_value
+from peakage._verdict.bench.results import Audit, Evidence
 
 Flags = NDArray[np.bool_]
 
@@ -77,10 +77,10 @@ class Decisions:
         return len(self.rows_misjudged)
 
     @property
-    def coin(self) -> Finding | None:
+    def coin(self) -> Evidence | None:
         if not self.policy.tosses_coin:
             return None
-        return finding(share_p_value(self.heads, self.tosses, self.policy.send_probability()))
+        return evidence_of(share_p_value(self.heads, self.tosses, self.policy.send_probability()))
 
     @property
     def fair_coin(self) -> bool:

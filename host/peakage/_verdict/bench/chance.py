@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._model.distributions import Distribution
+from peakage._model.findings import Finding
 from peakage._model.losses import GilbertElliott, IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._statistics import student_t
@@ -24,7 +25,6 @@ from peakage._theory.replay.figures import involves_chance, needs_replay, replay
 from peakage._theory.replay.spans import replay_run
 from peakage._verdict.bench.draws import Draws, Durations
 from peakage._verdict.bench.evidence import SIGNIFICANCE
-from peakage._wording import everyday
 
 _RISK = 1e-4  # that an ideal node's run falls outside the range
 _RUNS = range(12, 101)  # simulated: the fewest, or more while they are quick
@@ -41,7 +41,7 @@ _MOST_UNMET = 0.25  # of an interval's half-width; more would leave it well unde
 class Rare(NamedTuple):
     """What one kind of rare event can do to the sum of a run's peaks."""
 
-    what: str
+    what: Finding  # names the events
     unmet_s: float  # what the model expects from events longer than any that the run met
     met_s: float  # what the longest that it met, or could have, may have added
     plausible: bool = True  # the longest met is one that the model could give
@@ -50,22 +50,21 @@ class Rare(NamedTuple):
 def rare_events(scenario: Scenario, draws: Draws) -> list[Rare]:
     found = list(_bursts(scenario, draws))
     if draws.sensing_is_fair(scenario):
-        found.append(_longest("rare, long sensing times", scenario.sensing, draws.sensing))
+        found.append(_longest(Finding("long_sensings"), scenario.sensing, draws.sensing))
     if scenario.supply.drawn:
-        found.append(_longest("rare, long recharges", scenario.supply.drawn, draws.recharge))
+        found.append(_longest(Finding("long_recharges"), scenario.supply.drawn, draws.recharge))
     return found
 
 
-def why_no_interval(rare: list[Rare], interval_s: list[float], updates: int) -> str | None:
-    """A sentence if an interval from the run's own spread cannot hold its level."""
-    worst = max(rare, key=lambda each: each.unmet_s * each.plausible, default=Rare("", 0.0, 0.0))
-    unmet_s = worst.unmet_s * worst.plausible / updates
+def rare_events_unmet(rare: list[Rare], interval_s: list[float], updates: int) -> Finding | None:
+    """If an interval from the run's own spread cannot hold its level."""
+    if not (plausible := [each for each in rare if each.plausible]):
+        return None
+    worst = max(plausible, key=lambda each: each.unmet_s)
+    unmet_s = worst.unmet_s / updates
     if unmet_s <= _MOST_UNMET * (interval_s[1] - interval_s[0]) / 2 + 1e-6:
         return None
-    return (
-        f"This run met too few {worst.what}: they could add {everyday(unmet_s)} to peak AoI, which "
-        "the run's own spread does not show."
-    )
+    return Finding("rare_events_unmet", events=worst.what, unmet_s=unmet_s)
 
 
 def chance_range_s(
@@ -138,7 +137,7 @@ def _mean_peaks_s(scenario: Scenario, policy: Policy, length: int) -> list[float
     return means_s
 
 
-def _longest(what: str, times: Distribution, met: Durations) -> Rare:
+def _longest(what: Finding, times: Distribution, met: Durations) -> Rare:
     count, longest_s = len(met.times_us), met.longest_s
     shares, parts_s = below(canonical(times), longest_s + np.array([-1e-6, 1e-6]))
     shorter, no_longer = shares.clip(0, 1).tolist()
@@ -164,14 +163,14 @@ def _bursts(scenario: Scenario, draws: Draws) -> Iterator[Rare]:
     least_s = scenario.mean_recharge_s + scenario.link.transmit_s
     each_s = max(draws.retry_s or 0.0, least_s)
 
-    def spells(what: str, share: float, ending: float, losses: float = 1.0) -> Rare:
+    def spells(what: Finding, share: float, ending: float, losses: float = 1.0) -> Rare:
         expected, one_s = count * share * ending, _COUNTED * each_s * losses / ending
         return Rare(what, min(expected, 1) * one_s, math.log1p(expected / _RISK) * one_s)
 
     if isinstance(erasure, IndependentLosses):
-        rare = spells("erasures", erasure.rate, 1 - erasure.rate)
+        rare = spells(Finding("erasures"), erasure.rate, 1 - erasure.rate)
         if (attempts := _attempts_in_a_wake(scenario, draws)) > 1:  # most retries need no recharge
-            what = f"spells of {attempts} erasures, which use up a charge"
+            what = Finding("erasures_of_a_charge", attempts=attempts)
             whole = spells(what, erasure.rate**attempts, 1 - erasure.rate)
             rare = rare._replace(what=what, unmet_s=whole.unmet_s)
         yield rare
@@ -182,11 +181,10 @@ def _bursts(scenario: Scenario, draws: Draws) -> Iterator[Rare]:
         ]
         (low, beginning), (high, ending) = sorted(states)
         if beginning and ending:
-            yield spells(
-                "long bursts of erasures", beginning / (beginning + ending), ending, high - low
-            )
-    if 0 < scenario.link.ack_loss < 0.5:
-        yield spells("lost acknowledgements", scenario.link.ack_loss, 1 - scenario.link.ack_loss)
+            bad_share = beginning / (beginning + ending)
+            yield spells(Finding("erasure_bursts"), bad_share, ending, high - low)
+    if 0 < (ack_loss := scenario.link.ack_loss) < 0.5:
+        yield spells(Finding("lost_acks"), ack_loss, 1 - ack_loss)
 
 
 def _operations_a_charge(scenario: Scenario) -> float:

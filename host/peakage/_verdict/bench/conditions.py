@@ -6,8 +6,10 @@ of that cause. Steps that the exact formula can take come before those that need
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from peakage._model.distributions import Constant, Discrete, Distribution, Exponential, Uniform
+from peakage._model.findings import Finding
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
 from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
@@ -15,10 +17,7 @@ from peakage._theory.policy import Policy
 from peakage._theory.prediction import peak_aoi_s
 from peakage._verdict.bench.draws import Draws, excerpt
 from peakage._verdict.bench.evidence import SIGNIFICANCE
-from peakage._verdict.bench.results import Cause, CauseName, PoissonGap
-from peakage._wording import duration, percent
-
-REPLAY_ERROR = 0.01  # of the prediction: what two replays may differ by through chance
+from peakage._verdict.bench.results import CauseName, SizedCause
 
 _LEAST_POISSON_CAUSE = 0.005  # of the prediction; a replay cannot resolve much less
 
@@ -28,7 +27,7 @@ class Model:
     scenario: Scenario
     policy: Policy
     updates: int  # the length of a replay
-    causes: list[Cause] = field(default_factory=list)
+    causes: list[SizedCause] = field(default_factory=list)
     _peaks_s: dict[tuple[Scenario, Policy], float] = field(default_factory=dict)
 
     def peak_s(self, scenario: Scenario | None = None, policy: Policy | None = None) -> float:
@@ -40,7 +39,7 @@ class Model:
     def step(
         self,
         name: CauseName,
-        text: str,
+        finding: Finding,
         scenario: Scenario | None = None,
         policy: Policy | None = None,
         *,
@@ -53,7 +52,7 @@ class Model:
         size_s = self.peak_s(scenario, policy) - self.peak_s(start)
         if not math.isfinite(size_s):
             return False
-        self.causes.append(Cause(name=name, size_s=size_s, text=text))
+        self.causes.append(SizedCause(name, size_s, finding))
         self.scenario, self.policy = scenario or self.scenario, policy or self.policy
         return True
 
@@ -63,12 +62,13 @@ def fit_distributions(model: Model, draws: Draws) -> None:
     if (recharge := model.scenario.supply.drawn) and len(draws.recharge.times_us):
         if draws.recharge.mean_differs(recharge):
             recharge = _with_mean(recharge, draws.recharge.mean_s)
-            text = _recharge_mean_text(draws, model.scenario)
-            model.step("recharge_mean", text, model.scenario.with_recharges(recharge))
+            found = _recharge_mean(draws, model.scenario)
+            model.step("recharge_mean", found, model.scenario.with_recharges(recharge))
         if draws.recharge.shape_p_value(recharge) < SIGNIFICANCE:
+            poisson = isinstance(recharge, Exponential)
             model.step(
                 "recharge_shape",
-                _recharge_shape_text(draws, recharge),
+                Finding("recharge_shape", cv=draws.recharge.cv, poisson_assumed=poisson),
                 model.scenario.with_recharges(Discrete(draws.recharge.sample_s)),
                 start=model.scenario.with_recharges(_with_mean(recharge, draws.recharge.mean_s)),
             )
@@ -76,29 +76,20 @@ def fit_distributions(model: Model, draws: Draws) -> None:
     if draws.sensing_is_fair(model.scenario) and (
         draws.sensing.mean_differs(sensing) or draws.sensing.shape_p_value(sensing) < SIGNIFICANCE
     ):
-        text = (
-            f"Sensing times are not distributed as assumed: their mean is "
-            f"{duration(draws.sensing.mean_s)}, against {duration(sensing.mean_s)}."
-        )
+        found = Finding("sensing_time", mean_s=draws.sensing.mean_s, assumed_s=sensing.mean_s)
         observed = Discrete(draws.sensing.sample_s)
-        model.step("sensing_time", text, replace(model.scenario, sensing=observed))
+        model.step("sensing_time", found, replace(model.scenario, sensing=observed))
     erasure = model.scenario.link.erasure
     if not isinstance(erasure, RecordedLosses) and draws.erasure_differs(erasure):
-        text = (
-            f"The channel erases {percent(draws.erasure)} of transmissions, "
-            f"not the {percent(erasure.rate)} assumed."
-        )
+        found = Finding("erasure_rate", rate=draws.erasure, assumed=erasure.rate)
         if isinstance(erasure, GilbertElliott):
             erasure = GilbertElliott.fit(excerpt(draws.erased))
         else:
             erasure = IndependentLosses(draws.erasure)
-        model.step("erasure_rate", text, model.scenario.with_link(erasure=erasure))
+        model.step("erasure_rate", found, model.scenario.with_link(erasure=erasure))
     if draws.ack_loss_differs(model.scenario.link.ack_loss):
-        text = (
-            f"{percent(draws.ack_loss)} of acknowledgements are lost, "
-            f"not the {percent(model.scenario.link.ack_loss)} assumed."
-        )
-        model.step("ack_loss", text, model.scenario.with_link(ack_loss=draws.ack_loss))
+        found = Finding("ack_loss", rate=draws.ack_loss, assumed=model.scenario.link.ack_loss)
+        model.step("ack_loss", found, model.scenario.with_link(ack_loss=draws.ack_loss))
 
 
 def fit_correlations(model: Model, draws: Draws) -> None:
@@ -107,7 +98,7 @@ def fit_correlations(model: Model, draws: Draws) -> None:
         times_s = draws.recharge.sample_s
         model.step(
             "recharge_correlation",
-            _recharge_correlation_text(draws),
+            _recharge_correlation(draws),
             replace(model.scenario, supply=RechargeList(times_s)),
             start=model.scenario.with_recharges(Discrete(times_s)),
         )
@@ -116,54 +107,47 @@ def fit_correlations(model: Model, draws: Draws) -> None:
         recorded = RecordedLosses(excerpt(draws.erased))
         model.step(
             "loss_bursts",
-            _loss_bursts_text(draws),
+            _loss_pattern(draws),
             model.scenario.with_link(erasure=recorded),
             start=model.scenario.with_link(erasure=IndependentLosses(recorded.rate)),
         )
 
 
-def poisson_gap(
+class PaperModel(NamedTuple):
+    """The Poisson model of Ozel and Rafiee at the same mean rates, and why a replay differs."""
+
+    peak_aoi_s: float
+    predicted_s: float  # by the replay
+    causes: list[SizedCause]  # largest first
+
+
+def paper_model(
     scenario: Scenario, policy: Policy, updates: int, draws: Draws, predicted_s: float
-) -> PoissonGap | None:
-    """Why a replay differs from the Poisson model of Ozel and Rafiee, at the same mean rates."""
+) -> PaperModel | None:
     paper = scenario.poisson()
     model = Model(paper, policy, updates)
     poisson_s = model.peak_s()
     if not math.isfinite(poisson_s):
         return None
-    recorded = scenario.supply.is_recorded
+    recorded, erasure = scenario.supply.is_recorded, scenario.link.erasure
     if recorded and draws.recharge.mean_s > 0:
-        exponential = Exponential(draws.recharge.mean_s)
-        text = _recharge_mean_text(draws, scenario)
-        model.step("recharge_mean", text, paper.with_recharges(exponential))
+        at_the_mean = paper.with_recharges(Exponential(draws.recharge.mean_s))
+        model.step("recharge_mean", _recharge_mean(draws, scenario), at_the_mean)
     shaped = scenario.supply.drawn or Discrete(draws.recharge.sample_s)
-    text = _recharge_shape_text(draws, Exponential(paper.mean_recharge_s))
-    model.step("recharge_shape", text, paper.with_recharges(shaped))
+    found = Finding("recharge_shape", cv=draws.recharge.cv, poisson_assumed=True)
+    model.step("recharge_shape", found, paper.with_recharges(shaped))
     if recorded:
-        text = _recharge_correlation_text(draws)
-        model.step("recharge_correlation", text, replace(paper, supply=scenario.supply))
-    if not isinstance(scenario.link.erasure, IndependentLosses):
-        # A short run plays only the start of a recording, whose rate is not that of the whole.
-        if isinstance(scenario.link.erasure, RecordedLosses):
-            text = (
-                f"The part of the recording used erases {percent(draws.erasure)} of "
-                f"transmissions, and the whole {percent(scenario.link.erasure.rate)}."
-            )
-            played = IndependentLosses(draws.erasure)
-            model.step("erasure_rate", text, model.scenario.with_link(erasure=played))
-        model.step("loss_bursts", _loss_bursts_text(draws), scenario)
-
-    causes = [c for c in model.causes if abs(c["size_s"]) >= _LEAST_POISSON_CAUSE * predicted_s]
-    total_s = predicted_s - poisson_s
-    return PoissonGap(
-        peak_aoi_s=poisson_s,
-        total_s=total_s,
-        causes=sorted(causes, key=lambda cause: -abs(cause["size_s"])),
-        other_s=total_s - sum(cause["size_s"] for cause in causes),
-        text=f"The paper's model, with purely random recharges and losses at the same mean rates, "
-        f"gives a peak AoI of {duration(poisson_s)}: {percent(abs(total_s) / predicted_s)} too "
-        f"{'low' if total_s > 0 else 'high'}.",
-    )
+        in_order = replace(paper, supply=scenario.supply)
+        model.step("recharge_correlation", _recharge_correlation(draws), in_order)
+    # A short run uses only the start of a recording, whose rate is not that of the whole.
+    if isinstance(erasure, RecordedLosses):
+        found = Finding("erasure_rate_of_part", rate=draws.erasure, whole=erasure.rate)
+        used = IndependentLosses(draws.erasure)
+        model.step("erasure_rate", found, model.scenario.with_link(erasure=used))
+    if not isinstance(erasure, IndependentLosses):
+        model.step("loss_bursts", _loss_pattern(draws), scenario)
+    causes = [c for c in model.causes if abs(c.size_s) >= _LEAST_POISSON_CAUSE * predicted_s]
+    return PaperModel(poisson_s, predicted_s, sorted(causes, key=lambda c: -abs(c.size_s)))
 
 
 def _with_mean(times: Distribution, mean_s: float) -> Distribution:
@@ -178,47 +162,19 @@ def _with_mean(times: Distribution, mean_s: float) -> Distribution:
     return replace(times, mean_s=mean_s)
 
 
-def _recharge_mean_text(draws: Draws, assumed: Scenario) -> str:
-    took = f"A recharge takes {duration(draws.recharge.mean_s)} on average"
-    expected = duration(assumed.unpaced_recharge_s)
+def _recharge_mean(draws: Draws, assumed: Scenario) -> Finding:
+    mean_s, assumed_s = draws.recharge.mean_s, assumed.unpaced_recharge_s
     if assumed.supply.recording:
-        return (
-            f"{took}, not the {expected} that the recording's mean power suggests: the power "
-            "while the node waits is not that mean, and none is stored while it works."
-        )
-    return f"{took}, not the {expected} assumed."
+        return Finding("recharge_mean_of_recording", mean_s=mean_s, assumed_s=assumed_s)
+    return Finding("recharge_mean", mean_s=mean_s, assumed_s=assumed_s)
 
 
-def _recharge_shape_text(draws: Draws, assumed: object) -> str:
-    cv = draws.recharge.cv
-    how = "periodic" if cv < 0.05 else "steadier" if cv < 1 else "more erratic"
-    if not isinstance(assumed, Exponential):
-        start = "Recharge times do not have the shape assumed"
-    elif how == "periodic":
-        start = "Recharges are periodic, not Poisson"
-    elif abs(cv - 1) < 0.1:
-        start = "Recharge times are not exponential, though they spread about as much"
-    else:
-        start = f"Recharges are {how} than Poisson"
-    return f"{start}: their standard deviation is {cv:.2f} times their mean."
+def _recharge_correlation(draws: Draws) -> Finding:
+    return Finding("recharge_correlation", correlation=draws.recharge.correlation or 0.0)
 
 
-def _recharge_correlation_text(draws: Draws) -> str:
-    correlation = draws.recharge.correlation or 0.0
-    return (
-        "Recharge times depend on when they come, not on chance alone: the correlation of each "
-        f"with the next is {correlation:z.2f}."
-    )
-
-
-def _loss_bursts_text(draws: Draws) -> str:
+def _loss_pattern(draws: Draws) -> Finding:
     if draws.independent_losses_p_value >= SIGNIFICANCE:
-        return (
-            "Losses follow the order of the channel given, though this run shows no clear bursts."
-        )
+        return Finding("no_clear_bursts")
     after = draws.erasure_after_erasure or 0.0
-    pattern = "come in bursts" if after > draws.erasure else "are spread more evenly than by chance"
-    return (
-        f"Losses {pattern}: {percent(after)} of transmissions that follow an erasure are erased, "
-        f"against {percent(draws.erasure)} of all."
-    )
+    return Finding("loss_pattern", after_erasure=after, rate=draws.erasure)

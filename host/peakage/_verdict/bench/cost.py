@@ -7,13 +7,13 @@ import numpy as np
 
 from peakage._measure.measurement import Measurement, span_sums
 from peakage._measure.operations import Operations, Outcome
-from peakage._measure.verdict import LEVEL
 from peakage._model.distributions import Floats
 from peakage._statistics import mean_interval, student_t
 from peakage._theory.replay.figures import involves_chance
 from peakage._verdict.bench.audit import Decisions
 from peakage._verdict.bench.pairing import Ideal, Pairing, pair
 from peakage._verdict.bench.whole_run import play_whole_run
+from peakage._verdict.decide import LEVEL
 
 _ROUNDING = 1e-5  # of a peak: the node counts whole microseconds, and the ideal node does not
 

@@ -12,7 +12,7 @@ from peakage._model.distributions import Distribution, Exponential
 from peakage._model.losses import GilbertElliott, IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._verdict.bench import evidence
-from peakage._verdict.bench.evidence import SIGNIFICANCE, finding
+from peakage._verdict.bench.evidence import SIGNIFICANCE, evidence_of
 from peakage._verdict.bench.results import Assumptions, Observed, Times
 
 _STRETCHES = 64
@@ -181,9 +181,9 @@ class Draws:
         if len(recharge.times_us):
             exponential_p_value = recharge.shape_p_value(Exponential(recharge.mean_s))
         return Assumptions(
-            exponential_recharges=finding(exponential_p_value),
-            independent_recharges=finding(recharge.independence_p_value),
-            independent_losses=finding(self.independent_losses_p_value),
+            exponential_recharges=evidence_of(exponential_p_value),
+            independent_recharges=evidence_of(recharge.independence_p_value),
+            independent_losses=evidence_of(self.independent_losses_p_value),
         )
 
 

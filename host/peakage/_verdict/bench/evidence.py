@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import betainc, gammaln, kolmogorov, stdtr
 
 from peakage._statistics import variance_of_mean
-from peakage._verdict.bench.results import Finding
+from peakage._verdict.bench.results import Evidence
 
 # Strict, because each run gets several tests and an ideal run should fail none of them.
 SIGNIFICANCE = 1e-5
@@ -16,8 +16,8 @@ SIGNIFICANCE = 1e-5
 _BATCHES = 30
 
 
-def finding(p_value: float) -> Finding:
-    return Finding(holds=p_value >= SIGNIFICANCE, p_value=p_value)
+def evidence_of(p_value: float) -> Evidence:
+    return Evidence(holds=p_value >= SIGNIFICANCE, p_value=p_value)
 
 
 def share_p_value(hits: float, trials: float, chance: float) -> float:

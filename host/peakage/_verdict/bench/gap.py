@@ -7,33 +7,47 @@ strong evidence of is sized by the theory, and what is left is sampling noise if
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from peakage._measure.measurement import Measurement, why_unreliable
+from peakage._measure.measurement import Measurement, too_many_left_out
 from peakage._measure.operations import Operations, Outcome
-from peakage._measure.verdict import LEVEL
 from peakage._model.clock import Clock
+from peakage._model.findings import Finding
 from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._statistics import student_t
 from peakage._theory.policy import Policy
 from peakage._theory.replay.figures import has_memory, involves_chance
-from peakage._verdict.bench.advice import recommend
+from peakage._verdict.bench.advice import Advice, recommend
 from peakage._verdict.bench.audit import Decisions
-from peakage._verdict.bench.comparison import Judged, Paired
-from peakage._verdict.bench.conditions import poisson_gap
+from peakage._verdict.bench.comparison import JudgedRun, Paired
+from peakage._verdict.bench.conditions import Model, PaperModel, paper_model
 from peakage._verdict.bench.cost import Cost
 from peakage._verdict.bench.draws import recharges_us
-from peakage._verdict.bench.results import Cause, CauseName, Explanation, Gap
+from peakage._verdict.bench.results import CauseName, Gap, SizedCause
 from peakage._verdict.bench.timing import Latency, overhead_causes, split_overhead
-from peakage._wording import duration, percent
-
-__all__ = ["Explanation", "explain", "observed_scenario"]
+from peakage._verdict.decide import LEVEL, PROOFS
 
 _LEAST_NAMED = 0.001  # of the prediction; smaller causes are not listed, as every board has some
+# For each fault of the node: the name of its cause, and the causes that it would pass for.
+_SYMPTOMS: dict[str, tuple[CauseName, set[CauseName]]] = {
+    "some_acks_missed": ("receive_window", {"ack_loss"}),
+    "most_acks_missed": ("receive_window", {"ack_loss"}),
+    "storage_failed": ("storage", {"policy_not_followed", "age_error"}),
+    "state_lost": ("storage", {"policy_not_followed", "age_error"}),
+}
+
+
+class Explained(NamedTuple):
+    causes: list[SizedCause]
+    gap: Gap | None = None  # None with no peaks
+    paper: PaperModel | None = None  # where the prediction is a replay
+    advice: Advice | None = None
+    unmet_step_s: float = 0.0  # of a clock chip; the advice allows for it
 
 
 def observed_scenario(operations: Operations, scenario: Scenario) -> Scenario:
@@ -55,23 +69,14 @@ def explain(
     operations: Operations,
     measurement: Measurement,
     scenario: Scenario,
-    judged: Judged,
+    judged: JudgedRun,
     predicted_s: float,
     unmet_step_s: float = 0.0,  # of a clock chip that the node needs in the field, but not here
-) -> Explanation:
-    draws, decisions, paired = judged.draws, judged.decisions, judged.paired
-    explanation = Explanation(
-        gap=None,
-        causes=[],
-        poisson=None,
-        observed=draws.observed(),
-        assumptions=draws.assumptions(),
-        audit=decisions.summary(),
-        recommended=None,
-    )
+) -> Explained:
+    decisions, paired = judged.decisions, judged.paired
     measured_s, overhead_s = measurement.summary["peak_aoi_s"], measurement.timing_overhead_s
     if paired is None or measured_s is None or overhead_s is None or math.isinf(predicted_s):
-        return explanation
+        return Explained(_with_faults([], judged.faults))
 
     least_s = _LEAST_NAMED * predicted_s
     overhead = split_overhead(operations, measurement, overhead_s)
@@ -84,15 +89,14 @@ def explain(
         *_late_decisions(paired.cost, least_s, scenario, decisions.policy),
         *_remainder(measurement, paired),
     ]
-    causes = [cause for cause in timing if abs(cause["size_s"]) >= least_s] + departures
-    causes.sort(key=lambda cause: -abs(cause["size_s"]))
+    causes = [cause for cause in timing if abs(cause.size_s) >= least_s] + departures
+    causes.sort(key=lambda cause: -abs(cause.size_s))
     if abs(foreseen_s := predicted_s - paired.ideal_predicted_s) >= least_s:
-        text = "The prediction already allows for the step of the clock chip."
-        departures.append(Cause(name="clock_step_predicted", size_s=-foreseen_s, text=text))
-        causes.append(departures[-1])
-    total_s, departures_s = measured_s - predicted_s, sum(cause["size_s"] for cause in departures)
-    explanation["causes"] = causes
-    explanation["gap"] = Gap(
+        foreseen = SizedCause("clock_step_predicted", -foreseen_s, Finding("clock_step_predicted"))
+        departures.append(foreseen)
+        causes.append(foreseen)
+    total_s, departures_s = measured_s - predicted_s, sum(cause.size_s for cause in departures)
+    gap = Gap(
         total_s=total_s,
         sampling_noise_s=round(total_s - overhead_s - departures_s, 10) + 0.0,
         timing_overhead_s=overhead_s,
@@ -100,20 +104,38 @@ def explain(
         overhead=overhead,
     )
 
-    policy, model = decisions.policy, replace(paired.model, causes=causes)
+    paper = advice = None
     if has_memory(scenario) and not scenario.supply.stores_energy and operations.drawn_us is None:
-        explanation["poisson"] = poisson_gap(scenario, policy, model.updates, draws, predicted_s)
+        updates = paired.model.updates
+        paper = paper_model(scenario, decisions.policy, updates, judged.draws, predicted_s)
+    if not any(fault.kind in PROOFS for fault in judged.faults):  # no parameter would mend those
+        model = _as_it_behaved(paired.model, decisions, unmet_step_s)
+        slowed = overhead_s - overhead["clock_rate_s"] >= least_s
+        advice = recommend(
+            model, decisions.policy, latency if slowed else None, operations.clock_rate
+        )
+    return Explained(_with_faults(causes, judged.faults), gap, paper, advice, unmet_step_s)
+
+
+def _as_it_behaved(model: Model, decisions: Decisions, unmet_step_s: float) -> Model:
+    """With the policy that the node seems to follow, and the clock that it has in the field."""
     apparent = decisions.apparent_policy() if decisions.disobeyed else None
     if apparent and math.isfinite(model.peak_s(policy=apparent)):
-        model.policy = apparent
-    slowed = overhead_s - overhead["clock_rate_s"] >= least_s
+        model = replace(model, policy=apparent)
     if unmet_step_s:
-        model.scenario = replace(model.scenario, clock=Clock(unmet_step_s))
-    advice = recommend(model, policy, latency if slowed else None, operations.clock_rate)
-    if advice and unmet_step_s:
-        advice["text"] += " This allows for the clock chip's step, which the run did not meet."
-    explanation["recommended"] = advice
-    return explanation
+        model = replace(model, scenario=replace(model.scenario, clock=Clock(unmet_step_s)))
+    return model
+
+
+def _with_faults(causes: list[SizedCause], faults: Sequence[Finding]) -> list[SizedCause]:
+    """Each fault of the node goes first, and takes the place and the size of its symptoms."""
+    for fault in (each for each in faults if each.kind in _SYMPTOMS):
+        name, symptoms = _SYMPTOMS[fault.kind]
+        size_s = sum((cause.size_s for cause in causes if cause.name in symptoms), 0.0)
+        if size_s or fault.kind in PROOFS:
+            others = [cause for cause in causes if cause.name not in symptoms]
+            causes = [SizedCause(name, size_s, fault), *others]
+    return causes
 
 
 def _turned_s(cost: Cost, name: CauseName) -> tuple[float, float]:
@@ -123,7 +145,7 @@ def _turned_s(cost: Cost, name: CauseName) -> tuple[float, float]:
     return float(costs_s.sum()) / peaks, student_t(29, LEVEL) * error_s
 
 
-def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterator[Cause]:
+def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterator[SizedCause]:
     """The time spent on operations that were cut short, and on the packets lost or aged by them."""
     if not (cost.pairing.wasted_s or cost.pairing.turned["brownouts"]):
         return
@@ -133,70 +155,52 @@ def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterat
     size_s = wasted_s + _turned_s(cost, "brownouts")[0]
     # A capacitor's brown-outs are in the prediction, and the last operation of any log is cut.
     by_app = 1.0 if failed and (on_capacitor or cut <= failed + 1) else failed / max(cut, 1)
-    wasted = "of operations, and wasted their recharges."
     if by_app:
-        text = f"The app failed or gave no reading in {percent(failed / len(operations))} {wasted}"
-        yield Cause(name="app_failures", size_s=size_s * by_app, text=text)
+        found = Finding("app_failures", share=failed / len(operations))
+        yield SizedCause("app_failures", size_s * by_app, found)
     if by_app < 1:
-        text = f"Power failed in {percent((cut - failed) / len(operations))} {wasted}"
-        yield Cause(name="brownouts", size_s=size_s * (1 - by_app), text=text)
+        found = Finding("brownouts", share=(cut - failed) / len(operations))
+        yield SizedCause("brownouts", size_s * (1 - by_app), found)
 
 
-def _wrong_decisions(decisions: Decisions, cost: Cost, least_s: float) -> Iterator[Cause]:
+def _wrong_decisions(decisions: Decisions, cost: Cost, least_s: float) -> Iterator[SizedCause]:
     """The log proves these, so they are named even where their size is uncertain."""
-    of_all = f"of {decisions.count:,} decisions"
+    size_s, margin_s = _turned_s(cost, "policy_not_followed")
     if decisions.disobeyed:
-        text = f"The node went against its policy in {decisions.against_policy:,} {of_all}"
-        if not decisions.against_policy:
-            share = percent(decisions.heads / decisions.tosses)
-            text = f"The node went against its policy's probability, sending {share} of the time"
-        if apparent := decisions.apparent_policy():
-            text += f": it acts as if it had {apparent.parameters_in_words()}"
-        yield _sized("policy_not_followed", text, cost)
-    if abs(_turned_s(cost, "age_error")[0]) >= least_s:
-        text = f"The node misjudges ages by up to {duration(decisions.age_error_s)}"
-        if decisions.misjudged_age:
-            text += f", which changed {decisions.misjudged_age:,} {of_all}"
-        yield _sized("age_error", text, cost)
-
-
-def _sized(name: CauseName, text: str, cost: Cost) -> Cause:
-    size_s, margin_s = _turned_s(cost, name)
-    if margin_s > abs(size_s):
-        text += f"; the size is known only to {duration(margin_s)}"
-    return Cause(name=name, size_s=size_s, text=f"{text}.")
+        found = Finding("policy_not_followed", audit=decisions, size_s=size_s, margin_s=margin_s)
+        yield SizedCause("policy_not_followed", size_s, found)
+    size_s, margin_s = _turned_s(cost, "age_error")
+    if abs(size_s) >= least_s:
+        found = Finding("age_error", audit=decisions, size_s=size_s, margin_s=margin_s)
+        yield SizedCause("age_error", size_s, found)
 
 
 def _late_decisions(
     cost: Cost, least_s: float, scenario: Scenario, policy: Policy
-) -> Iterator[Cause]:
+) -> Iterator[SizedCause]:
     """Delays do more than add the timing overhead: they change which decisions are made, and which
     part of a recording each recharge falls in. Where nothing is drawn at random, none of it is
     noise.
     """
     size_s, margin_s = _turned_s(cost, "late_decisions")
-    text = "The delays age each packet, so that it passes its limit after fewer attempts."
     if cost.knock_on_s:
-        size_s += cost.knock_on_s
-        margin_s = cost.knock_on_margin_s
-        text = "The recording goes on during the delays, so later recharges meet other power."
-        if scenario.circuit:
-            text = "The node's delays draw on the capacitor, which then takes longer to recharge."
-        if scenario.waits:
-            text = (
-                "The node's waits are longer than an ideal node's, or its charge runs out sooner."
-            )
-            if size_s < 0:
-                text = "The node's waits are shorter than an ideal node's, or make up for delays."
-    if abs(size_s) >= max(least_s, margin_s * involves_chance(scenario, policy)):
-        yield Cause(name="late_decisions", size_s=size_s, text=text)
+        size_s, margin_s = size_s + cost.knock_on_s, cost.knock_on_margin_s
+    if abs(size_s) < max(least_s, margin_s * involves_chance(scenario, policy)):
+        return
+    if not cost.knock_on_s:
+        found = Finding("delays_age_packets")
+    elif scenario.waits:
+        found = Finding("waits_shorter") if size_s < 0 else Finding("waits_longer")
+    elif scenario.supply.stores_energy:
+        found = Finding("delays_draw_charge")
+    else:
+        found = Finding("delays_shift_recording")
+    yield SizedCause("late_decisions", size_s, found)
 
 
-def _remainder(measurement: Measurement, paired: Paired) -> Iterator[Cause]:
+def _remainder(measurement: Measurement, paired: Paired) -> Iterator[SizedCause]:
     """What lies between the ideal node and the model, if it is more than chance."""
-    if why_unreliable(measurement) and paired.cost.left_out_s:
-        text = "Many peaks were left out for faults, which hit long peaks most: the mean is biased."
-        yield Cause(name="peaks_left_out", size_s=paired.cost.left_out_s, text=text)
+    if too_many_left_out(measurement) and paired.cost.left_out_s:
+        yield SizedCause("peaks_left_out", paired.cost.left_out_s, Finding("peaks_left_out"))
     elif paired.unexplained_s:
-        text = "Nothing in the log accounts for this, and chance would in only one run of 10,000."
-        yield Cause(name="unexplained", size_s=paired.unexplained_s, text=text)
+        yield SizedCause("unexplained", paired.unexplained_s, Finding("unexplained"))

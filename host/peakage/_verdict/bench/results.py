@@ -1,8 +1,11 @@
-"""The explanation of a run, as it appears in JSON. Sizes are positive where they add to the AoI."""
+"""A run's verdict and its explanation, as in JSON. Sizes are positive where they add to the AoI."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
+from peakage._measure.measurement import Measured
+from peakage._model.findings import Finding
 from peakage._theory.policy import PolicySummary
+from peakage._verdict.decide import Verdict
 
 CauseName = Literal[
     "wake",
@@ -30,13 +33,21 @@ CauseName = Literal[
 ]
 
 
+class SizedCause(NamedTuple):
+    """A `Cause` before it is put into words."""
+
+    name: CauseName
+    size_s: float
+    finding: Finding
+
+
 class Cause(TypedDict):
     name: CauseName
     size_s: float
     text: str  # in words, without the size
 
 
-class Comparison(TypedDict):
+class ComparisonFigures(TypedDict):
     """The node against an ideal node on the same draws."""
 
     ideal_peak_aoi_s: float
@@ -46,8 +57,21 @@ class Comparison(TypedDict):
     turned_updates: int  # in which the node made a decision that the ideal node would not
     chance_range_s: list[float] | None  # where the model puts `ideal_peak_aoi_s`
     prediction_holds: bool  # the draws, and the ideal node on them, are as the model says
+
+
+class Comparison(ComparisonFigures):
     updates_needed: int | None  # if more updates would give a verdict
     text: str
+
+
+class VerdictResult(TypedDict):
+    """What a run and each measured point of a sweep have in common."""
+
+    measured: Measured
+    verdict: Verdict
+    why_inconclusive: str | None
+    comparison: Comparison | None  # None with no peaks
+    why_no_interval: str | None
 
 
 class Overhead(TypedDict):
@@ -96,22 +120,22 @@ class Observed(TypedDict):
     ack_loss: float | None
 
 
-class Finding(TypedDict):
+class Evidence(TypedDict):
     holds: bool  # the run gives no strong evidence against the claim tested
     p_value: float
 
 
 class Assumptions(TypedDict):
-    exponential_recharges: Finding
-    independent_recharges: Finding
-    independent_losses: Finding
+    exponential_recharges: Evidence
+    independent_recharges: Evidence
+    independent_losses: Evidence
 
 
 class Audit(TypedDict):
     decisions: int
     against_policy: int  # wrong at the age that the node itself reported
     misjudged_age: int  # right at that age, but wrong at the true one
-    coin: Finding | None  # `probabilistic` only: it sends as often as it should
+    coin: Evidence | None  # `probabilistic` only: it sends as often as it should
 
 
 class Recommendation(TypedDict):

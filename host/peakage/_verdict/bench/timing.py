@@ -7,9 +7,9 @@ import numpy as np
 from peakage._measure.measurement import Measurement, peak_spans, span_sums
 from peakage._measure.operations import Operations, Outcome
 from peakage._model.distributions import Constant, Discrete, Distribution, Uniform
+from peakage._model.findings import Finding
 from peakage._model.scenario import Scenario
-from peakage._verdict.bench.results import Cause, Overhead
-from peakage._wording import duration, percent
+from peakage._verdict.bench.results import Overhead, SizedCause
 
 _QUANTILES = 4096
 _SAMPLES_A_QUANTILE = 64
@@ -73,25 +73,18 @@ def split_overhead(operations: Operations, measurement: Measurement, total_s: fl
     )
 
 
-def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> list[Cause]:
-    pace = f"{percent(abs(clock_rate - 1))} {'fast' if clock_rate > 1 else 'slow'}"
-
-    def on_host_clock(time_s: float) -> str:
-        return duration(time_s / clock_rate)
-
-    wake = f"The node takes {on_host_clock(latency.wake_s)} to wake after a recharge."
-    boot = f"The node takes {on_host_clock(latency.boot_s)} to boot after a recharge."
-    sensing = f"Sensing runs {on_host_clock(latency.sensing_s)} over the time set for it."
-    airtime = f"A transmission runs {on_host_clock(latency.airtime_s)} over its airtime."
-    clock = f"The node's clock runs {pace}, and with it everything that the node times."
-    if abs(clock_rate - 1) < 1e-6:
-        clock = "The node's clock and the host's disagree on how long the operations took."
+def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> list[SizedCause]:
+    """Each delay is told on the host's clock."""
+    wake = Finding("wake", delay_s=latency.wake_s / clock_rate)
+    boot = Finding("boot", delay_s=latency.boot_s / clock_rate)
+    sensing = Finding("sensing_overrun", delay_s=latency.sensing_s / clock_rate)
+    airtime = Finding("airtime_overrun", delay_s=latency.airtime_s / clock_rate)
     return [
-        Cause(name="wake", size_s=overhead["wake_s"], text=wake),
-        Cause(name="boot", size_s=overhead["boot_s"], text=boot),
-        Cause(name="sensing_overrun", size_s=overhead["sensing_overrun_s"], text=sensing),
-        Cause(name="airtime_overrun", size_s=overhead["airtime_overrun_s"], text=airtime),
-        Cause(name="clock_rate", size_s=overhead["clock_rate_s"], text=clock),
+        SizedCause("wake", overhead["wake_s"], wake),
+        SizedCause("boot", overhead["boot_s"], boot),
+        SizedCause("sensing_overrun", overhead["sensing_overrun_s"], sensing),
+        SizedCause("airtime_overrun", overhead["airtime_overrun_s"], airtime),
+        SizedCause("clock_rate", overhead["clock_rate_s"], Finding("clock_rate", rate=clock_rate)),
     ]
 
 

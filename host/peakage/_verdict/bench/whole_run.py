@@ -16,12 +16,12 @@ import numpy as np
 
 from peakage._measure.measurement import Measurement, arrived
 from peakage._measure.operations import Operations, Outcome
-from peakage._measure.verdict import LEVEL
 from peakage._model.scenario import Scenario
 from peakage._statistics import student_t
 from peakage._theory.policy import Policy
 from peakage._theory.replay import Deliveries, Logged, Replay
 from peakage._verdict.bench.draws import recharges_us
+from peakage._verdict.decide import LEVEL
 
 _DELAYS = 12
 _MISREADINGS = (0.998, 0.999, 1.001, 1.002)

@@ -21,10 +21,10 @@ import numpy as np
 from peakage._measure.aoi import Seconds
 from peakage._measure.deliveries import Arrivals
 from peakage._measure.listening import Listening
-from peakage._measure.verdict import LEVEL
+from peakage._model.findings import Finding
 from peakage._statistics import mean_interval, student_t
+from peakage._verdict.decide import LEVEL
 from peakage._verdict.field.ideal import Ideal, Played
-from peakage._wording import long_duration, percent
 
 Basis = Literal["all peaks", "same dates", "whole loops"]
 
@@ -55,7 +55,7 @@ class Match(NamedTuple):
     predicted: Parts
     interval_s: tuple[float, float]  # of the measured peak AoI, at LEVEL
     of_play: Callable[[Played], Parts] = lambda played: Parts(played.age_s, played.wait_s)
-    flaw: str | None = None  # why it gives no verdict, however precise it is
+    flaw: Finding | None = None  # why it gives no verdict, however precise it is
 
 
 def all_peaks(arrivals: Arrivals, ideal: Ideal, predicted_s: float, tolerance: float) -> Match:
@@ -78,11 +78,7 @@ def all_peaks(arrivals: Arrivals, ideal: Ideal, predicted_s: float, tolerance: f
     hidden_s = np.minimum(np.diff(arrivals.received_s)[~arrivals.kept], ideal.longest_silence_s)
     listened_s, flaw = float(teeth.widths_s.sum()), None
     if hidden_s.sum() > tolerance / 2 * (hidden_s.sum() + listened_s):
-        flaw = (
-            f"The peaks that fell in breaks of the listening would take up to "
-            f"{percent(hidden_s.sum() / (hidden_s.sum() + listened_s))} of the time. Long peaks "
-            "are hit most often, so the mean of the rest would be too low."
-        )
+        flaw = Finding("peaks_in_breaks", share=hidden_s.sum() / (hidden_s.sum() + listened_s))
     return Match(
         "all peaks",
         listened_s,
@@ -148,17 +144,13 @@ def same_dates(
 
 def whole_loops(
     arrivals: Arrivals, heard: Listening, ideal: Ideal, predicted_s: float
-) -> Match | str:
+) -> Match | Finding:
     """Each delivery is weighed by how seldom its place in the loop was heard. Or else, why not."""
     loop_s, inside = ideal.loop_s, _within(arrivals.received_s, heard)
     edges_s, times = _times_heard(heard, loop_s)
     covered = float(np.diff(edges_s)[times > 0].sum()) / loop_s
     if covered < _LEAST_COVERED or not inside.any():
-        return (
-            f"The prediction is for a recording of {long_duration(loop_s)}, and the log covers "
-            f"only {percent(covered)} of it. Listen for longer, or use a recording of the log's "
-            "own dates."
-        )
+        return Finding("loop_not_covered", loop_s=loop_s, share=covered)
     places = np.searchsorted(edges_s, arrivals.received_s[inside] % loop_s) - 1
     weights = 1 / np.maximum(times[places], 1)
     age_s = float(np.average(arrivals.ages_s[inside], weights=weights))
@@ -199,7 +191,7 @@ def whole_loops(
 
 def own_spread(arrivals: Arrivals, heard: Listening, loop_s: float, level: float) -> float | None:
     """The margin of the log's peak AoI, as a share, between whole loops of the recording."""
-    if not len(heard.starts_s):
+    if not heard.listened_s:
         return None
     span_s = heard.end_s - heard.start_s
     batch_s = loop_s * math.ceil(span_s / loop_s / _BATCHES)

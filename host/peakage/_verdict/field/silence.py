@@ -27,7 +27,7 @@ def has_fallen_silent(
     ideal: Ideal,
     dated_s: Seconds | None,
 ) -> bool:
-    """`dated_s` are the offsets at which the recording covers this silence, if it does."""
+    """`dated_s` are the offsets that the log's dates allow, if it and the recording have dates."""
     silent_s, habit_s = silences_s[-1], _second_largest(silences_s[:-1])
     limit_s = 2 * max(habit_s, ideal.longest_silence_s)
     if not ideal.loop_s:
@@ -39,7 +39,7 @@ def has_fallen_silent(
     silence = listening.between(last_s, end_s)
     if not len(silence.starts_s) or (silence.ends_s - silence.starts_s).max() > limit_s:
         return bool(silent_s)  # however few deliveries a slow node was due to make
-    if dated_s is not None:
+    if dated_s is not None and _recorded(last_s, end_s, dated_s, ideal):
         own = ideal.played.count(received_s[:-1] + dated_s[0], received_s[1:] + dated_s[0])
         habit = _second_largest(own * silences_s[:-1] / np.maximum(np.diff(received_s), 1e-9))
         offsets_s = (dated_s[:, None] + np.linspace(-HOUR_S, HOUR_S, 9)).ravel()
@@ -54,6 +54,11 @@ def has_fallen_silent(
     fitted_s = fitting(offsets_s, received_s, listening, ideal)
     half_a_day = max(ideal.loop_s, DAY_S) / ideal.played.wait_s / 2
     return fitted_s is not None and _missed(silence, fitted_s, ideal) >= max(least, half_a_day)
+
+
+def _recorded(start_s: float, end_s: float, offsets_s: Seconds, ideal: Ideal) -> bool:
+    """Whether the recording may cover that stretch of the log."""
+    return bool(start_s + offsets_s.max() >= 0 and end_s + offsets_s.min() <= ideal.loop_s)
 
 
 def _missed(silence: Listening, offsets_s: Seconds, ideal: Ideal) -> float:

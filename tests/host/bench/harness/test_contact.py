@@ -17,6 +17,7 @@ from peakage._bench.harness.progress import ProgressCheck
 from peakage._install.cable import ports
 from peakage._install.cable.ports import Port
 from peakage._install.cable.transcript import Transcript
+from peakage._present.words.findings import sentence
 from peakage._verdict.bench.cable import likely_cause
 from peakage_emulator.runtimes.line import PtyLine
 from support import rig
@@ -120,7 +121,8 @@ def test_lost_lines_name_a_second_reader_as_a_likely_cause(tmp_path):
     ],
 )
 def test_the_fault_that_explains_the_others_is_the_one_named(faults, cause):
-    assert cause in (likely_cause(Counter(faults)) or "none")
+    found = likely_cause(Counter(faults))
+    assert cause in (sentence(found) if found else "none")
 
 
 def traceback(*files, error="KeyboardInterrupt: "):

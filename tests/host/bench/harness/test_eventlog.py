@@ -10,6 +10,7 @@ from peakage._bench.harness.harness import Harness
 from peakage._bench.harness.recorder import Recorder
 from peakage._measure.log.eventlog import HEADER, read_log
 from peakage._measure.timebase import host_times
+from peakage._present.words.findings import sentence
 from support.rig import hardware_for, plan_for
 
 
@@ -84,7 +85,7 @@ def test_lines_that_keep_their_pace_but_stay_late_show_a_clock_that_lost_time():
     node_us = np.cumsum(rng.integers(1000, 100_000, 3000))
     lag_us = rng.exponential(500, 3000) + np.where(np.arange(3000) >= 2500, 3e6, 0)
     mapped = host_times(node_us, lag_us.astype(np.int64), np.arange(3000) == 0)
-    assert "lost 3 s" in mapped.clock_fault
+    assert "lost 3 s" in sentence(mapped.clock_fault)
 
 
 def test_a_log_that_grows_as_it_is_read_gives_the_rows_it_had(text):

@@ -10,12 +10,14 @@ import pandas as pd
 import pytest
 
 import peakage
+from peakage._bench.harness import emulated_rig
 from peakage._bench.runs.pilot import with_app
 from peakage._errors import InputError, PeakageWarning
 from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
 from peakage._install.bundle.sources import read_app
 from peakage._search.design.space import Space
+from peakage_emulator.runtimes.adapter import LoadSwitch
 from support.device_rig import official_lora
 from support.paths import ROOT
 
@@ -120,6 +122,22 @@ def test_missed_acknowledgements_differ_with_their_cause(run, edit, threshold, w
     assert why in cause["text"] and (cause["size_s"] > 0.1) == (threshold == "400 ms")
     assert result["counts"]["acks_lost"] == result["cable"]["acks_missed"] == 0
     assert result["measured"]["peaks_left_out"] == 0
+
+
+@pytest.mark.long
+def test_missed_acknowledgements_differ_though_the_switch_was_late_too(run, monkeypatch, tmp_path):
+    """The recording's mean hides its bright start, for which the switch is too slow."""
+    (tmp_path / "sun.csv").write_text("time_s,power_mw\n0,20\n200,0.001\n100000,0.001\n")
+    recharge = {"kind": "harvest", "file": str(tmp_path / "sun.csv"), "capacitance": "1 mF"}
+    overrides = {"recharge": recharge | {"v_on": "3 V", "v_off": "2 V"}, "link.erasure": 0}
+    overrides |= {"node.idle": "off", "node.timekeeper": "ideal", "policy.threshold": "1 s"}
+    monkeypatch.setattr(emulated_rig, "LoadSwitch", partial(LoadSwitch, on_us=200_000))
+    result = run(overrides, {"WINDOW_MS = 30": "WINDOW_MS = 10"}, updates=30, power="rts")
+    assert result["power"]["lengthened"] > result["tolerance"]
+    assert (result["verdict"], result["why_inconclusive"]) == ("differs", None)
+    assert result["explanation"]["causes"][0]["name"] == "receive_window"
+    text = result["comparison"]["text"]
+    assert "window closed too early" in text and "switch was too slow" in text
 
 
 def test_an_app_that_claims_an_acknowledgement_is_named(run):

@@ -100,8 +100,8 @@ def test_a_node_that_waits_another_time_than_it_should_differs(setting, factor, 
     operations = runtimes.emulated_operations(replace(plan, scenario=faulty), hardware)
     predicted_s = prediction(scenario, plan.policy, 200)["peak_aoi_s"]
     judged = judge_run(operations, measure(operations), scenario, plan.policy, predicted_s)
-    assert judged.verdict == verdict
-    assert judged.comparison["cost"] == pytest.approx(factor - 1, abs=0.003)
+    assert judged.judgement.verdict == verdict
+    assert judged.paired.figures["cost"] == pytest.approx(factor - 1, abs=0.003)
 
 
 @pytest.mark.parametrize(("interval", "warns"), [("150 s", True), ("400 s", False)])

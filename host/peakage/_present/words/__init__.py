@@ -1,0 +1,1 @@
+"""The sentences for each kind of finding, and those that several views share."""

@@ -1,0 +1,79 @@
+"""Why a source of a log is unlike its prediction, and the limits of the log's figures."""
+
+from typing import Any
+
+from peakage._inputs.traces.listen_log import LARGEST_MESSAGE, MOST_SOURCES
+from peakage._present.words.forms import fill
+from peakage._wording import duration
+
+_SKIPPED = {
+    "damaged": "damaged lines",
+    "foreign": "messages with no peakage payload",
+    "oversize": f"messages of over {LARGEST_MESSAGE:,} bytes",
+    "untimed": "messages that were retained, or whose time was in doubt",
+    "unfollowed": f"deliveries of sources beyond the first {MOST_SOURCES:,}",
+}
+_NOT_LOSSES = (
+    "No other loss rate would give these figures. Recharges, boots or readings that take %s than "
+    "in the experiment may, or another policy.{or_else}"
+)
+
+
+def _parts_of_a_peak(signs: dict[str, Any]) -> str:
+    text = (
+        "Packets arrive {age_on_arrival[measured_s]:long} old (predicted: "
+        "{age_on_arrival[predicted_s]:long}), one every {between_deliveries[measured_s]:long} "
+        "(predicted: {between_deliveries[predicted_s]:long})."
+    )
+    if signs["readings_per_delivery"] is not None:
+        text += (
+            " Readings taken for each: {readings_per_delivery:.3g} (predicted: "
+            "{predicted_readings_per_delivery:.3g})."
+        )
+    return fill(text, **signs)
+
+
+def _skipped(counts: dict[str, int]) -> str:
+    return f"Skipped {'; '.join(f'{_SKIPPED[kind]}: {n:,}' for kind, n in counts.items())}."
+
+
+def _boot_not_predicted(boot_s: float) -> str:
+    time = f" ({duration(boot_s)})" if boot_s else ""
+    return (
+        f"The prediction leaves out the boot before each operation{time}; add an [energy] section "
+        "to count it."
+    )
+
+
+WORDS: dict[str, Any] = {
+    # Of one source
+    "parts_of_a_peak": _parts_of_a_peak,
+    "other_loss_rate": "A link that loses {rate:percent} of transmissions, not the "
+    "{assumed:percent} assumed, would give these figures. Other causes may too, since the log "
+    "does not show lost transmissions.{or_else}",
+    "slower_node": _NOT_LOSSES % "longer",
+    "faster_node": _NOT_LOSSES % "less time",
+    "other_light": " So may light unlike the recording's; one of the log's own dates would tell.",
+    "long_silence": "It once delivered nothing for {silence_s:long}; the longest predicted "
+    "silence is {predicted_s:long}.",
+    "ages_estimated": "The node has no clock while it is off, so it estimates ages from the "
+    "experiment's mean recharge time. If its recharges differ, so do the true ages on arrival.",
+    # Of the whole log
+    "remark": lambda text: f"{text[0].upper()}{text[1:]}.",
+    "skipped": _skipped,
+    "peaks_across_breaks": "Peak AoI leaves out the peaks in which the listening broke off: "
+    "{peaks:,}. They took {share:.1%} of the time.",
+    "unnamed_senders": "No sender is named, and the packet numbers keep going back. If several "
+    "nodes share this log, the figures are wrong: log each row's source.",
+    "first_heard_late": "First heard over a quarter of the way into the log: {names:listed}. The "
+    "figures of a source begin at its first delivery.",
+    "end_unknown": "The log does not say when the listening ended. If every source stopped, the "
+    "silence after the last row is not counted.",
+    # Of the comparison
+    "emulated": "The node was emulated: this says nothing of a physical board.",
+    "boot_not_predicted": _boot_not_predicted,
+    "airtime_assumed": "Each age counts link.airtime ({airtime_s:duration}) for the trip to the "
+    "receiver. If the trip takes longer, the figures are too low by the difference.",
+    "zone_unknown": "Only one of the log and the recording states its time zone, so the two are "
+    "lined up by when each source delivered.",
+}
