@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,15 +10,15 @@ from scipy.integrate import solve_ivp
 
 import peakage
 from peakage._inputs.config.experiment import load_experiment
+from peakage._model.circuit import Load
 from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED
+from peakage._theory.replay.charging import ChargedCapacitor
 from peakage._theory.replay.figures import Figures
-from peakage._theory.replay.kernel.capacitor import draw
-from peakage._theory.replay.kernel.state import IDLE, Node, Setup
 from peakage._theory.replay.metering import energy_shares
 from peakage._theory.replay.spans import THOROUGH, replay_long_run
 from peakage._theory.replay.steps import simplified
 from peakage._theory.viability import least_capacitance_f
-from support.circuits import PICO_ON_300_UW
+from support.circuits import PICO_ON_300_UW, circuit
 
 
 def pico(**changes):
@@ -28,20 +29,15 @@ def scenario(**changes):
     return load_experiment(None, pico(**changes)).scenario()
 
 
-class Store:
-    """The kernel's capacitor alone. `steps` has the length and the power of each."""
+class Store(ChargedCapacitor):
+    """`steps` has the length and the power of each."""
 
     def __init__(self, farads, v_max, steps, volts):
-        self.setup = Setup(capacitance_f=farads, v_max=v_max)
-        self.steps = np.array([(length_s, *[power_w] * 2, 0) for length_s, power_w in steps]).data
-        self.node = Node(volts=volts, step_left_s=steps[0][0])
+        table = np.array([(length_s, *[power_w] * 2, 0) for length_s, power_w in steps])
+        super().__init__(replace(circuit(), capacitance_f=farads, v_max=v_max), table, volts)
 
     def drain(self, current_a, for_s, low_v, high_v):
-        return draw(self.setup, self.node, self.steps, IDLE, current_a, 0.0, for_s, low_v, high_v)
-
-    @property
-    def volts(self):
-        return self.node.volts
+        return self.feed(Load(current_a), for_s, low_v=low_v, high_v=high_v)
 
 
 def test_off_and_on_times_are_the_closed_forms():

@@ -1,7 +1,8 @@
-"""The kernel gives the same compiled as uncompiled, and skipping gives what a whole play does."""
+"""The kernel gives the same compiled as uncompiled, and skipping gives what a whole replay does."""
 
 import math
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import asdict
@@ -30,6 +31,7 @@ from support.circuits import circuit
 from support.scenarios import scenario_of
 
 HOUR_S = 3600.0
+STALLING_SEED = 36  # of `any_node`
 
 
 def days(rng, count, peak_w, hour_s=HOUR_S):
@@ -101,31 +103,52 @@ def any_node(rng):
     return scenario, policies[rng.integers(len(policies))]
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_compiled_kernel_does_just_what_the_plain_one_does(seed, monkeypatch):
-    scenario, policy = any_node(np.random.default_rng(seed))
+def both_ways(scenario, policy, seed, monkeypatch):
+    """The deliveries, once the compiled kernel is found to leave all as the plain one does."""
     expect_work(math.inf)
     assert compiled.advance.is_compiled
 
-    def played():
-        play = Replay(scenario, policy, (seed,), patience=2000)
-        play.setup.least_block, play.setup.tolerance = 4, 0.05
+    def replayed():
+        replay = Replay(scenario, policy, (seed,), patience=2000)
+        replay.allow_skips(4, 0.05)
         if scenario.circuit:
-            play.meter()
-        return play.run(scenario.supply.loop_s, deliveries=100).table, asdict(play.node)
+            replay.meter()
+        return replay.run(scenario.supply.loop_s, deliveries=100), flat(asdict(replay._node))
 
-    quick_rows, quick = played()
+    quick_deliveries, quick_node = replayed()
     monkeypatch.setattr(compiled, "advance", compiled.plain)
-    rows, node = played()
-    assert len(rows) >= 100 or node["stalled"]
-    assert quick_rows == pytest.approx(rows, rel=1e-9)
-    assert {key: pytest.approx(value, rel=1e-9) for key, value in node.items()} == quick
+    deliveries, node = replayed()
+    assert quick_deliveries.table == pytest.approx(deliveries.table, rel=1e-9)
+    assert {key: pytest.approx(value, rel=1e-9) for key, value in node.items()} == quick_node
+    return deliveries
+
+
+def flat(record, prefix=""):
+    if not isinstance(record, dict):
+        return {prefix: record}
+    return {
+        k: v for name, part in record.items() for k, v in flat(part, f"{prefix}.{name}").items()
+    }
+
+
+@pytest.mark.parametrize("seed", [seed for seed in range(41) if seed != STALLING_SEED])
+def test_the_compiled_kernel_does_just_what_the_plain_one_does(seed, monkeypatch):
+    deliveries = both_ways(*any_node(np.random.default_rng(seed)), seed, monkeypatch)
+    assert len(deliveries) >= 100
+    assert not deliveries.stalled
+
+
+def test_both_kernels_give_up_alike_on_a_node_that_stalls(monkeypatch):
+    scenario, policy = any_node(np.random.default_rng(STALLING_SEED))
+    deliveries = both_ways(scenario, policy, STALLING_SEED, monkeypatch)
+    assert deliveries.stalled
+    assert deliveries.tallies.operations >= 2000
 
 
 @pytest.mark.parametrize(
     "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.long) for n in range(6, 40))]
 )
-def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
+def test_skipping_gives_what_a_whole_replay_does_and_shortens_no_silence(seed):
     rng = np.random.default_rng(seed)
     edges_s, power_w = days(rng, 3, 0.1)
     power = any_circuit(rng, edges_s, power_w) if seed % 4 else Harvest(edges_s, power_w, 0.01)
@@ -140,7 +163,7 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
         schedule=any_pacing(rng, power, 1.0),
     )
 
-    def played(effort):
+    def replayed(effort):
         totals = (Totals.with_percentiles(900) for _ in range(3))
         return pooled(
             [
@@ -150,11 +173,11 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
         )
 
     whole, skipped = (
-        played(THOROUGH._replace(loop_operations=math.inf)),
-        played(Effort(1, 30_000, 0.002)),
+        replayed(THOROUGH._replace(loop_operations=math.inf)),
+        replayed(Effort(1, 30_000, 0.002)),
     )
     assert whole.replayed_peaks == pytest.approx(whole.peaks, abs=6)
-    assert skipped.replayed_peaks < skipped.peaks or scenario.circuit.wiring.done is False
+    assert skipped.replayed_peaks < 0.8 * skipped.peaks
     for figure in ("peak_aoi_s", "mean_aoi_s", "share_above_deadline", "longest_silence_s"):
         assert getattr(skipped, figure) == pytest.approx(getattr(whole, figure), rel=0.015)
     assert skipped.age_percentiles_s()["p99"] == pytest.approx(
@@ -165,12 +188,12 @@ def test_skipping_gives_what_a_whole_play_does_and_shortens_no_silence(seed):
 def test_a_burst_of_erasures_is_not_stretched_over_the_time_that_is_skipped():
     recording = Harvest(np.arange(201) * HOUR_S, np.tile([400e-6, 600e-6], 100), 76e-6)
     scenario = scenario_of(recording, Constant(0.05), 0.02, GilbertElliott(0.003, 0.003), 0.0)
-    played = replay_long_run(scenario, Window(9, 1), (0,), Effort(1000, 1000, 0.02))
-    assert played.replayed_peaks < 0.9 * played.peaks
-    assert played.longest_silence_s < HOUR_S / 2
+    totals = replay_long_run(scenario, Window(9, 1), (0,), Effort(1000, 1000, 0.02))
+    assert totals.replayed_peaks < 0.9 * totals.peaks
+    assert totals.longest_silence_s < HOUR_S / 2
 
 
-def test_the_age_over_time_is_exact_for_known_teeth():
+def test_the_age_over_time_is_exact_for_known_gaps():
     totals = Totals.with_percentiles(deadline_s=15)
     # The age climbs from 1 to 11 s nine times, and once from 5 to 115 s.
     totals.add(np.array([10.0, 110.0]), np.array([1.0, 5.0]), np.array([9.0, 1.0]))
@@ -178,6 +201,20 @@ def test_the_age_over_time_is_exact_for_known_teeth():
     assert totals.age_percentiles_s() == pytest.approx({"p50": 15, "p95": 105, "p99": 113})
     assert totals.mean_aoi_s == pytest.approx((90 * 6 + 110 * 60) / 200)
     assert totals.longest_silence_s == 110
+
+
+@pytest.mark.parametrize("night_w", [0.0, -1e-5])
+def test_a_recharge_outlasts_a_night_in_which_leakage_empties_the_store(night_w):
+    harvest = Harvest(np.array([0.0, 100.0, 1100.0]), np.array([1e-3, night_w]), 1e-3)
+    scenario = scenario_of(harvest, Constant(0.05), 0.04, IndependentLosses(0.0), 0.0)
+    deliveries = Replay(scenario, Threshold(math.inf), (0,)).run(deliveries=200)
+    now_s, expected_s = 0.0, []
+    for _ in range(200):  # by the solver that feeds a node on the bench
+        for work_s in (0.05, 0.04):
+            now_s += harvest.recharge_s(now_s) + work_s
+        expected_s.append(now_s)
+    assert deliveries.times_s == pytest.approx(expected_s, rel=1e-9)
+    assert deliveries.gaps_s.max() > 1000
 
 
 def test_a_short_job_does_not_wait_for_the_compiler(tmp_path):
@@ -188,19 +225,35 @@ def test_a_short_job_does_not_wait_for_the_compiler(tmp_path):
     subprocess.run([sys.executable, "-c", code, tmp_path / "run"], check=True)
 
 
-@pytest.mark.long
-def test_the_first_long_job_says_that_it_compiles_and_the_next_does_not(tmp_path):
+def compiles(cache):
+    """Whether a long job in a new process says that it compiles the kernel."""
     code = (
         "from peakage._theory.replay.kernel.compiled import advance;"
-        "advance.expect(1e9); print(advance.is_compiled)"
+        "advance.expect(1e9); assert advance.is_compiled"
     )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    first, second = (
-        subprocess.run(
-            [sys.executable, "-c", code], env=environment, capture_output=True, text=True
-        )
-        for _ in range(2)
-    )
-    assert first.stdout == second.stdout == "True\n"
-    assert "Compiling the replay" in first.stderr
-    assert not second.stderr
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    said = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True
+    ).stderr
+    assert not said or said.startswith("Compiling the replay")
+    return bool(said)
+
+
+@pytest.mark.long
+def test_the_first_long_job_says_that_it_compiles_and_the_next_does_not(tmp_path):
+    assert compiles(tmp_path)
+    assert not compiles(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "kept"), [("nbc", 0.5), pytest.param("nbi", 0, marks=pytest.mark.long)]
+)
+def test_a_cut_or_empty_file_in_the_cache_is_compiled_again(suffix, kept, tmp_path):
+    expect_work(math.inf)
+    whole = compiled._cache_folder()
+    shutil.copytree(whole, tmp_path / whole.name)
+    assert not compiles(tmp_path)
+    (damaged,) = tmp_path.rglob(f"*.{suffix}")
+    os.truncate(damaged, int(kept * damaged.stat().st_size))
+    assert compiles(tmp_path)
+    assert not compiles(tmp_path)

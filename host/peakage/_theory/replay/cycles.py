@@ -8,8 +8,8 @@ import numpy as np
 from peakage._model.distributions import Floats
 from peakage._theory.policy import Policy
 from peakage._theory.replay.kernel import compiled, learning
-from peakage._theory.replay.kernel.state import AGE, COLUMNS, Draws, Node, Setup
-from peakage._theory.replay.setups import rule_of
+from peakage._theory.replay.kernel.state import AGE, COLUMNS, Chances, Counts, Learner, Node, Radio
+from peakage._theory.replay.nodes import rule_of
 from peakage._theory.replay.steps import steady
 from peakage._theory.replay.streams import Flags
 
@@ -38,10 +38,10 @@ class Cycles:
         erased: Flags,
         acked: Flags,
     ) -> None:
-        self._setup = Setup(airtime_s=airtime_s, overtime_s=overtime_s, clockless=True)
+        self._radio = Radio(airtime_s, overtime_s=overtime_s)
         self._transmissions, self._arrivals = np.cumsum(sent), np.cumsum(sent & ~erased)
         ack_lost = ~acked[sent & ~erased]
-        self._draws = Draws(
+        self._chances = Chances(
             recharges_s,
             works_s[~sent],
             erased[sent],
@@ -55,16 +55,16 @@ class Cycles:
     def cost_s(self, start: int, most_operations: int) -> float:
         """The length of the cycle that begins with that sensing, plus its age on delivery."""
         sent, arrived = int(self._transmissions[start]), int(self._arrivals[start])
-        node = Node(wakes=start, operations=start, transmissions=sent, arrivals=arrived)
-        node.sensings, node.now_s = start - sent, -float(self._draws.recharge_s[start])
-        node.stop_deliveries = math.inf
+        counts = Counts(start, start, start - sent, transmissions=sent, arrivals=arrived)
+        node = Node(radio=self._radio, counts=counts, now_s=-float(self._chances.recharge_s[start]))
+        node.clock.estimates, node.stop.deliveries = True, math.inf
         rows = np.zeros((2, COLUMNS))
+        arrays = *self._tables, rows, np.empty((0, 2))
         for _ in range(most_operations):
-            delivered, sensings = node.deliveries, node.sensings
-            arrays = *self._tables, rows, np.empty((0, 2))
-            compiled.plain(self._setup, node, self._draws, *arrays, most_work=1)
-            if delivered and node.sensings > sensings:
-                return node.began_s + float(rows[0, AGE])
+            delivered, sensings = counts.deliveries, counts.sensings
+            compiled.plain(node, self._chances, *arrays, most_work=1)
+            if delivered and counts.sensings > sensings:
+                return node.last.began_s + float(rows[0, AGE])
         return node.now_s + float(rows[0, AGE])
 
 
@@ -75,12 +75,12 @@ def learnt_limits_s(
 
     Each is the wait, the work, and whether it was sent and acknowledged; or None if it was cut.
     """
-    node, age_s = Node(), 0.0
+    learner, age_s = Learner(), 0.0
     for operation in operations:
-        yield node.limit_s
+        yield learner.limit_s
         if operation:
             waited_s, worked_s, sent, acked = operation
             age_s = worked_s + (age_s + waited_s) * sent
-            learning.operated(node, airtime_s, waited_s, worked_s, sent)
+            learning.operated(learner, airtime_s, waited_s, worked_s, sent)
             if acked:
-                learning.acknowledged(node, age_s)
+                learning.acknowledged(learner, age_s)

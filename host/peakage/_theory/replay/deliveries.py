@@ -73,6 +73,16 @@ class Deliveries:
     operations = _Column(state.OPERATIONS)
     transmissions = _Column(state.TRANSMISSIONS)
 
+    @property
+    def peaks_s(self) -> Floats:
+        """The age at the receiver just before each."""
+        return self.gaps_s + self.last_ages_s
+
+    @property
+    def edges_s(self) -> Floats:
+        """From 0: where each gap begins, with all that it stands for, and where the last ends."""
+        return np.append(0.0, np.cumsum(self.gaps_s * self.weights))
+
     def __len__(self) -> int:
         return len(self.table)
 

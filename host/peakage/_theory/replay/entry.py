@@ -1,4 +1,4 @@
-"""One play of the ideal node. It feeds the kernel with draws, and takes its deliveries."""
+"""One replay of the ideal node. It feeds the kernel with draws, and takes its deliveries."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -11,14 +11,14 @@ from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.deliveries import START, Deliveries, Elapsed, Tallies
 from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.kernel.state import BOOTS, COLUMNS, LENGTH, Draws, Node
-from peakage._theory.replay.setups import rule_of, schedule_of, setup_of
+from peakage._theory.replay.kernel.state import BOOTS, COLUMNS, LENGTH, START_VOLTS, Chances
+from peakage._theory.replay.nodes import node_of, rule_of, schedule_of
 from peakage._theory.replay.steps import steps_of
 from peakage._theory.replay.streams import Logged, Seed, streams
 
 PATIENCE = 500_000  # operations without a delivery, after which none is expected
 
-_FIRST_WORK = 1 << 9  # in one call of the kernel; it grows, so that a short play draws little
+_FIRST_WORK = 1 << 9  # in one call of the kernel; it grows, so that a short replay draws little
 _MOST_WORK = 1 << 17
 _NO_CEILING = np.array([math.inf])
 _NO_DECISIONS = np.empty((0, 2))
@@ -31,7 +31,11 @@ def expect_work(work: float) -> None:
 
 
 class Replay:
-    """The node begins at `start`, with no packet. `setup` may be changed between calls."""
+    """The node begins at `start`, with no packet. Each call goes on from where the last ended.
+
+    It has stalled once `patience` operations, and more than a loop of the harvest if it
+    `waits_out_recording`, have passed with no delivery; or once it has needed `most_work`.
+    """
 
     def __init__(
         self,
@@ -45,65 +49,49 @@ class Replay:
         waits_out_recording: bool = True,
         most_work: float = math.inf,
     ) -> None:
-        """A node that needs more than `most_work` counts as stalled."""
-        self.scenario, self.most_work = scenario, most_work
-        self.setup = setup = setup_of(scenario, policy)
-        self.steps = steps = steps_of(scenario)
-        self._decisions = _NO_DECISIONS
-        self.node = node = Node(volts=setup.v_off, step_left_s=float(steps[0, LENGTH]))
-        node.now_s, node.wakes, node.transmissions = start
-        node.woke_s = node.ended_s = node.now_s
+        self.scenario, self._most_work = scenario, most_work
+        self._node = node = node_of(scenario, policy)
+        self._steps = steps = steps_of(scenario)
+        node.now_s, node.counts.wakes, node.counts.transmissions = start
+        node.wake.began_s = node.last.ended_s = node.now_s
+        node.step.left_s = float(steps[0, LENGTH])
         if start.time_s and len(steps) > 1:
-            ends_s, into_s = np.cumsum(steps[:, LENGTH]), start.time_s % scenario.supply.loop_s
-            node.step = min(int(np.searchsorted(ends_s, into_s, "right")), len(steps) - 1)
-            node.step_left_s = float(ends_s[node.step]) - into_s
+            self._seek(start.time_s % scenario.supply.loop_s)
         if step_s := scenario.clock.step_s:
-            setup.clock_phase = np.random.default_rng((*seed, 5)).random()
-            node.reading = node.sensed_reading = float(math.floor(node.now_s / step_s))
+            node.clock.phase = np.random.default_rng((*seed, 5)).random()
+            count = float(math.floor(node.now_s / step_s))
+            node.clock.clock_count = node.packet.sensed_clock_count = count
         # A policy may rightly deliver nothing for most of a recording.
-        setup.patience_operations = max(patience, 3.0 * _longest_list(scenario))
-        setup.patience_s = 1.5 * scenario.supply.loop_s * waits_out_recording
+        node.stop.patience_operations = max(patience, 3.0 * _longest_list(scenario))
+        node.stop.patience_s = 1.5 * scenario.supply.loop_s * waits_out_recording
         self._streams = streams(scenario, policy.send_probability(), seed, logged)
         self._assumed_s = np.array([scenario.mean_recharge_s if scenario.clock.estimates else 0.0])
         self._tables = rule_of(policy), schedule_of(scenario)
-        self._work = _FIRST_WORK
-
-    @property
-    def elapsed(self) -> Elapsed:
-        node = self.node
-        return Elapsed(node.now_s + node.skipped_s, node.wakes, node.transmissions)
-
-    @property
-    def stalled(self) -> bool:
-        return self.node.stalled
-
-    @property
-    def tallies(self) -> Tallies:
-        node = self.node
-        counts = node.operations, node.sensings, node.deliveries, *node.tally[BOOTS:]
-        return Tallies._make((*counts, np.array(node.tally[:BOOTS])))
-
-    @property
-    def learnt_threshold_s(self) -> float:
-        """The mean of those that a learning policy has held."""
-        count = self.node.acknowledgements
-        return self.node.thresholds_s / count if count else self.node.learnt_s
-
-    @property
-    def decisions(self) -> Floats:
-        """The age and the attempts of each packet judged since `note_decisions`."""
-        return self._decisions[: self.node.noted]
-
-    def note_decisions(self, most: int) -> None:
-        self._decisions = np.empty((most, 2))
-
-    def meter(self) -> None:
-        """From now on, add up where the energy goes and note the voltage at each step."""
-        self.setup.meters, self.steps = True, self.steps.copy()
+        self._decisions, self._call_work = _NO_DECISIONS, _FIRST_WORK
 
     def run(self, time_s: float = 0, *, deliveries: float = 0) -> Deliveries:
         """Go on to the first fresh delivery by which both have been reached, or to a stall."""
         return self.joined(self.blocks(time_s, deliveries=deliveries))
+
+    def blocks(
+        self, time_s: float = 0, wakes: float = 0, transmissions: float = 0, deliveries: float = 0
+    ) -> Iterator[Deliveries]:
+        """As `run`, a block at a time, for a stretch that may be too long to hold."""
+        stop, receiver, skipping = self._node.stop, self._node.receiver, self._node.skipping
+        stop.time_s, stop.wakes, stop.transmissions = time_s, wakes, transmissions
+        stop.deliveries, stop.reached = deliveries, False
+        rows = np.empty((0, COLUMNS))
+        while not (stop.reached or stop.stalled):
+            # Rows that may yet be given more weight, by a skip, are kept back.
+            kept = rows[skipping.first_row : receiver.rows] if skipping.first_row >= 0 else rows[:0]
+            rows = np.empty((len(kept) + self._call_work // 2 + 1, COLUMNS))
+            rows[: len(kept)], receiver.rows = kept, len(kept)
+            skipping.first_row = min(skipping.first_row, 0)
+            self._advance(rows)
+            if stop.reached or stop.stalled or receiver.rows > _MOST_WORK:
+                skipping.first_row = -1
+            final = receiver.rows if skipping.first_row < 0 else skipping.first_row
+            yield Deliveries(rows[:final])
 
     def joined(self, blocks: Iterable[Deliveries]) -> Deliveries:
         """Blocks that are still to be replayed, as one."""
@@ -111,35 +99,88 @@ class Replay:
         table = np.concatenate([np.empty((0, COLUMNS)), *(each.table for each in blocks)])
         return Deliveries(table, self.tallies.since(before), self.stalled)
 
-    def blocks(
-        self, time_s: float = 0, wakes: float = 0, transmissions: float = 0, deliveries: float = 0
-    ) -> Iterator[Deliveries]:
-        """As `run`, a block at a time, for a stretch that may be too long to hold."""
-        node = self.node
-        node.stop_s, node.stop_wakes, node.stop_transmissions = time_s, wakes, transmissions
-        node.stop_deliveries, node.stopped = deliveries, False
-        rows = np.empty((0, COLUMNS))
-        while not (node.stopped or node.stalled):
-            # Rows that may yet be given more weight, by a skip, are kept back.
-            kept = rows[node.block_row : node.rows] if node.block_row >= 0 else rows[:0]
-            rows = np.empty((len(kept) + self._work // 2 + 1, COLUMNS))
-            rows[: len(kept)], node.rows = kept, len(kept)
-            node.block_row = min(node.block_row, 0)
-            self._advance(rows)
-            if node.stopped or node.stalled or node.rows > _MOST_WORK:
-                node.block_row = -1
-            yield Deliveries(rows[: node.rows if node.block_row < 0 else node.block_row])
+    # Each of these holds from the time that it is called.
+
+    def allow_skips(self, least_block: float, tolerance: float) -> None:
+        """See `kernel/skipping.py`."""
+        self._node.skipping.least_block, self._node.skipping.tolerance = least_block, tolerance
+
+    def note_decisions(self, most: int) -> None:
+        self._decisions = np.empty((most, 2))
+
+    def meter(self, every_s: float = math.inf) -> None:
+        """Add up where the energy goes, and note the voltage as each step of the harvest begins.
+
+        Steps longer than `every_s`, such as a whole night, are cut into parts.
+        """
+        step, lengths_s = self._node.step, self._steps[:, LENGTH]
+        self._node.meters, self._steps = True, self._steps.copy()
+        if every_s < math.inf:
+            into_s = float(lengths_s[: step.row + 1].sum()) - step.left_s
+            parts = np.ceil(lengths_s / every_s - 1e-9).astype(int).clip(1)
+            self._steps = self._steps.repeat(parts, axis=0)
+            self._steps[:, LENGTH] /= parts.repeat(parts)
+            self._seek(into_s)
+
+    # The rest tell what has happened so far.
+
+    @property
+    def elapsed(self) -> Elapsed:
+        node, counts = self._node, self._node.counts
+        return Elapsed(node.now_s + node.skipping.skipped_s, counts.wakes, counts.transmissions)
+
+    @property
+    def stalled(self) -> bool:
+        return self._node.stop.stalled
+
+    @property
+    def work(self) -> int:
+        """Operations and steps of the capacitor: a measure of the time that this has taken."""
+        return self._node.work
+
+    @property
+    def tallies(self) -> Tallies:
+        counts, tally = self._node.counts, self._node.tally
+        replayed = counts.operations, counts.sensings, counts.deliveries
+        return Tallies._make((*replayed, *tally[BOOTS:], np.array(tally[:BOOTS])))
+
+    @property
+    def leeway_s(self) -> tuple[float, float]:
+        """Every age limit could fall, or rise, by less than these without changing a decision."""
+        return self._node.deciding.fall_s, self._node.deciding.rise_s
+
+    @property
+    def learnt_threshold_s(self) -> float:
+        """The mean of those that a learning policy has held."""
+        learner, count = self._node.learner, self._node.learner.acknowledgements
+        return learner.thresholds_sum_s / count if count else learner.next_threshold_s
+
+    @property
+    def decisions(self) -> Floats:
+        """The age and the attempts of each packet judged since `note_decisions`."""
+        return self._decisions[: self._node.deciding.noted]
+
+    @property
+    def voltages(self) -> tuple[Floats, Floats]:
+        """Times in the recording, and the voltage at each when it was last metered."""
+        lengths_s = self._steps[:, LENGTH]
+        return np.cumsum(lengths_s) - lengths_s, self._steps[:, START_VOLTS]
+
+    def _seek(self, into_s: float) -> None:
+        step, ends_s = self._node.step, np.cumsum(self._steps[:, LENGTH])
+        step.row = min(int(np.searchsorted(ends_s, into_s, "right")), len(ends_s) - 1)
+        step.left_s = max(float(ends_s[step.row]) - into_s, 0.0)
 
     def _advance(self, rows: Floats) -> None:
-        node, work = self.node, self._work
-        used = node.wakes, node.sensings, node.transmissions, node.arrivals, node.tosses
+        node, counts, work = self._node, self._node.counts, self._call_work
+        used = counts.wakes, counts.sensings, counts.transmissions, counts.arrivals, counts.tosses
         windows = (each.window(n, work) for each, n in zip(self._streams, used, strict=True))
-        draws = Draws(*windows, self._assumed_s, _NO_CEILING)  # type: ignore[call-arg]
-        arrays = self.steps, *self._tables, rows, self._decisions
-        compiled.advance(self.setup, node, draws, *arrays, most_work=work)
-        if not node.stopped:
-            node.stalled |= node.work > self.most_work
-            self._work = min(4 * work, _MOST_WORK)
+        chances = Chances._make((*windows, self._assumed_s, _NO_CEILING))
+        arrays = self._steps, *self._tables, rows, self._decisions
+        compiled.advance(node, chances, *arrays, most_work=work)
+        if not node.stop.reached:
+            node.stop.stalled |= node.work > self._most_work
+            self._call_work = min(4 * work, _MOST_WORK)
 
 
 def _longest_list(scenario: Scenario) -> int:

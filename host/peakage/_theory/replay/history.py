@@ -10,10 +10,9 @@ from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.deliveries import Deliveries
-from peakage._theory.replay.entry import Replay
 from peakage._theory.replay.figures import has_memory
-from peakage._theory.replay.kernel.state import LENGTH, START_VOLTS
 from peakage._theory.replay.spans import Effort, LongRun
+from peakage._theory.replay.steps import steps_of
 
 _EFFORT = Effort(10_000, 2e6, 0.005)
 _DELIVERIES = 60  # with no recording of the harvest
@@ -31,39 +30,24 @@ class History(NamedTuple):
 
 
 def history(scenario: Scenario, policy: Policy) -> History:
-    play, loop_s = LongRun(scenario, policy, (0, 0), _EFFORT).play, scenario.supply.loop_s
-    if not loop_s or len(play.steps) == 1:
+    replay, loop_s = LongRun(scenario, policy, (0, 0), _EFFORT).replay, scenario.supply.loop_s
+    if not loop_s or len(steps_of(scenario)) == 1:
         count = _DELIVERIES_WITH_MEMORY if has_memory(scenario) else _DELIVERIES
-        climbs = _climbs(play.run(deliveries=play.node.deliveries + count), 0.0)
+        climbs = _climbs(replay.run(deliveries=replay.tallies.deliveries + count), 0.0)
         return History(float(climbs.end_s.max(initial=1e-3)), climbs, None)
-    play.meter()
-    starts_s = _cut_steps(play, min(loop_s / _LEAST_VOLTAGES, _LONGEST_STEP_S))
-    began_s, blocks = play.elapsed.time_s, []
-    for rows in play.blocks(began_s + loop_s):
-        blocks.append(rows)
-        progress.report((play.elapsed.time_s - began_s) / loop_s)
+    replay.meter(every_s=min(loop_s / _LEAST_VOLTAGES, _LONGEST_STEP_S))
+    began_s, blocks = replay.elapsed.time_s, []
+    for block in replay.blocks(began_s + loop_s):
+        blocks.append(block)
+        progress.report((replay.elapsed.time_s - began_s) / loop_s)
     # The node settled somewhere in the recording, so what it met last belongs at the start.
-    rows, into_s = play.joined(blocks), began_s % loop_s
-    head, tail = _climbs(rows, into_s - loop_s).within(0, into_s), _climbs(rows, into_s)
-    columns = zip(head.columns, tail.within(into_s, loop_s).columns, strict=True)
-    volts = (starts_s, play.steps[:, START_VOLTS]) if scenario.circuit else None
-    return History(loop_s, Climbs(*map(np.concatenate, columns)), volts)
+    loop, into_s = replay.joined(blocks), began_s % loop_s
+    head = _climbs(loop, into_s - loop_s).within(0, into_s)
+    tail = _climbs(loop, into_s).within(into_s, loop_s)
+    climbs = Climbs(*map(np.concatenate, zip(head.columns, tail.columns, strict=True)))
+    return History(loop_s, climbs, replay.voltages if scenario.circuit else None)
 
 
-def _climbs(rows: Deliveries, start_s: float) -> Climbs:
-    edges_s = start_s + np.r_[0, np.cumsum(rows.gaps_s * rows.weights)]
-    return Climbs(edges_s[:-1], edges_s[1:], rows.last_ages_s, rows.last_ages_s + rows.gaps_s)
-
-
-def _cut_steps(play: Replay, longest_s: float) -> Floats:
-    """The kernel notes the voltage once a step, and a whole night is one. Return their starts."""
-    node, lengths_s = play.node, play.steps[:, LENGTH]
-    into_s = float(lengths_s[: node.step + 1].sum()) - node.step_left_s
-    parts = np.ceil(lengths_s / longest_s - 1e-9).astype(int).clip(1)
-    play.steps = play.steps.repeat(parts, axis=0)
-    play.steps[:, LENGTH] /= parts.repeat(parts)
-    ends_s = np.cumsum(play.steps[:, LENGTH])
-    node.step = min(int(np.searchsorted(ends_s, into_s, "right")), len(ends_s) - 1)
-    node.step_left_s = max(float(ends_s[node.step]) - into_s, 0.0)
-    starts_s: Floats = ends_s - play.steps[:, LENGTH]
-    return starts_s
+def _climbs(deliveries: Deliveries, start_s: float) -> Climbs:
+    edges_s = start_s + deliveries.edges_s
+    return Climbs(edges_s[:-1], edges_s[1:], deliveries.last_ages_s, deliveries.peaks_s)

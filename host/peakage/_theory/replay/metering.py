@@ -14,21 +14,21 @@ _HOUR_S = 3600.0
 def energy_shares(scenario: Scenario, policy: Policy) -> dict[str, float]:
     """Each of the `USES` as a share of them all."""
     run = LongRun(scenario, policy, (0, 0), _EFFORT)
-    run.play.meter()
+    run.replay.meter()
     for _ in run.blocks():
         pass
-    spent_j = run.play.tallies.spent_j.tolist()
+    spent_j = run.replay.tallies.spent_j.tolist()
     return {use: each_j / (sum(spent_j) or 1) for use, each_j in zip(USES, spent_j, strict=True)}
 
 
 def busiest_airtime_share(scenario: Scenario, policy: Policy) -> float:
     """The share of its busiest hour for which the node transmits."""
     run = LongRun(scenario, policy, (0, 0), _EFFORT)
-    sent = run.play.elapsed.transmissions
+    sent = run.replay.elapsed.transmissions
     rows = run.deliveries()
     if not len(rows := rows[rows.weights > 0]):
         return 0.0
-    times_s = np.cumsum(np.r_[0, rows.gaps_s * rows.weights])
+    times_s = rows.edges_s
     counts = np.cumsum(np.r_[0, np.diff(rows.transmissions, prepend=sent) * rows.weights])
     span_s = min(_HOUR_S, times_s[-1])
     most = (np.interp(times_s + span_s, times_s, counts) - counts).max()

@@ -1,4 +1,4 @@
-"""What a play covers: a run of some updates, or the long run.
+"""What a replay covers: a run of some updates, or the long run.
 
 The long run begins once a capacitor has settled, and covers whole loops of a recording. No part of
 a recording is left out. If a fast node makes that too long, the kernel skips within steady steps.
@@ -20,7 +20,8 @@ from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.deliveries import START, Deliveries, Elapsed
 from peakage._theory.replay.entry import PATIENCE, Replay, expect_work
-from peakage._theory.replay.kernel.state import COLUMNS, POWER, TIME, TRANSMISSIONS, WAKES
+from peakage._theory.replay.kernel.state import COLUMNS, TIME, TRANSMISSIONS, WAKES
+from peakage._theory.replay.steps import lengths_and_powers
 from peakage._theory.replay.streams import Seed
 from peakage._theory.replay.totals import Totals
 
@@ -36,12 +37,12 @@ _STOPS = {TIME: "time_s", WAKES: "wakes", TRANSMISSIONS: "transmissions"}
 
 
 class Effort(NamedTuple):
-    transmissions: int  # the least in a play
+    transmissions: int  # the least in a replay
     loop_operations: float  # a loop that would take more is skipped through
     tolerance: float  # of each skip
     patience: float = PATIENCE
     most_work: float = math.inf
-    settling_times: float = 1.0  # the least in a play, for a node that waits
+    settling_times: float = 1.0  # the least in a replay, for a node that waits
 
 
 THOROUGH = Effort(10_000, 6e6, 0.002, settling_times=4)
@@ -59,24 +60,24 @@ def replay_run(
 ) -> Totals:
     """A run of this many peaks."""
     expect_work(updates * _OPERATIONS_A_DELIVERY * _WORK_AN_OPERATION)
-    play = Replay(scenario, policy, seed, start=start, most_work=most_work)
-    play.run(deliveries=1)
+    replay = Replay(scenario, policy, seed, start=start, most_work=most_work)
+    replay.run(deliveries=1)
     if not (length_s := scenario.end_of_run_s(updates)):
-        return _summed(play, play.blocks(deliveries=updates + 1), totals)
+        return _summed(replay, replay.blocks(deliveries=updates + 1), totals)
     end_s = start.time_s + length_s
-    timely = (block[block.times_s <= end_s] for block in play.blocks(end_s))
-    return _summed(play, chain(play.blocks(deliveries=2), timely), totals)
+    timely = (block[block.times_s <= end_s] for block in replay.blocks(end_s))
+    return _summed(replay, chain(replay.blocks(deliveries=2), timely), totals)
 
 
 def replay_long_run(
     scenario: Scenario, policy: Policy, seed: Seed, effort: Effort, totals: Totals | None = None
 ) -> Totals:
     run = LongRun(scenario, policy, seed, effort)
-    return _summed(run.play, run.blocks(), totals)
+    return _summed(run.replay, run.blocks(), totals)
 
 
 class LongRun:
-    """Whole loops, from a place that no delivery chose, once the play has forgotten its start.
+    """Whole loops, from a place that no delivery chose, once the replay has forgotten its start.
 
     The gaps at either end run past it, so each counts only for its share within.
     """
@@ -87,7 +88,7 @@ class LongRun:
             # Two recordings loop, and in time meet in every way.
             start = Elapsed(transmissions=int(seed[-1] * _GOLDEN % 1 * len(erasure.erased)))
         limits = {"patience": effort.patience, "most_work": effort.most_work}
-        self.play = play = Replay(scenario, policy, seed, start=start, **limits)  # type: ignore[arg-type]
+        self.replay = replay = Replay(scenario, policy, seed, start=start, **limits)  # type: ignore[arg-type]
         self._axis, self._loop = _loop(scenario)
         self._transmissions = _enough_transmissions(scenario, effort.transmissions)
         self._last = Deliveries(np.zeros((1, COLUMNS)))
@@ -97,31 +98,33 @@ class LongRun:
         if scenario.waits:  # each seed meets any slow cycle at another point
             start_s = settling_s * (1 + seed[-1] * _GOLDEN % 1 / 2)
             settling_s, self._end_s = start_s, start_s + effort.settling_times * settling_s
-        _allow_skips(play, max(settling_s + scenario.supply.loop_s, self._end_s), effort)
+        _allow_skips(replay, max(settling_s + scenario.supply.loop_s, self._end_s), effort)
         self._drop(time_s=settling_s)
         self._first = began = self._now
         if self._loop:
-            self._drop(transmissions=play.node.transmissions + self._transmissions / _LEAST_BURSTS)
+            self._drop(
+                transmissions=replay.elapsed.transmissions + self._transmissions / _LEAST_BURSTS
+            )
             self._first = 2 * self._now - began
             self._drop(**{_STOPS[self._axis]: self._first})
 
     def deliveries(self) -> Deliveries:
-        return self.play.joined(self.blocks())
+        return self.replay.joined(self.blocks())
 
     def blocks(self) -> Iterator[Deliveries]:
-        node, first, loop, stop = self.play.node, self._first, self._loop, _STOPS[self._axis]
-        if loop and not node.stalled:
+        replay, first, loop, stop = self.replay, self._first, self._loop, _STOPS[self._axis]
+        if loop and not replay.stalled:
             yield self._share(self._now - first)
         least = {stop: first + loop}
         least["time_s"] = max(self._end_s, least.get("time_s", 0))
         least["transmissions"] = max(
-            node.transmissions + self._transmissions, least.get("transmissions", 0)
+            replay.elapsed.transmissions + self._transmissions, least.get("transmissions", 0)
         )
-        while not node.stalled:
+        while not replay.stalled:
             for rows in self._until(**least):
                 progress.report((self._now - first) / loop if self._axis == TIME else 0.0)
                 yield rows
-            if node.stalled or not loop:
+            if replay.stalled or not loop:
                 return
             end = first + loop * (math.floor((self._before - first) / loop + 1e-9) + 1)
             if self._now >= end:
@@ -130,7 +133,7 @@ class LongRun:
             least = {stop: end}
 
     def _until(self, **least: float) -> Iterator[Deliveries]:
-        for rows in self.play.blocks(**least):
+        for rows in self.replay.blocks(**least):
             if len(rows):
                 self._before = float(rows.table[-2, self._axis]) if len(rows) > 1 else self._now
                 self._now, self._last = float(rows.table[-1, self._axis]), rows[-1:]
@@ -148,16 +151,16 @@ class LongRun:
         return row
 
 
-def _allow_skips(play: Replay, time_s: float, effort: Effort) -> None:
-    scenario = play.scenario
+def _allow_skips(replay: Replay, time_s: float, effort: Effort) -> None:
+    scenario = replay.scenario
     operations = operations_in(scenario, time_s)
     expect_work(min(operations, effort.loop_operations) * _WORK_AN_OPERATION)
     if operations > effort.loop_operations:
         loops = time_s / scenario.supply.loop_s if scenario.supply.loop_s else 1 + time_s
-        lit = np.count_nonzero(play.steps[:, POWER] > 0) * loops
+        lit = np.count_nonzero(lengths_and_powers(scenario)[1] > 0) * loops
         block = effort.loop_operations / _OPERATIONS_A_DELIVERY / max(lit, 1)
-        play.setup.least_block = max(min(block, 1e4), _least_block(scenario, effort.tolerance))
-        play.setup.tolerance = effort.tolerance
+        least_block = max(min(block, 1e4), _least_block(scenario, effort.tolerance))
+        replay.allow_skips(least_block, effort.tolerance)
 
 
 def operations_in(scenario: Scenario, time_s: float) -> float:
@@ -172,16 +175,16 @@ def operations_in(scenario: Scenario, time_s: float) -> float:
     return time_s / each_s * operations
 
 
-def _summed(play: Replay, blocks: Iterable[Deliveries], totals: Totals | None) -> Totals:
-    totals, node = totals or Totals(play.scenario.deadline_s), play.node
-    before = play.tallies
+def _summed(replay: Replay, blocks: Iterable[Deliveries], totals: Totals | None) -> Totals:
+    totals = totals or Totals(replay.scenario.deadline_s)
+    before = replay.tallies
     for rows in blocks:
         totals.add(rows.gaps_s, rows.last_ages_s, rows.weights)
-    if node.stalled:
+    if replay.stalled:
         totals.peaks = 0.0
-    totals.tallies, totals.work = play.tallies.since(before), node.work
-    totals.fall_s, totals.rise_s = node.fall_s, node.rise_s
-    totals.end = play.elapsed
+    totals.tallies, totals.work = replay.tallies.since(before), replay.work
+    totals.fall_s, totals.rise_s = replay.leeway_s
+    totals.end = replay.elapsed
     return totals
 
 
@@ -209,9 +212,9 @@ def _settling_s(scenario: Scenario) -> float:
 
 
 def _enough_transmissions(scenario: Scenario, transmissions: float) -> float:
-    """A play ends anywhere in a burst, of deliveries or of erasures, so it must hold many.
+    """A replay ends anywhere in a burst, of deliveries or of erasures, so it must hold many.
 
-    Erasures are drawn transmission by transmission, so two policies that are played for equally
+    Erasures are drawn transmission by transmission, so two policies that are replayed for equally
     many meet the same bursts, and their difference is far more certain than either's figure.
     """
     erasure = scenario.link.erasure

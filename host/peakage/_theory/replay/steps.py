@@ -22,7 +22,7 @@ def steady(power_w: float = 0.0, cold_power_w: float = 0.0) -> Floats:
 
 
 def steps_of(scenario: Scenario) -> Floats:
-    """Shared between plays, so copy it before metering."""
+    """Shared between replays, so copy it before metering."""
     if circuit := scenario.circuit:
         # Rounded down to a power of two, so that similar circuits share one table.
         wake_j = scenario.wake_j

@@ -18,7 +18,7 @@ _NO_FLAGS = np.empty(0, np.bool_)
 
 
 class Logged(NamedTuple):
-    """Draws that a run has made, which are played before any new ones."""
+    """Draws that a run has made, which are used before any new ones."""
 
     sensing_s: Floats = np.empty(0)
     erased: Flags = _NO_FLAGS
@@ -47,12 +47,12 @@ class Endless(Looped):
         while len(values) < count:
             values = np.concatenate((values, self._more(count - len(values))))
         self._values, self._used = values, used
-        turn = count - used % count
-        return np.concatenate((values[turn:count], values[:turn]))
+        wrap = count - used % count
+        return np.concatenate((values[wrap:count], values[:wrap]))
 
 
 def streams(scenario: Scenario, heads: float, seed: Seed, logged: Logged) -> list[Looped]:
-    """In the order of the kernel's `Draws`. `heads` is the chance that a coin says "transmit"."""
+    """In the order of the kernel's `Chances`. `heads` is the chance that a coin says "transmit"."""
     listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
     if listed_s is not None:
         recharges = Looped(np.asarray(listed_s, np.float64))

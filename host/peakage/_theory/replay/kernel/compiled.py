@@ -1,7 +1,8 @@
 """Runs the kernel: as it stands for a short job, and compiled by numba for a long one.
 
-Both give the same numbers. The compiled kernel takes over once the plain one has used about as much
-time as it costs to load it, or to compile it if it is not in the user's cache.
+Both give the same numbers. The compiled kernel takes over once the work that is done or expected
+would take the plain one about as long as it takes to load it; or to compile it, if it is not in the
+user's cache.
 """
 
 import hashlib
@@ -15,37 +16,29 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import fields
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from platformdirs import user_cache_path
 
 from peakage._errors import reason, warn
-from peakage._theory.replay.kernel import capacitor, learning, node, schedules, skipping, supply
-from peakage._theory.replay.kernel.state import TALLIES, Array, Draws, Node, Setup
+from peakage._theory.replay.kernel import capacitor, harvest, learning, schedules, skipping, supply
+from peakage._theory.replay.kernel import node as stepping
+from peakage._theory.replay.kernel.packing import NODE, packed, unpack
+from peakage._theory.replay.kernel.state import Array, Chances, Node
 from peakage._theory.schedules import SCHEDULES
 
 # In units of `Node.work`, of which plain Python does about 400,000 in a second.
 WORTH_LOADING = 250_000
 WORTH_COMPILING = 3_000_000
 
-_TYPES: dict[Any, Any] = {int: "i8", float: "f8", bool: "?", list[float]: ("f8", TALLIES)}
-_SETUP, _NODE = (
-    np.dtype([(each.name, _TYPES[each.type]) for each in fields(kind)], align=True)
-    for kind in (Setup, Node)
-)
-_of_setup, _of_node = (attrgetter(*kind.__slots__) for kind in (Setup, Node))
 
-
-def plain(setup: Setup, state: Node, draws: Draws, *arrays: Array, most_work: int) -> None:
-    """The arguments are those of `node.advance`."""
+def plain(node: Node, chances: Chances, *arrays: Array, most_work: int) -> None:
+    """The arguments are those of `advance` in `node.py`."""
     views: Any = [array.data for array in arrays]
-    node.advance(setup, state, Draws(*(each.data for each in draws)), *views, most_work)  # type: ignore[call-arg]
+    stepping.advance(node, Chances._make(each.data for each in chances), *views, most_work)  # type: ignore[call-arg]
 
 
 class _Kernel:
@@ -69,34 +62,24 @@ class _Kernel:
                 if not self._tried:
                     self._compiled, self._tried = _loaded(), True
 
-    def __call__(
-        self, setup: Setup, state: Node, draws: Draws, *arrays: Array, most_work: int
-    ) -> None:
+    def __call__(self, node: Node, chances: Chances, *arrays: Array, most_work: int) -> None:
         if self._compiled is None:
-            self._plain_work -= state.work
-            plain(setup, state, draws, *arrays, most_work=most_work)
-            self._plain_work += state.work
+            work = node.work
+            plain(node, chances, *arrays, most_work=most_work)
+            self._plain_work += node.work - work
             self.expect(0)
             return
-        record = np.array([_of_node(state)], _NODE)
-        self._compiled(
-            np.array([_of_setup(setup)], _SETUP), record, tuple(draws), arrays, most_work
-        )
-        Node.__init__(state, *record.item(0))
-        state.tally, state.block_tally = (
-            record["tally"][0].tolist(),
-            record["block_tally"][0].tolist(),
-        )
+        record = packed(node)
+        self._compiled(record, tuple(chances), arrays, most_work)
+        unpack(record, node)
 
 
 advance = _Kernel()
 
 
-def _entry(setups: Array, nodes: Array, draws: Array, tables: Array, most_work: int) -> None:
+def _entry(nodes: Array, chances: Array, tables: Array, most_work: int) -> None:
     steps, rule, pacing, rows, decisions = tables
-    node.advance(
-        setups[0], nodes[0], Draws(*draws), steps, rule, pacing, rows, decisions, most_work
-    )
+    stepping.advance(nodes[0], Chances(*chances), steps, rule, pacing, rows, decisions, most_work)
 
 
 def _loaded() -> Callable[..., None] | None:
@@ -106,6 +89,8 @@ def _loaded() -> Callable[..., None] | None:
             return _built(folder)
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
+            for damaged in _numba_files(folder):
+                damaged.unlink()
         if os.access(folder, os.W_OK):
             return _compiled_apart(folder, "once")
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as temporary:
@@ -135,19 +120,18 @@ def _built(folder: Path | None) -> Callable[..., None]:
 
     # The kernel allocates nothing, so it needs no counting of references.
     options: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-    for module in (capacitor, learning, node, skipping, supply):
+    for module in (capacitor, harvest, learning, skipping, stepping, supply):
         for function in vars(module).values():
             if inspect.isfunction(function) and function.__module__ == module.__name__:
                 register_jitable(**options, forceinline=function is not capacitor.draw)(function)
     for function in dict.fromkeys(schedules.FUNCTIONS):
         register_jitable(**options, forceinline=True)(function)
     floats, flags, table = numba.float64[::1], numba.boolean[::1], numba.float64[:, ::1]
-    records = (numba.from_dtype(kind)[::1] for kind in (_SETUP, _NODE))
-    draws = (floats, floats, flags, flags, flags, floats, floats)
+    chances = (floats, floats, flags, flags, flags, floats, floats)
+    tables = (table, table, floats, table, table)
     types: Any = numba.types
-    signature = types.void(
-        *records, types.Tuple(draws), types.Tuple((table, table, floats, table, table)), types.int64
-    )
+    nodes = numba.from_dtype(NODE)[::1]
+    signature = types.void(nodes, types.Tuple(chances), types.Tuple(tables), types.int64)
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
@@ -155,9 +139,9 @@ def _built(folder: Path | None) -> Callable[..., None]:
         built: Callable[..., None] = compiler(_entry)
     finally:
         config.CACHE_DIR = before
-    if folder:
+    if folder and not _is_cached(folder):
         with suppress(OSError):
-            (folder / "done").touch()
+            (folder / "checksum").write_bytes(_checksum(folder))
     return built
 
 
@@ -168,6 +152,7 @@ def _cache_folder() -> Path:
     digest.update(str(Path(__file__).stat().st_mtime).encode())
     with suppress(PackageNotFoundError):
         digest.update(version("numba").encode())
+    digest.update(repr(NODE).encode())
     rules = {Path(inspect.getfile(function)) for function in schedules.FUNCTIONS}
     for source in sorted({*Path(__file__).parent.glob("*.py"), *rules}):
         digest.update(source.read_bytes())
@@ -177,8 +162,20 @@ def _cache_folder() -> Path:
 
 
 def _is_cached(folder: Path) -> bool:
-    # numba reads from a folder only if it can write to it.
-    return os.path.exists(folder / "done") and os.access(folder, os.W_OK)
+    """Whether numba's files there are whole. It does not check that, and fails on a cut one."""
+    try:
+        is_whole = (folder / "checksum").read_bytes() == _checksum(folder)
+    except OSError:
+        return False
+    return is_whole and os.access(folder, os.W_OK)  # numba reads only where it can write
+
+
+def _checksum(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(each.read_bytes() for each in _numba_files(folder))).digest()
+
+
+def _numba_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("*/*.nb[ic]"))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The ideal node: it waits, decides, operates and saves, and the receiver notes what arrives.
 
 A node that is off between wakes may tell the time by a clock chip that counts in steps. It then
-takes a packet's age to be the difference of two readings, plus one step to be safe. Where that step
+takes a packet's age to be the difference of two counts, plus one step to be safe. Where that step
 could make every new packet look too old, it sends the packet once without looking.
 
 An operation that the supply cuts, or whose save it cuts, uses up its draws and otherwise never
@@ -11,35 +11,15 @@ happened.
 import math
 
 from peakage._model.clock import COARSE_STEPS
-from peakage._theory.replay.kernel import learning, supply
+from peakage._theory.replay.kernel import learning, state, supply
 from peakage._theory.replay.kernel.skipping import skip_if_steady
-from peakage._theory.replay.kernel.state import (
-    AGE,
-    FINISHED,
-    FINISHED_AFTER_BOOT,
-    FROM_AGE,
-    FROM_ATTEMPTS,
-    GAP,
-    LAST_AGE,
-    LIMIT,
-    OFF,
-    OPERATIONS,
-    TIME,
-    TRANSMISSIONS,
-    WAITED,
-    WAKES,
-    WEIGHT,
-    Array,
-    Draws,
-    Node,
-    Setup,
-)
+from peakage._theory.replay.kernel.state import Array, Chances, Node
+from peakage._theory.replay.kernel.transitions import POWER_IS_GOOD
 
 
 def advance(
-    setup: Setup,
     node: Node,
-    draws: Draws,
+    chances: Chances,
     steps: Array,
     rule: Array,
     pacing: Array,
@@ -47,142 +27,176 @@ def advance(
     decisions: Array,
     most_work: int,
 ) -> None:
-    """Play until the node stops or stalls, `rows` is full, or about that much work is done.
+    """Go on until the node stops or stalls, `rows` is full, or about that much work is done.
 
     `decisions` gets the age and the attempts of each packet judged, for as long as it has room.
     """
+    wake, stop, receiver, skipping = node.wake, node.stop, node.receiver, node.skipping
     last_work = node.work + most_work
-    while node.work < last_work and node.rows < len(rows) and not (node.stopped or node.stalled):
+    while node.work < last_work and receiver.rows < len(rows) and not stop.reached:
         node.work += 1
-        node.booted = False
-        if not (node.operations_left and node.power_good):
-            node.waited_s += supply.next_wake_s(setup, node, steps, draws.recharge_s, pacing)
-            if setup.least_block < math.inf and node.deliveries > node.block_deliveries:
-                skip_if_steady(setup, node, steps, pacing, rows)
-        quiet = node.operations - node.delivered_operations
-        silent_s = node.silent_s + node.waited_s
+        wake.booted = False
+        if not (wake.operations_left and POWER_IS_GOOD[node.feed.state]):
+            node.last.since_s += supply.next_wake_s(node, steps, chances.recharge_s, pacing)
+            if skipping.least_block < math.inf and node.counts.deliveries > skipping.deliveries:
+                skip_if_steady(node, steps, pacing, rows)
+        quiet = node.counts.operations - receiver.operations
+        silent_s = receiver.silent_s + node.last.since_s
         if silent_s == math.inf or (
-            quiet >= setup.patience_operations and silent_s >= setup.patience_s
+            quiet >= stop.patience_operations and silent_s >= stop.patience_s
         ):
-            node.stalled = True
-        else:
-            _operate(setup, node, draws, steps, rule, rows, decisions)
+            stop.stalled = True
+            return
+        _operate(node, chances, steps, rule, rows, decisions)
 
 
 def _operate(
-    setup: Setup, node: Node, draws: Draws, steps: Array, rule: Array, rows: Array, decisions: Array
+    node: Node, chances: Chances, steps: Array, rule: Array, rows: Array, decisions: Array
 ) -> None:
-    if node.booted and setup.forgets:
-        node.held = node.booted = False
-        learning.forget(node)
-    began_s, waited_s = node.now_s, node.waited_s
-    counted_s, reading, believed_s = _reckoning(setup, node, draws.assumed_s)
-    sends = node.held and _young(setup, node, draws.most_limit_s, rule, decisions, believed_s)
-    tossed = sends and setup.tosses
+    """One sensing or one transmission, and the save that follows it."""
+    packet, last, counts, deciding = node.packet, node.last, node.counts, node.deciding
+    if node.wake.booted and node.booting.forgets:
+        packet.held = node.wake.booted = False
+        learning.forget(node.learner)
+    began_s, waited_s = node.now_s, last.since_s
+    believed_wait_s, believed_age_s, clock_count = _believed_times(node, chances.assumed_off_s)
+    sends = packet.held and _would_send(node, chances.ceiling_s, rule, decisions, believed_age_s)
+    tossed = sends and deciding.tosses
     if tossed:
-        sends = draws.heads[node.tosses % len(draws.heads)]
-    node.operations += 1
-    arrives = acked = False
-    on_air_s = setup.airtime_s - setup.listen_s
+        sends = chances.heads[counts.tosses % len(chances.heads)]
+
+    counts.operations += 1
     if sends:
-        arrives = not draws.erased[node.transmissions % len(draws.erased)]
-        acked = arrives and not draws.ack_lost[node.arrivals % len(draws.ack_lost)]
-        work_s = setup.airtime_s if acked else setup.airtime_s + setup.overtime_s
-        node.aired_s += on_air_s
-        node.transmissions += 1
-        node.arrivals += arrives
+        work_s, arrives, acked = _draw_transmission(node, chances.erased, chances.ack_lost)
     else:
-        work_s = draws.sensing_s[node.sensings % len(draws.sensing_s)]
-        node.sensings += 1
-    if not supply.carries(setup, node, steps, work_s, sends):
+        work_s = chances.sensing_s[counts.sensings % len(chances.sensing_s)]
+        arrives = acked = False
+        counts.sensings += 1
+    if not supply.carries(node, steps, work_s, sends):
         return
     ended_s = node.now_s
-    if (setup.save_s or setup.erase_s) and not supply.saves(setup, node, steps):
-        node.waited_s += work_s + (node.now_s - ended_s)
+    if (node.flash.save_s or node.flash.erase_s) and not supply.saves(node, steps):
+        last.since_s += work_s + (node.now_s - ended_s)
         return
-    if arrives and node.fresh:
-        _deliver(node, rows, ended_s - (work_s - on_air_s), waited_s + on_air_s)
 
-    node.tally[FINISHED] += 1
-    node.tally[WAITED] += waited_s
-    if node.booted:
-        node.tally[FINISHED_AFTER_BOOT] += 1
-        node.tally[OFF] += waited_s
-    node.silent_s += waited_s + work_s
-    node.began_s, node.worked_s, node.waited_s = began_s, work_s, node.now_s - ended_s
-    node.ended_s, node.reading = ended_s, reading
-    node.tosses += tossed
-    if setup.learns:
-        learning.operated(node, setup.airtime_s, counted_s, work_s, sends)
-    if not sends:
-        node.age_s = node.believed_s = work_s
-        node.held = node.fresh = True
-        node.attempts, node.rule_row, node.sensed_reading = 0, 0, reading
-        return
-    node.age_s += waited_s + work_s
-    node.believed_s = believed_s + work_s
-    node.attempts += 1
-    if acked:
-        node.held, node.operations_left = False, 0
-        if setup.learns:
-            learning.acknowledged(node, node.believed_s)
+    if arrives and packet.fresh:
+        airtime_s = node.radio.transmit_s - node.radio.listen_s
+        _deliver(node, rows, ended_s - (work_s - airtime_s), waited_s + airtime_s)
+    _finish(node, began_s, work_s, ended_s)
+    node.clock.clock_count = clock_count
+    counts.tosses += tossed
+    if deciding.learns:
+        learning.operated(node.learner, node.radio.transmit_s, believed_wait_s, work_s, sends)
+    if sends:
+        _after_attempt(node, waited_s + work_s, believed_age_s + work_s, acked)
+    else:
+        packet.age_s = packet.believed_age_s = work_s
+        packet.held = packet.fresh = True
+        packet.attempts, packet.rule_row, packet.sensed_clock_count = 0, 0, clock_count
 
 
-def _reckoning(setup: Setup, node: Node, assumed_s: Array) -> tuple[float, float, float]:
-    """The wait as the node times it, its clock chip's reading, and its packet's age by those."""
-    waited_s, step_s = node.waited_s, setup.clock_step_s
+def _believed_times(node: Node, assumed_off_s: Array) -> tuple[float, float, float]:
+    """The wait and the packet's age as the node times them, and its clock chip's count."""
+    clock, last = node.clock, node.last
+    waited_s, step_s = last.since_s, clock.step_s
     if step_s:
-        reading = node.reading + (node.worked_s + waited_s) / step_s
-        if node.booted:
-            reading = float(math.floor(node.now_s / step_s + setup.clock_phase))
-            waited_s = (reading - node.reading) * step_s - node.worked_s
-        return waited_s, reading, (reading - node.sensed_reading + 1) * step_s
-    if node.booted and setup.clockless:
-        waited_s = assumed_s[node.operations % len(assumed_s)]
-        if setup.paced or setup.duty_cycle < math.inf:  # it takes itself to have woken when due
-            waited_s = max(node.was_due_s - node.ended_s, 0.0) + setup.boot_s
-    return waited_s, 0.0, node.believed_s + waited_s
+        count = clock.clock_count + (last.worked_s + waited_s) / step_s  # timed by the board
+        if node.wake.booted:
+            count = float(math.floor(node.now_s / step_s + clock.phase))
+            waited_s = (count - clock.clock_count) * step_s - last.worked_s
+        return waited_s, (count - node.packet.sensed_clock_count + 1) * step_s, count
+    if clock.estimates and node.wake.booted:
+        waited_s = assumed_off_s[node.counts.operations % len(assumed_off_s)]
+        if node.waiting.waits:  # it takes itself to have woken when due
+            waited_s = max(node.waiting.was_due_s - last.ended_s, 0.0) + node.booting.boot_s
+    return waited_s, node.packet.believed_age_s + waited_s, 0.0
 
 
-def _young(
-    setup: Setup, node: Node, most_limits_s: Array, rule: Array, decisions: Array, age_s: float
-) -> bool:
-    """Whether the policy would send the packet held, at that age."""
-    if node.noted < len(decisions):
-        decisions[node.noted, 0], decisions[node.noted, 1] = age_s, float(node.attempts)
-        node.noted += 1
-    row = node.rule_row + 1
-    while row < len(rule) and rule[row, FROM_ATTEMPTS] <= node.attempts:
-        if rule[row, FROM_AGE] <= age_s:
-            node.rule_row = row
+def _would_send(node: Node, ceilings_s: Array, rule: Array, decisions: Array, age_s: float) -> bool:
+    """Whether the policy's rule sends the packet held, at that age."""
+    packet, deciding = node.packet, node.deciding
+    if deciding.noted < len(decisions):
+        decisions[deciding.noted, 0], decisions[deciding.noted, 1] = age_s, float(packet.attempts)
+        deciding.noted += 1
+    row = packet.rule_row + 1
+    while row < len(rule) and rule[row, state.FROM_ATTEMPTS] <= packet.attempts:
+        if rule[row, state.FROM_AGE] <= age_s:
+            packet.rule_row = row
         row += 1
-    limit_s: float = node.limit_s if setup.learns else rule[node.rule_row, LIMIT]
-    limit_s = min(limit_s, most_limits_s[node.operations % len(most_limits_s)])
-    if setup.sends_unchecked and node.booted and not node.attempts:
-        step_s, margin_s = setup.clock_step_s, limit_s - node.worked_s
-        if 0 < margin_s <= 2 * step_s and limit_s < COARSE_STEPS * step_s * (1 - 2e-12):
-            age_s = node.worked_s
+    limit_s: float = node.learner.limit_s if deciding.learns else rule[packet.rule_row, state.LIMIT]
+    ceiling_s = ceilings_s[node.counts.operations % len(ceilings_s)]
+    if ceiling_s < limit_s:
+        limit_s = ceiling_s
+    if deciding.sends_unchecked and _too_coarse(node, limit_s):
+        age_s = node.last.worked_s
     if age_s < limit_s:
-        node.fall_s = min(node.fall_s, limit_s - age_s)
+        if limit_s - age_s < deciding.fall_s:
+            deciding.fall_s = limit_s - age_s
         return True
-    node.rise_s = min(node.rise_s, age_s - limit_s)
+    if age_s - limit_s < deciding.rise_s:
+        deciding.rise_s = age_s - limit_s
     return False
+
+
+def _too_coarse(node: Node, limit_s: float) -> bool:
+    """Whether the two steps by which a clock chip may err would use up a new packet's margin."""
+    if node.packet.attempts or not node.wake.booted:
+        return False
+    step_s, margin_s = node.clock.step_s, limit_s - node.last.worked_s
+    # A rule's limits are a hair under the policy's, and one of just COARSE_STEPS is not coarse.
+    return 0 < margin_s <= 2 * step_s and limit_s < COARSE_STEPS * step_s * (1 - 2e-12)
+
+
+def _draw_transmission(node: Node, erased: Array, ack_lost: Array) -> tuple[float, bool, bool]:
+    """How long it takes, whether it arrives, and whether the node hears that it did."""
+    counts, radio = node.counts, node.radio
+    arrives = not erased[counts.transmissions % len(erased)]
+    acked = arrives and not ack_lost[counts.arrivals % len(ack_lost)]
+    counts.transmissions += 1
+    counts.arrivals += arrives
+    node.wake.aired_s += radio.transmit_s - radio.listen_s
+    return radio.transmit_s if acked else radio.transmit_s + radio.overtime_s, arrives, acked
+
+
+def _finish(node: Node, began_s: float, work_s: float, ended_s: float) -> None:
+    last, tally = node.last, node.tally
+    tally[state.FINISHED] += 1
+    tally[state.WAITED] += last.since_s
+    if node.wake.booted:
+        tally[state.FINISHED_AFTER_BOOT] += 1
+        tally[state.OFF] += last.since_s
+    node.receiver.silent_s += last.since_s + work_s
+    last.began_s, last.worked_s, last.ended_s = began_s, work_s, ended_s
+    last.since_s = node.now_s - ended_s  # the save
+
+
+def _after_attempt(node: Node, older_by_s: float, believed_age_s: float, acked: bool) -> None:
+    packet = node.packet
+    packet.age_s += older_by_s
+    packet.believed_age_s = believed_age_s
+    packet.attempts += 1
+    if acked:
+        packet.held, node.wake.operations_left = False, 0
+        if node.deciding.learns:
+            learning.acknowledged(node.learner, believed_age_s)
 
 
 def _deliver(node: Node, rows: Array, at_s: float, since_s: float) -> None:
     """`since_s` is the time since the last operation that was finished."""
-    row, time_s, age_s = node.rows, at_s + node.skipped_s, node.age_s + since_s
-    rows[row, TIME], rows[row, GAP], rows[row, WEIGHT] = time_s, node.silent_s + since_s, 1.0
-    rows[row, LAST_AGE], rows[row, AGE] = node.delivered_age_s, age_s
-    rows[row, WAKES], rows[row, OPERATIONS] = float(node.wakes), float(node.operations)
-    rows[row, TRANSMISSIONS] = float(node.transmissions)
-    node.rows += 1
-    node.deliveries += 1
-    node.fresh, node.silent_s, node.delivered_age_s = False, -since_s, age_s
-    node.delivered_operations, node.delivered_step = node.operations, node.steps_passed
-    node.stopped = (
-        time_s >= node.stop_s
-        and node.wakes >= node.stop_wakes
-        and node.transmissions >= node.stop_transmissions
-        and node.deliveries >= node.stop_deliveries
+    receiver, counts, stop = node.receiver, node.counts, node.stop
+    row, time_s, age_s = receiver.rows, at_s + node.skipping.skipped_s, node.packet.age_s + since_s
+    rows[row, state.TIME], rows[row, state.GAP] = time_s, receiver.silent_s + since_s
+    rows[row, state.LAST_AGE], rows[row, state.AGE] = receiver.age_s, age_s
+    rows[row, state.WEIGHT], rows[row, state.WAKES] = 1.0, counts.wakes
+    rows[row, state.OPERATIONS] = counts.operations
+    rows[row, state.TRANSMISSIONS] = counts.transmissions
+    receiver.rows += 1
+    counts.deliveries += 1
+    node.packet.fresh, receiver.silent_s, receiver.age_s = False, -since_s, age_s
+    receiver.operations, receiver.steps_passed = counts.operations, node.step.passed
+    stop.reached = (
+        time_s >= stop.time_s
+        and counts.wakes >= stop.wakes
+        and counts.transmissions >= stop.transmissions
+        and counts.deliveries >= stop.deliveries
     )

@@ -11,194 +11,190 @@ The rules:
 - A gated supply fails at v_off. Any other fails at v_min, and then stays off until v_on.
 - A node that waits begins a wake once it is due, and a recharge has ended or power-good is high.
   Pacing sets that time as soon as the node is up, and counts from the start of the wake, as a duty
-  cycle does. A clock chip's alarm rounds that time up to its step. A board that times its own
-  sleep forgets it in a brown-out, and a timer that is no clock does when power-good falls.
+  cycle does. A clock chip's alarm rounds that time up to its step.
+
+`transitions.py` has the supply's states.
 """
 
 import math
 
-from peakage._theory.replay.kernel.capacitor import (
-    NO_HIGH_V,
-    NO_LOW_V,
-    draw,
-    pass_time,
-    terminal_v,
-)
+from peakage._model.circuit import Load
+from peakage._theory.replay.kernel import harvest, state, transitions
+from peakage._theory.replay.kernel.capacitor import NO_HIGH_V, NO_LOW_V, draw, terminal_v
 from peakage._theory.replay.kernel.schedules import interval_s
-from peakage._theory.replay.kernel.state import (
-    BOOT,
-    BOOTS,
-    BROWNOUTS,
-    CIRCUIT,
-    IDLE,
-    POWER,
-    SAVING,
-    SENSING,
-    TIMES,
-    TRANSMIT,
-    Array,
-    Node,
-    Setup,
-)
+from peakage._theory.replay.kernel.state import CIRCUIT, IDLE, SLEEPS_DEEPLY, Array, Feed, Node
+from peakage._theory.replay.kernel.transitions import BOARD_IS_ON, LOW, ON, POWER_IS_GOOD
 
 _MOST_FAILED_BOOTS = 10_000  # in a row, after which no boot is expected to finish
 
 
-def next_wake_s(setup: Setup, node: Node, steps: Array, recharges_s: Array, pacing: Array) -> float:
+def next_wake_s(node: Node, steps: Array, recharges_s: Array, pacing: Array) -> float:
     """Wait until a wake's first operation. Return how long that took: infinite if none begins."""
-    node.due_s = max(node.due_s, node.woke_s + node.aired_s / setup.duty_cycle)
-    if setup.alarm_step_s:
-        node.due_s = math.ceil(node.due_s / setup.alarm_step_s - 1e-6) * setup.alarm_step_s
-    if node.ended_s >= node.woke_s:  # a wake that finished no operation has saved nothing
-        node.was_due_s = node.due_s
-    if setup.power == CIRCUIT:
-        waited_s = _on_circuit_s(setup, node, steps)
-        node.now_s += setup.start_delay_s
+    wake, waiting = node.wake, node.waiting
+    if waiting.waits:
+        _settle_due_time(node)
+    if node.feed.source == CIRCUIT:
+        waited_s = _on_circuit_s(node, steps)
+        node.now_s += wake.start_delay_s
     else:
-        waited_s = _recharged_s(setup, node, steps, recharges_s)
-        node.woke_s, node.booted, node.power_good = node.now_s, True, True
-        pass_time(setup, node, steps, setup.start_delay_s)
-    node.wakes += 1
-    node.operations_left, node.aired_s = setup.operations, 0.0
-    if setup.paced:
-        node.due_s = node.woke_s + _interval_s(setup, node, steps, pacing)
-    return waited_s + setup.start_delay_s
+        waited_s = _recharged_s(node, steps, recharges_s)
+        wake.began_s, wake.booted, node.feed.state = node.now_s, True, ON
+        if wake.start_delay_s:
+            harvest.pass_time(node, steps, wake.start_delay_s)
+    node.counts.wakes += 1
+    wake.operations_left, wake.aired_s = wake.most_operations, 0.0
+    if waiting.schedule >= 0:
+        waiting.due_s = wake.began_s + _interval_s(node, steps, pacing)
+    return waited_s + wake.start_delay_s
 
 
-def carries(setup: Setup, node: Node, steps: Array, work_s: float, transmit: bool) -> bool:
+def carries(node: Node, steps: Array, work_s: float, transmit: bool) -> bool:
     """Do an operation. Return whether it is finished before the supply fails."""
-    node.operations_left -= 1
-    if setup.power != CIRCUIT:
-        pass_time(setup, node, steps, work_s)
+    node.wake.operations_left -= 1
+    if node.feed.source != CIRCUIT:
+        harvest.pass_time(node, steps, work_s)
         return True
-    load_a = setup.transmit_a if transmit else setup.sensing_a
-    load_w = setup.transmit_w if transmit else setup.sensing_w
-    use = TRANSMIT if transmit else SENSING
-    worked_s = _work_s(setup, node, steps, use, load_a, load_w, work_s)
+    use = state.TRANSMIT if transmit else state.SENSING
+    load = node.loads.transmit if transmit else node.loads.sensing
+    worked_s = _work_s(node, steps, use, load, work_s)
     if worked_s < work_s:
-        node.waited_s += worked_s
+        node.last.since_s += worked_s
     return worked_s == work_s
 
 
-def saves(setup: Setup, node: Node, steps: Array) -> bool:
+def saves(node: Node, steps: Array) -> bool:
     """Save the state, after erasing flash if that is due. Return whether the supply lasts."""
-    if node.saves + 1 >= setup.saves_per_erase and setup.erase_s:
-        erase_s = setup.erase_s
-        if _work_s(setup, node, steps, SAVING, setup.active_a, setup.active_w, erase_s) < erase_s:
+    flash, load = node.flash, node.loads.active
+    if flash.saves + 1 >= flash.saves_per_erase and flash.erase_s:
+        if _work_s(node, steps, state.SAVING, load, flash.erase_s) < flash.erase_s:
             return False
-        node.saves -= setup.saves_per_erase
-    node.saves += 1
-    save_s = setup.save_s
-    return _work_s(setup, node, steps, SAVING, setup.active_a, setup.active_w, save_s) == save_s
+        flash.saves -= flash.saves_per_erase
+    flash.saves += 1
+    return _work_s(node, steps, state.SAVING, load, flash.save_s) == flash.save_s
 
 
-def _work_s(
-    setup: Setup, node: Node, steps: Array, use: int, load_a: float, load_w: float, for_s: float
-) -> float:
-    worked_s = draw(setup, node, steps, use, load_a, load_w, for_s, setup.fails_v, NO_HIGH_V)
-    node.powered = node.terminal_v > setup.fails_v
-    node.tally[BROWNOUTS] += worked_s < for_s
+def _work_s(node: Node, steps: Array, use: int, load: Load, for_s: float) -> float:
+    worked_s = draw(node, steps, use, load, for_s, node.feed.fails_v, NO_HIGH_V)
+    _after_load(node.feed, node.store.terminal_v)
+    node.tally[state.BROWNOUTS] += worked_s < for_s
     return worked_s
 
 
-def _interval_s(setup: Setup, node: Node, steps: Array, pacing: Array) -> float:
-    power_w = steps[node.step, POWER] - setup.active_w
-    volts = terminal_v(setup, node.volts, power_w, setup.active_a - setup.harvest_a)
-    return interval_s(setup.schedule, pacing[setup.levels :], volts)
+def _after_load(feed: Feed, volts: float) -> None:
+    if volts > feed.fails_v:
+        feed.state = transitions.AFTER_LASTING[feed.state]
+    else:
+        feed.state = transitions.AFTER_FAILING[feed.state]
 
 
-def _recharged_s(setup: Setup, node: Node, steps: Array, recharges_s: Array) -> float:
+def _settle_due_time(node: Node) -> None:
+    """As a wake ends: put the next one off for the duty cycle, and to a step of the alarm."""
+    wake, waiting, step_s = node.wake, node.waiting, node.waiting.alarm_step_s
+    waiting.due_s = max(waiting.due_s, wake.began_s + wake.aired_s / node.radio.duty_cycle)
+    if step_s:
+        waiting.due_s = math.ceil(waiting.due_s / step_s - 1e-6) * step_s
+    if node.last.ended_s >= wake.began_s:  # a wake that finished no operation has saved nothing
+        waiting.was_due_s = waiting.due_s
+
+
+def _interval_s(node: Node, steps: Array, pacing: Array) -> float:
+    """By the voltage that the node measures, which its own load lowers."""
+    store, load = node.store, node.loads.active
+    power_w = steps[node.step.row, state.POWER] - load.power_w
+    volts = terminal_v(store, store.volts, power_w, load.current_a - store.harvest_a)
+    return interval_s(node.waiting.schedule, pacing[node.waiting.levels :], volts)
+
+
+def _recharged_s(node: Node, steps: Array, recharges_s: Array) -> float:
+    """The wait for a wake where there is no circuit."""
     waited_s: float
-    if setup.power == TIMES:
-        waited_s = recharges_s[node.wakes % len(recharges_s)]
+    if node.feed.source == state.TIMES:
+        waited_s = recharges_s[node.counts.wakes % len(recharges_s)]
         node.now_s += waited_s
     else:
-        node.volts = 0.0
-        waited_s = draw(setup, node, steps, IDLE, 0.0, 0.0, math.inf, NO_LOW_V, setup.v_on)
-    if node.due_s > node.now_s:
-        waited_s += node.due_s - node.now_s
-        pass_time(setup, node, steps, node.due_s - node.now_s)
+        waited_s = harvest.recharge_s(node, steps)
+    early_s = node.waiting.due_s - node.now_s
+    if early_s > 0:
+        waited_s += early_s
+        harvest.pass_time(node, steps, early_s)
     return waited_s
 
 
-def _on_circuit_s(setup: Setup, node: Node, steps: Array) -> float:
-    waited_s = 0.0
-    if setup.done:
-        node.powered = False
-        node.power_good = node.power_good and setup.waits  # a latch is set only at v_on
-    if setup.paced or setup.duty_cycle < math.inf:
-        if not setup.paced and not setup.gated and node.power_good:
-            node.due_s = max(node.due_s, node.now_s + setup.repeat_s)
-        waited_s = _until_due_s(setup, node, steps)
-        if setup.off_between_wakes and node.powered and not (setup.gated or node.power_good):
-            waited_s += _boot_s(setup, node, steps)  # only to find power-good low
-    elif node.powered and node.power_good:
-        waited_s = _repeat_s(setup, node, steps)
-        if node.power_good:
+def _on_circuit_s(node: Node, steps: Array) -> float:
+    """The wait from the end of a wake until the board is up, with power-good high."""
+    feed, waited_s = node.feed, 0.0
+    feed.state = transitions.AFTER_WAKE[feed.wake_end][feed.state]
+    if node.waiting.waits:
+        waited_s = _until_due_s(node, steps)
+        if feed.state == LOW and node.booting.between_wakes == SLEEPS_DEEPLY:
+            waited_s += _boot_s(node, steps)  # only to find power-good low
+    elif feed.state == ON:
+        waited_s = _repeat_s(node, steps)
+        if POWER_IS_GOOD[feed.state]:
             return waited_s
     for _ in range(_MOST_FAILED_BOOTS):
-        waited_s += _until_power_good_s(setup, node, steps)
+        waited_s += _until_power_good_s(node, steps)
         if waited_s == math.inf:
             break
-        node.woke_s = node.now_s
-        if not node.powered or setup.off_between_wakes:
-            waited_s += _boot_s(setup, node, steps)
-        if node.power_good:
+        node.wake.began_s = node.now_s
+        if feed.state != ON or node.booting.between_wakes != state.STAYS_UP:
+            waited_s += _boot_s(node, steps)
+        if POWER_IS_GOOD[feed.state]:
             return waited_s
     return math.inf
 
 
-def _idle_s(setup: Setup, node: Node, steps: Array, for_s: float) -> float:
+def _idle_s(node: Node, steps: Array, for_s: float) -> float:
     """Idle for that long, or until power-good rises or the board browns out."""
-    high_v = NO_HIGH_V if node.power_good else setup.v_on
-    if not node.powered:
-        return draw(setup, node, steps, IDLE, 0.0, 0.0, for_s, NO_LOW_V, high_v)
-    idle_a, idle_w = setup.idle_a, setup.idle_w
-    waited_s = draw(setup, node, steps, IDLE, idle_a, idle_w, for_s, setup.fails_v, high_v)
-    node.powered = node.terminal_v > setup.fails_v
+    feed = node.feed
+    high_v = NO_HIGH_V if POWER_IS_GOOD[feed.state] else node.store.v_on
+    if not BOARD_IS_ON[feed.state]:
+        return draw(node, steps, IDLE, node.loads.off, for_s, NO_LOW_V, high_v)
+    waited_s = draw(node, steps, IDLE, node.loads.idle, for_s, feed.fails_v, high_v)
+    _after_load(feed, node.store.terminal_v)
     return waited_s
 
 
-def _until_due_s(setup: Setup, node: Node, steps: Array) -> float:
-    waited_s, for_s = 0.0, node.due_s - node.now_s
-    while waited_s < for_s and _remembers(setup, node):
+def _until_due_s(node: Node, steps: Array) -> float:
+    """Idle until the wake is due, or until that time is lost with the power."""
+    feed, waiting = node.feed, node.waiting
+    if POWER_IS_GOOD[feed.state]:
+        waiting.due_s = max(waiting.due_s, node.now_s + waiting.least_rest_s)
+    waited_s, for_s = 0.0, waiting.due_s - node.now_s
+    while waited_s < for_s and transitions.KEEPS_TIME[feed.timer][feed.state]:
         left_s = for_s - waited_s
-        idled_s = _idle_s(setup, node, steps, left_s)
+        idled_s = _idle_s(node, steps, left_s)
         waited_s = for_s if idled_s == left_s else waited_s + idled_s
     return waited_s
 
 
-def _remembers(setup: Setup, node: Node) -> bool:
-    return (node.power_good or not setup.clockless) if setup.gated else node.powered
-
-
-def _until_power_good_s(setup: Setup, node: Node, steps: Array) -> float:
+def _until_power_good_s(node: Node, steps: Array) -> float:
     waited_s = 0.0
-    while not node.power_good and waited_s < math.inf:
-        waited_s += _idle_s(setup, node, steps, math.inf)
+    while not POWER_IS_GOOD[node.feed.state] and waited_s < math.inf:
+        waited_s += _idle_s(node, steps, math.inf)
     return waited_s
 
 
-def _repeat_s(setup: Setup, node: Node, steps: Array) -> float:
+def _repeat_s(node: Node, steps: Array) -> float:
     """Wait, with power-good high, until it falls or has stayed high for the repeat time."""
-    load_a = setup.active_a if setup.gated else setup.idle_a
-    load_w = setup.active_w if setup.gated else setup.idle_w
-    sleeps_through = setup.off_between_wakes and not setup.gated
-    low_v = setup.fails_v if sleeps_through else setup.v_off
-    waited_s = draw(setup, node, steps, IDLE, load_a, load_w, setup.repeat_s, low_v, NO_HIGH_V)
-    node.powered = node.terminal_v > setup.fails_v
-    node.woke_s = node.now_s
-    if sleeps_through and node.powered:
-        waited_s += _boot_s(setup, node, steps)
+    feed, asleep = node.feed, node.booting.between_wakes == SLEEPS_DEEPLY
+    low_v = feed.fails_v if asleep else node.store.v_off  # asleep, it does not see power-good fall
+    waited_s = draw(node, steps, IDLE, node.loads.repeat, feed.repeat_s, low_v, NO_HIGH_V)
+    _after_load(feed, node.store.terminal_v)
+    node.wake.began_s = node.now_s
+    if asleep and BOARD_IS_ON[feed.state]:
+        waited_s += _boot_s(node, steps)
     return waited_s
 
 
-def _boot_s(setup: Setup, node: Node, steps: Array) -> float:
-    boot_s = setup.wake_s if node.powered else setup.boot_s
-    if setup.board_f and not node.powered:
-        kept = setup.capacitance_f / (setup.capacitance_f + setup.board_f)
-        node.tally[BOOT] += setup.capacitance_f * node.volts * node.volts * (1 - kept * kept) / 2
-        node.volts *= kept
-    node.booted = True
-    node.tally[BOOTS] += 1
-    return _work_s(setup, node, steps, BOOT, setup.booting_a, setup.booting_w, boot_s)
+def _boot_s(node: Node, steps: Array) -> float:
+    store, booting, is_on = node.store, node.booting, BOARD_IS_ON[node.feed.state]
+    if booting.board_f and not is_on:  # the board's own capacitors take their share at once
+        kept = store.capacitance_f / (store.capacitance_f + booting.board_f)
+        lost_j = store.capacitance_f * store.volts * store.volts * (1 - kept * kept) / 2
+        node.tally[state.BOOT] += lost_j
+        store.volts *= kept
+    node.wake.booted = True
+    node.tally[state.BOOTS] += 1
+    boot_s = booting.wake_s if is_on else booting.boot_s
+    return _work_s(node, steps, state.BOOT, node.loads.booting, boot_s)

@@ -1,0 +1,118 @@
+"""A scenario and a policy, in the kernel's terms."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from peakage._model.circuit import Circuit, Wiring
+from peakage._model.distributions import Floats
+from peakage._model.recharges import Harvest
+from peakage._model.scenario import Scenario
+from peakage._theory.policy import Policy
+from peakage._theory.replay.kernel import state, transitions
+from peakage._theory.replay.kernel.state import Node
+from peakage._theory.schedules import SCHEDULES
+
+
+def node_of(scenario: Scenario, policy: Policy) -> Node:
+    supply, link, clock = scenario.supply, scenario.link, scenario.clock
+    duty_cycle = link.duty_cycle if link.duty_cycle and supply.can_wait else math.inf
+    node = Node(
+        radio=state.Radio(link.transmit_s, link.listen_s, link.overtime_s, duty_cycle),
+        clock=state.Timekeeper(clock.estimates, clock.step_s),
+        waiting=_waiting(scenario),
+        wake=state.Wake(scenario.operations, scenario.start_delay_s),
+        deciding=state.Deciding(
+            learns=policy.learns,
+            tosses=policy.send_probability() < 1,
+            sends_unchecked=bool(clock.step_s) and not policy.tabulated,
+        ),
+    )
+    if circuit := supply.circuit:
+        node.store, node.loads = store_of(circuit, circuit.v_off), _loads(circuit)
+        node.feed = _feed(circuit, has_clock=not clock.estimates)
+        node.booting = _booting(circuit, supply.wipes_state)
+        node.flash = state.Flash(circuit.save_s, circuit.erase_s, circuit.saves_per_erase)
+    elif isinstance(supply, Harvest):
+        node.feed = state.Feed(state.HARVEST, supply.energy_j)
+    return node
+
+
+def store_of(circuit: Circuit, volts: float) -> state.Store:
+    return state.Store(
+        capacitance_f=circuit.capacitance_f,
+        esr_ohm=circuit.esr_ohm,
+        leakage_a=circuit.leakage_a,
+        harvest_a=circuit.source.current_a,
+        v_cold=circuit.converter.v_cold,
+        v_max=circuit.v_max,
+        v_on=circuit.v_on,
+        v_off=circuit.v_off,
+        volts=volts,
+    )
+
+
+def _feed(circuit: Circuit, has_clock: bool) -> state.Feed:
+    chip = transitions.BY_CLOCK_CHIP if has_clock else transitions.BY_TIMER_CHIP
+    return state.Feed(
+        state.CIRCUIT,
+        fails_v=circuit.fails_v,
+        repeat_s=circuit.repeat_s,
+        wake_end=_wake_end(circuit.wiring),
+        timer=chip if circuit.wiring.gated else transitions.BY_BOARD,
+    )
+
+
+def _wake_end(wiring: Wiring) -> int:
+    if not wiring.done:
+        return transitions.STAYS_FED
+    return transitions.TIMER_CUTS if wiring.waits else transitions.LATCH_RESETS
+
+
+def _loads(circuit: Circuit) -> state.Loads:
+    return state.Loads(
+        booting=circuit.boot_load,
+        sensing=circuit.active + circuit.sensor,
+        transmit=circuit.active + circuit.radio,
+        active=circuit.active,
+        idle=circuit.idling,
+        repeat=circuit.active if circuit.wiring.gated else circuit.idling,
+    )
+
+
+def _booting(circuit: Circuit, forgets: bool) -> state.Booting:
+    off = state.SWITCHED_OFF if circuit.wiring.gated else state.SLEEPS_DEEPLY
+    return state.Booting(
+        between_wakes=off if circuit.idle == "off" else state.STAYS_UP,
+        boot_s=circuit.boot_s,
+        wake_s=circuit.boot_s if circuit.wake_s is None else circuit.wake_s,
+        board_f=circuit.board_f,
+        forgets=forgets,
+    )
+
+
+def _waiting(scenario: Scenario) -> state.Waiting:
+    schedule, circuit = scenario.schedule, scenario.circuit
+    if schedule.paces:
+        kind = list(SCHEDULES).index(schedule.kind)
+        return state.Waiting(True, kind, len(schedule.levels_v), schedule.timer.step_s)
+    waiting = state.Waiting(scenario.waits)
+    if circuit and circuit.wiring.timed_by_chip:
+        waiting.alarm_step_s = scenario.clock.step_s
+    elif circuit:
+        waiting.least_rest_s = circuit.repeat_s
+    return waiting
+
+
+@lru_cache(maxsize=64)
+def rule_of(policy: Policy) -> Floats:
+    return np.array(list(policy.rule()), dtype=np.float64)
+
+
+def schedule_of(scenario: Scenario) -> Floats:
+    """The schedule's levels, and then the settings of its rule."""
+    schedule = scenario.schedule
+    if not schedule.is_tuned:
+        raise ValueError("the pacing has not been tuned")
+    return np.array([*schedule.levels_v, *schedule.replay_settings()], np.float64)
