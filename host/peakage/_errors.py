@@ -24,10 +24,14 @@ class LinkError(PeakageError):
 class PeakageWarning(UserWarning):
     """The work went on, but the user should know."""
 
+    short = ""  # if there is one, the command line prints it in place of the message
 
-def warn(message: str) -> None:
+
+def warn(message: str, short: str = "") -> None:
     """Tell the user of something that may change their result, and carry on."""
-    warnings.warn(message, PeakageWarning, stacklevel=3)
+    warning = PeakageWarning(message)
+    warning.short = short
+    warnings.warn(warning, stacklevel=3)
 
 
 @contextmanager

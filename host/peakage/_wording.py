@@ -4,7 +4,7 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 _MOST_NAMED = 5
 _LONG_UNITS = ((86_400, "days"), (3600, "h"), (60, "min"))  # each from two of itself
@@ -36,6 +36,17 @@ def everyday(time_s: float, digits: int = 2) -> str:
     """A time as one would say it: "5.4 h"."""
     scale, unit = _unit_of(time_s * 1.05 if digits < 3 else time_s)  # 119 min is 2 h
     return f"{_digits(_significant(time_s / scale, digits), digits)} {unit}"
+
+
+def signed(time_s: float) -> str:
+    return f"{'+' if time_s > 0 else ''}{everyday(time_s, 3)}"
+
+
+def lifetime(time_s: float) -> str:
+    for unit, length_s in (("years", 365.25 * 86_400), ("days", 86_400), ("hours", 3600)):
+        if time_s >= 2 * length_s:
+            return f"{time_s / length_s:,.0f} {unit}"
+    return f"{time_s / 60:,.0f} minutes"
 
 
 def time_within(time_s: float, margin_s: float) -> str:
@@ -79,6 +90,12 @@ def percent(share: float) -> str:
 
 def signed_percent(share: float) -> str:
     return "0%" if abs(share) < 1e-6 else f"{'+' if share > 0 else '-'}{percent(abs(share))}"
+
+
+def shares(parts: Mapping[str, float], whole: float) -> str:
+    """Such as "60% booting, 40% sensing": the largest first, and none under half a percent."""
+    ordered = sorted(parts.items(), key=lambda each: -each[1])
+    return ", ".join(f"{percent(n / whole)} {name}" for name, n in ordered if n > 0.005 * whole)
 
 
 def _digits(value: float, count: int) -> str:

@@ -13,8 +13,9 @@ from typer.testing import CliRunner
 
 import peakage
 from peakage._cli import app
-from peakage._cli.summary import run_lines
+from peakage._cli.output import laid_out
 from peakage._inputs.config.experiment import load_experiment
+from peakage._present.views.run import run_view
 from peakage._theory.replay.spans import replay_run
 from peakage._verdict.bench.chance import chance_range_s
 from peakage._verdict.bench.draws import Draws
@@ -81,13 +82,13 @@ def test_a_node_like_clockwork_has_exact_figures(clockwork, side):
 
 
 def test_a_summary_opens_with_the_data_then_the_verdict_and_keeps_the_rest_back(clockwork):
-    lines = "\n".join(run_lines(clockwork)).splitlines()
+    lines = laid_out(run_view(clockwork)).splitlines()
     assert lines[0] == (
         "Over 5.5 min, the data was 2.3 s old on average, and over 2.85 s old 25% of the time."
     )
     assert lines[1].startswith("Verdict: agrees. The firmware matches the model, within 1%")
     assert len(lines) <= 12
-    assert "Ideal node" in "\n".join(run_lines(clockwork, verbose=True))
+    assert "Ideal node" in laid_out(run_view(clockwork), verbose=True)
 
 
 def test_a_report_keeps_the_runs_deadline_or_takes_another_for_once(clockwork):
@@ -187,11 +188,11 @@ def test_a_run_that_begins_and_ends_in_silence_says_so_first(tmp_path):
     result = peakage.run(overrides=overrides, duration="10 h", out=tmp_path / "run")
     assert result["measured"]["share_above_deadline"] == 0
     assert result["run"]["final_silence_s"] == pytest.approx(8 * 3600, rel=0.01)
-    opening = " ".join(next(run_lines(result)).split())
+    opening = " ".join(laid_out(run_view(result)).split())
     assert re.match(r"Over 5\d min, .* Nothing .* first 6\d min or its last 8 h, which", opening)
     dark = peakage.run(overrides=overrides, duration="30 min", out=tmp_path / "dark")
     assert dark["run"]["complete"]
-    assert next(run_lines(dark)).startswith("In 30 min, the node made no operation")
+    assert laid_out(run_view(dark)).startswith("In 30 min, the node made no operation")
 
 
 @pytest.mark.long

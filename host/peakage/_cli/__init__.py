@@ -1,4 +1,8 @@
-"""The command line: it parses, calls the library and prints."""
+"""The command line: it parses, calls the library and prints.
+
+Each command's module is loaded at every start, `--help` included. So it imports its view, and
+anything else that is slow to load, only once the command runs.
+"""
 
 import atexit
 import gc
@@ -6,11 +10,11 @@ import io
 import sys
 import warnings
 from importlib import import_module
-from typing import Annotated
 
 import typer
 
 import peakage
+from peakage._cli.options import option
 from peakage._cli.output import show_warning
 from peakage._cli.progress import Display
 from peakage._progress import shown_by
@@ -26,7 +30,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in _COMMANDS.split():
-    app.command(_name)(import_module(f"peakage._cli.{_name}").command)
+    _command = import_module(f"peakage._cli.{_name}").command
+    # Click wraps a short help that it is given, but cuts off one that it derives.
+    app.command(_name, short_help=_command.__doc__)(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -37,10 +43,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
+    version: bool = option("--version", "Show the version.", callback=_show_version, is_eager=True),
 ) -> None:
     pass
 

@@ -1,22 +1,19 @@
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import peakage
-from peakage._cli.options import JsonOption
+from peakage._cli import options
 from peakage._cli.output import show, table
-
-if TYPE_CHECKING:
-    from peakage._commands.boards import BoardsResult
+from peakage._present.view import Result
 
 
-def command(as_json: JsonOption = False) -> None:
+def command(as_json: bool = options.JSON) -> None:
     """List the boards, converters and capacitors that go by name, and the serial ports."""
     result = peakage.boards()
-    show(result, _summary(result), as_json=as_json)
+    show(result, _summary(result), as_json)
 
 
-def _summary(result: "BoardsResult") -> Iterator[str]:
+def _summary(result: Result) -> Iterator[str]:
     boards = [(b["name"], b["link"], b["storage"], b["description"]) for b in result["boards"]]
     yield from table([("Board", "Link", "Storage", "Description"), *boards], "<<<<")
     yield ""
@@ -32,8 +29,8 @@ def _summary(result: "BoardsResult") -> Iterator[str]:
         yield "No serial port is attached. `peakage emulate` serves a virtual board."
 
 
-def _parts(result: "BoardsResult") -> Iterator[str]:
-    from peakage._units import quantity  # here, to keep `--help` quick
+def _parts(result: Result) -> Iterator[str]:
+    from peakage._units import quantity
 
     converters = [(c["name"], f"{c['v_max']:g} V", c["description"]) for c in result["converters"]]
     yield from table([("Converter", "Up to", "Description"), *converters], "<<<")

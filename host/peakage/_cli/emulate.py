@@ -5,45 +5,37 @@ import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 import peakage
-from peakage._cli.options import BoardOption, ExperimentArgument, SetOption, Uf2Option, arguments
+from peakage._cli import options
+from peakage._cli.options import arguments, option
 from peakage._cli.output import limited_console
 from peakage._errors import InputError
 from peakage._wording import command_line, printable
+
+if TYPE_CHECKING:
+    from peakage._install.cable.app_console import AppConsole
 
 _POLL_S = 0.05
 
 
 def command(
-    experiment: ExperimentArgument = None,
-    settings: SetOption = None,
-    on: Annotated[
-        str, typer.Option(metavar="RUNTIME", help="realtime, micropython or rp2040.")
-    ] = "realtime",
-    board: BoardOption = None,
-    uf2: Uf2Option = None,
-    app: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Run your sense() and transmit(), and show the output."),
-    ] = None,
-    receiver: Annotated[
-        bool, typer.Option("--receiver", help="With --app: serve a receiver, for `peakage listen`.")
-    ] = False,
-    speed: Annotated[
-        float | None,
-        typer.Option(metavar="FACTOR", help="With --app: let time pass this many times faster."),
-    ] = None,
-    socket: Annotated[
-        bool, typer.Option("--socket", help="Serve on a loopback socket, not a pty.")
-    ] = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the emulated harvester.")] = 0,
-    duration: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Stop after this long, as in 10s.")
-    ] = None,
+    experiment: Path | None = options.EXPERIMENT,
+    settings: list[str] | None = options.SET,
+    on: str = option("--on RUNTIME", "realtime, micropython or rp2040.", "realtime"),
+    board: str | None = options.BOARD,
+    uf2: Path | None = options.UF2,
+    app: Path | None = option(
+        "--app FILE", "Run your sense() and transmit(), and show the output."
+    ),
+    receiver: bool = option("--receiver", "With --app: serve a receiver, for `peakage listen`."),
+    speed: float | None = option(
+        "--speed FACTOR", "With --app: let time pass this many times faster."
+    ),
+    socket: bool = option("--socket", "Serve on a loopback socket, not a pty."),
+    seed: int = option("--seed N", "Seed of the emulated harvester.", 0),
+    duration: str | None = option("--duration TIME", "Stop after this long, as in 10s."),
 ) -> None:
     """Serve a virtual board on a serial port, until Ctrl-C."""
     given = arguments(locals())
@@ -55,20 +47,27 @@ def command(
     console = AppConsole(limited_console("node") if receiver else partial(print, flush=True))
     served = peakage.emulate(**given, console=console if app else None)
     with suppress(KeyboardInterrupt), served as port:
-        if receiver:
-            print(port, flush=True)
-            words = _listen_command(experiment, settings, board, port)
-            print(f"In a second terminal: {command_line(words)}", file=sys.stderr)
-        elif app:
+        if app and not receiver:
             print(f"Running {app} on {port}; Ctrl-C stops it.", file=sys.stderr)
         else:
             print(port, flush=True)
-            print(f"In a second terminal: peakage run --port {port}", file=sys.stderr)
-        end_s = time.monotonic() + left_s
-        while time.monotonic() < end_s and not (console.closed or console.always_fails()):
-            if console.model_error:
-                raise InputError(console.model_error)
-            time.sleep(_POLL_S)
+            words = ["peakage", "run", "--port", port]
+            if receiver:
+                words = _listen_command(experiment, settings, board, port)
+            print(f"In a second terminal: {command_line(words)}", file=sys.stderr)
+        _wait(console, left_s)
+    _tell_failures(console)
+
+
+def _wait(console: "AppConsole", left_s: float) -> None:
+    end_s = time.monotonic() + left_s
+    while time.monotonic() < end_s and not (console.closed or console.always_fails()):
+        if console.model_error:
+            raise InputError(console.model_error)
+        time.sleep(_POLL_S)
+
+
+def _tell_failures(console: "AppConsole") -> None:
     if console.closed:  # or Python would complain at exit that it cannot flush
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     for text, count in console.raised.most_common():

@@ -1,5 +1,4 @@
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
@@ -8,9 +7,7 @@ from peakage._wording import command_line
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="A new file.")] = Path(
-        "experiment.toml"
-    ),
+    file: Path = typer.Argument(Path("experiment.toml"), metavar="[FILE]", help="A new file."),
 ) -> None:
     """Write a commented experiment file to start from."""
     written = peakage.init(file)["file"]

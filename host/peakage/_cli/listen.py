@@ -3,21 +3,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
 import peakage
-from peakage._cli.field_summary import CheckOption, DeadlineOption, MeetOption, show_field
-from peakage._cli.options import (
-    BoardOption,
-    ExperimentArgument,
-    FieldToleranceOption,
-    JsonOption,
-    SetOption,
-    arguments,
-)
-from peakage._cli.output import limited_console, table
+from peakage._cli import options
+from peakage._cli.options import arguments, option
+from peakage._cli.output import limited_console, show, table
+from peakage._present.view import Result
 from peakage._wording import long_duration, percent
 
 if TYPE_CHECKING:
@@ -28,49 +22,31 @@ _LONGEST_PAUSE_S = 600.0
 
 
 def command(
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where to keep the log. One there is added to.")
-    ],
-    experiment: ExperimentArgument = None,
-    port: Annotated[
-        str | None,
-        typer.Option("--port", metavar="PORT", help="The receiver's device or URL, or auto."),
-    ] = None,
-    mqtt: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL",
-            help="A broker: mqtt://HOST:PORT, or mqtts://USER@HOST:PORT for TLS. Put any password "
-            "in the environment variable PEAKAGE_MQTT_PASSWORD.",
-        ),
-    ] = None,
-    topic: Annotated[
-        str | None,
-        typer.Option(metavar="FILTER", help="What to read there, as 'v3/+/devices/+/up'."),
-    ] = None,
-    publish: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TOPIC",
-            help="Send each source's state to TOPIC/SOURCE. For another broker: mqtt://HOST/TOPIC.",
-        ),
-    ] = None,
-    ca_file: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="For TLS, trust this authority's certificate."),
-    ] = None,
-    deadline: DeadlineOption = None,
-    meet: MeetOption = None,
-    settings: SetOption = None,
-    board: BoardOption = None,
-    baud: Annotated[int, typer.Option(metavar="N", help="The receiver's baud rate.")] = 115200,
-    duration: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="Stop after this long, as in 3d. Default: at Ctrl-C."),
-    ] = None,
-    tolerance: FieldToleranceOption = None,
-    check: CheckOption = False,
-    as_json: JsonOption = False,
+    out: Path = option("--out DIR", "Where to keep the log. One there is added to.", ...),
+    experiment: Path | None = options.EXPERIMENT,
+    port: str | None = option("--port PORT", "The receiver's device or URL, or auto."),
+    mqtt: str | None = option(
+        "--mqtt URL",
+        "A broker: mqtt://HOST:PORT, or mqtts://USER@HOST:PORT for TLS. Put any password in the "
+        "environment variable PEAKAGE_MQTT_PASSWORD.",
+    ),
+    topic: str | None = option("--topic FILTER", "What to read there, as 'v3/+/devices/+/up'."),
+    publish: str | None = option(
+        "--publish TOPIC",
+        "Send each source's state to TOPIC/SOURCE. For another broker: mqtt://HOST/TOPIC.",
+    ),
+    ca_file: Path | None = option("--ca-file FILE", "For TLS, trust this authority's certificate."),
+    deadline: str | None = options.FIELD_DEADLINE,
+    meet: str | None = options.FIELD_MEET,
+    settings: list[str] | None = options.SET,
+    board: str | None = options.BOARD,
+    baud: int = option("--baud N", "The receiver's baud rate.", 115200),
+    duration: str | None = option(
+        "--duration TIME", "Stop after this long, as in 3d. Default: at Ctrl-C."
+    ),
+    tolerance: str | None = options.FIELD_TOLERANCE,
+    check: bool = options.FIELD_CHECK,
+    as_json: bool = options.JSON,
 ) -> None:
     """Watch nodes in the field, by a receiver's port or MQTT, and compare with the prediction."""
     given = arguments(locals())
@@ -79,6 +55,15 @@ def command(
     # Someone who gives only a deadline did not ask for the default experiment.
     compared = bool(experiment or settings or not deadline)
     show_field(result, compared=compared, as_json=as_json, check=check)
+
+
+def show_field(result: Result, *, compared: bool, as_json: bool, check: bool) -> None:
+    from peakage._field.words import passes
+    from peakage._present.views.field import field_view
+
+    show(result, field_view(result, compared), as_json)
+    if check and not passes(result, compared=compared):
+        raise typer.Exit(1)
 
 
 def _so_far(sources: dict[str, "Heard"]) -> str:

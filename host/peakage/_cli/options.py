@@ -1,67 +1,78 @@
-"""Options that several commands take."""
+"""How an option is declared, and the options that several commands take."""
 
-from pathlib import Path
-from typing import Annotated, Any
+import warnings
+from functools import partial
+from typing import Any
 
 import typer
 
+from peakage._cli.output import show_warning
 from peakage._errors import InputError
 
-ExperimentArgument = Annotated[
-    Path | None,
-    typer.Argument(
-        metavar="[EXPERIMENT]",
-        help="Experiment file (TOML). Default: the one that `peakage init` writes.",
-    ),
-]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one key; may be repeated."),
-]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-VerboseOption = Annotated[bool, typer.Option("--verbose", "-v", help="Print the details too.")]
-DeadlineOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TIME", help="The age past which data is late, as in 15min. Sets policy.deadline."
-    ),
-]
-CheckOption = Annotated[
-    bool, typer.Option("--check", help="Exit with status 1 unless the verdict is `agrees`.")
-]
-FieldToleranceOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="SHARE", help="How close to the prediction counts as agreeing. Default: 10%."
-    ),
-]
-ToleranceOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="SHARE",
-        help="The verdict's limit on what the node may cost, as in 5%. Default: the run's, or 1%.",
-    ),
-]
-BoardOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="A name from `peakage boards`, or a board file. Default: ideal."
-    ),
-]
-Uf2Option = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="MicroPython image, for --on rp2040.")
-]
-SeedOption = Annotated[int, typer.Option(metavar="N", help="Seed of the measurements.")]
-WorkersOption = Annotated[
-    int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
-]
-SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-]
-OutOption = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Where to write, or resume. Default: a folder in sweeps/."),
-]
+
+def option(usage: str, help: str, default: object = None, **more: Any) -> Any:
+    """`usage` is as the help shows it: "--out FILE", or "--json" for a switch."""
+    flag, _, metavar = usage.partition(" ")
+    if default is None and not metavar:
+        default = False
+    return typer.Option(default, flag, metavar=metavar or None, help=help, **more)
+
+
+def _show_whole_warnings(verbose: bool) -> bool:
+    if verbose:
+        warnings.showwarning = partial(show_warning, verbose=True)
+    return verbose
+
+
+EXPERIMENT = typer.Argument(
+    None,
+    metavar="[EXPERIMENT]",
+    help="Experiment file (TOML). Default: the one that `peakage init` writes.",
+)
+SET = option("--set SECTION.KEY=VALUE", "Change one key; may be repeated.")
+JSON = option("--json", "Print one JSON object.")
+VERBOSE = typer.Option(
+    False,
+    "--verbose",
+    "-v",
+    help="Print the details too, and each warning in full.",
+    callback=_show_whole_warnings,
+)
+BOARD = option("--board NAME", "A name from `peakage boards`, or a board file. Default: ideal.")
+UF2 = option("--uf2 FILE", "MicroPython image, for --on rp2040.")
+DEADLINE = option(
+    "--deadline TIME", "The age past which data is late, as in 15min. Sets policy.deadline."
+)
+CHECK = option("--check", "Exit with status 1 unless the verdict is `agrees`.")
+TOLERANCE = option(
+    "--tolerance SHARE",
+    "The verdict's limit on what the node may cost, as in 5%. Default: the run's, or 1%.",
+)
+
+# For a board that is plugged in.
+ATTACHED_BOARD = option("--board NAME", "A board, or a board file. Default: ask the board.")
+REPL_PORT = option("--port PORT", "The board's REPL port. Default: the only USB serial port.")
+VOLTS = option("--volts V", "What a PPK2 supplies. Default: 3.3V.")
+
+# For many points at once.
+SEED = option("--seed N", "Seed of the measurements.", 0)
+WORKERS = option("--workers N", "Processes to use. Default: one for each core.")
+SCHEDULER = option("--scheduler ADDRESS", "Run on the Dask cluster at this address.")
+SWEEP_OUT = option("--out DIR", "Where to write, or resume. Default: a folder in sweeps/.")
+
+# For a log from the field.
+FIELD_DEADLINE = option(
+    "--deadline TIME", "Give the share of time with older data, and the worst first."
+)
+FIELD_MEET = option("--meet SHARE", "How much of the time must be within it, as in 99%.")
+FIELD_TOLERANCE = option(
+    "--tolerance SHARE", "How close to the prediction counts as agreeing. Default: 10%."
+)
+FIELD_CHECK = option(
+    "--check",
+    "Exit with status 1 if a source is silent, misses --meet or `differs`; without --meet, unless "
+    "every verdict is `agrees`.",
+)
 
 
 def arguments(options: dict[str, Any]) -> dict[str, Any]:
@@ -74,8 +85,8 @@ def arguments(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in given.items() if name not in of_output}
 
 
-def key_and_value(option: str, assignment: str, example: str) -> tuple[str, str]:
+def key_and_value(flag: str, assignment: str, example: str) -> tuple[str, str]:
     key, equals, value = assignment.partition("=")
     if not equals:
-        raise InputError(f"{option} {assignment}: write section.key={example}")
+        raise InputError(f"{flag} {assignment}: write section.key={example}")
     return key.strip(), value.strip()

@@ -1,73 +1,75 @@
-"""What the commands print, and how."""
+"""What the commands print, and how a view is laid out on a terminal."""
 
 import json
 import signal
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
+from peakage._present.view import ACT, ANSWER, DETAIL, LIMIT, Line, Result, Table, View
 from peakage._progress import reporting_to, step
 from peakage._signals import handling
 from peakage._wording import printable
 
-if TYPE_CHECKING:
-    from peakage._model.inputs import Inputs
-    from peakage._theory.policy import PolicySummary
-
 _MOST_BOARD_LINES = 200
 _MOST_REPEATS = 3
-
 _WIDTH, _LABEL_WIDTH = 100, 12
 
 
-class Line(NamedTuple):
-    """Of a summary. A limit that can change the user's figure is never a mere detail."""
-
-    label: str | None  # "" goes on from the line above; None takes the whole width
-    text: str
-    detail: bool = False  # shown only under --verbose
-
-
-def paragraphs(label: str, texts: Iterable[str]) -> Iterator[Line]:
-    return (Line("" if place else label, text) for place, text in enumerate(texts))
+def show(result: Result, view: View | Iterable[str], as_json: bool, verbose: bool = True) -> None:
+    """Print the result as JSON, or else its view. A command with no --verbose prints all."""
+    if as_json:
+        print(json.dumps(result, indent=2, allow_nan=False))
+    else:
+        print(laid_out(view, verbose) if isinstance(view, View) else "\n".join(view))
 
 
-def laid_out(lines: Iterable[Line | str], *, verbose: bool = False) -> Iterator[str]:
-    """A `str` stays as it is, so that a path or a command is not broken."""
-    for line in lines:
-        if isinstance(line, str):
-            yield line
-        elif verbose or not line.detail:
-            label = "" if line.label is None else f"{line.label:<{_LABEL_WIDTH - 1}} "
-            yield textwrap.fill(
-                printable(line.text),
-                _WIDTH,
-                initial_indent=label,
-                subsequent_indent=" " * len(label),
-                break_on_hyphens=False,
-            )
+def laid_out(view: View, verbose: bool = False) -> str:
+    """What must be acted on comes straight after the figures. A blank line sets off each table."""
+    shown = (ANSWER, LIMIT, DETAIL) if verbose else (ANSWER, LIMIT)
+    blocks = [[wrapped("", text) for text in view.opening], list(_figures(view))]
+    label_above = ""
+    for item in [*view.items(ACT), *view.items(*shown)]:
+        if isinstance(item, Table):
+            caption = [wrapped("", item.caption)] if item.caption else []
+            blocks += [list(table(item.rows, item.align)), caption]
+            label_above = ""
+        else:
+            text = item.text if verbose else item.short or item.text
+            blocks[-1].append(wrapped(_label(item, label_above), text))
+            label_above = item.label
+    for above, line in zip([Line("", ""), *view.files], view.files, strict=False):
+        blocks[-1].append(_label(line, above.label) + line.text)
+    if view.files and not verbose and view.items(DETAIL):
+        blocks[-1][-1] += "; --verbose prints more"
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def show(result: Mapping[str, object], lines: Iterable[str], *, as_json: bool) -> None:
-    """Print the result as JSON, or else the lines that describe it."""
-    print(json.dumps(result, indent=2, allow_nan=False) if as_json else "\n".join(lines))
+def _label(line: Line, label_above: str) -> str:
+    return f"{'' if line.label == label_above else line.label:<{_LABEL_WIDTH - 1}} "
 
 
-def policy_in_words(policy: "PolicySummary") -> str:
-    from peakage._theory.policies import from_summary  # here, to keep `--help` quick
+def _figures(view: View) -> Iterator[str]:
+    """A row for each figure, and a column for each side that there is."""
+    if view.measured_on and view.figures:
+        rows = [(" ", "Measured", "Predicted", f"({view.measured_on})"), *view.figures]
+        return table(((f"{name:<{_LABEL_WIDTH - 2}}", *rest) for name, *rest in rows), "<>><")
+    return table(((f"{f.heading:<{_LABEL_WIDTH - 2}}", *f[2:]) for f in view.figures), "<><")
 
-    return from_summary(policy).rule_in_words()
 
-
-def recordings(inputs: "Inputs") -> Iterator[str]:
-    """One line on what was read from each recording."""
-    from peakage._model.inputs import input_lines  # here, to keep `--help` quick
-
-    return (f"{label:<12}{text}" for label, text in input_lines(inputs))
+def wrapped(label: str, text: str) -> str:
+    """The text hangs to the right of its label. A path stays whole."""
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def table(rows: Iterable[Sequence[str | None]], align: str) -> Iterator[str]:
@@ -80,7 +82,7 @@ def table(rows: Iterable[Sequence[str | None]], align: str) -> Iterator[str]:
 
 def limited_console(speaker: str) -> Callable[[str], None]:
     """Shows what a board prints: each exception once, and not the same banner at every boot."""
-    from peakage._install.cable.transcript import ExceptionCount  # here, to keep `--help` quick
+    from peakage._install.cable.transcript import ExceptionCount
 
     shown: list[str] = []
     raised = ExceptionCount()
@@ -99,8 +101,9 @@ def limited_console(speaker: str) -> Callable[[str], None]:
     return show_line
 
 
-def show_warning(message: Warning | str, *_where: object, **_more: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def show_warning(message: Warning | str, *_: object, verbose: bool = False, **__: object) -> None:
+    short = "" if verbose else getattr(message, "short", "")
+    print(f"warning: {short or message}", file=sys.stderr)
 
 
 @contextmanager

@@ -1,45 +1,24 @@
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from pathlib import Path
 
 import peakage
-from peakage._cli.options import (
-    JsonOption,
-    OutOption,
-    SchedulerOption,
-    SeedOption,
-    WorkersOption,
-    arguments,
-)
+from peakage._cli import options
+from peakage._cli.options import arguments, option
 from peakage._cli.output import resumable, show
-
-if TYPE_CHECKING:
-    from peakage._commands.paper import PaperResult
 
 
 def command(
-    measure: Annotated[bool, typer.Option(help="Also emulate four points on each curve.")] = True,
-    updates: Annotated[
-        int | None, typer.Option(metavar="N", help="Peaks to measure per point. Default: 4,000.")
-    ] = None,
-    seed: SeedOption = 0,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
-    out: OutOption = None,
-    as_json: JsonOption = False,
+    measure: bool = option("--measure/--no-measure", "Also emulate four points a curve.", True),
+    updates: int | None = option("--updates N", "Peaks to measure per point. Default: 4,000."),
+    seed: int = options.SEED,
+    workers: int | None = options.WORKERS,
+    scheduler: str | None = options.SCHEDULER,
+    out: Path | None = options.SWEEP_OUT,
+    as_json: bool = options.JSON,
 ) -> None:
     """Redraw the figures of Ozel and Rafiee's paper, with emulated measurements."""
     given = arguments(locals())
     with resumable("Working out the figures") as progress:
         result = peakage.paper(**given, progress=progress)
-    show(result, _summary(result), as_json=as_json)
+    from peakage._present.views.sweep import paper_view
 
-
-def _summary(result: "PaperResult") -> Iterator[str]:
-    failed = f", of which {result['failed']} failed" if result["failed"] else ""
-    yield f"Points      {result['points']}{failed}"
-    if result["measured"]:
-        yield f"Emulated    {result['agreeing']} of {result['measured']} agree with the prediction"
-    yield f"Table       {result['csv']}"
-    yield "Figures     " + "\n            ".join(result["figures"])
+    show(result, paper_view(result), as_json)

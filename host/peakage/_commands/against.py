@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import cast
 
 from peakage._bench.runs import options
-from peakage._commands.setup_warnings import warn_if_recharges_are_guessed
 from peakage._field.account import Account, Goal
 from peakage._field.results import Against, ComparedSource, FieldResult
 from peakage._inputs.config.board import load_board
@@ -13,7 +12,9 @@ from peakage._inputs.config.experiment import load_experiment
 from peakage._present.field_page import write_field_page
 from peakage._present.field_result import field_result
 from peakage._present.words.findings import sentences
+from peakage._present.words.setup import warn_of
 from peakage._verdict.field.comparison import DEFAULT_TOLERANCE
+from peakage._verdict.setup.arguments import guessed_recharges
 
 
 class Expected:
@@ -36,7 +37,7 @@ class Expected:
         self.goal = Goal.of(deadline, meet, self._experiment.policy.deadline)
 
     def predicted(self) -> Against:
-        warn_if_recharges_are_guessed(self._experiment)
+        warn_of(guessed_recharges(self._experiment))
         return Against(self._experiment, self._board, self._tolerance)
 
 

@@ -6,12 +6,9 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from peakage._bench.runs.pilot import with_app
 from peakage._bench.runs.wake_costs import imports_at_each_wake
-from peakage._commands.setup_warnings import warn_about_idling, warn_if_tuned_for_defaults
 from peakage._errors import InputError, LinkError, input_errors, warn
 from peakage._inputs.config.board import Board, load_board
 from peakage._inputs.config.experiment import Experiment, load_experiment
-from peakage._inputs.config.pacing_checks import errors_of_pacing, warn_about_pacing
-from peakage._inputs.config.power_checks import warn_about_power
 from peakage._install.bundle.compiler import mpy_version
 from peakage._install.bundle.files import node_files, write_files
 from peakage._install.bundle.settings import field_plan, node_settings
@@ -23,7 +20,12 @@ from peakage._install.cable.transcript import DISABLE_BOOT
 from peakage._install.deploy import remote, repl
 from peakage._install.deploy.compatibility import check_micropython, identify_board
 from peakage._install.deploy.takeover import Takeover, node_banner
-from peakage._theory.policies.drawbacks import warn_about_nights, warn_about_policy
+from peakage._present.words.setup import warn_of
+from peakage._progress import step
+from peakage._verdict.setup.arguments import tuned_for_defaults
+from peakage._verdict.setup.node import about_node
+from peakage._verdict.setup.pacing import about_pacing, errors_of_pacing
+from peakage._verdict.setup.policy import hidden_nights
 
 _UART_TIMEOUT_S = 10.0
 
@@ -167,17 +169,15 @@ def _checked_node(board: Board, experiment: Experiment, app: dict[str, bytes]) -
         return _Node(node_settings(board), {}, [])
     experiment = with_app(experiment, board, app)
     plan = field_plan(experiment, board, app)
-    warn_about_power(experiment, board, plan.scenario)
-    warn_about_policy(plan.scenario, plan.policy)
-    warn_about_nights(plan.scenario, plan.policy)
-    errors = errors_of_pacing(experiment, board, plan.scenario, plan.policy)
-    warn_about_pacing(experiment, board, plan.scenario, errors)
-    warn_about_idling(board, plan)
-    warn_if_tuned_for_defaults(experiment, plan.policy)
+    scenario, policy = plan.scenario, plan.policy
+    warn_of(about_node(experiment, board, scenario, policy))
+    with step("Predicting"):
+        nights = list(hidden_nights(scenario, policy))
+        errors = errors_of_pacing(experiment, board, scenario, policy)
+    warn_of([*nights, *about_pacing(experiment, board, scenario, errors)])
+    warn_of(tuned_for_defaults(experiment, policy))
     settings = node_settings(board, plan)
-    wiring = expected_wiring(settings, plan.scenario) + expected_voltages(
-        board, plan.scenario.circuit
-    )
+    wiring = expected_wiring(settings, scenario) + expected_voltages(board, scenario.circuit)
     return _Node(settings, plan.sources, wiring)
 
 

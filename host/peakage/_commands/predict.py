@@ -5,22 +5,23 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from peakage._bench.runs import options
-from peakage._commands.setup_warnings import warn_if_board_is_unused, warn_if_recharges_are_guessed
 from peakage._errors import InputError
 from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
-from peakage._inputs.config.pacing_checks import errors_of_pacing, warn_about_pacing
 from peakage._inputs.config.policy import with_deadline
-from peakage._inputs.config.power_checks import warn_about_power
 from peakage._model.inputs import Inputs
+from peakage._present.words.setup import warn_of
 from peakage._progress import reporting_to, stage, step
 from peakage._theory.exact import monte_carlo
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policies.comparison import Comparison, compare_policies
-from peakage._theory.policies.drawbacks import warn_about_policy, warn_about_silences
 from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import Predicted, configure, prediction
 from peakage._theory.viability import Needs, least_capacitance_f
+from peakage._verdict.setup.arguments import guessed_recharges, unused_board
+from peakage._verdict.setup.pacing import about_pacing, errors_of_pacing
+from peakage._verdict.setup.policy import about_policy, hidden_silences
+from peakage._verdict.setup.power import about_power
 
 
 class PredictResult(TypedDict):
@@ -63,23 +64,23 @@ def predict(
         simulate = options.whole_number("--simulate", simulate, *limits)
     loaded = load_experiment(experiment, with_deadline(overrides, deadline))
     chosen = load_board(board or "ideal")
-    warn_if_recharges_are_guessed(loaded)
+    warn_of(guessed_recharges(loaded))
     if board is not None:
-        warn_if_board_is_unused(loaded)
+        warn_of(unused_board(loaded))
     scenario = loaded.scenario(chosen)
     own = 0.2 if compare else 1.0  # the share of the work that is on the experiment's own policy
     with reporting_to(progress), stage(0, 0.5 * own):
         scenario, policy = configure(scenario, loaded.requested_policy())
-    warn_about_power(loaded, chosen, scenario)
+    warn_of(about_power(loaded, chosen, scenario))
     simulated = None
     if simulate is not None:  # first, so that a refusal does not wait for a long replay
         with step("Simulating"):
             simulated = monte_carlo.simulate(scenario, policy, simulate, seed)
     with reporting_to(progress), stage(0.5 * own, 0.8 * own):
         predicted = prediction(scenario, policy)
-    with reporting_to(progress), stage(0.8 * own, own):
-        warn_about_policy(scenario, policy)
-    warn_about_silences(predicted)
+    with reporting_to(progress), stage(0.8 * own, own), step("Predicting"):
+        drawbacks = list(about_policy(scenario, policy))
+    warn_of([*drawbacks, *hidden_silences(predicted)])
     pacing = scenario.schedule.as_json()
     result = PredictResult(
         predicted=predicted, policy=policy.summary(), pacing=pacing, inputs=scenario.inputs
@@ -87,7 +88,7 @@ def predict(
     with step("Trying the errors of the pacing's parts"):
         if errors := errors_of_pacing(loaded, chosen, scenario, policy):
             result["pacing_errors"] = errors
-    warn_about_pacing(loaded, chosen, scenario, errors)
+    warn_of(about_pacing(loaded, chosen, scenario, errors))
     if scenario.circuit:
         result["energy"] = Needs(least_capacitance_f=least_capacitance_f(scenario))
     if simulated:

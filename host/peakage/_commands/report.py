@@ -6,15 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
-from peakage._bench.runs import options
+from peakage._bench.runs import checks, options
 from peakage._bench.runs.directory import RESULTS, RunDirectory
-from peakage._bench.runs.results import Run, RunResult
+from peakage._bench.runs.results import RunResult
 from peakage._errors import InputError, input_errors
 from peakage._files import write_whole
 from peakage._inputs.config.policy import read_deadline_s
+from peakage._model.scenario import Scenario
 from peakage._present.run_result import evaluated_run
+from peakage._present.view import Line
+from peakage._present.words.setup import warn_of
 from peakage._progress import step
-from peakage._theory.policies.drawbacks import warn_about_silences
+from peakage._verdict.setup.pacing import about_pacing
+from peakage._verdict.setup.policy import hidden_silences
 
 
 class ComparedRuns(TypedDict):
@@ -30,10 +34,14 @@ def report(
     A `tolerance` replaces the run's own, and is kept with it. A `deadline` is not kept.
     """
     directory = _opened(run_dir, tolerance)
-    run = _evaluated(directory, deadline)
+    scenario = directory.scenario()
+    judged_by = _with_deadline(scenario, deadline)
+    result = write_results(
+        directory, judged_by, warn_of(checks.of_a_stored_run(directory, scenario))
+    )
     if tolerance is not None:
         directory.save_tolerance()
-    return write_results(run, directory.path)
+    return result
 
 
 def compare_runs(
@@ -54,7 +62,7 @@ def compare_runs(
     if Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: the comparison is a page, so its name must end in .html")
     directories = [_opened(path, tolerance) for path in run_dirs]
-    runs = [_evaluated(directory, deadline) for directory in directories]
+    runs = [evaluated_run(each, _with_deadline(each.scenario(), deadline)) for each in directories]
     with step("Writing the report"):
         write_comparison(runs, Path(out))
     return ComparedRuns(runs=[run.result for run in runs], page=str(out))
@@ -66,20 +74,25 @@ def _opened(run_dir: str | Path, tolerance: float | str | None) -> RunDirectory:
     return directory
 
 
-def _evaluated(directory: RunDirectory, deadline: str | None) -> Run:
+def _with_deadline(scenario: Scenario, deadline: str | None) -> Scenario:
     if deadline is None:
-        return evaluated_run(directory)
+        return scenario
     with input_errors("--deadline", InputError):
-        deadline_s = read_deadline_s(deadline)
-    return evaluated_run(directory, replace(directory.scenario(), deadline_s=deadline_s))
+        return replace(scenario, deadline_s=read_deadline_s(deadline))
 
 
-@step("Writing the report")
-def write_results(run: Run, directory: Path) -> RunResult:
-    """Write results.json, the plot and the page into the run's directory."""
-    from peakage._present.page import write_report
+def write_results(directory: RunDirectory, scenario: Scenario, warnings: list[Line]) -> RunResult:
+    """Write results.json, the plot and the page. `warnings` are those that were given so far."""
+    run = evaluated_run(directory, scenario)
+    result, errors = run.result, run.result.get("pacing_errors", [])
+    warnings = [
+        *warnings,
+        *warn_of(hidden_silences(result["predicted"], result["measured"])),
+        *warn_of(about_pacing(directory.experiment, directory.board(), scenario, errors)),
+    ]
+    with step("Writing the report"):
+        from peakage._present.page import write_report  # Matplotlib is slow to load
 
-    write_whole(directory / RESULTS, json.dumps(run.result, indent=2, allow_nan=False) + "\n")
-    write_report(run, directory)
-    warn_about_silences(run.result["predicted"], run.result["measured"])
-    return run.result
+        write_whole(directory.path / RESULTS, json.dumps(result, indent=2, allow_nan=False) + "\n")
+        write_report(run, directory.path, warnings)
+    return result

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from peakage._bench.harness.plan import Plan
-from peakage._bench.runs import options
+from peakage._bench.runs import checks, options
 from peakage._bench.runs.directory import (
     BOARD,
     RunDirectory,
@@ -15,26 +14,17 @@ from peakage._bench.runs.directory import (
     stored_app,
 )
 from peakage._bench.runs.execute import RunObserver, execute
-from peakage._bench.runs.manifest import EMULATED, VERSION, Manifest
+from peakage._bench.runs.manifest import VERSION, Manifest
 from peakage._bench.runs.pilot import SEND_ONCE, time_app
 from peakage._bench.runs.results import RunResult
 from peakage._bench.runs.rig import check_switchable, choose_switch
 from peakage._commands.report import write_results
-from peakage._commands.setup_warnings import (
-    warn_about_idling,
-    warn_if_other_board,
-    warn_if_recharges_are_guessed,
-)
-from peakage._errors import InputError, warn
-from peakage._inputs.config.board import board_names, load_board
+from peakage._errors import InputError
 from peakage._inputs.config.experiment import load_experiment
-from peakage._inputs.config.pacing_checks import warn_about_pacing
 from peakage._inputs.config.policy import with_deadline
-from peakage._inputs.config.power_checks import warn_about_power
 from peakage._install.bundle.sources import read_app
-from peakage._present.run_result import evaluated_run
+from peakage._present.words.setup import warn_of
 from peakage._progress import step
-from peakage._theory.policies.drawbacks import warn_about_policy
 from peakage._theory.prediction import configure
 
 
@@ -102,8 +92,6 @@ def run(
         policy=SEND_ONCE,  # until it is tuned
     )
     transmit_s = None  # as the app takes
-    if loaded.device and not sources:
-        warn("only an app uses the [[device]] tables, and this run has none: add --app")
     if sources:
         with step("Timing the app"):
             loaded, transmit_s = time_app(loaded, manifest, chosen, sources, observer)
@@ -117,10 +105,7 @@ def run(
     manifest.policy, manifest.mean_off_s = policy, scenario.clock.mean_off_s
     if scenario.clock.mean_off_s or switch or loaded.device or loaded.link.listen:
         manifest.version = VERSION
-    warn_if_recharges_are_guessed(loaded, measured=True)
-    warn_about_power(loaded, chosen, expected)
-    warn_about_policy(expected, policy, updates)
-    warn_about_idling(chosen, Plan.of(loaded, expected, policy))
+    warnings = warn_of(checks.before_a_run(loaded, chosen, expected, manifest))
     directory = create(
         None if out is None else Path(out),
         loaded.with_schedule(scenario.schedule).with_policy(policy),
@@ -135,15 +120,8 @@ def run(
         if not directory.has_operations():
             remove(directory.path)
         raise
-    if board is not None and chosen.built_in:
-        warn_if_other_board(chosen, directory.manifest.node)
-    elif board is None and not scenario.circuit:  # only now is it known what board this is
-        named = (directory.manifest.node or "").removesuffix(EMULATED)
-        if named != chosen.name and named in board_names():
-            warn_about_power(loaded, load_board(named), scenario)
-    result = write_results(evaluated_run(directory, scenario), directory.path)
-    warn_about_pacing(loaded, chosen, scenario, result.get("pacing_errors", []))
-    return result
+    warnings += warn_of(checks.after_a_run(directory, scenario, named=board is not None))
+    return write_results(directory, scenario, warnings)
 
 
 def resume(
@@ -193,4 +171,4 @@ def resume(
         execute(directory, scenario, directory.board(), observer)
     if tolerance is not None:
         directory.save_tolerance()
-    return write_results(evaluated_run(directory, scenario), directory.path)
+    return write_results(directory, scenario, warn_of(checks.of_a_stored_run(directory, scenario)))

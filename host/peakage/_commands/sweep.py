@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypedDict
 
-from peakage._commands.setup_warnings import warn_if_board_is_unused, warn_if_recharges_are_guessed
 from peakage._errors import InputError
 from peakage._inputs.config.experiment import Experiment, load_experiment
 from peakage._inputs.config.policy import with_deadline
 from peakage._present.csvtext import csv_text
+from peakage._present.words.setup import warn_of
 from peakage._search.sweep import batch, grid, table
 from peakage._search.sweep.plot import picture
 from peakage._search.sweep.point import Outcome
+from peakage._verdict.setup.arguments import guessed_recharges, unused_board
 
 _CSV, _PLOT = "sweep.csv", "sweep.png"
 _USUAL_UPDATES = 10_000
@@ -64,9 +65,9 @@ def sweep(
     valid = [point.experiment for point in points if isinstance(point.experiment, Experiment)]
     if not valid:
         raise InputError(points[0].experiment)
-    warn_if_recharges_are_guessed(*valid)
+    warn_of(guessed_recharges(*valid))
     if board is not None and not measure:
-        warn_if_board_is_unused(*valid)
+        warn_of(unused_board(*valid))
     outcomes, state = batch.work_out("sweep", out, points, options, [_CSV, _PLOT])
     found = [
         SweepPoint(values={axis.key: axis.values[at] for axis, at in place}, **outcome)

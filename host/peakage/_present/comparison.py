@@ -20,6 +20,8 @@ from peakage._present.chart import (
     time_axis,
 )
 from peakage._present.render import write_page
+from peakage._present.views.comparison import comparison_view
+from peakage._present.views.run import run_view
 
 
 def write_comparison(runs: Sequence[Run], path: Path) -> None:
@@ -33,13 +35,13 @@ def write_comparison(runs: Sequence[Run], path: Path) -> None:
     differences = {
         key: values for key in keys if len(set(values := [s.get(key) for s in settings])) > 1
     }
-    judged = [run.result["measured"] for run in runs if run.result["verdict"] != "inconclusive"]
+    results = [run.result for run in runs]
     write_page(
         path,
         "comparison.html",
-        runs=list(zip(names, runs, strict=True)),
+        view=comparison_view(results, names),
+        runs=list(zip(names, map(run_view, results), strict=True)),
         chart=_chart(names, runs),
-        lowest_s=min((measured["peak_aoi_s"] or 0.0 for measured in judged), default=None),
         differences=differences,
     )
 

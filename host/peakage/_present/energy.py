@@ -1,16 +1,7 @@
-"""A run's capacitor: its voltage under the sawtooth, and where the energy went."""
-
-from typing import NamedTuple
+"""A run's capacitor: its voltage, under the sawtooth."""
 
 from peakage._bench.runs.results import Run
-from peakage._model.circuit import USES
 from peakage._present.chart import COLOURS, MEASURED, MUTED, Axis, Chart, Mark, extent, level
-
-
-class Use(NamedTuple):
-    name: str
-    energy_j: float
-    share: float  # of the harvest
 
 
 def voltage(run: Run, time: Axis) -> Chart | None:
@@ -32,16 +23,3 @@ def voltage(run: Run, time: Axis) -> Chart | None:
         "the board boots and works. Power-good rises at v_on and falls at v_off."
     )
     return Chart("Capacitor voltage", time, y, marks, caption, size_in=(4.6, 1.3))
-
-
-def budget(run: Run) -> list[Use]:
-    """Empty for a run with no capacitor."""
-    energies_j: dict[str, float] = dict(run.result.get("energy", {}))  # type: ignore[arg-type]
-    if not (harvested_j := energies_j.get("harvested_j")):
-        return []
-    return [
-        Use(
-            name[0].upper() + name[1:], energies_j[f"{use}_j"], energies_j[f"{use}_j"] / harvested_j
-        )
-        for use, name in (USES | {"stored": "left in the capacitor"}).items()
-    ]

@@ -8,11 +8,11 @@ from peakage._field import words
 from peakage._field.account import Account
 from peakage._field.results import ComparedSource, Comparison
 from peakage._measure.deliveries import Arrivals
-from peakage._model.inputs import input_lines
 from peakage._present.chart import MEASURED, PREDICTED, Chart, Mark, level, shapes, time_axis
 from peakage._present.fleet import timeline
 from peakage._present.peaks import convergence, spread
 from peakage._present.render import write_page
+from peakage._present.views.field import field_view
 
 _MOST_CHARTED = 4  # sources
 _MOST_ROWS = 2000
@@ -37,12 +37,11 @@ def write_field_page(
         "field.html",
         log=account.path,
         result=result,
-        words=words,
+        view=field_view(result, bool(comparison), _MOST_ROWS),
+        tone=words.tone(result, compared=bool(comparison)),
         comparison=comparison,
-        rows=words.rows(result, compared=bool(comparison))[: _MOST_ROWS + 1],
         timeline=timeline(account, names),
         charts=charts,
-        recordings=input_lines(result.get("inputs", {})),
     )
 
 

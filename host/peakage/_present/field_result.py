@@ -6,17 +6,18 @@ from typing import cast
 from peakage._field.account import Account, Source
 from peakage._field.results import Against, ComparedSource, Comparison, FieldResult
 from peakage._model.findings import Finding
+from peakage._present.words.ages import prediction_limits
 from peakage._present.words.findings import reasons, sentence, sentences
-from peakage._theory.notes import hidden_silences, prediction_notes
+from peakage._present.words.setup import warning_line
 from peakage._verdict.field.comparison import JudgedSource
+from peakage._verdict.setup.policy import hidden_silences
 
 
 def field_result(against: Against, account: Account, page: Path) -> Comparison:
     log, predicted = against.compare(account), against.predicted
-    remarks = [text for _, text in prediction_notes(predicted)]
-    remarks += filter(None, [hidden_silences(predicted, predicted)])
+    remarks = [*prediction_limits(predicted), *map(warning_line, hidden_silences(predicted))]
     notes = [*account.findings(), *[Finding("emulated")] * log.emulated]
-    notes += [*(Finding("remark", text=text) for text in remarks), *log.limits]
+    notes += [*(Finding("remark", text=line.text) for line in remarks), *log.limits]
     result = {
         "sources": {name: _source(*each) for name, each in log.sources.items()},
         **account.figures(),

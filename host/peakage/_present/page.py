@@ -1,43 +1,41 @@
 """One run's picture and page, and a prediction's picture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from peakage._bench.runs import words
-from peakage._bench.runs.app import app_in_words
 from peakage._bench.runs.results import Run, RunResult
-from peakage._bench.runs.switched import power_in_words
 from peakage._files import write_whole
 from peakage._measure.measurement import end_s
 from peakage._model.ages import Climbs
 from peakage._model.distributions import Exponential
-from peakage._model.inputs import input_lines
 from peakage._model.losses import IndependentLosses
 from peakage._model.objectives import OBJECTIVES
 from peakage._model.scenario import Scenario
 from peakage._present.chart import Chart
 from peakage._present.draw import png
-from peakage._present.energy import budget, voltage
+from peakage._present.energy import voltage
 from peakage._present.peaks import convergence, spread
 from peakage._present.render import write_page
 from peakage._present.sawtooth import sawtooth
 from peakage._present.thresholds import threshold_curve
 from peakage._present.timeline import DAY_S, Timeline
-from peakage._theory import notes
+from peakage._present.view import Line
+from peakage._present.views.bench import energy_uses_j
+from peakage._present.views.run import headline, run_view
+from peakage._present.words.ages import freshness, measured_in_words
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import Predicted
 from peakage._theory.replay.history import history
-from peakage._theory.viability import least_in_words
 from peakage._verdict.bench.results import Evidence
 
 _TICK_ROOM = 5
 _WIDTH_IN = 10.0
 
 
-def write_report(run: Run, directory: Path) -> None:
+def write_report(run: Run, directory: Path, warnings: Sequence[Line] = ()) -> None:
     """Write aoi.png and report.html."""
     result = run.result
     measured, predicted = result["measured"], result["predicted"]
@@ -52,32 +50,26 @@ def write_report(run: Run, directory: Path) -> None:
     rows = [[chart] for chart in whole] + rows[:1] if whole else rows
     write_whole(directory / "aoi.png", png(rows, _title(result)))
 
-    charts, emulated = [], result["run"]["emulated"]
+    charts = []
     if percentiles_s := measured["peak_percentiles_s"]:
         charts += [settling, spread(peaks_s, percentiles_s["p99"], predicted_s)]
     write_page(
         directory / "report.html",
         "run.html",
         run=run,
-        words=words,
-        notes=notes,
-        objectives=OBJECTIVES,
+        view=run_view(result, warnings),
         assumptions=list(_assumptions(run)),
         whole=whole,
         stack=start,
         charts=charts,
-        budget=budget(run),
-        least_in_words=least_in_words,
-        recordings=list(input_lines(result["inputs"])),
-        app=list(app_in_words(result["app"])) if "app" in result else [],
-        power=list(power_in_words(result["power"], emulated)) if "power" in result else [],
+        uses_j=energy_uses_j(result["energy"]) if "energy" in result else {},
         threshold_curve=threshold_curve(run),
     )
 
 
 def write_prediction(path: Path, scenario: Scenario, policy: Policy, predicted: Predicted) -> None:
     charts = Timeline(scenario, *history(scenario, policy), sampled=True).charts(_WIDTH_IN)
-    title = f"Predicted: {notes.freshness(predicted, scenario.deadline_s, 'is')}."
+    title = f"Predicted: {freshness(predicted, scenario.deadline_s, 'is')}."
     example = "one pass through the recording" if scenario.supply.loop_s else "a stretch"
     title += f"\nBelow is {example}, simulated once the node has settled."
     write_whole(path, png([[chart] for chart in charts], title))
@@ -117,10 +109,10 @@ def _assumptions(run: Run) -> Iterator[tuple[str, Evidence]]:
 
 
 def _title(result: RunResult) -> str:
-    measured = words.measured_in_words(result["measured"], "peak")
+    measured = measured_in_words(result["measured"], OBJECTIVES["peak"])
     where = " on an emulated node" if result["run"]["emulated"] else ""
     predicted = OBJECTIVES["peak"].predicted_in_words(result["predicted"])
     return (
-        f"{words.headline(result)}\n"
+        f"{headline(result)}\n"
         f"Peak AoI: {measured} measured{where}, {predicted} predicted ({result['verdict']})"
     ).replace(". Nothing", ".\nNothing")

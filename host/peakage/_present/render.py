@@ -1,5 +1,6 @@
 """Fills in a page's template. Every value is escaped: charts by Matplotlib, the rest by Jinja."""
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -7,9 +8,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from peakage._files import write_whole
 from peakage._present.draw import svg
+from peakage._present.view import Table, Weight
 from peakage._units import quantity
 from peakage._version import __version__
-from peakage._wording import command_line, duration, everyday, percent, signed_percent
+from peakage._wording import command_line, duration, everyday, percent
+
+# The verdict whose colour a word in a table takes.
+_TONES = {"ok": "agrees", "overdue": "inconclusive", "silent": "differs"}
+_TONES |= {verdict: verdict for verdict in _TONES.values()}
 
 
 def write_page(path: Path, template: str, **values: object) -> None:
@@ -26,34 +32,31 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals.update(Weight.__members__, tones=_TONES)
+    environment.tests.update(table=lambda item: isinstance(item, Table))
     environment.filters.update(
         svg=svg,
-        duration=_duration,
-        everyday=lambda time_s, digits=2: (
-            "–" if time_s is None else _typeset(everyday(time_s, digits))
-        ),
-        typeset=_typeset,
-        signed=_signed,
-        percent=_percent,
-        signed_percent=lambda share: _typeset(signed_percent(share)),
-        quantity=lambda value, symbol: _typeset(quantity(value, symbol)),
+        duration=_figure(duration),
+        everyday=_figure(everyday),
+        signed=_figure(_signed),
+        percent=_figure(percent),
+        quantity=_figure(quantity),
+        typeset=_figure(str),
         thousands="{:,}".format,
         command=command_line,
     )
     return environment
 
 
-def _duration(time_s: float | None) -> str:
-    return "–" if time_s is None else _typeset(duration(time_s))
+def _figure(in_words: Callable[..., str]) -> Callable[..., str]:
+    """A filter that keeps a figure with its unit, and gives a dash for None."""
+
+    def typeset(value: object, *more: object) -> str:
+        text = "–" if value is None else in_words(value, *more)
+        return text.replace(" ", "\N{NO-BREAK SPACE}").replace("-", "\N{MINUS SIGN}")
+
+    return typeset
 
 
 def _signed(time_s: float) -> str:
-    return "0" if abs(time_s) < 5e-10 else "+" * (time_s > 0) + _duration(time_s)
-
-
-def _percent(share: float | None) -> str:
-    return "–" if share is None else _typeset(percent(share))
-
-
-def _typeset(figure: str) -> str:
-    return figure.replace(" ", "\N{NO-BREAK SPACE}").replace("-", "\N{MINUS SIGN}")
+    return "0" if abs(time_s) < 5e-10 else f"{'+' if time_s > 0 else ''}{duration(time_s)}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from peakage._errors import InputError
 from peakage._model.circuit import Circuit, Load
+from peakage._model.findings import Finding
 from peakage._model.scenario import Scenario
 from peakage._theory.replay.charging import ChargedCapacitor
 from peakage._theory.replay.steps import steady, steps_of
@@ -135,24 +136,21 @@ def _charging_s(scenario: Scenario, from_v: float, load: Load) -> float:
     return time_s if capacitor.power_good else math.inf  # or the ESR could not carry the load
 
 
-def weaknesses(scenario: Scenario) -> Iterator[str]:
-    """Warnings about a circuit that works, but only in part."""
+def weaknesses(scenario: Scenario) -> Iterator[Finding]:
+    """Of a circuit that works, but only in part."""
     circuit = _circuit(scenario)
     if not circuit.active:
-        yield "the board is taken to draw nothing: give energy.active, or a real --board"
+        yield Finding("board_draws_nothing")
     drain_a = circuit.leakage_a + circuit.idling.amperes(circuit.v_on)
     if drain_a >= circuit.harvest.mean_current_a(circuit.v_on):
-        yield f"{_shortfall(circuit)}: the node works only in the brighter parts of the recording"
+        yield Finding("needs_bright_spells", shortfall=_shortfall(circuit))
     if fault := never_restarts(scenario):
-        yield f"{fault}. These figures are for a capacitor that you charge first, and that stays up"
+        yield Finding("no_cold_start", fault=fault, v_on=circuit.v_on)
     times_s = scenario.sensing.sample(np.random.default_rng(0), _SENSING_SAMPLES)
     long = _sensing(circuit, float(np.quantile(times_s, 1 - _RARE)))
     if (needed_f := _least_f(circuit, long)) > circuit.capacitance_f:
-        yield (
-            f"{percent(_RARE)} of sensings or more last {duration(long.time_s)} or longer. Every "
-            "such reading is lost to a brown-out, so the figures are for the shorter ones alone; "
-            f"to carry it takes {least_in_words(needed_f)}"
-        )
+        least = least_in_words(needed_f)
+        yield Finding("long_sensings", share=_RARE, time_s=long.time_s, least=least)
 
 
 def _shortfall(circuit: Circuit) -> str:

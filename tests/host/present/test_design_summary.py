@@ -2,7 +2,8 @@
 
 import pytest
 
-from peakage._cli.design_summary import design_lines
+from peakage._cli.output import laid_out
+from peakage._present.views.design import design_view
 
 LATCH = {
     "capacitance_f": 0.047,
@@ -35,4 +36,4 @@ NOTHING_WORKS = {
 def test_the_design_for_an_aim_is_told_with_what_its_data_does(objective, key, multiple, said):
     aim = {"aoi_s": 60.0, "share": 0.99, "met": False, "harvest_multiple": multiple}
     result = NOTHING_WORKS | {"objective": objective, key: aim | {"design": LATCH}}
-    assert said in " ".join(" ".join(design_lines(result, None)).split())
+    assert said in " ".join(laid_out(design_view(result)).split())

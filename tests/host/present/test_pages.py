@@ -49,8 +49,8 @@ def test_a_run_gets_a_picture_and_a_page_with_its_figures(plain):
     page = words(directory / "report.html")
     measured_ms = plain.result["measured"]["peak_aoi_s"] * 1000
     for part in (
-        "the data was [0-9]+ ms old on average.* Agrees. The firmware matches the model",
-        f"Peak AoI {round(measured_ms, -1):.0f} ms [a-z ]* 271.9 ms predicted",
+        "the data was [0-9]+ ms old on average.* Verdict: agrees. The firmware matches the model",
+        f"Peak AoI {round(measured_ms, -1):.0f} ms 271.9 ms predicted",
         "emulated timings",
         "Age of the receiver's data",
         "Spread of the peaks",
@@ -66,7 +66,7 @@ def test_a_run_gets_a_picture_and_a_page_with_its_figures(plain):
 def test_a_run_with_few_peaks_or_none_has_a_page(edited, lines, tmp_path):
     run = edited(lambda log: log[:lines])
     page = page_of(run, tmp_path)
-    assert "Inconclusive. A verdict needs 100 peaks" in page
+    assert "Verdict: inconclusive. A verdict needs 100 peaks" in page
     assert "stopped before its planned end" in page
     assert ("Where the gap comes from" in page) == (lines > 5)
 
@@ -76,8 +76,8 @@ def test_faults_and_the_peaks_that_they_cost_are_shown(edited, tmp_path):
     left_out = run.result["measured"]["peaks_left_out"]
     page = page_of(run, tmp_path)
     assert left_out > 0
-    assert f"Peaks left out {left_out}" in page
-    assert "Operations missing from the log 3" in page
+    assert f"peaks left out: {left_out}" in page
+    assert "missing operations: 3" in page
 
 
 def test_a_run_that_differs_leads_with_its_largest_cause(made, tmp_path):
@@ -88,7 +88,9 @@ def test_a_run_that_differs_leads_with_its_largest_cause(made, tmp_path):
     manifest.write_text(json.dumps(settings))
     peakage.report(manifest.parent)
     page = words(manifest.with_name("report.html"))
-    assert re.search(r"Differs\..*?largest cause \(−[\d.]+ ms\): The node went against", page)
+    assert re.search(
+        r"Verdict: differs\..*?What to act on Why -[\d.]+ ms: The node went against", page
+    )
 
 
 @pytest.mark.parametrize(
@@ -97,7 +99,7 @@ def test_a_run_that_differs_leads_with_its_largest_cause(made, tmp_path):
         ({"policy.kind": "adaptive"}, "had learnt by its end"),
         ({"policy.kind": "optimal", "link.ack_loss": 1}, "limits that start at 230 ms"),
         ({"recharge.mean": "3 h"}, "Time (days)"),
-        ({"node.idle": "off"}, "the ages that it decides by are estimates"),
+        ({"node.idle": "off"}, "the ages that it decides by and sends are estimates"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:with no timekeeper")

@@ -9,10 +9,11 @@ import peakage
 from peakage._model.distributions import Constant, Discrete
 from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.recharges import Harvest, RechargeList
+from peakage._present.words.setup import warning_line
 from peakage._theory.exact.renewal import renewal
-from peakage._theory.policies.drawbacks import drawbacks
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.prediction import figures, prediction, tune
+from peakage._verdict.setup.policy import about_policy
 from support.scenarios import changed, scenario_of
 
 ENERGY_J = 47e-6 * (3.0**2 - 2.4**2) / 2
@@ -56,10 +57,10 @@ def test_a_run_is_predicted_for_what_it_reaches_and_says_how_much_that_is():
 
 def test_the_policy_is_blamed_for_a_silence_only_if_it_causes_it():
     dim, dark = node(day(hour_s=60)), node(day(hour_s=60, night_w=0))
-    (warning,) = drawbacks(dim, Threshold(0.6))
+    (warning,) = (warning_line(each).text for each in about_policy(dim, Threshold(0.6)))
     assert "nothing is delivered for 14 min" in warning
-    assert not list(drawbacks(dim, Threshold(20)))
-    assert not list(drawbacks(dark, Threshold(0.6)))
+    assert not list(about_policy(dim, Threshold(20)))
+    assert not list(about_policy(dark, Threshold(0.6)))
 
 
 @pytest.mark.long

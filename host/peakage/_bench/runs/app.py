@@ -27,7 +27,7 @@ _STEADY_CV = 0.1
 _CLOSE = 0.02
 _MOST_SAID = 20
 
-_NO_COMPUTING = (
+NO_COMPUTING = (
     "only the app's sleeps, bus transfers and waiting loops take time on the emulator. Its "
     "computing takes none, and any import is an estimate. To time those, use --on rp2040 or --port"
 )
@@ -40,7 +40,7 @@ _ANSWERS_WAIT = (
     "cause. Check the window with --on emulator or rp2040"
 )
 _TIMING_LIMITS = {
-    "emulator": _NO_COMPUTING,
+    "emulator": NO_COMPUTING,
     "realtime": _THIS_COMPUTER,
     "micropython": _THIS_COMPUTER,
 }
@@ -176,31 +176,6 @@ def app_result(
         if _TIMING_LIMITS.get(manifest.runtime) == _THIS_COMPUTER:
             result["notes"].append(_ANSWERS_WAIT)
     return result
-
-
-def app_in_words(app: AppResult) -> Iterator[str]:
-    def lasts(times: Times | None) -> str:
-        if times is None:
-            return "was not timed"
-        return f"takes {duration(times['mean_s'])}{' on average' * (times['cv'] > _CLOSE)}"
-
-    importing = f"; each boot imports it in {duration(app['import_s'])}" if app["import_s"] else ""
-    yield (
-        f"In {app['file']}, sense() {lasts(app['sensing'])} and a transmission "
-        f"{lasts(app['transmission'])}{importing}. The prediction uses these times."
-    )
-    if "radio" in app:
-        yield devices.radio_in_words(app["radio"])
-    if app.get("devices"):
-        yield devices.drawn_in_words(app["devices"])
-    if app["no_reading"]:
-        yield f"Calls of sense() that gave no reading: {app['no_reading']:,}."
-    if app["failures"]:
-        yield f"Calls that raised an exception: {app['failures']:,}."
-    for raised in app["exceptions"]:
-        yield f"{raised['count']:,} x {raised['text']}"
-    for note in app["notes"]:
-        yield f"Note: {note}."
 
 
 def _notes(

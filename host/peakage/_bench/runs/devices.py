@@ -14,13 +14,12 @@ from peakage._measure.log.eventlog import Log
 from peakage._measure.operations import Outcome
 from peakage._model.findings import Finding
 from peakage._units import quantity
-from peakage._wording import duration, percent
+from peakage._wording import duration
 
 _IGNORED = "transmit() returned False though the radio heard them; check device.ack"
 _RESTLESS_A = 50e-6  # more than any of these chips draws asleep
 _ENOUGH_MISSED = 20
 _UNEVEN = 1.25
-_LEAST_SHOWN = 0.005
 _NOTABLE_SAG = 0.02  # of the capacitor's swing
 
 
@@ -83,28 +82,6 @@ def states_drawn(log: Log) -> list[StateDrawn]:
         total["time_s"] += row.time_s
         total["charge_c"] += row.charge_c
     return sorted(totals.values(), key=lambda total: -total["charge_c"])
-
-
-def radio_in_words(radio: RadioResult) -> str:
-    if radio["airtime_s"] is None:
-        return "The radio sent no packet."
-    text = (
-        f"The radio sent {radio['packets']:,} packets, on the air for "
-        f"{duration(radio['airtime_s'])} each, and heard {radio['acks_heard']:,} acknowledgements."
-    )
-    if lost := radio["acks_missed"] + radio["acks_ignored"]:
-        text += f" The node missed {lost:,}: {radio['why_missed']}."
-    return text
-
-
-def drawn_in_words(states: list[StateDrawn]) -> str:
-    total_c = sum(each["charge_c"] for each in states)
-    shares = [
-        f"{percent(each['charge_c'] / total_c)} {each['device']} {each['state']}"
-        for each in states
-        if each["charge_c"] > _LEAST_SHOWN * total_c
-    ]
-    return f"The devices drew {quantity(total_c, 'C')}{': ' * bool(shares)}{', '.join(shares)}."
 
 
 def device_notes(experiment: Experiment, log: Log, radio: RadioResult | None) -> Iterator[str]:

@@ -12,7 +12,6 @@ from peakage._bench.runs.directory import RunDirectory
 from peakage._bench.runs.manifest import Manifest
 from peakage._bench.runs.switched import PowerResult, power_faults, power_result, with_real_times
 from peakage._inputs.config.experiment import Experiment
-from peakage._inputs.config.pacing_checks import errors_of_pacing
 from peakage._measure.aoi import Seconds
 from peakage._measure.log.energy_log import EnergyBudget, EnergyLog
 from peakage._measure.log.eventlog import Log
@@ -29,6 +28,7 @@ from peakage._theory.viability import Needs, least_capacitance_f
 from peakage._verdict.bench.comparison import JudgedRun, judge_run
 from peakage._verdict.bench.gap import Explained, explain, observed_scenario
 from peakage._verdict.bench.results import Explanation, VerdictResult
+from peakage._verdict.setup.pacing import errors_of_pacing
 
 
 class Counts(TypedDict):

@@ -7,9 +7,7 @@ from peakage._bench.runs.manifest import Manifest
 from peakage._measure.log.eventlog import Log
 from peakage._model.findings import Finding
 from peakage._model.scenario import Scenario
-from peakage._wording import duration, percent
-
-_SWITCHES = {"rts": "RTS", "dtr": "DTR", "ppk2": "a PPK2", "commands": "your commands"}
+from peakage._wording import duration
 
 
 class PowerResult(TypedDict):
@@ -75,21 +73,3 @@ def _notes(power: PowerResult, given: Scenario) -> Iterator[str]:
     )
     if circuit.wiring.timed_by_chip:
         yield "This computer acted as the timer chip, and read any voltage for the pacing"
-
-
-def power_in_words(power: PowerResult, emulated: bool) -> Iterator[str]:
-    text = (
-        f"switched by {_SWITCHES[power['switch']]}, whose delays ({duration(power['on_delay_s'])} "
-        f"on, {duration(power['off_delay_s'])} off) are kept out of the AoI"
-    )
-    if power["lengthened"] >= 0.001:
-        text += f", but for {percent(power['lengthened'])} of the time, by which it was late"
-    yield text
-    if power["boot_s"] is not None and power["save_s"] is not None:
-        yield (
-            f"a boot takes {duration(power['boot_s'])} and a save {duration(power['save_s'])}"
-            + " (emulated)" * emulated
-        )
-    if power["cuts"] and not (power["storage_failed"] or power["states_lost"]):
-        yield f"{power['cuts']:,} cuts in an operation or its save; none lost any earlier state"
-    yield from power["notes"]

@@ -3,15 +3,20 @@
 import math
 from typing import Any, NotRequired, TypedDict
 
+from peakage._errors import InputError
 from peakage._model.inputs import Inputs
 from peakage._model.scenario import Scenario
+from peakage._search.design.search import Found
 from peakage._search.design.sensitivity import sensitivities
 from peakage._search.design.space import Space, circuit
 from peakage._search.design.trials import Design
+from peakage._theory import viability
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policy import Policy, PolicySummary
-from peakage._theory.prediction import AgeFigures, ages
+from peakage._theory.prediction import AgeFigures, ages, all_figures, configure
 from peakage._theory.replay.figures import Figures
+from peakage._theory.replay.metering import energy_shares
+from peakage._verdict.setup.pacing import errors_of_pacing
 
 
 class Case(TypedDict):
@@ -92,9 +97,69 @@ class DesignResult(TypedDict):
     gain: float | None  # the given design's objective over the best one's
     inputs: Inputs
     plot: str | None
+    page: str | None  # beside the plot, with the whole ranking and every note
     target: NotRequired[Target]
     meet: NotRequired[Meet]
     out: NotRequired[str]
+
+
+def as_predicted(design: Design) -> Design:
+    """With the very figures that `predict` gives for it."""
+    found = all_figures(design.scenario, design.policy)
+    return design._replace(labelled=found) if math.isfinite(found.peak_aoi_s) else design
+
+
+def result_of(space: Space, found: Found) -> DesignResult:
+    plain, (given, why) = space.plain_scenario(), _given(space)
+    designs = [designed(space, each) for each in found.designs]
+    best = next(iter(found.designs), None)
+
+    def best_with(pacing: str | None) -> Designed | None:
+        return next((d for d in designs if (d["pacing"] or {}).get("kind") == pacing), None)
+
+    key: Any = plain.goal.key
+    gain = given[key] / designs[0][key] if given and designs and designs[0][key] else None  # type: ignore[literal-required]
+    return DesignResult(
+        objective=plain.objective,
+        deadline_s=plain.deadline_s,
+        margin=space.margin,
+        max_capacitance_f=space.most_f,
+        least_capacitance_f=viability.least_capacitance_f(best.scenario if best else plain),
+        designs=designs,
+        best_unpaced=best_with(None),
+        best_timer=best_with("timer"),
+        tried=found.tried,
+        energy_shares=energy_shares(best.scenario, best.policy) if best else {},
+        sensitivity=sensitivity(best) if best else {},
+        pacing_errors=_pacing_errors(space, best) if best else [],
+        first_charge_s=viability.first_charge_s(best.scenario) if best else None,
+        given=given,
+        why_given_fails=why,
+        gain=gain,
+        inputs=plain.inputs,
+        plot=None,
+        page=None,
+    )
+
+
+def _pacing_errors(space: Space, best: Design) -> list[PacingError]:
+    return errors_of_pacing(
+        space.experiment(best.hardware), space.board, best.scenario, best.policy
+    )
+
+
+def _given(space: Space) -> tuple[Designed | None, str | None]:
+    """What `predict` says of the experiment as it is written, or why it refuses."""
+    try:
+        scenario = space.given_scenario()
+        if faults := [*viability.too_small(scenario), *viability.starved(scenario)]:
+            return None, ". Also, ".join(faults)
+        scenario, policy = configure(scenario, space.given.requested_policy())
+    except InputError as error:
+        return None, str(error)
+    if math.isinf((found := all_figures(scenario, policy)).peak_aoi_s):
+        return None, "it stops delivering"
+    return described(scenario, policy, found, space.given.node.timekeeper), None
 
 
 def described(scenario: Scenario, policy: Policy, found: Figures, timekeeper: str) -> Designed:

@@ -14,12 +14,13 @@ from peakage._bench.runs.options import checked_seed, tolerance, whole_number
 from peakage._errors import InputError, warn
 from peakage._inputs.config.board import Board, load_board
 from peakage._inputs.config.experiment import Experiment
-from peakage._inputs.config.power_checks import power_warnings
+from peakage._present.words.setup import warning_line
 from peakage._search.sweep import released, workers
 from peakage._search.sweep.fingerprint import fingerprints
 from peakage._search.sweep.point import Job, Outcome, evaluate
 from peakage._search.sweep.state import State
 from peakage._theory.viability import check_possible
+from peakage._verdict.setup.power import about_power
 
 MOST_UPDATES = 1_000_000  # a point's log is held in memory
 MOST_WORKERS = 1024
@@ -139,11 +140,11 @@ def _jobs(
         except InputError as error:
             failures[number] = Outcome(error=str(error))
             continue
-        if not warned and (
-            warning := next(power_warnings(experiment, options.board, scenario), "")
-        ):
+        if not warned and (found := next(about_power(experiment, options.board, scenario), None)):
             warned = True
-            warn(f"at {points[number].name}, and perhaps at other points: {warning}")
+            warn(
+                f"at {points[number].name}, and perhaps at other points: {warning_line(found).text}"
+            )
         policy, seed = experiment.requested_policy(), options.seed + seed_offset
         plan = Plan.of(experiment, scenario, policy, seed=seed, updates=updates)
         yield number, Job(plan, options.board, tolerance=options.tolerance)

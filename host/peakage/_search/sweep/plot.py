@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
 from peakage._present.chart import COLOURS, Axis, Chart, Mark, PointKind, extent, shapes, shortened
 from peakage._present.draw import png
+from peakage._present.views.sweep import shown_objectives
 from peakage._search.sweep.grid import Varied, places
 from peakage._search.sweep.point import Outcome
-from peakage._theory.notes import objective_of
 
 _DEFAULT = OBJECTIVES[DEFAULT_OBJECTIVE]
 _MOST_CURVES = 2 * len(COLOURS)
@@ -56,15 +56,6 @@ def picture(grid: list[Varied], outcomes: Sequence[Outcome]) -> bytes:
         x, y = _x_axis(across, xs), _y_axis(goal, np.hstack([mark.y for mark in marks]))
         charts.append([Chart(title, x, y, marks, legend_title=keys, size_in=(8, 3.8))])
     return png(charts)
-
-
-def shown_objectives(outcomes: Sequence[Outcome]) -> list[Objective]:
-    """First the one that all points are tuned for, or else the default. Then any of a deadline."""
-    predictions = [each["predicted"] for each in outcomes if "predicted" in each]
-    names = {objective_of(each) for each in predictions}
-    first = OBJECTIVES[names.pop() if len(names) == 1 else DEFAULT_OBJECTIVE]
-    timed = any("deadline_s" in each for each in predictions)
-    return [first, *(g for g in OBJECTIVES.values() if g.needs_deadline and timed and g != first)]
 
 
 def predicted(outcomes: Sequence[Outcome], goal: Objective = _DEFAULT) -> NDArray[np.float64]:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from peakage._present.csvtext import Cell
+from peakage._present.words.node import pacing_lines
 from peakage._search.sweep.point import Outcome
-from peakage._theory.notes import pacing_in_words
 from peakage._theory.policies import PARAMETERS
 from peakage._theory.replay.totals import SHARES
 
@@ -43,7 +43,7 @@ def cells(outcome: Outcome) -> dict[str, Cell]:
         "cost_ci99_low": least_cost,
         "cost_ci99_high": most_cost,
         "updates_needed": comparison.get("updates_needed"),
-        "pacing": next(pacing_in_words(outcome), None),
+        "pacing": next((line.text for line in pacing_lines(outcome)), None),
         "interval_s": (outcome.get("pacing") or {}).get("interval_s"),
         "deadline_s": predicted.get("deadline_s"),
         "predicted_share_above_deadline": predicted.get("share_above_deadline"),

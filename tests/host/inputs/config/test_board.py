@@ -170,7 +170,7 @@ def test_boards_lists_boards_and_ports(monkeypatch, capsys):
         ("COM7", "2e8a:0005"),
         ("COM1", None),
     ]
-    command()
+    command(as_json=False)
     shown = capsys.readouterr().out
     assert "rpi-pico" in shown
     assert "Board ?[2J[red]" in shown

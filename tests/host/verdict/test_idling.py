@@ -3,18 +3,20 @@ import warnings
 import pytest
 
 from peakage import PeakageWarning
-from peakage._commands.setup_warnings import warn_about_idling
 from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
 from peakage._install.bundle.settings import field_plan
+from peakage._present.words.setup import warn_of
+from peakage._verdict.setup.idling import about_idling
 
 
 def warnings_for(timekeeper, overrides=(), *, board="ideal", idle="off"):
     overrides = {"node.idle": idle, "node.timekeeper": timekeeper, **dict(overrides)}
-    plan = field_plan(load_experiment(None, overrides))
+    experiment = load_experiment(None, overrides)
+    plan = field_plan(experiment)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warn_about_idling(load_board(board), plan)
+        warn_of(about_idling(experiment, load_board(board), plan.scenario, plan.policy))
     assert all(warning.category is PeakageWarning for warning in caught)
     return [str(warning.message) for warning in caught]
 

@@ -1,0 +1,240 @@
+"""A design search: what to build, how fresh it will be, and what could go wrong."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from peakage._inputs.config.parts import Capacitor, capacitor_families
+from peakage._model.circuit import USES, WIRINGS
+from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
+from peakage._present.view import ACT, ANSWER, DETAIL, LIMIT, Item, Line, Result, Table, View
+from peakage._present.words.ages import freshness, objectives_with
+from peakage._present.words.node import least_capacitor, pacing_lines, recording_lines, rule
+from peakage._theory import schedules
+from peakage._units import quantity
+from peakage._wording import command_line, everyday, percent, shares
+
+_SLOW_START_S = 3 * 3600
+_LEAST_SHARE = 0.001  # that the replays of a search resolve
+_ALL_SEASONS_S = 360 * 86_400
+_INPUTS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "boot_s": ("boot time", everyday),
+    "leakage_a": ("leakage", lambda value: quantity(value, "A", 2)),
+    "esr_ohm": ("ESR", lambda value: quantity(value, "Ohm", 2)),
+    "erasure": ("loss rate", "{:.0%}".format),
+}
+
+
+def design_view(result: Result, board: str | None = None, warnings: Sequence[Line] = ()) -> View:
+    """`warnings` are for a page: the terminal has had them already."""
+    given = [_given(result), *recording_lines(result["inputs"])]
+    if not result["designs"]:
+        lines = [*_aims(result), least_capacitor(result), *given]
+        return View(["No design works on this harvest."], sections={"Experiment": lines})
+    best = result["designs"][0]
+    return View(
+        opening=[f"With the best design, {freshness(best, result['deadline_s'], 'will be')}."],
+        sections={
+            "Warnings": warnings,
+            "Build": [*_parts(result), *_aims(result)],
+            "Risks": [*_risks(result), *_sensitivity(result)],
+            "Ranking": [_ranking(result)],
+            "Experiment": given,
+        },
+        files=list(_files(result, board)),
+    )
+
+
+def _files(result: Result, board: str | None) -> Iterator[Line]:
+    if out := result.get("out"):
+        command = command_line(["peakage", "run", out, *(["--board", board] if board else [])])
+        yield Line("Written", f"{out}; try it with: {command}")
+    yield Line("Page", f"{result['page']} (the plot alone: {result['plot']})")
+
+
+def _parts(result: Result) -> Iterator[Line]:
+    best = result["designs"][0]
+    yield _capacitor(best)
+    yield _wiring(best)
+    yield from pacing_lines({"pacing": best["pacing"], "pacing_errors": result["pacing_errors"]})
+    operations = f"up to {most} operations" if (most := best["operations"]) > 1 else "1 operation"
+    yield Line("Policy", f"{rule(best['policy'])}; {operations} a wake")
+    uses = {USES[use]: share for use, share in result["energy_shares"].items()}
+    yield Line("Energy", shares(uses, 1), DETAIL)
+    yield least_capacitor(result, DETAIL)._replace(label="Least")
+
+
+def _capacitor(design: Result) -> Line:
+    part = design["capacitor"]
+    rating = Capacitor(design["capacitance_f"], part["rated_v"], part["esr_ohm"], part["leakage_a"])
+    if not part["family"]:
+        text = (
+            f"{rating}. Those figures are the file's, at every size; leave recharge.leakage out to "
+            "search real capacitors, whose leakage grows with their size"
+        )
+        return Line("Capacitor", text)
+    family = next((each for each in capacitor_families() if each.name == part["family"]), None)
+    estimate = f"; estimated: {family.estimated}" if family and family.estimated else ""
+    kind = family.description if family else part["family"]
+    return Line("Capacitor", f"{rating} ({kind}{estimate})")
+
+
+def _wiring(design: Result) -> Line:
+    wiring, chip = WIRINGS[design["supply"]], design["timekeeper"]
+    if chip == "none":
+        chip = "TPL5110" if wiring.timed_by_chip else ""
+    more = "" if wiring.gated else f'; node.idle = "{design["idle"]}"'
+    more += f". Timing chip: {chip}" if chip else ""
+    short = f"the {wiring.name} supply{more}. `peakage flash --app` gives the pins"
+    return Line("Wiring", f"{wiring.words}{more}", short=short)
+
+
+def _aims(result: Result) -> Iterator[Line]:
+    goal, deadline_s = OBJECTIVES[result["objective"]], result["deadline_s"]
+    if deadline_s and result["designs"] and not goal.needs_deadline:
+        yield Line("Deadline", "add --meet 99% for the smallest capacitor that keeps it")
+    if target := result.get("target"):
+        aim = f"a {goal.words} of {everyday(target['aoi_s'], 3)}"
+        yield Line("Target", _needs(aim, target["harvest_multiple"], target["design"], result))
+    if meet := result.get("meet"):
+        aim = f"data within {everyday(deadline_s or 0, 3)} for {100 * meet['share']:g}% of the time"
+        if meet["met"]:
+            if margin := result["margin"]:
+                aim += f", even with {percent(margin)} less harvest or capacitance"
+            text = f"the best design has the smallest capacitor that gives {aim}"
+            yield Line("Met", text, short=aim)
+        else:
+            aim += f", on up to {quantity(result['max_capacitance_f'], 'F')},"
+            text = _needs(aim, meet["harvest_multiple"], meet["design"], result)
+            yield Line("Not met", text, ACT)
+
+
+def _risks(result: Result) -> Iterator[Line]:
+    best, harvest = result["designs"][0], result["inputs"].get("harvest")
+    if best["share_above_deadline"] == 0:
+        yield Line("Rare", "the replay met no late data, so it cannot tell how rare that is", LIMIT)
+    if (start_s := result["first_charge_s"] or 0) > _SLOW_START_S:
+        text = f"an empty capacitor takes {everyday(start_s)} to reach v_on"
+        yield Line("First start", text, LIMIT)
+    if best["pacing"] and harvest and harvest["duration_s"] < _ALL_SEASONS_S:
+        covered = f"the recording's {everyday(harvest['duration_s'])}, repeated"
+        text = (
+            f"{covered}. A longer dark spell than it holds, such as a weekend or a winter, may "
+            "silence this design"
+        )
+        yield Line("Covers", text, LIMIT, f"{covered}; a longer dark spell may silence this design")
+
+
+def _sensitivity(result: Result) -> Iterator[Item]:
+    """What each uncertain input would do to the best design, the most harmful first."""
+    if not (moved := result["sensitivity"]):
+        return
+    figures = list(dict.fromkeys([_shown(result), OBJECTIVES["mean"]]))
+
+    def harm(key: str) -> list[float]:
+        higher = (moved[key]["higher"][each.key] for each in figures)
+        return [math.inf if value is None else round(value, 3) for value in higher]
+
+    rows, ordered = (
+        [["Input", "Assumed", "If lower", "If higher"]],
+        sorted(moved, key=harm, reverse=True),
+    )
+    for key in ordered:
+        name, in_words = _INPUTS[key]
+        rows.append([name, in_words(moved[key]["value"])])
+        for case in (moved[key]["lower"], moved[key]["higher"]):
+            effects = dict.fromkeys(_figure(case, each) for each in figures)
+            rows[-1].append(f"{in_words(case['value'])}: {', '.join(effects)}")
+    (name, in_words), worst = _INPUTS[ordered[0]], moved[ordered[0]]
+    effect = f"{figures[0].words} is {_figure(worst['higher'], figures[0])}"
+    if worst["higher"]["mean_aoi_s"] is None:
+        effect = "the node stops"
+    change = f"at {in_words(worst['higher']['value'])}, not {in_words(worst['value'])}"
+    yield Line("Measure", f"the {name} first: {change}, {effect}")
+    now = " and ".join(f"{each.words} ({_figure(result['designs'][0], each)})" for each in figures)
+    yield Table(rows, "<<<<", DETAIL, f"How each input moves the best design's {now}.")
+
+
+def _ranking(result: Result) -> Table:
+    shown, margin = _shown(result), percent(result["margin"])
+    figures = objectives_with(result["deadline_s"])
+    cases = {"less_harvest": f"Harvest -{margin}", "less_capacitance": f"Capacitor -{margin}"}
+    cases = cases if result["margin"] else {}
+
+    def row(design: Result) -> list[str]:
+        notes = {
+            "best unpaced": design is result["best_unpaced"],
+            "best fixed interval": design is result["best_timer"],
+            "needs its exact size": not design["sturdy"],
+        }
+        return [
+            *(quantity(design["capacitance_f"], "F"), _supply(design), _wakes(design)),
+            *(_figure(design, figure) for figure in figures),
+            *(_figure(design[case], shown) for case in cases),
+            ", ".join(note for note, holds in notes.items() if holds) or " ",
+        ]
+
+    numbers = [*(each.heading for each in figures), *cases.values()]
+    rows = [["Capacitor", "Supply", "Wakes", *numbers, " "], *map(row, result["designs"])]
+    text = f"The best of {result['tried']:,} designs, by {OBJECTIVES[result['objective']].words}"
+    margins = f", summed as they are and with each margin. The last two columns give {shown.words}."
+    text += margins if cases else ", with no margin."
+    if result["objective"] == DEFAULT_OBJECTIVE:
+        text += (
+            " Peak AoI hides silences, so paced designs go by mean AoI, and any with over twice "
+            "the best mean AoI come last."
+        )
+    text += " Only the first row's own figures are replayed in full."
+    return Table(rows, f"><<{'>' * len(numbers)}<", DETAIL, text)
+
+
+def _given(result: Result) -> Line:
+    """The design that the experiment has."""
+    if not (given := result["given"]):
+        text = f"cannot work: {result['why_given_fails']}"
+        return Line("The file's", text, ANSWER, "cannot work" if result["designs"] else "")
+    fresh = freshness(given, result["deadline_s"], "is")
+    return Line("The file's", f"{_in_words(given)}: {fresh}", short=fresh)
+
+
+def _needs(aim: str, multiple: float | None, design: Result | None, result: Result) -> str:
+    if not design:
+        return f"no design works, even on a million times the harvest, for {aim.rstrip(',')}"
+    fresh = freshness(design, result["deadline_s"], "is")
+    if multiple:
+        needs = f"{aim} needs {multiple:.3g} times the file's harvest"
+        return f"{needs}: {_in_words(design)}. Then {fresh}"
+    if result["objective"] == DEFAULT_OBJECTIVE:
+        fresh = f"peak AoI is {_figure(design, OBJECTIVES[DEFAULT_OBJECTIVE])}"
+    return f"no harvest gives {aim.rstrip(',')}. On a million times the file's, {fresh}"
+
+
+def _shown(result: Result) -> Objective:
+    """Peak AoI would hide what a margin does to a paced node."""
+    hides = result["designs"][0]["pacing"] and result["objective"] == DEFAULT_OBJECTIVE
+    return OBJECTIVES["mean" if hides else result["objective"]]
+
+
+def _figure(case: Result, figure: Objective) -> str:
+    if (value := case[figure.key]) is None:
+        return "stops"
+    if figure.unit == "%" and value < _LEAST_SHARE:
+        return f"<{_LEAST_SHARE:.1%}"
+    return figure.in_words(value)
+
+
+def _supply(design: Result) -> str:
+    wiring = WIRINGS[design["supply"]]
+    return wiring.name if wiring.gated else f"{wiring.name}, {design['idle']}"
+
+
+def _wakes(design: Result) -> str:
+    if not (pacing := design["pacing"]):
+        return "at v_on"
+    if "interval_s" in pacing:
+        return f"every {everyday(pacing['interval_s'])}"
+    return schedules.from_json(pacing).title.removeprefix("paced ")
+
+
+def _in_words(design: Result) -> str:
+    size = quantity(design["capacitance_f"], "F")
+    return f"{size}, {_supply(design)} supply, waking {_wakes(design)}"

@@ -1,0 +1,57 @@
+"""What `flash` installed or would install, and the wiring that a field node expects."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from peakage._present.view import ANSWER, DETAIL, Item, Line, Result, Table, View
+from peakage._wording import command_line, duration
+
+_WOULD = (
+    "It would stop the board's program, check the board and its MicroPython, copy and verify the "
+    "files, keep a main.py or an app of yours as NAME.bak, reset, and wait for the node."
+)
+
+
+def flash_view(result: Result, experiment: Path | None, port: str | None) -> View:
+    wiring = [Line("Wiring", text) for text in result.get("wiring", ())]
+    if watchdog_s := result.get("watchdog_s"):
+        text = f"If the app takes over {duration(watchdog_s)} (node.watchdog), the node restarts."
+        wiring.append(Line("Watchdog", text))
+    files = []
+    if result["mode"] == "bench" and result.get("answered"):
+        words = [*([experiment] if experiment else []), "--port", result["port"]]
+        files.append(Line("It answers", f"measure with: peakage run {command_line(words)}"))
+    return View(
+        list(_opening(result, port)),
+        sections={"Files": list(_files(result)), "Wiring": wiring},
+        files=files,
+    )
+
+
+def _opening(result: Result, port: str | None) -> Iterator[str]:
+    node = f"the {result['mode']} node for {result['board']}"
+    if "port" in result:
+        form = "bytecode" if result["compiled"] else "source"
+        yield f"Installed {node} on MicroPython {result['micropython']}, as {form}."
+        if result["mode"] == "field":
+            yield "It calls your app at each recharge, and needs no host."
+    elif "exported" in result:
+        yield f"Wrote {node} to {result['exported']}."
+    else:
+        yield f"Would install {node} on {port or 'the one USB serial port'}."
+        yield _WOULD
+
+
+def _files(result: Result) -> Iterator[Item]:
+    if "port" in result:
+        return
+    rows = [[path, f"{size:,}"] for path, size in result["files"].items()]
+    yield Table([["File", "Bytes"], *rows], "<>", DETAIL if "exported" in result else ANSWER)
+    if "exported" in result:
+        hiding = " or app.py" if "app.mpy" in result["files"] else ""
+        yield Line(
+            "To copy",
+            "Save the board's own files first, as nothing is backed up this way. Delete any "
+            f"peakage_node folder{hiding} there, as MicroPython would prefer it. Then copy the "
+            "files to the top of the board's filesystem, main.py last, and reset it.",
+        )

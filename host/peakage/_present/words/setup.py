@@ -1,0 +1,311 @@
+"""Warnings about a setup: each kind of finding, in full and in short.
+
+A short form fits two lines of a terminal, and keeps the cure. A text that fits has none. In each,
+`{name:form}` stands for one of the finding's facts, in one of `_FORMS` or a form of Python's.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from string import Formatter
+from typing import Any
+
+from peakage._errors import warn
+from peakage._model.findings import Finding
+from peakage._present.view import ACT, LIMIT, Line
+from peakage._wording import duration, everyday, lifetime, long_duration, percent, printable
+
+_FORMS: dict[str, Callable[[Any], str]] = {
+    "duration": duration,
+    "long": long_duration,
+    "everyday": everyday,
+    "rough": partial(everyday, digits=1),
+    "lifetime": lifetime,
+    "percent": percent,
+    "either": lambda values: " or ".join(f'"{value}"' for value in values),
+}
+
+_NO_DRAW = "these figures take {board} to draw nothing, and a real one could not run on this"
+_ADD_ENERGY = "Add an [energy] section to model what the board draws, or run `peakage design`"
+_WEAR = (
+    "the node saves its state to flash after every operation: about {writes_a_day:,.0f} writes a "
+    "day, enough to wear out a block rated for {rated_erases:,} erases in about {life_s:lifetime}."
+)
+_SHORT_WEAR = "{writes_a_day:,.0f} writes a day can wear out the flash in about {life_s:lifetime}"
+_FIT_FRAM = 'for long use, fit FRAM and set storage.kind = "fram" in the board file'
+_HIDES = (
+    "peak AoI ({peak_s:everyday}) hides silences of up to {silence_s:everyday}, since it counts "
+    "each only once. To tune for them, set policy.objective ="
+)
+_RUNS_DOWN = "this run is too short to show the capacitor running down: in the long run,"
+_LENGTHEN = "Lengthen the intervals; `peakage predict` gives the long run's figures"
+
+_ABOUT_POWER = {
+    "no_cold_start": Line(
+        "First start",
+        "{fault}. These figures are for a capacitor that you charge first, and that stays up",
+        ACT,
+        "the node cannot start from an empty capacitor: charge it to {v_on:g} V before you fit it",
+    ),
+    "needs_bright_spells": Line(
+        "Harvest",
+        "{shortfall}: the node works only in the brighter parts of the recording",
+        ACT,
+        "leakage and idling take more than the mean harvest, so the node works only in the "
+        "brighter parts of the recording; `peakage design` looks for parts that take less",
+    ),
+    "long_sensings": Line(
+        "Sensing",
+        "{share:percent} of sensings or more last {time_s:duration} or longer. Every such reading "
+        "is lost to a brown-out, so the figures are for the shorter ones alone; to carry it takes "
+        "{least}",
+        ACT,
+    ),
+    "real_board_needs_capacitor": Line(
+        "Board",
+        _NO_DRAW + " capacitor: {fault}. The least capacitor is {least}, or more with a radio. "
+        f"{_ADD_ENERGY}",
+        ACT,
+        _NO_DRAW + " capacitor (the least is {least}). Add an [energy] section, or run `peakage "
+        "design`",
+    ),
+    "real_board_needs_harvest": Line(
+        "Board",
+        _NO_DRAW + " harvest: {fault}. " + _ADD_ENERGY,
+        ACT,
+        f"{_NO_DRAW} harvest. {_ADD_ENERGY}",
+    ),
+    "erases_uncounted": Line(
+        "Flash",
+        "the node saves to flash, and the board file does not say how long an erase takes. A wake "
+        "that cannot pay for one freezes the node: give energy.erase and saves_per_erase, as in "
+        '"65 ms" and 13',
+        ACT,
+        "erasing the flash is not counted, and a wake that cannot pay for it freezes the node: "
+        'give energy.erase and saves_per_erase, as in "65 ms" and 13',
+    ),
+    "board_draws_nothing": Line(
+        "Board", "the board is taken to draw nothing: give energy.active, or a real --board", LIMIT
+    ),
+    "regulator_draws_nothing": Line(
+        "Regulator",
+        "the regulator is taken to draw nothing of its own, and a real one can draw more than a "
+        "sleeping board: add its quiescent current to recharge.quiescent",
+        LIMIT,
+    ),
+    "parts_unmodelled": Line(
+        "Parts",
+        "a capacitor's ESR and a converter's cold start count only with an [energy] section, so "
+        "these figures leave them out",
+        LIMIT,
+    ),
+    "no_esr": Line(
+        "Parts",
+        "the capacitor is taken to have no series resistance, and a coin supercapacitor has too "
+        "much to boot a board: name recharge.capacitor, or give recharge.esr",
+        LIMIT,
+    ),
+    "part_estimated": Line(
+        "Parts",
+        "the {part.KIND} {part.name} has estimates for {part.estimated}; once you know your own "
+        "part's, give {keys}",
+        LIMIT,
+        "{part.name} has estimates for {part.estimated}; give {keys}",
+    ),
+}
+
+_ABOUT_IDLING = {
+    "littlefs_wears": Line(
+        "Flash",
+        f"{_WEAR} Wear levelling stretches that, and a record over 128 bytes can cut it 15-fold; "
+        f"{_FIT_FRAM}",
+        ACT,
+        f"{_SHORT_WEAR}, or 15 times sooner with a record over 128 bytes; {_FIT_FRAM}",
+    ),
+    "fat_wears": Line(
+        "Flash",
+        f"{_WEAR} This board's FAT filesystem can also be corrupted by a cut during a write; "
+        f"{_FIT_FRAM}",
+        ACT,
+        f"{_SHORT_WEAR}, and a cut can corrupt it; {_FIT_FRAM}",
+    ),
+    "wakes_taken_as_due": Line(
+        "Clock",
+        "with no timekeeper the node takes each wake to have begun when it was due. A packet that "
+        "it keeps while it is short of energy is therefore older than it looks",
+        LIMIT,
+    ),
+    "recharges_taken_as_mean": Line(
+        "Clock",
+        "with no timekeeper the node takes every recharge to last the mean, {mean_s:duration}: the "
+        "ages that it decides by and sends are estimates, and a packet can be older than it looks. "
+        "Set node.timekeeper to a clock chip for ages that are never too low",
+        LIMIT,
+        "with no timekeeper the node's ages are estimates, and a packet can be older than it "
+        "looks; set node.timekeeper to a clock chip",
+    ),
+    "coarse_clock": Line(
+        "Clock",
+        "the {chip} counts in steps of {step_s:duration}, too coarse for a threshold of "
+        "{limit_s:duration}: a packet looks up to two steps older than it is, so the node cannot "
+        "give it up at the best moment. The prediction allows for that. For fresher data, try "
+        "node.timekeeper = {finer:either}",
+        ACT,
+        "the {chip} counts in steps of {step_s:duration}, too coarse for a threshold of "
+        "{limit_s:duration}. For fresher data, try node.timekeeper = {finer:either}",
+    ),
+    "slow_boot": Line(
+        "Boot",
+        "each recharge ends in a boot, which the board file puts at {boot_s:duration}, and the "
+        "node sends only packets younger than {limit_s:duration}: it may send nothing. Raise "
+        '{setting}, or use policy.kind = "adaptive"',
+        ACT,
+        "a boot takes {boot_s:duration}, and the node sends only packets younger than "
+        '{limit_s:duration}: it may send nothing. Raise {setting}, or use policy.kind = "adaptive"',
+    ),
+}
+
+_ABOUT_POLICY = {
+    "policy_caveat": Line("Policy", "{caveat}", LIMIT),
+    "hides_lateness": Line("Silences", f'{_HIDES} "deadline"', ACT),
+    "hides_silences": Line("Silences", f'{_HIDES} "mean", or "deadline" with --deadline', ACT),
+    "needless_silence": Line(
+        "Silences",
+        "with {parameters} nothing is delivered for {silence_s:long} on end, while recharges are "
+        "so slow that every packet is too old to send. A node that sent every packet would be "
+        'silent for {unavoidable_s:long} at most. Raise policy.threshold, or leave it on "auto" '
+        'and set policy.objective = "mean"',
+        ACT,
+        "nothing is delivered for {silence_s:long} on end, while every packet is too old to send. "
+        'Raise policy.threshold, or leave it on "auto" and set policy.objective = "mean"',
+    ),
+}
+
+_ABOUT_PACING = {
+    "slows_later": Line(
+        "Pacing", _RUNS_DOWN + " the data is about {mean_s:rough} old on average. " + _LENGTHEN, ACT
+    ),
+    "stops_later": Line("Pacing", f"{_RUNS_DOWN} it stops delivering. {_LENGTHEN}", ACT),
+    "pacing_lacks_margin": Line(
+        "Pacing",
+        "this pacing has too little margin. {effect}. Lengthen the intervals, or run `peakage "
+        "design`, which leaves a margin",
+        ACT,
+        "this pacing has too little margin. {effect}. Lengthen the intervals",
+    ),
+    "timer_breaks_duty_cycle": Line(
+        "Duty cycle",
+        "{timer} can run {error:percent} fast, and link.duty_cycle is then exceeded by as much; "
+        "set it that much below a legal limit",
+        ACT,
+    ),
+    "level_never_read": Line(
+        "Pacing",
+        "pacing.voltages has {volts:g} V, and a node that is up reads only between "
+        "{circuit.v_off:g} and {circuit.v_max:g} V, so one interval is never used",
+        ACT,
+    ),
+}
+
+_ABOUT_ARGUMENTS = {
+    "set_up_for_a_guess": Line(
+        "Recharges",
+        "recharge.mean is not given, so the node is set up for a guess of 20 ms. The prediction "
+        "uses the recharges measured, and the report says what policy suits them",
+        LIMIT,
+    ),
+    "predicted_for_a_guess": Line(
+        "Recharges",
+        'recharge.kind = "pin" has no recharge.mean, so this is for a guess: exponential recharges '
+        "with a mean of 20 ms",
+        LIMIT,
+    ),
+    "board_unused": Line(
+        "Board",
+        "--board changes a prediction only through an [energy] section, so this is for a node "
+        "with no delays; `peakage run --board` measures what the board's delays cost",
+        LIMIT,
+    ),
+    "other_board": Line(
+        "Board", "--board names {named}, but the node that was measured says that it is {node}", ACT
+    ),
+    "devices_unused": Line(
+        "Devices", "only an app uses the [[device]] tables, and this run has none: add --app", ACT
+    ),
+    "tuned_for_defaults": Line(
+        "Policy",
+        "the policy is tuned for the default experiment's recharges, so the node sends only "
+        "packets younger than {limit_s:duration}; if your recharges take longer, it will send "
+        "nothing. Give an experiment that describes them, or --set policy.kind=adaptive",
+        ACT,
+        "the policy is tuned for the default experiment: if your recharges take over "
+        "{limit_s:duration}, the node will send nothing. Give an experiment, or --set "
+        "policy.kind=adaptive",
+    ),
+}
+
+_ABOUT_A_SEARCH = {
+    "radio_draws_nothing": Line(
+        "Radio",
+        "energy.radio is not given, so these designs are for a radio that draws nothing; a real "
+        "one adds 10 to 120 mA, and needs a larger capacitor",
+        ACT,
+    ),
+    "esr_of_one_family": Line(
+        "Parts",
+        "recharge.esr holds only for the file's capacitor, and the other families have their own; "
+        "give recharge.leakage too, to try no others",
+        LIMIT,
+    ),
+    "wirings_left_out": Line("Left out", "designs wired as {names} are left out: {reason}", LIMIT),
+    "designs_failed": Line("Left out", "{count:,} of the designs could not be tried: {why}", LIMIT),
+    "other_timekeeper": Line(
+        "Clock",
+        'this board cannot have node.timekeeper = "{given}", so the design uses "{chosen}"',
+        ACT,
+    ),
+    "rough_design": Line(
+        "Rough",
+        "the figures are rough: the best design's mean AoI is good to {share:percent} (95%)",
+        LIMIT,
+    ),
+    "no_sturdy_design": Line(
+        "Capacitor",
+        "every design does far worse with its capacitor a little under or over its label",
+        ACT,
+    ),
+    "busy_hour": Line(
+        "Duty cycle",
+        "in its busiest hour the best design transmits for {share:percent} of the time. Some bands "
+        "allow 1% or less, as the EU's 868 MHz does: if yours does, set link.duty_cycle",
+        ACT,
+    ),
+}
+
+WARNINGS = (
+    _ABOUT_POWER
+    | _ABOUT_IDLING
+    | _ABOUT_POLICY
+    | _ABOUT_PACING
+    | _ABOUT_ARGUMENTS
+    | _ABOUT_A_SEARCH
+)
+
+
+class _Filler(Formatter):
+    def format_field(self, value: Any, form: str) -> str:
+        return printable(_FORMS[form](value) if form in _FORMS else format(value, form))
+
+
+def warning_line(finding: Finding) -> Line:
+    label, text, weight, short = WARNINGS[finding.kind]
+    fill = partial(_Filler().format, **finding.facts)
+    return Line(label, fill(text), weight, fill(short))
+
+
+def warn_of(findings: Iterable[Finding]) -> list[Line]:
+    """Give a PeakageWarning for each finding as it comes, and return them all for a page."""
+    lines = []
+    for line in map(warning_line, findings):
+        warn(line.text, line.short)
+        lines.append(line)
+    return lines

@@ -1,0 +1,34 @@
+"""Findings about a rule for waking that will not work as written."""
+
+from collections.abc import Iterator, Sequence
+
+from peakage._inputs.config.board import Board
+from peakage._inputs.config.experiment import Experiment
+from peakage._model.findings import Finding
+from peakage._model.scenario import Scenario
+from peakage._theory.pacing_errors import PacingError, pacing_errors
+from peakage._theory.policy import Policy
+
+_NOTABLE_RATIO = 1.25  # of the mean AoI with a part's error, to that without
+
+
+def errors_of_pacing(
+    experiment: Experiment, board: Board, scenario: Scenario, policy: Policy
+) -> list[PacingError]:
+    return pacing_errors(scenario, policy, experiment.timer(board), board.divider.error)
+
+
+def about_pacing(
+    experiment: Experiment, board: Board, scenario: Scenario, errors: Sequence[PacingError]
+) -> Iterator[Finding]:
+    for error in errors:
+        if (error["mean_aoi_ratio"] or _NOTABLE_RATIO) >= _NOTABLE_RATIO:
+            yield Finding("pacing_lacks_margin", effect=error["text"])
+    timer, circuit, schedule = experiment.timer(board), scenario.circuit, scenario.schedule
+    shortest_s = min(schedule.waits_s, default=0.0) * (1 - timer.error)
+    if scenario.supply.can_wait and timer.error and scenario.longest_spacing_s > shortest_s:
+        yield Finding("timer_breaks_duty_cycle", timer=timer.name, error=timer.error)
+    if circuit and schedule.searched:  # a user's function is asked a little beyond the range
+        for volts in schedule.levels_v:
+            if not circuit.v_off < volts < circuit.v_max:
+                yield Finding("level_never_read", volts=volts, circuit=circuit)
