@@ -107,7 +107,7 @@ class Account:
             yield Finding("skipped", counts=remarks.skipped)
         if left_out := sum(each.get("peaks_left_out", 0) for each in ages):
             left_s = sum(each.get("left_out_s", 0) for each in ages)
-            kept_s = sum(float(each.teeth.widths_s.sum()) for each in self.arrivals.values())
+            kept_s = sum(float(each.sawtooth.widths_s.sum()) for each in self.arrivals.values())
             share = left_s / (left_s + kept_s or 1)
             yield Finding("peaks_across_breaks", peaks=left_out, share=share)
         if _may_be_several(self.log):

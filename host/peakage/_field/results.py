@@ -18,7 +18,7 @@ from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import AgeFigures, Predicted, prediction
 from peakage._verdict.decide import Verdict
 from peakage._verdict.field.comparison import Expectation, JudgedSource, SourceFigures
-from peakage._verdict.field.ideal import Ideal
+from peakage._verdict.field.ideal import IdealReplays
 from peakage._verdict.field.phase import dated_offsets_s
 from peakage._verdict.field.silence import LONGER_NIGHT
 
@@ -65,7 +65,9 @@ class Against:
         with progress.stage(0, 0.6):
             flashed = field_plan(experiment, board)
         self.scenario, self.policy = flashed.scenario, flashed.policy
-        self._ideals = [Ideal(self.scenario, self.policy, estimates) for estimates in (False, True)]
+        self._ideals = [
+            IdealReplays(self.scenario, self.policy, estimates) for estimates in (False, True)
+        ]
         with progress.stage(0.6, 1):
             self.predicted = prediction(self.scenario, self.policy)
 

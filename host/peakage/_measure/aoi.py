@@ -1,8 +1,8 @@
 """The exact age of information of a series of deliveries.
 
 A delivery is fresh when it was generated later than every packet delivered before it. Each fresh
-delivery but the first ends one tooth of the sawtooth: the age climbs from that of the previous
-fresh packet on arrival to a peak. Every figure here is a sum over teeth, with no time grid.
+delivery but the first ends one *climb* of the sawtooth: the age rises from that of the previous
+fresh packet on arrival to a peak. Every figure here is a sum over climbs, with no time grid.
 """
 
 from bisect import bisect_left
@@ -57,13 +57,13 @@ class Freshness:
 
 
 @dataclass(frozen=True)
-class Teeth:
+class Sawtooth:
     peaks_s: Seconds
     widths_s: Seconds  # from one fresh delivery to the next
 
     @classmethod
-    def between(cls, generated_s: Seconds, received_s: Seconds) -> "Teeth":
-        """The teeth between fresh deliveries, given in order of reception."""
+    def between(cls, generated_s: Seconds, received_s: Seconds) -> "Sawtooth":
+        """The climbs between fresh deliveries, given in order of reception."""
         return cls(received_s[1:] - generated_s[:-1], np.diff(received_s))
 
     def mean_age_s(self) -> float:
@@ -117,20 +117,20 @@ def freshness(generated: NDArray[Any]) -> Freshness:
 
 
 def summarize(
-    teeth: Teeth, *, duplicates: int, stale: int, deadline_s: float | None = None
+    sawtooth: Sawtooth, *, duplicates: int, stale: int, deadline_s: float | None = None
 ) -> AgeSummary:
-    peaks_s, timed = teeth.peaks_s, teeth.widths_s.any()
+    peaks_s, timed = sawtooth.peaks_s, sawtooth.widths_s.any()
     interval_s = mean_interval(peaks_s, 0.95)
     return AgeSummary(
         peak_aoi_s=float(peaks_s.mean()) if len(peaks_s) else None,
         peak_aoi_ci95_s=[max(interval_s[0], 0.0), interval_s[1]] if interval_s else None,
-        mean_aoi_s=teeth.mean_age_s() if timed else None,
+        mean_aoi_s=sawtooth.mean_age_s() if timed else None,
         updates=len(peaks_s),
         peak_percentiles_s=_percentiles(peaks_s) if len(peaks_s) else None,
-        age_percentiles_s=teeth.age_percentiles_s() if timed else None,
-        longest_silence_s=float(teeth.widths_s.max()) if len(peaks_s) else None,
+        age_percentiles_s=sawtooth.age_percentiles_s() if timed else None,
+        longest_silence_s=float(sawtooth.widths_s.max()) if len(peaks_s) else None,
         share_above_deadline=(
-            teeth.share_above(deadline_s) if timed and deadline_s is not None else None
+            sawtooth.share_above(deadline_s) if timed and deadline_s is not None else None
         ),
         duplicates=duplicates,
         stale=stale,

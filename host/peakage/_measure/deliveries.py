@@ -9,7 +9,14 @@ from typing import NotRequired, cast
 
 import numpy as np
 
-from peakage._measure.aoi import AgeSummary, Seconds, Teeth, freshness, reception_order, summarize
+from peakage._measure.aoi import (
+    AgeSummary,
+    Sawtooth,
+    Seconds,
+    freshness,
+    reception_order,
+    summarize,
+)
 from peakage._measure.packets import Codes, Flags, Packets, copies_and_stale
 
 
@@ -48,7 +55,7 @@ class Arrivals:
     ages_s: Seconds  # on arrival
     numbers: Codes | None  # of the packets, if they are a peakage node's
     kept: Flags  # whether the peak between deliveries i and i + 1 counts
-    teeth: Teeth  # of the peaks that count
+    sawtooth: Sawtooth  # of the peaks that count
     suspected_copies: int
 
 
@@ -86,18 +93,18 @@ def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[Sourc
     else:
         found = freshness(generated_s)
     generated_s, received_s = generated_s[found.fresh], received_s[found.fresh]
-    teeth = Teeth.between(generated_s, received_s)
+    sawtooth = Sawtooth.between(generated_s, received_s)
     unnumbered = deliveries.from_ages and packets is None and not estimated.any()
-    suspected_copies = _near_copies(generated_s, teeth) if unnumbered else 0
-    kept = np.ones(len(teeth.peaks_s), dtype=bool)
+    suspected_copies = _near_copies(generated_s, sawtooth) if unnumbered else 0
+    kept = np.ones(len(sawtooth.peaks_s), dtype=bool)
     more: dict[str, float] = {"estimated_ages": int(estimated.sum())}
     if deliveries.period is not None:
         kept = np.diff(deliveries.period[rows[found.fresh]]) == 0
         more["peaks_left_out"] = int(np.count_nonzero(~kept))
-        more["left_out_s"] = float(teeth.widths_s[~kept].sum())
-        teeth = Teeth(teeth.peaks_s[kept], teeth.widths_s[kept])
+        more["left_out_s"] = float(sawtooth.widths_s[~kept].sum())
+        sawtooth = Sawtooth(sawtooth.peaks_s[kept], sawtooth.widths_s[kept])
     copies, stale = copies + found.duplicates, stale + found.stale
-    summary = summarize(teeth, duplicates=copies, stale=stale, deadline_s=deadline_s)
+    summary = summarize(sawtooth, duplicates=copies, stale=stale, deadline_s=deadline_s)
     ages = cast(SourceAges, {**summary, **more})
     if deadline_s is None:
         del ages["share_above_deadline"]
@@ -105,7 +112,7 @@ def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[Sourc
     if packets and packets.numbers is not None and deliveries.estimated is not None:
         numbers = packets.numbers[rows[found.fresh]]  # only our receivers log `age_estimated`
     ages_s = received_s - generated_s
-    return ages, Arrivals(received_s, ages_s, numbers, kept, teeth, suspected_copies)
+    return ages, Arrivals(received_s, ages_s, numbers, kept, sawtooth, suspected_copies)
 
 
 def _rounding_s(times_s: Seconds) -> float:
@@ -121,9 +128,9 @@ def _ranks(generated_s: Seconds, received_s: Seconds) -> Codes:
     return ranks
 
 
-def _near_copies(generated_s: Seconds, teeth: Teeth) -> int:
+def _near_copies(generated_s: Seconds, sawtooth: Sawtooth) -> int:
     """Packets barely newer than the last, if there are more of them than chance explains."""
     newer_s = np.diff(generated_s)
-    near = int(np.count_nonzero(newer_s < teeth.widths_s / 200))
-    less_near = int(np.count_nonzero(newer_s < teeth.widths_s / 20))
+    near = int(np.count_nonzero(newer_s < sawtooth.widths_s / 200))
+    less_near = int(np.count_nonzero(newer_s < sawtooth.widths_s / 20))
     return near if near > max(less_near / 2, 2) else 0

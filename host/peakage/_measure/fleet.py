@@ -9,7 +9,7 @@ from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
-from peakage._measure.aoi import AgePercentiles, Seconds, Teeth
+from peakage._measure.aoi import AgePercentiles, Sawtooth, Seconds
 from peakage._measure.deliveries import Arrivals
 from peakage._measure.listening import Listening
 
@@ -45,14 +45,14 @@ def silences_s(arrivals: Arrivals, listening: Listening) -> Seconds:
 
 def while_listening(ages_s: Seconds, after_s: Seconds, deadline_s: float | None) -> WhileListening:
     """From the ages of fresh deliveries on arrival, and the silence after each."""
-    teeth, timed = Teeth(ages_s + after_s, after_s), bool(after_s.any())
+    sawtooth, timed = Sawtooth(ages_s + after_s, after_s), bool(after_s.any())
     return WhileListening(
         listened_s=float(after_s.sum()),
-        mean_aoi_s=teeth.mean_age_s() if timed else None,
-        age_percentiles_s=teeth.age_percentiles_s() if timed else None,
+        mean_aoi_s=sawtooth.mean_age_s() if timed else None,
+        age_percentiles_s=sawtooth.age_percentiles_s() if timed else None,
         longest_silence_s=float(after_s.max()),
         share_above_deadline=(
-            teeth.share_above(deadline_s) if timed and deadline_s is not None else None
+            sawtooth.share_above(deadline_s) if timed and deadline_s is not None else None
         ),
     )
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from peakage._measure.aoi import AgeSummary, Seconds, Teeth, freshness, summarize
+from peakage._measure.aoi import AgeSummary, Sawtooth, Seconds, freshness, summarize
 from peakage._measure.operations import Integers, Operations, Outcome
 from peakage._model.findings import Finding
 
@@ -63,13 +63,13 @@ def measure(operations: Operations, deadline_s: float | None = None) -> Measurem
     missed = np.flatnonzero(outcome == Outcome.ACK_MISSED)
     kept = ~(broken | _any_between(missed, delivery_rows[:-1], delivery_rows[1:] - 1))
 
-    teeth = _teeth(operations, sensing_rows, delivery_rows, kept)
+    sawtooth = _sawtooth(operations, sensing_rows, delivery_rows, kept)
     summary = summarize(
-        teeth, duplicates=found.duplicates, stale=found.stale, deadline_s=deadline_s
+        sawtooth, duplicates=found.duplicates, stale=found.stale, deadline_s=deadline_s
     )
     left_out = max(len(delivery_rows) + int(unlogged_deliveries) - 1, 0) - summary["updates"]
-    peaks_s = teeth.peaks_s
-    del teeth
+    peaks_s = sawtooth.peaks_s
+    del sawtooth
     overhead_s = None
     if len(peaks_s):
         spans = _blocks(sensing_rows, delivery_rows, kept)
@@ -113,19 +113,20 @@ def span_sums(column: NDArray[Any], after: Integers, last: Integers) -> NDArray[
     return sums
 
 
-def _teeth(
+def _sawtooth(
     operations: Operations, sensing_rows: Integers, delivery_rows: Integers, kept: NDArray[np.bool_]
-) -> Teeth:
+) -> Sawtooth:
     count = int(np.count_nonzero(kept))
-    teeth, done = Teeth(np.empty(count), np.empty(count)), 0
+    sawtooth, done = Sawtooth(np.empty(count), np.empty(count)), 0
     for start in range(0, len(kept), _BLOCK):
         deliveries, chosen = slice(start, start + _BLOCK + 1), kept[start : start + _BLOCK]
         generated_s = operations.start_s[sensing_rows[deliveries]]
-        block = Teeth.between(generated_s, arrival_s(operations, delivery_rows[deliveries]))
+        block = Sawtooth.between(generated_s, arrival_s(operations, delivery_rows[deliveries]))
         place = slice(done, done + int(np.count_nonzero(chosen)))
-        teeth.peaks_s[place], teeth.widths_s[place] = block.peaks_s[chosen], block.widths_s[chosen]
+        sawtooth.peaks_s[place] = block.peaks_s[chosen]
+        sawtooth.widths_s[place] = block.widths_s[chosen]
         done = place.stop
-    return teeth
+    return sawtooth
 
 
 def _blocks(

@@ -142,7 +142,10 @@ class _Counter:
         )
 
     def _late_until(self, row: int, top: int) -> int:
-        """The row that ends a run of late packets; 0 if the counter restarted at `row`."""
+        """The row that ends a run of late packets; 0 if the counter restarted at `row`.
+
+        `top` is the row of the highest number so far, which `row` does not pass.
+        """
         serials, numbers, received_s = self._serials, self._numbers, self._received_s
         highest = serials[top]
         near_zero = numbers[row] <= 1 or (
@@ -155,20 +158,19 @@ class _Counter:
         )
         if highest - serials[row] <= _LATE and not (near_zero or at_dawn):
             return row + 1
+        if serials[row] == highest:  # 0 after 0: the same frame, or the first after another boot
+            return row + 1 if received_s[row] - received_s[top] < self._usual_s / 2 else 0
         ahead = range(row + 1, min(row + _LONGEST_BACKLOG, len(serials)))
         end = next((at for at in ahead if serials[at] > highest), ahead.stop)
-        if serials[row] == highest:  # 0 after 0: the same frame, or the first after another boot
-            return (row + 1) * int(received_s[row] - received_s[top] < self._usual_s / 2)
-        if (
-            end < ahead.stop
-            and not (at_dawn and end - row > 2)
-            and (
-                2 * (end - row) * self._step <= serials[end] - serials[row]
-                or (end - row <= 2 and serials[end] - highest <= highest - serials[end - 1])
-            )
-        ):
-            return row + 1  # the old count goes on, sooner than a new one could catch up
+        if end < ahead.stop and not (at_dawn and end - row > 2) and self._goes_on(row, end, top):
+            return row + 1
         if end - row > 2:  # a backlog arrives far faster than the node sends
             pace_s = (received_s[end - 1] - received_s[row]) / (end - row - 1)
-            return end * int(pace_s < self._usual_s / 10)
-        return end * (row == len(serials) - 1 and numbers[row] > 1)
+            return end if pace_s < self._usual_s / 10 else 0
+        return end if row == len(serials) - 1 and numbers[row] > 1 else 0
+
+    def _goes_on(self, row: int, end: int, top: int) -> bool:
+        """Whether the old count goes on at `end`, sooner than one begun at `row` could catch up."""
+        serials, highest = self._serials, self._serials[top]
+        too_soon = 2 * (end - row) * self._step <= serials[end] - serials[row]
+        return too_soon or (end - row <= 2 and serials[end] - highest <= highest - serials[end - 1])

@@ -50,7 +50,7 @@ def _charts(
 ) -> list[Chart]:
     if not (percentiles_s := source["peak_percentiles_s"]):
         return []
-    peaks_s = arrivals.teeth.peaks_s
+    peaks_s = arrivals.sawtooth.peaks_s
     ends_s = arrivals.received_s[1:][arrivals.kept] - arrivals.received_s[0]
     return [
         _sawtooth(arrivals, ends_s, predicted_s),
@@ -61,8 +61,10 @@ def _charts(
 
 
 def _sawtooth(arrivals: Arrivals, ends_s: np.ndarray, predicted_s: float) -> Chart:
-    teeth = arrivals.teeth
-    ends_s, peaks_s, widths_s = (a[:_MOST_TEETH] for a in (ends_s, teeth.peaks_s, teeth.widths_s))
+    sawtooth = arrivals.sawtooth
+    ends_s, peaks_s, widths_s = (
+        a[:_MOST_TEETH] for a in (ends_s, sawtooth.peaks_s, sawtooth.widths_s)
+    )
     starts_s, lows_s = ends_s - widths_s, peaks_s - widths_s
     next_lows_s = np.append(np.where(starts_s[1:] - ends_s[:-1] < 1e-6, lows_s[1:], np.nan), np.nan)
     x = time_axis("Time", float(starts_s[0]), 1.02 * float(ends_s[-1]) or predicted_s)

@@ -104,14 +104,11 @@ class Evaluation:
     experiment: Experiment
     experiment_text: str  # as stored
     scenario: Scenario  # that the prediction is for
+    policy: Policy
     operations: Operations
     measurement: Measurement
     repeat: list[str]  # the words of a command that repeats it, from inside its directory
     energy: EnergyLog | None
-
-    @property
-    def policy(self) -> Policy:
-        return self.manifest.policy
 
     @property
     def costs_s(self) -> Seconds:
@@ -164,6 +161,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Evalu
         experiment=directory.experiment,
         experiment_text=directory.experiment_text(),
         scenario=scenario,
+        policy=manifest.policy,
         operations=operations,
         measurement=measurement,
         repeat=directory.repeat_command(),

@@ -163,9 +163,9 @@ def _audit_packets_held(
     decisions.rows_against_policy.update(rows[against].tolist())
     decisions.rows_misjudged.update(rows[misjudged].tolist())
     decisions.age_error_s = float(np.abs(reported_s - true_s).max(initial=decisions.age_error_s))
-    young = reported_s + slack_s < limit_s
-    decisions.tosses += int(np.count_nonzero(young))
-    decisions.heads += int(np.count_nonzero(young & sent))
+    within_limit = reported_s + slack_s < limit_s
+    decisions.tosses += int(np.count_nonzero(within_limit))
+    decisions.heads += int(np.count_nonzero(within_limit & sent))
 
     first = attempt == 0
     decisions.ages.add(true_s, sent)
@@ -178,7 +178,7 @@ def limits_s(
 ) -> tuple[Floats, Floats]:
     """The age limit of each decision, and how far integer rounding on the node may move it."""
     slack_s = np.full(len(attempt), _ROUNDING_S)
-    if isinstance(policy, Custom):  # the nearest change of answer stands in for a limit
+    if isinstance(policy, Custom):  # its limit is the nearest age at which its answer changes
         return age_s + policy.margins_s(age_s, attempt.astype(float)), slack_s + _FLOAT32 * age_s
     if policy.learns:
         return np.where(reported_us == NO_LIMIT, math.inf, reported_us / 1e6), slack_s

@@ -23,7 +23,7 @@ from peakage._theory.prediction import simulates_quickly
 from peakage._theory.replay import Replay
 from peakage._theory.replay.figures import involves_chance, needs_replay, replayed_updates
 from peakage._theory.replay.spans import replay_run
-from peakage._verdict.bench.draws import Draws, Durations
+from peakage._verdict.bench.draws import Durations, LoggedDraws
 from peakage._verdict.bench.evidence import SIGNIFICANCE
 
 _RISK = 1e-4  # that an ideal node's run falls outside the range
@@ -47,7 +47,7 @@ class Rare(NamedTuple):
     plausible: bool = True  # the longest met is one that the model could give
 
 
-def rare_events(scenario: Scenario, draws: Draws) -> list[Rare]:
+def rare_events(scenario: Scenario, draws: LoggedDraws) -> list[Rare]:
     found = list(_bursts(scenario, draws))
     if draws.sensing_is_fair(scenario):
         found.append(_longest(Finding("long_sensings"), scenario.sensing, draws.sensing))
@@ -68,7 +68,7 @@ def rare_events_unmet(rare: list[Rare], interval_s: list[float], updates: int) -
 
 
 def chance_range_s(
-    scenario: Scenario, policy: Policy, draws: Draws, updates: int, predicted_s: float
+    scenario: Scenario, policy: Policy, draws: LoggedDraws, updates: int, predicted_s: float
 ) -> tuple[float, float]:
     """Where the mean of an ideal node's first `updates` peaks falls, in all but 1 run of 10,000."""
     # Short runs give the spread of long ones, if they outlast the memory of what is drawn.
@@ -127,27 +127,29 @@ def _mean_peaks_s(scenario: Scenario, policy: Policy, length: int) -> list[float
     means_s: list[float] = []
     operations = 0.0
     while len(means_s) < _RUNS[0] or (operations < _OPERATIONS and len(means_s) < _RUNS[-1]):
-        played = replay_run(scenario, policy, (2, len(means_s)), length)
-        if not played.peaks:
+        replayed = replay_run(scenario, policy, (2, len(means_s)), length)
+        if not replayed.peaks:
             return []
-        means_s.append(played.peak_aoi_s)
-        operations += played.tallies.operations
+        means_s.append(replayed.peak_aoi_s)
+        operations += replayed.tallies.operations
         if len(means_s) > 1 and not involves_chance(scenario, policy):
             break
     return means_s
 
 
 def _longest(what: Finding, times: Distribution, met: Durations) -> Rare:
+    """Sets the longest time that the run met against the tail of the assumed distribution."""
     count, longest_s = len(met.times_us), met.longest_s
     shares, parts_s = below(canonical(times), longest_s + np.array([-1e-6, 1e-6]))
     shorter, no_longer = shares.clip(0, 1).tolist()
+    # The mean amount by which one draw exceeds that time.
     excess_s = max(times.mean_s - float(parts_s[1]) - longest_s * (1 - no_longer), 0.0)
     plausible = min(no_longer**count, 1 - shorter**count) > SIGNIFICANCE
     met_s = max(longest_s - times.mean_s, 0.0)
     return Rare(what, _COUNTED * count * excess_s, _COUNTED * met_s, plausible)
 
 
-def _attempts_in_a_wake(scenario: Scenario, draws: Draws) -> int:
+def _attempts_in_a_wake(scenario: Scenario, draws: LoggedDraws) -> int:
     """At least; and 1 unless the run met enough erasures to show what a quick retry costs."""
     erasures = int(draws.erased.sum())
     if erasures < _ENOUGH_ERASURES:
@@ -157,13 +159,16 @@ def _attempts_in_a_wake(scenario: Scenario, draws: Draws) -> int:
     return int(_operations_a_charge(scenario) - (not senses_again)) // (1 + senses_again)
 
 
-def _bursts(scenario: Scenario, draws: Draws) -> Iterator[Rare]:
+def _bursts(scenario: Scenario, draws: LoggedDraws) -> Iterator[Rare]:
     """Spells of losses, whose lengths are geometric. Each loss costs about one retry."""
     erasure, count = scenario.link.erasure, len(draws.erased)
     least_s = scenario.mean_recharge_s + scenario.link.transmit_s
     each_s = max(draws.retry_s or 0.0, least_s)
 
     def spells(what: Finding, share: float, ending: float, losses: float = 1.0) -> Rare:
+        """`share` of the transmissions are in a spell, and `losses` of those are lost. Each ends
+        its spell with the chance `ending`. The longest of n spells lasts about log(n) mean ones.
+        """
         expected, one_s = count * share * ending, _COUNTED * each_s * losses / ending
         return Rare(what, min(expected, 1) * one_s, math.log1p(expected / _RISK) * one_s)
 

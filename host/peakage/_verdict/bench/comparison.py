@@ -23,8 +23,8 @@ from peakage._verdict.bench.audit import Decisions, audit
 from peakage._verdict.bench.chance import chance_range_s, rare_events, rare_events_unmet
 from peakage._verdict.bench.conditions import Model, fit_correlations, fit_distributions
 from peakage._verdict.bench.cost import Cost, cost
-from peakage._verdict.bench.draws import Draws
-from peakage._verdict.bench.pairing import Ideal
+from peakage._verdict.bench.draws import LoggedDraws
+from peakage._verdict.bench.pairing import IdealNode
 from peakage._verdict.bench.results import ComparisonFigures
 from peakage._verdict.decide import DEFAULT_TOLERANCE, MIN_PEAKS, Judgement, decide
 
@@ -50,7 +50,7 @@ class JudgedRun:
     measured: Measured  # without its interval, if that would not hold its level
     why_no_interval: Finding | None
     paired: Paired | None  # None with no peaks
-    draws: Draws
+    draws: LoggedDraws
     decisions: Decisions  # the node's: to send, or to sense afresh
 
 
@@ -64,7 +64,7 @@ def judge_run(
     faults: Sequence[Finding] = (),
 ) -> JudgedRun:
     """`policy` is the tuned one that the node was given, and that the prediction is for."""
-    draws, measured = Draws.of(operations), measurement.summary
+    draws, measured = LoggedDraws.of(operations), measurement.summary
     forgets = scenario.supply.wipes_state
     decisions = audit(operations, policy, clockless=scenario.clock.estimates, forgets=forgets)
     findings = [*faults, *_doubts(operations, measurement, scenario)]
@@ -109,7 +109,9 @@ def _differences(paired: Paired, tolerance: float, peaks: int) -> Iterator[Findi
         yield Finding("prediction_fails", cost=difference, ideal_s=ideal_s, predicted_s=predicted_s)
 
 
-def _why_no_interval(measurement: Measurement, scenario: Scenario, draws: Draws) -> Finding | None:
+def _why_no_interval(
+    measurement: Measurement, scenario: Scenario, draws: LoggedDraws
+) -> Finding | None:
     measured = measurement.summary
     if not (interval_s := measured["peak_aoi_ci95_s"]):
         return Finding("too_few_for_interval")
@@ -122,7 +124,7 @@ def _compare(
     operations: Operations,
     measurement: Measurement,
     scenario: Scenario,
-    draws: Draws,
+    draws: LoggedDraws,
     decisions: Decisions,
     predicted_s: float,
     tolerance: float,
@@ -162,7 +164,7 @@ def _compare(
         cost_s=found.mean_s,
         cost=found.mean_s / ideal_s,
         cost_ci99=[min(shares), max(shares)] if shares else None,
-        turned_updates=found.pairing.turned.total(),
+        turned_updates=sum(map(len, found.pairing.diverged_s.values())),
         chance_range_s=list(chance_s) if chance_s and math.isfinite(chance_s[1]) else None,
         prediction_holds=holds,
     )
@@ -175,26 +177,26 @@ def _perfect_clock(scenario: Scenario) -> Scenario:
 
 def _ideal(
     scenario: Scenario, policy: Policy, updates: int, predicted_s: float
-) -> tuple[Ideal, float]:
+) -> tuple[IdealNode, float]:
     """The ideal node, and its prediction. It has a perfect clock in place of a clock chip.
 
     A chip's node adds one step to each age, which a tuned threshold allows for. So the ideal node
     gets the node's limits or limits one step lower, whichever serve it better.
     """
     if not scenario.clock.step_s:
-        return Ideal(scenario, policy), predicted_s
+        return IdealNode(scenario, policy), predicted_s
     perfect = _perfect_clock(scenario)
     policies: list[Policy] = [policy]
     if isinstance(policy, Tunable) and policy.age_limit_s(0) > scenario.clock.step_s:
         policies.append(policy.shifted(-scenario.clock.step_s))
     peaks_s = [peak_aoi_s(perfect, each, updates) for each in policies]
     best = int(peaks_s[-1] < (1 - _WORTH_SHIFTING) * peaks_s[0])
-    return Ideal(perfect, policies[best]), peaks_s[best]
+    return IdealNode(perfect, policies[best]), peaks_s[best]
 
 
 def _out_of_step_s(measurement: Measurement, scenario: Scenario, found: Cost) -> float:
     """A node that has once acted otherwise meets the rest of a recording as if by chance."""
-    in_step = measurement.kept.all() and not (found.pairing.turned or found.pairing.wasted_s)
+    in_step = measurement.kept.all() and not (found.pairing.diverged_s or found.pairing.wasted_s)
     if in_step or not uses_recordings(scenario) or found.knock_on_s or found.knock_on_margin_s:
         return 0.0
     low_s, high_s = mean_interval(measurement.peaks_s, 0.9999) or (0.0, math.inf)

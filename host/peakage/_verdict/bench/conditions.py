@@ -15,7 +15,7 @@ from peakage._model.recharges import RechargeList
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import peak_aoi_s
-from peakage._verdict.bench.draws import Draws, excerpt
+from peakage._verdict.bench.draws import LoggedDraws, excerpt
 from peakage._verdict.bench.evidence import SIGNIFICANCE
 from peakage._verdict.bench.results import CauseName, SizedCause
 
@@ -57,7 +57,7 @@ class Model:
         return True
 
 
-def fit_distributions(model: Model, draws: Draws) -> None:
+def fit_distributions(model: Model, draws: LoggedDraws) -> None:
     """Update the model with each rate and distribution that the run shows to be wrong."""
     if (recharge := model.scenario.supply.drawn) and len(draws.recharge.times_us):
         if draws.recharge.mean_differs(recharge):
@@ -92,7 +92,7 @@ def fit_distributions(model: Model, draws: Draws) -> None:
         model.step("ack_loss", found, model.scenario.with_link(ack_loss=draws.ack_loss))
 
 
-def fit_correlations(model: Model, draws: Draws) -> None:
+def fit_correlations(model: Model, draws: LoggedDraws) -> None:
     """If recharges or losses are correlated, compare them in their order and in random order."""
     if model.scenario.supply.drawn and draws.recharge.independence_p_value < SIGNIFICANCE:
         times_s = draws.recharge.sample_s
@@ -122,7 +122,7 @@ class PaperModel(NamedTuple):
 
 
 def paper_model(
-    scenario: Scenario, policy: Policy, updates: int, draws: Draws, predicted_s: float
+    scenario: Scenario, policy: Policy, updates: int, draws: LoggedDraws, predicted_s: float
 ) -> PaperModel | None:
     paper = scenario.poisson()
     model = Model(paper, policy, updates)
@@ -162,18 +162,18 @@ def _with_mean(times: Distribution, mean_s: float) -> Distribution:
     return replace(times, mean_s=mean_s)
 
 
-def _recharge_mean(draws: Draws, assumed: Scenario) -> Finding:
+def _recharge_mean(draws: LoggedDraws, assumed: Scenario) -> Finding:
     mean_s, assumed_s = draws.recharge.mean_s, assumed.unpaced_recharge_s
     if assumed.supply.recording:
         return Finding("recharge_mean_of_recording", mean_s=mean_s, assumed_s=assumed_s)
     return Finding("recharge_mean", mean_s=mean_s, assumed_s=assumed_s)
 
 
-def _recharge_correlation(draws: Draws) -> Finding:
+def _recharge_correlation(draws: LoggedDraws) -> Finding:
     return Finding("recharge_correlation", correlation=draws.recharge.correlation or 0.0)
 
 
-def _loss_pattern(draws: Draws) -> Finding:
+def _loss_pattern(draws: LoggedDraws) -> Finding:
     if draws.independent_losses_p_value >= SIGNIFICANCE:
         return Finding("no_clear_bursts")
     after = draws.erasure_after_erasure or 0.0

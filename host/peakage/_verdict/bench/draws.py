@@ -1,4 +1,4 @@
-"""A run's recharges, sensing times and losses, and how they fit an assumed model."""
+"""A run's draws (its recharges, sensing times and losses), and how they fit an assumed model."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -96,7 +96,7 @@ class Durations:
 
 
 @dataclass(frozen=True)
-class Draws:
+class LoggedDraws:
     recharge: Durations
     sensing: Durations
     erased: NDArray[np.bool_]  # for each transmission
@@ -106,7 +106,7 @@ class Draws:
     retry_s: float | None  # the usual time from the start of an erased transmission to the next
 
     @classmethod
-    def of(cls, operations: Operations) -> "Draws":
+    def of(cls, operations: Operations) -> "LoggedDraws":
         outcome = operations.outcome
         sent = outcome[operations.transmit & (outcome != Outcome.CUT.value)]
         sent_s = operations.start_s[operations.transmit][:_TIMED_RETRIES]

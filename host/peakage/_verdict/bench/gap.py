@@ -1,9 +1,9 @@
 """Measured minus predicted peak AoI, split into parts that add up.
 
 The node's part is its cost against an ideal node on the same draws: the timing overhead and the
-operations cut short, both summed from the log, and the decisions that were turned. The rest lies
-between that ideal node and the prediction. Of it, each departure from the model that the draws give
-strong evidence of is sized by the theory, and what is left is sampling noise if chance allows it.
+operations cut short, both summed from the log, and the decisions that it made otherwise. The
+rest lies between that ideal node and the prediction. The theory sizes each departure from the model
+for which the draws give strong evidence, and what is left is sampling noise if chance allows it.
 """
 
 import math
@@ -138,21 +138,22 @@ def _with_faults(causes: list[SizedCause], faults: Sequence[Finding]) -> list[Si
     return causes
 
 
-def _turned_s(cost: Cost, name: CauseName) -> tuple[float, float]:
-    """What the decisions turned by one cause added to the mean peak, and the margin of that."""
-    costs_s, peaks = np.array(cost.pairing.turned_costs_s.get(name, [])), len(cost.pairing.costs_s)
+def _diverged_s(cost: Cost, name: CauseName) -> tuple[float, float]:
+    """What the cycles that diverged for one cause added to the mean peak, and its margin."""
+    costs_s, peaks = np.array(cost.pairing.diverged_s.get(name, [])), len(cost.pairing.costs_s)
+    # The standard error of a mean over all peaks, of which the others cost nothing.
     error_s = math.sqrt(max(costs_s @ costs_s - costs_s.sum() ** 2 / peaks, 0.0)) / peaks
     return float(costs_s.sum()) / peaks, student_t(29, LEVEL) * error_s
 
 
 def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterator[SizedCause]:
     """The time spent on operations that were cut short, and on the packets lost or aged by them."""
-    if not (cost.pairing.wasted_s or cost.pairing.turned["brownouts"]):
+    if not (cost.pairing.wasted_s or "brownouts" in cost.pairing.diverged_s):
         return
     failed = len(operations.app_failures)
     cut = int(np.count_nonzero(operations.outcome == Outcome.CUT.value))
     wasted_s = cost.pairing.wasted_s / len(cost.pairing.costs_s)
-    size_s = wasted_s + _turned_s(cost, "brownouts")[0]
+    size_s = wasted_s + _diverged_s(cost, "brownouts")[0]
     # A capacitor's brown-outs are in the prediction, and the last operation of any log is cut.
     by_app = 1.0 if failed and (on_capacitor or cut <= failed + 1) else failed / max(cut, 1)
     if by_app:
@@ -165,11 +166,11 @@ def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterat
 
 def _wrong_decisions(decisions: Decisions, cost: Cost, least_s: float) -> Iterator[SizedCause]:
     """The log proves these, so they are named even where their size is uncertain."""
-    size_s, margin_s = _turned_s(cost, "policy_not_followed")
+    size_s, margin_s = _diverged_s(cost, "policy_not_followed")
     if decisions.disobeyed:
         found = Finding("policy_not_followed", audit=decisions, size_s=size_s, margin_s=margin_s)
         yield SizedCause("policy_not_followed", size_s, found)
-    size_s, margin_s = _turned_s(cost, "age_error")
+    size_s, margin_s = _diverged_s(cost, "age_error")
     if abs(size_s) >= least_s:
         found = Finding("age_error", audit=decisions, size_s=size_s, margin_s=margin_s)
         yield SizedCause("age_error", size_s, found)
@@ -182,7 +183,7 @@ def _late_decisions(
     part of a recording each recharge falls in. Where nothing is drawn at random, none of it is
     noise.
     """
-    size_s, margin_s = _turned_s(cost, "late_decisions")
+    size_s, margin_s = _diverged_s(cost, "late_decisions")
     if cost.knock_on_s:
         size_s, margin_s = size_s + cost.knock_on_s, cost.knock_on_margin_s
     if abs(size_s) < max(least_s, margin_s * involves_chance(scenario, policy)):

@@ -2,13 +2,13 @@
 
 While the node decides as the ideal node would, the two meet the same recharges, sensing times and
 erasures, and a peak's cost is the time that the log shows to be lost: delays, and operations cut
-short. A decision that the ideal node would not have made is *turned*. Its *cycle*, from the first
-sensing after one fresh delivery to the first after the next, is then played again by the ideal node
-on the log's draws from there on. Each cycle starts level, so chance enters only turned cycles.
+short. A *cycle* runs from the first sensing after one fresh delivery to the first after the next.
+It has *diverged* if the node made a decision in it that the ideal node would not. The ideal node
+then replays that cycle on the log's draws from there on. Both begin each cycle with no packet, so
+chance enters only the cycles that diverged.
 """
 
 import math
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -27,12 +27,12 @@ from peakage._verdict.bench.results import CauseName
 Rows = NDArray[np.intp]
 
 _LEARNT_SLACK_S = 2e-4  # the node rounds each step of its running means to a microsecond
-_NEAR = 10  # a decision within this many times its delay of its limit was nearly turned
+_NEAR = 10  # a decision within this many times its delay of its limit nearly went the other way
 _COARSE_S = 1e-3  # a node that misjudges ages by this much also learns from wrong times
 _MOST_SLOWER = 100  # an ideal cycle is given up at this many times the node's operations
 
 
-class Ideal(NamedTuple):
+class IdealNode(NamedTuple):
     """The node that a run is held against."""
 
     scenario: Scenario
@@ -43,13 +43,13 @@ class Ideal(NamedTuple):
 class Pairing:
     costs_s: Floats  # for each peak counted: the node's less the ideal node's
     wasted_s: float = 0.0  # the sum over peaks of operations cut short, and of their recharges
-    turned: Counter[CauseName] = field(default_factory=Counter)  # cycles, by their first turn
-    turned_costs_s: dict[CauseName, list[float]] = field(default_factory=dict)
-    likely_turns: float = 0.0  # how many the delays would turn on average, by the near misses
+    # The cost of each cycle that diverged, by the cause of its first such decision.
+    diverged_s: dict[CauseName, list[float]] = field(default_factory=dict)
+    likely_divergences: float = 0.0  # that the delays would cause on average, by the near misses
 
 
 def pair(
-    operations: Operations, measurement: Measurement, ideal: Ideal, decisions: Decisions
+    operations: Operations, measurement: Measurement, ideal: IdealNode, decisions: Decisions
 ) -> Pairing:
     pairing, done = Pairing(np.empty(len(measurement.peaks_s))), 0
     sensings = np.flatnonzero(operations.outcome == Outcome.SENSED.value).astype(np.int32)
@@ -72,13 +72,12 @@ def pair(
         starts, ends = (np.searchsorted(sensings, each) for each in (earlier, last))
         end_row = sensings[ends[-1]] if ends[-1] < len(sensings) else len(operations) - 1
         stretch = _Stretch(operations, slice(first[0], end_row + 1), ideal, decisions, limits)
-        for cycle, cause, cost_s in stretch.turned_cycles(sensings[starts], last):
+        for cycle, cause, cost_s in stretch.diverged_cycles(sensings[starts], last):
             if on_capacitor and cause == "brownouts":
                 continue
             costs_s[cycle] += cost_s
-            pairing.turned[cause] += 1
-            pairing.turned_costs_s.setdefault(cause, []).append(cost_s)
-        pairing.likely_turns += stretch.near_misses / _NEAR
+            pairing.diverged_s.setdefault(cause, []).append(cost_s)
+        pairing.likely_divergences += stretch.near_misses / _NEAR
         pairing.costs_s[done : done + len(costs_s)] = costs_s
         done += len(costs_s)
     return pairing
@@ -94,7 +93,7 @@ def _counted_s(operations: Operations, scenario: Scenario, rows: Rows) -> Floats
     )
     if circuit and operations.cold.any():
         booted = operations.cold[rows] | operations.hole[rows]
-    elif circuit:  # a stand-in never really boots
+    elif circuit:  # the node stayed awake and the harness simulated its boots, so none is logged
         waited_awake = np.isclose(recharge_s, circuit.repeat_s) & (
             circuit.wiring.gated and not circuit.wiring.done
         )
@@ -153,7 +152,7 @@ class _Stretch:
         self,
         operations: Operations,
         part: slice,
-        ideal: Ideal,
+        ideal: IdealNode,
         decisions: Decisions,
         limits: _ChangingLimits,
     ) -> None:
@@ -172,9 +171,9 @@ class _Stretch:
         self._sensed = np.maximum.accumulate(np.arange(len(rows)) * ~self.sent)
         self._holes = np.cumsum(operations.hole[part])[whole]
         self.near_misses = 0
-        self._turns = self._find_turns()
+        self._divergences = self._find_divergences()
 
-    def _find_turns(self) -> Rows:
+    def _find_divergences(self) -> Rows:
         """Where an ideal node, having done the same so far, would have decided otherwise."""
         operations, rows, policy = self._operations, self._rows, self._policy
         sensed, sent = self._sensed[:-1], self.sent[1:]
@@ -183,37 +182,39 @@ class _Stretch:
         if self._scenario.clock.estimates and self._scenario.waits:  # only it knows when it was due
             age_s = operations.age_us[rows[1:]] / 1e6
         elif self._scenario.clock.estimates:
-            reckoned_s = np.cumsum(self.counted_s + self.work_s) - self.work_s
-            age_s = reckoned_s[1:] - reckoned_s[sensed]
+            believed_s = np.cumsum(self.counted_s + self.work_s) - self.work_s
+            age_s = believed_s[1:] - believed_s[sensed]
         limit_s, slack_s = limits_s(policy, attempt, age_s, np.full(len(attempt), NO_LIMIT))
         slack_s += 1e-6 * attempt * self._scenario.clock.estimates + _LEARNT_SLACK_S * policy.learns
         margin_s = np.minimum(limit_s, self.limit_s[1:]) - age_s
         margin_s[self.outcome[:-1] == Outcome.ACKED.value] = -math.inf
         unbroken = self._holes[1:] == self._holes[sensed]
-        turned: Flags = np.where(sent, margin_s < -slack_s, margin_s > slack_s) & unbroken
+        otherwise: Flags = np.where(sent, margin_s < -slack_s, margin_s > slack_s) & unbroken
 
+        # A near miss: the node's delay moved the age towards its limit, but not past it.
         late_s = operations.age_us[rows[1:]] / 1e6 - age_s
         near = (np.sign(margin_s) * late_s > 0) & (np.abs(margin_s) < _NEAR * np.abs(late_s))
         near &= unbroken & (operations.age_us[rows[1:]] >= 0) & (np.abs(late_s) > slack_s)
         self.near_misses = int(np.count_nonzero(near))
-        return np.flatnonzero(turned) + 1
+        return np.flatnonzero(otherwise) + 1
 
-    def turned_cycles(
+    def diverged_cycles(
         self, start_rows: Integers, delivery_rows: Integers
     ) -> list[tuple[int, CauseName, float]]:
-        """The number, the cause and the cost of each of these cycles that has a turned decision."""
-        if not len(self._turns):
+        """The number, the cause and the cost of each of these cycles that diverged."""
+        if not len(self._divergences):
             return []
         starts, deliveries = (np.searchsorted(self._rows, r) for r in (start_rows, delivery_rows))
         sensings = np.append(np.flatnonzero(~self.sent), len(self._rows) - 1)
         ends = sensings[np.searchsorted(sensings[:-1], deliveries)]
-        turns = np.append(self._turns, len(self._rows))
-        firsts = turns[np.searchsorted(turns, starts, side="right")]
+        divergences = np.append(self._divergences, len(self._rows))
+        firsts = divergences[np.searchsorted(divergences, starts, side="right")]
+        # What a cycle adds to the sum of the peaks: its length, and its packet's age on arrival.
         start_s = self._start_us / 1e6
         ages_s = start_s[deliveries] + self.work_s[deliveries] - start_s[self._sensed[deliveries]]
         ages_s -= self._scenario.link.overtime_s * (self.outcome[deliveries] != Outcome.ACKED.value)
         node_s = start_s[ends] - start_s[starts] + ages_s
-        # Where the log ends within a cycle, the mean recharge stands in for the one to come.
+        # Where the log ends within a cycle, the recharge to come is taken to be the mean.
         node_s += self.sent[ends] * (self.work_s[ends] + self.recharge_s.mean())
         ideal = Cycles(
             self._policy,
@@ -237,9 +238,10 @@ class _Stretch:
             for cycle in np.flatnonzero(firsts <= ends).tolist()
         ]
 
-    def _cause(self, turn: int) -> CauseName:
-        decisions, row, sensed = self._decisions, self._rows[turn], self._sensed[turn - 1]
-        if row - self._rows[sensed] > turn - sensed or row in decisions.rows_after_loss:
+    def _cause(self, place: int) -> CauseName:
+        decisions, row, sensed = self._decisions, self._rows[place], self._sensed[place - 1]
+        cut_since_sensing = row - self._rows[sensed] > place - sensed
+        if cut_since_sensing or row in decisions.rows_after_loss:
             return "brownouts"
         if row in decisions.rows_against_policy or not decisions.fair_coin:
             return "policy_not_followed"

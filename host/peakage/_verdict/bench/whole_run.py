@@ -1,8 +1,8 @@
-"""An ideal node played through a whole run, on the run's harvest and its other draws.
+"""An ideal node replayed through a whole run, on the run's harvest and its other draws.
 
-A recording plays on while a node is late, and a capacitor drains, so later recharges change. Only
+A recording goes on while a node is late, and a capacitor drains, so later recharges change. Only
 a whole run shows what that costs. But once the two nodes are out of step, chance comes back in: it
-is measured by playing the run several more times, each with a slightly different delay.
+is measured by replaying the run several more times, each with a slightly different delay.
 """
 
 import math
@@ -36,16 +36,16 @@ class WholeRun(NamedTuple):
     in_step: bool = False  # both made each delivery with the same operation
 
 
-def play_whole_run(
+def replay_whole_run(
     operations: Operations, measurement: Measurement, scenario: Scenario, policy: Policy
 ) -> WholeRun | None:
     """None if the ideal node would not deliver as many updates."""
     updates = len(measurement.kept)
-    played = _deliveries(operations, scenario, policy, updates, 0.0)
-    if len(played) <= updates:
+    replayed = _deliveries(operations, scenario, policy, updates, 0.0)
+    if len(replayed) <= updates:
         return None
-    if np.array_equal(played.operations, measurement.delivery_rows + 1):
-        peaks_s = [_mean_peak_s(played), *_misreading_s(operations, scenario, policy, updates)]
+    if np.array_equal(replayed.operations, measurement.delivery_rows + 1):
+        peaks_s = [_mean_peak_s(replayed), *_misreading_s(operations, scenario, policy, updates)]
         own_s = float(measurement.peaks_s.mean())
         return WholeRun(min(peaks_s, key=lambda each: abs(each - own_s)), 0.0, in_step=True)
 
@@ -62,7 +62,7 @@ def play_whole_run(
     chance_s = means_s - np.polyval(np.polyfit(delays_s, means_s, 1), delays_s)
     variance = float(chance_s @ chance_s) / (_DELAYS - 2) * length / updates
     # Both the node's mean and the ideal node's have that variance.
-    return WholeRun(_mean_peak_s(played), student_t(_DELAYS - 2, LEVEL) * math.sqrt(2 * variance))
+    return WholeRun(_mean_peak_s(replayed), student_t(_DELAYS - 2, LEVEL) * math.sqrt(2 * variance))
 
 
 def _misreading_s(
@@ -75,8 +75,8 @@ def _misreading_s(
         for factor in _MISREADINGS:
             schedule = scenario.schedule.with_levels(partial(mul, factor))
             misread = replace(scenario, schedule=schedule)
-            if len(played := _deliveries(operations, misread, policy, updates, 0.0)) > updates:
-                yield _mean_peak_s(played)
+            if len(replayed := _deliveries(operations, misread, policy, updates, 0.0)) > updates:
+                yield _mean_peak_s(replayed)
 
 
 def _deliveries(
@@ -88,8 +88,8 @@ def _deliveries(
     # A capacitor cuts the ideal node's operations too, and those use up their draws.
     drawn = whole | scenario.supply.cuts_operations
     sent = outcome[operations.transmit & drawn]
-    young = (operations.attempt > 0) | (operations.age_us < policy.age_limit_s(0) * 1e6)
-    tossed = young & whole & (operations.age_us >= 0)
+    within_limit = (operations.attempt > 0) | (operations.age_us < policy.age_limit_s(0) * 1e6)
+    tossed = within_limit & whole & (operations.age_us >= 0)
     sensing_s = operations.work_us[drawn & ~operations.transmit] / 1e6
 
     logged = Logged(

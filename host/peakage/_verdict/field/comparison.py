@@ -19,7 +19,7 @@ from peakage._model.payload import NUMBERS
 from peakage._theory.prediction import AgeFigures
 from peakage._verdict.decide import MIN_PEAKS, Judgement, decide
 from peakage._verdict.field import matching
-from peakage._verdict.field.ideal import Ideal
+from peakage._verdict.field.ideal import IdealReplays
 from peakage._verdict.field.matching import Basis, Match
 from peakage._verdict.field.phase import DAY_S, fitting
 from peakage._verdict.field.silence import has_fallen_silent
@@ -73,7 +73,7 @@ class JudgedSource(NamedTuple):
 class Expectation(NamedTuple):
     """What the experiment predicts for every source of one log."""
 
-    ideal: Ideal
+    ideal: IdealReplays
     peak_aoi_s: float
     tolerance: float
     listening: Listening
@@ -90,7 +90,7 @@ class Expectation(NamedTuple):
         if (heard := self._recorded(self.listening, offsets_s)) is None:
             return None
         times_s = np.array([heard.start_s, heard.end_s]) + np.median(offsets_s)
-        return self.ideal.played.figures(times_s[0], times_s[1], deadline_s)
+        return self.ideal.replay.figures(times_s[0], times_s[1], deadline_s)
 
     def judge(self, arrivals: Arrivals, silences_s: Seconds, *, estimates: bool) -> JudgedSource:
         """With `estimates`, some of the source's ages are its own estimates."""
@@ -119,7 +119,7 @@ class Expectation(NamedTuple):
     ) -> Match | Finding:
         """Or else, why the two cannot be compared."""
         ideal = self.ideal
-        if not (len(arrivals.teeth.peaks_s) and len(heard.starts_s)):
+        if not (len(arrivals.sawtooth.peaks_s) and len(heard.starts_s)):
             return Finding("too_few_peaks", peaks=0, in_a_run=False)
         if not ideal.loop_s:
             return matching.all_peaks(arrivals, ideal, self.peak_aoi_s, self.tolerance)
@@ -135,7 +135,7 @@ class Expectation(NamedTuple):
 
     def _on_peaks(self, arrivals: Arrivals, match: Match | Finding) -> Iterator[Finding]:
         """The difference from the prediction, or else the doubts."""
-        peaks, steps = len(arrivals.teeth.peaks_s), _steps(arrivals)
+        peaks, steps = len(arrivals.sawtooth.peaks_s), _steps(arrivals)
         if isinstance(match, Finding):
             yield match
         elif match.peaks < MIN_PEAKS:
@@ -172,7 +172,7 @@ class Expectation(NamedTuple):
                 measured_peak_aoi_s=measured_s,
                 predicted_peak_aoi_s=predicted_s,
             )
-        elif len(arrivals.teeth.peaks_s):  # of other periods than the prediction's: a rough guide
+        elif len(arrivals.sawtooth.peaks_s):  # of other periods than the prediction: a rough guide
             match = matching.all_peaks(arrivals, self.ideal, self.peak_aoi_s, self.tolerance)
             measured_s, predicted_s, compared = match.measured.peak_s, self.peak_aoi_s, None
         else:
@@ -183,7 +183,7 @@ class Expectation(NamedTuple):
             age_on_arrival=Part(measured_s=measured.age_s, predicted_s=predicted.age_s),
             between_deliveries=Part(measured_s=measured.wait_s, predicted_s=predicted.wait_s),
             readings_per_delivery=float(counted.mean()) if len(counted) else None,
-            predicted_readings_per_delivery=self.ideal.played.readings_per_delivery,
+            predicted_readings_per_delivery=self.ideal.replay.readings_per_delivery,
         )
         difference = measured_s / predicted_s - 1
         return SourceFigures(difference=difference, compared=compared, signs=signs)
@@ -195,8 +195,8 @@ class Expectation(NamedTuple):
         ideal, peak_s = self.ideal, match.measured.peak_s
 
         def figures(erasure: float) -> list[float]:
-            parts = match.of_play(played := ideal.with_erasure(erasure))
-            return [parts.peak_s, parts.age_s, played.readings_per_delivery, erasure]
+            parts = match.of_replay(replay := ideal.with_erasure(erasure))
+            return [parts.peak_s, parts.age_s, replay.readings_per_delivery, erasure]
 
         at = bisect_left(_ERASURES, peak_s, 1, len(_ERASURES) - 1, key=lambda e: figures(e)[0])
         low, high = np.array([figures(each) for each in _ERASURES[at - 1 : at + 1]])

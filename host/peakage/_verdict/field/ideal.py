@@ -24,8 +24,8 @@ _LOOPS = 16  # of a recording, to show how much they vary; fewer if that takes m
 _ENOUGH_ROWS = 1_000_000
 
 
-class Played:
-    """One play, over whole loops of any recording. It repeats, so it answers for any time.
+class LoopedReplay:
+    """One replay, over whole loops of any recording. It repeats, so it answers for any time.
 
     Time 0 is the start of the recording. A row stands for `weights` gaps, each of which begins at
     a delivery of that age.
@@ -52,11 +52,11 @@ class Played:
         self.age_s = float(self._ages_s[-1] / self._counts[-1])
         self.oldest_s = float(self.ages_s.max())
 
-    def as_estimated(self) -> "Played":
+    def as_estimated(self) -> "LoopedReplay":
         """A node with no clock takes every recharge for the mean one, so its ages know no night."""
-        played = copy(self)
-        played._ages_s, played.oldest_s = self._counts * self.age_s, self.age_s
-        return played
+        replay = copy(self)
+        replay._ages_s, replay.oldest_s = self._counts * self.age_s, self.age_s
+        return replay
 
     @property
     def times_s(self) -> Floats:
@@ -98,8 +98,8 @@ def _running(values: Floats) -> Floats:
 
 
 @dataclass
-class Ideal:
-    """Nothing is played until it is asked for."""
+class IdealReplays:
+    """The ideal node's replays. None is made until it is asked for."""
 
     scenario: Scenario
     policy: Policy
@@ -107,51 +107,51 @@ class Ideal:
 
     def __post_init__(self) -> None:
         self.loop_s = self.scenario.supply.loop_s
-        self._lossy: dict[float, Played] = {}
+        self._lossy: dict[float, LoopedReplay] = {}
 
     @cached_property
-    def played(self) -> Played:
-        return self._play(self.scenario, 0, _THOROUGH)
+    def replay(self) -> LoopedReplay:
+        return self._replay(self.scenario, 0, _THOROUGH)
 
     @cached_property
-    def plays(self) -> list[Played]:
+    def replays(self) -> list[LoopedReplay]:
         """Two or more, on a recording."""
-        loops = max(round(self.played.span_s / self.loop_s), 1)
-        count = min(math.ceil(_LOOPS / loops), _ENOUGH_ROWS // len(self.played.gaps_s))
-        more = (self._play(self.scenario, n, _THOROUGH) for n in range(1, max(count, 2)))
-        return [self.played, *more]
+        loops = max(round(self.replay.span_s / self.loop_s), 1)
+        count = min(math.ceil(_LOOPS / loops), _ENOUGH_ROWS // len(self.replay.gaps_s))
+        more = (self._replay(self.scenario, n, _THOROUGH) for n in range(1, max(count, 2)))
+        return [self.replay, *more]
 
     @cached_property
     def burst(self) -> float:
         """The deliveries that a large capacitor gives at one go, at most."""
-        gaps_s = self.played.gaps_s
+        gaps_s = self.replay.gaps_s
         pauses = np.flatnonzero(gaps_s > 10 * np.median(gaps_s))
         run = float(np.diff(pauses, prepend=0, append=len(gaps_s)).max())
         return 0.0 if self.scenario.schedule.paces else min(run, self.scenario.burst_operations)
 
     @cached_property
     def longest_silence_s(self) -> float:
-        return float(self.played.gaps_s.max())
+        return float(self.replay.gaps_s.max())
 
     @cached_property
     def oldest_s(self) -> float:
         """Of the ages on arrival."""
-        return max(each.oldest_s for each in self.plays)
+        return max(each.oldest_s for each in self.replays)
 
     @cached_property
     def missed_by_chance(self) -> float:
         """On a recording: the most that one right node delivers while another is silent."""
-        one, other = self.plays[:2]
-        times_s = one.times_s
-        counts = other.count(times_s[:-1], times_s[1:]) / np.maximum(one.weights, 1)
+        silent, delivering = self.replays[:2]
+        times_s = silent.times_s
+        counts = delivering.count(times_s[:-1], times_s[1:]) / np.maximum(silent.weights, 1)
         return max(float(counts.max()), self.burst)
 
-    def with_erasure(self, erasure: float) -> Played:
+    def with_erasure(self, erasure: float) -> LoopedReplay:
         if erasure not in self._lossy:
             lossy = self.scenario.with_link(erasure=IndependentLosses(erasure))
-            self._lossy[erasure] = self._play(lossy, 0, _ROUGH)
+            self._lossy[erasure] = self._replay(lossy, 0, _ROUGH)
         return self._lossy[erasure]
 
-    def _play(self, scenario: Scenario, seed: int, effort: Effort) -> Played:
-        played = Played(scenario, self.policy, seed, effort)
-        return played.as_estimated() if self.estimates else played
+    def _replay(self, scenario: Scenario, seed: int, effort: Effort) -> LoopedReplay:
+        replay = LoopedReplay(scenario, self.policy, seed, effort)
+        return replay.as_estimated() if self.estimates else replay

@@ -24,16 +24,16 @@ from peakage._measure.listening import Listening
 from peakage._model.findings import Finding
 from peakage._statistics import mean_interval, student_t
 from peakage._verdict.decide import LEVEL
-from peakage._verdict.field.ideal import Ideal, Played
+from peakage._verdict.field.ideal import IdealReplays, LoopedReplay
 
 Basis = Literal["all peaks", "same dates", "whole loops"]
 
 _Z = NormalDist().inv_cdf((1 + LEVEL) / 2)
 _LEAST_COVERED = 0.9  # of a loop
 _LEAST_LOOPS = 4  # to judge a log's own spread
-_PLACES = 96  # at which a loop is laid over a play
+_PLACES = 96  # at which a loop is laid over a replay
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly round a loop
-_MOST_LOOPS = 8  # of one play, to compare on the same dates
+_MOST_LOOPS = 8  # of one replay, to compare on the same dates
 _BATCHES = 30
 _CLOCKS_APART_S = 600.0  # the recorder's clock and the receiver's
 
@@ -54,29 +54,21 @@ class Match(NamedTuple):
     measured: Parts
     predicted: Parts
     interval_s: tuple[float, float]  # of the measured peak AoI, at LEVEL
-    of_play: Callable[[Played], Parts] = lambda played: Parts(played.age_s, played.wait_s)
+    of_replay: Callable[[LoopedReplay], Parts] = lambda replay: Parts(replay.age_s, replay.wait_s)
     flaw: Finding | None = None  # why it gives no verdict, however precise it is
 
 
-def all_peaks(arrivals: Arrivals, ideal: Ideal, predicted_s: float, tolerance: float) -> Match:
-    teeth, played = arrivals.teeth, ideal.played
-    mean_s, wait_s, count = (
-        float(teeth.peaks_s.mean()),
-        float(teeth.widths_s.mean()),
-        len(teeth.peaks_s),
-    )
+def all_peaks(
+    arrivals: Arrivals, ideal: IdealReplays, predicted_s: float, tolerance: float
+) -> Match:
+    sawtooth, replay, count = arrivals.sawtooth, ideal.replay, len(arrivals.sawtooth.peaks_s)
+    mean_s, wait_s = float(sawtooth.peaks_s.mean()), float(sawtooth.widths_s.mean())
     # A short log may hold none of the rare long peaks that the model has, so both spreads count.
-    model_s = played.gaps_s + played.ages_s
-    size = max(min(count, len(model_s) // 10), 1)
-    sums_s = np.cumsum(model_s - model_s.mean())[:: (step := max(size // 4, 1))]
-    apart = size // step
-    errors_s = np.abs(sums_s[apart:] - sums_s[:-apart]) * math.sqrt(count / (apart * step)) / count
-    margin_s = max(_Z * math.sqrt(np.mean(errors_s**2)), float(np.quantile(errors_s, LEVEL)))
-    margin_s = max(margin_s, float(model_s.max()) / count)
-    low_s, high_s = mean_interval(teeth.peaks_s, LEVEL) or (mean_s, mean_s)
+    margin_s = _margin_of_mean_s(replay.gaps_s + replay.ages_s, count)
+    low_s, high_s = mean_interval(sawtooth.peaks_s, LEVEL) or (mean_s, mean_s)
     # A break hides at most one peak for each that is left out, and long peaks are hit most often.
     hidden_s = np.minimum(np.diff(arrivals.received_s)[~arrivals.kept], ideal.longest_silence_s)
-    listened_s, flaw = float(teeth.widths_s.sum()), None
+    listened_s, flaw = float(sawtooth.widths_s.sum()), None
     if hidden_s.sum() > tolerance / 2 * (hidden_s.sum() + listened_s):
         flaw = Finding("peaks_in_breaks", share=hidden_s.sum() / (hidden_s.sum() + listened_s))
     return Match(
@@ -84,14 +76,28 @@ def all_peaks(arrivals: Arrivals, ideal: Ideal, predicted_s: float, tolerance: f
         listened_s,
         count,
         Parts(mean_s - wait_s, wait_s),
-        Parts(played.age_s, predicted_s - played.age_s),
+        Parts(replay.age_s, predicted_s - replay.age_s),
         (min(low_s, mean_s - margin_s), max(high_s, mean_s + margin_s)),
         flaw=flaw,
     )
 
 
+def _margin_of_mean_s(peaks_s: Seconds, count: int) -> float:
+    """How far the mean of `count` consecutive peaks of a replay may stray from the mean of all.
+
+    Overlapping windows of up to a tenth of the replay give the error, which is then scaled to
+    `count` peaks as their root. The margin also allows for meeting the longest peak once.
+    """
+    size = max(min(count, len(peaks_s) // 10), 1)
+    step = max(size // 4, 1)
+    sums_s, apart = np.cumsum(peaks_s - peaks_s.mean())[::step], size // step
+    errors_s = np.abs(sums_s[apart:] - sums_s[:-apart]) * math.sqrt(count / (apart * step)) / count
+    normal_s, tail_s = _Z * math.sqrt(np.mean(errors_s**2)), float(np.quantile(errors_s, LEVEL))
+    return max(normal_s, tail_s, float(peaks_s.max()) / count)
+
+
 def same_dates(
-    arrivals: Arrivals, heard: Listening, ideal: Ideal, offsets_s: Seconds
+    arrivals: Arrivals, heard: Listening, ideal: IdealReplays, offsets_s: Seconds
 ) -> Match | None:
     """`heard` is the listening that the recording covers."""
     inside = _within(arrivals.received_s, heard)
@@ -99,36 +105,30 @@ def same_dates(
         return None
     offset_s, listened_s = float(np.median(offsets_s)), heard.listened_s
 
-    def sums(played: Played, offset_s: float) -> tuple[float, float]:
+    def sums(replay: LoopedReplay, offset_s: float) -> tuple[float, float]:
         """The deliveries and their ages."""
         stretches_s = heard.starts_s + offset_s, heard.ends_s + offset_s
-        return float(played.count(*stretches_s).sum()), float(played.ages_sum_s(*stretches_s).sum())
+        return float(replay.count(*stretches_s).sum()), float(replay.ages_sum_s(*stretches_s).sum())
 
     def parts(count: float, ages_s: float) -> Parts:
         return Parts(ages_s / max(count, 1), listened_s / max(count, 1))
 
     loops = [
-        sums(played, offset_s + loop * ideal.loop_s)
-        for played in ideal.plays
-        for loop in range(min(max(round(played.span_s / ideal.loop_s), 1), _MOST_LOOPS))
+        sums(replay, offset_s + loop * ideal.loop_s)
+        for replay in ideal.replays
+        for loop in range(min(max(round(replay.span_s / ideal.loop_s), 1), _MOST_LOOPS))
     ]
     due, due_ages_s = np.mean(loops, axis=0).tolist()
     measured, predicted = parts(count, float(arrivals.ages_s[inside].sum())), parts(due, due_ages_s)
-    total_s = listened_s + due_ages_s
-    # Two plays meet the same days and nights, so only chance parts them.
-    edges_s = np.linspace(heard.start_s, heard.end_s, _BATCHES + 1) + offset_s
-    batches_s = edges_s[:-1], edges_s[1:]
-    one_s, other_s = (
-        each.ages_sum_s(*batches_s) - predicted.peak_s * each.count(*batches_s)
-        for each in ideal.plays[:2]
-    )
+    total_s = listened_s + due_ages_s  # the sum of the predicted peaks
     chance = max(
-        _Z * math.sqrt(np.sum((one_s - other_s) ** 2) / 2 * (1 + 1 / len(loops))) / total_s,
+        _Z * _chance_s(heard, offset_s, ideal, predicted.peak_s, len(loops)) / total_s,
         *(abs(parts(*each).peak_s / predicted.peak_s - 1) for each in loops),
         _oldest_s(arrivals, ideal) / total_s,
     )
+    # The deliveries that an unknown time zone, or two clocks that disagree, may add or remove.
     ends_s = [offsets_s.min() - _CLOCKS_APART_S, *offsets_s, offsets_s.max() + _CLOCKS_APART_S]
-    here, *elsewhere = (sums(ideal.played, each)[0] for each in (offset_s, *ends_s))
+    here, *elsewhere = (sums(ideal.replay, each)[0] for each in (offset_s, *ends_s))
     misplaced = max(abs(each - here) for each in elsewhere) + _cut_off(heard, ideal)
     margin_s = (chance + misplaced / max(due, 1)) * max(measured.peak_s, predicted.peak_s)
     return Match(
@@ -138,12 +138,28 @@ def same_dates(
         measured,
         predicted,
         (measured.peak_s - margin_s, measured.peak_s + margin_s),
-        lambda played: parts(*sums(played, offset_s)),
+        lambda replay: parts(*sums(replay, offset_s)),
     )
 
 
+def _chance_s(
+    heard: Listening, offset_s: float, ideal: IdealReplays, peak_s: float, loops: int
+) -> float:
+    """The standard error of the log's sum of peaks, less the mean of `loops` replayed ones.
+
+    Two replays meet the same days and nights, so they differ by chance alone, with twice the
+    variance of one.
+    """
+    edges_s = np.linspace(heard.start_s, heard.end_s, _BATCHES + 1) + offset_s
+    batches_s = edges_s[:-1], edges_s[1:]
+    first_s, second_s = (
+        each.ages_sum_s(*batches_s) - peak_s * each.count(*batches_s) for each in ideal.replays[:2]
+    )
+    return math.sqrt(np.sum((first_s - second_s) ** 2) / 2 * (1 + 1 / loops))
+
+
 def whole_loops(
-    arrivals: Arrivals, heard: Listening, ideal: Ideal, predicted_s: float
+    arrivals: Arrivals, heard: Listening, ideal: IdealReplays, predicted_s: float
 ) -> Match | Finding:
     """Each delivery is weighed by how seldom its place in the loop was heard. Or else, why not."""
     loop_s, inside = ideal.loop_s, _within(arrivals.received_s, heard)
@@ -156,37 +172,62 @@ def whole_loops(
     age_s = float(np.average(arrivals.ages_s[inside], weights=weights))
     measured = Parts(age_s, covered * loop_s / float(weights.sum()))
 
-    # The ideal node shows how much one loop's figure varies, and what unheard hours may hide.
-    errors, biases = [], []
-    for played in ideal.plays:
-        at_s = np.linspace(0, played.span_s, _PLACES, endpoint=False)[:, None]
-        at_s += np.arange(_PLACES)[:, None] * _GOLDEN % 1 * loop_s
-        loop, holes = (
-            (at_s, at_s + loop_s),
-            (at_s + edges_s[:-1][times == 0], at_s + edges_s[1:][times == 0]),
-        )
-        counts, unheard = (played.count(*each).sum(axis=1) for each in (loop, holes))
-        ages_s, unheard_s = (played.ages_sum_s(*each).sum(axis=1) for each in (loop, holes))
-        due, due_s = loop_s / played.wait_s, loop_s * (1 + played.age_s / played.wait_s)
-        errors += [(loop_s + ages_s) / due_s - counts / due]
-        biases += [(1 - unheard / due) / (1 - (unheard_s + (1 - covered) * loop_s) / due_s)]
     loops = float(weights.sum() / (weights @ weights))  # heard, in effect
-    played_loops = round(sum(each.span_s for each in ideal.plays) / loop_s)
-    chance = max(
-        student_t(min(max(played_loops, _LEAST_LOOPS), 100), LEVEL)
-        * float(np.std(errors))
-        / math.sqrt(loops),
-        _oldest_s(arrivals, ideal) / due_s / loops,
-    )
-    chance += _cut_off(heard, ideal) / due / loops
+    chance = _chance_in_loops(arrivals, heard, ideal, loops)
     spread = max(chance, own_spread(arrivals, heard, loop_s, LEVEL) or 0.0)
     margin_s = spread * max(measured.peak_s, predicted_s)
-    low_s, high_s = (
-        measured.peak_s * float(each(np.append(biases, 1))) for each in (np.min, np.max)
-    )
-    predicted = Parts(ideal.played.age_s, predicted_s - ideal.played.age_s)
+    unheard_s = edges_s[:-1][times == 0], edges_s[1:][times == 0]
+    factors = np.append([_unheard_factors(each, loop_s, *unheard_s) for each in ideal.replays], 1)
+    low_s, high_s = measured.peak_s * float(factors.min()), measured.peak_s * float(factors.max())
+    predicted = Parts(ideal.replay.age_s, predicted_s - ideal.replay.age_s)
     interval_s = low_s - margin_s, high_s + margin_s
     return Match("whole loops", heard.listened_s, len(weights), measured, predicted, interval_s)
+
+
+def _loop_starts_s(replay: LoopedReplay, loop_s: float) -> Seconds:
+    """A column of times, spread both over the replay and over the hours of a loop."""
+    evenly_s = np.linspace(0, replay.span_s, _PLACES, endpoint=False)
+    starts_s: Seconds = (evenly_s + np.arange(_PLACES) * _GOLDEN % 1 * loop_s)[:, None]
+    return starts_s
+
+
+def _in_a_loop(replay: LoopedReplay, loop_s: float) -> tuple[float, float]:
+    """The mean number of peaks, and their mean sum."""
+    return loop_s / replay.wait_s, loop_s * (1 + replay.age_s / replay.wait_s)
+
+
+def _chance_in_loops(
+    arrivals: Arrivals, heard: Listening, ideal: IdealReplays, loops: float
+) -> float:
+    """The margin of an ideal node's peak AoI over so many loops, as a share."""
+    loop_s, errors = ideal.loop_s, []
+    for replay in ideal.replays:
+        at_s, (due, due_s) = _loop_starts_s(replay, loop_s), _in_a_loop(replay, loop_s)
+        sums_s = loop_s + replay.ages_sum_s(at_s, at_s + loop_s)
+        # Peak AoI is a sum over a count, so its relative error is the sum's less the count's.
+        errors.append(sums_s / due_s - replay.count(at_s, at_s + loop_s) / due)
+    replayed_loops = round(sum(each.span_s for each in ideal.replays) / loop_s)
+    t = student_t(min(max(replayed_loops, _LEAST_LOOPS), 100), LEVEL)
+    chance = max(
+        t * float(np.std(errors)) / math.sqrt(loops), _oldest_s(arrivals, ideal) / due_s / loops
+    )
+    return chance + _cut_off(heard, ideal) / due / loops
+
+
+def _unheard_factors(
+    replay: LoopedReplay, loop_s: float, starts_s: Seconds, ends_s: Seconds
+) -> Seconds:
+    """A whole loop's peak AoI over that of its heard part, wherever the unheard stretches may fall.
+
+    Peak AoI is the sum of the peaks over their count, and the sum is the time that passes plus the
+    ages on arrival. So the factor is the share of the count that is heard, over that of the sum.
+    """
+    at_s, (due, due_s) = _loop_starts_s(replay, loop_s), _in_a_loop(replay, loop_s)
+    unheard = at_s + starts_s, at_s + ends_s
+    unheard_sum_s = (ends_s - starts_s).sum() + replay.ages_sum_s(*unheard).sum(axis=1)
+    heard_count, heard_sum = 1 - replay.count(*unheard).sum(axis=1) / due, 1 - unheard_sum_s / due_s
+    factors: Seconds = heard_count / heard_sum
+    return factors
 
 
 def own_spread(arrivals: Arrivals, heard: Listening, loop_s: float, level: float) -> float | None:
@@ -206,12 +247,12 @@ def own_spread(arrivals: Arrivals, heard: Listening, loop_s: float, level: float
     return student_t(len(counts) - 1, level) * spread / math.sqrt(len(counts))
 
 
-def _oldest_s(arrivals: Arrivals, ideal: Ideal) -> float:
+def _oldest_s(arrivals: Arrivals, ideal: IdealReplays) -> float:
     """One such age on arrival may be met, or not, however little else varies."""
     return max(float(arrivals.ages_s.max()), ideal.oldest_s)
 
 
-def _cut_off(heard: Listening, ideal: Ideal) -> float:
+def _cut_off(heard: Listening, ideal: IdealReplays) -> float:
     """The deliveries by which the ends of the periods may move a count."""
     return (1 + ideal.burst) * math.sqrt(len(heard.starts_s))
 

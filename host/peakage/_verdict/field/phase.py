@@ -10,7 +10,7 @@ import numpy as np
 from peakage._inputs.traces.deliveries import DeliveryLog
 from peakage._measure.aoi import Seconds
 from peakage._measure.listening import Listening
-from peakage._verdict.field.ideal import Ideal
+from peakage._verdict.field.ideal import IdealReplays
 
 HOUR_S, DAY_S = 3600.0, 86_400.0
 
@@ -20,7 +20,7 @@ _POOR_FIT = 0.5  # the deliveries that are misplaced or missing, as a share of a
 _NEARLY_AS_GOOD = 0.25
 
 
-def dated_offsets_s(log: DeliveryLog, ideal: Ideal) -> Seconds | None:
+def dated_offsets_s(log: DeliveryLog, ideal: IdealReplays) -> Seconds | None:
     """One offset if both have dates; one for each time zone if only one of them states its zone."""
     start = ideal.scenario.inputs["harvest"].get("start") if ideal.loop_s else None
     if not start or log.clock == "elapsed":
@@ -29,13 +29,13 @@ def dated_offsets_s(log: DeliveryLog, ideal: Ideal) -> Seconds | None:
     return offset_s + (np.zeros(1) if start.endswith("Z") == (log.clock == "utc") else _ZONES_S)
 
 
-def any_offsets_s(ideal: Ideal) -> Seconds:
+def any_offsets_s(ideal: IdealReplays) -> Seconds:
     count = max(_BINS, round(ideal.loop_s / HOUR_S))
     return np.linspace(0, ideal.loop_s, count, endpoint=False)
 
 
 def fitting(
-    offsets_s: Seconds, received_s: Seconds, listening: Listening, ideal: Ideal
+    offsets_s: Seconds, received_s: Seconds, listening: Listening, ideal: IdealReplays
 ) -> Seconds | None:
     """Those at which the ideal node delivers when this source last did. None if none fits well."""
     start_s = max(received_s[0], received_s[-1] - 2 * min(ideal.loop_s, DAY_S))
@@ -44,7 +44,7 @@ def fitting(
     edges_s = np.linspace(start_s, received_s[-1], _BINS + 1)
     seen = np.histogram(received_s, edges_s)[0]
     shifted_s = edges_s + offsets_s[:, None]
-    due = ideal.played.count(shifted_s[:, :-1], shifted_s[:, 1:]) * np.diff(
+    due = ideal.replay.count(shifted_s[:, :-1], shifted_s[:, 1:]) * np.diff(
         listening.clock_s(edges_s)
     )
     # A few bins at a time, so that a slow node's chance does not look like a poor fit.

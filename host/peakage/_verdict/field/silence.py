@@ -10,7 +10,7 @@ import numpy as np
 
 from peakage._measure.aoi import Seconds
 from peakage._measure.listening import Listening
-from peakage._verdict.field.ideal import Ideal
+from peakage._verdict.field.ideal import IdealReplays
 from peakage._verdict.field.phase import DAY_S, HOUR_S, any_offsets_s, fitting
 
 LONGER_NIGHT = 1.25  # a dull day's night may be this much longer than the recording's
@@ -24,7 +24,7 @@ def has_fallen_silent(
     received_s: Seconds,
     silences_s: Seconds,
     listening: Listening,
-    ideal: Ideal,
+    ideal: IdealReplays,
     dated_s: Seconds | None,
 ) -> bool:
     """`dated_s` are the offsets that the log's dates allow, if it and the recording have dates."""
@@ -40,7 +40,7 @@ def has_fallen_silent(
     if not len(silence.starts_s) or (silence.ends_s - silence.starts_s).max() > limit_s:
         return bool(silent_s)  # however few deliveries a slow node was due to make
     if dated_s is not None and _recorded(last_s, end_s, dated_s, ideal):
-        own = ideal.played.count(received_s[:-1] + dated_s[0], received_s[1:] + dated_s[0])
+        own = ideal.replay.count(received_s[:-1] + dated_s[0], received_s[1:] + dated_s[0])
         habit = _second_largest(own * silences_s[:-1] / np.maximum(np.diff(received_s), 1e-9))
         offsets_s = (dated_s[:, None] + np.linspace(-HOUR_S, HOUR_S, 9)).ravel()
         return _missed(silence, offsets_s, ideal) >= max(least, 2 * habit)
@@ -52,20 +52,20 @@ def has_fallen_silent(
         return False
     # The source's own days show which hours were light. It must have missed half a day's worth.
     fitted_s = fitting(offsets_s, received_s, listening, ideal)
-    half_a_day = max(ideal.loop_s, DAY_S) / ideal.played.wait_s / 2
+    half_a_day = max(ideal.loop_s, DAY_S) / ideal.replay.wait_s / 2
     return fitted_s is not None and _missed(silence, fitted_s, ideal) >= max(least, half_a_day)
 
 
-def _recorded(start_s: float, end_s: float, offsets_s: Seconds, ideal: Ideal) -> bool:
+def _recorded(start_s: float, end_s: float, offsets_s: Seconds, ideal: IdealReplays) -> bool:
     """Whether the recording may cover that stretch of the log."""
     return bool(start_s + offsets_s.max() >= 0 and end_s + offsets_s.min() <= ideal.loop_s)
 
 
-def _missed(silence: Listening, offsets_s: Seconds, ideal: Ideal) -> float:
+def _missed(silence: Listening, offsets_s: Seconds, ideal: IdealReplays) -> float:
     """The fewest deliveries that were due in it, at any of these offsets."""
     periods = np.argsort(silence.starts_s - silence.ends_s)[:_MOST_PERIODS]
     starts_s, ends_s = silence.starts_s[periods], silence.ends_s[periods]
-    counts = ideal.played.count(starts_s + offsets_s[:, None], ends_s + offsets_s[:, None])
+    counts = ideal.replay.count(starts_s + offsets_s[:, None], ends_s + offsets_s[:, None])
     return float(counts.sum(axis=1).min())
 
 
