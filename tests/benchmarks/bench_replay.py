@@ -25,6 +25,8 @@ from peakage._theory.tuning.by_replay import tune_by_replay
 from support.harvests import node_on, sun
 from support.scenarios import changed
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
 
 def command(folder, *words, **variables):
     """What it prints as JSON, its CPU time, its peak memory in MB, and what it says meanwhile."""
@@ -84,17 +86,24 @@ def kernel():
     speeds = []
     for advance, deliveries in ((compiled.advance, 1_000_000), (compiled.plain, 30_000)):
         with mock.patch.object(compiled, "advance", advance):
-            play, began_s = Replay(scenario, Threshold(30), (0,)), time.process_time()
-            sum(map(len, play.blocks(deliveries=deliveries)))
-            speeds.append(play.tallies.operations / (time.process_time() - began_s))
+            replay, began_s = Replay(scenario, Threshold(30), (0,)), time.process_time()
+            sum(map(len, replay.blocks(deliveries=deliveries)))
+            speeds.append(replay.tallies.operations / (time.process_time() - began_s))
     show("the kernel on a year of sun, compiled", speeds[0], "operations/s")
     show("  uncompiled", speeds[1], "operations/s")
     show("  the ratio", speeds[0] / speeds[1], "times", at_least=20)
 
 
-def recordings(folder):
-    run_s = default_run_s(folder)
-    show("a default run", run_s, "s of CPU")
+def first_minute(folder, run_s):
+    """The tutorial's first command, on a computer that has never compiled the kernel."""
+    words = "predict", EXAMPLES / "pico_indoor.toml", "--board=rpi-pico", "--deadline=15min"
+    with tempfile.TemporaryDirectory() as empty:
+        took_s = command(folder, *words, NUMBA_CACHE_DIR=empty)[1]
+    name = "the tutorial's first command with an empty cache, against a default run"
+    show(name, took_s / run_s, "times", at_most=7)
+
+
+def recordings(folder, run_s):
     day = harvest(folder, "day", 60, [500] * 600 + [20] * 840)
     for objective in ("peak", "mean"):
         took_s = command(folder, "predict", day, f"--set=policy.objective={objective}")[1]
@@ -132,7 +141,10 @@ def tuning_losses():
 def main():
     kernel()
     with tempfile.TemporaryDirectory() as folder:
-        recordings(Path(folder))
+        run_s = default_run_s(folder)
+        show("a default run", run_s, "s of CPU")
+        first_minute(folder, run_s)
+        recordings(Path(folder), run_s)
     losses = 100 * np.array(list(tuning_losses()))
     show(
         f"tuning by replay from a poor guess: median loss of {len(losses)}", np.median(losses), "%"

@@ -70,7 +70,7 @@ def predict(
     scenario = loaded.scenario(chosen)
     own = 0.2 if compare else 1.0  # the share of the work that is on the experiment's own policy
     with reporting_to(progress), stage(0, 0.5 * own):
-        scenario, policy = configure(scenario, loaded.requested_policy())
+        scenario, policy = configure(scenario, loaded.requested_policy(), to_predict=True)
     warn_of(about_power(loaded, chosen, scenario))
     simulated = None
     if simulate is not None:  # first, so that a refusal does not wait for a long replay

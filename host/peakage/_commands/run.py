@@ -100,6 +100,7 @@ def run(
         scenario.with_link(transmit_s=transmit_s or scenario.link.transmit_s),
         loaded.requested_policy(),
         updates,
+        to_predict=True,
     )
     scenario = replace(expected, link=scenario.link)
     manifest.policy, manifest.mean_off_s = policy, scenario.clock.mean_off_s

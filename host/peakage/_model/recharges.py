@@ -19,7 +19,7 @@ _MOST_LISTED = 100_000
 
 @dataclass(frozen=True, eq=False)
 class RechargeList(Supply):
-    """Played in order, again and again."""
+    """Used in order, again and again."""
 
     listed_s: Floats = field()
 
@@ -48,8 +48,8 @@ class Harvest(Supply):
 
         steps_j = self.net_power_w * np.diff(self.edges_s)
         net_j = np.concatenate(([0.0], np.cumsum(steps_j)))
-        turns = np.flatnonzero(np.diff(steps_j < 0)) + 1
-        bounds = np.concatenate(([0], turns, [len(steps_j)]))
+        reversals = np.flatnonzero(np.diff(steps_j < 0)) + 1
+        bounds = np.concatenate(([0], reversals, [len(steps_j)]))
         self._edges_s: Sequence[float] = _fast_indexed(self.edges_s)
         self._net_j: Sequence[float] = _fast_indexed(net_j)
         self._power_w: Sequence[float] = _fast_indexed(self.net_power_w)

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, NotRequired, TypedDict, cast
 
@@ -18,23 +18,26 @@ from peakage._statistics import variance_of_mean
 from peakage._theory.exact.moments import canonical, shortest_s
 from peakage._theory.exact.monte_carlo import gaps_and_ages_s
 from peakage._theory.exact.renewal import renewal
+from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED
+from peakage._theory.policies.window import ONCE_EACH
 from peakage._theory.policy import Policy, Tunable
-from peakage._theory.replay import Replay
+from peakage._theory.replay import Replay, expect_work
 from peakage._theory.replay.figures import (
     DEFAULT_UPDATES,
     Figures,
     has_memory,
     needs_replay,
     replay,
+    replay_work,
 )
 from peakage._theory.replay.metering import busiest_airtime_share
 from peakage._theory.replay.spans import Effort, replay_long_run
-from peakage._theory.replay.totals import Totals
-from peakage._theory.tuning.by_replay import tune_by_replay, tune_pacing
+from peakage._theory.replay.totals import Totals, times_late_s
+from peakage._theory.tuning.by_replay import tune_by_replay, tune_pacing, tuning_work
 from peakage._theory.viability import check_possible, never_restarts
 from peakage._wording import percent
 
-MOST_OF_A_RECORDING = 0.8  # a run that plays less of one is said to be partial
+MOST_OF_A_RECORDING = 0.8  # a run that covers less of one is said to be partial
 
 _MOST_OPERATIONS_A_DELIVERY = 1e6
 _MOST_SIMULATED_OPERATIONS = 300  # a delivery; the Monte Carlo is slow with longer packets
@@ -63,8 +66,8 @@ class Predicted(AgeFigures):
     margin_s: NotRequired[float]  # at 95%; only of a replay that chance may have moved by over 1%
     mean_margin_s: NotRequired[float]  # the same for the mean AoI
     share_margin: NotRequired[float]  # the same for the share, if by over 5% of itself
-    sampled_share: NotRequired[float]  # played of the deliveries; the rest were skipped
-    reached_share: NotRequired[float]  # played of a recording that far outlasts the run
+    sampled_share: NotRequired[float]  # replayed of the deliveries; the rest were skipped
+    reached_share: NotRequired[float]  # replayed of a recording that far outlasts the run
     poisson_peak_aoi_s: NotRequired[float]  # the paper's model at the same mean rates
     with_clock_peak_aoi_s: NotRequired[float]  # the same kind of policy, tuned for an ideal clock
     with_clock_mean_aoi_s: NotRequired[float]
@@ -75,20 +78,24 @@ class Predicted(AgeFigures):
 
 @progress.step("Tuning")
 def configure(
-    scenario: Scenario, requested: Policy, updates: int | None = None
+    scenario: Scenario, requested: Policy, updates: int | None = None, *, to_predict: bool = False
 ) -> tuple[Scenario, Policy]:
     """All that a node is told: its pacing, its policy, and with no clock its mean time off.
 
     Refuses what `tune` does, and a node that cannot wait and would exceed its duty cycle.
+    Say if a `prediction` will follow, so that the kernel is chosen at once for the whole job.
     """
     check_possible(scenario)
+    if to_predict:
+        _expect_prediction(scenario, requested, updates)
     paces = not scenario.schedule.is_tuned
     if paces:
         with progress.stage(0, 0.6):
-            scenario = tune_pacing(scenario, _for_pacing(scenario, requested))
+            sender = _sends_each_packet(scenario) if requested.untuned() else requested
+            scenario = tune_pacing(scenario, sender)
     # The time off and the policy each depend a little on the other.
     if not scenario.schedule.paces:
-        scenario = with_time_off(scenario, _SendsEachPacket(scenario.link.ack_loss > 0.5))
+        scenario = with_time_off(scenario, _sends_each_packet(scenario))
     with progress.stage(0.6 * paces, 1):
         policy = tune(scenario, requested, updates)
     scenario = with_time_off(scenario, policy)
@@ -111,25 +118,9 @@ def with_time_off(scenario: Scenario, policy: Policy) -> Scenario:
     )
 
 
-def _for_pacing(scenario: Scenario, requested: Policy) -> Policy:
-    """A wake costs much the same with any policy that sends, so an untuned one is stood in for."""
-    return _SendsEachPacket(scenario.link.ack_loss > 0.5) if requested.untuned() else requested
-
-
-@dataclass(frozen=True)
-class _SendsEachPacket(Policy):
-    once: bool
-
-    def age_limit_s(self, attempt: int) -> float:
-        return -math.inf if attempt and self.once else math.inf
-
-    def with_threshold(self, threshold_s: float) -> Policy:
-        return self
-
-    def rule_in_words(self) -> str:
-        return "send each packet"
-
-    parameters_in_words = rule_in_words
+def _sends_each_packet(scenario: Scenario) -> Policy:
+    """In place of a policy still to be tuned: a wake costs much the same with any that sends."""
+    return ONCE_EACH if scenario.link.ack_loss > 0.5 else UNTIL_ACKNOWLEDGED
 
 
 def _check_duty_cycle(scenario: Scenario, policy: Policy) -> None:
@@ -159,19 +150,49 @@ def tune(scenario: Scenario, requested: Policy, updates: int | None = None) -> P
     return policy
 
 
+def _expect_prediction(scenario: Scenario, policy: Policy, updates: int | None) -> None:
+    if not needs_replay(scenario) or policy.refusal(scenario.link.has_feedback):
+        return
+    tunes_policy = isinstance(policy, Tunable) and bool(policy.untuned())
+    tunings = tunes_policy + (not scenario.schedule.is_tuned) + _has_poor_clock(scenario)
+    sender = _sends_each_packet(scenario) if policy.untuned() else policy
+    expect_work(replay_work(scenario, sender, updates) + tunings * tuning_work(scenario))
+
+
+def _has_poor_clock(scenario: Scenario, replayed: bool = True) -> bool:
+    """Whether a better clock might help. A paced node tells its time off by its interval."""
+    clock = scenario.clock
+    return not scenario.schedule.paces and bool(clock.estimates or (clock.step_s and replayed))
+
+
 @progress.step("Predicting")
 def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -> Predicted:
+    _expect_prediction(scenario, policy, updates)
     policy = _filled(scenario, policy, updates)
     replayed = is_replayed(scenario, policy)
-    # A paced node reckons its time off by its interval.
-    poor_clock = not scenario.schedule.paces and (
-        scenario.clock.estimates or (scenario.clock.step_s and replayed)
-    )
+    poor_clock = _has_poor_clock(scenario, replayed)
     with progress.stage(0, 0.4 if poor_clock else 1):
         found = all_figures(scenario, policy, updates)
     if math.isinf(found.peak_aoi_s):
         # `tune` raises the more specific errors.
         raise _hardly_delivers(scenario, tune(scenario, policy, updates).settled(scenario))
+    predicted = _predicted(scenario, found, replayed)
+    if scenario.supply.cuts_operations:
+        predicted["brownouts_per_boot"] = found.brownouts_per_boot
+    elif has_memory(scenario) and not scenario.schedule.paces:
+        with progress.reporting_to(None):
+            if math.isfinite(poisson_s := peak_aoi_s(scenario.poisson(), policy)):
+                predicted["poisson_peak_aoi_s"] = poisson_s
+    if poor_clock:
+        with progress.stage(0.4, 1):
+            found = figures(replace(scenario, clock=EXACT_CLOCK), policy.on_auto(), updates)
+        for goal in OBJECTIVES.values():
+            if math.isfinite(found.peak_aoi_s) and (figure := getattr(found, goal.key)) is not None:
+                predicted[f"with_clock_{goal.key}"] = figure  # type: ignore[literal-required]
+    return predicted
+
+
+def _predicted(scenario: Scenario, found: Figures, replayed: bool) -> Predicted:
     optional = {
         "deadline_s": scenario.deadline_s,
         "simulated_s": scenario.deadline_s and found.simulated_s,
@@ -190,20 +211,6 @@ def prediction(scenario: Scenario, policy: Policy, updates: int | None = None) -
         silence_updates=found.silence_updates,
         **{key: value for key, value in optional.items() if value},  # type: ignore[typeddict-item]
     )
-    if scenario.supply.cuts_operations:
-        predicted["brownouts_per_boot"] = found.brownouts_per_boot
-    elif has_memory(scenario) and not scenario.schedule.paces:
-        with progress.reporting_to(None):
-            if math.isfinite(poisson_s := peak_aoi_s(scenario.poisson(), policy)):
-                predicted["poisson_peak_aoi_s"] = poisson_s
-    if poor_clock:
-        with_clock = replace(scenario, clock=EXACT_CLOCK)
-        with progress.stage(0.4, 1):
-            found = figures(with_clock, policy.on_auto(), updates)
-        if math.isfinite(found.peak_aoi_s):
-            for goal in OBJECTIVES.values():
-                if (figure := getattr(found, goal.key)) is not None:
-                    predicted[f"with_clock_{goal.key}"] = figure  # type: ignore[literal-required]
     return predicted
 
 
@@ -220,8 +227,8 @@ def all_figures(scenario: Scenario, policy: Policy, updates: int | None = None) 
     if policy.learns:
         # The formula takes a learnt threshold to be settled. That hardly moves the peak AoI, which
         # is flat there, but it does move the rest.
-        played = replay(scenario, policy, updates)
-        return played._replace(peak_aoi_s=found.peak_aoi_s, margin_s=None)
+        replayed = replay(scenario, policy, updates)
+        return replayed._replace(peak_aoi_s=found.peak_aoi_s, margin_s=None)
     simulated = _simulated(scenario, policy, updates or DEFAULT_UPDATES)
     return simulated._replace(peak_aoi_s=found.peak_aoi_s, mean_aoi_s=found.mean_aoi_s)
 
@@ -263,7 +270,7 @@ def _by_formula(scenario: Scenario, policy: Policy) -> Figures:
 
 
 def simulates_quickly(scenario: Scenario, policy: Policy) -> bool:
-    """Whether the Monte Carlo can stand in for the replay, which is slower unless compiled."""
+    """Whether the Monte Carlo can take the place of the replay, which is slower unless compiled."""
     if not isinstance(policy, Tunable) or is_replayed(scenario, policy):
         return False
     packet = policy.packet(renewal(scenario))
@@ -283,7 +290,7 @@ def _simulated(scenario: Scenario, policy: Policy, updates: int) -> Figures:
         longest_silence_s=float(np.median(runs_s.max(axis=1))), silence_updates=length
     )
     if scenario.deadline_s and (share := found.share_above_deadline):
-        late_s = np.clip(gaps_s + ages_s - scenario.deadline_s, 0, gaps_s)
+        late_s = times_late_s(gaps_s, gaps_s + ages_s, scenario.deadline_s)
         margin = 2 * math.sqrt(variance_of_mean(late_s - share * gaps_s, 30)) / gaps_s.mean()
         return found._replace(share_margin=float(margin) if margin > 0.05 * share else None)
     return found

@@ -6,10 +6,12 @@ import shutil
 import subprocess
 import sys
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import peakage
 from peakage._model.circuit import WIRINGS, Converter, Load
 from peakage._model.distributions import Constant, Discrete, Exponential, Lognormal
 from peakage._model.losses import GilbertElliott, IndependentLosses, RecordedLosses
@@ -223,6 +225,21 @@ def test_a_short_job_does_not_wait_for_the_compiler(tmp_path):
         "assert 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path / "run"], check=True)
+
+
+def test_the_tutorials_first_command_asks_for_the_compiler_before_it_replays(monkeypatch):
+    class Asked(Exception):
+        pass
+
+    def expect(work):
+        raise Asked(work)
+
+    monkeypatch.setattr(compiled.advance, "expect", expect)
+    monkeypatch.setattr(Replay, "blocks", lambda *_, **__: pytest.fail("it replayed first"))
+    example = Path(__file__).parents[3] / "examples" / "pico_indoor.toml"
+    with pytest.raises(Asked) as asked:
+        peakage.predict(example, board="rpi-pico", deadline="15 min")
+    assert asked.value.args[0] >= compiled.WORTH_COMPILING
 
 
 def compiles(cache):

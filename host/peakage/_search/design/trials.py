@@ -26,7 +26,7 @@ from peakage._theory.tuning.by_replay import (
     tune_by_replay,
     tune_pacing,
 )
-from peakage._theory.tuning.knobs import first_pacings, with_schedule
+from peakage._theory.tuning.parameters import first_pacings, with_schedule
 from peakage._theory.viability import starved
 
 OPERATIONS = (1, 2, 3, 4, 6, 8, 12, 16, 32)

@@ -1,6 +1,6 @@
 """A Monte Carlo check on the exact formula.
 
-No packet's fate depends on another's, so a whole batch is played at once, attempt by attempt.
+No packet's fate depends on another's, so a whole batch is simulated at once, attempt by attempt.
 """
 
 import math
@@ -51,7 +51,7 @@ def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> 
     total_s = squares_s2 = delivered_s = 0.0
     made, size = 0, LEAST_DELIVERIES
     while made < deliveries:
-        life_s, delivery_age_s, delivered = _play(scenario, recharge, policy, rng, size)
+        life_s, delivery_age_s, delivered = _batch(scenario, recharge, policy, rng, size)
         cost_s = life_s + delivery_age_s
         hits = np.flatnonzero(delivered)[: deliveries - made]
         made += len(hits)
@@ -84,7 +84,7 @@ def gaps_and_ages_s(
     times_s: list[Floats] = []
     ages_s: list[Floats] = []
     while sum(map(len, ages_s)) <= count and packets < _MOST_PACKETS:
-        life_s, delivery_age_s, delivered = _play(
+        life_s, delivery_age_s, delivered = _batch(
             scenario, scenario.supply.drawn, policy, rng, size
         )
         ends_s = now_s + np.cumsum(life_s)
@@ -95,7 +95,7 @@ def gaps_and_ages_s(
     return gaps_s, np.concatenate(ages_s)[: len(gaps_s)]
 
 
-def _play(
+def _batch(
     scenario: Scenario, recharge: Distribution, policy: Policy, rng: np.random.Generator, size: int
 ) -> _Batch:
     """Follow each packet from the start of its sensing to the start of the next one's."""

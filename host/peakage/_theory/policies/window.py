@@ -77,6 +77,9 @@ class Window(Tunable):
         return replace(self, attempts=min(max(1, attempts), _MOST_ATTEMPTS))
 
 
+ONCE_EACH = Window(math.inf, 1)
+
+
 def _most_useful_attempts(node: Renewal) -> float:
     sure_to_arrive = math.log(SAME) / math.log(max(node.erasure, SAME)) + 1
     if node.objective == "peak":

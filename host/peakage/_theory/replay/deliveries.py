@@ -83,6 +83,10 @@ class Deliveries:
         """From 0: where each gap begins, with all that it stands for, and where the last ends."""
         return np.append(0.0, np.cumsum(self.gaps_s * self.weights))
 
+    def elapsed_at(self, index: int) -> Elapsed:
+        counts = int(self.wakes[index]), int(self.transmissions[index])
+        return Elapsed(float(self.times_s[index]), *counts)
+
     def __len__(self) -> int:
         return len(self.table)
 
@@ -90,8 +94,10 @@ class Deliveries:
         """By a slice or a mask."""
         return Deliveries(self.table[which])
 
-    def copy(self) -> "Deliveries":
-        return Deliveries(self.table.copy(), self.tallies, self.stalled)
+    def last_weighted(self, weight: float) -> "Deliveries":
+        last = Deliveries(self.table[-1:].copy())
+        last.weights[0] = weight
+        return last
 
     @classmethod
     def of_gaps(cls, gaps_s: Floats, last_ages_s: Floats) -> "Deliveries":

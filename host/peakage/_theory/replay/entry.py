@@ -55,15 +55,17 @@ class Replay:
         node.now_s, node.counts.wakes, node.counts.transmissions = start
         node.wake.began_s = node.last.ended_s = node.now_s
         node.step.left_s = float(steps[0, LENGTH])
+        loops = loop_lengths(scenario)
         if start.time_s and len(steps) > 1:
-            self._seek(start.time_s % scenario.supply.loop_s)
+            self._seek(start.time_s % loops.time_s)
         if step_s := scenario.clock.step_s:
             node.clock.phase = np.random.default_rng((*seed, 5)).random()
             count = float(math.floor(node.now_s / step_s))
             node.clock.clock_count = node.packet.sensed_clock_count = count
         # A policy may rightly deliver nothing for most of a recording.
-        node.stop.patience_operations = max(patience, 3.0 * _longest_list(scenario))
-        node.stop.patience_s = 1.5 * scenario.supply.loop_s * waits_out_recording
+        listed = max(loops.wakes * scenario.operations, 3 * loops.transmissions)
+        node.stop.patience_operations = max(patience, 3.0 * listed)
+        node.stop.patience_s = 1.5 * loops.time_s * waits_out_recording
         self._streams = streams(scenario, policy.send_probability(), seed, logged)
         self._assumed_s = np.array([scenario.mean_recharge_s if scenario.clock.estimates else 0.0])
         self._tables = rule_of(policy), schedule_of(scenario)
@@ -183,7 +185,8 @@ class Replay:
             self._call_work = min(4 * work, _MOST_WORK)
 
 
-def _longest_list(scenario: Scenario) -> int:
+def loop_lengths(scenario: Scenario) -> Elapsed:
+    """Of the recordings of the harvest, of the recharges and of the losses; 0 for none."""
     listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
-    recharges = len(listed_s) * scenario.operations if listed_s is not None else 0
-    return max(recharges, 3 * len(erasure.erased) if isinstance(erasure, RecordedLosses) else 0)
+    losses = len(erasure.erased) if isinstance(erasure, RecordedLosses) else 0
+    return Elapsed(scenario.supply.loop_s, 0 if listed_s is None else len(listed_s), losses)

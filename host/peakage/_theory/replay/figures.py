@@ -1,4 +1,4 @@
-"""AoI by playing the ideal node again and again, until chance hardly moves the result."""
+"""AoI by replaying the ideal node again and again, until chance hardly moves the result."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,15 @@ from peakage._model.objectives import DEFAULT_OBJECTIVE
 from peakage._model.scenario import Scenario
 from peakage._theory.exact.moments import canonical, rarest_part
 from peakage._theory.policy import Policy
-from peakage._theory.replay.entry import expect_work
-from peakage._theory.replay.spans import THOROUGH, replay_long_run, replay_run
+from peakage._theory.replay.entry import expect_work, loop_lengths
+from peakage._theory.replay.spans import (
+    OPERATIONS_A_DELIVERY,
+    THOROUGH,
+    replay_long_run,
+    replay_run,
+    span_work,
+    work_of,
+)
 from peakage._theory.replay.totals import Totals, pooled
 
 DEFAULT_UPDATES = 20_000
@@ -26,7 +33,7 @@ _ROUGH_SHARE = 0.025  # the same, for the share above the deadline
 _SURE_TO_MEET = 5  # an event that is expected this often in a replay
 _LEAST_PEAKS = 40_000
 _ENOUGH_REPEATS = 8  # to judge the error from their spread
-_FEWEST_REPEATS = 3  # of plays so long that `_AMPLE_WORK` allows no more
+_FEWEST_REPEATS = 3  # if they are so long that `_AMPLE_WORK` allows no more
 _MOST_REPEATS = 500  # by then the error is under a twentieth of one run's own spread
 _AMPLE_WORK = 1_000_000  # beyond this, only the peak AoI and the objective are refined
 _MOST_WORK = 30_000_000
@@ -84,7 +91,7 @@ class Figures(NamedTuple):
 
 
 def uses_recordings(scenario: Scenario) -> bool:
-    return scenario.supply.is_recorded or isinstance(scenario.link.erasure, RecordedLosses)
+    return any(loop_lengths(scenario))
 
 
 def has_memory(scenario: Scenario) -> bool:
@@ -124,32 +131,49 @@ def replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
     return _replay(scenario, policy, replayed_updates(scenario, updates))
 
 
+def replay_work(scenario: Scenario, policy: Policy, updates: int | None) -> float:
+    """The least that `replay` will take, roughly, as `expect_work` counts it."""
+    updates = replayed_updates(scenario, updates)
+    one = span_work(scenario, updates)
+    if not _repeats_differ(scenario, policy, updates):
+        return one
+    enough = max(_ENOUGH_REPEATS * one, work_of(scenario, _LEAST_PEAKS * OPERATIONS_A_DELIVERY))
+    return min(enough, max(_FEWEST_REPEATS * one, _AMPLE_WORK))
+
+
+def _repeats_differ(scenario: Scenario, policy: Policy, updates: int | None) -> bool:
+    """Each long run begins elsewhere in a recording of losses."""
+    offset = bool(loop_lengths(scenario).transmissions) and not updates
+    return offset or involves_chance(scenario, policy)
+
+
 @lru_cache(maxsize=16)  # a run asks again to explain its gap, and for its recommendation
 def _replay(scenario: Scenario, policy: Policy, updates: int | None) -> Figures:
-    plays: list[Totals] = []
-    recorded_losses = isinstance(scenario.link.erasure, RecordedLosses)
-    random = involves_chance(scenario, policy) or (recorded_losses and not updates)
-    expect_work(10 * _LEAST_PEAKS * random)
+    repeats: list[Totals] = []
+    random = _repeats_differ(scenario, policy, updates)
+    expect_work(replay_work(scenario, policy, updates))
     done = 0.0
     for number in range(_MOST_REPEATS):
         totals = Totals.with_percentiles(scenario.deadline_s)
         with progress.stage(done, min(done + 1 / _FEWEST_REPEATS, 1) if number < 2 else done):
             if updates:
-                plays.append(replay_run(scenario, policy, (0, number), updates, totals=totals))
+                repeats.append(replay_run(scenario, policy, (0, number), updates, totals=totals))
             else:
-                plays.append(replay_long_run(scenario, policy, (0, number), THOROUGH, totals))
+                repeats.append(replay_long_run(scenario, policy, (0, number), THOROUGH, totals))
         if not totals.peaks:
             return Figures()
-        if not random or (done := _share_done(plays, scenario, updates)) >= 1:
+        if not random or (done := _share_done(repeats, scenario, updates)) >= 1:
             break
         progress.report(done)
-    return _with_margins(plays, scenario, updates)
+        if len(repeats) >= _ENOUGH_REPEATS:  # their spread now tells how many more are needed
+            expect_work(sum(each.work for each in repeats) * (1 / done - 1))
+    return _with_margins(repeats, scenario, updates)
 
 
-def _with_margins(plays: Sequence[Totals], scenario: Scenario, updates: int | None) -> Figures:
-    whole = pooled(plays, evenly=bool(updates))  # each run counts once, however long it took
+def _with_margins(repeats: Sequence[Totals], scenario: Scenario, updates: int | None) -> Figures:
+    whole = pooled(repeats, evenly=bool(updates))  # each run counts once, however long it took
     found = Figures.of(whole)
-    peak_error, mean_error, share_error = _errors(plays, updates)
+    peak_error, mean_error, share_error = _errors(repeats, updates)
     if not updates:  # a short run would seldom meet such times either
         peak_unmet_s, mean_unmet_s = _unmet_s(scenario, whole)
         peak_error += peak_unmet_s / found.peak_aoi_s / 2
@@ -162,25 +186,28 @@ def _with_margins(plays: Sequence[Totals], scenario: Scenario, updates: int | No
         margin_s=margin(found.peak_aoi_s, peak_error, _ROUGH),
         mean_margin_s=margin(found.mean_aoi_s, mean_error, _ROUGH),
         share_margin=margin(found.share_above_deadline, share_error, _ROUGH_SHARE),
-        longest_silence_s=float(np.median([each.longest_silence_s for each in plays])),
-        silence_updates=round(plays[0].peaks),
-        simulated_s=sum(each.time_s for each in plays),
-        reached_share=_share_reached(scenario, plays[0]) if updates else 1.0,
+        longest_silence_s=float(np.median([each.longest_silence_s for each in repeats])),
+        silence_updates=round(repeats[0].peaks),
+        simulated_s=sum(each.time_s for each in repeats),
+        reached_share=_share_reached(scenario, repeats[0]) if updates else 1.0,
     )
 
 
-def _share_done(plays: Sequence[Totals], scenario: Scenario, updates: int | None) -> float:
-    repeats, work = len(plays), sum(each.work for each in plays)
+def _share_done(repeats: Sequence[Totals], scenario: Scenario, updates: int | None) -> float:
+    """First there must be repeats enough to show their spread. After that, an error falls as the
+    root of their number, so the share done is the square of the error wanted over the error now.
+    """
+    count, work = len(repeats), sum(each.work for each in repeats)
     ample = work / _AMPLE_WORK
-    enough = min(repeats / _ENOUGH_REPEATS, sum(each.peaks for each in plays) / _LEAST_PEAKS)
-    done = max(enough, min(repeats / _FEWEST_REPEATS, ample))
+    enough = min(count / _ENOUGH_REPEATS, sum(each.peaks for each in repeats) / _LEAST_PEAKS)
+    done = max(enough, min(count / _FEWEST_REPEATS, ample))
     if done >= 1:
-        peak_error, mean_error, share_error = np.maximum(_errors(plays, updates), 1e-9).tolist()
+        peak_error, mean_error, share_error = np.maximum(_errors(repeats, updates), 1e-9).tolist()
         others = min(_STANDARD_ERROR / mean_error, _ROUGH_SHARE / 2 / share_error) ** 2
         if scenario.objective == DEFAULT_OBJECTIVE:
             others = max(others * (_ROUGH / _STANDARD_ERROR) ** 2, ample)
         done = min((_STANDARD_ERROR / peak_error) ** 2, others)
-    return max(done, min(repeats / 2, work / _MOST_WORK))
+    return max(done, min(count / 2, work / _MOST_WORK))
 
 
 def _unmet_s(scenario: Scenario, whole: Totals) -> tuple[float, float]:
@@ -193,30 +220,29 @@ def _unmet_s(scenario: Scenario, whole: Totals) -> tuple[float, float]:
         drawn.append(scenario.supply.drawn)
     share = min(_SURE_TO_MEET / whole.tallies.operations, 1.0)
     part_s, part_s2 = (sum(rarest_part(canonical(x), share, n) for x in drawn) for n in (1, 2))
+    # A time is part of two peaks. A long one, t, adds about t * t to the area under the age.
     operations = whole.tallies.finished
     return 2 * part_s * operations / whole.peaks, part_s2 * operations / whole.time_s
 
 
-def _errors(plays: Sequence[Totals], updates: int | None) -> list[float]:
-    """The standard errors of peak AoI, mean AoI and the share above the deadline, as shares."""
+def _errors(repeats: Sequence[Totals], updates: int | None) -> list[float]:
+    """The standard errors of peak AoI, mean AoI and the share above the deadline, as shares.
+
+    Each is a ratio of two sums, so its error is that of what the ratio leaves unexplained.
+    """
     peaks, peaks_s, times_s, areas_s2, late_s = np.array(
-        [(each.peaks, each.peaks_s, each.time_s, each.area_s2, each.late_s) for each in plays]
+        [(each.peaks, each.peaks_s, each.time_s, each.area_s2, each.late_s) for each in repeats]
     ).T
     if updates:
-        areas_s2, late_s, times_s = areas_s2 / times_s, late_s / times_s, np.ones(len(plays))
+        areas_s2, late_s, times_s = areas_s2 / times_s, late_s / times_s, np.ones(len(repeats))
     errors = []
     for sums, counts in ((peaks_s, peaks), (areas_s2, times_s), (late_s, times_s)):
         left = sums - sums.sum() / counts.sum() * counts
-        spread = np.std(left, ddof=1) if len(plays) > 1 else math.inf
-        errors.append(float(spread * math.sqrt(len(plays)) / sums.sum()) if sums.any() else 0.0)
+        spread = np.std(left, ddof=1) if len(repeats) > 1 else math.inf
+        errors.append(float(spread * math.sqrt(len(repeats)) / sums.sum()) if sums.any() else 0.0)
     return errors
 
 
 def _share_reached(scenario: Scenario, run: Totals) -> float:
-    listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
-    shares = [1.0, *([run.end.time_s / scenario.supply.loop_s] if scenario.supply.loop_s else [])]
-    if listed_s is not None:
-        shares.append(run.end.wakes / len(listed_s))
-    if isinstance(erasure, RecordedLosses):
-        shares.append(run.end.transmissions / len(erasure.erased))
-    return min(shares)
+    reached = zip(run.end, loop_lengths(scenario), strict=True)
+    return min([1.0, *(done / length for done, length in reached if length)])

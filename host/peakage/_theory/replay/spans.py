@@ -15,12 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage import _progress as progress
-from peakage._model.losses import GilbertElliott, RecordedLosses
+from peakage._model.losses import GilbertElliott
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.deliveries import START, Deliveries, Elapsed
-from peakage._theory.replay.entry import PATIENCE, Replay, expect_work
-from peakage._theory.replay.kernel.state import COLUMNS, TIME, TRANSMISSIONS, WAKES
+from peakage._theory.replay.entry import PATIENCE, Replay, expect_work, loop_lengths
 from peakage._theory.replay.steps import lengths_and_powers
 from peakage._theory.replay.streams import Seed
 from peakage._theory.replay.totals import Totals
@@ -30,10 +29,10 @@ _LEAST_BURSTS = 20
 _MOST_FOR_BURSTS = 50  # times the transmissions asked for
 _SETTLING = 10  # times what the capacitor can hold: some five time constants
 _LONGEST_SETTLING_S = 10 * 366 * 86_400
-_OPERATIONS_A_DELIVERY = 2.5  # roughly
-_WORK_AN_OPERATION = 3
+OPERATIONS_A_DELIVERY = 2.5  # roughly
+_OPERATIONS_A_TRANSMISSION = 1.7
 _LEAST_BLOCK = 4
-_STOPS = {TIME: "time_s", WAKES: "wakes", TRANSMISSIONS: "transmissions"}
+_LEAST_SPREAD = 0.2  # a gap's variance, over its mean squared
 
 
 class Effort(NamedTuple):
@@ -59,7 +58,7 @@ def replay_run(
     totals: Totals | None = None,
 ) -> Totals:
     """A run of this many peaks."""
-    expect_work(updates * _OPERATIONS_A_DELIVERY * _WORK_AN_OPERATION)
+    expect_work(span_work(scenario, updates))
     replay = Replay(scenario, policy, seed, start=start, most_work=most_work)
     replay.run(deliveries=1)
     if not (length_s := scenario.end_of_run_s(updates)):
@@ -79,86 +78,105 @@ def replay_long_run(
 class LongRun:
     """Whole loops, from a place that no delivery chose, once the replay has forgotten its start.
 
-    The gaps at either end run past it, so each counts only for its share within.
+    A place is a time, a count of wakes or a count of transmissions: whichever is the first of
+    those to have a recording that loops. The gaps at either end run past the long run, so each
+    counts only for its share within.
     """
 
     def __init__(self, scenario: Scenario, policy: Policy, seed: Seed, effort: Effort) -> None:
-        erasure, start = scenario.link.erasure, START
-        if isinstance(erasure, RecordedLosses) and scenario.supply.is_recorded:
-            # Two recordings loop, and in time meet in every way.
-            start = Elapsed(transmissions=int(seed[-1] * _GOLDEN % 1 * len(erasure.erased)))
-        limits = {"patience": effort.patience, "most_work": effort.most_work}
-        self.replay = replay = Replay(scenario, policy, seed, start=start, **limits)  # type: ignore[arg-type]
-        self._axis, self._loop = _loop(scenario)
+        loops, spread = loop_lengths(scenario), seed[-1] * _GOLDEN % 1
+        # Two recordings that loop meet in every way in time, so each seed offsets them anew.
+        offset = int(spread * loops.transmissions) if scenario.supply.is_recorded else 0
+        self.replay = replay = Replay(
+            scenario,
+            policy,
+            seed,
+            start=Elapsed(transmissions=offset),
+            patience=effort.patience,
+            most_work=effort.most_work,
+        )
+        self._unit = next((unit for unit in loops._fields if getattr(loops, unit)), "transmissions")
+        self._loop: float = getattr(loops, self._unit)
         self._transmissions = _enough_transmissions(scenario, effort.transmissions)
-        self._last = Deliveries(np.zeros((1, COLUMNS)))
         self._before = self._now = 0.0  # the places of the last two deliveries
-        settling_s = _settling_s(scenario)
-        self._end_s = 0.0
-        if scenario.waits:  # each seed meets any slow cycle at another point
-            start_s = settling_s * (1 + seed[-1] * _GOLDEN % 1 / 2)
-            settling_s, self._end_s = start_s, start_s + effort.settling_times * settling_s
-        _allow_skips(replay, max(settling_s + scenario.supply.loop_s, self._end_s), effort)
-        self._drop(time_s=settling_s)
-        self._first = began = self._now
-        if self._loop:
-            self._drop(
-                transmissions=replay.elapsed.transmissions + self._transmissions / _LEAST_BURSTS
-            )
-            self._first = 2 * self._now - began
-            self._drop(**{_STOPS[self._axis]: self._first})
+
+        settled_s, self._end_s = _settled_and_end_s(scenario, effort, spread)
+        _allow_skips(replay, max(settled_s + loops.time_s, self._end_s), effort)
+        self._drop(time_s=settled_s)
+        self._first = settled = self._now
+        if self._loop:  # go some way on, and then as far again, which ends within a gap
+            some = self._transmissions / _LEAST_BURSTS
+            self._drop(transmissions=replay.elapsed.transmissions + some)
+            self._first = 2 * self._now - settled
+            self._drop(**{self._unit: self._first})
 
     def deliveries(self) -> Deliveries:
         return self.replay.joined(self.blocks())
 
     def blocks(self) -> Iterator[Deliveries]:
-        replay, first, loop, stop = self.replay, self._first, self._loop, _STOPS[self._axis]
+        replay, first, loop = self.replay, self._first, self._loop
         if loop and not replay.stalled:
-            yield self._share(self._now - first)
-        least = {stop: first + loop}
-        least["time_s"] = max(self._end_s, least.get("time_s", 0))
-        least["transmissions"] = max(
-            replay.elapsed.transmissions + self._transmissions, least.get("transmissions", 0)
-        )
+            yield self._part_of_last_gap(self._now - first)
+        transmissions = replay.elapsed.transmissions + self._transmissions
+        least = {"time_s": self._end_s, "wakes": 0, "transmissions": transmissions}
+        least[self._unit] = max(least[self._unit], first + loop)
         while not replay.stalled:
-            for rows in self._until(**least):
-                progress.report((self._now - first) / loop if self._axis == TIME else 0.0)
-                yield rows
+            for block in self._until(**least):
+                progress.report((self._now - first) / loop if self._unit == "time_s" else 0.0)
+                yield block
             if replay.stalled or not loop:
                 return
             end = first + loop * (math.floor((self._before - first) / loop + 1e-9) + 1)
-            if self._now >= end:
-                yield self._share(end - self._now)
+            if self._now >= end:  # of the loop in which the last gap began
+                yield self._part_of_last_gap(end - self._now)  # takes back what is beyond
                 return
-            least = {stop: end}
+            least = {self._unit: end}
 
     def _until(self, **least: float) -> Iterator[Deliveries]:
-        for rows in self.replay.blocks(**least):
-            if len(rows):
-                self._before = float(rows.table[-2, self._axis]) if len(rows) > 1 else self._now
-                self._now, self._last = float(rows.table[-1, self._axis]), rows[-1:]
-                if self._axis == TIME:  # time may have been skipped since the row before
-                    self._before = self._now - float(rows.gaps_s[-1])
-                yield rows
+        for block in self.replay.blocks(**least):
+            if not len(block):
+                continue
+            if self._unit == "time_s":  # time may have been skipped since the delivery before
+                self._now = float(block.times_s[-1])
+                self._before = self._now - float(block.gaps_s[-1])
+            else:
+                places = [self._now, *getattr(block, self._unit)[-2:].tolist()]
+                self._before, self._now = places[-2:]
+            self._last = block
+            yield block
 
     def _drop(self, **least: float) -> None:
         for _ in self._until(**least):
             pass
 
-    def _share(self, part: float) -> Deliveries:
-        row = self._last.copy()
-        row.weights[0] = part / (self._now - self._before)
-        return row
+    def _part_of_last_gap(self, part: float) -> Deliveries:
+        return self._last.last_weighted(part / (self._now - self._before))
+
+
+def work_of(scenario: Scenario, operations: float) -> float:
+    """Roughly, as `expect_work` counts it. A circuit adds a boot, a save and a wait."""
+    return operations * (6 if scenario.circuit else 3)
+
+
+def span_work(scenario: Scenario, updates: int | None, effort: Effort = THOROUGH) -> float:
+    """The same for a run of `updates`, or with None for the long run."""
+    if updates:
+        return work_of(scenario, updates * OPERATIONS_A_DELIVERY)
+    settled_s, end_s = _settled_and_end_s(scenario, effort, 0.0)
+    looped = operations_in(scenario, max(settled_s + scenario.supply.loop_s, end_s))
+    least = _OPERATIONS_A_TRANSMISSION * _enough_transmissions(scenario, effort.transmissions)
+    return work_of(scenario, max(min(looped, effort.loop_operations), least))
 
 
 def _allow_skips(replay: Replay, time_s: float, effort: Effort) -> None:
+    """If that time has too many operations, share those allowed among the steps with a harvest."""
     scenario = replay.scenario
     operations = operations_in(scenario, time_s)
-    expect_work(min(operations, effort.loop_operations) * _WORK_AN_OPERATION)
+    expect_work(work_of(scenario, min(operations, effort.loop_operations)))
     if operations > effort.loop_operations:
         loops = time_s / scenario.supply.loop_s if scenario.supply.loop_s else 1 + time_s
-        lit = np.count_nonzero(lengths_and_powers(scenario)[1] > 0) * loops
-        block = effort.loop_operations / _OPERATIONS_A_DELIVERY / max(lit, 1)
+        lit_steps = np.count_nonzero(lengths_and_powers(scenario)[1] > 0) * loops
+        block = effort.loop_operations / OPERATIONS_A_DELIVERY / max(lit_steps, 1)
         least_block = max(min(block, 1e4), _least_block(scenario, effort.tolerance))
         replay.allow_skips(least_block, effort.tolerance)
 
@@ -168,9 +186,9 @@ def operations_in(scenario: Scenario, time_s: float) -> float:
     if not time_s:
         return 0.0
     each_s = scenario.unpaced_recharge_s + min(scenario.sensing.mean_s, scenario.link.transmit_s)
-    operations = max(min(scenario.operations, _OPERATIONS_A_DELIVERY), scenario.burst_operations)
+    operations = max(min(scenario.operations, OPERATIONS_A_DELIVERY), scenario.burst_operations)
     if waits_s := scenario.schedule.waits_s:
-        operations = min(scenario.operations, _OPERATIONS_A_DELIVERY)
+        operations = min(scenario.operations, OPERATIONS_A_DELIVERY)
         each_s = max(scenario.unpaced_recharge_s, min(waits_s))
     return time_s / each_s * operations
 
@@ -188,14 +206,13 @@ def _summed(replay: Replay, blocks: Iterable[Deliveries], totals: Totals | None)
     return totals
 
 
-def _loop(scenario: Scenario) -> tuple[int, float]:
-    """The column that loops are counted in, and the length of one; 0 with no recording."""
-    listed_s, erasure = scenario.supply.listed_s, scenario.link.erasure
-    if scenario.supply.loop_s:
-        return TIME, scenario.supply.loop_s
-    if listed_s is not None:
-        return WAKES, len(listed_s)
-    return TRANSMISSIONS, len(erasure.erased) if isinstance(erasure, RecordedLosses) else 0
+def _settled_and_end_s(scenario: Scenario, effort: Effort, spread: float) -> tuple[float, float]:
+    """When the long run may begin, and the earliest that it may end."""
+    settling_s = _settling_s(scenario)
+    if not scenario.waits:
+        return settling_s, 0.0
+    settled_s = settling_s * (1 + spread / 2)  # so each seed meets a slow cycle at another point
+    return settled_s, settled_s + effort.settling_times * settling_s
 
 
 def _settling_s(scenario: Scenario) -> float:
@@ -204,7 +221,7 @@ def _settling_s(scenario: Scenario) -> float:
         return 0.0
     harvest_w = circuit.harvest.mean_current_a(circuit.v_on) * circuit.v_on
     stores = scenario.waits
-    if not harvest_w or not (stores or not circuit.wiring.done):
+    if not harvest_w or (circuit.wiring.done and not stores):
         return 0.0
     top_v = circuit.v_max if stores else circuit.v_on
     held_j = circuit.capacitance_f * (top_v**2 - circuit.v_off**2) / 2
@@ -221,7 +238,7 @@ def _enough_transmissions(scenario: Scenario, transmissions: float) -> float:
     burst = 0.0 if scenario.schedule.paces else scenario.burst_operations
     if isinstance(erasure, GilbertElliott):
         burst = max(burst, 1 / erasure.good_to_bad + 1 / erasure.bad_to_good)
-    recorded = len(erasure.erased) if isinstance(erasure, RecordedLosses) else 0
+    recorded = loop_lengths(scenario).transmissions
     return max(
         transmissions, recorded, min(_LEAST_BURSTS * burst, _MOST_FOR_BURSTS * transmissions)
     )
@@ -229,6 +246,8 @@ def _enough_transmissions(scenario: Scenario, transmissions: float) -> float:
 
 def _least_block(scenario: Scenario, tolerance: float) -> float:
     """Deliveries enough to meet the rare draws, which a shorter block's own spread cannot show."""
-    least = _enough_transmissions(scenario, 1 / tolerance) - 1 / tolerance
-    sensing, each_s = scenario.sensing, scenario.sensing.mean_s + scenario.link.transmit_s
-    return max(_LEAST_BLOCK, least, 0.2 / tolerance, sensing.variance_s2 / each_s**2 / tolerance)
+    for_bursts = _enough_transmissions(scenario, 1 / tolerance) - 1 / tolerance
+    # The mean of n gaps has 1 / n of one gap's variance, and must have `tolerance` of its square.
+    each_s = scenario.sensing.mean_s + scenario.link.transmit_s
+    spread = max(_LEAST_SPREAD, scenario.sensing.variance_s2 / each_s**2)
+    return max(_LEAST_BLOCK, for_bursts, spread / tolerance)

@@ -19,24 +19,24 @@ _UPPER_EDGES_S = (np.arange(_FIRST + 1, _LAST + 2) << _SHIFT).view(np.float64)
 
 @dataclass
 class Totals:
-    """In each gap the age climbs from that of the last delivery. A stalled play has no peaks."""
+    """In each gap the age climbs from that of the last delivery. A stalled replay has no peaks."""
 
     deadline_s: float | None = None
     peaks: float = 0.0
     peaks_s: float = 0.0
     time_s: float = 0.0
-    area_s2: float = 0.0  # under the sawtooth
+    area_s2: float = 0.0  # under the age, over time
     late_s: float = 0.0  # above the deadline
     longest_silence_s: float = 0.0
     # For each bin, the climbs that begin in it less those that end, and the sum of those ages.
     climbs: Floats | None = None
 
-    # The rest describe the play itself.
+    # The rest describe the replay itself.
     replayed_peaks: int = 0  # the others were skipped
     work: float = 0.0
     end: Elapsed = START
     tallies: Tallies = NO_TALLIES
-    fall_s: float = math.inf  # as in the kernel's `Node`
+    fall_s: float = math.inf  # as in `Replay.leeway_s`
     rise_s: float = math.inf
 
     @classmethod
@@ -55,7 +55,7 @@ class Totals:
         self.longest_silence_s = max(self.longest_silence_s, float(gaps_s.max()))
         self.replayed_peaks += int(np.count_nonzero(weights > 0))
         if self.deadline_s:
-            late_s = np.minimum(np.maximum(peaks_s - self.deadline_s, 0), gaps_s)
+            late_s = times_late_s(gaps_s, peaks_s, self.deadline_s)
             self.late_s += float(np.einsum("i,i", weights, late_s))
         if self.climbs is not None:
             for ends_s, signed in ((np.ascontiguousarray(ages_s), weights), (peaks_s, -weights)):
@@ -81,15 +81,21 @@ class Totals:
         """The time below each edge of a bin is exact, and is taken to be linear between them."""
         if self.climbs is None or not self.peaks:
             return None
+        # Each climb still under way at an edge has spent the edge less its first age below it.
         climbing, since_s = np.cumsum(self.climbs, axis=1)
         below = np.maximum.accumulate((climbing * _UPPER_EDGES_S - since_s) / self.time_s)
         return {name: float(np.interp(at, below, _UPPER_EDGES_S)) for name, at in SHARES.items()}
 
 
-def pooled(plays: Sequence[Totals], *, evenly: bool = False) -> Totals:
-    """With `evenly`, each play's time counts the same, however long it was."""
-    whole = Totals(plays[0].deadline_s, climbs=None if plays[0].climbs is None else np.zeros(1))
-    for each in plays:
+def times_late_s(gaps_s: Floats, peaks_s: Floats, deadline_s: float) -> Floats:
+    """How much of each gap the age spends above the deadline."""
+    return np.minimum(np.maximum(peaks_s - deadline_s, 0), gaps_s)
+
+
+def pooled(replays: Sequence[Totals], *, evenly: bool = False) -> Totals:
+    """With `evenly`, each replay's time counts the same, however long it was."""
+    whole = Totals(replays[0].deadline_s, climbs=None if replays[0].climbs is None else np.zeros(1))
+    for each in replays:
         scale = 1 / each.time_s if evenly and each.peaks else 1.0
         for name in ("peaks", "peaks_s", "replayed_peaks", "work"):
             setattr(whole, name, getattr(whole, name) + getattr(each, name))
@@ -98,6 +104,6 @@ def pooled(plays: Sequence[Totals], *, evenly: bool = False) -> Totals:
         whole.tallies = whole.tallies.plus(each.tallies)
         whole.longest_silence_s = max(whole.longest_silence_s, each.longest_silence_s)
         whole.fall_s, whole.rise_s = min(whole.fall_s, each.fall_s), min(whole.rise_s, each.rise_s)
-    if not all(each.peaks for each in plays):
+    if not all(each.peaks for each in replays):
         whole.peaks = 0.0
     return whole

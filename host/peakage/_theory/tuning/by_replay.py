@@ -1,8 +1,8 @@
-"""The best parameters where there is no formula, by playing candidates on the same draws.
+"""The best parameters where there is no formula, by replaying candidates on the same draws.
 
-Each round turns each knob of the best candidate so far, and goes on for as long as the furthest
-turn wins. Every round has a new seed, so a winner by chance does not last. The best few then play
-heats, until chance cannot hide a better one.
+Each round scales each parameter of the best candidate so far by several factors, and does so again
+for as long as the furthest factor wins. Every round has a new seed, so a winner by chance does not
+last. The best few are then replayed on further seeds, until chance cannot hide a better one.
 """
 
 import math
@@ -19,32 +19,33 @@ from peakage._theory.policy import Policy, Tunable
 from peakage._theory.replay import Elapsed, Replay, expect_work
 from peakage._theory.replay.deliveries import START
 from peakage._theory.replay.figures import Figures, replayed_updates
-from peakage._theory.replay.spans import Effort, replay_long_run, replay_run
+from peakage._theory.replay.spans import Effort, replay_long_run, replay_run, work_of
 from peakage._theory.replay.totals import Totals, pooled
-from peakage._theory.tuning.knobs import (
+from peakage._theory.tuning.parameters import (
     Candidate,
-    Knob,
+    Parameter,
     far_limits,
     first_pacings,
-    pacing_knobs,
-    policy_knobs,
+    pacing_parameters,
+    policy_parameters,
 )
 
 MARGIN = 0.3  # taken off the harvest and off the capacitor in turn, as a pacing is tuned
 
 _MOST_MOVES = 12
 _FINALISTS = 5
-_LEAST_HEATS = 3
+_LEAST_FINAL_SEEDS = 3
 _CLOSE = 0.002  # a share of the score that is not worth resolving
 _LOOP_ALLOWANCE = 10  # a loop of a recording may take this many times the operations asked for
 _WORK_ALLOWANCE = 5  # a policy that takes this many times the work of the best is given up
-_MOST_PLAYS = 64
-_TOLERANCE = 0.02
+_MOST_RUNS = 64
+_TOLERANCE = 0.02  # of each skip
+_REPLAYS_A_PARAMETER = 40  # roughly
 
 
 class Care(NamedTuple):
-    operations: int  # in one play of a candidate
-    final_work: float  # the most for the heats; 0 is none
+    operations: int  # in one replay of a candidate
+    final_work: float  # the most for the finalists; 0 is none
     rounds: int = 99
     first_round: int = 0  # later, if the guess is near
 
@@ -52,21 +53,24 @@ class Care(NamedTuple):
 CAREFUL = Care(16_000, 4e6)
 
 
-class Outcome(NamedTuple):
+class Scored(NamedTuple):
     score: float
     totals: Totals  # of the first case
 
 
+BySeed = dict[int, Scored]
+
+
 @dataclass(frozen=True)
 class Trial:
-    """How candidates are played: for the long run, or for the run that is to be made."""
+    """How candidates are replayed: for the long run, or for the run that is to be made."""
 
     operations: int
     margin: float = 0.0
     updates: int | None = None
     run_operations: float = 0.0  # in one run by the first guess
     starts: Sequence[Elapsed] = (START,)  # a little apart, so that no policy wins by luck
-    most_work: float = math.inf  # a play that needs more counts as stalled
+    most_work: float = math.inf  # a replay that needs more counts as stalled
 
     def totals(
         self, scenario: Scenario, policy: Policy, seed: int, *, percentiles: bool = False
@@ -77,29 +81,29 @@ class Trial:
             totals = Totals.with_percentiles(scenario.deadline_s) if percentiles else None
             effort = effort._replace(most_work=most_work)
             return replay_long_run(scenario, policy, (1, seed), effort, totals)
-        plays: list[Totals] = []
-        repeats = min(math.ceil(operations / self.run_operations), _MOST_PLAYS)
-        while len(plays) < repeats and all(each.peaks for each in plays):
-            start, draws = self.starts[len(plays) % len(self.starts)], (1, seed, len(plays))
-            plays.append(
+        runs: list[Totals] = []
+        repeats = min(math.ceil(operations / self.run_operations), _MOST_RUNS)
+        while len(runs) < repeats and all(each.peaks for each in runs):
+            start, draws = self.starts[len(runs) % len(self.starts)], (1, seed, len(runs))
+            runs.append(
                 replay_run(scenario, policy, draws, self.updates, start=start, most_work=most_work)
             )
-        return pooled(plays)
+        return pooled(runs)
 
     def best(self, candidates: Sequence[tuple[Scenario, Policy]]) -> Candidate:
         """The earliest of those that are as good as any."""
-        scores = [self.outcome(Candidate(*each), 0).score for each in candidates]
+        scores = [self.scored(Candidate(*each), 0).score for each in candidates]
         good = min(scores) * (1 + 2 * _CLOSE)
         return Candidate(*next(c for c, s in zip(candidates, scores, strict=True) if s <= good))
 
-    def outcome(self, candidate: Candidate, seed: int, bound: float = math.inf) -> Outcome:
+    def scored(self, candidate: Candidate, seed: int, bound: float = math.inf) -> Scored:
         """The score is summed over the margin's cases, and only until it passes `bound`."""
-        score, plays = 0.0, []
+        score = 0.0
         for case in margin_cases(candidate.scenario, self.margin)[::-1]:
-            plays.append(self.totals(case, candidate.policy, seed))
-            if (score := score + Figures.of(plays[-1]).score(case)) > bound:
+            totals = self.totals(case, candidate.policy, seed)
+            if (score := score + Figures.of(totals).score(case)) > bound:
                 break
-        return Outcome(score, plays[-1])
+        return Scored(score, totals)
 
 
 def margin_cases(scenario: Scenario, margin: float) -> list[Scenario]:
@@ -124,8 +128,8 @@ def tune_by_replay(
     has_limit = guess.limit_parameter in free
     guesses = [guess, *(far_limits(scenario, guess) if has_limit else ())]
     candidates = [Candidate(scenario, each) for each in guesses]
-    best, heats = _tuned(trial, candidates, policy_knobs(free), care)
-    return _centred(trial, best, heats) if has_limit else best.policy
+    best, results = _tuned(trial, candidates, policy_parameters(free), care)
+    return _centred(trial, best, results) if has_limit else best.policy
 
 
 def tune_pacing(
@@ -139,114 +143,126 @@ def tune_pacing(
     objective = scenario.goal.paced_by or scenario.objective
     guesses = guesses or first_pacings(scenario, margin_cases(scenario, margin))
     candidates = [Candidate(replace(each, objective=objective), policy) for each in guesses]
-    knobs = pacing_knobs(scenario)
-    best, _ = _tuned(Trial(care.operations, margin), candidates, knobs, care)
+    parameters = pacing_parameters(scenario)
+    best, _ = _tuned(Trial(care.operations, margin), candidates, parameters, care)
     return replace(scenario, schedule=best.scenario.schedule)
+
+
+def tuning_work(scenario: Scenario, parameters: int = 1, care: Care = CAREFUL) -> float:
+    """Roughly, as `expect_work` counts it."""
+    return work_of(scenario, _REPLAYS_A_PARAMETER * parameters * care.operations)
 
 
 def _trial(scenario: Scenario, guess: Policy, updates: int | None, care: Care) -> Trial:
     if updates:
-        play = Replay(scenario, guess, (1, 0))
-        first = play.run(deliveries=min(updates // 20, _MOST_PLAYS) + 1)
-        if sum(map(len, play.blocks(deliveries=updates + 1))) and not play.stalled:
-            places = np.c_[first.times_s, first.wakes, first.transmissions][:-1].tolist()
-            starts = [START, *(Elapsed(at_s, int(w), int(sent)) for at_s, w, sent in places)]
-            return Trial(care.operations, 0.0, updates, play.tallies.operations, starts)
+        replay = Replay(scenario, guess, (1, 0))
+        first = replay.run(deliveries=min(updates // 20, _MOST_RUNS) + 1)
+        if sum(map(len, replay.blocks(deliveries=updates + 1))) and not replay.stalled:
+            starts = [START, *map(first.elapsed_at, range(len(first) - 1))]
+            return Trial(care.operations, 0.0, updates, replay.tallies.operations, starts)
     return Trial(care.operations)
 
 
 def _tuned(
-    trial: Trial, guesses: Sequence[Candidate], knobs: Sequence[Knob], care: Care
-) -> tuple[Candidate, dict[int, Outcome]]:
-    """The best candidate, and how it did with each seed of its last plays."""
-    expect_work(40 * len(knobs) * trial.operations)
-    rounds = min(max(len(knob.rounds) for knob in knobs), care.rounds)
+    trial: Trial, guesses: Sequence[Candidate], parameters: Sequence[Parameter], care: Care
+) -> tuple[Candidate, BySeed]:
+    """The best candidate, and how it did in its last reruns."""
+    expect_work(tuning_work(guesses[0].scenario, len(parameters), care))
+    rounds = min(max(len(each.rounds) for each in parameters), care.rounds)
     ranked, seeds, stages = list(guesses), count(), rounds + bool(care.final_work)
     for number in range(care.first_round, rounds):
-        heat = _Heat(trial, next(seeds))
-        ranked = heat.ranked(ranked[:2] if number > care.first_round else ranked)
-        for place, knob in enumerate(knobs):
-            progress.report((number + place / len(knobs)) / stages)
-            for _ in range(_MOST_MOVES if number < len(knob.rounds) else 0):
-                leader = ranked[0]
-                near = [knob.turned(leader, factor) for factor in knob.rounds[number]]
-                ranked = heat.ranked([*ranked, *near])
-                if ranked[0] == leader or ranked[0] not in (near[0], near[-1]):
-                    break
+        latest = _Round(trial, next(seeds))
+        ranked = latest.ranked(ranked[:2] if number > care.first_round else ranked)
+        for place, parameter in enumerate(parameters):
+            progress.report((number + place / len(parameters)) / stages)
+            if number < len(parameter.rounds):
+                ranked = latest.improved(ranked, parameter, parameter.rounds[number])
     if not care.final_work:
-        return ranked[0], {heat.seed: heat.outcomes[ranked[0]]}
+        return ranked[0], {latest.seed: latest.results[ranked[0]]}
     with progress.stage(rounds / stages, 1):
-        able = [each for each in ranked[:_FINALISTS] if heat.outcomes[each].score < math.inf]
+        able = [each for each in ranked[:_FINALISTS] if latest.results[each].score < math.inf]
         finalists = list(dict.fromkeys([guesses[0], *able]))
         return _final(trial, finalists, seeds, care.final_work)
 
 
-class _Heat:
-    """Candidates on one seed. Each is played once."""
+class _Round:
+    """Candidates on one seed. Each is replayed once."""
 
     def __init__(self, trial: Trial, seed: int) -> None:
         self._trial, self.seed = trial, seed
-        self.outcomes: dict[Candidate, Outcome] = {}
+        self.results: dict[Candidate, Scored] = {}
+
+    def improved(
+        self, ranked: list[Candidate], parameter: Parameter, factors: Sequence[float]
+    ) -> list[Candidate]:
+        for _ in range(_MOST_MOVES):
+            leader = ranked[0]
+            near = [parameter.scaled(leader, factor) for factor in factors]
+            ranked = self.ranked([*ranked, *near])
+            if ranked[0] == leader or ranked[0] not in (near[0], near[-1]):
+                break
+        return ranked
 
     def ranked(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         """The best first, and the earlier of two that tie."""
         candidates = list(dict.fromkeys(candidates))
         for each in candidates:
-            if each in self.outcomes:
+            if each in self.results:
                 continue
             trial, bound = self._trial, math.inf
-            if self.outcomes:
-                leader, (bound, totals) = min(self.outcomes.items(), key=lambda one: one[1].score)
+            if self.results:
+                leader, (bound, totals) = min(self.results.items(), key=lambda one: one[1].score)
                 if leader.scenario == each.scenario and totals.peaks:
                     trial = replace(trial, most_work=_WORK_ALLOWANCE * totals.work + 1000)
             with progress.reporting_to(None):
-                self.outcomes[each] = trial.outcome(each, self.seed, bound)
-        return sorted(candidates, key=lambda each: self.outcomes[each].score)
+                self.results[each] = trial.scored(each, self.seed, bound)
+        return sorted(candidates, key=lambda each: self.results[each].score)
 
 
 def _final(
     trial: Trial, finalists: list[Candidate], seeds: Iterator[int], most_work: float
-) -> tuple[Candidate, dict[int, Outcome]]:
-    heats: dict[Candidate, dict[int, Outcome]] = {finalist: {} for finalist in finalists}
+) -> tuple[Candidate, BySeed]:
+    results: dict[Candidate, BySeed] = {finalist: {} for finalist in finalists}
     work = 0.0
 
     def scores(finalist: Candidate) -> list[float]:
-        return [each.score for each in heats[finalist].values()]
+        return [each.score for each in results[finalist].values()]
 
     for number in count(1):
         seed = next(seeds)
         for finalist in finalists:
             with progress.reporting_to(None):
-                heats[finalist][seed] = outcome = trial.outcome(finalist, seed)
-            work += outcome.totals.work
+                results[finalist][seed] = result = trial.scored(finalist, seed)
+            work += result.totals.work
             progress.report(work / most_work)
         finalists.sort(key=lambda each: sum(scores(each)))
-        if number >= _LEAST_HEATS:
+        if number >= _LEAST_FINAL_SEEDS:
             leader = scores(finalists[0])
             finalists[1:] = [rival for rival in finalists[1:] if _may_beat(scores(rival), leader)]
         if not finalists[1:] or work > most_work:
             break
-    return finalists[0], heats[finalists[0]]
+    return finalists[0], results[finalists[0]]
 
 
 def _may_beat(rival: list[float], leader: list[float]) -> bool:
+    """Whether the rival could be better by more than `_CLOSE`, within three standard errors."""
     if not np.isfinite([rival, leader]).all():
         return False
     behind = np.subtract(rival, leader) / np.mean(leader)
     return bool(behind.mean() - 3 * behind.std(ddof=1) / math.sqrt(len(behind)) < -_CLOSE)
 
 
-def _centred(trial: Trial, best: Candidate, heats: dict[int, Outcome]) -> Policy:
+def _centred(trial: Trial, best: Candidate, results: BySeed) -> Policy:
     """Move to the middle of the range of limits that all make the same decisions."""
     scenario, policy = best
     assert isinstance(policy, Tunable)
-    totals, limit_s = pooled([each.totals for each in heats.values()]), policy.age_limit_s(0)
+    totals, limit_s = pooled([each.totals for each in results.values()]), policy.age_limit_s(0)
     if not totals.peaks:
         return policy
     centred = policy.shifted((min(totals.rise_s, limit_s) - min(totals.fall_s, limit_s)) / 2)
     if not scenario.clock.step_s:
         return centred
     # A limit also decides whether a coarse clock is consulted at all.
-    seed, outcome = next(iter(heats.items()))
-    same = trial.totals(scenario, centred, seed).peaks_s == outcome.totals.peaks_s
+    seed, result = next(iter(results.items()))
+    same = trial.totals(scenario, centred, seed).peaks_s == result.totals.peaks_s
     return centred if same else policy

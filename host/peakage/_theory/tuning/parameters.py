@@ -26,17 +26,17 @@ class Candidate(NamedTuple):
     policy: Policy
 
 
-class Knob(NamedTuple):
-    turned: Callable[[Candidate, float], Candidate]  # by a factor
+class Parameter(NamedTuple):
+    scaled: Callable[[Candidate, float], Candidate]  # by a factor
     rounds: Sequence[Sequence[float]]
 
 
-def policy_knobs(free: Sequence[str]) -> list[Knob]:
-    def turned(name: str, candidate: Candidate, factor: float) -> Candidate:
+def policy_parameters(free: Sequence[str]) -> list[Parameter]:
+    def scaled(name: str, candidate: Candidate, factor: float) -> Candidate:
         assert isinstance(candidate.policy, Tunable)
         return candidate._replace(policy=candidate.policy.scaled(name, factor))
 
-    return [Knob(partial(turned, name), _SCANS) for name in free]
+    return [Parameter(partial(scaled, name), _SCANS) for name in free]
 
 
 def far_limits(scenario: Scenario, guess: Policy) -> Iterator[Policy]:
@@ -57,13 +57,13 @@ def far_limits(scenario: Scenario, guess: Policy) -> Iterator[Policy]:
         yield from (guess.with_threshold((whole + more + 0.5) * step_s) for more in range(5))
 
 
-def pacing_knobs(scenario: Scenario) -> list[Knob]:
-    def turned(setting: Setting, candidate: Candidate, factor: float) -> Candidate:
+def pacing_parameters(scenario: Scenario) -> list[Parameter]:
+    def scaled(setting: Setting, candidate: Candidate, factor: float) -> Candidate:
         schedule = setting.scaled(candidate.scenario.schedule, factor)
         return candidate._replace(scenario=with_schedule(candidate.scenario, schedule))
 
     settings = scenario.schedule.tunable(scenario.circuit)
-    return [Knob(partial(turned, each), each.rounds) for each in settings]
+    return [Parameter(partial(scaled, each), each.rounds) for each in settings]
 
 
 def first_pacings(scenario: Scenario, worst: Sequence[Scenario]) -> list[Scenario]:
@@ -90,11 +90,13 @@ def _lasting_interval_s(scenario: Scenario) -> float:
     mean_v = (circuit.v_max + circuit.v_off) / 2
     held_j = circuit.capacitance_f * (circuit.v_max**2 - circuit.v_off**2) / 2
     drain_w = (circuit.leakage_a + circuit.idling.amperes(mean_v)) * mean_v
+    # Bisect for the largest steady draw whose deepest deficit the capacitor covers.
     low_w, high_w = drain_w, circuit.harvest.mean_power_w
     for _ in range(16):
         draw_w = (low_w + high_w) / 2
         total_j = np.cumsum((powers_w - draw_w) * lengths_s)
         lasts = (np.maximum.accumulate(total_j) - total_j).max() < held_j
         low_w, high_w = (draw_w, high_w) if lasts else (low_w, draw_w)
+    # Retries multiply its cost by something from 1 to 1 / (1 - erasure): take the geometric mean.
     wake_j = scenario.wake_j * mean_v / circuit.v_off / math.sqrt(1 - scenario.link.erasure.rate)
     return wake_j / (low_w - drain_w) if low_w > drain_w else 0.0
