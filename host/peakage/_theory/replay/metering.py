@@ -15,9 +15,10 @@ def energy_shares(scenario: Scenario, policy: Policy) -> dict[str, float]:
     """Each of the `USES` as a share of them all."""
     run = LongRun(scenario, policy, (0, 0), _EFFORT)
     run.replay.meter()
+    before = run.replay.tallies  # what charges the board's own capacitors is always added up
     for _ in run.blocks():
         pass
-    spent_j = run.replay.tallies.spent_j.tolist()
+    spent_j = run.replay.tallies.since(before).spent_j.tolist()
     return {use: each_j / (sum(spent_j) or 1) for use, each_j in zip(USES, spent_j, strict=True)}
 
 
