@@ -85,7 +85,7 @@ class MeteredBoard(SimulatedPPK2):
         board._importer.on_import = board._watch_app
         opened = ppk2lab.PPK2.open
         monkeypatch.setattr(ppk2lab.PPK2, "open", lambda **_: opened(simulator=self))
-        for module in ("_doctor.computer", "_runs.rig"):
+        for module in ("_bench.doctor.computer", "_bench.runs.driver"):
             monkeypatch.setattr(f"peakage.{module}.Port", self._open_port)
 
     def _open_port(self, *_arguments):

@@ -8,7 +8,6 @@ from peakage._bench.doctor.board_file import with_measurements
 from peakage._bench.doctor.computer import check_computer, open_port
 from peakage._bench.doctor.examination import Examination
 from peakage._bench.doctor.findings import Finding, Findings, Measured
-from peakage._bench.doctor.metered_board import with_draws
 from peakage._bench.runs.rig import check_link, choose_switch
 from peakage._errors import InputError, LinkError
 from peakage._files import write_whole
@@ -140,8 +139,8 @@ def _write(
     elif not examination.board_fits:
         reason = "the node has other wiring than the board file; give its own as --board"
     else:
-        rewritten = with_draws if "supply_v" in measured else with_measurements
-        write_whole(path, rewritten(examination.board, measured, emulated=examination.emulated))
+        text = with_measurements(examination.board, measured, emulated=examination.emulated)
+        write_whole(path, text)
         return True
     findings.add("--out", "problem", f"{path} was not written: {reason}")
     return False

@@ -13,7 +13,8 @@ from peakage._bench.runs.directory import (
     remove,
     stored_app,
 )
-from peakage._bench.runs.execute import RunObserver, execute
+from peakage._bench.runs.driver import RunObserver
+from peakage._bench.runs.execute import execute
 from peakage._bench.runs.manifest import VERSION, Manifest
 from peakage._bench.runs.pilot import SEND_ONCE, time_app
 from peakage._bench.runs.results import RunResult

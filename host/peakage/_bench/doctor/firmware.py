@@ -56,11 +56,7 @@ def check_firmware(
             files = node_files(settings, None, compiled=info.pack is not None)
             role = "field" if "field" in settings else "bench"
             node = f"a {role} node for {printable(settings['board'])}"
-            _ = (
-                settings["pins"]["power_good"],
-                settings["link"]["kind"],
-                settings["storage"]["kind"],
-            )
+            _check_keys(settings)
         except (LookupError, TypeError, AttributeError):
             add("problem", "its peakage.json is missing or damaged; run `peakage flash` again")
             return None, False
@@ -79,6 +75,12 @@ def check_firmware(
             add("ok", f"{node}, up to date")
         return settings, not differing
     return None, False
+
+
+def _check_keys(settings: dict[str, Any]) -> None:
+    """Raises LookupError or TypeError unless it has what the later checks read."""
+    for table, key in (("pins", "power_good"), ("link", "kind"), ("storage", "kind")):
+        settings[table][key]
 
 
 def wiring_differences(settings: dict[str, Any], board: Board) -> list[str]:

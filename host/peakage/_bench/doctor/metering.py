@@ -5,7 +5,6 @@ each figure comes from samples on one clock, whatever the cable's delays.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from statistics import median
 from typing import NamedTuple
 
@@ -19,7 +18,6 @@ from peakage._bench.rig.probe import Probe
 from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import LinkError
 from peakage._inputs.config.board import Board
-from peakage._install.bundle.sources import for_node
 from peakage._install.cable.messages import Fields, fields_of
 from peakage._install.cable.ports import Port
 from peakage._install.cable.transcript import ExceptionCount
@@ -160,9 +158,7 @@ class _Metering:
     def _measure_app(self, app: Mapping[str, bytes]) -> None:
         probe, measured = self._probe, self._findings.measured
         with self._findings.checking("app") as add:
-            Uploader(probe.contact, probe.port, probe.board, probe.wait_s).send(
-                partial(for_node, app)
-            )
+            Uploader(probe.contact, probe.board, probe.wait_s).send(app)
             raised = self._raised
             answer = self._ask(wire.IMPORT_APP)
             if answer.result == wire.RAISED:

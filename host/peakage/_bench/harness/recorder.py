@@ -21,8 +21,8 @@ class Recorder:
         self,
         harness: Harness,
         write: Callable[[bytes], object],
-        console: Callable[[str], None] = lambda line: None,
-        progress: Callable[[float], None] = lambda share: None,
+        console: Callable[[str], None] | None = None,
+        progress: Callable[[float], None] | None = None,
     ) -> None:
         self.harness = harness
         self.done = False
@@ -33,8 +33,8 @@ class Recorder:
         self.raised = ExceptionCount()
         self.hints: list[str] = []  # the first things that the emulator said of the app's chips
         self._write = write
-        self._console = console
-        self._progress = progress
+        self._console = console or (lambda line: None)
+        self._progress = progress or (lambda share: None)
         self._flush_at = 0.0
 
     def receive(self, data: bytes, now_us: int) -> bytes:

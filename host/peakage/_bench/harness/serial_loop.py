@@ -1,16 +1,20 @@
 """Drives the harness against a serial port, through unplugging and silence."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 
+from peakage._bench.harness.power.switched import Switched
 from peakage._bench.harness.recorder import Recorder
+from peakage._bench.rig.switch import Switch
 from peakage._errors import LinkError, warn
 from peakage._install.cable.contact import RESTART, Contact, slow_round_trip
 from peakage._install.cable.messages import QUIT_LINE
 from peakage._install.cable.ports import Port, PortLost
 from peakage._install.cable.transcript import PROMPT, Transcript
-from peakage._install.cable.upload import FilesFor, Uploader
+from peakage._install.cable.upload import Uploader
 
 _PROMPT_US = 200_000  # a prompt that lasts this long was not merely printed by boot.py
+_POLL_US = 2000  # while a switch's command runs
 
 
 class SerialLoop:
@@ -29,10 +33,10 @@ class SerialLoop:
         self._crashes: list[tuple[str, ...]] = []
         self._slow_cable: str | None = None
 
-    def run(self, files_for: FilesFor | None = None) -> None:
-        """`files_for` gives the user's files, which are sent first."""
+    def run(self, uploads: Mapping[str, bytes]) -> None:
+        """`uploads` are the user's files, which are sent first."""
         try:
-            self._make_contact(files_for)
+            self._make_contact(uploads)
             while not self._recorder.done:
                 try:
                     self._exchange()
@@ -47,7 +51,7 @@ class SerialLoop:
     def _now_us(self) -> int:
         return self._port.now_us() - self._origin_us
 
-    def _make_contact(self, files_for: FilesFor | None) -> None:
+    def _make_contact(self, uploads: Mapping[str, bytes]) -> None:
         """The run's time starts only once the node has answered and the cable has been timed."""
         recorder, harness, port = self._recorder, self._harness, self._port
         if others := port.other_users():
@@ -59,8 +63,8 @@ class SerialLoop:
 
         contact = Contact(port, show, lambda: recorder.interrupted)
         if (board := contact.greet(self._wait_us / 1e6)) is not None:
-            if files_for:
-                Uploader(contact, port, board, self._wait_us / 1e6).send(files_for)
+            if uploads:
+                Uploader(contact, board, self._wait_us / 1e6).send(uploads)
             airtime_s = harness.draws.airtime_us / 1e6
             self._slow_cable = slow_round_trip(contact.round_trips_s(), airtime_s, port)
         self._origin_us = self._port.now_us() - self._start_us
@@ -153,3 +157,26 @@ class SerialLoop:
         if others := self._port.other_users():
             return LinkError(f"the node on {url} fell silent, and {others} also has the port open")
         return LinkError(f"the node on {url} fell silent; check its power and cable, and reset it")
+
+
+class SwitchedLoop(SerialLoop):
+    """For a board whose power the host switches."""
+
+    def __init__(
+        self, recorder: Recorder, port: Port, switch: Switch, wait_s: float, start_us: int = 0
+    ) -> None:
+        super().__init__(recorder, port, wait_s, start_us)
+        assert isinstance(recorder.harness.power, Switched)
+        self._power, self._switch = recorder.harness.power, switch
+
+    def _read(self) -> bytes:
+        power, now_us = self._power, self._now_us()
+        if self._switch.busy():
+            power.still_switching(now_us)
+            return self._port.read(_POLL_US / 1e6)
+        if now_us >= power.due_us:
+            self._switch.set(not power.on)
+            power.flip(now_us)
+            self._harness.switched(power.on, now_us)
+            return b""
+        return self._port.read(max(min(power.due_us, self._harness.wake_us) - now_us, 0) / 1e6)

@@ -10,6 +10,7 @@ from peakage._bench.rig.probe import Probe
 from peakage._bench.rig.switch import Switch, SwitchTiming
 from peakage._errors import LinkError
 from peakage._install.cable.messages import QUIT_LINE
+from peakage._install.cable.ports import Port, PortLost
 from peakage._wording import duration
 from peakage_node import wire
 
@@ -26,7 +27,30 @@ _SILENCE_S = 0.5  # twice what an idle node leaves between hellos
 _SLOWEST_S = 5.0  # a node that keeps its power for twice this long starts another wake
 
 
-def time_switch(probe: Probe, switch: Switch) -> SwitchTiming:
+def time_switch(port: Port, switch: Switch, wait_s: float, line: str | None) -> SwitchTiming:
+    """`line` is the adapter's modem line that works the switch, if one does."""
+    try:
+        return _time(_probe(port, wait_s, line), switch)
+    except PortLost:
+        raise LinkError(
+            f"{port.url} went away as the power was switched. It must be an adapter that keeps "
+            "its own power, and not the board's USB"
+        ) from None
+
+
+def _probe(port: Port, wait_s: float, line: str | None) -> Probe:
+    try:
+        return Probe(port, wait_s)
+    except LinkError as error:
+        if not line:
+            raise
+        raise LinkError(
+            f"{error}\nThe switch must feed the board while the adapter's {line.upper()} pin "
+            "is high"
+        ) from None
+
+
+def _time(probe: Probe, switch: Switch) -> SwitchTiming:
     round_trip_s = median(probe.contact.round_trips_s() or [0.0])
     offs_s, busy_s, starts_s, resets_s = [], [], [], []
     for _ in range(_CYCLES):

@@ -1,4 +1,4 @@
-"""Switches that turn a board's power on and off, and the options that choose one."""
+"""Switches that turn a board's power on and off."""
 
 import os
 import signal
@@ -149,14 +149,6 @@ class Commands(Switch):
             assert self._running
             with suppress(subprocess.TimeoutExpired):
                 self._running[0].wait(0.05)
-
-
-def open_switch(choice: SwitchChoice, port: Port, wait_s: float) -> Switch:
-    if choice.kind == "ppk2":
-        from peakage._bench.rig.ppk2 import Ppk2  # here, since it needs an extra
-
-        return Ppk2(choice.volts)
-    return ModemLine(port) if choice.line else Commands(choice, wait_s)
 
 
 def _end(process: "subprocess.Popen[bytes]") -> None:

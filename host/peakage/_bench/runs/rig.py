@@ -1,28 +1,17 @@
-"""A board and the switch of its power: choosing, opening and timing them for a run."""
+"""The switch of a board's power: the options that choose one, and whether it suits a run."""
 
-import signal
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from peakage._bench.harness import emulated_rig, runtimes
 from peakage._bench.harness.plan import Plan
 from peakage._bench.harness.power.switched import lead_s
-from peakage._bench.harness.switch_timing import time_switch
-from peakage._bench.rig.probe import Probe
-from peakage._bench.rig.switch import Switch, SwitchChoice, SwitchKind, SwitchTiming, open_switch
-from peakage._bench.runs.manifest import Manifest
-from peakage._errors import InputError, LinkError, input_errors
+from peakage._bench.rig.switch import SwitchChoice, SwitchKind, SwitchTiming
+from peakage._errors import InputError, input_errors
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.config.keys import nearest
-from peakage._install.bundle.files import node_files
-from peakage._install.cable.ports import Port, PortLost
 from peakage._model.scenario import Scenario
-from peakage._signals import ending, handling
 from peakage._theory.prediction import prediction
 from peakage._units import parse_amount
 from peakage._wording import duration, percent
@@ -111,69 +100,13 @@ def check_link(board: Board) -> None:
         )
 
 
-@contextmanager
-def open_rig(
-    choice: SwitchChoice,
-    manifest: Manifest,
-    plan: Plan,
-    board: Board,
-    wait_s: float,
-    start_us: int = 0,
-) -> Iterator[tuple[Port, Switch]]:
-    """The board has power as the block begins, and again after it, however it ends."""
-    with ExitStack() as stack:
-        if manifest.port:
-            port = stack.enter_context(Port(manifest.port, board.link.baud, choice.line))
-        else:
-            hardware = runtimes.hardware(board, manifest.seed + start_us)
-            hardware = emulated_rig.on_a_switch(runtimes.with_devices(hardware, plan), plan)
-            image = None
-            if manifest.uf2:
-                files = node_files(hardware.settings, plan.sources, compiled=True)
-                image = Path(manifest.uf2), files
-            assert choice.line
-            port = stack.enter_context(
-                emulated_rig.EmulatedPort(hardware, image, choice.line, start_us)
-            )
-        yield port, stack.enter_context(open_switch(choice, port, wait_s))
-
-
-def measure_switch(
-    choice: SwitchChoice, manifest: Manifest, plan: Plan, board: Board, wait_s: float
-) -> SwitchTiming:
-    """Raises InputError if the experiment is too fast for the switch."""
-    with (
-        handling(ending(), signal.default_int_handler),
-        open_rig(choice, manifest, plan, board, wait_s) as (port, switch),
-    ):
-        try:
-            timing = time_switch(probe_node(port, choice, wait_s), switch)
-        except PortLost:
-            raise LinkError(
-                f"{port.url} went away as the power was switched. It must be an adapter that "
-                "keeps its own power, and not the board's USB"
-            ) from None
-    _check_speed(timing, plan, manifest)
-    return timing
-
-
-def probe_node(port: Port, choice: SwitchChoice, wait_s: float) -> Probe:
-    try:
-        return Probe(port, wait_s)
-    except LinkError as error:
-        if not choice.line:
-            raise
-        line = choice.line.upper()
-        raise LinkError(
-            f"{error}\nThe switch must feed the board while the adapter's {line} pin is high"
-        ) from None
-
-
-def _check_speed(timing: SwitchTiming, plan: Plan, manifest: Manifest) -> None:
+def check_speed(timing: SwitchTiming, plan: Plan, tolerance: float) -> None:
+    """Raises InputError if the switch could move the result by half of the verdict's tolerance."""
     scenario, circuit = plan.scenario, plan.scenario.circuit
     off_s = _times_off_s(scenario)
+    # A peak is made of cycles, each a time off and a boot, and grows by the same share as they do.
     added = np.maximum(timing.shortest_s - off_s, 0).mean() / (off_s.mean() + timing.boot_s)
-    if added > manifest.tolerance / 2:
+    if added > tolerance / 2:
         raise InputError(
             f"this experiment is too fast for the switch, which cannot turn the board off for "
             f"less than {duration(timing.shortest_s)}. The recharges take "
@@ -181,14 +114,14 @@ def _check_speed(timing: SwitchTiming, plan: Plan, manifest: Manifest) -> None:
             "Lengthen them, or use a faster switch"
         )
     # Whatever the delay is misjudged by counts as boot time, which a capacitor pays dearly for.
-    borne_s = _BOOT_ERROR * timing.boot_s if circuit else manifest.tolerance / 2 * off_s.mean()
+    borne_s = _BOOT_ERROR * timing.boot_s if circuit else tolerance / 2 * off_s.mean()
     if timing.on_error_s > max(borne_s, _LEAST_ERROR_S):
         raise InputError(
             f"the switch is too unsteady for this experiment: its delay is known only to "
             f"{duration(timing.on_error_s)}, and the board boots in {duration(timing.boot_s)}. "
             "Use a steadier switch, or close other busy programs"
         )
-    if lead_s(timing, scenario) is None and (manifest.brownouts or _browns_out(plan)):
+    if lead_s(timing, scenario) is None and (plan.brownouts or _browns_out(plan)):
         raise InputError(
             f"this experiment cuts operations short, and the switch takes "
             f"{duration(timing.off_s)} to cut the power: too long for operations of "

@@ -114,7 +114,10 @@ def _pack(modules: dict[str, bytes], first_needed: list[str]) -> bytes:
     sources = {name: for_compiling(modules[name]) for name in modules if name != "__init__"}
     at_the_prompt = [path.read_bytes() for path in sorted(PACKAGE.glob("repl/*.py"))]
     sources = with_constants_inlined(sources, at_the_prompt)
-    sources = with_built_in_names(sources, imported_with(first_needed, sources), at_the_prompt)
+    # An uplink may use any attribute of the user's app, so those that it names must not change.
+    uplinks = [source for name, source in sources.items() if name.startswith("uplink_")]
+    first = imported_with(first_needed, sources)
+    sources = with_built_in_names(sources, first, at_the_prompt + uplinks)
     loader = for_compiling((PACKAGE / "pack.py").read_bytes())
     linked, rest = link(loader, first_needed, sources)
     # Its line numbers would match no file, so they are left out. Tracebacks still name functions.

@@ -6,50 +6,21 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from peakage._errors import InputError
-from peakage._install.bundle.compiler import compile_source, mpy_version
-from peakage._install.cable.upload import CHUNK_BYTES
+from peakage._install.bundle.compiler import compile_source
 from peakage._text import read_text
 
 APP = "app.py"
+CHUNK_BYTES = 88  # of a file or its path, in one line to a bench node, as a decimal integer
 MAX_SOURCE_BYTES = 200_000  # of one file
 _MAX_APP_BYTES = 1_000_000
 
 _NATIVE = re.compile(rb"^\s*@micropython\.(native|viper|asm_)", re.MULTILINE)
-# The board's own. A file of such a name beside an app is a stand-in for tests on a computer.
-_BUILT_IN = [
-    "array",
-    "asyncio",
-    "binascii",
-    "bluetooth",
-    "builtins",
-    "collections",
-    "errno",
-    "esp",
-    "esp32",
-    "espnow",
-    "framebuf",
-    "gc",
-    "hashlib",
-    "io",
-    "json",
-    "machine",
-    "math",
-    "micropython",
-    "network",
-    "os",
-    "peakage_node",
-    "pyb",
-    "random",
-    "re",
-    "rp2",
-    "select",
-    "socket",
-    "stm",
-    "struct",
-    "sys",
-    "time",
-    "vfs",
-]
+# The board's own. A file of such a name beside an app only imitates it, for tests on a computer.
+_BUILT_IN = re.compile(
+    "u?(array|asyncio|binascii|bluetooth|builtins|collections|errno|esp|esp32|espnow|framebuf|gc"
+    "|hashlib|io|json|machine|math|micropython|network|os|peakage_node|pyb|random|re|rp2|select"
+    "|socket|stm|struct|sys|time|vfs)"
+)
 
 
 def read_app(app: Path) -> dict[str, bytes]:
@@ -98,11 +69,6 @@ def as_bytecode(sources: Mapping[str, bytes]) -> dict[str, bytes]:
     )
 
 
-def for_node(sources: Mapping[str, bytes], mpy: int) -> Mapping[str, bytes]:
-    """The form that suits a node which loads that version of bytecode."""
-    return as_bytecode(sources) if mpy == mpy_version() else sources
-
-
 def imported_names(sources: Mapping[str, bytes]) -> set[str]:
     """The modules that these files may import, the board's own among them."""
     names = {name for path, source in sources.items() for name in _imported(source, path)}
@@ -112,8 +78,7 @@ def imported_names(sources: Mapping[str, bytes]) -> set[str]:
 
 def _find(module: str, folder: Path) -> tuple[str, Path | None]:
     """A module's path on the board, and its file. As on a board, lib/ is searched too."""
-    top = module.partition(".")[0]
-    if top not in _BUILT_IN and top.removeprefix("u") not in _BUILT_IN:
+    if not _BUILT_IN.fullmatch(module.partition(".")[0]):
         stem = module.replace(".", "/")
         for root in (folder, folder / "lib"):
             for path in (f"{stem}/__init__.py", f"{stem}.py"):

@@ -31,7 +31,7 @@ class Contact:
         console: Callable[[bytes], None] = lambda line: None,
         stopped: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._port = port
+        self.port = port
         self.console = console
         self._stopped = stopped
         self._partial = b""
@@ -48,14 +48,14 @@ class Contact:
 
         Raises LinkError with the cause, in less than `wait_s`. Returns None if stopped.
         """
-        deadline_s = self._port.now_s() + wait_s * 0.8
+        deadline_s = self.port.now_s() + wait_s * 0.8
         name = self._ask(wait_s / 2)
         if name is None and not self._at_prompt:
             name = self._interrupt(wait_s)
         if name is None and self._at_prompt and not self._stopped():
             self._at_prompt = False
             self._write(RESTART)
-            name = self._ask(deadline_s - self._port.now_s(), restarting=True)
+            name = self._ask(deadline_s - self.port.now_s(), restarting=True)
             if name is None and not self._at_prompt:
                 name = self._interrupt(wait_s)  # its traceback tells what the board was doing
                 if self._at_prompt:
@@ -68,18 +68,18 @@ class Contact:
         """Time exchanges with an idle node that are as long as a transmission's. May be empty."""
         times_s = []
         with suppress(PortLost):
-            give_up_s = self._port.now_s() + _TIMING_S
+            give_up_s = self.port.now_s() + _TIMING_S
             # Let the answers to earlier questions arrive.
-            while self._await_name(0.05) is not None and self._port.now_s() < give_up_s:
+            while self._await_name(0.05) is not None and self.port.now_s() < give_up_s:
                 pass
             question = QUIT_LINE.lstrip().rjust(LINE_BYTES - 6)
             for pause_s in PAUSES_S:
-                self._port.sleep(pause_s)
-                began_s = self._port.now_s()
-                self._port.write(question)
+                self.port.sleep(pause_s)
+                began_s = self.port.now_s()
+                self.port.write(question)
                 if began_s > give_up_s or self._await_name(_TIMING_S) is None:
                     break
-                times_s.append(self._port.now_s() - began_s)
+                times_s.append(self.port.now_s() - began_s)
         return times_s
 
     def _interrupt(self, wait_s: float) -> str | None:
@@ -94,17 +94,17 @@ class Contact:
         until_prompt: bool = True,
         restarting: bool = False,
     ) -> str | None:
-        deadline_s = self._port.now_s() + timeout_s
+        deadline_s = self.port.now_s() + timeout_s
         probe_at_s = 0.0
         since = Transcript()
-        while (now_s := self._port.now_s()) < deadline_s and not self._stopped():
+        while (now_s := self.port.now_s()) < deadline_s and not self._stopped():
             if now_s >= probe_at_s:
                 self._write(probe)
                 probe_at_s = now_s + _PROBE_S
             try:
-                data = self._port.read()
+                data = self.port.read()
             except PortLost:
-                self._port.reopen()
+                self.port.reopen()
                 continue
             for kind, values in self.decode(data):
                 if kind == wire.IDENTITY:
@@ -122,9 +122,9 @@ class Contact:
         return None
 
     def _await_name(self, timeout_s: float) -> str | None:
-        deadline_s = self._port.now_s() + timeout_s
-        while self._port.now_s() < deadline_s:
-            names = [v for kind, v in self.decode(self._port.read()) if kind == wire.IDENTITY]
+        deadline_s = self.port.now_s() + timeout_s
+        while self.port.now_s() < deadline_s:
+            names = [v for kind, v in self.decode(self.port.read()) if kind == wire.IDENTITY]
             if names:
                 return text_of(names[0])
         return None
@@ -148,13 +148,13 @@ class Contact:
 
     def _write(self, data: bytes) -> None:
         with suppress(PortLost):  # the next read notices
-            self._port.write(data)
+            self.port.write(data)
 
     def _why_not(self) -> str:
-        url = self._port.url
+        url = self.port.url
         if cause := self._said.why_no_node(url):
             return cause
-        if others := self._port.other_users():
+        if others := self.port.other_users():
             return f"no peakage node answers on {url}, which {others} also has open; close that"
         if self._heard_node:
             return (

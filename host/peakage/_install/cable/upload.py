@@ -1,40 +1,38 @@
 """Sends the user's modules to a bench node. The node's half is peakage_node.bench_upload."""
 
 from binascii import crc32
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 
 from peakage._errors import LinkError
+from peakage._install.bundle.compiler import mpy_version
+from peakage._install.bundle.sources import CHUNK_BYTES, as_bytecode
 from peakage._install.cable.contact import Contact
 from peakage._install.cable.messages import QUIT_LINE, check_revision, text_of
-from peakage._install.cable.ports import Port, PortLost
+from peakage._install.cable.ports import PortLost
 from peakage_node import wire
 from peakage_node.bench_upload import ASK, CLEAR, DIGEST, END, OPEN, UPLOADED, WRITE
 
-# The files by their paths in the user's folder, given the version of bytecode that the node loads.
-FilesFor = Callable[[int], Mapping[str, bytes]]
-
-CHUNK_BYTES = 88  # as a decimal integer, they fit in a line
 _RETRY_S = 1.0
 
 
 class Uploader:
-    def __init__(self, contact: Contact, port: Port, board: str, wait_s: float) -> None:
-        self._contact, self._port, self._board, self._wait_s = contact, port, board, wait_s
+    def __init__(self, contact: Contact, board: str, wait_s: float) -> None:
+        self._contact, self._port, self._board, self._wait_s = contact, contact.port, board, wait_s
         self._step = 0
 
-    def send(self, files_for: FilesFor) -> None:
+    def send(self, sources: Mapping[str, bytes]) -> None:
         """Replace the user's folder on the node, unless it already holds these files."""
         (nonce,) = self._ask(QUIT_LINE, wire.HELLO)
         check_revision(nonce, self._board, least=1)
         held, mpy = self._do(ASK)
-        files = files_for(mpy)
+        files = as_bytecode(sources) if mpy == mpy_version() else sources
         digest = crc32(repr(sorted(files.items())).encode())
         if held != digest:
             self._do(CLEAR)
             for path, content in {**files, DIGEST: b"%d" % digest}.items():
                 self._do(OPEN, path.encode())
-                for chunk in _chunks(content):
-                    self._do(WRITE, chunk)
+                for at in range(0, len(content), CHUNK_BYTES):
+                    self._do(WRITE, content[at : at + CHUNK_BYTES])
         self._do(END)
 
     def _do(self, action: int, data: bytes = b"") -> list[int]:
@@ -60,7 +58,3 @@ class Uploader:
 
     def _failure(self, cause: str) -> LinkError:
         return LinkError(f"could not copy your files to the node on {self._port.url}: {cause}")
-
-
-def _chunks(content: bytes) -> Iterator[bytes]:
-    return (content[at : at + CHUNK_BYTES] for at in range(0, len(content), CHUNK_BYTES))

@@ -72,15 +72,7 @@ def install(board: Takeover, files: dict[str, bytes], info: BoardInfo) -> dict[s
         survey(board)
     if failure:
         board.call("unstage()")
-        if _NO_SPACE.search(failure):
-            raise LinkError(
-                f"the board's flash has no room for {size // 1000 + 1} KB more, so nothing was "
-                "changed; delete some files with `mpremote rm`"
-            )
-        raise LinkError(
-            f"mpremote could not copy the files to {board.port.url}, so nothing was changed: "
-            f"{failure}. Try again; `peakage doctor` looks for the cause"
-        )
+        raise _copy_error(failure, size, board.port.url)
     done = board.call(f"commit({checksums!r}, {keep_pack})", timeout_s)
     if done["damaged"]:
         raise LinkError(
@@ -89,6 +81,18 @@ def install(board: Takeover, files: dict[str, bytes], info: BoardInfo) -> dict[s
         )
     backups: dict[str, str] = done["backups"]
     return backups
+
+
+def _copy_error(failure: str, size_bytes: int, url: str) -> LinkError:
+    if _NO_SPACE.search(failure):
+        return LinkError(
+            f"the board's flash has no room for {size_bytes // 1000 + 1} KB more, so nothing was "
+            "changed; delete some files with `mpremote rm`"
+        )
+    return LinkError(
+        f"mpremote could not copy the files to {url}, so nothing was changed: {failure}. Try "
+        "again; `peakage doctor` looks for the cause"
+    )
 
 
 def import_app(repl: Repl) -> None:

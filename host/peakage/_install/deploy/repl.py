@@ -28,7 +28,10 @@ _CTRL_A = b"\x01"
 _RETRY_S = 0.25  # between one Ctrl-C and the next
 _PROMPT_S = 6.0  # an idle prompt answers at once, unless it is emulated on a busy computer
 _BURST_BYTES, _BURST_S = 256, 0.01  # the smallest input buffer of any port, and time to empty it
-_FAILURE = re.compile(rb"\x04Traceback.*?\x04", re.DOTALL)
+_FAILURE = rb"\x04Traceback[\s\S]*?\x04"
+_REBOOTED = re.compile(rb"soft reboot.*" + RAW_BANNER, re.DOTALL)
+_RAN = b"\x04\x04>"  # the raw REPL prints this once it has run what it was sent
+_NOTHING = re.compile(rb"(?!)")  # matches no output, and so listens for the whole time
 _MODELLED = b"MicroPython (emulated)"
 
 
@@ -92,9 +95,7 @@ class Repl:
         self.wait_for(re.compile(re.escape(RAW_BANNER)), _PROMPT_S)
         mark = f"peakage.{secrets.token_hex(4)} "
         self._send(f"{before}\nsay({mark!r}, ({expression}))".encode() + CTRL_D)
-        return re.compile(
-            rb"\n%b(.*)\n|%b" % (mark.encode(), _FAILURE.pattern.replace(b".", rb"[\s\S]"))
-        )
+        return re.compile(rb"\n%b(.*)\n|%b" % (mark.encode(), _FAILURE))
 
     def answer(self, awaited: re.Pattern[bytes], timeout_s: float | None = None) -> Any:
         found = self.wait_for(awaited, timeout_s or TIMEOUT_S)
@@ -109,12 +110,9 @@ class Repl:
             raise LinkError(f"an answer on {self.port.url} arrived damaged; try again") from None
 
     def wait_for(self, pattern: re.Pattern[bytes], timeout_s: float) -> re.Match[bytes]:
-        deadline_s = time.monotonic() + timeout_s
-        while not (found := pattern.search(self.heard.data)):
-            if time.monotonic() > deadline_s:
-                raise self._reset()
-            self._read()
-        return found
+        if found := self._hears(pattern, timeout_s):
+            return found
+        raise self._reset()
 
     def soft_reset(self, timeout_s: float) -> bool:
         """Clear the heap, timers and threads, and run boot.py but not main.py.
@@ -123,15 +121,15 @@ class Repl:
         """
         self.call("None")
         self._send(CTRL_D)
-        return self._hears(re.compile(rb"soft reboot.*" + RAW_BANNER, re.DOTALL), timeout_s)
+        return bool(self._hears(_REBOOTED, timeout_s))
 
     def listen(self, time_s: float) -> str | None:
         """A line that the board prints by itself, at its prompt: the longest, since listening
         can begin or end within one."""
         self.call("None")
-        self._hears(re.compile(rb"\x04\x04>"), time_s)
-        self.heard = Transcript(self.heard.data.partition(b"\x04\x04>")[2])
-        self._hears(re.compile(rb"(?!)"), time_s)
+        self._hears(re.compile(_RAN), time_s)
+        self.heard = Transcript(self.heard.data.partition(_RAN)[2])
+        self._hears(_NOTHING, time_s)
         return max(self.heard.lines(), key=len, default=None)
 
     def restart(self) -> None:
@@ -145,13 +143,14 @@ class Repl:
     def leave(self) -> None:
         self._send(CTRL_B)
 
-    def _hears(self, pattern: re.Pattern[bytes], timeout_s: float) -> bool:
+    def _hears(self, pattern: re.Pattern[bytes], timeout_s: float) -> re.Match[bytes] | None:
         deadline_s = time.monotonic() + timeout_s
-        while not pattern.search(self.heard.data):
-            if time.monotonic() > deadline_s:
-                return False
-            self._read()
-        return True
+        while not (found := pattern.search(self.heard.data)) and time.monotonic() <= deadline_s:
+            try:
+                self.heard.add(self.port.read())
+            except PortLost:
+                raise self._reset() from None
+        return found
 
     def _send(self, data: bytes) -> None:
         self.heard = Transcript()
@@ -160,12 +159,6 @@ class Repl:
                 if start:
                     time.sleep(_BURST_S)
                 self.port.write(data[start : start + _BURST_BYTES])
-        except PortLost:
-            raise self._reset() from None
-
-    def _read(self) -> None:
-        try:
-            self.heard.add(self.port.read())
         except PortLost:
             raise self._reset() from None
 

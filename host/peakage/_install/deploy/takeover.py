@@ -24,8 +24,8 @@ _FIX_BOOT = f"Change boot.py, or run {DISABLE_BOOT}"
 # The built-in modules that peakage imports, and that a file of the same name would replace.
 _REPLACEABLE = ("binascii", "io", "json", "machine", "os", "random", "select", "struct", "time")
 # A file that extends the module gets at it by its old name, such as utime.
-_IMPOSTORS = """
-def impostors(names):
+_FIND_SHADOWING = """
+def shadowing(names):
     found = []
     for name in names:
         try:
@@ -84,7 +84,7 @@ class Takeover(Repl):
 
     def check_modules(self) -> None:
         """Raise LinkError if a file of the owner's takes the place of a built-in module."""
-        if found := self.call(f"impostors({_REPLACEABLE})", before=_IMPOSTORS):
+        if found := self.call(f"shadowing({_REPLACEABLE})", before=_FIND_SHADOWING):
             raise LinkError(
                 f"the board's own {' and '.join(found)} would be imported in place of "
                 "MicroPython's module of that name, which the node needs. Rename it, as with "
