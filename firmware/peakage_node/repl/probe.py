@@ -88,7 +88,7 @@ def read_registers(bus: "dict[str, Any]", address: int, first: int, count: int) 
 def wake_latencies_us(count: int) -> "list[int]":
     """From an interrupt to the start of an operation, through the installed firmware's own code.
 
-    A timer stands in for the harvester, so that no pin that it drives need be an output.
+    A timer replaces the harvester, so that no pin that it drives need be an output.
     """
     from peakage_node.policies import Threshold
     from peakage_node.power_good import PowerGood

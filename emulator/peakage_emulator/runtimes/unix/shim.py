@@ -191,7 +191,7 @@ class Machine:
 
 
 def _prompt() -> None:
-    """Stand in for the REPL until Ctrl-D asks for a reset."""
+    """Imitate the REPL until Ctrl-D asks for a reset."""
     print("MicroPython (unix); Ctrl-D starts the node again\n>>> ", end="")
     while True:
         byte = _stdin.read(1)

@@ -11,7 +11,7 @@ CALLS = {False: "sense()", True: "transmit()"}  # by whether the operation trans
 
 _MOST_FAILURES_AT_FIRST = 20  # in a row, before that call has ever succeeded
 _MOST_FAILURES = 1000
-_EARLIEST_BITE = 0.9  # of the watchdog's time, as the host sees it
+_EARLIEST_RESET = 0.9  # of the watchdog's timeout, as the host sees it
 _KEPT_IMPORTS = 1000
 
 
@@ -45,7 +45,8 @@ class AppWatch:
     def lost(self, now_us: int) -> None:
         """The node has restarted, or its port has gone."""
         if self.deadline_us != NEVER_US:
-            self._check_watchdog((now_us - self.deadline_us + self._longest_us) / _EARLIEST_BITE)
+            called_us = self.deadline_us - self._longest_us
+            self._check_watchdog((now_us - called_us) / _EARLIEST_RESET)
         self.left()
 
     def _check_watchdog(self, took_us: float) -> None:

@@ -66,7 +66,7 @@ class DeviceWatch:
         if op <= self._op:  # the line was asked for again
             return b""
         self._meter(now_us)
-        if not op % _ROWS_EVERY or (op < _ROWS_EVERY and not op & op - 1):
+        if not op % _ROWS_EVERY or (op < _ROWS_EVERY and op.bit_count() == 1):
             self.flush(op, now_us)
         if op >= SETTLED_OP:
             self._rests[sum(amperes for _, amperes in self._drawing.values())] += 1

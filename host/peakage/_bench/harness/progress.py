@@ -11,14 +11,14 @@ _MOST_REBOOTS_WITH_NO_PEAK = 200
 _MOST_REBOOTS_BEFORE_A_PEAK = 10  # on the wall clock, once half of the wait has passed
 _MOST_ACKS_MISSED_IN_A_ROW = 200
 _MOST_SENSINGS_IN_A_ROW = 10_000
-_LONGEST_LAP = 1_000_000  # recharges
+_LONGEST_LOOP = 1_000_000  # recharges, in a recording
 _MOST_CUT_IN_A_ROW = 2000
 _LONGEST_REST_US = 366 * 86_400 * 1_000_000
 _LONGEST_HEARTBEAT_US = 1_000_000
 _LONGEST_RETRY_US = 200_000  # a longer gap between two requests was the host's own stall
 
 
-def _recharges_a_lap(scenario: Scenario) -> int:
+def _recharges_in_a_loop(scenario: Scenario) -> int:
     if scenario.supply.listed_s is not None:
         return len(scenario.supply.listed_s) * scenario.operations
     return round(operations_in(scenario, scenario.supply.loop_s))
@@ -30,7 +30,7 @@ class ProgressCheck:
         self._wait_us = wait_us
         # A policy may rightly send nothing for as long as a recording's harvest is weak.
         self._most_sensings = _MOST_SENSINGS_IN_A_ROW + min(
-            _recharges_a_lap(scenario), _LONGEST_LAP
+            _recharges_in_a_loop(scenario), _LONGEST_LOOP
         )
         self._waiting_op = self._waited_us = self._heard_us = -1
         self._reboots = self._peaks_at_reboot = 0
