@@ -24,7 +24,7 @@ from peakage._progress import step
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import Predicted, prediction
-from peakage._theory.viability import Needs, least_capacitance_f
+from peakage._theory.viability import Needs
 from peakage._verdict.bench.comparison import JudgedRun, judge_run
 from peakage._verdict.bench.gap import Explained, explain, observed_scenario
 from peakage._verdict.bench.results import Explanation, VerdictResult
@@ -68,7 +68,7 @@ class RunSetup(TypedDict):
 
 
 class Energy(EnergyBudget, Needs):
-    pass
+    notes: list[str]  # assumptions that may not hold, and that this run's figures depend on
 
 
 class RunFigures(TypedDict):
@@ -83,13 +83,13 @@ class RunFigures(TypedDict):
     run: RunSetup
     counts: Counts
     cable: CableFaults
-    energy: NotRequired[Energy]  # for a run on a capacitor
     power: NotRequired[PowerResult]  # for a run on a switched supply
     app: NotRequired[AppResult]  # for a run of the user's app
 
 
 class RunResult(VerdictResult, RunFigures):
     explanation: Explanation
+    energy: NotRequired[Energy]  # for a run on a capacitor
 
 
 @dataclass(frozen=True)
@@ -136,10 +136,6 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Evalu
     predicted_s = predicted["peak_aoi_s"]
 
     figures = _figures(directory, log, measurement, stated, predicted)
-    energy = EnergyLog(log.loads, scenario.circuit) if scenario.circuit else None
-    if energy:
-        least_f = least_capacitance_f(scenario)
-        figures["energy"] = Energy(**energy.budget(), least_capacitance_f=least_f)
     if scenario.schedule.paces and (
         errors := errors_of_pacing(
             directory.experiment, directory.board(), scenario, manifest.policy
@@ -165,7 +161,7 @@ def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Evalu
         operations=operations,
         measurement=measurement,
         repeat=directory.repeat_command(),
-        energy=energy,
+        energy=EnergyLog(log.loads, scenario.circuit) if scenario.circuit else None,
     )
 
 

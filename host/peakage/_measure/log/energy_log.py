@@ -13,6 +13,7 @@ import numpy as np
 from peakage._measure.log.eventlog import Loads
 from peakage._model.circuit import Circuit
 from peakage._model.distributions import Floats
+from peakage._model.findings import Finding
 from peakage_emulator.energy.capacitor import Capacitor
 from peakage_emulator.energy.capacitor_supply import OFF, STATES, loads_by_state
 
@@ -40,7 +41,6 @@ class EnergyBudget(TypedDict):
     spilled_j: float
     stored_j: float
     converter: Converted
-    notes: list[str]  # assumptions that may not hold, and that this run's figures depend on
 
 
 class EnergyLog:
@@ -75,11 +75,12 @@ class EnergyLog:
             spilled_j=capacitor.spilled_j,
             stored_j=self._circuit.capacitance_f * float(gained.sum()) / 2,
             converter=self._converted(capacitor.harvested_j),
-            notes=list(self._notes()),
         )
 
     def _board_capacitors_j(self) -> float:
-        """The log has the voltage just after each power-on."""
+        """What it took to charge them at each power-on. The log has the voltage just after; the
+        charge was shared, so the voltage before was higher by the ratio of the capacitances.
+        """
         state, circuit = self._loads.state, self._circuit
         off = np.isin(state[:-1], [STATES.index(each) for each in OFF])
         volts = self._loads.volts[1:][off & (state[1:] == STATES.index("boot"))]
@@ -96,20 +97,15 @@ class EnergyLog:
         lost_j = max(float(last_j - first_j) - harvested_j, 0.0)
         return Converted(input_j=harvested_j + lost_j, lost_j=lost_j)
 
-    def _notes(self) -> Iterator[str]:
+    def assumptions(self) -> Iterator[Finding]:
+        """Those that may not hold, and that this run's figures depend on."""
         circuit = self._circuit
         if not circuit.active:
-            yield (
-                "The board is taken to draw nothing, as the ideal board does; give --board, or "
-                "energy.active"
-            )
+            yield Finding("board_draws_nothing")
         elif not circuit.radio:
-            yield "The radio is taken to draw nothing beyond the board; give energy.radio"
+            yield Finding("radio_draws_nothing")
         if not circuit.wiring.gated and self._lost_power():
-            yield (
-                f"The voltage fell to energy.v_min ({circuit.v_min:g} V). A voltage supervisor is "
-                "taken to hold the board off until v_on; without one, it may never start again"
-            )
+            yield Finding("supervisor_assumed", v_min=circuit.v_min)
 
     def _lost_power(self) -> bool:
         """The log's first and last rows say "off" whatever happened."""
@@ -131,15 +127,12 @@ class EnergyLog:
         if not len(host_s):
             return host_s, loads.volts
         between_s = np.linspace(max(start_s, host_s[0]), min(end_s, host_s[-1]), points)
+        rows = np.searchsorted(host_s, between_s, "right") - 1
         between_v, last_row = [], -1
-        for row, time_s in zip(
-            np.searchsorted(host_s, between_s, "right") - 1, between_s, strict=True
-        ):
+        for row, time_s in zip(rows, between_s, strict=True):
             if row != last_row:
-                capacitor.time_s, capacitor.volts = (
-                    float(loads.time_s[row]),
-                    float(loads.volts[row]),
-                )
+                capacitor.time_s = float(loads.time_s[row])
+                capacitor.volts = float(loads.volts[row])
                 last_row = row
             # The host's time runs on through a hole in the log, and the capacitor's does not.
             next_s = loads.time_s[min(row + 1, len(host_s) - 1)]

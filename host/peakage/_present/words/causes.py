@@ -110,6 +110,12 @@ WORDS: dict[str, Any] = {
     "clear bursts.",
     "ack_loss": "{rate:percent} of acknowledgements are lost, not the {assumed:percent} assumed.",
     "paper_model": _paper_model,
+    # What a run on a capacitor assumes
+    "board_draws_nothing": "The board is taken to draw nothing, as the ideal board does; give "
+    "--board, or energy.active",
+    "radio_draws_nothing": "The radio is taken to draw nothing beyond the board; give energy.radio",
+    "supervisor_assumed": "The voltage fell to energy.v_min ({v_min:g} V). A voltage supervisor is "
+    "taken to hold the board off until v_on; without one, it may never start again",
     # What is left
     "peaks_left_out": "Many peaks were left out for faults, which hit long peaks most: the mean "
     "is biased.",
