@@ -11,7 +11,7 @@ import peakage
 from peakage._cli import options
 from peakage._cli.options import arguments, option
 from peakage._cli.output import limited_console, show, table
-from peakage._present.view import Result
+from peakage._present.view import Result, table_of
 from peakage._wording import long_duration, percent
 
 if TYPE_CHECKING:
@@ -58,11 +58,10 @@ def command(
 
 
 def show_field(result: Result, *, compared: bool, as_json: bool, check: bool) -> None:
-    from peakage._field.words import passes
-    from peakage._present.views.field import field_view
+    from peakage._present.views.field import field_view, passes
 
     show(result, field_view(result, compared), as_json)
-    if check and not passes(result, compared=compared):
+    if check and not passes(result, compared):
         raise typer.Exit(1)
 
 
@@ -74,15 +73,22 @@ def _so_far(sources: dict[str, "Heard"]) -> str:
         each = sources[name]
         return ("ok", "overdue", "silent").index(each["state"]), each["share_above_deadline"] or 0
 
-    rows = [["Source", "State", "Age now", "Peaks", "Peak AoI", "Over deadline"]]
-    for name in sorted(sources, key=badness, reverse=True)[:_MOST_SHOWN]:
-        each = sources[name]
-        peak_s, late = each["peak_aoi_s"], each["share_above_deadline"]
-        rows.append([name, each["state"], long_duration(each["age_s"]), f"{each['updates']:,}"])
-        rows[-1] += [long_duration(peak_s) if peak_s else "", "" if late is None else percent(late)]
-    width = 6 if rows[1][-1] else 5
-    more = [f"and {len(sources) - _MOST_SHOWN:,} more"] * (len(sources) > _MOST_SHOWN)
-    return "\n".join([*table((row[:width] for row in rows), "<<".ljust(width, ">")), *more])
+    def row(name: str) -> dict[str, str]:
+        heard = sources[name]
+        peak_s, late = heard["peak_aoi_s"], heard["share_above_deadline"]
+        return {
+            "Source": name,
+            "State": heard["state"],
+            "Age now": long_duration(heard["age_s"]),
+            "Peaks": f"{heard['updates']:,}",
+            "Peak AoI": long_duration(peak_s) if peak_s else "-",
+            "Over deadline": "" if late is None else percent(late),
+        }
+
+    names = sorted(sources, key=badness, reverse=True)
+    worst = table_of(list(map(row, names[:_MOST_SHOWN])), ("Source", "State"))
+    more = [f"and {len(names) - _MOST_SHOWN:,} more"] if len(names) > _MOST_SHOWN else []
+    return "\n".join([*table(worst.rows, worst.align), *more])
 
 
 @contextmanager

@@ -7,15 +7,17 @@ from pathlib import Path
 
 from peakage._bench.harness import runtimes
 from peakage._bench.runs import options
-from peakage._bench.runs.manifest import EMULATED
+from peakage._bench.runs.manifest import EMULATED, Runtime
 from peakage._bench.runs.pilot import with_app
 from peakage._errors import InputError, warn
+from peakage._inputs.config.board import Board
 from peakage._inputs.config.devices import check_on_board, for_emulator
-from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.config.experiment import Experiment, load_experiment
 from peakage._install.bundle.files import node_files, user_files
 from peakage._install.bundle.settings import field_plan, node_settings
 from peakage._install.bundle.sources import read_app
 from peakage._install.cable.app_console import CALLS, AppConsole
+from peakage._install.node import NodePlan
 from peakage._model.scenario import Scenario
 from peakage._units import microseconds
 
@@ -53,50 +55,51 @@ def emulate(
     chosen = options.board(runtime, board)
     image = options.uf2(runtime, uf2)
     loaded = load_experiment(experiment, overrides)
-    plan = None
-    if app is not None:
-        check_on_board(loaded.device or (), chosen)
-        options.check_storage(runtime, loaded)
-        if loaded.node.timekeeper != "ideal":  # refused in the field, but an emulated board has it
-            chosen.check(loaded, bench=False)
-        app_files = read_app(Path(app))
-        if loaded.device:  # the capacitor gives their currents
-            loaded = with_app(loaded, chosen, app_files)
-        plan = field_plan(loaded, chosen, app_files)
+    plan = None if app is None else _field_node(runtime, loaded, chosen, Path(app))
+    scenario, sources = (plan.scenario, plan.sources) if plan else (loaded.scenario(chosen), {})
     settings = node_settings(chosen, plan)
     settings["board"] += EMULATED
     if isinstance(console, AppConsole):
         settings["prove"] = CALLS
-    sources = plan.sources if plan else {}
     placed = user_files(sources, field=True, compiled=False)
-    source = {path: content.decode() for path, content in placed.items()}
-    scenario = plan.scenario if plan else loaded.scenario(chosen)
-    hardware = runtimes.hardware(chosen, options.checked_seed(seed), scenario.mean_recharge_s)
-    hardware = replace(hardware, settings=settings)
-    if plan and scenario.circuit:  # a bench node is fed by its cable: `run` simulates the rest
-        if runtime == "micropython":
-            raise InputError(
-                "an app with [energy] needs a supply to cut, which --on micropython lacks; use "
-                "--on realtime or rp2040"
-            )
+    hardware = replace(
+        runtimes.hardware(chosen, options.checked_seed(seed), scenario.mean_recharge_s),
+        settings=settings,
+        files={path: content.decode() for path, content in placed.items()},
+        radio_erasure=scenario.link.erasure.rate,
+    )
+    if plan:  # a bench node is fed by its cable, and `run` simulates the rest
         hardware = runtimes.on_capacitor(hardware, plan)
-    if plan:
         devices = for_emulator(loaded.device or ())
         hardware = replace(hardware, devices=devices, radio_ack_loss=scenario.link.ack_loss)
-    files = {}
-    if runtime == "rp2040":
-        files = node_files(hardware.settings, sources, compiled=True)
     with runtimes.served(
         runtime,
-        replace(hardware, files=source, radio_erasure=scenario.link.erasure.rate),
+        hardware,
         socket=socket,
         uf2=None if image is None else Path(image),
-        files=files,
+        files=node_files(hardware.settings, sources, compiled=True) if runtime == "rp2040" else {},
         console=console,
         receiver=_link(scenario) if receiver else None,
         speed=speed,
     ) as port:
         yield port
+
+
+def _field_node(runtime: Runtime, experiment: Experiment, board: Board, app: Path) -> NodePlan:
+    check_on_board(experiment.device or (), board)
+    options.check_storage(runtime, experiment)
+    if experiment.node.timekeeper != "ideal":  # refused in the field, but an emulated board has it
+        board.check(experiment, bench=False)
+    app_files = read_app(app)
+    if experiment.device:  # the capacitor gives their currents
+        experiment = with_app(experiment, board, app_files)
+    plan = field_plan(experiment, board, app_files)
+    if plan.scenario.circuit and runtime == "micropython":
+        raise InputError(
+            "an app with [energy] needs a supply to cut, which --on micropython lacks; use "
+            "--on realtime or rp2040"
+        )
+    return plan
 
 
 def _link(scenario: Scenario) -> dict[str, float]:

@@ -84,13 +84,40 @@ def flash(
     if dry_run or export is not None:
         if node is None:
             raise InputError("name the board with --board; `peakage boards` lists them")
-        files = node_files(node.settings, node.sources, not source)
-        result = _summary(node, files)
-        if export is not None and not dry_run:
-            _export(files, Path(export))
-            result["exported"] = str(export)
-        return result
+        return _without_a_board(node, None if dry_run else export, source=source)
 
+    def node_for(found: Board) -> _Node:
+        return node or _checked_node(found, loaded, app_files)
+
+    with Port("auto" if port is None else str(port)) as opened:
+        return _onto_a_board(
+            opened, chosen, node_for, progress, source=source, disable_boot=disable_boot
+        )
+
+
+def _without_a_board(node: _Node, export: str | Path | None, *, source: bool) -> FlashResult:
+    files = node_files(node.settings, node.sources, not source)
+    result = _summary(node, files)
+    if export is not None:
+        folder = Path(export)
+        with input_errors(f"cannot write {folder}"):
+            if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+                raise InputError(f"{folder} already exists; export to a new or an empty folder")
+            write_files(files, folder)
+        result["exported"] = str(export)
+    return result
+
+
+def _onto_a_board(
+    port: Port,
+    named: Board | None,
+    node_for: Callable[[Board], _Node],
+    progress: Callable[[str], None],
+    *,
+    source: bool,
+    disable_boot: bool,
+) -> FlashResult:
+    """Unless the board is `named`, its node can be built only once it has said what it is."""
     backups: dict[str, str] = {}
 
     def keep(renamed: dict[str, str]) -> None:
@@ -98,34 +125,35 @@ def flash(
         for name, backup in renamed.items():
             progress(f"Kept the board's own {name} as {backup}")
 
-    with Port("auto" if port is None else str(port)) as opened:
-        progress(f"Stopping what runs on {opened.url}")
-        target = Takeover(opened)
-        target.seize()
-        try:
-            if disable_boot:
-                _identify(remote.survey(target), chosen)
-                keep(remote.disable_boot(target))
-            _try_boot(target)
-            info = remote.survey(target)
-            chosen = _identify(info, chosen)
-            target.check_modules()
-            node = node or _checked_node(chosen, loaded, app_files)
-            files = node_files(node.settings, node.sources, not source and _loads_bytecode(info))
-            progress("Copying the files")
-            keep(_install(target, files, info))
-        except BaseException:
-            target.release()
-            raise
-        if app_files:
-            progress("Trying the app")
-            _try_app(target)
-        progress("Starting the node")
-        answered = _start_node(target, chosen, field=bool(app_files))
+    progress(f"Stopping what runs on {port.url}")
+    target = Takeover(port)
+    target.seize()
+    try:
+        if disable_boot:
+            _identify(remote.survey(target), named)
+            keep(remote.disable_boot(target))
+        _try_boot(target)
+        info = remote.survey(target)
+        board = _identify(info, named)
+        target.check_modules()
+        node = node_for(board)
+        files = node_files(node.settings, node.sources, not source and _loads_bytecode(info))
+        progress("Copying the files")
+        keep(_install(target, files, info))
+    except BaseException:
+        target.release()
+        raise
+    result = _summary(node, files)
+    if field := result["mode"] == "field":
+        progress("Trying the app")
+        _try_app(target)
+    progress("Starting the node")
+    answered = _start_node(target, board, field=field)
+    version = ".".join(map(str, info.version))
     return {
-        **_summary(node, files),
-        "port": opened.url,
-        "micropython": ".".join(map(str, info.version)),
+        **result,
+        "port": port.url,
+        "micropython": version,
         "backups": backups,
         "answered": answered,
     }
@@ -204,13 +232,6 @@ def _summary(node: _Node, files: dict[str, bytes]) -> FlashResult:
         result["wiring"] = node.wiring
         result["watchdog_s"] = settings["watchdog_ms"] / 1000 or None
     return result
-
-
-def _export(files: dict[str, bytes], folder: Path) -> None:
-    with input_errors(f"cannot write {folder}"):
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(f"{folder} already exists; export to a new or an empty folder")
-        write_files(files, folder)
 
 
 def _try_app(target: Takeover) -> None:

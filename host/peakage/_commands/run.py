@@ -27,6 +27,7 @@ from peakage._install.bundle.sources import read_app
 from peakage._present.words.setup import warn_of
 from peakage._progress import step
 from peakage._theory.prediction import configure
+from peakage._verdict.setup.power import estimated_parts
 
 
 def run(
@@ -90,6 +91,7 @@ def run(
         updates=updates,
         duration_s=duration_s,
         app=None if app is None else stored_app(Path(app).name, sources),
+        estimated_parts=estimated_parts(loaded),
         policy=SEND_ONCE,  # until it is tuned
     )
     transmit_s = None  # as the app takes

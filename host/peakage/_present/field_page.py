@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from peakage._field import words
 from peakage._field.account import Account
 from peakage._field.results import ComparedSource, Comparison
 from peakage._measure.deliveries import Arrivals
@@ -12,7 +11,8 @@ from peakage._present.chart import MEASURED, PREDICTED, Chart, Mark, level, shap
 from peakage._present.fleet import timeline
 from peakage._present.peaks import convergence, spread
 from peakage._present.render import write_page
-from peakage._present.views.field import field_view
+from peakage._present.view import Result
+from peakage._present.views.field import field_view, in_order, tone
 
 _MOST_CHARTED = 4  # sources
 _MOST_ROWS = 2000
@@ -21,9 +21,9 @@ _STRETCHES = 48
 
 
 def write_field_page(
-    path: Path, account: Account, result: words.Result, comparison: Comparison | None = None
+    path: Path, account: Account, result: Result, comparison: Comparison | None = None
 ) -> None:
-    names, charts = words.in_order(result), {}
+    names, charts = in_order(result), {}
     if comparison:
         sources = comparison.result["sources"]
         by_chance = not result["inputs"].get("harvest")  # else the peaks follow its days and nights
@@ -38,7 +38,7 @@ def write_field_page(
         log=account.path,
         result=result,
         view=field_view(result, bool(comparison), _MOST_ROWS),
-        tone=words.tone(result, compared=bool(comparison)),
+        tone=tone(result, bool(comparison)),
         comparison=comparison,
         timeline=timeline(account, names),
         charts=charts,

@@ -4,7 +4,7 @@
 (`templates/view.html`) lay it out, and add no wording to it.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
@@ -36,6 +36,17 @@ class Table(NamedTuple):
     align: str  # "<" or ">" for each column
     weight: Weight = ANSWER
     caption: str = ""
+
+
+def table_of(rows: Sequence[Mapping[str, str]], words: Container[str], caption: str = "") -> Table:
+    """From each row's cells by heading. A column that is empty in every row is left out.
+
+    The columns with the headings in `words` stand to the left, and those of figures to the right.
+    """
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    align = "".join("<" if heading in words else ">" for heading in headings)
+    cells = [[row[heading] for heading in headings] for row in rows]
+    return Table([headings, *cells], align, caption=caption)
 
 
 class Figure(NamedTuple):

@@ -50,7 +50,7 @@ def test_a_run_gets_a_picture_and_a_page_with_its_figures(plain):
     measured_ms = plain.result["measured"]["peak_aoi_s"] * 1000
     for part in (
         "the data was [0-9]+ ms old on average.* Verdict: agrees. The firmware matches the model",
-        f"Peak AoI {round(measured_ms, -1):.0f} ms 271.9 ms predicted",
+        f"Peak AoI {round(measured_ms, -1):.0f} ms [a-z0-9;% ]* 271.9 ms predicted",
         "emulated timings",
         "Age of the receiver's data",
         "Spread of the peaks",

@@ -19,7 +19,9 @@ def before_a_run(
     if experiment.device and not manifest.app:
         yield Finding("devices_unused")
     yield from guessed_recharges(experiment, measured=True)
-    yield from about_node(experiment, board, scenario, manifest.policy, manifest.updates)
+    stored = experiment.without_part_files()
+    yield from about_node(stored, board, scenario, manifest.policy, manifest.updates)
+    yield from (Finding("part_estimated", part=part) for part in manifest.estimated_parts)
 
 
 def after_a_run(directory: RunDirectory, scenario: Scenario, *, named: bool) -> Iterator[Finding]:

@@ -21,6 +21,7 @@ from peakage._errors import InputError
 from peakage._theory.policies import PARAMETERS, POLICIES
 from peakage._theory.policy import Policy
 from peakage._verdict.decide import DEFAULT_TOLERANCE
+from peakage._verdict.setup.power import EstimatedPart
 from peakage._version import __version__
 
 VERSION = 3  # a run is written as the earliest version that describes it in full
@@ -82,6 +83,7 @@ class Manifest(BaseModel):
     # As the node was given it.
     policy: Annotated[Policy, PlainValidator(_read_policy), PlainSerializer(_stored_policy)]
     mean_off_s: float | None = Field(default=None, gt=0)  # that a node with no clock was told
+    estimated_parts: list[EstimatedPart] = []  # the stored experiment has only their figures
     recordings: dict[str, str] = {}  # the SHA-256 of each, by its name in the experiment file
     settings: dict[str, str] = {}  # the SHA-256 of what each TOML file says, as sorted JSON
 

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from peakage._model.objectives import OBJECTIVES
-from peakage._present.view import DETAIL, Line, Result, Table, View
+from peakage._present.view import DETAIL, Line, Result, View, table_of
 from peakage._present.words.ages import measured_in_words, silence
 from peakage._wording import duration, everyday, percent, signed_percent
 
+_WORDS = ("Run", "Policy", "Verdict", "Prediction")
 _COST = (
     "Cost is how far a node's peak AoI is above that of an ideal node on the same recharges, "
     "sensing times and losses."
@@ -17,18 +18,11 @@ _CHANCE = "Where the intervals of two runs overlap much, their difference may be
 def comparison_view(results: Sequence[Result], names: Sequence[str], page: str = "") -> View:
     judged = [each["measured"] for each in results if each["verdict"] != "inconclusive"]
     lowest_s = min((each["peak_aoi_s"] or 0.0 for each in judged), default=0.0)
-    main = _table(names, [_figures(each) for each in results], _COST)
-    details = _table(names, [_details(each, lowest_s) for each in results], _CHANCE)
-    tables = [main, details._replace(weight=DETAIL)]
-    return View(sections={"Results": tables}, files=[Line("Page", page)])
-
-
-def _table(names: Sequence[str], runs: Sequence[dict[str, str]], caption: str) -> Table:
-    """Each run has its cells by heading. A column that is empty for all is left out."""
-    headings = [heading for heading in runs[0] if any(run[heading] for run in runs)]
-    rows = [[name, *map(run.__getitem__, headings)] for name, run in zip(names, runs, strict=True)]
-    align = "".join("<" if each in ("Policy", "Verdict") else ">" for each in headings)
-    return Table([["Run", *headings], *rows], f"<{align}", caption=caption)
+    runs = list(zip(names, results, strict=True))
+    main = table_of([{"Run": name, **_figures(each)} for name, each in runs], _WORDS, _COST)
+    rows = [{"Run": name, **_details(each, lowest_s)} for name, each in runs]
+    details = table_of(rows, _WORDS, _CHANCE)._replace(weight=DETAIL)
+    return View(sections={"Results": [main, details]}, files=[Line("Page", page)])
 
 
 def _figures(result: Result) -> dict[str, str]:

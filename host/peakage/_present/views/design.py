@@ -6,7 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 from peakage._inputs.config.parts import Capacitor, capacitor_families
 from peakage._model.circuit import USES, WIRINGS
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
-from peakage._present.view import ACT, ANSWER, DETAIL, LIMIT, Item, Line, Result, Table, View
+from peakage._present.view import (
+    ACT,
+    ANSWER,
+    DETAIL,
+    LIMIT,
+    Item,
+    Line,
+    Result,
+    Table,
+    View,
+    table_of,
+)
 from peakage._present.words.ages import freshness, objectives_with
 from peakage._present.words.node import least_capacitor, pacing_lines, recording_lines, rule
 from peakage._theory import schedules
@@ -32,7 +43,7 @@ def design_view(result: Result, board: str | None = None, warnings: Sequence[Lin
         return View(["No design works on this harvest."], sections={"Experiment": lines})
     best = result["designs"][0]
     return View(
-        opening=[f"With the best design, {freshness(best, result['deadline_s'], 'will be')}."],
+        opening=[f"Predicted: {freshness(best, result['deadline_s'], 'is')}."],
         sections={
             "Warnings": warnings,
             "Build": [*_parts(result), *_aims(result)],
@@ -54,13 +65,13 @@ def _files(result: Result, board: str | None) -> Iterator[Line]:
 def _parts(result: Result) -> Iterator[Line]:
     best = result["designs"][0]
     yield _capacitor(best)
+    yield least_capacitor(result, DETAIL)
     yield _wiring(best)
     yield from pacing_lines({"pacing": best["pacing"], "pacing_errors": result["pacing_errors"]})
     operations = f"up to {most} operations" if (most := best["operations"]) > 1 else "1 operation"
     yield Line("Policy", f"{rule(best['policy'])}; {operations} a wake")
     uses = {USES[use]: share for use, share in result["energy_shares"].items()}
     yield Line("Energy", shares(uses, 1), DETAIL)
-    yield least_capacitor(result, DETAIL)._replace(label="Least")
 
 
 def _capacitor(design: Result) -> Line:
@@ -160,21 +171,21 @@ def _ranking(result: Result) -> Table:
     cases = {"less_harvest": f"Harvest -{margin}", "less_capacitance": f"Capacitor -{margin}"}
     cases = cases if result["margin"] else {}
 
-    def row(design: Result) -> list[str]:
+    def row(design: Result) -> dict[str, str]:
         notes = {
             "best unpaced": design is result["best_unpaced"],
             "best fixed interval": design is result["best_timer"],
             "needs its exact size": not design["sturdy"],
         }
-        return [
-            *(quantity(design["capacitance_f"], "F"), _supply(design), _wakes(design)),
-            *(_figure(design, figure) for figure in figures),
-            *(_figure(design[case], shown) for case in cases),
-            ", ".join(note for note, holds in notes.items() if holds) or " ",
-        ]
+        return {
+            "Capacitor": quantity(design["capacitance_f"], "F"),
+            "Supply": _supply(design),
+            "Wakes": _wakes(design),
+            **{figure.heading: _figure(design, figure) for figure in figures},
+            **{heading: _figure(design[case], shown) for case, heading in cases.items()},
+            " ": ", ".join(note for note, holds in notes.items() if holds) or " ",
+        }
 
-    numbers = [*(each.heading for each in figures), *cases.values()]
-    rows = [["Capacitor", "Supply", "Wakes", *numbers, " "], *map(row, result["designs"])]
     text = f"The best of {result['tried']:,} designs, by {OBJECTIVES[result['objective']].words}"
     margins = f", summed as they are and with each margin. The last two columns give {shown.words}."
     text += margins if cases else ", with no margin."
@@ -184,7 +195,8 @@ def _ranking(result: Result) -> Table:
             "the best mean AoI come last."
         )
     text += " Only the first row's own figures are replayed in full."
-    return Table(rows, f"><<{'>' * len(numbers)}<", DETAIL, text)
+    rows = list(map(row, result["designs"]))
+    return table_of(rows, ("Capacitor", "Supply", "Wakes", " "), text)._replace(weight=DETAIL)
 
 
 def _given(result: Result) -> Line:

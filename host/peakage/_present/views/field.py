@@ -1,51 +1,203 @@
 """A log from the field: each source's figures, and how they compare with a prediction."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
-from peakage._field import words
-from peakage._present.view import LIMIT, Line, Result, Table, View
+from peakage._field.account import worst_first
+from peakage._present.view import LIMIT, Line, Result, Table, View, table_of
+from peakage._wording import everyday, listed, percent, share_within
 
 _MOST_ROWS = 40  # on a terminal, when the worst come first
+_COLUMNS = (
+    "Mean AoI is the data's average age, up to the end of the log. Peak AoI is its average age "
+    "just before fresher data arrives, so it misses a silence that has not ended."
+)
+_BASES = {
+    "same dates": '"vs predicted" compares the hours listened with those hours of the recording.',
+    "whole loops": '"vs predicted" folds the log onto the length of the recording, so that each '
+    "hour counts once, however often it was heard.",
+}
 
 
 def field_view(result: Result, compared: bool, most_rows: int | None = None) -> View:
+    """For `analyze` and `listen`. `compared` says that a prediction was asked for."""
     if most_rows is None:
         most_rows = _MOST_ROWS if "deadline_s" in result else len(result["sources"])
-    opening = [*words.headlines(result), *([words.verdicts(result)] if compared else [])]
     files = {"Log": result.get("log"), "Report": result.get("page")}
     return View(
-        opening,
+        opening=[*_headlines(result), *([_verdicts(result)] if compared else [])],
         sections={
             "Sources": [_table(result, compared, most_rows)],
-            "Why": [Line("Why", text) for text in words.reasons(result)] if compared else [],
-            "Prediction": list(_prediction(result)) if compared else [],
+            "Prediction": [*_reasons(result), *_prediction(result)] if compared else [],
             "Log": list(_log(result)),
         },
         files=[Line(label, path) for label, path in files.items() if path],
     )
 
 
+def in_order(result: Result) -> list[str]:
+    """The worst first, if there is a deadline. Otherwise by name, with the silent first."""
+    sources = result["sources"]
+    if "deadline_s" in result:
+        return worst_first(sources)
+    return sorted(sources, key=lambda name: sources[name]["state"] != "silent")
+
+
+def passes(result: Result, compared: bool) -> bool:
+    """For --check. With a share to meet, a verdict that is still open is no failure."""
+    sources = result["sources"].values()
+    if "meet" in result:
+        return all(s["meets"] and not (compared and s["verdict"] == "differs") for s in sources)
+    return all(s["verdict"] == "agrees" if compared else s["state"] != "silent" for s in sources)
+
+
+def tone(result: Result, compared: bool) -> str:
+    """The verdict whose colour the whole log takes."""
+    sources = result["sources"].values()
+    if passes(result, compared):
+        return "agrees" if all(each["state"] == "ok" for each in sources) else "inconclusive"
+    bad = "meet" in result or not compared or any(s["verdict"] == "differs" for s in sources)
+    return "differs" if bad else "inconclusive"
+
+
+def _headlines(result: Result) -> Iterator[str]:
+    sources, names = result["sources"], in_order(result)
+    figures = [each["while_listening"] for each in sources.values()]
+    if mean := _range((each["mean_aoi_s"] for each in figures), everyday):
+        whose = "The data" if len(sources) == 1 else f"The data of {len(sources):,} sources"
+        late = _range((each["share_above_deadline"] for each in figures), share_within)
+        late = late and f", and over {_time(result['deadline_s'])} old {late} of the time"
+        longest = everyday(max(each["longest_silence_s"] for each in figures))
+        yield f"{whose} is {mean} old on average{late}. The longest silence is {longest}."
+    if silent := [name for name in names if sources[name]["state"] == "silent"]:
+        yield f"Fallen silent: {listed([f'{name} ({_since(sources[name])})' for name in silent])}."
+    if "meet" in result:
+        goal = f"within {_time(result['deadline_s'])} for {100 * result['meet']:g}% of the time"
+        if missing := [name for name in names if not sources[name]["meets"]]:
+            yield f"Silent, or not {goal}: {listed(missing)}."
+        else:
+            yield f"Every source is {goal}."
+
+
+def _verdicts(result: Result) -> str:
+    sources, within = result["sources"], percent(result["tolerance"])
+    if all(each["verdict"] == "agrees" for each in sources.values()):
+        return f"The peak AoI matches the prediction, within {within}."
+    labels = {
+        "differs": "Unlike the prediction",
+        "inconclusive": "No verdict yet",
+        "agrees": f"Within {within} of the predicted peak AoI",
+    }
+    having = {
+        label: [name for name in in_order(result) if sources[name]["verdict"] == verdict]
+        for verdict, label in labels.items()
+    }
+    return " ".join(f"{label}: {listed(names)}." for label, names in having.items() if names)
+
+
 def _table(result: Result, compared: bool, most_rows: int) -> Table:
-    headings, *rows = words.rows(result, compared=compared)
-    caption = words.COLUMNS
-    if more := len(rows[most_rows:]):
+    names, caption = in_order(result), _COLUMNS
+    if more := len(names[most_rows:]):
         no_worse = ", none of them worse" if "deadline_s" in result else ""
         caption = f"And {more:,} more{no_worse}; --json lists all. {caption}"
-    align = "<<<".ljust(len(headings) - 1, ">") + ("<" if compared else ">")
-    return Table([headings, *rows[:most_rows]], align, caption=caption)
+    rows = [_row(result, name, compared) for name in names[:most_rows]]
+    return table_of(rows, ("Source", "State", "Last heard", "Verdict"), caption)
+
+
+def _row(result: Result, name: str, compared: bool) -> dict[str, str]:
+    """Time above the deadline counts to the log's end."""
+    source = result["sources"][name]
+    figures, mark = source["while_listening"], "~" if source["estimated_ages"] else ""
+
+    def marked(value: float | None, in_words: Callable[[float], str] = _time) -> str:
+        return "-" if value is None else mark + in_words(value)
+
+    ago = f"{_time(source['silent_for_s'])} ago" if source["silent_for_s"] else "at the end"
+    row = {
+        "Source": name or "-",
+        "State": source["state"],
+        "Last heard": _date(source["last_heard"]) or ago,
+    }
+    if "deadline_s" in result:
+        row[f"Over {_time(result['deadline_s'])}"] = marked(
+            figures["share_above_deadline"], percent
+        )
+    row["Mean AoI"] = marked(figures["mean_aoi_s"])
+    row["Longest silence"] = _time(figures["longest_silence_s"])
+    row["Peaks"] = f"{source['updates']:,}"
+    row["Peak AoI"] = marked(source["peak_aoi_s"])
+    if not compared:
+        return row | {"95% interval": _range(source["peak_aoi_ci95_s"] or (), _time) or "-"}
+    difference = f"{source['difference']:+.1%}" if source["compared"] else "-"
+    return row | {"vs predicted": difference, "Verdict": source["verdict"]}
+
+
+def _reasons(result: Result) -> Iterator[Line]:
+    """Each reason once, with the sources that share it. Its figures are those of the first."""
+    shared: dict[str, dict[str, str]] = {}
+    for name in in_order(result):
+        for kind, text in result["sources"][name]["reasons"].items():
+            shared.setdefault(kind, {})[name] = text
+    for texts in shared.values():
+        first, *others = texts
+        if len(set(texts.values())) == 1:
+            yield Line("Why", f"{listed(list(texts))}: {texts[first]}")
+        else:
+            yield Line("Why", f"{first}: {texts[first]} Likewise {listed(others)}.")
 
 
 def _prediction(result: Result) -> Iterator[Line]:
     from peakage._present.words.node import node_lines  # the theory is slow to load
 
-    yield Line("Predicted", words.predicted(result))
-    if basis := words.basis(result):
-        yield Line("Compared", basis)
+    figures = result.get("predicted_for_dates", result["predicted"])
+    dates = "for the log's own dates, " if "predicted_for_dates" in result else ""
+    text = f"{dates}mean AoI {_time(figures['mean_aoi_s'])}"
+    if (late := figures.get("share_above_deadline")) is not None and "deadline_s" in result:
+        text += f"; over {_time(result['deadline_s'])} old {percent(late)} of the time"
+    if percentiles_s := figures.get("age_percentiles_s"):
+        text += f"; under {_time(percentiles_s['p99'])} old 99% of the time"
+    if longest_s := figures["longest_silence_s"]:
+        text += f"; longest silence {_time(longest_s)}"
+    yield Line("Predicted", f"{text}; peak AoI {_time(figures['peak_aoi_s'])}")
+    bases = {each["compared"]["basis"] for each in result["sources"].values() if each["compared"]}
+    yield from (Line("Compared", text) for basis, text in _BASES.items() if basis in bases)
     yield from node_lines(result)
 
 
 def _log(result: Result) -> Iterator[Line]:
-    yield Line("Listened", words.listened(result))
-    yield from (Line("Note", note, LIMIT) for note in words.notes(result))
+    listening, sources = result["listening"], result["sources"].values()
+    text = _time(listening["listened_s"]) if listening["listened_s"] else "one instant"
+    if listening["end"]:
+        text += f", up to {_date(listening['end'])}"
+    if listening["breaks_s"] >= 1:
+        text += f"; breaks of {_time(listening['breaks_s'])} in all do not count"
+    for key, words in (("duplicates", "copies"), ("stale", "overtaken packets")):
+        if count := sum(each[key] for each in sources):
+            text += f"; {words} left out: {count:,}"
+    yield Line("Listened", text)
+    yield from (Line("Note", note, LIMIT) for note in result["notes"])
+    if estimated := sum(each["estimated_ages"] for each in sources):
+        text = (
+            f"~ marks estimates: {estimated:,} ages come from a node with no clock while off. "
+            "Estimates hide the real spread, so intervals and shares may be too small."
+        )
+        yield Line("Note", text, LIMIT)
     if columns := result.get("columns"):
         yield Line("Columns", ", ".join(f"{role} = {header!r}" for role, header in columns.items()))
+
+
+def _time(time_s: float | None) -> str:
+    return "-" if time_s is None else everyday(time_s, 3)
+
+
+def _since(source: Result) -> str:
+    since = f"since {_date(source['last_heard'])}, " if source["last_heard"] else ""
+    return f"{since}for {_time(source['silent_for_s'])}"
+
+
+def _date(iso: str | None) -> str:
+    return f"{iso[:10]} {iso[11:16]}{' UTC' if iso.endswith('Z') else ''}" if iso else ""
+
+
+def _range(values: Iterable[float | None], in_words: Callable[[float], str]) -> str:
+    known = [each for each in values if each is not None]
+    return " to ".join(dict.fromkeys(map(in_words, (min(known), max(known))))) if known else ""

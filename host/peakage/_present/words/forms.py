@@ -4,14 +4,17 @@ from collections.abc import Callable
 from string import Formatter
 from typing import Any
 
-from peakage._wording import duration, everyday, listed, long_duration, percent
+from peakage._wording import duration, everyday, lifetime, listed, long_duration, percent
 
 FORMS: dict[str, Callable[[Any], str]] = {
     "duration": duration,
     "long": long_duration,
     "everyday": everyday,
+    "rough": lambda time_s: everyday(time_s, 1),
+    "lifetime": lifetime,
     "percent": percent,
     "listed": listed,
+    "either": lambda values: " or ".join(f'"{value}"' for value in values),
 }
 
 

@@ -44,7 +44,7 @@ def pacing_lines(result: Result) -> Iterator[Line]:
 
 def least_capacitor(needs: Result, weight: Weight = ANSWER) -> Line:
     least = least_in_words(needs["least_capacitance_f"])
-    return Line("Capacitor", f"at least {least}, to carry a boot and an operation", weight)
+    return Line("Capacitor", f"the least that carries a boot and an operation is {least}", weight)
 
 
 def recording_lines(inputs: Result) -> Iterator[Line]:

@@ -1,28 +1,16 @@
 """Warnings about a setup: each kind of finding, in full and in short.
 
-A short form fits two lines of a terminal, and keeps the cure. A text that fits has none. In each,
-`{name:form}` stands for one of the finding's facts, in one of `_FORMS` or a form of Python's.
+A short form fits two lines of a terminal, and keeps the cure. A text that fits has none.
+`forms.fill` puts the finding's facts into both.
 """
 
-from collections.abc import Callable, Iterable
-from functools import partial
-from string import Formatter
-from typing import Any
+from collections.abc import Iterable
 
 from peakage._errors import warn
 from peakage._model.findings import Finding
 from peakage._present.view import ACT, LIMIT, Line
-from peakage._wording import duration, everyday, lifetime, long_duration, percent, printable
-
-_FORMS: dict[str, Callable[[Any], str]] = {
-    "duration": duration,
-    "long": long_duration,
-    "everyday": everyday,
-    "rough": partial(everyday, digits=1),
-    "lifetime": lifetime,
-    "percent": percent,
-    "either": lambda values: " or ".join(f'"{value}"' for value in values),
-}
+from peakage._present.words.forms import fill
+from peakage._wording import printable
 
 _NO_DRAW = "these figures take {board} to draw nothing, and a real one could not run on this"
 _ADD_ENERGY = "Add an [energy] section to model what the board draws, or run `peakage design`"
@@ -42,7 +30,8 @@ _LENGTHEN = "Lengthen the intervals; `peakage predict` gives the long run's figu
 _ABOUT_POWER = {
     "no_cold_start": Line(
         "First start",
-        "{fault}. These figures are for a capacitor that you charge first, and that stays up",
+        "{fault}. Charge it to {v_on:g} V before you fit it: these figures are for a capacitor "
+        "that you charge first, and that stays up",
         ACT,
         "the node cannot start from an empty capacitor: charge it to {v_on:g} V before you fit it",
     ),
@@ -106,10 +95,10 @@ _ABOUT_POWER = {
     ),
     "part_estimated": Line(
         "Parts",
-        "the {part.KIND} {part.name} has estimates for {part.estimated}; once you know your own "
-        "part's, give {keys}",
+        "the {part.kind} {part.name} has estimates for {part.estimated}; once you know your own "
+        "part's, give {part.keys}",
         LIMIT,
-        "{part.name} has estimates for {part.estimated}; give {keys}",
+        "{part.name} has estimates for {part.estimated}; give {part.keys}",
     ),
 }
 
@@ -291,15 +280,10 @@ WARNINGS = (
 )
 
 
-class _Filler(Formatter):
-    def format_field(self, value: Any, form: str) -> str:
-        return printable(_FORMS[form](value) if form in _FORMS else format(value, form))
-
-
 def warning_line(finding: Finding) -> Line:
     label, text, weight, short = WARNINGS[finding.kind]
-    fill = partial(_Filler().format, **finding.facts)
-    return Line(label, fill(text), weight, fill(short))
+    text, short = (printable(fill(each, **finding.facts)) for each in (text, short))
+    return Line(label, text, weight, short)
 
 
 def warn_of(findings: Iterable[Finding]) -> list[Line]:

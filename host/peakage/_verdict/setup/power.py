@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from peakage._errors import InputError
 from peakage._inputs.config.board import Board
@@ -19,6 +20,13 @@ from peakage._theory import viability
 _SUPERCAPACITOR_F = 0.01
 
 
+class EstimatedPart(NamedTuple):
+    kind: str
+    name: str
+    estimated: str  # which of its figures
+    keys: str  # that replace them
+
+
 def about_power(experiment: Experiment, board: Board, scenario: Scenario) -> Iterator[Finding]:
     if scenario.circuit:
         yield from about_circuit(experiment, board, scenario)
@@ -32,6 +40,7 @@ def about_power(experiment: Experiment, board: Board, scenario: Scenario) -> Ite
             yield Finding("real_board_needs_harvest", board=board.name, fault=fault)
     if experiment.recharge.kind == "harvest":
         yield from _about_parts(experiment.recharge, board, modelled=bool(scenario.circuit))
+    yield from (Finding("part_estimated", part=part) for part in estimated_parts(experiment))
 
 
 def about_circuit(experiment: Experiment, board: Board, scenario: Scenario) -> Iterator[Finding]:
@@ -55,12 +64,21 @@ def _about_parts(keys: HarvestRecharge, board: Board, *, modelled: bool) -> Iter
     perfect = keys.esr is None and not keys.capacitor
     if modelled and perfect and board.port != "ideal" and keys.capacitance >= _SUPERCAPACITOR_F:
         yield Finding("no_esr")
-    for part, replaced, cure in (
+
+
+def estimated_parts(experiment: Experiment) -> list[EstimatedPart]:
+    keys = experiment.recharge
+    if keys.kind != "harvest":
+        return []
+    parts = (
         (keys.capacitor, None not in (keys.esr, keys.leakage), "recharge.esr and leakage"),
         (keys.converter, keys.efficiency is not None, "recharge.efficiency"),
-    ):
-        if part and part.estimated and not replaced:
-            yield Finding("part_estimated", part=part, keys=cure)
+    )
+    return [
+        EstimatedPart(part.KIND, part.name, part.estimated, cure)
+        for part, replaced, cure in parts
+        if part and part.estimated and not replaced
+    ]
 
 
 def _on_its_capacitor(experiment: Experiment, board: Board, scenario: Scenario) -> Scenario | None:
