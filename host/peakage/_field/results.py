@@ -44,7 +44,7 @@ class FieldResult(Overview):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparedLog:
     result: FieldResult
     policy: Policy
     experiment_text: str

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from peakage._field.account import Account
-from peakage._field.results import ComparedSource, Comparison
+from peakage._field.results import ComparedLog, ComparedSource
 from peakage._measure.deliveries import Arrivals
 from peakage._present.chart import MEASURED, PREDICTED, Chart, Mark, level, shapes, time_axis
 from peakage._present.fleet import timeline
@@ -21,7 +21,7 @@ _STRETCHES = 48
 
 
 def write_field_page(
-    path: Path, account: Account, result: Result, comparison: Comparison | None = None
+    path: Path, account: Account, result: Result, comparison: ComparedLog | None = None
 ) -> None:
     names, charts = in_order(result), {}
     if comparison:

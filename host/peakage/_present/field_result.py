@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import cast
 
 from peakage._field.account import Account, Source
-from peakage._field.results import Against, ComparedSource, Comparison, FieldResult
+from peakage._field.results import Against, ComparedLog, ComparedSource, FieldResult
 from peakage._model.findings import Finding
 from peakage._present.words.ages import prediction_limits
 from peakage._present.words.findings import reasons, sentence, sentences
@@ -13,7 +13,7 @@ from peakage._verdict.field.comparison import JudgedSource
 from peakage._verdict.setup.policy import hidden_silences
 
 
-def field_result(against: Against, account: Account, page: Path) -> Comparison:
+def field_result(against: Against, account: Account, page: Path) -> ComparedLog:
     log, predicted = against.compare(account), against.predicted
     remarks = [*prediction_limits(predicted), *map(warning_line, hidden_silences(predicted))]
     notes = [*account.findings(), *[Finding("emulated")] * log.emulated]
@@ -32,7 +32,7 @@ def field_result(against: Against, account: Account, page: Path) -> Comparison:
     }
     if log.predicted_for_dates:
         result["predicted_for_dates"] = log.predicted_for_dates
-    return Comparison(cast(FieldResult, result), against.policy, against.experiment.to_toml())
+    return ComparedLog(cast(FieldResult, result), against.policy, against.experiment.to_toml())
 
 
 def _source(source: Source, judged: JudgedSource) -> ComparedSource:

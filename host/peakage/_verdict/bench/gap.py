@@ -25,7 +25,7 @@ from peakage._theory.replay.figures import has_memory, involves_chance
 from peakage._verdict.bench.advice import Advice, recommend
 from peakage._verdict.bench.audit import Decisions
 from peakage._verdict.bench.comparison import JudgedRun, Paired
-from peakage._verdict.bench.conditions import Model, PaperModel, paper_model
+from peakage._verdict.bench.conditions import PaperModel, paper_model
 from peakage._verdict.bench.cost import Cost
 from peakage._verdict.bench.draws import recharges_us
 from peakage._verdict.bench.results import CauseName, Gap, SizedCause
@@ -104,27 +104,28 @@ def explain(
         overhead=overhead,
     )
 
-    paper = advice = None
+    paper = None
     if has_memory(scenario) and not scenario.supply.stores_energy and operations.drawn_us is None:
         updates = paired.model.updates
         paper = paper_model(scenario, decisions.policy, updates, judged.draws, predicted_s)
-    if not any(fault.kind in PROOFS for fault in judged.faults):  # no parameter would mend those
-        model = _as_it_behaved(paired.model, decisions, unmet_step_s)
-        slowed = overhead_s - overhead["clock_rate_s"] >= least_s
-        advice = recommend(
-            model, decisions.policy, latency if slowed else None, operations.clock_rate
-        )
+    slowed = overhead_s - overhead["clock_rate_s"] >= least_s
+    advice = _advice(judged, latency if slowed else None, operations.clock_rate, unmet_step_s)
     return Explained(_with_faults(causes, judged.faults), gap, paper, advice, unmet_step_s)
 
 
-def _as_it_behaved(model: Model, decisions: Decisions, unmet_step_s: float) -> Model:
-    """With the policy that the node seems to follow, and the clock that it has in the field."""
+def _advice(
+    judged: JudgedRun, latency: Latency | None, clock_rate: float, unmet_step_s: float
+) -> Advice | None:
+    """For the policy that the node seems to follow, and the clock that it has in the field."""
+    if not judged.paired or any(fault.kind in PROOFS for fault in judged.faults):
+        return None  # no parameter would mend such a fault
+    model, decisions = judged.paired.model, judged.decisions
     apparent = decisions.apparent_policy() if decisions.disobeyed else None
     if apparent and math.isfinite(model.peak_s(policy=apparent)):
         model = replace(model, policy=apparent)
     if unmet_step_s:
         model = replace(model, scenario=replace(model.scenario, clock=Clock(unmet_step_s)))
-    return model
+    return recommend(model, decisions.policy, latency, clock_rate)
 
 
 def _with_faults(causes: list[SizedCause], faults: Sequence[Finding]) -> list[SizedCause]:
