@@ -73,12 +73,7 @@ def doctor(
                 )
             else:
                 examination = Examination(findings, opened, chosen, loaded)
-            try:
-                examination.run()
-            except LinkError as error:
-                findings.add("board", "problem", str(error))
-            except PortLost:
-                findings.add("board", "problem", f"{opened.url} went away; check the cable")
+            _examine(examination, findings, opened.url)
         chosen = examination.board
     if chosen:
         _check_board_file(findings, chosen, loaded)
@@ -92,6 +87,15 @@ def doctor(
         emulated=bool(examination and examination.emulated),
         out=str(target) if written else None,
     )
+
+
+def _examine(examination: "Examination | MeteredExamination", findings: Findings, url: str) -> None:
+    try:
+        examination.run()
+    except LinkError as error:
+        findings.add("board", "problem", str(error))
+    except PortLost:
+        findings.add("board", "problem", f"{url} went away; check the cable")
 
 
 def _check_meterable(board: Board | None, port: str | None) -> None:

@@ -10,12 +10,13 @@ from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
 from peakage._inputs.config.policy import with_deadline
 from peakage._model.inputs import Inputs
+from peakage._model.scenario import Scenario
 from peakage._present.words.setup import warn_of
 from peakage._progress import reporting_to, stage, step
 from peakage._theory.exact import monte_carlo
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policies.comparison import Comparison, compare_policies
-from peakage._theory.policy import PolicySummary
+from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import Predicted, configure, prediction
 from peakage._theory.viability import Needs, least_capacitance_f
 from peakage._verdict.setup.arguments import guessed_recharges, unused_board
@@ -76,21 +77,12 @@ def predict(
     if simulate is not None:  # first, so that a refusal does not wait for a long replay
         with step("Simulating"):
             simulated = monte_carlo.simulate(scenario, policy, simulate, seed)
-    with reporting_to(progress), stage(0.5 * own, 0.8 * own):
-        predicted = prediction(scenario, policy)
-    with reporting_to(progress), stage(0.8 * own, own), step("Predicting"):
-        drawbacks = list(about_policy(scenario, policy))
-    warn_of([*drawbacks, *hidden_silences(predicted)])
-    pacing = scenario.schedule.as_json()
-    result = PredictResult(
-        predicted=predicted, policy=policy.summary(), pacing=pacing, inputs=scenario.inputs
-    )
+    with reporting_to(progress), stage(0.5 * own, own):
+        result = _predicted(scenario, policy)
     with step("Trying the errors of the pacing's parts"):
         if errors := errors_of_pacing(loaded, chosen, scenario, policy):
             result["pacing_errors"] = errors
     warn_of(about_pacing(loaded, chosen, scenario, errors))
-    if scenario.circuit:
-        result["energy"] = Needs(least_capacitance_f=least_capacitance_f(scenario))
     if simulated:
         result["simulated"] = simulated
     if compare:
@@ -100,6 +92,21 @@ def predict(
         with step("Drawing"):
             from peakage._present.page import write_prediction  # Matplotlib is slow to load
 
-            write_prediction(Path(plot), scenario, policy, predicted)
+            write_prediction(Path(plot), scenario, policy, result["predicted"])
         result["plot"] = str(plot)
+    return result
+
+
+def _predicted(scenario: Scenario, policy: Policy) -> PredictResult:
+    with stage(0, 0.6):
+        predicted = prediction(scenario, policy)
+    with stage(0.6, 1), step("Predicting"):
+        drawbacks = list(about_policy(scenario, policy))
+    warn_of([*drawbacks, *hidden_silences(predicted)])
+    pacing = scenario.schedule.as_json()
+    result = PredictResult(
+        predicted=predicted, policy=policy.summary(), pacing=pacing, inputs=scenario.inputs
+    )
+    if scenario.circuit:
+        result["energy"] = Needs(least_capacitance_f=least_capacitance_f(scenario))
     return result

@@ -21,9 +21,12 @@ from peakage._bench.runs.results import RunResult
 from peakage._bench.runs.rig import check_switchable, choose_switch
 from peakage._commands.report import write_results
 from peakage._errors import InputError
-from peakage._inputs.config.experiment import load_experiment
+from peakage._inputs.config.board import Board
+from peakage._inputs.config.experiment import Experiment, load_experiment
 from peakage._inputs.config.policy import with_deadline
 from peakage._install.bundle.sources import read_app
+from peakage._model.scenario import Scenario
+from peakage._present.view import Line
 from peakage._present.words.setup import warn_of
 from peakage._progress import step
 from peakage._theory.prediction import configure
@@ -94,29 +97,9 @@ def run(
         estimated_parts=estimated_parts(loaded),
         policy=SEND_ONCE,  # until it is tuned
     )
-    transmit_s = None  # as the app takes
-    if sources:
-        with step("Timing the app"):
-            loaded, transmit_s = time_app(loaded, manifest, chosen, sources, observer)
-    scenario = loaded.scenario(chosen)
-    expected, policy = configure(
-        scenario.with_link(transmit_s=transmit_s or scenario.link.transmit_s),
-        loaded.requested_policy(),
-        updates,
-        to_predict=True,
-    )
-    scenario = replace(expected, link=scenario.link)
-    manifest.policy, manifest.mean_off_s = policy, scenario.clock.mean_off_s
-    if scenario.clock.mean_off_s or switch or loaded.device or loaded.link.listen:
-        manifest.version = VERSION
-    warnings = warn_of(checks.before_a_run(loaded, chosen, expected, manifest))
-    directory = create(
-        None if out is None else Path(out),
-        loaded.with_schedule(scenario.schedule).with_policy(policy),
-        manifest,
-        None if chosen.built_in else chosen.text,
-        sources,
-    )
+    loaded, scenario, warnings = _tuned(loaded, chosen, manifest, sources, observer)
+    board_text = None if chosen.built_in else chosen.text
+    directory = create(None if out is None else Path(out), loaded, manifest, board_text, sources)
     try:
         with step("Measuring"):
             execute(directory, scenario, chosen, observer)
@@ -126,6 +109,31 @@ def run(
         raise
     warnings += warn_of(checks.after_a_run(directory, scenario, named=board is not None))
     return write_results(directory, scenario, warnings)
+
+
+def _tuned(
+    experiment: Experiment,
+    board: Board,
+    manifest: Manifest,
+    app: dict[str, bytes],
+    observer: RunObserver,
+) -> tuple[Experiment, Scenario, list[Line]]:
+    """Time any app, tune what is on "auto", and put that in the manifest. Warn of the outcome."""
+    transmit_s = None  # as the app takes
+    if app:
+        with step("Timing the app"):
+            experiment, transmit_s = time_app(experiment, manifest, board, app, observer)
+    given = experiment.scenario(board)
+    timed = given.with_link(transmit_s=transmit_s or given.link.transmit_s)
+    tuned, policy = configure(
+        timed, experiment.requested_policy(), manifest.updates, to_predict=True
+    )
+    manifest.policy, manifest.mean_off_s = policy, tuned.clock.mean_off_s
+    if manifest.mean_off_s or manifest.switch or experiment.device or experiment.link.listen:
+        manifest.version = VERSION
+    warnings = warn_of(checks.before_a_run(experiment, board, tuned, manifest))
+    experiment = experiment.with_schedule(tuned.schedule).with_policy(policy)
+    return experiment, replace(tuned, link=given.link), warnings
 
 
 def resume(
@@ -154,17 +162,9 @@ def resume(
         manifest.port = port
     if updates is not None or duration is not None:
         manifest.updates, manifest.duration_s = options.length(manifest.runtime, updates, duration)
-    if power is None and power_on is None and power_off is None and manifest.switch:
-        if manifest.switch == "commands":
-            raise InputError(
-                f"{run_dir} was switched by commands, which are never stored; give --power-on and "
-                "--power-off again"
-            )
+    if power is None and power_on is None and power_off is None:
         power = manifest.switch
-    if manifest.switch == power == "ppk2" and volts is None:  # the default may be too much
-        raise InputError(
-            f"{run_dir} was supplied by a PPK2, whose voltage is never stored; give it as --volts"
-        )
+    _check_switch_is_known(directory, power, volts)
     if switch := choose_switch(power, power_on, power_off, volts, directory.board()):
         if not manifest.switch:
             raise InputError(f"{run_dir} was run without a switch, so it cannot take one now")
@@ -176,3 +176,19 @@ def resume(
     if tolerance is not None:
         directory.save_tolerance()
     return write_results(directory, scenario, warn_of(checks.of_a_stored_run(directory, scenario)))
+
+
+def _check_switch_is_known(directory: RunDirectory, power: str | None, volts: object) -> None:
+    """A run stores only the kind of its switch."""
+    if power != directory.manifest.switch:
+        return
+    if power == "commands":
+        raise InputError(
+            f"{directory.path} was switched by commands, which are never stored; give --power-on "
+            "and --power-off again"
+        )
+    if power == "ppk2" and volts is None:  # the default may be too much
+        raise InputError(
+            f"{directory.path} was supplied by a PPK2, whose voltage is never stored; give it as "
+            "--volts"
+        )
