@@ -32,7 +32,7 @@ from peakage._theory.replay.history import history
 from peakage._verdict.bench.results import Evidence
 
 _TICK_ROOM = 5
-_WIDTH_IN = 10.0
+_WIDTH_IN, _START_WIDTH_IN = 10.0, 6.2
 
 
 def write_report(run: Run, directory: Path, warnings: Sequence[Line] = ()) -> None:
@@ -45,14 +45,8 @@ def write_report(run: Run, directory: Path, warnings: Sequence[Line] = ()) -> No
     whole, start = whole_run(run), [ages]
     if volts := voltage(run, ages.x):
         start = [replace(chart, tick_room=_TICK_ROOM) for chart in (ages, volts)]
-    rows = [[replace(chart, size_in=(6.2, chart.size_in[1]))] for chart in start]
-    rows[0].append(replace(settling, size_in=(_WIDTH_IN - 6.2, 2.3)))
-    rows = [[chart] for chart in whole] + rows[:1] if whole else rows
-    write_whole(directory / "aoi.png", png(rows, _title(result)))
-
-    charts = []
-    if percentiles_s := measured["peak_percentiles_s"]:
-        charts += [settling, spread(peaks_s, percentiles_s["p99"], predicted_s)]
+    write_whole(directory / "aoi.png", png(_picture_rows(whole, start, settling), _title(result)))
+    peaks = measured["peak_percentiles_s"]
     write_page(
         directory / "report.html",
         "run.html",
@@ -61,10 +55,17 @@ def write_report(run: Run, directory: Path, warnings: Sequence[Line] = ()) -> No
         assumptions=list(_assumptions(run)),
         whole=whole,
         stack=start,
-        charts=charts,
+        charts=[settling, spread(peaks_s, peaks["p99"], predicted_s)] if peaks else [],
         uses_j=energy_uses_j(result["energy"]) if "energy" in result else {},
         threshold_curve=threshold_curve(run),
     )
+
+
+def _picture_rows(whole: list[Chart], start: list[Chart], settling: Chart) -> list[list[Chart]]:
+    """The run's start stands beside its settling mean. Charts of the whole run go above them."""
+    rows = [[replace(chart, size_in=(_START_WIDTH_IN, chart.size_in[1]))] for chart in start]
+    rows[0].append(replace(settling, size_in=(_WIDTH_IN - _START_WIDTH_IN, 2.3)))
+    return [[chart] for chart in whole] + rows[:1] if whole else rows
 
 
 def write_prediction(path: Path, scenario: Scenario, policy: Policy, predicted: Predicted) -> None:
@@ -77,11 +78,8 @@ def write_prediction(path: Path, scenario: Scenario, policy: Policy, predicted: 
 
 def whole_run(run: Run) -> list[Chart]:
     """Empty where the start of the run shows all there is to see."""
-    whole_s, operations, measurement = (
-        run.result["run"]["duration_s"],
-        run.operations,
-        run.measurement,
-    )
+    whole_s = run.result["run"]["duration_s"]
+    operations, measurement = run.operations, run.measurement
     varies = run.scenario.supply.is_recorded or run.scenario.schedule.paces
     if not len(measurement.peaks_s) or not (varies or whole_s >= DAY_S):
         return []

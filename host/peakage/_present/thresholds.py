@@ -7,10 +7,13 @@ import numpy as np
 
 from peakage._bench.runs.results import Run
 from peakage._measure.operations import NO_LIMIT
+from peakage._model.distributions import Floats
+from peakage._model.objectives import Objective
 from peakage._present.chart import (
     MEASURED,
     MUTED,
     PREDICTED,
+    Axis,
     Chart,
     Mark,
     level,
@@ -37,8 +40,7 @@ _LAST_DECISIONS = 1000
 
 def threshold_curve(run: Run) -> Chart:
     goal = run.scenario.goal
-    name = goal.title
-    measured_s, predicted_s = (cast(Any, run.result[part])[goal.key] for part in _PARTS)
+    measured, predicted = (cast(Any, run.result[part])[goal.key] for part in _PARTS)
     own_s = _own_threshold_s(run)
     placed = 0 < own_s < math.inf
     # The best threshold is a little below the best peak AoI.
@@ -50,29 +52,33 @@ def threshold_curve(run: Run) -> Chart:
     thresholds_s = np.geomspace(x.low, x.high, points)
     thresholds_s = np.union1d(thresholds_s, anchors_s)
     policies = [run.policy.with_threshold(each_s) for each_s in thresholds_s.tolist()]
-    curve_s = np.array([_predicted(run, policy) for policy in policies])
-    curve_s[~np.isfinite(curve_s)] = np.nan
+    curve = np.array([_predicted(run, policy) for policy in policies])
+    curve[~np.isfinite(curve)] = np.nan
 
-    interval_s = cast(Any, run.result["measured"]).get(goal.interval_key)
-    own_figures_s = [predicted_s, measured_s or predicted_s, *(interval_s or [])]
-    high_s = min(np.fmax.reduce(curve_s, initial=0), _HIGHEST * predicted_s)
-    low_s = np.fmin.reduce(curve_s, initial=min(own_figures_s))
-    y = time_axis(name, 0.93 * float(low_s), 1.05 * max(float(high_s), *own_figures_s))
+    interval = cast(Any, run.result["measured"]).get(goal.interval_key)
+    y = _figure_axis(goal, curve, predicted, [measured or predicted, *(interval or [])])
+    marks = [Mark("line", PREDICTED, "Predicted", thresholds_s, curve)]
+    baseline = _predicted(run, UNTIL_ACKNOWLEDGED)
+    if baseline < y.high and placed:
+        marks.append(Mark("dashes", MUTED, "Send until acknowledged", *level(x, baseline)))
+    if measured is not None and placed:
+        marks.append(Mark("dots", MEASURED, "This run", [own_s], [measured]))
+        if interval:
+            marks.append(Mark("line", MEASURED, "Its 95% interval", [own_s, own_s], interval))
+    elif measured is not None:
+        marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured)))
+    return Chart(f"{goal.title} against threshold", x, y, marks, _caption(run, replayed))
+
+
+def _figure_axis(goal: Objective, curve: Floats, predicted: float, measured: list[float]) -> Axis:
+    """It always has room for the run's own figures."""
+    own, highest = [predicted, *measured], float(np.fmax.reduce(curve, initial=0))
     if goal.unit == "%":
-        y = share_axis(
-            goal.heading, 1.05 * max(np.fmax.reduce(curve_s, initial=0.01), *own_figures_s)
-        )
-    marks = [Mark("line", PREDICTED, "Predicted", thresholds_s, curve_s)]
-    baseline_s = _predicted(run, UNTIL_ACKNOWLEDGED)
-    if baseline_s < y.high and placed:
-        marks.append(Mark("dashes", MUTED, "Send until acknowledged", *level(x, baseline_s)))
-    if measured_s is not None and placed:
-        marks.append(Mark("dots", MEASURED, "This run", [own_s], [measured_s]))
-        if interval_s:
-            marks.append(Mark("line", MEASURED, "Its 95% interval", [own_s, own_s], interval_s))
-    elif measured_s is not None:
-        marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured_s)))
-    return Chart(f"{name} against threshold", x, y, marks, _caption(run, replayed))
+        return share_axis(goal.heading, 1.05 * max(highest, 0.01, *own))
+    lowest = float(np.fmin.reduce(curve, initial=min(own)))
+    return time_axis(
+        goal.title, 0.93 * lowest, 1.05 * max(min(highest, _HIGHEST * predicted), *own)
+    )
 
 
 def _own_threshold_s(run: Run) -> float:
@@ -92,11 +98,11 @@ def _predicted(run: Run, policy: Policy) -> float:
     share = updates / max(len(run.measurement.delivery_rows), 1)
     samples = len(recording.power_w) if (recording := scenario.supply.recording) else 0
     most_work = _WORK * (len(run.operations) * share + 100) + 10 * samples
-    plays = [
+    replays = [
         replay_run(scenario, policy, (0, repeat), updates, most_work=most_work)
         for repeat in range(min(max(_REPLAYED_PEAKS // updates, 1), _MOST_REPEATS))
     ]
-    return Figures.of(pooled(plays, evenly=True)).figure(scenario)
+    return Figures.of(pooled(replays, evenly=True)).figure(scenario)
 
 
 def _replayed_updates(run: Run) -> int:

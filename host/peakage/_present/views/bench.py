@@ -13,8 +13,8 @@ _STEADY_CV = 0.02  # times that vary less are not called an average
 _LEAST_SHOWN = 0.0005  # of the harvest
 _SWITCHES = {"rts": "RTS", "dtr": "DTR", "ppk2": "a PPK2", "commands": "your commands"}
 _SHORT_NOTES = {
-    NO_COMPUTING: "its computing takes no time on the emulator; to time it, use --on rp2040 or "
-    "--port"
+    NO_COMPUTING: "computing takes no time here, and any import is an estimate; --on rp2040 times "
+    "both"
 }
 
 

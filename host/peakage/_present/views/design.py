@@ -42,8 +42,11 @@ def design_view(result: Result, board: str | None = None, warnings: Sequence[Lin
         lines = [*_aims(result), least_capacitor(result), *given]
         return View(["No design works on this harvest."], sections={"Experiment": lines})
     best = result["designs"][0]
+    headline = f"Predicted: {freshness(best, result['deadline_s'], 'is')}."
+    if result["objective"] == DEFAULT_OBJECTIVE:
+        headline += f" Its peak AoI is {_figure(best, OBJECTIVES[DEFAULT_OBJECTIVE])}."
     return View(
-        opening=[f"Predicted: {freshness(best, result['deadline_s'], 'is')}."],
+        opening=[headline],
         sections={
             "Warnings": warnings,
             "Build": [*_parts(result), *_aims(result)],

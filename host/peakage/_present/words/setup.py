@@ -27,7 +27,8 @@ _HIDES = (
 _RUNS_DOWN = "this run is too short to show the capacitor running down: in the long run,"
 _LENGTHEN = "Lengthen the intervals; `peakage predict` gives the long run's figures"
 
-_ABOUT_POWER = {
+WARNINGS = {
+    # The supply and its parts.
     "no_cold_start": Line(
         "First start",
         "{fault}. Charge it to {v_on:g} V before you fit it: these figures are for a capacitor "
@@ -100,9 +101,7 @@ _ABOUT_POWER = {
         LIMIT,
         "{part.name} has estimates for {part.estimated}; give {part.keys}",
     ),
-}
-
-_ABOUT_IDLING = {
+    # A board that is off between recharges.
     "littlefs_wears": Line(
         "Flash",
         f"{_WEAR} Wear levelling stretches that, and a record over 128 bytes can cut it 15-fold; "
@@ -151,9 +150,7 @@ _ABOUT_IDLING = {
         "a boot takes {boot_s:duration}, and the node sends only packets younger than "
         '{limit_s:duration}: it may send nothing. Raise {setting}, or use policy.kind = "adaptive"',
     ),
-}
-
-_ABOUT_POLICY = {
+    # The policy.
     "policy_caveat": Line("Policy", "{caveat}", LIMIT),
     "hides_lateness": Line("Silences", f'{_HIDES} "deadline"', ACT),
     "hides_silences": Line("Silences", f'{_HIDES} "mean", or "deadline" with --deadline', ACT),
@@ -167,9 +164,7 @@ _ABOUT_POLICY = {
         "nothing is delivered for {silence_s:long} on end, while every packet is too old to send. "
         'Raise policy.threshold, or leave it on "auto" and set policy.objective = "mean"',
     ),
-}
-
-_ABOUT_PACING = {
+    # The pacing.
     "slows_later": Line(
         "Pacing", _RUNS_DOWN + " the data is about {mean_s:rough} old on average. " + _LENGTHEN, ACT
     ),
@@ -193,9 +188,7 @@ _ABOUT_PACING = {
         "{circuit.v_off:g} and {circuit.v_max:g} V, so one interval is never used",
         ACT,
     ),
-}
-
-_ABOUT_ARGUMENTS = {
+    # What a command was given.
     "set_up_for_a_guess": Line(
         "Recharges",
         "recharge.mean is not given, so the node is set up for a guess of 20 ms. The prediction "
@@ -230,9 +223,7 @@ _ABOUT_ARGUMENTS = {
         "{limit_s:duration}, the node will send nothing. Give an experiment, or --set "
         "policy.kind=adaptive",
     ),
-}
-
-_ABOUT_A_SEARCH = {
+    # A design search.
     "radio_draws_nothing": Line(
         "Radio",
         "energy.radio is not given, so these designs are for a radio that draws nothing; a real "
@@ -269,15 +260,6 @@ _ABOUT_A_SEARCH = {
         ACT,
     ),
 }
-
-WARNINGS = (
-    _ABOUT_POWER
-    | _ABOUT_IDLING
-    | _ABOUT_POLICY
-    | _ABOUT_PACING
-    | _ABOUT_ARGUMENTS
-    | _ABOUT_A_SEARCH
-)
 
 
 def warning_line(finding: Finding) -> Line:

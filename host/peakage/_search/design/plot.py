@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from peakage._model.distributions import Floats
 from peakage._model.objectives import OBJECTIVES, Objective
 from peakage._present.chart import (
     COLOURS,
@@ -62,20 +63,22 @@ def _chart(found: Found, given: Mapping[str, Any] | None, figure: Objective) -> 
         own = [given["capacitance_f"]], [given[figure.key]]
         marks.append(Mark("squares", COLOURS[6], "The file's", *own))
 
+    x, y = _capacitance_axis(marks), _figure_axis(figure, np.hstack([mark.y for mark in marks]))
+    return Chart(figure.title, x, y, marks, size_in=(5.4, 3))
+
+
+def _capacitance_axis(marks: list[Mark]) -> Axis:
     low_f, high_f = extent(*(mark.x for mark in marks), log=True)
     decades_f = 10.0 ** np.arange(-6, 3)
     values_f = np.outer(decades_f, (1,) if high_f > 300 * low_f else (1, 3)).ravel().tolist()
     names = {each_f: quantity(each_f, "F") for each_f in values_f if low_f <= each_f <= high_f}
-    x = Axis("Capacitance, as labelled", low_f, high_f, log=True, names=names or None)
-    values, name = np.hstack([mark.y for mark in marks]), figure.title
+    return Axis("Capacitance, as labelled", low_f, high_f, log=True, names=names or None)
+
+
+def _figure_axis(figure: Objective, values: Floats) -> Axis:
     if figure.needs_deadline:
-        y = share_axis(name, 1.05 * max(float(values.max()), 0.01))
-    else:
-        log = bool(values.max() > _MOST_LINEAR * values.min())
-        y = time_axis(name, *extent(values, log=log), log=log)
-        if (
-            len(ticks := {at_s: text for at_s, text in _TIMES.items() if y.low <= at_s <= y.high})
-            > 2
-        ):
-            y = Axis(name, y.low, y.high, log=True, names=ticks)
-    return Chart(name, x, y, marks, size_in=(5.4, 3))
+        return share_axis(figure.title, 1.05 * max(float(values.max()), 0.01))
+    log = bool(values.max() > _MOST_LINEAR * values.min())
+    y = time_axis(figure.title, *extent(values, log=log), log=log)
+    ticks = {at_s: text for at_s, text in _TIMES.items() if y.low <= at_s <= y.high}
+    return Axis(figure.title, y.low, y.high, log=True, names=ticks) if len(ticks) > 2 else y
