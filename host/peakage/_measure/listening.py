@@ -41,7 +41,7 @@ class Listening:
         lengths_s = self.ends_s - self.starts_s
         period = np.maximum(np.searchsorted(self.starts_s, times_s, side="right") - 1, 0)
         within_s = np.clip(times_s - self.starts_s[period], 0, lengths_s[period])
-        listened_s: Seconds = (np.cumsum(lengths_s) - lengths_s)[period] + within_s
+        listened_s: Seconds = np.append(0, np.cumsum(lengths_s))[period] + within_s
         return listened_s
 
     def between(self, start_s: float, end_s: float) -> "Listening":
