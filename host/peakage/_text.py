@@ -10,8 +10,6 @@ import re
 import zlib
 from pathlib import Path
 
-from charset_normalizer import CharsetMatch, from_bytes
-
 from peakage._errors import InputError, warn
 
 _CODE_PAGES = ["cp1252", "latin_1"]  # Latin-1 has the five bytes that Windows-1252 lacks
@@ -55,14 +53,17 @@ def line_at(data: bytes, offset: int) -> int:
 
 
 def _in_utf8(path: Path, data: bytes) -> bytes:
+    if data.isascii() and b"\0" not in data:  # nearly every file; UTF-16 would have zero bytes
+        return data
+    from charset_normalizer import from_bytes
+
     # With no threshold, no encoding is ruled out because the text is all digits and punctuation.
     fits = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-    best = max((each for fit in fits for each in (fit, *fit.submatch)), key=_as_data)
-    if best.encoding == "ascii":
-        return data  # which saves a copy of a large table
+    encodings = [each.encoding for fit in fits for each in (fit, *fit.submatch)]
+    best = max(encodings, key=lambda encoding: _as_data(data, encoding))
     # Joined files have a byte-order mark in the middle too. The second is UTF-8's in Windows-1252.
-    text = str(best).replace("\ufeff", "").replace("ï»¿", "")
-    if best.encoding in _CODE_PAGES and (letter := re.search("[^\0-\x7f°²µ]", text)):
+    text = data.decode(best).replace("\ufeff", "").replace("ï»¿", "")
+    if best in _CODE_PAGES and (letter := re.search("[^\0-\x7f°²µ]", text)):
         line = text.count("\n", 0, letter.start()) + 1
         warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; numbers are not "
@@ -71,14 +72,14 @@ def _in_utf8(path: Path, data: bytes) -> bytes:
     return text.encode()
 
 
-def _as_data(fit: CharsetMatch) -> tuple[float, int]:
+def _as_data(data: bytes, encoding: str) -> tuple[float, int]:
     """How well an encoding fits a table or a program: much ASCII, and few control characters.
 
     The library's own `best()` judges prose, and may take a column of numbers for Chinese in UTF-16.
     """
-    start = fit.raw[:4000].decode(fit.encoding, "ignore")
+    start = data[:4000].decode(encoding, "ignore")
     plain, control = (len(re.findall(each, start)) for each in ("[\t\n\r -~]", "[\0-\x08]"))
-    return (plain - control) / max(len(start), 1), -_ENCODINGS.index(fit.encoding)
+    return (plain - control) / max(len(start), 1), -_ENCODINGS.index(encoding)
 
 
 def _read(path: Path, max_bytes: int) -> bytes:

@@ -33,9 +33,8 @@ from peakage._inputs.tables.derived import ChosenRows, WithDecimalMark
 from peakage._inputs.tables.formats.recognise import read_cells
 from peakage._inputs.tables.layout import is_value
 from peakage._inputs.tables.lines import how_to_skip, read_lines
-from peakage._inputs.tables.number_times import read_number_times
 from peakage._inputs.tables.split_dates import date_and_time, read_formatted_times, with_dates
-from peakage._inputs.tables.times import Times
+from peakage._inputs.tables.times import Times, read_number_times
 from peakage._inputs.tables.units import lettered, name_and_unit, unit_above
 from peakage._units import Dimension, dimension_of, si_unit, unit_scale
 

@@ -1,5 +1,8 @@
 """Anyone's log of deliveries, as generation and reception times on one clock for each source."""
 
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -7,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from peakage._errors import InputError, warn
-from peakage._inputs.tables.cells import FEW_ROWS, Floats
+from peakage._inputs.tables.cells import FEW_ROWS, Floats, Mask, Rows
 from peakage._inputs.tables.table import Column, Labels, Table
 from peakage._inputs.tables.times import Clock, Times, iso_date
 from peakage._inputs.traces import log_times
@@ -15,7 +18,6 @@ from peakage._inputs.traces.devices import sessions
 from peakage._inputs.traces.erasures import marked_lost
 from peakage._inputs.traces.listen_log import Remarks, read_remarks
 from peakage._inputs.traces.log_columns import LogColumns
-from peakage._inputs.traces.log_sources import rows_by_source
 from peakage._inputs.traces.log_times import HOW_TO_SKIP
 from peakage._measure.deliveries import Deliveries, clock_fault
 from peakage._measure.listening import Listening
@@ -25,6 +27,9 @@ Span = tuple[float, float]
 
 _HALF_US = 5e-7  # `listen` writes whole microseconds; this absorbs the rounding of floats
 _LONG_NAME = 16  # letters; a packet's name of this length never comes round again
+MAX_SOURCES = 100_000
+
+_NOISE = re.compile("^[\x00-\x1f\x7f\xfe\xff\ufffd]+")
 
 
 @dataclass(frozen=True)
@@ -115,7 +120,7 @@ def _sources(
 ) -> dict[str, Deliveries]:
     estimated = table.booleans(columns.estimated) if columns.estimated else None
     packets = _packets(table, columns.packet, received_s) if columns.packet else None
-    groups = rows_by_source(table, columns.source, ~np.isnan(received_s))
+    groups = _rows_by_source(table, columns.source, ~np.isnan(received_s))
     sources = {
         name: Deliveries(
             generated_s[rows],
@@ -194,3 +199,48 @@ def _listening(
 def _since(times: Times, spans_us: Iterable[tuple[int, int]]) -> list[Span]:
     origin_us = times.origin_s * 10**6
     return [((start - origin_us) / 1e6, (end - origin_us) / 1e6) for start, end in spans_us]
+
+
+def _rows_by_source(table: Table, column: Column | None, arrived: Mask) -> dict[str, Rows]:
+    rows = np.flatnonzero(arrived)
+    if column is None:
+        return {"all": rows}
+    codes, names = _source_names(table, column, arrived)
+    codes = codes[rows].astype(np.min_scalar_type(len(names)))  # small ints sort in linear time
+    ends = np.cumsum(np.bincount(codes, minlength=len(names)))
+    groups = dict(zip(names, np.split(rows[np.argsort(codes, kind="stable")], ends), strict=False))
+    return {name: groups[name] for name in sorted(filter(None, names), key=_numbers_first)}
+
+
+def _source_names(table: Table, column: Column, arrived: Mask) -> Labels:
+    labels = table.labels(column)
+    way = 'pass --source "" if all rows are one source'
+    table.pass_over(arrived & labels.empty, f"{column} has no value", way)
+    if len(labels.names) > MAX_SOURCES:
+        raise InputError(
+            f"{table.path}, {column}: {len(labels.names):,} sources, and the limit is "
+            f'{MAX_SOURCES:,}; name another column with --source, or none with --source ""'
+        )
+    if (cleaned := _without_noise(labels.names)) != labels.names:
+        warn(f"{table.path}, {column}: stray bytes before some names are ignored")
+        labels = labels.renamed(cleaned)
+    named = list(filter(None, labels.names))
+    spellings = Counter(map(_spelling, named))
+    if alike := [name for name in named if spellings[_spelling(name)] > 1]:
+        twin = next(name for name in alike[1:] if _spelling(name) == _spelling(alike[0]))
+        warn(f"{table.path}, {column}: {alike[0]!r} and {twin!r} are taken as two sources")
+    return labels
+
+
+def _without_noise(names: list[str]) -> list[str]:
+    """An idle serial line puts bytes such as 0xFF before a line, and so before a source's name."""
+    known = set(names) - {""}
+    return [cleaned if (cleaned := _NOISE.sub("", name)) in known else name for name in names]
+
+
+def _spelling(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".0").rstrip(".").lstrip("0")
+
+
+def _numbers_first(name: str) -> tuple[bool, int, str]:
+    return not name.isdigit(), len(name) if name.isdigit() else 0, name

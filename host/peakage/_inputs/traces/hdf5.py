@@ -40,15 +40,15 @@ def refuse_keys(path: Path, keys: FileKeys, for_tables: Iterable[str]) -> None:
 def power_chunks(path: Path, keys: HarvestRecharge) -> Iterator[Power]:
     refuse_keys(path, keys, [key for key in RECORDING_KEYS if key not in _POWER_KEYS])
     with _opened(path) as file:
-        time, factors = _power_datasets(path, file, keys.column)
+        time, factors = _power_datasets(file, keys.column)
         datasets = list(factors.values())
         samples = len(datasets[0])
         timed = datasets if keys.rate_hz else [time, *datasets]
         if any(dataset.shape != (samples,) for dataset in timed):
             sizes = ", ".join(f"{dataset.name} {dataset.shape}" for dataset in timed)
-            raise InputError(f"{path}: the datasets are not lists of one length: {sizes}")
+            raise InputError(f"the datasets are not lists of one length: {sizes}")
         if not 2 <= samples <= MAX_SAMPLES:
-            raise InputError(f"{path}: {samples:,} samples; the limits are 2 and {MAX_SAMPLES:,}")
+            raise InputError(f"{samples:,} samples; the limits are 2 and {MAX_SAMPLES:,}")
         names = None if keys.rate_hz else time.name, " x ".join(each.name for each in datasets)
 
         for start in range(0, samples, _CHUNK):
@@ -56,8 +56,8 @@ def power_chunks(path: Path, keys: HarvestRecharge) -> Iterator[Power]:
             if keys.rate_hz:
                 edges_s = np.arange(start, stop + 1) / keys.rate_hz
             else:
-                edges_s = _edges_s(path, time, start, stop)
-            values = [_in_si(path, factors[each], each, start, stop) for each in factors]
+                edges_s = _edges_s(time, start, stop)
+            values = [_in_si(factors[each], each, start, stop) for each in factors]
             power_w = values[0] if len(values) == 1 else np.maximum(values[0], 0) * values[1]
             if keys.scale:
                 power_w *= keys.scale
@@ -78,17 +78,18 @@ def charging_times(path: Path, column: str | int | None, unit: str | None) -> tu
         }
         if not nodes:
             raise InputError(
-                f"{path}: no groups of charging times, named like '(0, 1)'; "
+                "no groups of charging times, named like '(0, 1)'; "
                 'a recording of power needs kind = "harvest"'
             )
-        dataset = _chosen(path, nodes, column)
+        dataset = _chosen(nodes, column)
         if dataset.ndim != 1 or len(dataset) > MAX_CHARGING_TIMES:
-            raise InputError(f"{path}: not a list of at most {MAX_CHARGING_TIMES:,} times")
-        return _in_si(path, dataset, "time", 0, len(dataset)), dataset.name
+            raise InputError(f"not a list of at most {MAX_CHARGING_TIMES:,} times")
+        return _in_si(dataset, "time", 0, len(dataset)), dataset.name
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
+    """Puts the path before the message of any fault that is found within."""
     try:
         import h5py
     except ImportError:
@@ -96,8 +97,8 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         with h5py.File(path, "r") as file:
             yield file
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (OSError, RuntimeError, KeyError, TypeError, ValueError, AttributeError) as error:
         # h5py reports damage, and a group in the place of a dataset, in all these ways.
         raise InputError(f"{path}: damaged, or not in a known layout: {error}") from None
@@ -108,37 +109,35 @@ def _attribute(item: Any, name: str, default: str) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _power_datasets(
-    path: Path, file: Any, column: str | int | None
-) -> tuple[Any, dict[Dimension, Any]]:
+def _power_datasets(file: Any, column: str | int | None) -> tuple[Any, dict[Dimension, Any]]:
     """The times, and the datasets whose product is the power."""
     if "data/voltage" in file and "data/current" in file:
-        _check_shepherd(path, file, column)
+        _check_shepherd(file, column)
         return file["data/time"], {"voltage": file["data/voltage"], "current": file["data/current"]}
     if "time" in file and "data" in file:
         nodes = {name: file["data"][name] for name in file["data"]}
-        return file["time"], {"power": _chosen(path, nodes, column)}
+        return file["time"], {"power": _chosen(nodes, column)}
     raise InputError(
-        f"{path}: neither a Shepherd recording (/data/voltage, /data/current) nor a Bonito "
+        "neither a Shepherd recording (/data/voltage, /data/current) nor a Bonito "
         'one (/time, /data/node0); Bonito\'s charging times need kind = "list"'
     )
 
 
-def _check_shepherd(path: Path, file: Any, column: str | int | None) -> None:
+def _check_shepherd(file: Any, column: str | int | None) -> None:
     datatype = _attribute(file["data"], "datatype", "not given")
     if datatype.lower() not in _POWER_DATATYPES:
         raise InputError(
-            f"{path}: its datatype is {datatype}, and only in an ivtrace is voltage times "
+            f"its datatype is {datatype}, and only in an ivtrace is voltage times "
             "current the harvested power; convert it with Shepherd's tools"
         )
     if column is not None:
-        raise InputError(f"{path}: a Shepherd recording has no columns; leave out the key column")
+        raise InputError("a Shepherd recording has no columns; leave out the key column")
     for name in ("time", "voltage", "current"):
         if "gain" not in file["data"][name].attrs:
-            raise InputError(f"{path}: /data/{name} has no gain, so its values have no scale")
+            raise InputError(f"/data/{name} has no gain, so its values have no scale")
 
 
-def _chosen(path: Path, datasets: dict[str, Any], column: str | int | None) -> Any:
+def _chosen(datasets: dict[str, Any], column: str | int | None) -> Any:
     if column is None and len(datasets) == 1:
         return next(iter(datasets.values()))
     wanted = str(column).replace(" ", "").lower()
@@ -146,39 +145,39 @@ def _chosen(path: Path, datasets: dict[str, Any], column: str | int | None) -> A
         if name.replace(" ", "").lower() == wanted:
             return dataset
     listed = ", ".join(map(repr, list(datasets)[:30]))
-    raise InputError(f"{path}: set the key column to one of {listed}")
+    raise InputError(f"set the key column to one of {listed}")
 
 
-def _scale(path: Path, dataset: Any, dimension: Dimension) -> float:
+def _scale(dataset: Any, dimension: Dimension) -> float:
     unit = _attribute(dataset, "unit", "")
     scale = unit_scale(unit, dimension) if unit else 1.0
     if scale is None:
-        raise InputError(f"{path}: {dataset.name}: {unit!r} is not a unit of {dimension}")
+        raise InputError(f"{dataset.name}: {unit!r} is not a unit of {dimension}")
     return scale
 
 
-def _in_si(path: Path, dataset: Any, dimension: Dimension, start: int, stop: int) -> Floats:
+def _in_si(dataset: Any, dimension: Dimension, start: int, stop: int) -> Floats:
     values = np.asarray(dataset[start:stop], dtype=float)
     values *= float(dataset.attrs.get("gain", 1))
     values += float(dataset.attrs.get("offset", 0))
-    values *= _scale(path, dataset, dimension)
+    values *= _scale(dataset, dimension)
     if not (finite := np.isfinite(values)).all():
         sample = start + int(finite.argmin()) + 1
-        raise InputError(f"{path}: {dataset.name}, sample {sample}: not a number")
+        raise InputError(f"{dataset.name}, sample {sample}: not a number")
     return values
 
 
-def _edges_s(path: Path, time: Any, start: int, stop: int) -> Floats:
+def _edges_s(time: Any, start: int, stop: int) -> Floats:
     # Nanoseconds since 1970 do not fit a float, so the first time is taken off before converting.
     exact = np.int64 if time.dtype.kind in "iu" else np.float64
     ticks = time[start : stop + 1].astype(exact) - time[:1].astype(exact)
     if stop == len(time):
         last_two = time[-2:].astype(exact)
         ticks = np.append(ticks, ticks[-1] + (last_two[1] - last_two[0]))
-    edges_s: Floats = ticks * float(time.attrs.get("gain", 1)) * _scale(path, time, "time")
+    edges_s: Floats = ticks * float(time.attrs.get("gain", 1)) * _scale(time, "time")
     if not (rising := (np.diff(edges_s) > 0) & np.isfinite(edges_s[1:])).all():
         raise InputError(
-            f"{path}: {time.name}, sample {start + int(rising.argmin()) + 2}: the time does not "
+            f"{time.name}, sample {start + int(rising.argmin()) + 2}: the time does not "
             "rise; set sample_rate to use the samples without their times"
         )
     return edges_s

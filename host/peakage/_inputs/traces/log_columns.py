@@ -77,8 +77,8 @@ class LogColumns:
     packet: Column | None
     estimated: Column | None
     period: Column | None
-    fixed_age_s: float | None = None  # of every packet on reception
-    other_clock: Column | None = None  # a second time of reception, used only to check the first
+    fixed_age_s: float | None  # of every packet on reception
+    other_clock: Column | None  # a second time of reception, used only to check the first
 
 
 def find_columns(

@@ -9,9 +9,8 @@ from peakage._errors import InputError, warn
 from peakage._inputs.config.harvest import HarvestRecharge
 from peakage._inputs.tables.cells import Floats
 from peakage._inputs.tables.table import Column, Table
-from peakage._inputs.traces.light import irradiance_per_lux, power_per_lux
 from peakage._inputs.traces.recording import CLOCK_NAMES, stated_unit
-from peakage._units import Dimension, dimension_of, si_unit, unit_scale
+from peakage._units import Dimension, dimension_of, quantity, si_unit, unit_scale
 
 _NAMES: dict[Dimension, tuple[str, ...]] = {
     "power": ("power", "p"),
@@ -39,6 +38,13 @@ _NOT_POWER: dict[Dimension | None, str] = {
     "illuminance": f"lux alone are not power; {_LUX_KEYS}",
     "current": 'amps alone are not power; give voltage = "..."',
 }
+# Lumens in one watt of the light itself: each spectrum weighted by CIE's 1924 photopic curve.
+_LUMENS_PER_WATT = {
+    "led": 310,  # CIE's LED-B1 to B5 give 305 to 319
+    "fluorescent": 335,  # CIE's FL2, FL10, FL11 and FL12 give 325 to 353
+    "daylight": 110,  # ASTM G173, global
+    "incandescent": 16,  # a black body at 2,856 K, with its infrared
+}
 
 
 class Readings(NamedTuple):
@@ -54,10 +60,7 @@ def read_readings(table: Table, keys: HarvestRecharge) -> Readings:
     scale = keys.scale or 1
     if _in_lux(table, keys):
         lux = _read(table, keys, "illuminance", scale)
-        if keys.panel_power and keys.panel_power_at:
-            factor, note = power_per_lux(keys.panel_power, keys.panel_power_at)
-        else:
-            factor, note = irradiance_per_lux(table.path, keys.light)
+        factor, note = _per_lux(table, keys)
         return lux._replace(values=lux.values * factor, watts_per_lux=factor, lux_note=note)
     if keys.load:
         volts = _read(table, keys, "voltage", scale)
@@ -170,7 +173,6 @@ def _in_si(
     dimension: Dimension,
     given: str | None,
     key: str,
-    *,
     expected: bool = False,
 ) -> Readings:
     """A missing unit is warned of, except for plausible `expected` volts."""
@@ -196,3 +198,25 @@ def _in_si(
             f'give one with the key {key} = "..."'
         )
     return Readings(values, [column], si_unit(dimension))
+
+
+def _per_lux(table: Table, keys: HarvestRecharge) -> tuple[float, str]:
+    """The panel's W in one lux, or else the light's W/m2, and a note that says which.
+
+    Lux weigh light as the eye does, and a cell weighs it otherwise, so every conversion is rough.
+    """
+    if (power_w := keys.panel_power) and (at_lx := keys.panel_power_at):
+        return power_w / at_lx, (
+            f"in proportion to the panel's {quantity(power_w, 'W')} at {at_lx:,g} lux; this is "
+            "rough: too high in far dimmer light, and wrong in another kind of light"
+        )
+    if keys.light is None:
+        warn(
+            f"{table.path}: the lux are taken as white LED light; say which it is with the key "
+            f"light ({', '.join(_LUMENS_PER_WATT)}), or give panel_power and panel_power_at"
+        )
+    light = keys.light or "led"
+    return 1 / _LUMENS_PER_WATT[light], (
+        f"at {_LUMENS_PER_WATT[light]} lux per W/m2 for {light} light; this is rough, to a factor "
+        "of about 2, and panel_efficiency must be the panel's in that light, not in the sun"
+    )

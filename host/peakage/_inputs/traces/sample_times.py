@@ -13,13 +13,13 @@ from peakage._inputs.tables.dates import holds_date
 from peakage._inputs.tables.table import Column, Table
 from peakage._inputs.tables.times import DAY_S, Times, iso_date, span_s
 from peakage._inputs.traces.recording import pass_over, stated_unit
-from peakage._inputs.traces.row_order import sorted_blocks
 
 _NAMES = ("datetime", "time", "timestamp", "t", "elapsed", "ts", "epoch", "unixtime", "millis")
 _DIGITS = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[0-2]\d(?:[0-5]\d){0,2}")  # 202403311405
 _MOST_COMPARED = 4
 _YEAR_S = 365.25 * DAY_S
 _WITHOUT_TIMES = "give sample_period to use the rows without their times"
+_SHORTEST_BLOCK = 3  # times; a shorter run in the wrong place is a fault of the clock
 
 
 class Timeline(NamedTuple):
@@ -151,7 +151,7 @@ def _rising(
     table: Table, column: Column, rows: Rows, times_s: Floats, readings: Floats, keys: FileKeys
 ) -> tuple[Rows, list[str]]:
     """Which of `rows` to use, in order of time, and a note if they had to be sorted."""
-    order, strays = sorted_blocks(times_s, readings[rows])
+    order, strays = _sorted_blocks(times_s, readings[rows])
     back = times_s[order] < np.maximum.accumulate(times_s[order])
     odd = np.zeros(len(readings), dtype=bool)
     odd[rows[order[back]]] = odd[rows[strays]] = True
@@ -216,3 +216,30 @@ def _as_one_year(origin_s: int, times_s: Floats) -> tuple[Floats, list[str]]:
     typical = (seams & other_year).any()
     note = "months of several years are joined as one" if typical else "29 February is left out"
     return np.append(0, np.cumsum(steps_s)), [note]
+
+
+def _sorted_blocks(times_s: Floats, readings: Floats) -> tuple[Rows, Rows]:
+    """The rows to use, oldest first, and those that stand alone in the wrong place.
+
+    Blocks are what joining downloads leaves: months in the wrong order, each newest first, or
+    overlapping with the same readings. Rows that would have to be shuffled into each other are
+    another device's, or follow a restart of the clock. They are left where they are.
+    """
+    as_they_are = np.arange(len(times_s)), np.arange(0)
+    begins = np.append(True, np.diff(times_s) != 0)  # neighbours with one time move together
+    group, firsts = np.cumsum(begins) - 1, np.flatnonzero(begins)
+    order = np.argsort(times_s[firsts], kind="stable")
+    rows = firsts[order]
+    # A row with the time and the reading of another is a repeat, and is dropped.
+    order = order[np.append(True, (np.diff(times_s[rows]) != 0) | (np.diff(readings[rows]) != 0))]
+    # A block is a run of rows that were neighbours in the file too.
+    block = np.cumsum(np.append(True, np.abs(np.diff(order)) != 1))
+    alone = np.bincount(block)[block] < _SHORTEST_BLOCK
+    kept = order[~alone]
+    back = np.count_nonzero(times_s[firsts] < np.maximum.accumulate(times_s[firsts]))
+    # Sorting must explain more rows than it leaves standing alone.
+    if alone.mean() > FEW_ROWS or (alone.sum() >= back and len(order) == len(firsts)):
+        return as_they_are
+    rows = np.flatnonzero(np.isin(group, kept))
+    strays = np.flatnonzero(np.isin(group, order[alone]))
+    return rows[np.argsort(times_s[rows], kind="stable")], strays

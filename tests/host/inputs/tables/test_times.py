@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from peakage import InputError
-from peakage._inputs.tables import iso
+from peakage._inputs.tables import dates
 from peakage._inputs.tables.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -107,7 +107,7 @@ def test_doubtful_times_are_refused(saved, content, message):
 
 
 def test_iso_times_are_read_across_blocks(saved, monkeypatch):
-    monkeypatch.setattr(iso, "_BLOCK", 2)
+    monkeypatch.setattr(dates, "_BLOCK", 2)
     lines = "t,n\n2024-03-31T10:00:00Z,1\n,2\n2024-03-31T10:00:01.5Z,3\n2024-03-31T12:00:02%s,4\n"
     table = read_table(saved(lines % "+02:00"))
     offsets_s = table.times(table.column("t")).offsets_s

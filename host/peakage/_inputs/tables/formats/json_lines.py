@@ -1,4 +1,7 @@
-"""The cells of a JSON Lines file. Keys of nested objects are joined by dots."""
+"""JSON: an object a line, an array, an object that holds one, or indented objects.
+
+Keys of nested objects are joined by dots.
+"""
 
 import io
 import json
@@ -13,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from peakage._errors import InputError
+from peakage._errors import InputError, warn
 from peakage._inputs.tables.cells import (
     ASCII_CELL,
     MAX_CELLS,
@@ -25,8 +28,9 @@ from peakage._inputs.tables.cells import (
     precision_for,
 )
 from peakage._inputs.tables.lines import bad_line, refuse_long_lines
+from peakage._text import line_error
 
-_START = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+\{\s*+["}]')  # past comments
+_LINES = re.compile(rb'(?:\s*+[#/`][^\n]*+\n)*+\s*+\{\s*+["}]')  # past comments
 _BATCH_BYTES = 1 << 18
 _NUL = b"\0"  # between the cells of a column, held as one string to save memory
 _TOKEN = re.compile(rb'("[^"]*"\s*:)|("[^"]*")|([-+.\w]+)|[^-+.\w"]+')
@@ -36,13 +40,23 @@ _WORDS = {b"null": b"", b"true": b"True", b"false": b"False"}
 _MAX_UNIFORM_KEYS = 100
 
 # Numbers stay as written, so that a time keeps all its digits.
-DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 Record = dict[str, Any]
+_ARRAY = re.compile(rb'\s*+\[\s*+(?:\{\s*+["}]|\[\s*+[-\d{"]|[-+.\deE]++\s*+,)')
+# An object that its first line does not close, or that is the whole file and holds an array.
+_OBJECT = re.compile(rb'\s*+\{(?:(?:[ \t]*+".*[^}\s])?[ \t]*+\n\s*+["{]|(?=.*+\s*+\Z).*?\[\s*+\{)')
+_COMMENT = re.compile(rb"(?m)^(?://|#|```).*")
+_COMMENTED = re.compile(rb"(?:\s*+(?://|#|```).*+){1,50}+\s*+(?:\[|\{\s*?\n)")
+_SPACE = re.compile(r"[\s,:]*")
+_DEEPEST = 3  # levels of objects in which an array is looked for
+
+
+_Item = tuple[int, str]  # where a record begins in the text, and the record as one JSON object
 
 
 def read(path: Path, data: bytes) -> Cells | None:
-    return JsonCells(path, data) if _START.match(data) else None
+    return _read_document(path, data) or (JsonCells(path, data) if _LINES.match(data) else None)
 
 
 class JsonCells(Cells):
@@ -139,7 +153,7 @@ class JsonCells(Cells):
     def _records(self, lines: list[bytes]) -> list[Record]:
         """All at once, which is quick; or one by one, to find the line that is at fault."""
         with suppress(ValueError):
-            records: list[Record] = DECODER.decode((b"[" + b",".join(lines) + b"]").decode())
+            records: list[Record] = _DECODER.decode((b"[" + b",".join(lines) + b"]").decode())
             if len(records) == len(lines) and set(map(type, records)) == {dict}:
                 return records
         return [self._record(line, row) for row, line in enumerate(lines)]
@@ -147,7 +161,7 @@ class JsonCells(Cells):
     def _record(self, line: bytes, row: int) -> Record:
         cause = "not a JSON object"
         try:
-            if isinstance(record := DECODER.decode(line.decode()), dict):
+            if isinstance(record := _DECODER.decode(line.decode()), dict):
                 return record
         except json.JSONDecodeError as error:
             cause += f" ({error.msg.lower()})"
@@ -174,3 +188,78 @@ class JsonCells(Cells):
 
 def _is_record(line: bytes) -> bool:
     return line[0] == ord("{") or line.lstrip()[:1] not in (b"", b"#", b"/", b"`")
+
+
+def _read_document(path: Path, data: bytes) -> Cells | None:
+    """JSON that is not one object a line is rewritten so."""
+    if _COMMENTED.match(data):
+        data = _COMMENT.sub(b"", data)
+    if not (_ARRAY.match(data) or _OBJECT.match(data)):
+        return None
+    text = data.decode()
+    try:
+        items = _items(path, text)
+    except json.JSONDecodeError as error:
+        cause = f"not valid JSON at character {error.colno}: {error.msg.lower()}"
+        raise line_error(path, error.lineno, cause) from None
+    except RecursionError:
+        raise InputError(f"{path}: its JSON is nested too deeply") from None
+    lines, line, offset = [], 1, 0
+    for start, _ in items:
+        line, offset = line + text.count("\n", offset, start), start
+        lines.append(line)
+    records = "".join(record.replace("\n", " ") + "\n" for _, record in items)
+    return JsonCells(path, records.encode(), lines)
+
+
+def _items(path: Path, text: str) -> list[_Item]:
+    start = _skip(text, 0)
+    if text[start] == "{":
+        arrays: dict[str, list[_Item]] = {}
+        if _skip(text, _find_arrays(text, start, "", arrays)) == len(text) and arrays:
+            longest = max(arrays, key=lambda key: len(arrays[key]))
+            if others := [key for key in arrays if key != longest]:
+                warn(f"{path}: the longest array, {longest!r}, is read, and not {others[0]!r}")
+            return arrays[longest]
+    items: list[_Item] = []
+    while (start := _skip(text, start)) < len(text):  # pages of a download may follow each other
+        start = (_add_array if text[start] == "[" else _add_item)(text, start, items)
+    return items
+
+
+def _skip(text: str, at: int) -> int:
+    space = _SPACE.match(text, at)
+    return space.end() if space else at
+
+
+def _add_array(text: str, at: int, items: list[_Item]) -> int:
+    """Each of these functions reads the value at `at`, and returns where it ends."""
+    at += 1
+    while not text.startswith("]", at := _skip(text, at)):
+        nested = text.startswith("[", at) and text.startswith("{", _skip(text, at + 1))
+        at = (_add_array if nested else _add_item)(text, at, items)
+    return at + 1
+
+
+def _add_item(text: str, at: int, items: list[_Item]) -> int:
+    value, end = _DECODER.raw_decode(text, at)
+    if isinstance(value, dict):
+        items.append((at, text[at:end]))
+    else:
+        cells = dict(enumerate(value, 1)) if isinstance(value, list) else {"value": value}
+        items.append((at, json.dumps(cells)))
+    return end
+
+
+def _find_arrays(text: str, at: int, prefix: str, arrays: dict[str, list[_Item]]) -> int:
+    at += 1
+    while not text.startswith("}", at := _skip(text, at)):
+        key, at = _DECODER.raw_decode(text, at)
+        at = _skip(text, at)
+        if text.startswith("[", at) and text.startswith(("{", "["), _skip(text, at + 1)):
+            at = _add_array(text, at, arrays.setdefault(f"{prefix}{key}", []))
+        elif text.startswith("{", at) and prefix.count(".") < _DEEPEST:
+            at = _find_arrays(text, at, f"{prefix}{key}.", arrays)
+        else:
+            _, at = _DECODER.raw_decode(text, at)
+    return at + 1

@@ -14,7 +14,7 @@ from peakage._errors import InputError, warn
 from peakage._inputs import lorawan
 from peakage._inputs.tables.cells import Cells, Mask
 from peakage._inputs.tables.derived import ChosenRows, WithColumn
-from peakage._inputs.tables.formats import json_document, json_lines
+from peakage._inputs.tables.formats import json_lines
 
 _NS_TIME = re.compile(rf"'{lorawan.NS_TIME}': '([^']*)'")  # a list's cell is as Python prints it
 
@@ -24,8 +24,7 @@ def read(path: Path, data: bytes) -> Cells | None:
         return None
     if lorawan.PREFIX.search(data, 0, 5000):
         data = lorawan.PREFIX.sub(b"", data)
-    cells = json_document.read(path, data) or json_lines.read(path, data)
-    if cells is None:
+    if (cells := json_lines.read(path, data)) is None:
         return None
     for counter_key, sign_key, sign in lorawan.COUNTERS:
         counters, signs = _columns(cells, counter_key), _columns(cells, sign_key)

@@ -12,7 +12,6 @@ from peakage._inputs.tables.delimited import DelimitedCells
 from peakage._inputs.tables.formats import (
     campbell,
     influxdb,
-    json_document,
     json_lines,
     lorawan,
     oscilloscope,
@@ -25,7 +24,6 @@ from peakage._inputs.tables.units import with_si_units
 _FORMATS = (
     solar.read,
     lorawan.read,
-    json_document.read,
     json_lines.read,
     ping.read,
     serial_monitor.read,
