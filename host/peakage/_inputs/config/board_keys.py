@@ -6,17 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, StrictStr, model_validator
 
 from peakage._errors import InputError
+from peakage._inputs.config import keys
 from peakage._inputs.config.chips import Chip, chip_named
 from peakage._inputs.config.energy import BoardEnergy
-from peakage._inputs.config.keys import (
-    Duration,
-    DurationOrZero,
-    Frequency,
-    Resistance,
-    Section,
-    whole,
-    within,
-)
+from peakage._inputs.config.keys import Duration, DurationOrZero, Section, whole, within
 from peakage_node.timekeeper import CHIPS
 
 VERSION = 1
@@ -55,8 +48,8 @@ class Pins(Section):
 
 
 class Divider(Section):
-    top: Resistance = 4.7e6  # the resistor from the capacitor to pins.voltage
-    bottom: Resistance = 2.2e6  # the resistor from pins.voltage to ground
+    top: keys.Resistance = 4.7e6  # the resistor from the capacitor to pins.voltage
+    bottom: keys.Resistance = 2.2e6  # the resistor from pins.voltage to ground
     error: Annotated[float, within(0, 0.5)] = 0.03  # the share by which a reading may be off
 
     @property
@@ -106,7 +99,7 @@ class I2c(Section):
     id: Peripheral  # the bus's number; on stm32 it fixes the pins
     sda: Pin | None = None  # on rp2, pin 0, 4, 8... for bus 0, and 2, 6, 10... for bus 1
     scl: Pin | None = None  # on rp2, pin 1, 5, 9... for bus 0, and 3, 7, 11... for bus 1
-    frequency: Frequency = 400e3  # the bus's speed, from 10 kHz to 1 MHz
+    frequency: keys.Frequency = 400e3  # the bus's speed, from 10 kHz to 1 MHz
 
     @model_validator(mode="after")
     def _is_a_bus(self) -> Self:

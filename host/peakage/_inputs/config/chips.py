@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 _FLASH = "is wired to the flash memory"
 _USB = "is wired to USB"
@@ -43,30 +43,21 @@ _PYBOARD_ADC_PINS = (
     *(f"A{number}" for number in range(8)),
     *(f"C{number}" for number in range(6)),
 )
-_RP2_ADC_PINS = range(26, 30)
+_RP2040 = Chip(
+    "rp2040", "rp2", "rp2040", range(30), (0, 1), (0, 1), "rpi-pico", adc_pins=range(26, 30)
+)
+_RP2350A = replace(_RP2040, name="rp2350a", pattern="rp235[04]a", board="rpi-pico2")
 
 # From each port's machine_pin.h, modesp32.h and pins.csv, and ESP-IDF's table of each chip's pins.
 CHIPS = (
-    Chip("rp2040", "rp2", "rp2040", range(30), (0, 1), (0, 1), "rpi-pico", adc_pins=_RP2_ADC_PINS),
-    Chip(
-        "rp2350a",
-        "rp2",
-        "rp235[04]a",
-        range(30),
-        (0, 1),
-        (0, 1),
-        "rpi-pico2",
-        adc_pins=_RP2_ADC_PINS,
-    ),
-    Chip(
-        "rp2350",
-        "rp2",
-        "rp235[04](b|riscv)?",
-        range(48),
-        (0, 1),
-        (0, 1),
-        "rpi-pico2",
-        adc_pins=(*_RP2_ADC_PINS, *range(40, 48)),
+    _RP2040,
+    _RP2350A,
+    replace(
+        _RP2350A,
+        name="rp2350",
+        pattern="rp235[04](b|riscv)?",
+        pins=range(48),
+        adc_pins=(*_RP2040.adc_pins, *range(40, 48)),
     ),
     Chip(
         "esp32",

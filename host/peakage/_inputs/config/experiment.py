@@ -17,11 +17,15 @@ from peakage._inputs.config.circuit import V_MAX, V_MIN, build_circuit, check_ra
 from peakage._inputs.config.energy import BoardEnergy, Energy
 from peakage._inputs.config.keys import Section
 from peakage._inputs.config.link import LinkSection
-from peakage._inputs.config.pacing import PacingSection, check_node_can_wait, divider_current_a
+from peakage._inputs.config.pacing import (
+    PacingSection,
+    check_node_can_wait,
+    divider_current_a,
+    user_pacing,
+)
 from peakage._inputs.config.parts import PART_KEYS
 from peakage._inputs.config.policy import PolicySection
 from peakage._inputs.config.toml_file import read_toml, validated
-from peakage._inputs.config.user_interval import user_pacing
 from peakage._model.circuit import WIRINGS, Circuit, Wiring
 from peakage._model.inputs import Recorded
 from peakage._model.losses import IndependentLosses
@@ -99,21 +103,21 @@ class Experiment(Section):
         """What would time the node's wait."""
         if self.wiring and self.wiring.timed_by_chip:
             return timers.CHIPS[self.node.timekeeper]
-        return timers.own_clock(board.clock.sleep_error if board else 0.0)
+        return replace(timers.OWN_CLOCK, error=board.clock.sleep_error if board else 0.0)
 
     @model_validator(mode="after")
     def _can_wait(self) -> Self:
-        if self.pacing is None and self.policy.kind == "custom":
-            return self  # its file may yet give the rule, so `scenario` checks
-        return self.check_can_wait()
+        # A custom policy's file may yet give the rule, so `scenario` checks again.
+        if self.pacing or self.policy.kind != "custom":
+            self._check_can_wait()
+        return self
 
-    def check_can_wait(self) -> Self:
+    def _check_can_wait(self) -> None:
         has_capacitor = self.energy is not None and self.recharge.kind == "harvest"
         timer = self.timer()
         check_node_can_wait(self.pacing, self.link.duty_cycle, self.wiring, timer, has_capacitor)
         if self.pacing:
             self.pacing.build(timer)
-        return self
 
     @model_validator(mode="after")
     def _policy_suits_link(self) -> Self:
@@ -134,7 +138,7 @@ class Experiment(Section):
         `board` gives what an [energy] section leaves out; None is the ideal board.
         `build` turns a section into its model; a sweep passes one that caches.
         """
-        self.check_can_wait()
+        self._check_can_wait()
         inputs: Any = {}
 
         def model(name: str, section: Section) -> Any:
@@ -282,34 +286,29 @@ def load_experiment(
     `overrides` maps "section.key" to a Python value, or to the text typed after `--set`. A run's
     `stored` experiment already holds the answers of a user's `interval`, so no code is run for it.
     """
-    experiment = _read(path, overrides)
+    experiment = _read(path, overrides or {})
     if kind := experiment.link.kind:
         kind.warn(experiment.link.duty_cycle)
-    recharge, energy = experiment.recharge, experiment.energy
     if stored or not (experiment.pacing or experiment.policy.kind == "custom"):
         return experiment
+    recharge, energy = experiment.recharge, experiment.energy
     low_v, high_v = V_MIN, V_MAX
     if recharge.kind == "harvest":
         low_v, high_v = recharge.v_off, (energy and energy.v_max) or max(V_MAX, recharge.v_on)
+    policy = experiment.requested_policy()
     # From a little beyond what the node can meet, as its ADC may be off.
-    pacing = user_pacing(
-        experiment.requested_policy(), experiment.pacing, 0.9 * low_v, 1.1 * high_v
-    )
+    pacing = user_pacing(policy, experiment.pacing, 0.9 * low_v, 1.1 * high_v)
     if pacing is experiment.pacing:
         return experiment
-    return experiment.model_copy(update={"pacing": pacing}).with_policy(
-        experiment.requested_policy()
-    )
+    return experiment.model_copy(update={"pacing": pacing}).with_policy(policy)
 
 
-def _read(path: str | Path | None, overrides: Mapping[str, object] | None) -> Experiment:
+def _read(path: str | Path | None, overrides: Mapping[str, object]) -> Experiment:
     if path is None:
-        return validated(
-            Experiment, overriding.merged({}, Path.cwd(), overrides or {}), "experiment"
-        )
+        return validated(Experiment, overriding.merged({}, Path.cwd(), overrides), "experiment")
     path = Path(path)
     if (written := read_toml(path)) in ({}, {"version": VERSION}):
         warn(f"{path} is empty, so the defaults are in use; `peakage init` writes them out")
-    tables = overriding.merged(written, path.parent, overrides or {})
+    tables = overriding.merged(written, path.parent, overrides)
     prefix = f"{path}{', with its overrides' if overrides else ''}: "
     return validated(Experiment, tables, "experiment", prefix)

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_valida
 
 from peakage._errors import InputError
 from peakage._inputs.config import keys
-from peakage._inputs.config.keys import ColumnKey, Section
+from peakage._inputs.config.keys import ColumnKey, File, PositiveShare, Section
 from peakage._units import parse_number
 
 
@@ -39,6 +39,15 @@ class FileKeys(Section):
     odd_rows: Literal["skip"] | None = None
 
 
+class TimesFile(FileKeys):
+    LATER_KEYS = tuple(FileKeys.model_fields)
+
+    kind: str
+    file: File  # a table of times
+    column: ColumnKey | None = None  # the times' column, if its header does not tell
+    unit: str | None = None  # their unit, if the header does not tell
+
+
 class PowerFileKeys(FileKeys):
     odd_rows: Literal["skip", "zero"] | None = None  # type: ignore[assignment]
     scale: Annotated[float, BeforeValidator(_factor)] | None = None
@@ -61,7 +70,39 @@ class PowerFileKeys(FileKeys):
         return self
 
 
-class LossFileKeys(FileKeys):
+class PowerFile(PowerFileKeys):
+    kind: Literal["harvest"]
+    file: File | None = None
+    column: ColumnKey | None = None
+    unit: str | None = None
+    current_column: ColumnKey | None = None
+    time_column: ColumnKey | None = None
+    sample_rate: keys.Frequency | None = None
+    load: keys.Resistance | None = None
+    area: keys.Area | None = None
+    panel_efficiency: PositiveShare | None = None
+
+    @property
+    def rate_hz(self) -> float | None:
+        return 1 / self.sample_period if self.sample_period else self.sample_rate
+
+
+RECORDING_KEYS = tuple(key for key in PowerFile.model_fields if key not in ("kind", "file"))
+
+
+class LossFile(FileKeys):
+    LATER_KEYS = (*FileKeys.model_fields, "counter_step", "counter_bits", "counter_falls")
+
     counter_step: Annotated[StrictInt, Field(ge=1, le=2**16)] | None = None
     counter_bits: Annotated[StrictInt, Field(ge=2, le=32)] | None = None
     counter_falls: Literal["reset", "wrap", "late"] | None = None
+    file: File  # a log of frames. Each transmission takes its next outcome, and the file repeats
+    counter: ColumnKey | None = None  # the column that numbers each frame that arrived
+    erased: ColumnKey | None = None  # a column in which 1, true or yes is a loss
+    arrived: ColumnKey | None = None  # a column in which 0, false or no is a loss
+    fit: bool = False  # use a bursty channel fitted to the file, in place of the file itself
+
+    @model_validator(mode="after")
+    def _one_column(self) -> Self:
+        self.only_one_of("counter", "erased", "arrived")
+        return self

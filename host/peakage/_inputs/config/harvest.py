@@ -3,14 +3,14 @@
 The reader of recordings is imported where it is used: it brings in pandas.
 """
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from peakage._errors import InputError, warn
 from peakage._inputs.config import keys
-from peakage._inputs.config.file_keys import PowerFileKeys
-from peakage._inputs.config.keys import ColumnKey, File, PositiveShare, Section
+from peakage._inputs.config.file_keys import RECORDING_KEYS, PowerFile, PowerFileKeys
+from peakage._inputs.config.keys import PositiveShare, Section
 from peakage._inputs.config.parts import Capacitor, Efficiency, NamedCapacitor, NamedConverter
 from peakage._model import distributions
 from peakage._model.circuit import Converter, Source
@@ -25,7 +25,7 @@ _CONVERTER_KEYS = ("efficiency", "v_cold", "cold_efficiency", "quiescent")
 _PART_KEYS = ("converter", "capacitor", "esr", *_CONVERTER_KEYS[1:])
 
 
-class HarvestRecharge(PowerFileKeys):
+class HarvestRecharge(PowerFile):
     """The harvest is a recording, a constant power or a constant current.
 
     A key that is None is the named part's or, with no such part, that of a perfect one.
@@ -33,16 +33,6 @@ class HarvestRecharge(PowerFileKeys):
 
     LATER_KEYS = (*PowerFileKeys.model_fields, "power", "current", *_PART_KEYS)
 
-    kind: Literal["harvest"]
-    file: File | None = None
-    column: ColumnKey | None = None
-    unit: str | None = None
-    current_column: ColumnKey | None = None
-    time_column: ColumnKey | None = None
-    sample_rate: keys.Frequency | None = None
-    load: keys.Resistance | None = None
-    area: keys.Area | None = None
-    panel_efficiency: PositiveShare | None = None
     capacitance: keys.Capacitance
     v_on: keys.Voltage
     v_off: keys.Voltage
@@ -113,10 +103,6 @@ class HarvestRecharge(PowerFileKeys):
 
         assert self.file
         return read_power(self.file, self)
-
-    @property
-    def rate_hz(self) -> float | None:
-        return 1 / self.sample_period if self.sample_period else self.sample_rate
 
     @property
     def midway_v(self) -> float:
@@ -206,11 +192,6 @@ class HarvestRecharge(PowerFileKeys):
 
 HARVEST_SOURCES = ("file", "power", "current")
 _CAPACITOR_KEYS = ("capacitance", "v_on", "v_off", "leakage")
-RECORDING_KEYS = tuple(
-    key
-    for key in HarvestRecharge.model_fields
-    if key not in ("kind", "efficiency", *HARVEST_SOURCES, *_CAPACITOR_KEYS, *_PART_KEYS)
-)
 
 
 class HarvestSource(Section):

@@ -7,15 +7,8 @@ from pydantic import Discriminator, Tag, field_validator, model_validator
 
 from peakage._errors import InputError
 from peakage._inputs.config import keys
-from peakage._inputs.config.file_keys import LossFileKeys
-from peakage._inputs.config.keys import (
-    ColumnKey,
-    Duration,
-    File,
-    PositiveShare,
-    Section,
-    Share,
-)
+from peakage._inputs.config.file_keys import LossFile
+from peakage._inputs.config.keys import Duration, PositiveShare, Section, Share
 from peakage._inputs.config.links.kind import LinkKind
 from peakage._inputs.config.links.lora import Lora
 from peakage._model.inputs import Recorded
@@ -23,20 +16,7 @@ from peakage._model.link import Link
 from peakage._model.losses import GilbertElliott, Losses, RecordedLosses
 
 
-class RecordedErasure(LossFileKeys):
-    LATER_KEYS = tuple(LossFileKeys.model_fields)
-
-    file: File  # a log of frames. Each transmission takes its next outcome, and the file repeats
-    counter: ColumnKey | None = None  # the column that numbers each frame that arrived
-    erased: ColumnKey | None = None  # a column in which 1, true or yes is a loss
-    arrived: ColumnKey | None = None  # a column in which 0, false or no is a loss
-    fit: bool = False  # use a bursty channel fitted to the file, in place of the file itself
-
-    @model_validator(mode="after")
-    def _one_column(self) -> Self:
-        self.only_one_of("counter", "erased", "arrived")
-        return self
-
+class RecordedErasure(LossFile):
     def build(self) -> Recorded[Losses]:
         from peakage._inputs.traces.erasures import read_erasures
 

@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from peakage._errors import InputError
 from peakage._inputs.config import harvest, link, sections, shipped
+from peakage._inputs.config.file_keys import RECORDING_KEYS
 from peakage._inputs.config.pacing import KEYS_BY_KIND
 from peakage._inputs.config.parts import PART_KEYS
 from peakage._inputs.config.policy import PolicySection
@@ -61,9 +62,7 @@ def merged(file: Tables, folder: Path, overrides: Mapping[str, object]) -> Table
                 tables[name].pop("weights", None)
     for place, value in changes:
         if (place, value) == (["recharge", "kind"], "pin") and not mean_given:
-            _apply(
-                tables, ["recharge", "mean"], None
-            )  # the default mean is not the user's estimate
+            _apply(tables, ["recharge", "mean"], None)  # the default is not the user's estimate
         if len(place) > 1 and place[0] == "device":
             _apply(_device(tables, place), place[2:], value)
         elif len(place) > 1:
@@ -158,7 +157,7 @@ def _apply(tables: Tables, place: list[str], value: object) -> None:
         if key in _ERASURE_COLUMNS:
             displaced |= _ERASURE_COLUMNS
     elif parents == ["recharge"] and key in harvest.HARVEST_SOURCES and value is not None:
-        displaced = {*harvest.HARVEST_SOURCES, *(() if key == "file" else harvest.RECORDING_KEYS)}
+        displaced = {*harvest.HARVEST_SOURCES, *(() if key == "file" else RECORDING_KEYS)}
     if place[0] == "link" and place[1] in ("airtime", "lora") and value is not None:
         tables["link"].pop("lora" if place[1] == "airtime" else "airtime", None)
     for old in displaced | {key}:

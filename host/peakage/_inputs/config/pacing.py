@@ -1,7 +1,9 @@
 """The [pacing] section of an experiment, and whether the rest of the node can carry it out."""
 
+import ast
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_origin, get_type_hints
 
@@ -12,13 +14,18 @@ from peakage._inputs.config.board_keys import BoardKeys
 from peakage._inputs.config.keys import Duration, Section, Share, Voltage
 from peakage._model.circuit import WIRINGS, Circuit, Wiring
 from peakage._model.schedule import Schedule, Timer
+from peakage._theory.policies.custom_file import PolicyFile
+from peakage._theory.policy import Policy
 from peakage._theory.schedules import SCHEDULES
+from peakage._theory.schedules.custom import UserInterval
 from peakage._wording import long_duration
 
 _UNITS = {"_s": Duration, "_v": Voltage}
 _OR_AUTO = BeforeValidator(lambda value: None if str(value).strip().lower() == "auto" else value)
 _WAITING = " or ".join(f'"{name}"' for name, wiring in WIRINGS.items() if wiring.waits)
 _ANY_ALARM = 'node.timekeeper = "rv1805", "ds3231" or "rv3028", whose alarm then wakes the board'
+_NEAR = 0.002  # answers within this share of each other are taken as one
+_MOST_STEPS = 2000
 
 
 def _key(setting: str) -> str:
@@ -162,3 +169,51 @@ def check_node_can_wait(
             f"{asked} chooses among intervals, and a TPL5110 has only one: set {_ANY_ALARM}, or "
             'write pacing.kind = "timer"'
         )
+
+
+def user_pacing(
+    policy: Policy, given: PacingSection | None, low_v: float, high_v: float
+) -> PacingSection | None:
+    """The section with this policy, whose file may define `interval(millivolts)` as its rule.
+
+    The file is run only if it does. That function is asked at every millivolt in the range.
+    """
+    found = _file_with_interval(policy)
+    if found is None:
+        if given and given.kind == "custom":
+            raise InputError(
+                'pacing.kind = "custom" needs policy.kind = "custom", and a policy.file that '
+                "defines interval(millivolts)"
+            )
+        return given
+    if given and given.kind != "custom" and any(value for key, value in given if key != "kind"):
+        raise InputError(
+            f"{found.name} defines interval(millivolts), and [pacing] gives a rule too; remove one"
+        )
+    voltages_v: list[float] = []
+    intervals_us: list[int] = []
+    for millivolts in range(round(high_v * 1000), round(low_v * 1000) - 1, -1):
+        interval_us = found.interval_us(millivolts)
+        if intervals_us and abs(interval_us / intervals_us[-1] - 1) <= _NEAR:
+            continue
+        if intervals_us:
+            voltages_v.append((millivolts + 1) / 1000)
+        intervals_us.append(interval_us)
+    if len(intervals_us) > _MOST_STEPS:
+        raise InputError(
+            f"{found.name}: interval() jumps about too much to be predicted; make it depend on "
+            "its argument alone"
+        )
+    intervals_s = tuple(each / 1e6 for each in intervals_us)
+    return PacingSection.of(UserInterval(tuple(voltages_v), intervals_s))
+
+
+def _file_with_interval(policy: Policy) -> PolicyFile | None:
+    names: set[str] = set()
+    with suppress(InputError, SyntaxError, ValueError):  # these are reported as the policy is tuned
+        if source := policy.with_source().source_file():
+            for node in ast.parse(source[1]).body:
+                is_lambda = isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda)
+                names |= {ast.unparse(each) for each in getattr(node, "targets", ()) if is_lambda}
+                names |= {node.name} if isinstance(node, ast.FunctionDef) else set()
+    return PolicyFile(*source) if "interval" in names and source else None

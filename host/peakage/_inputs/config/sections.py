@@ -10,15 +10,9 @@ from pydantic import Field, model_validator
 
 from peakage._errors import InputError
 from peakage._inputs.config import keys
-from peakage._inputs.config.file_keys import FileKeys
+from peakage._inputs.config.file_keys import TimesFile
 from peakage._inputs.config.harvest import HarvestRecharge
-from peakage._inputs.config.keys import (
-    ColumnKey,
-    Duration,
-    File,
-    Section,
-    within,
-)
+from peakage._inputs.config.keys import Duration, Section, within
 from peakage._model import distributions
 from peakage._model.clock import EXACT_CLOCK, Clock
 from peakage._model.inputs import Recorded
@@ -90,13 +84,8 @@ class LognormalTime(_Parametric):
     sigma: Annotated[float, within(0.001, 5)]  # the standard deviation of the logarithm
 
 
-class SampledTime(FileKeys):
-    LATER_KEYS = tuple(FileKeys.model_fields)
-
+class SampledTime(TimesFile):
     kind: Literal["samples"]  # times drawn at random from a file
-    file: File  # a table of times
-    column: ColumnKey | None = None  # the times' column, if its header does not tell
-    unit: str | None = None  # their unit, if the header does not tell
 
     def build(self) -> Recorded[distributions.Distribution]:
         from peakage._inputs.traces.durations import read_durations
@@ -105,13 +94,8 @@ class SampledTime(FileKeys):
         return Recorded(distributions.Discrete(times_s), summary)
 
 
-class ListedRecharge(FileKeys):
-    LATER_KEYS = tuple(FileKeys.model_fields)
-
+class ListedRecharge(TimesFile):
     kind: Literal["list"]  # the times in a file, in order and then again
-    file: File  # a table of times
-    column: ColumnKey | None = None  # the times' column, if its header does not tell
-    unit: str | None = None  # their unit, if the header does not tell
 
     def build(self) -> Recorded[RechargeList]:
         from peakage._inputs.traces.durations import read_durations

@@ -19,7 +19,7 @@ _TPL5110_FITS = (
     (math.inf, 0.3177, -136.2571, 34522.4680),
 )
 
-
+OWN_CLOCK = Timer("the board's sleep clock", 0.0, LONGEST_S)
 # 1% is typical of the chip, and a 1% resistor adds about 2.5%.
 TPL5110 = Timer("the TPL5110", 0.1, 7200.0, error=0.035, fixed=True)
 # By node.timekeeper. The RV-3028's countdown counts seconds, but stops while it is being set.
@@ -45,10 +45,6 @@ def least_interval_s(timer: Timer, scenario: Scenario) -> tuple[float, str]:
             "node.operations, or have a timekeeper's alarm wake the board",
         ),
     )
-
-
-def own_clock(error: float) -> Timer:
-    return Timer("the board's sleep clock", 0.0, LONGEST_S, error=error)
 
 
 def tpl5110_ohms(interval_s: float) -> float:

@@ -53,9 +53,8 @@ class Cells(Protocol):
     """What a file format provides. Rows and columns count from 0."""
 
     headers: list[str]
+    row_count: int
     decimal_mark: DecimalMark | None  # None if the file leaves it open
-
-    def __len__(self) -> int: ...
 
     def line(self, row: int) -> int: ...
 

@@ -69,13 +69,11 @@ class DelimitedCells(Cells):
         if not (regular := self._is_regular(rows)):
             self._check_rows(may_drop=int(rows * FEW_ROWS))
         self._frame = self._read(range(self._width), dtype=types, **self._conversion)
-        if regular and len(self._frame) != rows:  # quotes join some lines
+        self.row_count = len(self._frame)
+        if regular and self.row_count != rows:  # quotes join some lines
             self._check_rows()
         if self._frame.empty:
             raise InputError(f"{path}: no rows of data")
-
-    def __len__(self) -> int:
-        return len(self._frame)
 
     def line(self, row: int) -> int:
         last = (self._layout.first_line + 1, [""])

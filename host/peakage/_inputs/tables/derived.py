@@ -26,11 +26,8 @@ class ArrayCells(Cells):
     decimal_mark: DecimalMark | None = "."
 
     def __init__(self, columns: Mapping[str, NDArray[Any]], lines: Rows) -> None:
-        self.headers = list(columns)
+        self.headers, self.row_count = list(columns), len(lines)
         self._columns, self._lines = list(columns.values()), lines
-
-    def __len__(self) -> int:
-        return len(self._lines)
 
     def line(self, row: int) -> int:
         return int(self._lines[row])
@@ -49,13 +46,10 @@ class WithColumn(Cells):
     """A column under a header that is already there replaces it. Any other is put last."""
 
     def __init__(self, cells: Cells, header: str, values: NDArray[Any]) -> None:
-        self._cells, self.decimal_mark = cells, cells.decimal_mark
+        self._cells, self.row_count, self.decimal_mark = cells, cells.row_count, cells.decimal_mark
         self.headers = cells.headers + [header] * (header not in cells.headers)
         self._index = self.headers.index(header)
         self._added = ArrayCells({header: values}, np.arange(len(values)))
-
-    def __len__(self) -> int:
-        return len(self._cells)
 
     def line(self, row: int) -> int:
         return self._cells.line(row)
@@ -79,10 +73,8 @@ class WithDecimalMark(Cells):
     decimal_mark: DecimalMark | None = "."  # as `text` rewrites them
 
     def __init__(self, cells: Cells, mark: DecimalMark) -> None:
-        self._cells, self.headers, self._mark = cells, cells.headers, mark
-
-    def __len__(self) -> int:
-        return len(self._cells)
+        self._cells, self._mark = cells, mark
+        self.headers, self.row_count = cells.headers, cells.row_count
 
     def line(self, row: int) -> int:
         return self._cells.line(row)
@@ -105,9 +97,7 @@ class ChosenRows(Cells):
     def __init__(self, cells: Cells, chosen: Mask) -> None:
         self._cells, self.headers, self.decimal_mark = cells, cells.headers, cells.decimal_mark
         self._rows = np.flatnonzero(chosen)
-
-    def __len__(self) -> int:
-        return len(self._rows)
+        self.row_count = len(self._rows)
 
     def line(self, row: int) -> int:
         return self._cells.line(int(self._rows[row]))

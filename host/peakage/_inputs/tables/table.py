@@ -104,7 +104,7 @@ class Table:
         self._cells = cells
 
     def __len__(self) -> int:
-        return len(self._cells)
+        return self._cells.row_count
 
     def line(self, row: int | np.integer) -> int:
         """The file's line for a row counted from 0. It is slow, and meant for messages."""

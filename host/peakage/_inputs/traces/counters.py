@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.file_keys import LossFileKeys
+from peakage._inputs.config.file_keys import LossFile
 from peakage._inputs.tables.cells import FEW_ROWS, Integers, Mask
 from peakage._inputs.tables.table import Column, Table
 from peakage._inputs.traces.devices import sessions
@@ -26,7 +26,7 @@ _Move = Literal["rise", "wrap", "late", "stray", "reset"]
 
 
 def from_counter(
-    table: Table, column: Column, keys: LossFileKeys
+    table: Table, column: Column, keys: LossFile
 ) -> tuple[Mask, int, int | None, list[str]]:
     """Which frames were erased, the counter's step, its bits if it wraps, and notes."""
     place = f"{table.path}, {column}"
@@ -83,9 +83,7 @@ def _erased(place: str, spans: list[Integers], step: int) -> Mask:
     return erased
 
 
-def _counters(
-    table: Table, column: Column, keys: LossFileKeys
-) -> tuple[Integers, Integers, Integers]:
+def _counters(table: Table, column: Column, keys: LossFile) -> tuple[Integers, Integers, Integers]:
     """Rows, their counters and their sessions: session by session, oldest first, no repeats."""
     values = table.numbers(column, words_ok=True)
     if (missing := np.isnan(values)).any():
@@ -144,7 +142,7 @@ class _Counter:
     """
 
     def __init__(
-        self, table: Table, values: Integers, keys: LossFileKeys, bits: int, step: int
+        self, table: Table, values: Integers, keys: LossFile, bits: int, step: int
     ) -> None:
         self._table, self._bits, self._step, self._stated = table, bits, step, keys.counter_falls
         self._modulus = modulus = 2**bits

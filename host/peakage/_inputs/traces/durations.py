@@ -3,8 +3,7 @@
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.config.file_keys import FileKeys
-from peakage._inputs.config.sections import ListedRecharge, SampledTime
+from peakage._inputs.config.file_keys import FileKeys, TimesFile
 from peakage._inputs.tables.cells import Floats, Mask
 from peakage._inputs.tables.table import Column, Table, read_table
 from peakage._inputs.traces import hdf5
@@ -16,7 +15,7 @@ from peakage._units import LONGEST_S, SHORTEST_S, unit_scale
 _OUT_OF_RANGE = "a time must lie between 0 and 24 h"
 
 
-def read_durations(keys: SampledTime | ListedRecharge) -> tuple[Floats, TimesInput]:
+def read_durations(keys: TimesFile) -> tuple[Floats, TimesInput]:
     path = keys.file
     if hdf5.is_hdf5(path):
         hdf5.refuse_keys(path, keys, FileKeys.model_fields)
@@ -33,7 +32,7 @@ def read_durations(keys: SampledTime | ListedRecharge) -> tuple[Floats, TimesInp
     )
 
 
-def _from_table(keys: SampledTime | ListedRecharge) -> tuple[Floats, str, str, list[str]]:
+def _from_table(keys: TimesFile) -> tuple[Floats, str, str, list[str]]:
     table = read_table(keys.file, keys.skip_lines, keys.decimal)
     column = _only_times(table) if keys.column is None else table.column(keys.column)
     table, notes = one_device(table, keys, "never", [column])

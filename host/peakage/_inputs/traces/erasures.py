@@ -7,7 +7,7 @@ import numpy as np
 
 from peakage._errors import InputError
 from peakage._inputs import lorawan
-from peakage._inputs.config.link import RecordedErasure
+from peakage._inputs.config.file_keys import LossFile
 from peakage._inputs.tables.cells import Mask
 from peakage._inputs.tables.table import Column, Table, read_table
 from peakage._inputs.traces.counters import from_counter
@@ -22,7 +22,7 @@ _NAMES = {
 }
 
 
-def read_erasures(keys: RecordedErasure) -> tuple[Mask, LossInput]:
+def read_erasures(keys: LossFile) -> tuple[Mask, LossInput]:
     """One outcome for each transmission; True is an erasure."""
     table = read_table(keys.file, keys.skip_lines, keys.decimal)
     if roles := keys.given(*_NAMES):
@@ -69,7 +69,7 @@ def _is_named(column: Column, role: str) -> bool:
     return column.unit is None and bool(re.fullmatch(_NAMES[role], column.last_name))
 
 
-def _yes_or_no(table: Table, column: Column, keys: RecordedErasure) -> Mask:
+def _yes_or_no(table: Table, column: Column, keys: LossFile) -> Mask:
     labels = table.labels(column)
     letters = labels.where(lambda name: name.lower() in ("y", "n", "t", "f"))
     odd = (table.words([column]) & ~letters) | labels.empty

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.harvest import HarvestRecharge
+from peakage._inputs.config.file_keys import PowerFile
 from peakage._inputs.tables.cells import Floats
 from peakage._inputs.tables.table import Table, read_table
 from peakage._inputs.tables.times import DAY_S
@@ -35,7 +35,7 @@ class RecordedPower(NamedTuple):
     summary: HarvestInput
 
 
-def read_power(path: Path, keys: HarvestRecharge) -> RecordedPower:
+def read_power(path: Path, keys: PowerFile) -> RecordedPower:
     starts, powers = [], []
     gained_j = negative_j = blur_s = 0.0
     rows = 0
@@ -117,7 +117,7 @@ def _averaged(edges_s: Floats, power_w: Floats, steps: int) -> tuple[Floats, Flo
     return edges_s, energy_j / np.diff(edges_s)
 
 
-def _from_table(path: Path, keys: HarvestRecharge) -> Power:
+def _from_table(path: Path, keys: PowerFile) -> Power:
     table = read_table(path, keys.skip_lines, keys.decimal, keys.time_format)
     named = [table.column(key) for key in (keys.column, keys.current_column) if key is not None]
     table, notes = one_device(table, keys, "if certain", named)
@@ -153,7 +153,7 @@ def _from_table(path: Path, keys: HarvestRecharge) -> Power:
     return Power(edges_s, values, line.column, column, readings.unit, line.start, notes)
 
 
-def _in_time(table: Table, readings: Readings, keys: HarvestRecharge) -> tuple[Timeline, Floats]:
+def _in_time(table: Table, readings: Readings, keys: PowerFile) -> tuple[Timeline, Floats]:
     """When each reading holds, and the readings in that order, with missing ones filled in."""
     timed = None if keys.rate_hz else time_column(table, keys.time_column, keys.time_unit)
     # Where an export has several channels, the shorter ones end in empty cells.
@@ -175,7 +175,7 @@ def _in_time(table: Table, readings: Readings, keys: HarvestRecharge) -> tuple[T
     return line, held(values, missing) if missing.any() else values
 
 
-def _check_missing(table: Table, readings: Readings, values: Floats, keys: HarvestRecharge) -> None:
+def _check_missing(table: Table, readings: Readings, values: Floats, keys: PowerFile) -> None:
     """Makes NaN of an instrument's mark of overload, such as 9.9e37, too."""
     fate = "count as zero" if keys.odd_rows == "zero" else "hold the reading before them"
     if (missing := np.isnan(values)).any():

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.config.file_keys import FileKeys
-from peakage._inputs.config.harvest import RECORDING_KEYS, HarvestRecharge
+from peakage._inputs.config.file_keys import RECORDING_KEYS, FileKeys, PowerFile
 from peakage._inputs.tables.cells import Floats
 from peakage._inputs.traces.recording import Power
 from peakage._units import Dimension, unit_scale
@@ -37,7 +36,7 @@ def refuse_keys(path: Path, keys: FileKeys, for_tables: Iterable[str]) -> None:
         raise InputError(f"{path}: an HDF5 recording needs no key {given[0]}; remove it")
 
 
-def power_chunks(path: Path, keys: HarvestRecharge) -> Iterator[Power]:
+def power_chunks(path: Path, keys: PowerFile) -> Iterator[Power]:
     refuse_keys(path, keys, [key for key in RECORDING_KEYS if key not in _POWER_KEYS])
     with _opened(path) as file:
         time, factors = _power_datasets(file, keys.column)

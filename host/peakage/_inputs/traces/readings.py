@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.harvest import HarvestRecharge
+from peakage._inputs.config.file_keys import PowerFile
 from peakage._inputs.tables.cells import Floats
 from peakage._inputs.tables.table import Column, Table
 from peakage._inputs.traces.recording import CLOCK_NAMES, stated_unit
@@ -56,7 +56,7 @@ class Readings(NamedTuple):
     lux_note: str = ""
 
 
-def read_readings(table: Table, keys: HarvestRecharge) -> Readings:
+def read_readings(table: Table, keys: PowerFile) -> Readings:
     scale = keys.scale or 1
     if _in_lux(table, keys):
         lux = _read(table, keys, "illuminance", scale)
@@ -87,7 +87,7 @@ def read_readings(table: Table, keys: HarvestRecharge) -> Readings:
     return Readings(power_w, [*volts.columns, current], f"{volts.unit} x {amps.unit}")
 
 
-def _read(table: Table, keys: HarvestRecharge, dimension: Dimension, scale: float) -> Readings:
+def _read(table: Table, keys: PowerFile, dimension: Dimension, scale: float) -> Readings:
     given, unit = keys.column, keys.unit
     if dimension == "current":
         given, unit = given or keys.current_column, unit or keys.current_unit
@@ -96,7 +96,7 @@ def _read(table: Table, keys: HarvestRecharge, dimension: Dimension, scale: floa
     return found._replace(values=found.values * scale)
 
 
-def _in_lux(table: Table, keys: HarvestRecharge) -> bool:
+def _in_lux(table: Table, keys: PowerFile) -> bool:
     electrical = keys.load or keys.voltage or keys.current_column
     if keys.light or keys.panel_power:
         if electrical or bool(keys.area) == bool(keys.panel_power):
@@ -112,7 +112,7 @@ def _in_lux(table: Table, keys: HarvestRecharge) -> bool:
     return bool(lit) and not _candidates(table, "irradiance")
 
 
-def _measured(table: Table, keys: HarvestRecharge) -> tuple[Column | None, Dimension | None]:
+def _measured(table: Table, keys: PowerFile) -> tuple[Column | None, Dimension | None]:
     """What the readings are, where no key such as `load` says it."""
     stated = dimension_of(keys.unit) if keys.unit else None
     chosen = None if keys.column is None else table.column(keys.column)
@@ -200,7 +200,7 @@ def _in_si(
     return Readings(values, [column], si_unit(dimension))
 
 
-def _per_lux(table: Table, keys: HarvestRecharge) -> tuple[float, str]:
+def _per_lux(table: Table, keys: PowerFile) -> tuple[float, str]:
     """The panel's W in one lux, or else the light's W/m2, and a note that says which.
 
     Lux weigh light as the eye does, and a cell weighs it otherwise, so every conversion is rough.

@@ -67,7 +67,7 @@ class JsonCells(Cells):
         refuse_long_lines(path, data)
         self._path, self._data, self._lines = path, data, lines
         self._batches: list[tuple[int, dict[str, bytes]]] = []
-        self._rows = 0
+        self.row_count = 0
         keys: dict[str, None] = {}
         file = io.BytesIO(data)
         while batch := file.read(_BATCH_BYTES) + file.readline():
@@ -78,14 +78,11 @@ class JsonCells(Cells):
             if rows:
                 self._batches.append((rows, columns))
             keys.update(dict.fromkeys(columns))
-            self._rows += rows
-            self._check_size(len(keys), self._rows)
+            self.row_count += rows
+            self._check_size(len(keys), self.row_count)
         if not keys:
             raise InputError(f"{path}: no rows of data")
         self.headers = list(keys)
-
-    def __len__(self) -> int:
-        return self._rows
 
     def line(self, row: int) -> int:
         if self._lines:
@@ -165,7 +162,7 @@ class JsonCells(Cells):
                 return record
         except json.JSONDecodeError as error:
             cause += f" ({error.msg.lower()})"
-        raise bad_line(self._path, self.line(len(self) + row), cause)
+        raise bad_line(self._path, self.line(self.row_count + row), cause)
 
     def _columns(self, records: list[Record], prefix: str) -> Iterator[tuple[str, bytes]]:
         keys = dict.fromkeys(chain.from_iterable(records))

@@ -39,7 +39,7 @@ def _columns(cells: Cells, key: str | re.Pattern[str]) -> list[int]:
 
 
 def _any_match(cells: Cells, columns: list[int], form: str) -> Mask:
-    found = np.zeros(len(cells), dtype=bool)
+    found = np.zeros(cells.row_count, dtype=bool)
     for index in columns:
         if len(rest := np.flatnonzero(~found)):
             found[rest] = [bool(re.fullmatch(form, cell[:40])) for cell in cells.text(index)[rest]]
@@ -51,7 +51,7 @@ def _uplinks(path: Path, cells: Cells, counter: int, uplink: Mask) -> Cells:
     if key == "fCnt":  # ChirpStack's joins have `rxInfo` too, but neither counter nor port
         uplink &= (counters != "") | _any_match(cells, _columns(cells, "fPort"), ".+")
     if not uplink.any():
-        raise InputError(f"{path}: none of its {len(cells):,} events is an uplink")
+        raise InputError(f"{path}: none of its {cells.row_count:,} events is an uplink")
     cells = WithColumn(cells, key, np.where(counters == "", "0", counters))
     if uplink.all():
         return cells

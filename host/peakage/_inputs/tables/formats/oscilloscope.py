@@ -56,7 +56,7 @@ def _rigol(path: Path, data: bytes, header: re.Match[bytes]) -> Cells:
     channels = list(map(with_unit, names[: at - 1], second))
     cells = under_header(path, channels, separator, data, header.end())
     try:
-        samples = read_numbers(cells, 0) if names[0].upper() == "X" else np.arange(len(cells))
+        samples = read_numbers(cells, 0) if names[0].upper() == "X" else np.arange(cells.row_count)
     except CellError as error:
         raise line_error(path, cells.line(error.row), str(error)) from None
     return WithColumn(cells, "time [s]", np.clip(samples, -1e30, 1e30) * step_s)

@@ -92,7 +92,7 @@ def _delimited(
     for line in used:
         text[line.number - 1] = line.text
     cells = DelimitedCells(path, "\n".join([*text, ""]).encode())
-    if len(cells) != len(rows):
+    if cells.row_count != len(rows):
         raise InputError(f"{path}: what the board printed is not one table; see skip_lines")
     return cells, rows, used
 
