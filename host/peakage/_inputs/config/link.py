@@ -50,7 +50,7 @@ def _erasure_form(value: object) -> str:
 
 
 class LinkSection(Section):
-    LATER_KEYS = ("listen", "duty_cycle", "lora")
+    LATER_KEYS = ("listen",)  # and every key that may be None
 
     airtime: Duration = 0.02  # from the start of a transmission to its packet's arrival
     listen: keys.DurationOrZero = 0.0  # how long the node then listens for the acknowledgement
@@ -94,7 +94,8 @@ class LinkSection(Section):
         return next((value for _, value in self if isinstance(value, LinkKind)), None)
 
     def unused_keys(self) -> set[str]:
-        return super().unused_keys() | ({"airtime"} if self.kind and self.kind.airtime_s else set())
+        derived = {"airtime"} if self.kind and self.kind.airtime_s else set()
+        return super().unused_keys() | derived | {key for key, value in self if value is None}
 
     def build(self, erasure: Losses) -> Link:
         plain = Link(
