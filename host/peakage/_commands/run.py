@@ -16,7 +16,7 @@ from peakage._bench.runs.directory import (
 from peakage._bench.runs.driver import RunObserver
 from peakage._bench.runs.execute import execute
 from peakage._bench.runs.manifest import VERSION, Manifest
-from peakage._bench.runs.pilot import SEND_ONCE, time_app
+from peakage._bench.runs.pilot import time_app
 from peakage._bench.runs.results import RunResult
 from peakage._bench.runs.rig import check_switchable, choose_switch
 from peakage._commands.report import write_results
@@ -29,6 +29,7 @@ from peakage._model.scenario import Scenario
 from peakage._present.view import Line
 from peakage._present.words.setup import warn_of
 from peakage._progress import step
+from peakage._theory.policies.window import SEND_ONCE
 from peakage._theory.prediction import configure
 from peakage._verdict.setup.power import estimated_parts
 

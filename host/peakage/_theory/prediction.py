@@ -19,7 +19,7 @@ from peakage._theory.exact.moments import canonical, shortest_s
 from peakage._theory.exact.monte_carlo import gaps_and_ages_s
 from peakage._theory.exact.renewal import renewal
 from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED
-from peakage._theory.policies.window import ONCE_EACH
+from peakage._theory.policies.window import SEND_ONCE
 from peakage._theory.policy import Policy, Tunable
 from peakage._theory.replay import Replay, expect_work
 from peakage._theory.replay.figures import (
@@ -120,7 +120,7 @@ def with_time_off(scenario: Scenario, policy: Policy) -> Scenario:
 
 def _sends_each_packet(scenario: Scenario) -> Policy:
     """In place of a policy still to be tuned: a wake costs much the same with any that sends."""
-    return ONCE_EACH if scenario.link.ack_loss > 0.5 else UNTIL_ACKNOWLEDGED
+    return SEND_ONCE if scenario.link.ack_loss > 0.5 else UNTIL_ACKNOWLEDGED
 
 
 def _check_duty_cycle(scenario: Scenario, policy: Policy) -> None:

@@ -102,10 +102,10 @@ def test_the_reference_table(supply, operations, capacitance, peak_s, mean_s, br
         energy__supply=supply, node__operations=operations, recharge__capacitance=capacitance
     )
     effort = THOROUGH._replace(transmissions=30_000)
-    played = Figures.of(replay_long_run(design, UNTIL_ACKNOWLEDGED, (0, 0), effort))
-    assert played.peak_aoi_s == pytest.approx(peak_s, rel=0.02)
-    assert played.mean_aoi_s == pytest.approx(mean_s, rel=0.02)
-    assert played.brownouts_per_boot == pytest.approx(brownouts, rel=0.05, abs=5e-4)
+    found = Figures.of(replay_long_run(design, UNTIL_ACKNOWLEDGED, (0, 0), effort))
+    assert found.peak_aoi_s == pytest.approx(peak_s, rel=0.02)
+    assert found.mean_aoi_s == pytest.approx(mean_s, rel=0.02)
+    assert found.brownouts_per_boot == pytest.approx(brownouts, rel=0.05, abs=5e-4)
 
 
 def test_predict_gives_the_least_capacitor_and_brownouts():

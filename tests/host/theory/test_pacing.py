@@ -96,7 +96,7 @@ def test_a_tuned_pacing_has_a_margin(kind, sum_s):
 def test_a_large_capacitor_that_drains_over_months_shows_its_silences(
     harvest, capacitance, interval_s, mean_s, late
 ):
-    """The figures are those of one plain play of 1.5 million deliveries."""
+    """The figures are those of one plain replay of 1.5 million deliveries."""
     overrides = node_on(harvest, capacitance, **timer(interval_s))
     predicted = peakage.predict(overrides=overrides)["predicted"]
     assert predicted["mean_aoi_s"] == pytest.approx(mean_s, rel=0.05)

@@ -1,4 +1,4 @@
-"""The Monte Carlo and the replay: each plays the policies, and must find what the formula says."""
+"""The Monte Carlo and the replay: each must find what the formula says of a policy."""
 
 import math
 import pickle

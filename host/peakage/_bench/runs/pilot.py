@@ -31,12 +31,10 @@ from peakage._model.link import Link
 from peakage._model.losses import IndependentLosses, RecordedLosses
 from peakage._model.scenario import Scenario
 from peakage._model.supply import DrawnRecharges
-from peakage._theory.policies.window import Window
+from peakage._theory.policies.window import SEND_ONCE
 from peakage._units import format_quantity
 from peakage._verdict.bench.draws import Durations
 from peakage._wording import duration
-
-SEND_ONCE = Window(math.inf, 1)
 
 _UPDATES = {"emulator": 500, "rp2040": 8}
 _RADIO_UPDATES = {"emulator": 100, "rp2040": 4}

@@ -77,7 +77,7 @@ class Window(Tunable):
         return replace(self, attempts=min(max(1, attempts), _MOST_ATTEMPTS))
 
 
-ONCE_EACH = Window(math.inf, 1)
+SEND_ONCE = Window(math.inf, 1)
 
 
 def _most_useful_attempts(node: Renewal) -> float:

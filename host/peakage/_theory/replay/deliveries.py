@@ -102,7 +102,7 @@ class Deliveries:
     @classmethod
     def of_gaps(cls, gaps_s: Floats, last_ages_s: Floats) -> "Deliveries":
         """From time 0, where no more than these is known."""
-        made = cls(np.zeros((len(gaps_s), state.COLUMNS), order="F"))
+        made = cls(np.zeros((len(gaps_s), state.COLUMNS)))
         made.times_s[:], made.gaps_s[:] = np.cumsum(gaps_s), gaps_s
         made.last_ages_s[:], made.weights[:] = last_ages_s, 1.0
         return made

@@ -44,7 +44,7 @@ class LoopedReplay:
         columns = np.array([rows.gaps_s, rows.last_ages_s, rows.weights])
         self.gaps_s, self.ages_s, self.weights = columns
         self._first_s = float(rows.times_s[0] - self.weights[0] * self.gaps_s[0])
-        self._times_s = _running(self.weights * self.gaps_s)
+        self._times_s = rows.edges_s
         self._counts = _running(self.weights)
         self._ages_s = _running(self.weights * self.ages_s)
         self.span_s = float(self._times_s[-1])

@@ -6,12 +6,11 @@ from typing import Any
 from peakage._model.findings import Finding
 from peakage._model.objectives import DEFAULT_OBJECTIVE
 from peakage._model.scenario import Scenario
-from peakage._theory.policies.window import Window
+from peakage._theory.policies.window import SEND_ONCE
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import MOST_OF_A_RECORDING, figures
 from peakage._theory.replay.spans import Effort, replay_long_run
 
-_NEVER_TOO_OLD = Window(float("inf"), 1)
 _EFFORT = Effort(10_000, 3e5, 0.02)
 _LONG_SILENCE = 30  # times the peak AoI
 _WORSE_LATER = 2  # times a run's mean AoI
@@ -61,7 +60,7 @@ def _needless_silence(scenario: Scenario, policy: Policy, updates: int | None) -
     if silence_s < _LONG_SILENCE * found.peak_aoi_s:
         return
     # In the long run, since a run that is never silent might end before the recording's worst.
-    unavoidable_s = replay_long_run(scenario, _NEVER_TOO_OLD, (0, 0), _EFFORT).longest_silence_s
+    unavoidable_s = replay_long_run(scenario, SEND_ONCE, (0, 0), _EFFORT).longest_silence_s
     if unavoidable_s and silence_s > _POLICYS_DOING * unavoidable_s:
         yield Finding(
             "needless_silence",
