@@ -202,6 +202,10 @@ class BoardKeys(Section):
             if pin is not None and (table == "pins" or key in ("tx", "rx", "sda", "scl"))
         }
 
+    def pin_form_fault(self, pin: int | str) -> str:
+        kind, form = (str, 'name, as in "X1"') if self.port == "stm32" else (int, "GPIO number")
+        return "" if isinstance(pin, kind) else f"the {self.port} port takes a pin's {form}"
+
     @model_validator(mode="after")
     def _wiring_is_possible(self) -> Self:
         uses: dict[int | str, str] = {}
@@ -209,9 +213,8 @@ class BoardKeys(Section):
             table = name.partition(".")[0]
             if self.port == "stm32" and table != "pins":
                 raise InputError(f"{name}: on the stm32 port {table}.id fixes the pins")
-            if isinstance(pin, str) != (self.port == "stm32"):
-                form = 'name, as in "X1"' if self.port == "stm32" else "GPIO number"
-                raise InputError(f"{name}: the {self.port} port takes a pin's {form}")
+            if fault := self.pin_form_fault(pin):
+                raise InputError(f"{name}: {fault}")
             if uses.setdefault(pin, name) != name:
                 raise InputError(f"{uses[pin]} and {name} are both pin {pin}")
         return self

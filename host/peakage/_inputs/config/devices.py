@@ -1,7 +1,7 @@
 """The `[[device]]` tables of an experiment: the chips that an emulated board has, for an app."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
@@ -46,7 +46,7 @@ class _Device(Section):
 
     @property
     def i2c_address(self) -> int | None:
-        return None
+        return getattr(self, "address", None)
 
     def wired(self) -> dict[str, int | str]:
         keys = (*self.INPUTS, *self.OUTPUTS)
@@ -90,10 +90,6 @@ class _OnEitherBus(_Device):
     address: int | None = None
     cs: Pin | None = None  # the chip select, for SPI in place of I2C
 
-    @property
-    def i2c_address(self) -> int | None:
-        return self.address
-
     @model_validator(mode="after")
     def _on_one_bus(self) -> Self:
         if self.address is not None and self.cs is not None:
@@ -120,10 +116,6 @@ class Sht4x(_Device):
     address: Annotated[int, whole(0x44, 0x46, "#x")] = 0x44  # its I2C address
     celsius: Annotated[float, within(-40, 125)] = 20.0  # the temperature that it reads
     humidity: Share = 0.5  # the relative humidity that it reads
-
-    @property
-    def i2c_address(self) -> int | None:
-        return self.address
 
 
 class Custom(_OnEitherBus):
@@ -174,20 +166,16 @@ def for_emulator(devices: Sequence[Device]) -> list[dict[str, Any]]:
     ]
 
 
-def _places(devices: Sequence[Device]) -> Iterator[tuple[str, str]]:
-    """Each pin or address that they use, and which uses it."""
-    for name, device in named(devices).items():
-        if device.i2c_address is not None:
-            yield f"I2C address {device.i2c_address:#04x}", f"the {name}"
-        for key, pin in device.wired().items():
-            yield f"pin {pin}", f"the {name}'s {key}"
-
-
 def _check_free(devices: Sequence[Device], taken: dict[str, str]) -> None:
-    for place, user in _places(devices):
-        if place in taken:
-            raise InputError(f"{taken[place]} and {user} both have {place}; change one")
-        taken[place] = user
+    """`taken` has each pin or address that is in use, and what uses it."""
+    for name, device in named(devices).items():
+        places = [(f"pin {pin}", f"the {name}'s {key}") for key, pin in device.wired().items()]
+        if device.i2c_address is not None:
+            places.insert(0, (f"I2C address {device.i2c_address:#04x}", f"the {name}"))
+        for place, user in places:
+            if place in taken:
+                raise InputError(f"{taken[place]} and {user} both have {place}; change one")
+            taken[place] = user
 
 
 def check_together(devices: Sequence[Device], timekeeper: str) -> None:
@@ -207,14 +195,9 @@ def check_on_board(devices: Sequence[Device], board: BoardKeys) -> None:
     _check_free(devices, taken)
     for name, device in named(devices).items():
         for key, pin in device.wired().items():
-            if fault := _pin_fault(board, pin, driven=key in device.INPUTS):
+            fault = board.pin_form_fault(pin)
+            if board.chip and not fault:  # the board reads a device's output as it does power-good
+                role = "" if key in device.INPUTS else "pins.power_good"
+                fault = pin_fault(board, board.chip, role, pin)
+            if fault:
                 raise InputError(f"the {name}'s {key}: {fault}")
-
-
-def _pin_fault(board: BoardKeys, pin: int | str, driven: bool) -> str:
-    if isinstance(pin, str) != (board.port == "stm32"):
-        form = 'name, as in "X1"' if board.port == "stm32" else "GPIO number"
-        return f"the {board.port} port takes a pin's {form}"
-    if not board.chip:
-        return ""
-    return pin_fault(board, board.chip, "" if driven else "pins.power_good", pin)

@@ -8,6 +8,7 @@ certain raises InputError, naming the line and the cause.
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -38,7 +39,7 @@ from peakage._inputs.tables.times import Times, read_number_times
 from peakage._inputs.tables.units import lettered, name_and_unit, unit_above
 from peakage._units import Dimension, dimension_of, si_unit, unit_scale
 
-_TOP_BYTES = 20_000
+_TOP_BYTES = 20_000  # of a file, in which units may be stated
 _REMARK = re.compile(rb"# peakage([: ][^\n]*)")
 
 
@@ -88,20 +89,12 @@ class Labels(NamedTuple):
 
 
 class Table:
-    def __init__(
-        self, path: Path, cells: Cells, top: bytes, time_format: str | None, remarks: list[str]
-    ) -> None:
-        """`top` is the file's start, where units may be stated; `remarks` our own comments."""
-        self.path, self._top, self._time_format, self.remarks = path, top, time_format, remarks
+    def __init__(self, path: Path, cells: Cells, data: bytes, time_format: str | None) -> None:
+        self.path, self._cells, self._time_format = path, cells, time_format
+        self._top, self.remarks = data[:_TOP_BYTES], remarks_in(data)
         headers = [text.strip() for text in cells.headers]
         series = lettered(headers)
-        self.columns = tuple(
-            Column(index, text, _plain(text), None, True)
-            if text in series
-            else _column(index, text)
-            for index, text in enumerate(headers)
-        )
-        self._cells = cells
+        self.columns = tuple(_column(at, text, text in series) for at, text in enumerate(headers))
 
     def __len__(self) -> int:
         return self._cells.row_count
@@ -133,8 +126,9 @@ class Table:
             self.warn(odd.argmax(), f"{cause}; {count:,} such row(s) {fate}")
 
     def only(self, rows: Mask) -> "Table":
-        cells = ChosenRows(self._cells, rows)
-        return Table(self.path, cells, self._top, self._time_format, self.remarks)
+        table = copy(self)
+        table._cells = ChosenRows(self._cells, rows)
+        return table
 
     def unit_above(self, column: Column) -> str | None:
         """A unit that the lines above the rows give for a column."""
@@ -274,7 +268,7 @@ def read_table(
         if decimal not in (".", ","):
             raise InputError(f'decimal must be "." or ",", not {decimal!r}')
         cells = WithDecimalMark(cells, "." if decimal == "." else ",")
-    return Table(path, with_dates(cells), data[:_TOP_BYTES], time_format, remarks_in(data))
+    return Table(path, with_dates(cells), data, time_format)
 
 
 def remarks_in(data: bytes) -> list[str]:
@@ -286,6 +280,6 @@ def _plain(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def _column(index: int, header: str) -> Column:
-    name, unit = name_and_unit(header.strip())
-    return Column(index, header.strip(), _plain(name), unit)
+def _column(index: int, header: str, in_series: bool = False) -> Column:
+    name, unit = (header, None) if in_series else name_and_unit(header.strip())
+    return Column(index, header.strip(), _plain(name), unit, in_series)

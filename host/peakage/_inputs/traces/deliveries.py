@@ -23,8 +23,6 @@ from peakage._measure.deliveries import Deliveries, clock_fault
 from peakage._measure.listening import Listening
 from peakage._measure.packets import Packets
 
-Span = tuple[float, float]
-
 _HALF_US = 5e-7  # `listen` writes whole microseconds; this absorbs the rounding of floats
 _LONG_NAME = 16  # letters; a packet's name of this length never comes round again
 MAX_SOURCES = 100_000
@@ -196,7 +194,7 @@ def _listening(
     return period, Listening.of(starts_s, ends_s)
 
 
-def _since(times: Times, spans_us: Iterable[tuple[int, int]]) -> list[Span]:
+def _since(times: Times, spans_us: Iterable[tuple[int, int]]) -> list[tuple[float, float]]:
     origin_us = times.origin_s * 10**6
     return [((start - origin_us) / 1e6, (end - origin_us) / 1e6) for start, end in spans_us]
 

@@ -43,10 +43,7 @@ _RECEIVED = (
     _time_named("received?|receiving|reception|receipt|recv|rcvd?|rx|delivered|delivery"),
     _ARRIVED,
 )
-_AGE = (
-    re.compile(rf"(?:{_MESSAGE})?age"),
-    re.compile(rf"(?:{_MESSAGE}|e2e)?(?:latency|delay)"),
-)
+_AGE = (re.compile(rf"(?:{_MESSAGE})?age"), re.compile(rf"(?:{_MESSAGE}|e2e)?(?:latency|delay)"))
 _ANY_TIME = (re.compile(f"(?:{_TIME}){{1,3}}"),)
 _SOURCE = (
     re.compile(
