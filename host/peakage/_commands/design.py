@@ -1,11 +1,10 @@
 """`peakage design`: the capacitor, wiring, pacing and policy that suit a harvest and a board."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
-from typing import Any
 
 import loky
 
@@ -20,6 +19,7 @@ from peakage._install.bundle.sources import read_app
 from peakage._present.view import Line
 from peakage._present.views.design import design_view
 from peakage._present.words.setup import warn_of
+from peakage._search import workers as cluster
 from peakage._search.design.checks import about_found, about_space, why_no_design
 from peakage._search.design.results import (
     DesignResult,
@@ -32,9 +32,8 @@ from peakage._search.design.results import (
 from peakage._search.design.search import Found, Search, Workers
 from peakage._search.design.space import LARGEST_F, Space, circuit
 from peakage._search.design.target import least_harvest
-from peakage._search.design.trials import Design, Job, work
+from peakage._search.design.trials import Design, work
 from peakage._search.sweep import batch
-from peakage._search.sweep import workers as cluster
 from peakage._units import parse_amount, parse_duration, parse_share
 from peakage._wording import printable
 
@@ -134,15 +133,9 @@ def _workers(cores: int | None, scheduler: str | None) -> Iterator[Workers]:
     if scheduler is None:
         with ThreadPool(cores or loky.cpu_count()) as pool:
             yield lambda jobs: enumerate(pool.imap(work, jobs))
-        return
-
-    def on_cluster(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-        numbered: Any = enumerate(jobs)
-        for number, outcome in cluster.on_cluster(work, numbered, client):  # type: ignore[arg-type]
-            yield number, outcome["error"] if isinstance(outcome, dict) else outcome
-
-    with cluster.connected(scheduler) as client:
-        yield partial(on_cluster, client)
+    else:
+        with cluster.connected(scheduler) as client:
+            yield lambda jobs: cluster.on_cluster(work, enumerate(jobs), client)
 
 
 def _search(

@@ -39,7 +39,7 @@ def paper(
     if updates is not None and not measure:
         raise InputError("--updates is for measured points: leave out --no-measure")
     updates = batch.checked_updates(updates, _USUAL_UPDATES) if measure else None
-    options = batch.checked_options(None, seed, workers, scheduler, progress)
+    options = batch.Options(None, seed, workers, scheduler, progress)
     listed = list(figure_points())
     points = [
         batch.Point(

@@ -54,7 +54,7 @@ def sweep(
         if given is not None and not measure:
             raise InputError(f"{option} is for measured points: add --measure")
     updates = batch.checked_updates(updates, _USUAL_UPDATES) if measure else None
-    options = batch.checked_options(board, seed, workers, scheduler, progress, tolerance)
+    options = batch.Options(board, seed, workers, scheduler, progress, tolerance)
     overrides = with_deadline(overrides, deadline)
     axes = grid.axes(vary, overrides)
     places = [list(zip(axes, place, strict=True)) for place in grid.places(axes)]

@@ -10,7 +10,8 @@ from contextlib import closing
 import pytest
 
 import peakage
-from peakage._search.sweep import batch, workers
+from peakage._search import workers
+from peakage._search.sweep import batch
 from peakage._search.sweep.point import Job, evaluate
 
 
@@ -23,7 +24,7 @@ def test_a_worker_that_dies_costs_only_its_own_point():
     outcomes = list(workers.on_cores(work, enumerate(range(6)), 2))
     assert sorted(number for number, _ in outcomes) == list(range(6))
     assert [number for number, outcome in outcomes if outcome != {"job": number}] == [2]
-    assert "died" in dict(outcomes)[2]["error"]
+    assert "died" in dict(outcomes)[2]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signal masks")

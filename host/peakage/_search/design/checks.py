@@ -52,10 +52,8 @@ def _about_best(space: Space, best: Design) -> Iterator[Finding]:
 
 
 def why_no_design(space: Space, found: Found) -> str:
-    least_f, layout = (
-        viability.least_capacitance_f(space.plain_scenario()),
-        next(iter(space.layouts)),
-    )
+    least_f = viability.least_capacitance_f(space.plain_scenario())
+    layout = next(iter(space.layouts))
     if sizes := space.sizes(layout):
         reason = next(viability.starved(next(iter(sizes.values()))), "none that was tried delivers")
     else:

@@ -1,15 +1,16 @@
 """What `design` returns."""
 
 import math
+from dataclasses import replace
 from typing import Any, NotRequired, TypedDict
 
 from peakage._errors import InputError
 from peakage._model.inputs import Inputs
+from peakage._model.losses import GilbertElliott, IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._search.design.search import Found
-from peakage._search.design.sensitivity import sensitivities
 from peakage._search.design.space import Space, circuit
-from peakage._search.design.trials import Design
+from peakage._search.design.trials import FINAL, Design
 from peakage._theory import viability
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policy import Policy, PolicySummary
@@ -130,7 +131,7 @@ def result_of(space: Space, found: Found) -> DesignResult:
         best_timer=best_with("timer"),
         tried=found.tried,
         energy_shares=energy_shares(best.scenario, best.policy) if best else {},
-        sensitivity=sensitivity(best) if best else {},
+        sensitivity=_sensitivities(best) if best else {},
         pacing_errors=_pacing_errors(space, best) if best else [],
         first_charge_s=viability.first_charge_s(best.scenario) if best else None,
         given=given,
@@ -159,10 +160,10 @@ def _given(space: Space) -> tuple[Designed | None, str | None]:
         return None, str(error)
     if math.isinf((found := all_figures(scenario, policy)).peak_aoi_s):
         return None, "it stops delivering"
-    return described(scenario, policy, found, space.given.node.timekeeper), None
+    return _described(scenario, policy, found, space.given.node.timekeeper), None
 
 
-def described(scenario: Scenario, policy: Policy, found: Figures, timekeeper: str) -> Designed:
+def _described(scenario: Scenario, policy: Policy, found: Figures, timekeeper: str) -> Designed:
     parts = circuit(scenario)
     return Designed(
         capacitance_f=parts.capacitance_f,
@@ -180,7 +181,7 @@ def described(scenario: Scenario, policy: Policy, found: Figures, timekeeper: st
 def designed(space: Space, design: Design) -> Designed:
     hardware, part = design.hardware, space.part(design.hardware)
     timekeeper = space.layouts[hardware.layout].node.timekeeper
-    result = described(design.scenario, design.policy, design.labelled, timekeeper)
+    result = _described(design.scenario, design.policy, design.labelled, timekeeper)
     result["capacitor"] = Part(
         family=hardware.family, rated_v=part.rated_v, esr_ohm=part.esr_ohm, leakage_a=part.leakage_a
     )
@@ -194,14 +195,6 @@ def designed(space: Space, design: Design) -> Designed:
     return result
 
 
-def sensitivity(design: Design) -> dict[str, Sensitivity]:
-    found = {}
-    for key, value, moved in sensitivities(design):
-        lower, higher = (Changed(value=each.value, **_case(each.figures)) for each in moved)
-        found[key] = Sensitivity(value=value, lower=lower, higher=higher)
-    return found
-
-
 def _case(found: Figures) -> Case:
     works = math.isfinite(found.peak_aoi_s)
     return Case(
@@ -209,3 +202,38 @@ def _case(found: Figures) -> Case:
         mean_aoi_s=found.mean_aoi_s if works else None,
         share_above_deadline=found.share_above_deadline,
     )
+
+
+def _sensitivities(design: Design) -> dict[str, Sensitivity]:
+    """The figures if an uncertain input is half or twice what was assumed, with no new tuning."""
+
+    def replayed(changed: Scenario, key: str) -> Changed:
+        figures = Figures.of(FINAL.totals(changed, design.policy, 100))
+        return Changed(value=_value(changed, key), **_case(figures))
+
+    found, scenario = {}, design.scenario
+    for key in ("boot_s", "leakage_a", "esr_ohm", "erasure"):
+        changed = [_with(scenario, key, factor) for factor in (0.5, 2.0)]
+        if (value := _value(scenario, key)) and scenario not in changed:
+            lower, higher = (replayed(each, key) for each in changed)
+            found[key] = Sensitivity(value=value, lower=lower, higher=higher)
+    return found
+
+
+def _value(scenario: Scenario, key: str) -> float:
+    if key == "erasure":
+        return scenario.link.erasure.rate
+    return float(getattr(circuit(scenario), key))
+
+
+def _with(scenario: Scenario, key: str, factor: float) -> Scenario:
+    """For a loss rate, the factor is on the odds of a loss. A recorded link stays as it is."""
+    parts, erasure = circuit(scenario), scenario.link.erasure
+    if key != "erasure":
+        keys = [key, *["wake_s"] * (key == "boot_s" and parts.wake_s is not None)]
+        return scenario.with_circuit(**{k: getattr(parts, k) * factor for k in keys})
+    if isinstance(erasure, IndependentLosses):
+        erasure = IndependentLosses(factor * erasure.rate / (1 + (factor - 1) * erasure.rate))
+    elif isinstance(erasure, GilbertElliott):
+        erasure = replace(erasure, good_to_bad=min(factor * erasure.good_to_bad, 1.0))
+    return scenario.with_link(erasure=erasure)

@@ -1,8 +1,8 @@
 """The best designs for a harvest.
 
 Each layout is screened on a capacitor or two. The best layouts go on to a spread of sizes, and to
-the neighbours of their best. The most promising designs are then
- tuned with care, and replayed at length. They are ranked by these rules:
+the neighbours of their best. The most promising designs are then tuned with care, and replayed at
+length. They are ranked by these rules:
 
 - The score is the objective, summed over the design as it is, with less harvest and with less
   capacitance. Of designs within 3% of the best, the smallest and then the simplest comes first.
@@ -90,15 +90,8 @@ class Search:
         """`others` are only replayed at length."""
         own, space = self.space.given.requested_policy(), self.space
         jobs = [
-            Job(
-                each.hardware,
-                space.scenario(each.hardware),
-                space.margin,
-                (each,),
-                own,
-                each in designs,
-            )
-            for each in (*designs, *others)
+            Job(d.hardware, space.scenario(d.hardware), space.margin, (d,), own, d in designs)
+            for d in (*designs, *others)
         ]
         return [each for each in self.done(jobs) if each]
 
@@ -210,15 +203,13 @@ class Search:
 
 
 def _without_silences(designs: list[Design]) -> list[Design]:
-    paced_s = min(
-        (each.mean_s for each in designs if each.scenario.schedule.paces), default=math.inf
-    )
+    paced_s = [each.mean_s for each in designs if each.scenario.schedule.paces]
     most_s = MOST_MEAN * min(each.mean_s for each in designs)
+    most_paced_s = min(most_s, min(paced_s, default=math.inf) * (1 + _CLOSE))
     return [
         each
         for each in designs
-        if each.mean_s
-        <= min(most_s, paced_s * (1 + _CLOSE) if each.scenario.schedule.paces else math.inf)
+        if each.mean_s <= (most_paced_s if each.scenario.schedule.paces else most_s)
     ]
 
 

@@ -180,10 +180,8 @@ class Space:
         scenario = scenario.with_circuit(esr_ohm=0.0)
         scenario = scenario.scaled(harvest=self.harvest_multiple)
         parts, dark_f = circuit(scenario), viability.least_capacitance_f(scenario.scaled(harvest=0))
-        least_f, most_f = (
-            max(viability.least_capacitance_f(scenario), dark_f / _REACH),
-            _REACH * dark_f,
-        )
+        least_f = max(viability.least_capacitance_f(scenario), dark_f / _REACH)
+        most_f = _REACH * dark_f
         if parts.wiring.waits and scenario.supply.loop_s:  # it can store the day for the night
             top_v, days = (parts.v_max, _STORED_DAYS) if layout.pacing else (parts.v_on, 1)
             stored_j = parts.harvest.mean_power_w * min(2 * scenario.supply.loop_s, days * _DAY_S)
@@ -227,7 +225,7 @@ def _check_idling_is_meant(energy: Energy, layout: Layout) -> None:
 
 
 def _timekeepers(given: Experiment, layout: Layout) -> list[str]:
-    """The file's own, then those that may stand in for it. A timer with none is a TPL5110."""
+    """The file's own, then those that may replace it. A timer with none is a TPL5110."""
     own, wiring = given.node.timekeeper, WIRINGS[layout.supply]
     if layout.idle != "off" or (layout.pacing and not wiring.timed_by_chip):
         return ["none"]

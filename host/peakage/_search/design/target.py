@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 from peakage import _progress as progress
 from peakage._errors import InputError
@@ -18,14 +17,12 @@ _MOST_ROUNDS = 3
 Shortfall = Callable[[Design], float]
 
 
-class Met(NamedTuple):
-    harvest_multiple: float | None  # None if no harvest is enough
-    design: Design | None  # then the best at the largest harvest tried
+def least_harvest(
+    search: Search, shortfall: Shortfall, best: Design | None
+) -> tuple[float | None, Design | None]:
+    """That harvest as a multiple of the experiment's, whose design is `best`; and its design.
 
-
-def least_harvest(search: Search, shortfall: Shortfall, best: Design | None) -> Met:
-    """`best` is the design for the experiment's own harvest.
-
+    If no harvest is enough, the multiple is None, and the design is the best at the largest tried.
     The best design changes with the harvest. So this lowers the harvest for one design, searches
     again there, and repeats until the search finds nothing better.
     """
@@ -40,7 +37,7 @@ def least_harvest(search: Search, shortfall: Shortfall, best: Design | None) -> 
     try:
         while not best or shortfall(best) > 1:
             if multiple >= MOST_MULTIPLE:
-                return Met(None, best)
+                return None, best
             rises += 1
             factor = min(shortfall(best), 100) if best else 2
             multiple = min(multiple * factor * 1.2 ** (rises**2), MOST_MULTIPLE)
@@ -54,7 +51,7 @@ def least_harvest(search: Search, shortfall: Shortfall, best: Design | None) -> 
             if not other or other.hardware == best.hardware or shortfall(other) > 1 / _RESOLUTION:
                 break
             best = other
-        return Met(multiple, best)
+        return multiple, best
     finally:
         space.harvest_multiple = 1.0
 
@@ -68,12 +65,10 @@ def _lowered(
         pointed = high * max(shortfall(design), 0.5) / 1.05
         space.harvest_multiple = multiple = float(f"{math.sqrt(low * high) or pointed:.4g}")
         try:
-            screened = search.done(
-                [Job(hardware, space.scenario(hardware), space.margin, (design,))]
-            )
+            jobs = [Job(hardware, space.scenario(hardware), space.margin, (design,))]
         except InputError:
-            screened = []
-        met = search.refined([each for each in screened if each])
+            jobs = []
+        met = search.refined([each for each in search.done(jobs) if each])
         if met and shortfall(met[0]) <= 1:
             high, design = multiple, met[0]
         else:

@@ -1,6 +1,6 @@
 """One piece of hardware, with the operations, policy and pacing that suit it.
 
-All are played on the same draws, so their differences are more certain than their figures.
+All are replayed on the same draws, so their differences are more certain than their figures.
 """
 
 import math
@@ -51,7 +51,7 @@ class Design(NamedTuple):
     labelled: Figures
     less_harvest: Figures
     less_capacitance: Figures
-    more_capacitance: Figures | None  # None if it is paced: more then does no harm
+    more_capacitance: Figures | None = None  # None if it is paced: more then does no harm
 
     @property
     def margins(self) -> tuple[Figures, Figures, Figures]:
@@ -106,8 +106,7 @@ def assessed(job: Job, scenario: Scenario, policy: Policy, trial: Trial) -> Desi
     if job.margin and not scenario.schedule.paces:
         cases.append(scenario.scaled(capacitance=OVERSIZE))
     found = [Figures.of(_totals(trial, case, policy)) for case in cases]
-    margins = found[:3] if job.margin else found * 3
-    return Design(job.hardware, scenario, policy, *margins, next(iter(found[3:]), None))  # type: ignore[call-arg]
+    return Design(job.hardware, scenario, policy, *(found if job.margin else found * 3))
 
 
 def _totals(trial: Trial, scenario: Scenario, policy: Policy) -> Totals:
@@ -119,21 +118,20 @@ def _unpaced(job: Job) -> Design | None:
     counts = _near(job.starts[0].scenario.operations) if job.own else _SCREENED_OPERATIONS
     useful = _most_useful_operations(job.scenario)
     scenarios = [replace(job.scenario, operations=n) for n in counts if n == 1 or n < 2 * useful]
-    played = {
+    replayed = {
         (scenario, policy): _totals(trial, scenario, policy)
         for scenario in scenarios
         for policy in _probes(scenario)
     }
     if job.own:
-        scenario = _ranked(played)[0][0]
-        played |= {(scenario, p): _totals(trial, scenario, p) for p in _tuned(scenario, job.own)}
+        scenario = _ranked(replayed)[0][0]
+        replayed |= {(scenario, p): _totals(trial, scenario, p) for p in _tuned(scenario, job.own)}
     designs = []
-    for scenario, policy in _ranked(played)[:_MOST_ASSESSED]:
+    for scenario, policy in _ranked(replayed)[:_MOST_ASSESSED]:
         if _exceeds_duty_cycle(scenario, policy):
             continue
-        designs.append(
-            assessed(job, scenario, _with_leeway(policy, played[scenario, policy]), trial)
-        )
+        lenient = _with_leeway(policy, replayed[scenario, policy])
+        designs.append(assessed(job, scenario, lenient, trial))
         if designs[-1].sturdy and designs[-1].score < math.inf:
             break
     design = min(designs, key=lambda each: (not each.sturdy, each.score), default=None)
@@ -164,19 +162,18 @@ def _paced_settings(scenario: Scenario) -> Iterator[tuple[Scenario, Policy]]:
     """The likeliest first. Each wake takes a new reading, since the last is an interval old."""
     wake_s = scenario.sensing.mean_s + PACED_OPERATIONS * scenario.link.transmit_s
     limit_s = float(f"{_ROOM_S + 4 * wake_s + scenario.clock.worst_error_s:.1g}")
-    attempts = _likely_attempts(scenario)
-    counts = (PACED_OPERATIONS, 4, 3, 2)
+    counts = [PACED_OPERATIONS, 4, 3, 2]
     if scenario.link.ack_loss > 0.3:  # retries are then mostly wasted
-        counts = (min(attempts + 1, PACED_OPERATIONS), *counts)  # type: ignore[assignment]
+        counts.insert(0, min(_likely_attempts(scenario) + 1, PACED_OPERATIONS))
     for operations in dict.fromkeys(counts):
         yield replace(scenario, operations=operations), Threshold(limit_s)
 
 
-def _ranked(played: dict[tuple[Scenario, Policy], Totals]) -> list[tuple[Scenario, Policy]]:
+def _ranked(replayed: dict[tuple[Scenario, Policy], Totals]) -> list[tuple[Scenario, Policy]]:
     """The best first; or the earliest of those that are as good."""
-    scores = {key: Figures.of(totals).score(key[0]) for key, totals in played.items()}
-    most_mean_s = MOST_MEAN * min(totals.mean_aoi_s for totals in played.values())
-    keys = [key for key in played if played[key].mean_aoi_s <= most_mean_s]
+    scores = {key: Figures.of(totals).score(key[0]) for key, totals in replayed.items()}
+    most_mean_s = MOST_MEAN * min(totals.mean_aoi_s for totals in replayed.values())
+    keys = [key for key in replayed if replayed[key].mean_aoi_s <= most_mean_s]
     good = min(scores[key] for key in keys) * (1 + _SAME)
     return sorted(keys, key=lambda key: max(scores[key], good))
 
@@ -203,14 +200,14 @@ def _tuned(scenario: Scenario, own: Policy) -> Iterator[Policy]:
         yield tune_by_replay(scenario, guess, requested.untuned(), None, SCREEN._replace(rounds=1))
 
 
-def _with_leeway(policy: Policy, played: Totals) -> Policy:
+def _with_leeway(policy: Policy, replayed: Totals) -> Policy:
     """The same decisions, with the limit as far as can be from the ages that would change them.
 
     A limit that only just admits the ideal node's packets would shut out a slower real one's.
     """
     if not isinstance(policy, Tunable) or policy.limit_parameter not in policy.keys:
         return policy
-    low_s, high_s = policy.age_limit_s(0) - played.fall_s, policy.age_limit_s(0) + played.rise_s
+    low_s, high_s = policy.age_limit_s(0) - replayed.fall_s, policy.age_limit_s(0) + replayed.rise_s
     if not 0 < low_s < high_s / 2 < math.inf:
         return policy
     return policy.with_threshold(float(f"{math.sqrt(low_s * high_s):.2g}"))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,10 +11,11 @@ import loky
 from peakage._bench.harness.plan import Plan
 from peakage._bench.runs.options import checked_seed, tolerance, whole_number
 from peakage._errors import InputError, warn
-from peakage._inputs.config.board import Board, load_board
+from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import Experiment
 from peakage._present.words.setup import warning_line
-from peakage._search.sweep import released, workers
+from peakage._search import workers
+from peakage._search.sweep import released
 from peakage._search.sweep.fingerprint import fingerprints
 from peakage._search.sweep.point import Job, Outcome, evaluate
 from peakage._search.sweep.state import State
@@ -34,33 +34,21 @@ class Point(NamedTuple):
     seed_offset: int = 0
 
 
-@dataclass(frozen=True)
 class Options:
-    board: Board
-    seed: int
-    workers: int | None
-    scheduler: str | None
-    progress: Callable[[float], None] | None
-    tolerance: float
+    """A command's arguments, checked."""
 
-
-def checked_options(
-    board: str | Path | None,
-    seed: int,
-    cores: int | None,
-    scheduler: str | None,
-    progress: Callable[[float], None] | None,
-    share: float | str | None = None,
-) -> Options:
-    cores = checked_workers(cores, scheduler)
-    return Options(
-        load_board(board or "ideal"),
-        checked_seed(seed),
-        cores,
-        scheduler,
-        progress,
-        tolerance(share),
-    )
+    def __init__(
+        self,
+        board: str | Path | None,
+        seed: int,
+        cores: int | None,
+        scheduler: str | None,
+        progress: Callable[[float], None] | None,
+        share: float | str | None = None,
+    ) -> None:
+        self.workers, self.scheduler = checked_workers(cores, scheduler), scheduler
+        self.board, self.seed = load_board(board or "ideal"), checked_seed(seed)
+        self.progress, self.tolerance = progress, tolerance(share)
 
 
 def checked_workers(cores: int | None, scheduler: str | None) -> int | None:
@@ -87,9 +75,8 @@ def work_out(
     folder = next(filter(Path.exists, named), named[0]) if out is None else Path(out)
     state = State(folder, known, outputs)
     done = {number: state.done[number] for number in range(len(points)) if number in state.done}
-    outcomes = released.still_valid(
-        done, [point.experiment for point in points], options.board, folder
-    )
+    experiments = [point.experiment for point in points]
+    outcomes = released.still_valid(done, experiments, options.board, folder)
     left = [number for number in range(len(points)) if number not in outcomes]
     if outcomes and left:
         warn(f"resuming {state.folder}: {len(outcomes):,} of {len(points):,} points are done")
@@ -104,8 +91,8 @@ def work_out(
         else:
             cores = min(options.workers or loky.cpu_count(), len(left))
             answers = workers.on_cores(evaluate, jobs, max(cores, 1))
-        for number, outcome in stack.enter_context(closing(answers)):
-            outcomes[number] = outcome
+        for number, found in stack.enter_context(closing(answers)):
+            outcomes[number] = outcome = Outcome(error=found) if isinstance(found, str) else found
             if "error" not in outcome:
                 state.add(number, outcome)
             spent += efforts[number]

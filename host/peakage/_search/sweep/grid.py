@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakage._errors import InputError, input_errors
-from peakage._units import dimension_of, format_quantity, parse_number, parse_quantity
+from peakage._units import dimension_of, format_quantity, parse_number, parse_quantity, si_unit
 
 MOST_POINTS = 50_000
 
@@ -132,7 +132,7 @@ def _amount(setting: object) -> tuple[float, str] | None:
         return None
     try:
         if dimension := dimension_of(found[1]):
-            return parse_quantity(text, dimension), format_quantity(1, dimension).split()[-1]
+            return parse_quantity(text, dimension), si_unit(dimension)
         return parse_number(text), ""
     except InputError:
         return None

@@ -43,19 +43,17 @@ class State:
                 raise InputError(f"{folder / name} already exists; name another --out")
 
     def add(self, number: int, outcome: Outcome) -> None:
-        self._append(self._prefix + json.dumps({"point": number, "outcome": outcome}) + "\n")
+        text = self._prefix + json.dumps({"point": number, "outcome": outcome}) + "\n"
+        with input_errors(f"cannot write {self._path}"):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with self._path.open("ab") as file:
+                file.write(text.encode())
         self._prefix = ""
 
     def write(self, name: str, content: bytes) -> str:
         """Put one of the outputs in place, whole or not at all. Return its path."""
         write_whole(self.folder / name, content)
         return str(self.folder / name)
-
-    def _append(self, text: str) -> None:
-        with input_errors(f"cannot write {self._path}"):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            with self._path.open("ab") as file:
-                file.write(text.encode())
 
     def _read(self, lines: list[bytes], fingerprints: Sequence[str]) -> None:
         header, *records = map(_record, lines)

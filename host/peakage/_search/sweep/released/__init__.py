@@ -46,41 +46,31 @@ def still_valid(
     done: dict[int, Outcome], experiments: list[Experiment | str], board: Board, folder: Path
 ) -> dict[int, Outcome]:
     """The points done, less those that a release may have got wrong. Says what became of them."""
-    done = _without_first_releases_faults(done, experiments, folder)
-    other_loads = {
-        number
-        for number, each in done.items()
-        if board.built_in
-        and board.port != "ideal"
-        and getattr(experiments[number], "energy", None)
-        and "longest_silence_s" not in each["predicted"]
-    }
-    if other_loads:
-        warn(
-            f"{folder}: doing {len(other_loads):,} of its points again, since what {board.name} "
-            "draws has been corrected. Their earlier results stay in points.jsonl"
-        )
-    return {number: each for number, each in done.items() if number not in other_loads}
 
+    def without(numbers: list[int], why: str) -> dict[int, Outcome]:
+        if numbers:
+            warn(
+                f"{folder}: doing {len(numbers):,} of its points again, since {why}. Their earlier "
+                "results stay in points.jsonl"
+            )
+        return {number: done[number] for number in done.keys() - numbers}
 
-def _without_first_releases_faults(
-    done: dict[int, Outcome], experiments: list[Experiment | str], folder: Path
-) -> dict[int, Outcome]:
-    old = {number for number, each in done.items() if "mean_aoi_s" not in each["predicted"]}
-    outdated = {number for number in old if _outdated(done[number], experiments[number])}
-    if outdated:
-        warn(
-            f"{folder}: doing {len(outdated):,} of its points again, since peakage {VERSION} "
-            'handled recordings, bursty losses and node.idle = "off" differently. Their earlier '
-            "results stay in points.jsonl"
-        )
-    if kept := old - outdated:
+    first = [number for number in done if "mean_aoi_s" not in done[number]["predicted"]]
+    done = without(
+        [number for number in first if _outdated(done[number], experiments[number])],
+        f'peakage {VERSION} handled recordings, bursty losses and node.idle = "off" differently',
+    )
+    if kept := done.keys() & first:
         warn(
             f"{folder}: keeping {len(kept):,} of its points as peakage {VERSION} stored them. They "
             "have no predicted mean AoI, and any verdict is by that release's weaker test; to do "
             "them again, name another --out"
         )
-    return {number: each for number, each in done.items() if number not in outdated}
+    if not board.built_in or board.port == "ideal":
+        return done
+    earlier = [number for number in done if "longest_silence_s" not in done[number]["predicted"]]
+    with_loads = [number for number in earlier if getattr(experiments[number], "energy", None)]
+    return without(with_loads, f"what {board.name} draws has been corrected")
 
 
 def _outdated(outcome: Outcome, experiment: Experiment | str) -> bool:

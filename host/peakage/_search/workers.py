@@ -1,10 +1,8 @@
-"""Where points are worked out: in this process, on every core, or on a Dask cluster.
+"""Where jobs are done: in this process, on every core, or on a Dask cluster.
 
 Jobs are drawn only as workers come free, so few recordings are in memory at a time. Outcomes come
-back in any order, each with its job's number.
+back in any order, each with its job's number. Text in place of an outcome says why there is none.
 """
-
-from __future__ import annotations
 
 import logging
 import os
@@ -15,31 +13,29 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from multiprocessing import resource_tracker
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import loky
 
 from peakage._errors import InputError, LinkError, reason, warn
 from peakage._signals import handling
 
-if TYPE_CHECKING:  # a new worker loads this module first, and should start quickly
-    from peakage._search.sweep.point import Job, Outcome
-
-    Work = Callable[[Job], Outcome]
-    Jobs = Iterator[tuple[int, Job]]
-    Outcomes = Generator[tuple[int, Outcome], None, None]
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+Jobs = Iterator[tuple[int, Job]]
+Outcomes = Generator[tuple[int, Outcome | str], None, None]
 
 _ADDRESS = re.compile(r"((tcp|tls|wss?)://)?[^\s/]+:[0-9]{1,5}|inproc://\S+")
 _CONNECT_S = 10
 _POLL_S = 1.0
 
 
-class _Running:
+class _Running(Generic[Job, Outcome]):
     """The jobs that a pool has been given, and whose outcomes have not been collected.
 
     A KeyboardInterrupt inside `submit` or `concurrent.futures.wait` can leave a lock taken, and
@@ -70,7 +66,7 @@ class _Running:
         return [(self._numbers.pop(future), future)]
 
 
-def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
+def on_cores(work: Callable[[Job], Outcome], jobs: Jobs[Job], workers: int) -> Outcomes[Outcome]:
     if workers == 1:
         yield from ((number, work(job)) for number, job in jobs)
         return
@@ -79,12 +75,12 @@ def on_cores(work: Work, jobs: Jobs, workers: int) -> Outcomes:
         while suspects:
             queue, suspects = iter(suspects), []
             for number, _ in (yield from _until_broken(work, queue, 1)):
-                yield number, {"error": "its worker died, perhaps for lack of memory"}
+                yield number, "its worker died, perhaps for lack of memory"
                 suspects = list(queue)
 
 
 def _until_broken(
-    work: Work, jobs: Jobs, workers: int
+    work: Callable[[Job], Outcome], jobs: Jobs[Job], workers: int
 ) -> Generator[tuple[int, Outcome], None, list[tuple[int, Job]]]:
     """Return the unfinished jobs if the pool breaks, and none if all are done."""
     pool = loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
@@ -123,14 +119,14 @@ def _interrupts_deferred() -> Iterator[None]:
             signal.raise_signal(each)
 
 
-def _submit_with_ctrl_c_blocked(pool: Executor, work: Work, job: Job) -> Future[Outcome]:
+def _submit_with_ctrl_c_blocked(pool: Executor, *call: Any) -> Future[Any]:
     """A worker started meanwhile inherits the signal mask, and cannot be hit half started."""
     if os.name != "posix":
-        return pool.submit(work, job)
+        return pool.submit(*call)
     resource_tracker.ensure_running()  # starting it later would unblock Ctrl-C
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        return pool.submit(work, job)
+        return pool.submit(*call)
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
@@ -172,7 +168,7 @@ def connected(address: str) -> Iterator[Any]:
         log.removeFilter(quiet)
 
 
-def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
+def on_cluster(work: Callable[[Job], Outcome], jobs: Jobs[Job], client: Any) -> Outcomes[Outcome]:
     running = _Running(partial(client.get_executor(pure=False).submit, work))
     threads, counted_s = 0, -_POLL_S
     while True:
@@ -190,19 +186,15 @@ def on_cluster(work: Work, jobs: Jobs, client: Any) -> Outcomes:
                 outcome = future.result()
             except Exception as error:
                 _threads(client, warn_if_none=False)
-                outcome = {"error": f"the cluster could not run it: {reason(error)}"}
+                outcome = f"the cluster could not run it: {reason(error)}"
             yield number, outcome
 
 
 def _threads(client: Any, *, warn_if_none: bool) -> int:
-    try:
-        threads: int | None = None
+    with suppress(OSError, RuntimeError):
         if client.status == "running":
-            threads = sum(client.nthreads().values())
-    except (OSError, RuntimeError):
-        pass
-    if threads is None:
-        raise LinkError("the Dask scheduler is gone; the same command resumes the sweep")
-    if warn_if_none and not threads:
-        warn("the cluster has no workers; waiting for one")
-    return threads
+            threads: int = sum(client.nthreads().values())
+            if warn_if_none and not threads:
+                warn("the cluster has no workers; waiting for one")
+            return threads
+    raise LinkError("the Dask scheduler is gone; the same command resumes the sweep")
