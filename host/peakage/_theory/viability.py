@@ -150,7 +150,7 @@ def weaknesses(scenario: Scenario) -> Iterator[Finding]:
     long = _sensing(circuit, float(np.quantile(times_s, 1 - _RARE)))
     if (needed_f := _least_f(circuit, long)) > circuit.capacitance_f:
         least = least_in_words(needed_f)
-        yield Finding("long_sensings", share=_RARE, time_s=long.time_s, least=least)
+        yield Finding("sensings_brown_out", share=_RARE, time_s=long.time_s, least=least)
 
 
 def _shortfall(circuit: Circuit) -> str:

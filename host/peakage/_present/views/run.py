@@ -154,10 +154,8 @@ def _what_was_not_real(result: Result) -> Iterator[Line]:
 
 def _causes(result: Result) -> Iterator[Line]:
     explanation, verdict = result["explanation"], result["verdict"]
-    for place, cause in enumerate(explanation["causes"][:_MOST_CAUSES]):
-        weight = DETAIL if verdict == "agrees" else ANSWER
-        if verdict == "differs" and place == 0:
-            weight = ACT
+    weight = {"agrees": DETAIL, "inconclusive": ANSWER, "differs": ACT}[verdict]
+    for cause in explanation["causes"][:_MOST_CAUSES]:
         yield Line("Why", f"{signed(cause['size_s'])}: {cause['text']}", weight)
     if poisson := explanation["poisson"]:
         yield Line("Paper", poisson["text"], DETAIL)

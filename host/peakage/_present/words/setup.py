@@ -43,7 +43,7 @@ WARNINGS = {
         "leakage and idling take more than the mean harvest, so the node works only in the "
         "brighter parts of the recording; `peakage design` looks for parts that take less",
     ),
-    "long_sensings": Line(
+    "sensings_brown_out": Line(
         "Sensing",
         "{share:percent} of sensings or more last {time_s:duration} or longer. Every such reading "
         "is lost to a brown-out, so the figures are for the shorter ones alone; to carry it takes "
