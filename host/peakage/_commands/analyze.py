@@ -21,9 +21,9 @@ _EVENT_LOG = b"event,host_us,boot,op,"
 
 
 class AnalyzeResult(Overview):
-    sources: dict[str, Source]
+    sources: dict[str, Source]  # the figures of each sender
     columns: dict[str, str]  # the header, or the number, of each column that was used
-    page: NotRequired[str]
+    page: NotRequired[str]  # the HTML file, if one was written
 
 
 def analyze(

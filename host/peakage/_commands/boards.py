@@ -14,38 +14,38 @@ from peakage._inputs.config.parts import (
 
 
 class KnownBoard(TypedDict):
-    name: str
-    description: str
-    micropython_port: str
-    link: str
-    storage: str
-    file: str
+    name: str  # as `--board` takes it
+    description: str  # one line about the board
+    micropython_port: str  # MicroPython's version for its family of chips
+    link: str  # its file's link.kind
+    storage: str  # its file's storage.kind
+    file: str  # its board file
 
 
 class KnownPart(TypedDict):
-    name: str
-    description: str
+    name: str  # as an experiment names it
+    description: str  # one line about the part
     estimated: str | None  # which of its figures have no source
-    v_max: float | None
-    file: str
+    v_max: float | None  # a capacitor's rated voltage, or the most that a converter charges to
+    file: str  # its part file
 
 
 class KnownCapacitors(KnownPart):
-    sizes_f: list[float]
+    sizes_f: list[float]  # the sizes that the family comes in
 
 
 class AttachedPort(TypedDict):
-    device: str
-    description: str | None
+    device: str  # as `--port` takes it
+    description: str | None  # as the operating system gives it
     usb_id: str | None  # "vendor:product", in hex
-    serial_number: str | None
+    serial_number: str | None  # that of the USB device
 
 
 class BoardsResult(TypedDict):
-    boards: list[KnownBoard]
-    converters: list[KnownPart]
-    capacitors: list[KnownCapacitors]
-    ports: list[AttachedPort]
+    boards: list[KnownBoard]  # the built-in boards
+    converters: list[KnownPart]  # the built-in converters
+    capacitors: list[KnownCapacitors]  # the built-in families of capacitors
+    ports: list[AttachedPort]  # this computer's serial ports
 
 
 def boards() -> BoardsResult:

@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 
 class DoctorResult(TypedDict):
     ok: bool  # no finding is a problem
-    findings: list[Finding]
-    measured: Measured
-    port: str | None
-    board: str | None
-    emulated: bool  # known to be
+    findings: list[Finding]  # what each check found
+    measured: Measured  # the timings and currents that could be measured
+    port: str | None  # the port that was checked
+    board: str | None  # the board's name
+    emulated: bool  # whether the board is known to be emulated
     out: str | None  # the board file, if it was written
 
 

@@ -31,17 +31,17 @@ _UART_TIMEOUT_S = 10.0
 
 
 class FlashResult(TypedDict):
-    board: str
+    board: str  # the board's name
     mode: str  # "bench" or "field"
-    compiled: bool
+    compiled: bool  # whether the firmware is bytecode, and not source
     files: dict[str, int]  # bytes, by path on the board
     wiring: NotRequired[list[str]]  # sentences on what a field node expects
-    watchdog_s: NotRequired[float | None]  # of a field node; None is no watchdog
-    exported: NotRequired[str]
-    port: NotRequired[str]  # from here on, only where a board was flashed
-    micropython: NotRequired[str]
+    watchdog_s: NotRequired[float | None]  # a field node's timeout; None is no watchdog
+    exported: NotRequired[str]  # the folder that `--export` wrote
+    port: NotRequired[str]  # the board's port; this and the next three only if one was flashed
+    micropython: NotRequired[str]  # the version of MicroPython on it
     backups: NotRequired[dict[str, str]]  # the user's files, and their new names
-    answered: NotRequired[bool]
+    answered: NotRequired[bool]  # whether the node answered; it cannot if its link is a UART
 
 
 class _Node(NamedTuple):

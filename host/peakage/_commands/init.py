@@ -8,7 +8,7 @@ from peakage._errors import InputError
 
 
 class InitResult(TypedDict):
-    file: str
+    file: str  # the experiment file that was written
 
 
 def init(file: str | Path = "experiment.toml") -> InitResult:

@@ -14,12 +14,12 @@ _USUAL_UPDATES = 4000
 
 
 class PaperResult(TypedDict):
-    figures: list[str]
-    csv: str
-    points: int
-    measured: int
+    figures: list[str]  # the pictures' files
+    csv: str  # the file with a row for each point
+    points: int  # the number of points on all the curves
+    measured: int  # the number that were emulated too
     agreeing: int  # measured points whose verdict is "agrees"
-    failed: int
+    failed: int  # the number that failed
 
 
 def paper(

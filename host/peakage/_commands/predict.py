@@ -26,15 +26,15 @@ from peakage._verdict.setup.power import about_power
 
 
 class PredictResult(TypedDict):
-    predicted: Predicted
-    policy: PolicySummary
-    pacing: dict[str, Any] | None
-    pacing_errors: NotRequired[list[PacingError]]
-    inputs: Inputs
-    energy: NotRequired[Needs]  # on a capacitor
-    comparison: NotRequired[Comparison]
-    simulated: NotRequired[monte_carlo.Simulated]
-    plot: NotRequired[str]
+    predicted: Predicted  # for an ideal node, in the long run
+    policy: PolicySummary  # the policy, as tuned
+    pacing: dict[str, Any] | None  # the rule for waking, as tuned; None if the node does not wait
+    pacing_errors: NotRequired[list[PacingError]]  # what the timer's or the ADC's error would do
+    inputs: Inputs  # what was read from each recording
+    energy: NotRequired[Needs]  # what the node needs, if it runs on a capacitor
+    comparison: NotRequired[Comparison]  # with `--compare`: every policy, tuned
+    simulated: NotRequired[monte_carlo.Simulated]  # with `--simulate`: the Monte Carlo check
+    plot: NotRequired[str]  # the file that `--plot` wrote
 
 
 def predict(

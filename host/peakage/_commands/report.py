@@ -22,8 +22,8 @@ from peakage._verdict.setup.policy import hidden_silences
 
 
 class ComparedRuns(TypedDict):
-    runs: list[RunResult]
-    page: str
+    runs: list[RunResult]  # each run's results
+    page: str  # the HTML file that compares them
 
 
 def report(

@@ -19,14 +19,14 @@ _USUAL_UPDATES = 10_000
 
 
 class SweepPoint(Outcome):
-    values: dict[str, float | str]  # of the keys varied; numbers are in SI units
+    values: dict[str, float | str]  # the value of each key varied; numbers are in SI units
 
 
 class SweepResult(TypedDict):
-    points: list[SweepPoint]
-    failed: int
-    csv: str
-    plot: str
+    points: list[SweepPoint]  # every combination of the values
+    failed: int  # the number of points that have an `error`
+    csv: str  # the file with a row for each point
+    plot: str  # the picture's file
 
 
 def sweep(

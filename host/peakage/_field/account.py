@@ -38,18 +38,18 @@ class Source(SourceAges, fleet.Watch):
 
 
 class Listened(TypedDict):
-    start: str | None  # in ISO 8601, if the log has dates
-    end: str | None
-    listened_s: float
-    breaks: int
-    breaks_s: float
+    start: str | None  # when the log begins, in ISO 8601, if it has dates
+    end: str | None  # when it ends
+    listened_s: float  # the time listened, without the breaks
+    breaks: int  # the number of breaks between listening periods
+    breaks_s: float  # their total time
 
 
 class LogFigures(TypedDict):
-    listening: Listened
-    skipped: dict[str, int]  # lines or messages, by cause
-    deadline_s: NotRequired[float]
-    meet: NotRequired[float]
+    listening: Listened  # the time that the log covers
+    skipped: dict[str, int]  # the number of lines or messages left out, by cause
+    deadline_s: NotRequired[float]  # the age past which data is late
+    meet: NotRequired[float]  # the share of the time that `--meet` asked for
 
 
 class Overview(LogFigures):

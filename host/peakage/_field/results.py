@@ -24,23 +24,24 @@ from peakage._verdict.field.silence import LONGER_NIGHT
 
 
 class ComparedSource(Source, SourceFigures):
-    verdict: Verdict
-    why_inconclusive: str | None
-    updates_needed: int | None
-    findings: list[str]
+    verdict: Verdict  # whether its peak AoI is within the tolerance of the prediction
+    why_inconclusive: str | None  # the reason, if the verdict is that
+    updates_needed: int | None  # the total that should settle an inconclusive verdict
+    findings: list[str]  # what the log tells, in words
     reasons: dict[str, str]  # `why_inconclusive` and each of `findings`, by the name of its kind
 
 
 class FieldResult(Overview):
-    sources: dict[str, ComparedSource]
-    predicted: Predicted
-    predicted_for_dates: NotRequired[AgeFigures]  # if the recording is of the log's own days
-    policy: PolicySummary
-    pacing: dict[str, Any] | None
-    tolerance: float
-    inputs: Inputs
-    log: str
-    page: str
+    sources: dict[str, ComparedSource]  # each node's figures and verdict
+    predicted: Predicted  # for an ideal node, in the long run
+    # For the log's own days, if the recording has them.
+    predicted_for_dates: NotRequired[AgeFigures]
+    policy: PolicySummary  # the policy of the prediction
+    pacing: dict[str, Any] | None  # its rule for waking; None if the node does not wait
+    tolerance: float  # the share of peak AoI that the verdict allows
+    inputs: Inputs  # what was read from each recording
+    log: str  # the file of deliveries
+    page: str  # the HTML file
 
 
 @dataclass(frozen=True)

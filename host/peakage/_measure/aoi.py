@@ -20,33 +20,34 @@ Seconds = NDArray[np.float64]
 class AgePercentiles(TypedDict):
     """The age is below each of these for that share of the time."""
 
-    p50: float
-    p95: float
-    p99: float
+    p50: float  # half of the time
+    p95: float  # 95% of the time
+    p99: float  # 99% of the time
 
 
 class Percentiles(TypedDict):
     """Of the peaks, each of which counts once however long it took."""
 
-    p50: float
-    p95: float
-    p99: float
-    max: float
+    p50: float  # the median peak
+    p95: float  # 95% of the peaks are below this
+    p99: float  # 99% of them are below this
+    max: float  # the highest peak
 
 
 class AgeSummary(TypedDict):
     """A figure is None where there are too few peaks to give it."""
 
-    peak_aoi_s: float | None
-    peak_aoi_ci95_s: list[float] | None
+    peak_aoi_s: float | None  # the mean age just before a fresh delivery
+    peak_aoi_ci95_s: list[float] | None  # its 95% confidence interval; needs 20 peaks
+    # The age averaged over time, from the first fresh delivery to the last.
     mean_aoi_s: float | None
-    updates: int
-    peak_percentiles_s: Percentiles | None
-    age_percentiles_s: AgePercentiles | None
-    longest_silence_s: float | None  # between fresh deliveries
-    share_above_deadline: NotRequired[float | None]  # with no deadline None; `analyze` omits it
-    duplicates: int
-    stale: int
+    updates: int  # the number of peaks
+    peak_percentiles_s: Percentiles | None  # the spread of the peaks
+    age_percentiles_s: AgePercentiles | None  # the spread of the age over time
+    longest_silence_s: float | None  # the longest time between fresh deliveries
+    share_above_deadline: NotRequired[float | None]  # the share of the time late, given a deadline
+    duplicates: int  # further copies of a packet that had arrived
+    stale: int  # packets that first arrived after a newer one
 
 
 @dataclass(frozen=True)

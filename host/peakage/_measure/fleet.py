@@ -23,19 +23,19 @@ FEW_GAPS = 5  # with fewer, a source's habits are taken from the others'
 class WhileListening(TypedDict):
     """From a source's first delivery. A figure is None if no time has passed since."""
 
-    listened_s: float
-    mean_aoi_s: float | None
-    age_percentiles_s: AgePercentiles | None
-    longest_silence_s: float
-    share_above_deadline: float | None
+    listened_s: float  # the time listened, to the end of the log
+    mean_aoi_s: float | None  # the age averaged over that time
+    age_percentiles_s: AgePercentiles | None  # the spread of the age over that time
+    longest_silence_s: float  # the longest time with no fresh delivery, the last silence included
+    share_above_deadline: float | None  # the share of that time that was late
 
 
 class Watch(TypedDict):
     state: State  # at the end of the listening
     silent_for_s: float  # the time listened since its last fresh delivery
     last_heard: str | None  # that delivery's date in ISO 8601, if the log has dates
-    while_listening: WhileListening
-    meets: NotRequired[bool]
+    while_listening: WhileListening  # figures to the end of the log, so that a death shows
+    meets: NotRequired[bool]  # whether it was within the deadline for the share that `--meet` asks
 
 
 def silences_s(arrivals: Arrivals, listening: Listening) -> Seconds:

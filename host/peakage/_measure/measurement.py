@@ -24,7 +24,7 @@ _BLOCK = 1 << 15  # peaks worked on at a time, to keep temporaries small
 
 
 class Measured(AgeSummary):
-    peaks_left_out: int
+    peaks_left_out: int  # peaks that a fault of the bench may have changed
 
 
 @dataclass(frozen=True)

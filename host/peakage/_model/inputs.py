@@ -7,39 +7,39 @@ Model = TypeVar("Model", covariant=True)
 
 
 class _Input(TypedDict):
-    file: str
-    rows: int
-    column: str  # its header, or its number from 1
+    file: str  # the recording; in a run, its name alone
+    rows: int  # the number of rows read
+    column: str  # the column read: its header, or its number from 1
     notes: list[str]  # how the file was understood, where that is not plain
 
 
 class HarvestInput(_Input):
-    time_column: str | None  # None if the samples are evenly spaced by a key
-    unit: str
+    time_column: str | None  # the column of times; None if a key spaces the samples evenly
+    unit: str  # the readings' unit
     start: NotRequired[str]  # if it has real dates: in ISO 8601, with Z if their zone is known
-    duration_s: float
-    mean_power_w: float  # before the converter
+    duration_s: float  # the recording's length
+    mean_power_w: float  # the mean, before the converter and the leakage
 
 
 class LossInput(_Input):
-    frames: int
-    lost: int
-    loss_rate: float
-    loss_after_loss: float | None
-    counter_step: int | None
-    counter_bits: int | None  # None unless the counter wraps
+    frames: int  # the number that were sent
+    lost: int  # the number that did not arrive
+    loss_rate: float  # the share that did not arrive
+    loss_after_loss: float | None  # that share, among frames that follow a lost one
+    counter_step: int | None  # the counter's rise for each frame
+    counter_bits: int | None  # the width at which the counter wraps; None unless it does
 
 
 class TimesInput(_Input):
-    unit: str
-    mean_s: float
+    unit: str  # the times' unit
+    mean_s: float  # their mean
 
 
 class Inputs(TypedDict, total=False):
-    harvest: HarvestInput
-    recharge: TimesInput
-    sensing: TimesInput
-    losses: LossInput
+    harvest: HarvestInput  # the recording of power
+    recharge: TimesInput  # the list of recharge times
+    sensing: TimesInput  # the list of sensing times
+    losses: LossInput  # the log of frames
 
 
 @dataclass(frozen=True)

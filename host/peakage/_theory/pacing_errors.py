@@ -18,12 +18,12 @@ from peakage._wording import long_duration, percent
 class PacingError(TypedDict):
     """The long run, with the error in whichever direction makes the mean AoI worse."""
 
-    source: Literal["adc", "timer"]
+    source: Literal["adc", "timer"]  # what is in error
     error: float  # positive if the ADC reads high, or if the timer waits too long
-    mean_aoi_s: float | None  # None if the node would stop delivering, as is the next
-    mean_aoi_ratio: float | None  # to that with no error
-    share_above_deadline: float | None
-    text: str
+    mean_aoi_s: float | None  # with that error; None if the node would stop delivering
+    mean_aoi_ratio: float | None  # that mean over the mean with no error
+    share_above_deadline: float | None  # the share of the time that is late, with that error
+    text: str  # the same in words
 
 
 def pacing_errors(

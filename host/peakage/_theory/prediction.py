@@ -49,31 +49,31 @@ _replay_tuned = lru_cache(maxsize=4)(tune_by_replay)  # a run asks again for its
 
 
 class AgeFigures(TypedDict):
-    peak_aoi_s: float
+    peak_aoi_s: float  # the mean age just before a fresh delivery
     mean_aoi_s: float  # the age averaged over time
-    # No formula gives these three, so they are always simulated.
-    share_above_deadline: float | None  # None with no deadline
-    age_percentiles_s: dict[str, float] | None  # None if next to nothing is delivered
-    longest_silence_s: float | None  # between two fresh deliveries
+    share_above_deadline: float | None  # the share of the time late; simulated, as are the next two
+    age_percentiles_s: dict[str, float] | None  # p50, p95 and p99 of the age over time
+    longest_silence_s: float | None  # the longest time between two fresh deliveries
 
 
 class Predicted(AgeFigures):
-    method: Literal["exact", "replay"]  # the mean AoI of a policy that learns is always replayed
+    method: Literal["exact", "replay"]  # by formula or by simulation; `adaptive` replays its mean
     silence_updates: int  # the longest silence is that of a typical run of so many updates
-    deadline_s: NotRequired[float]
+    deadline_s: NotRequired[float]  # the age past which data is late
     simulated_s: NotRequired[float]  # the time in which the share above it was found
     objective: NotRequired[str]  # what tuning minimises, unless that is peak AoI
-    margin_s: NotRequired[float]  # at 95%; only of a replay that chance may have moved by over 1%
+    margin_s: NotRequired[float]  # the 95% margin of error of a replayed peak AoI, if over 1%
     mean_margin_s: NotRequired[float]  # the same for the mean AoI
-    share_margin: NotRequired[float]  # the same for the share, if by over 5% of itself
-    sampled_share: NotRequired[float]  # replayed of the deliveries; the rest were skipped
-    reached_share: NotRequired[float]  # replayed of a recording that far outlasts the run
+    share_margin: NotRequired[float]  # the same for the share late, if over 5% of itself
+    sampled_share: NotRequired[float]  # the share of the deliveries replayed, if any were skipped
+    reached_share: NotRequired[float]  # the share of a recording that the run reached, if under 80%
     poisson_peak_aoi_s: NotRequired[float]  # the paper's model at the same mean rates
     with_clock_peak_aoi_s: NotRequired[float]  # the same kind of policy, tuned for an ideal clock
-    with_clock_mean_aoi_s: NotRequired[float]
-    with_clock_share_above_deadline: NotRequired[float]
+    with_clock_mean_aoi_s: NotRequired[float]  # that policy's mean AoI
+    with_clock_share_above_deadline: NotRequired[float]  # its share of the time that is late
     brownouts_per_boot: NotRequired[float]  # boots and operations cut; only on a capacitor
-    mean_recharge_s: NotRequired[float]  # before each operation; only on a capacitor or if paced
+    # The mean wait for an operation; on a capacitor or if paced.
+    mean_recharge_s: NotRequired[float]
 
 
 @progress.step("Tuning")

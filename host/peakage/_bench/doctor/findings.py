@@ -12,28 +12,27 @@ Status = Literal["ok", "note", "problem", "skipped"]
 
 
 class Finding(TypedDict):
-    check: str
-    status: Status
+    check: str  # what was checked, such as "port" or "clock"
+    status: Status  # a note is worth knowing; a problem must be fixed before you measure
     text: str  # what was found and, unless all is well, what to do
 
 
 class Measured(TypedDict, total=False):
-    round_trip_s: float  # the median
+    round_trip_s: float  # the median time for a line to go to the node and back
     clock_error: float  # 0.01 is a clock 1% faster than this computer's
-    clock_error_margin: float
-    wake_latency_s: float  # the median
-    boot_s: float
-    # With a meter. Each current is the whole board's, at `supply_v`.
-    supply_v: float
+    clock_error_margin: float  # how far `clock_error` may be off
+    wake_latency_s: float  # the median time from an interrupt to the start of the operation
+    boot_s: float  # until the node has read its saved state
+    supply_v: float  # what the meter supplied; this and the keys below need a meter
     wake_s: float  # as `boot_s`, from a deep sleep
-    booting_a: float
-    active_a: float
-    sleep_a: float
-    deep_sleep_a: float
-    sensing_a: float
-    sensing_s: float
-    transmit_a: float
-    transmit_s: float
+    booting_a: float  # the whole board's current at `supply_v`, during a boot
+    active_a: float  # the same, awake
+    sleep_a: float  # the same, in a light sleep
+    deep_sleep_a: float  # the same, in a deep sleep
+    sensing_a: float  # the same, during sense()
+    sensing_s: float  # the mean time of sense()
+    transmit_a: float  # the whole board's current during transmit()
+    transmit_s: float  # the mean time of transmit()
 
 
 class Findings:

@@ -48,20 +48,20 @@ _TIMING_LIMITS = {
 
 class Raised(TypedDict):
     text: str  # the exception, and where it was raised
-    count: int
+    count: int  # how often it was raised
 
 
 class AppResult(TypedDict):
-    file: str
-    sensing: Times | None  # of the calls of sense() that gave a reading
+    file: str  # the app's name
+    sensing: Times | None  # the times of the calls of sense() that gave a reading
     transmission: Times | None  # each is the longer of the call of transmit() and the airtime
-    import_s: float | None  # after each boot; None unless the node turns off, on a capacitor
+    import_s: float | None  # the import after each boot; None unless it turns off, on a capacitor
     failures: int  # calls that raised an exception
     no_reading: int  # calls of sense() that returned None
-    exceptions: list[Raised]  # the commonest first
+    exceptions: list[Raised]  # what the app raised, the commonest first
     notes: list[str]  # what limits these times, or must be done about them
-    radio: NotRequired[devices.RadioResult]  # with a radio among the devices
-    devices: NotRequired[list[devices.StateDrawn]]
+    radio: NotRequired[devices.RadioResult]  # what the emulated radio did, if there is one
+    devices: NotRequired[list[devices.StateDrawn]]  # what each emulated chip drew, in each state
 
 
 def app_times(operations: Operations) -> tuple[Durations, Durations]:

@@ -24,9 +24,9 @@ _NOTABLE_SAG = 0.02  # of the capacitor's swing
 
 
 class RadioResult(TypedDict):
-    packets: int
+    packets: int  # the number that the radio sent
     airtime_s: float | None  # the mean, from the settings in the chip's registers
-    acks_heard: int
+    acks_heard: int  # acknowledgements that the radio received
     acks_missed: int  # sent, but the radio was not listening
     acks_ignored: int  # heard, but transmit() returned False
     acks_assumed: int  # transmit() returned True, and none was heard
@@ -34,10 +34,10 @@ class RadioResult(TypedDict):
 
 
 class StateDrawn(TypedDict):
-    device: str
-    state: str
-    time_s: float
-    charge_c: float
+    device: str  # the chip's name
+    state: str  # one of its model's states
+    time_s: float  # the total time in that state
+    charge_c: float  # the total charge drawn in it
 
 
 def radio_result(log: Log) -> RadioResult:

@@ -34,35 +34,34 @@ from peakage._verdict.setup.pacing import errors_of_pacing
 class Counts(TypedDict):
     """What the node did, and what the injected channel did to it."""
 
-    operations: int
-    transmissions: int
-    erasures: int
-    acks_lost: int
+    operations: int  # sensings and transmissions
+    transmissions: int  # attempts, whatever their outcome
+    erasures: int  # transmissions that the simulated link lost
+    acks_lost: int  # acknowledgements that the simulated link lost
 
 
 class CableFaults(TypedDict):
     """Faults of the bench, which are no part of the experiment."""
 
-    corrupt_lines: int
-    repeated_lines: int
-    resent_lines: int
-    missing_operations: int
-    acks_missed: int
-    stalls: int
-    reboots: int
-    disconnects: int
+    corrupt_lines: int  # lines that arrived damaged
+    repeated_lines: int  # lines that arrived twice
+    resent_lines: int  # lines that the host asked for again
+    missing_operations: int  # operations that may have happened, and are not in the log
+    acks_missed: int  # acknowledgements that the cable lost or delayed
+    stalls: int  # times that the node waited for the host, or that a line came too late to time
+    reboots: int  # unplanned restarts of the node
+    disconnects: int  # times that the port vanished or fell silent
 
 
 class RunSetup(TypedDict):
     runtime: str  # what `--on` takes, or "port"
-    board: str
-    emulated: bool  # known to be; through a port, peakage cannot always tell
-    seed: int
+    board: str  # the board's name
+    emulated: bool  # true if it is known to be emulated; an emulator can hide behind a port
+    seed: int  # the seed of the draws
     complete: bool  # it reached its `updates` or its `duration`
-    duration_s: float
-    # Before the first fresh delivery and after the last. The measured figures cover the rest.
-    first_silence_s: float
-    final_silence_s: float
+    duration_s: float  # the run's length
+    first_silence_s: float  # the time before the first fresh delivery, which `measured` leaves out
+    final_silence_s: float  # the time after the last, which it leaves out too
     clock_rate: float  # node seconds per host second
     stand_in: bool  # the node stayed awake, and the harness simulated its supply and its boots
 
@@ -72,24 +71,24 @@ class Energy(EnergyBudget, Needs):
 
 
 class RunFigures(TypedDict):
-    predicted: Predicted
-    policy: PolicySummary
-    pacing: dict[str, Any] | None
-    pacing_errors: NotRequired[list[PacingError]]
-    inputs: Inputs
-    timing_overhead_s: float | None
-    tolerance: float
-    run_dir: str
-    run: RunSetup
-    counts: Counts
-    cable: CableFaults
-    power: NotRequired[PowerResult]  # for a run on a switched supply
-    app: NotRequired[AppResult]  # for a run of the user's app
+    predicted: Predicted  # for an ideal node, in a run of the same length
+    policy: PolicySummary  # the policy that the node was given
+    pacing: dict[str, Any] | None  # the rule for waking; None if the node does not wait
+    pacing_errors: NotRequired[list[PacingError]]  # what the timer's or the ADC's error would do
+    inputs: Inputs  # what was read from each recording
+    timing_overhead_s: float | None  # what the node's delays add to peak AoI; emulated, if it is
+    tolerance: float  # the share of peak AoI that the verdict allows
+    run_dir: str  # the run's directory
+    run: RunSetup  # how the run was made
+    counts: Counts  # operations and losses
+    cable: CableFaults  # faults of the bench
+    power: NotRequired[PowerResult]  # the switch, for a run on a switched supply
+    app: NotRequired[AppResult]  # the times and failures of the user's app, if one was run
 
 
 class RunResult(VerdictResult, RunFigures):
-    explanation: Explanation
-    energy: NotRequired[Energy]  # for a run on a capacitor
+    explanation: Explanation  # why measurement and prediction differ, and the advice
+    energy: NotRequired[Energy]  # where the energy went, for a run on a capacitor
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ from peakage._wording import duration
 
 class PowerResult(TypedDict):
     switch: str  # "rts", "dtr", "ppk2" or "commands"
-    on_delay_s: float
-    off_delay_s: float
-    boot_s: float | None  # the mean, from power to the first operation
-    save_s: float | None
+    on_delay_s: float  # the switch's delay in turning the board on
+    off_delay_s: float  # its delay in turning the board off
+    boot_s: float | None  # the mean, from power to the first operation; it has two round trips
+    save_s: float | None  # the mean time to save the state
     lengthened: float  # the share of the run's time that the switch added, by being late
-    cuts: int  # in an operation or its save
+    cuts: int  # operations and saves that were cut short
     states_lost: int  # boots that did not restore the last state that was saved
-    storage_failed: bool  # it did not answer
-    notes: list[str]
+    storage_failed: bool  # whether the storage did not answer
+    notes: list[str]  # what limits this run's figures
 
 
 def _mean_s(log: Log, event: str) -> float | None:

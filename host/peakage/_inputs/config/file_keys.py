@@ -1,4 +1,4 @@
-"""The keys that say how to read a recording. docs/recordings.md explains each."""
+"""The keys that say how to read a recording. docs/reference/recordings.md has the rules."""
 
 from typing import Annotated, Literal, Self
 
@@ -32,11 +32,14 @@ def _factor(value: object) -> float:
 class FileKeys(Section):
     """For a recording of any kind."""
 
+    # Lines of the file to leave out: so many at the top, or ranges such as "5-7, 12, 900-".
     skip_lines: Annotated[int | str, BeforeValidator(_lines)] | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: Literal[".", ","] | None = None  # the file's decimal mark
+    # The device or quantity whose rows to use. A list chooses in several columns, and "all" takes
+    # several devices as one.
     device: Annotated[tuple[str, ...], BeforeValidator(_devices)] | None = None
-    device_column: ColumnKey | None = None
-    odd_rows: Literal["skip"] | None = None
+    device_column: ColumnKey | None = None  # where to look for `device`
+    odd_rows: Literal["skip"] | None = None  # allows any number of unreadable rows
 
 
 class TimesFile(FileKeys):
@@ -49,17 +52,21 @@ class TimesFile(FileKeys):
 
 
 class PowerFileKeys(FileKeys):
+    # Allows any number of unreadable rows; "zero" also takes missing power as zero.
     odd_rows: Literal["skip", "zero"] | None = None  # type: ignore[assignment]
+    # A factor on the readings, or with `current_column` on the power; -1 reverses them.
     scale: Annotated[float, BeforeValidator(_factor)] | None = None
+    # True if readings of energy are a running total, which is reset wherever it halves.
     cumulative: StrictBool | None = None
-    current_unit: str | None = None
-    time_unit: str | None = None
-    time_format: str | None = None
-    sample_period: keys.Duration | None = None
-    voltage: keys.Voltage | None = None
+    current_unit: str | None = None  # the unit of `current_column`, if its header does not tell
+    time_unit: str | None = None  # the unit of `time_column`, if its header does not tell
+    time_format: str | None = None  # the form of its dates, as in "%d/%m/%Y %H:%M"
+    sample_period: keys.Duration | None = None  # the time between samples; any times are ignored
+    voltage: keys.Voltage | None = None  # the readings are a current at this voltage
+    # The kind of light, to turn lux into irradiance for `area`; "led" if left out.
     light: Literal["led", "fluorescent", "daylight", "incandescent"] | None = None
-    panel_power: keys.PositivePower | None = None
-    panel_power_at: keys.Illuminance | None = None
+    panel_power: keys.PositivePower | None = None  # the panel's yield, for readings in lux
+    panel_power_at: keys.Illuminance | None = None  # the light in which it yields that
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -71,16 +78,16 @@ class PowerFileKeys(FileKeys):
 
 
 class PowerFile(PowerFileKeys):
-    kind: Literal["harvest"]
-    file: File | None = None
-    column: ColumnKey | None = None
-    unit: str | None = None
-    current_column: ColumnKey | None = None
-    time_column: ColumnKey | None = None
-    sample_rate: keys.Frequency | None = None
-    load: keys.Resistance | None = None
-    area: keys.Area | None = None
-    panel_efficiency: PositiveShare | None = None
+    kind: Literal["harvest"]  # a capacitor, charged by one of `file`, `power` and `current`
+    file: File | None = None  # a recording of power, volts and amps, energy, irradiance or lux
+    column: ColumnKey | None = None  # the readings' column, if its header does not tell
+    unit: str | None = None  # their unit, if the header does not tell
+    current_column: ColumnKey | None = None  # the column of current, beside readings in volts
+    time_column: ColumnKey | None = None  # the column of times, if its header does not tell
+    sample_rate: keys.Frequency | None = None  # samples a second; any times are ignored
+    load: keys.Resistance | None = None  # the readings are volts across this resistance
+    area: keys.Area | None = None  # the readings are irradiance on a panel of this size
+    panel_efficiency: PositiveShare | None = None  # that panel's efficiency
 
     @property
     def rate_hz(self) -> float | None:
@@ -93,8 +100,11 @@ RECORDING_KEYS = tuple(key for key in PowerFile.model_fields if key not in ("kin
 class LossFile(FileKeys):
     LATER_KEYS = (*FileKeys.model_fields, "counter_step", "counter_bits", "counter_falls")
 
+    # The counter's rise for each frame; guessed if left out.
     counter_step: Annotated[StrictInt, Field(ge=1, le=2**16)] | None = None
+    # The width at which the counter wraps; guessed if left out.
     counter_bits: Annotated[StrictInt, Field(ge=2, le=32)] | None = None
+    # Why the counter falls; "late" is for rows in any order.
     counter_falls: Literal["reset", "wrap", "late"] | None = None
     file: File  # a log of frames. Each transmission takes its next outcome, and the file repeats
     counter: ColumnKey | None = None  # the column that numbers each frame that arrived

@@ -33,19 +33,22 @@ class HarvestRecharge(PowerFile):
 
     LATER_KEYS = (*PowerFileKeys.model_fields, "power", "current", *_PART_KEYS)
 
-    capacitance: keys.Capacitance
-    v_on: keys.Voltage
-    v_off: keys.Voltage
+    capacitance: keys.Capacitance  # the capacitor's size
+    v_on: keys.Voltage  # where power-good rises
+    v_off: keys.Voltage  # where power-good falls
+    # The converter's: a share, or a table by input power such as {"10 uW" = "55%", "1 mW" = "85%"},
+    # which is interpolated on a logarithmic scale.
     efficiency: Efficiency | None = None
+    # The capacitor's, as a power or a current; they convert midway between v_on and v_off.
     leakage: keys.Power | None = None
-    power: keys.PositivePower | None = None
-    current: keys.PositiveCurrent | None = None
-    converter: NamedConverter | None = None
-    capacitor: NamedCapacitor | None = None
-    esr: keys.ResistanceOrZero | None = None
-    v_cold: keys.Voltage | None = None
-    cold_efficiency: PositiveShare | None = None
-    quiescent: keys.Current | None = None  # of the chips that are always on
+    power: keys.PositivePower | None = None  # a constant harvest
+    current: keys.PositiveCurrent | None = None  # a constant harvest that passes no converter
+    converter: NamedConverter | None = None  # a part that gives the converter's keys
+    capacitor: NamedCapacitor | None = None  # a family of parts that gives `esr` and `leakage`
+    esr: keys.ResistanceOrZero | None = None  # the capacitor's series resistance; needs [energy]
+    v_cold: keys.Voltage | None = None  # below this the converter cold-starts; needs [energy]
+    cold_efficiency: PositiveShare | None = None  # its efficiency in a cold start
+    quiescent: keys.Current | None = None  # what the converter, supervisor, latch and clock draw
 
     @field_validator("leakage", mode="before")
     @classmethod

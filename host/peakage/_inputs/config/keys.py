@@ -120,5 +120,5 @@ Area = Annotated[float, _reads("area"), _writes("area")]
 Illuminance = Annotated[float, _reads("illuminance"), _writes("illuminance")]
 Share = Annotated[float, BeforeValidator(parse_share)]  # share
 PositiveShare = Annotated[float, BeforeValidator(partial(parse_share, zero=False))]  # share
-File = Annotated[Path, PlainSerializer(lambda path: str(path))]
+File = Annotated[Path, PlainSerializer(lambda path: str(path))]  # file
 ColumnKey = Annotated[str | int, BeforeValidator(_column)]  # column

@@ -44,25 +44,26 @@ def _written_curve(curve: Curve) -> object:
     return {format_quantity(power_w, "power"): share for power_w, share in curve}
 
 
+# A share or a table.
 Efficiency = Annotated[Curve, PlainValidator(_read_curve), PlainSerializer(_written_curve)]
 
 
 class _PartFile(Section):
     KIND: ClassVar[str]
 
-    version: int = VERSION
-    description: StrictStr = ""
+    version: int = VERSION  # the version of the file's format
+    description: StrictStr = ""  # one line about the part
     estimated: StrictStr = ""  # which of its figures have no source, as in "its leakage"
-    v_max: keys.PositiveVoltage | None = None
+    v_max: keys.PositiveVoltage | None = None  # the most that a converter charges to
 
 
 class ConverterFile(_PartFile):
     KIND = "converter"
 
-    efficiency: Efficiency
-    v_cold: keys.Voltage | None = None
-    cold_efficiency: keys.PositiveShare | None = None
-    quiescent: keys.Current | None = None
+    efficiency: Efficiency  # as in an experiment: one share, or a table by input power
+    v_cold: keys.Voltage | None = None  # below this it cold-starts
+    cold_efficiency: keys.PositiveShare | None = None  # its efficiency in a cold start
+    quiescent: keys.Current | None = None  # the current that it always draws
 
 
 class Leak(NamedTuple):
@@ -82,9 +83,9 @@ def _read_leak(value: object) -> Leak:
 
 
 class _Size(Section):
-    capacitance: keys.Capacitance
-    esr: keys.ResistanceOrZero
-    leakage: Annotated[Leak, PlainValidator(_read_leak)]
+    capacitance: keys.Capacitance  # as labelled
+    esr: keys.ResistanceOrZero  # the series resistance
+    leakage: Annotated[Leak, PlainValidator(_read_leak)]  # a current, or a resistance at v_on
 
 
 class Capacitor(NamedTuple):
@@ -107,8 +108,8 @@ class Capacitor(NamedTuple):
 class CapacitorFile(_PartFile):
     KIND = "capacitor"
 
-    v_max: keys.PositiveVoltage
-    sizes: tuple[_Size, ...] = Field(min_length=1)
+    v_max: keys.PositiveVoltage  # the rated voltage
+    sizes: tuple[_Size, ...] = Field(min_length=1)  # each size that the family comes in
 
     @field_validator("sizes")
     @classmethod
@@ -171,10 +172,10 @@ class CapacitorFamily(CapacitorFile, _Found):
 
 NamedConverter = Annotated[
     ConverterPart, PlainValidator(ConverterPart.load), PlainSerializer(ConverterPart.written)
-]
+]  # name or file
 NamedCapacitor = Annotated[
     CapacitorFamily, PlainValidator(CapacitorFamily.load), PlainSerializer(CapacitorFamily.written)
-]
+]  # name or file
 PART_KEYS = (ConverterFile.KIND, CapacitorFile.KIND)
 
 File = TypeVar("File", bound=_PartFile)

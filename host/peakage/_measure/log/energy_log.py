@@ -22,25 +22,25 @@ _BLOCK = 1 << 15  # rows turned into Python numbers at a time
 
 class Converted(TypedDict):
     input_j: float  # `harvested_j` and `lost_j` together
-    lost_j: float
+    lost_j: float  # lost in the converter
 
 
 class EnergyBudget(TypedDict):
     """`harvested_j`, after the converter, is the sum of the other energies."""
 
-    boots: int
+    boots: int  # starts from no power or from a deep sleep
     brownouts: int  # boots and operations that were cut
-    harvested_j: float
-    boot_j: float
-    sensing_j: float
-    transmit_j: float
-    saving_j: float  # erasing flash too
-    idle_j: float
-    leaked_j: float
-    esr_j: float
-    spilled_j: float
-    stored_j: float
-    converter: Converted
+    harvested_j: float  # what came in after the converter: the sum of the next nine
+    boot_j: float  # drawn in boots, with filling the board's capacitors and importing the app
+    sensing_j: float  # drawn by the whole board while sensing
+    transmit_j: float  # drawn by the whole board while transmitting
+    saving_j: float  # drawn while saving the state and erasing flash
+    idle_j: float  # drawn between operations
+    leaked_j: float  # lost by leakage
+    esr_j: float  # lost in the capacitor's series resistance
+    spilled_j: float  # harvested while the capacitor was full, at v_max
+    stored_j: float  # what the capacitor gained, which can be negative
+    converter: Converted  # what went into the converter
 
 
 class EnergyLog:

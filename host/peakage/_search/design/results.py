@@ -23,85 +23,85 @@ from peakage._verdict.setup.pacing import errors_of_pacing
 class Case(TypedDict):
     """Each is None where the node stops delivering."""
 
-    peak_aoi_s: float | None
-    mean_aoi_s: float | None
-    share_above_deadline: float | None
+    peak_aoi_s: float | None  # the mean age just before a fresh delivery
+    mean_aoi_s: float | None  # the age averaged over time
+    share_above_deadline: float | None  # the share of the time that is late
 
 
 class Part(TypedDict):
     """What to look for in a capacitor."""
 
-    family: str | None  # None if the experiment fixes the leakage
-    rated_v: float
-    esr_ohm: float
-    leakage_a: float
+    family: str | None  # the family's name; None if the experiment fixes the leakage
+    rated_v: float  # the rated voltage
+    esr_ohm: float  # the most series resistance
+    leakage_a: float  # the most leakage
 
 
 class Designed(AgeFigures):
-    capacitance_f: float  # as labelled
-    supply: str
-    idle: str
-    operations: int
-    timekeeper: str
-    pacing: dict[str, Any] | None
-    policy: PolicySummary
-    brownouts_per_boot: float
-    # The experiment's own design has none of these.
-    capacitor: NotRequired[Part]
-    derated_aoi_s: NotRequired[float]  # peak AoI if that is the objective, or else mean AoI
-    less_harvest: NotRequired[Case]  # by the margin
-    less_capacitance: NotRequired[Case]
-    more_capacitance: NotRequired[Case]  # 20% more; only if it is unpaced
+    capacitance_f: float  # the capacitor's size, as labelled
+    supply: str  # the wiring, as energy.supply names it
+    idle: str  # as node.idle
+    operations: int  # the most in one wake
+    timekeeper: str  # as node.timekeeper
+    pacing: dict[str, Any] | None  # the rule for waking; None if the node does not wait
+    policy: PolicySummary  # the policy, as tuned
+    brownouts_per_boot: float  # boots and operations that are cut, for each boot
+    capacitor: NotRequired[Part]  # the part to buy; `given` lacks this key and the next five
+    # With less capacitance: peak AoI if that is the objective, or else mean AoI.
+    derated_aoi_s: NotRequired[float]
+    less_harvest: NotRequired[Case]  # with the harvest short by the margin
+    less_capacitance: NotRequired[Case]  # with the capacitance short by the margin
+    more_capacitance: NotRequired[Case]  # with 20% more capacitance; only if it is unpaced
     sturdy: NotRequired[bool]  # it loses little with less or more capacitance
 
 
 class Changed(Case):
-    value: float
+    value: float  # the input's changed value
 
 
 class Sensitivity(TypedDict):
-    value: float
-    lower: Changed
-    higher: Changed
+    value: float  # the input's value in the design
+    lower: Changed  # the design with half of it; for a loss rate, half the odds
+    higher: Changed  # the design with twice as much
 
 
 class Target(TypedDict):
-    aoi_s: float
-    harvest_multiple: float | None  # None if no harvest is enough
-    design: Designed | None  # that meets it; or else the best in any harvest
+    aoi_s: float  # the AoI that `--target` asked for
+    harvest_multiple: float | None  # the least harvest, over the file's; None if none is enough
+    design: Designed | None  # the design that meets it; or else the best in any harvest
 
 
 class Meet(TypedDict):
-    share: float  # of the time within the deadline, also with the margin
-    met: bool  # by the best design, on the experiment's harvest
-    harvest_multiple: float | None  # otherwise; None if no harvest is enough
-    design: Designed | None
+    share: float  # the share of the time to be within the deadline, also with the margin
+    met: bool  # whether the best design does so, on the experiment's harvest
+    # If not, the harvest needed over the file's; None if none will do.
+    harvest_multiple: float | None
+    design: Designed | None  # the design that meets it
 
 
 class DesignResult(TypedDict):
-    objective: str
-    deadline_s: float | None
-    margin: float
-    max_capacitance_f: float
-    least_capacitance_f: float
-    designs: list[Designed]  # the best first
-    best_unpaced: Designed | None
-    best_timer: Designed | None  # with a fixed interval
-    tried: int  # combinations of wiring, pacing and capacitor
-    # These four are of the best design.
-    energy_shares: dict[str, float]
-    sensitivity: dict[str, Sensitivity]
-    pacing_errors: list[PacingError]
-    first_charge_s: float | None  # from empty to v_on, from the start of any recording
+    objective: str  # what was minimised
+    deadline_s: float | None  # the age past which data is late
+    margin: float  # the share by which the harvest or the capacitance may fall short
+    max_capacitance_f: float  # the largest capacitor that could be tried
+    least_capacitance_f: float  # the least that carries the best design's wake, with no margin
+    designs: list[Designed]  # the best first; empty if none works, with `--target` or `--meet`
+    best_unpaced: Designed | None  # the best design that does not wait
+    best_timer: Designed | None  # the best design with a fixed interval
+    tried: int  # the number of combinations of wiring, pacing and capacitor
+    energy_shares: dict[str, float]  # where the best design's energy goes
+    sensitivity: dict[str, Sensitivity]  # how each uncertain input moves its figures
+    pacing_errors: list[PacingError]  # what its timer's or its ADC's error would do
+    first_charge_s: float | None  # its time from empty to v_on, from the start of any recording
     given: Designed | None  # the experiment as it is written; None if it cannot work
-    why_given_fails: str | None
+    why_given_fails: str | None  # the reason, if it cannot
     gain: float | None  # the given design's objective over the best one's
-    inputs: Inputs
-    plot: str | None
-    page: str | None  # beside the plot, with the whole ranking and every note
-    target: NotRequired[Target]
-    meet: NotRequired[Meet]
-    out: NotRequired[str]
+    inputs: Inputs  # what was read from each recording
+    plot: str | None  # the picture's file
+    page: str | None  # the HTML file beside the plot, with the whole ranking and every note
+    target: NotRequired[Target]  # the answer to `--target`
+    meet: NotRequired[Meet]  # the answer to `--meet`
+    out: NotRequired[str]  # the experiment file that `--out` wrote
 
 
 def as_predicted(design: Design) -> Design:

@@ -20,16 +20,16 @@ from peakage._version import __version__
 class Outcome(TypedDict, total=False):
     """A point that failed has an `error`, and whatever was found before it."""
 
-    policy: PolicySummary
-    pacing: dict[str, Any] | None
-    predicted: Predicted
-    measured: Measured
-    timing_overhead_s: float | None
-    verdict: Verdict
-    why_inconclusive: str | None
-    comparison: Comparison | None
-    why_no_interval: str | None
-    error: str
+    policy: PolicySummary  # the policy, as tuned
+    pacing: dict[str, Any] | None  # the rule for waking; None if the node does not wait
+    predicted: Predicted  # for an ideal node
+    measured: Measured  # with `--measure`, as are the next five
+    timing_overhead_s: float | None  # what the emulated node's delays add to peak AoI
+    verdict: Verdict  # whether the node is within the tolerance of an ideal node
+    why_inconclusive: str | None  # the reason, if the verdict is that
+    comparison: Comparison | None  # what the verdict rests on
+    why_no_interval: str | None  # why peak AoI has no confidence interval, if it has none
+    error: str  # why the point failed
 
 
 @dataclass(frozen=True)

@@ -25,10 +25,10 @@ _MOST_PACKETS = 3_000_000
 
 
 class Simulated(TypedDict):
-    peak_aoi_s: float
-    peak_aoi_ci95_s: list[float]
-    deliveries: int
-    seed: int
+    peak_aoi_s: float  # the mean of the simulated peaks
+    peak_aoi_ci95_s: list[float]  # its 95% confidence interval
+    deliveries: int  # the number simulated
+    seed: int  # the seed of the draws
 
 
 class _Batch(NamedTuple):

@@ -13,21 +13,20 @@ from peakage._theory.prediction import AgeFigures, ages, all_figures, tune
 
 
 class Ranked(AgeFigures):
-    policy: PolicySummary
+    policy: PolicySummary  # the policy, as tuned
 
 
 class Comparison(TypedDict):
-    ranking: list[Ranked]  # the best by the objective first
+    ranking: list[Ranked]  # every policy, the best by the objective first
     baseline: AgeFigures | None  # "send until acknowledged"; None where that never ends
     full_feedback: AgeFigures  # the optimal policy, if no acknowledgement were lost
     no_feedback: AgeFigures  # the optimal policy, if all were
-    # The same three's peak and mean AoI, where the first release had them.
-    baseline_peak_aoi_s: float | None
-    baseline_mean_aoi_s: float | None
-    full_feedback_peak_aoi_s: float
-    full_feedback_mean_aoi_s: float
-    no_feedback_peak_aoi_s: float
-    no_feedback_mean_aoi_s: float
+    baseline_peak_aoi_s: float | None  # the same as baseline.peak_aoi_s
+    baseline_mean_aoi_s: float | None  # the same as baseline.mean_aoi_s
+    full_feedback_peak_aoi_s: float  # the same as full_feedback.peak_aoi_s
+    full_feedback_mean_aoi_s: float  # the same as full_feedback.mean_aoi_s
+    no_feedback_peak_aoi_s: float  # the same as no_feedback.peak_aoi_s
+    no_feedback_mean_aoi_s: float  # the same as no_feedback.mean_aoi_s
 
 
 @progress.step("Comparing the policies")

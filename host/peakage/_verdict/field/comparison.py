@@ -35,31 +35,33 @@ _MOST_LONG_STEPS = 0.2  # as a share of all
 class Part(TypedDict):
     """Of the mean peak. The two parts add up to it."""
 
-    measured_s: float
-    predicted_s: float
+    measured_s: float  # in the log
+    predicted_s: float  # for an ideal node
 
 
 class Signs(TypedDict):
-    age_on_arrival: Part
-    between_deliveries: Part
-    readings_per_delivery: float | None  # None if the log does not number the packets
-    predicted_readings_per_delivery: float
+    age_on_arrival: Part  # the mean age of a fresh packet as it arrives
+    between_deliveries: Part  # the mean wait for the next
+    readings_per_delivery: float | None  # packets sensed for each delivery, if the log numbers them
+    predicted_readings_per_delivery: float  # the same for an ideal node
     fitted_erasure: NotRequired[float]  # the loss rate, if another one explains all three
 
 
 class Compared(TypedDict):
     """What the verdict rests on."""
 
-    basis: Basis
-    listened_s: float
-    measured_peak_aoi_s: float
-    predicted_peak_aoi_s: float
+    basis: Basis  # which stretches of the log and of the prediction are compared
+    listened_s: float  # the time listened in that stretch
+    measured_peak_aoi_s: float  # the log's peak AoI over it
+    predicted_peak_aoi_s: float  # an ideal node's over a like stretch
 
 
 class SourceFigures(TypedDict):
-    difference: float | None  # measured over predicted, minus 1
-    compared: Compared | None  # None if the log has no stretch like the prediction's
-    signs: Signs | None
+    # Measured over predicted peak AoI, minus 1. If `compared` is None, the two cover different
+    # periods, so do not rely on it.
+    difference: float | None
+    compared: Compared | None  # what the verdict rests on; None if the log has no such stretch
+    signs: Signs | None  # the parts of a peak, which hint at the cause of a difference
 
 
 class JudgedSource(NamedTuple):
