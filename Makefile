@@ -6,7 +6,7 @@ WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 2, 8))")
 # With no micromamba, the tests take `micropython` and `mosquitto` from PATH, or skip without them.
 PROGRAMS = $(if $(shell command -v micromamba),$(BIN)/micropython $(BIN)/mosquitto)
 
-.PHONY: demo test test-long lint bench clean
+.PHONY: demo test test-long lint docs bench clean
 
 demo: $(VENV)/has-base
 	$(BIN)/peakage run --check
@@ -26,6 +26,9 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/check-firmware
+
+docs: $(VENV)/has-base
+	$(BIN)/python docs/generate.py
 
 bench: $(VENV)/has-bench $(PROGRAMS)
 	$(BIN)/python tests/fetch_uf2.py

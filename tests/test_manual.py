@@ -1,6 +1,8 @@
-"""The tutorial's commands, the API page's program and the example experiments, as written."""
+"""The manual: its commands and examples run as written, and its links and reference are current."""
 
+import ast
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -15,7 +17,7 @@ from peakage._inputs.config.experiment import load_experiment
 from peakage._theory.viability import least_capacitance_f, starved, weaknesses
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language):
@@ -54,7 +56,15 @@ def test_the_tutorials_commands_work_in_order(cli, launch, tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "page", ["your_code.md", "experiment.md", "design.md", "pacing.md", "rig.md"]
+    "page",
+    [
+        "guides/app.md",
+        "guides/design.md",
+        "guides/rig.md",
+        "guides/sweep.md",
+        "concepts/power.md",
+        "reference/files.md",
+    ],
 )
 def test_a_pages_commands_work(cli, tmp_path, page):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -65,7 +75,7 @@ def test_a_pages_commands_work(cli, tmp_path, page):
 
 
 def test_the_api_page_runs_and_names_every_function(tmp_path):
-    page = ROOT / "docs" / "api.md"
+    page = ROOT / "docs/reference/python.md"
     done = subprocess.run(
         [sys.executable, "-c", *blocks(page, "python")],
         cwd=tmp_path,
@@ -93,10 +103,60 @@ def test_an_example_on_a_harvest_could_run_a_pico(name):
     assert not [*starved(scenario), *weaknesses(scenario)]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+@pytest.fixture(scope="module")
+def generator():
+    return runpy.run_path(str(ROOT / "docs/generate.py"))
+
+
+def links(page):
+    """The file and the heading that each leads to."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    return [((page.parent / file).resolve() if file else page, part) for file, part in found]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.relative_to(ROOT).as_posix())
+def test_links_lead_somewhere(page, generator):
+    assert [file for file, _ in links(page) if not file.exists()] == []
+    for file, part in links(page):
+        if part:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
+            assert part in map(generator["anchor"], headings), file
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    listed = {file for file, _ in links(index)} | {index}
+    assert set(ROOT.glob("docs/**/*.md")) - listed == set()
+
+
+def test_the_generated_reference_is_current_and_gives_every_meaning(generator):
+    for file, page in generator["pages"]().items():
+        assert page.unexplained == [], "give each key a comment, and each flag its help"
+        assert file.read_text("utf-8") == page.text, "run `make docs`"
+
+
+def test_the_code_names_pages_that_exist():
+    sources = [
+        *ROOT.glob("host/**/*.py"),
+        *ROOT.glob("firmware/**/*.py"),
+        *ROOT.glob("emulator/**/*.py"),
+    ]
+    named = {
+        page for file in sources for page in re.findall(r"docs/[\w/]+\.md", file.read_text("utf-8"))
+    }
+    assert named and [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_troubleshooting_quotes_real_messages():
+    page = " ".join((ROOT / "docs/troubleshooting.md").read_text("utf-8").split())
+    quoted = re.findall(r"\*\*`([^`]+)`", page)
+    texts = [
+        node.value
+        for file in ROOT.glob("host/**/*.py")
+        for node in ast.walk(ast.parse(file.read_bytes()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    assert quoted and [each for each in quoted if not any(each in text for text in texts)] == []
 
 
 def test_help_loads_nothing_heavy():

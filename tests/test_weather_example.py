@@ -15,7 +15,9 @@ ROOT = Path(__file__).parent.parent
 @pytest.mark.long
 def test_it_goes_from_design_to_listen(cli, launch, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (block,) = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/devices.md").read_text(), re.DOTALL)
+    (block,) = re.findall(
+        r"```sh\n(.*?)```", (ROOT / "docs/guides/devices.md").read_text(), re.DOTALL
+    )
     design, run, emulate, listen = (shlex.split(each, True)[1:] for each in block.splitlines())
     designed = cli(*design)
     assert designed.returncode == 0 and "could not be timed" not in designed.stderr

@@ -1,7 +1,7 @@
 """Two checksummed slots, written in turn, so that a cut write leaves the record before it.
 
 A slot holds `P`, the format's version, a sequence number, the record's length, the record, and
-the CRC-32 of all that. docs/field.md gives the layout.
+the CRC-32 of all that. docs/internals/formats.md gives the layout.
 """
 
 import struct

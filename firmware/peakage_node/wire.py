@@ -5,8 +5,8 @@ what stands from `@` up to `*`, in eight hex digits. That envelope is the same i
 so that either end can name a version it does not speak. Anything before the last `@` of a line
 is not ours (a boot banner, a cut line), and anything after the CRC (a CR) is ignored.
 
-Fields are decimal integers, except in the two kinds that carry text. docs/protocol.md gives the
-exchanges.
+Fields are decimal integers, except in the two kinds that carry text. docs/internals/formats.md
+gives the exchanges.
 """
 
 from binascii import crc32, unhexlify

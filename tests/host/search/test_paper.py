@@ -1,4 +1,4 @@
-"""The paper's figures, and what docs/paper.md says of them."""
+"""The paper's figures, and what docs/guides/paper.md says of them."""
 
 from pathlib import Path
 

@@ -14,7 +14,7 @@ from peakage_node.policies import POLICIES
 _SEARCH_S = 0.008
 _LOAD_S_PER_BYTE = 4e-6  # of bytecode
 
-_RECORD_BYTES = 61  # of a saved state with no reading; docs/field.md has the layout
+_RECORD_BYTES = 61  # of a saved state with no reading; see docs/internals/formats.md
 _LEARNT_BYTES = 5  # for each number of a policy's memory, about
 # By port: the longest record that littlefs takes cheaply, and the saves to an erase beyond that.
 _LONG_RECORDS = {"esp32": (128, 1.0), "rp2": (226, 6.0)}

@@ -1,4 +1,4 @@
-"""The devices' part of an event log. docs/protocol.md describes its rows."""
+"""The devices' part of an event log. docs/internals/formats.md describes its rows."""
 
 from array import array
 from collections import defaultdict

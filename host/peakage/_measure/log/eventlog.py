@@ -1,4 +1,4 @@
-"""The event log: a CSV file, appended as the run goes. docs/protocol.md describes its columns."""
+"""The event log: a CSV file, appended as the run goes. See docs/internals/formats.md."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -188,7 +188,7 @@ def test_the_official_driver_can_replace_the_examples_as_its_page_says(run, tmp_
     (tmp_path / "lora").mkdir()
     for name, source in official_lora().items():
         (tmp_path / name).write_text(source)
-    page = " ".join((ROOT / "docs" / "devices.md").read_text().split())
+    page = " ".join((ROOT / "docs/guides/devices.md").read_text().split())
     edits = {
         "from sx1276 import Radio": "import lora",
         "Radio(spi, cs=Pin(17, Pin.OUT, value=1))": re.search(r"`(lora\.SX1276.*?)`", page)[1],
@@ -224,7 +224,9 @@ def transmit"""
 @pytest.fixture
 def model(tmp_path):
     """The page's own model of a chip, which leaves a mark whenever it is run."""
-    (source,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/devices.md").read_text(), re.S)
+    (source,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/guides/devices.md").read_text(), re.S
+    )
     (tmp_path / "my_chip.py").write_text(f"{source}\nopen({str(tmp_path / 'mark')!r}, 'w').close()")
     return {
         "kind": "custom",

@@ -76,7 +76,7 @@ def test_a_users_file_gives_the_nodes_settings(changed):
 
 
 def test_the_least_file_of_the_manual_runs_asleep(tmp_path):
-    page = (ROOT / "docs" / "boards.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/files.md").read_text(encoding="utf-8")
     (tmp_path / "least.toml").write_text(page.split("```toml\n")[1].split("```")[0])
     plan = rig.plan_for({"node.idle": "sleep"}, updates=20)
     assert len(rig.operations(plan, tmp_path / "least.toml")) > 40

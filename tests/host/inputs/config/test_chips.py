@@ -222,7 +222,7 @@ def test_each_known_fault_names_known_chips():
 
 
 def test_the_manual_says_how_each_board_was_verified_and_its_oldest_micropython():
-    page = (ROOT / "docs" / "boards.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/boards.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `([\w-]+)` \| 1\.(\d+)[^|]*\| (Yes|No)", page, re.MULTILINE)
     assert sorted(rows) == [
         (name, str(micropython.oldest(board)[1]), "Yes" if board.mcu == "rp2040" else "No")

@@ -150,9 +150,7 @@ def test_init_writes_the_default_experiment_and_overwrites_nothing(cli, tmp_path
 
 
 def test_the_manual_has_every_key():
-    docs = ROOT / "docs"
-    pages = ("experiment.md", "recordings.md", "devices.md")
-    text = "".join((docs / name).read_text("utf-8") for name in pages)
+    text = (ROOT / "docs/reference/keys.md").read_text("utf-8")
     sections = [Section]
     for section in sections:
         sections += [each for each in section.__subclasses__() if "board" not in each.__module__]
@@ -160,4 +158,4 @@ def test_the_manual_has_every_key():
     sections.remove(HarvestSource)  # no section of the file
     sections.remove(BoardEnergy)
     keys = {key for section in sections for key in section.model_fields}
-    assert {key for key in keys if f"`{key}`" not in text and f"`[{key}]`" not in text} == set()
+    assert {key for key in keys if f"`{key}`" not in text} == set()

@@ -104,7 +104,7 @@ def test_an_estimate_is_said_to_be_one():
 
 
 def test_every_shipped_part_is_listed_and_has_its_sources():
-    listed, manual = peakage.boards(), (ROOT / "docs/parts.md").read_text()
+    listed, manual = peakage.boards(), (ROOT / "docs/reference/boards.md").read_text()
     parts = [*converters(), *capacitor_families()]
     assert [each["name"] for each in listed["converters"] + listed["capacitors"]] == [
         part.name for part in parts
