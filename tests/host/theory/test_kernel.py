@@ -5,7 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import asdict
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ from peakage._theory.policies.probabilistic import Probabilistic
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.replay import Replay, expect_work
-from peakage._theory.replay.kernel import compiled
+from peakage._theory.replay.kernel import compiled, state
 from peakage._theory.replay.spans import THOROUGH, Effort, replay_long_run
 from peakage._theory.replay.totals import Totals, pooled
 from peakage._theory.schedules.timer import FixedInterval
@@ -108,14 +108,14 @@ def any_node(rng):
 def both_ways(scenario, policy, seed, monkeypatch):
     """The deliveries, once the compiled kernel is found to leave all as the plain one does."""
     expect_work(math.inf)
-    assert compiled.advance.is_compiled
+    assert compiled.advance.machine_code
 
     def replayed():
         replay = Replay(scenario, policy, (seed,), patience=2000)
         replay.allow_skips(4, 0.05)
         if scenario.circuit:
             replay.meter()
-        return replay.run(scenario.supply.loop_s, deliveries=100), flat(asdict(replay._node))
+        return replay.run(scenario.supply.loop_s, deliveries=100), flat(replay._node)
 
     quick_deliveries, quick_node = replayed()
     monkeypatch.setattr(compiled, "advance", compiled.plain)
@@ -125,12 +125,12 @@ def both_ways(scenario, policy, seed, monkeypatch):
     return deliveries
 
 
-def flat(record, prefix=""):
-    if not isinstance(record, dict):
-        return {prefix: record}
-    return {
-        k: v for name, part in record.items() for k, v in flat(part, f"{prefix}.{name}").items()
-    }
+def flat(record, kind=state.Node, prefix=""):
+    """Every value in a node, whether that is made of dataclasses or of C structs."""
+    if not is_dataclass(kind):
+        return {prefix: list(record) if kind == list[float] else record}
+    parts = (flat(getattr(record, x.name), x.type, f"{prefix}.{x.name}") for x in fields(kind))
+    return {name: value for part in parts for name, value in part.items()}
 
 
 @pytest.mark.parametrize("seed", [seed for seed in range(41) if seed != STALLING_SEED])
@@ -246,7 +246,7 @@ def compiles(cache):
     """Whether a long job in a new process says that it compiles the kernel."""
     code = (
         "from peakage._theory.replay.kernel.compiled import advance;"
-        "advance.expect(1e9); assert advance.is_compiled"
+        "advance.expect(1e9); assert advance.machine_code"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     said = subprocess.run(

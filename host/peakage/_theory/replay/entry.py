@@ -11,10 +11,11 @@ from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
 from peakage._theory.replay.deliveries import START, Deliveries, Elapsed, Tallies
 from peakage._theory.replay.kernel import compiled
-from peakage._theory.replay.kernel.state import BOOTS, COLUMNS, LENGTH, START_VOLTS, Chances
+from peakage._theory.replay.kernel.state import BOOTS, COLUMNS, LENGTH, START_VOLTS, Chances, Node
 from peakage._theory.replay.nodes import node_of, rule_of, schedule_of
 from peakage._theory.replay.steps import steps_of
 from peakage._theory.replay.streams import Logged, Seed, streams
+from peakage._theory.replay.totals import Totals
 
 PATIENCE = 500_000  # operations without a delivery, after which none is expected
 
@@ -79,27 +80,35 @@ class Replay:
         self, time_s: float = 0, wakes: float = 0, transmissions: float = 0, deliveries: float = 0
     ) -> Iterator[Deliveries]:
         """As `run`, a block at a time, for a stretch that may be too long to hold."""
-        stop, receiver, skipping = self._node.stop, self._node.receiver, self._node.skipping
+        stop = self._node.stop
         stop.time_s, stop.wakes, stop.transmissions = time_s, wakes, transmissions
         stop.deliveries, stop.reached = deliveries, False
-        rows = np.empty((0, COLUMNS))
-        while not (stop.reached or stop.stalled):
-            # Rows that may yet be given more weight, by a skip, are kept back.
-            kept = rows[skipping.first_row : receiver.rows] if skipping.first_row >= 0 else rows[:0]
-            rows = np.empty((len(kept) + self._call_work // 2 + 1, COLUMNS))
-            rows[: len(kept)], receiver.rows = kept, len(kept)
-            skipping.first_row = min(skipping.first_row, 0)
-            self._advance(rows)
-            if stop.reached or stop.stalled or receiver.rows > _MOST_WORK:
+        rows, ended = np.empty((0, COLUMNS)), stop.stalled
+        while not ended:
+            node = self._advance(rows := self._new_rows(rows))
+            made, skipping = node.receiver.rows, node.skipping
+            if (ended := node.stop.reached or node.stop.stalled) or made > _MOST_WORK:
                 skipping.first_row = -1
-            final = receiver.rows if skipping.first_row < 0 else skipping.first_row
-            yield Deliveries(rows[:final])
+            # Rows that may yet be given more weight, by a skip, are kept back.
+            yield Deliveries(rows[: made if skipping.first_row < 0 else skipping.first_row])
 
     def joined(self, blocks: Iterable[Deliveries]) -> Deliveries:
         """Blocks that are still to be replayed, as one."""
         before = self.tallies
         table = np.concatenate([np.empty((0, COLUMNS)), *(each.table for each in blocks)])
         return Deliveries(table, self.tallies.since(before), self.stalled)
+
+    def summed(self, blocks: Iterable[Deliveries], totals: Totals | None) -> Totals:
+        """The same, added up as they come."""
+        totals, before = totals or Totals(self.scenario.deadline_s), self.tallies
+        for rows in blocks:
+            totals.add(rows.gaps_s, rows.last_ages_s, rows.weights)
+        if self.stalled:
+            totals.peaks = 0.0
+        totals.tallies, totals.work = self.tallies.since(before), self._node.work
+        totals.fall_s, totals.rise_s = self._node.deciding.fall_s, self._node.deciding.rise_s
+        totals.end = self.elapsed
+        return totals
 
     # Each of these holds from the time that it is called.
 
@@ -136,20 +145,10 @@ class Replay:
         return self._node.stop.stalled
 
     @property
-    def work(self) -> int:
-        """Operations and steps of the capacitor: a measure of the time that this has taken."""
-        return self._node.work
-
-    @property
     def tallies(self) -> Tallies:
         counts, tally = self._node.counts, self._node.tally
         replayed = counts.operations, counts.sensings, counts.deliveries
         return Tallies._make((*replayed, *tally[BOOTS:], np.array(tally[:BOOTS])))
-
-    @property
-    def leeway_s(self) -> tuple[float, float]:
-        """Every age limit could fall, or rise, by less than these without changing a decision."""
-        return self._node.deciding.fall_s, self._node.deciding.rise_s
 
     @property
     def learnt_threshold_s(self) -> float:
@@ -173,16 +172,26 @@ class Replay:
         step.row = min(int(np.searchsorted(ends_s, into_s, "right")), len(ends_s) - 1)
         step.left_s = max(float(ends_s[step.row]) - into_s, 0.0)
 
-    def _advance(self, rows: Floats) -> None:
-        node, counts, work = self._node, self._node.counts, self._call_work
+    def _new_rows(self, last_rows: Floats) -> Floats:
+        """Room for one call's deliveries, after those that were kept back."""
+        receiver, first_row = self._node.receiver, self._node.skipping.first_row
+        kept = last_rows[first_row : receiver.rows] if first_row >= 0 else last_rows[:0]
+        rows = np.empty((len(kept) + self._call_work // 2 + 1, COLUMNS))
+        rows[: len(kept)], receiver.rows = kept, len(kept)
+        self._node.skipping.first_row = min(first_row, 0)
+        return rows
+
+    def _advance(self, rows: Floats) -> Node:
+        counts, work = self._node.counts, self._call_work
         used = counts.wakes, counts.sensings, counts.transmissions, counts.arrivals, counts.tosses
         windows = (each.window(n, work) for each, n in zip(self._streams, used, strict=True))
         chances = Chances._make((*windows, self._assumed_s, _NO_CEILING))
         arrays = self._steps, *self._tables, rows, self._decisions
-        compiled.advance(node, chances, *arrays, most_work=work)
+        self._node = node = compiled.advance(self._node, chances, *arrays, most_work=work)
         if not node.stop.reached:
             node.stop.stalled |= node.work > self._most_work
             self._call_work = min(4 * work, _MOST_WORK)
+        return node
 
 
 def loop_lengths(scenario: Scenario) -> Elapsed:

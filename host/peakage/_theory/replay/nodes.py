@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from peakage._model.circuit import Circuit, Wiring
+from peakage._model.circuit import Circuit
 from peakage._model.distributions import Floats
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
@@ -32,8 +32,7 @@ def node_of(scenario: Scenario, policy: Policy) -> Node:
     if circuit := supply.circuit:
         node.store, node.loads = store_of(circuit, circuit.v_off), _loads(circuit)
         node.feed = _feed(circuit, has_clock=not clock.estimates)
-        node.booting = _booting(circuit, supply.wipes_state)
-        node.flash = state.Flash(circuit.save_s, circuit.erase_s, circuit.saves_per_erase)
+        node.board = _board(circuit, supply.wipes_state)
     elif isinstance(supply, Harvest):
         node.feed = state.Feed(state.HARVEST, supply.energy_j)
     return node
@@ -55,19 +54,14 @@ def store_of(circuit: Circuit, volts: float) -> state.Store:
 
 def _feed(circuit: Circuit, has_clock: bool) -> state.Feed:
     chip = transitions.BY_CLOCK_CHIP if has_clock else transitions.BY_TIMER_CHIP
+    cut = transitions.TIMER_CUTS if circuit.wiring.waits else transitions.LATCH_RESETS
     return state.Feed(
         state.CIRCUIT,
         fails_v=circuit.fails_v,
         repeat_s=circuit.repeat_s,
-        wake_end=_wake_end(circuit.wiring),
+        wake_end=cut if circuit.wiring.done else transitions.STAYS_FED,
         timer=chip if circuit.wiring.gated else transitions.BY_BOARD,
     )
-
-
-def _wake_end(wiring: Wiring) -> int:
-    if not wiring.done:
-        return transitions.STAYS_FED
-    return transitions.TIMER_CUTS if wiring.waits else transitions.LATCH_RESETS
 
 
 def _loads(circuit: Circuit) -> state.Loads:
@@ -81,14 +75,17 @@ def _loads(circuit: Circuit) -> state.Loads:
     )
 
 
-def _booting(circuit: Circuit, forgets: bool) -> state.Booting:
+def _board(circuit: Circuit, forgets: bool) -> state.Board:
     off = state.SWITCHED_OFF if circuit.wiring.gated else state.SLEEPS_DEEPLY
-    return state.Booting(
+    return state.Board(
         between_wakes=off if circuit.idle == "off" else state.STAYS_UP,
         boot_s=circuit.boot_s,
         wake_s=circuit.boot_s if circuit.wake_s is None else circuit.wake_s,
         board_f=circuit.board_f,
         forgets=forgets,
+        save_s=circuit.save_s,
+        erase_s=circuit.erase_s,
+        saves_per_erase=circuit.saves_per_erase,
     )
 
 

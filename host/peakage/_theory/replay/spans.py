@@ -8,7 +8,7 @@ cycle can outlast many loops, so the long run also covers many times what the ca
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -62,17 +62,17 @@ def replay_run(
     replay = Replay(scenario, policy, seed, start=start, most_work=most_work)
     replay.run(deliveries=1)
     if not (length_s := scenario.end_of_run_s(updates)):
-        return _summed(replay, replay.blocks(deliveries=updates + 1), totals)
+        return replay.summed(replay.blocks(deliveries=updates + 1), totals)
     end_s = start.time_s + length_s
     timely = (block[block.times_s <= end_s] for block in replay.blocks(end_s))
-    return _summed(replay, chain(replay.blocks(deliveries=2), timely), totals)
+    return replay.summed(chain(replay.blocks(deliveries=2), timely), totals)
 
 
 def replay_long_run(
     scenario: Scenario, policy: Policy, seed: Seed, effort: Effort, totals: Totals | None = None
 ) -> Totals:
     run = LongRun(scenario, policy, seed, effort)
-    return _summed(run.replay, run.blocks(), totals)
+    return run.replay.summed(run.blocks(), totals)
 
 
 class LongRun:
@@ -191,19 +191,6 @@ def operations_in(scenario: Scenario, time_s: float) -> float:
         operations = min(scenario.operations, OPERATIONS_A_DELIVERY)
         each_s = max(scenario.unpaced_recharge_s, min(waits_s))
     return time_s / each_s * operations
-
-
-def _summed(replay: Replay, blocks: Iterable[Deliveries], totals: Totals | None) -> Totals:
-    totals = totals or Totals(replay.scenario.deadline_s)
-    before = replay.tallies
-    for rows in blocks:
-        totals.add(rows.gaps_s, rows.last_ages_s, rows.weights)
-    if replay.stalled:
-        totals.peaks = 0.0
-    totals.tallies, totals.work = replay.tallies.since(before), replay.work
-    totals.fall_s, totals.rise_s = replay.leeway_s
-    totals.end = replay.elapsed
-    return totals
 
 
 def _settled_and_end_s(scenario: Scenario, effort: Effort, spread: float) -> tuple[float, float]:

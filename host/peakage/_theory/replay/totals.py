@@ -33,10 +33,11 @@ class Totals:
 
     # The rest describe the replay itself.
     replayed_peaks: int = 0  # the others were skipped
-    work: float = 0.0
+    work: float = 0.0  # operations and steps of the capacitor: a measure of the time that it took
     end: Elapsed = START
     tallies: Tallies = NO_TALLIES
-    fall_s: float = math.inf  # as in `Replay.leeway_s`
+    # Every age limit could fall, or rise, by less than these without changing a decision.
+    fall_s: float = math.inf
     rise_s: float = math.inf
 
     @classmethod

@@ -5,6 +5,7 @@ would take the plain one about as long as it takes to load it; or to compile it,
 user's cache.
 """
 
+import ctypes
 import hashlib
 import inspect
 import logging
@@ -16,41 +17,67 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from platformdirs import user_cache_path
 
 from peakage._errors import reason, warn
 from peakage._theory.replay.kernel import capacitor, harvest, learning, schedules, skipping, supply
 from peakage._theory.replay.kernel import node as stepping
-from peakage._theory.replay.kernel.packing import NODE, packed, unpack
-from peakage._theory.replay.kernel.state import Array, Chances, Node
+from peakage._theory.replay.kernel.state import TALLIES, Array, Chances, Node
 from peakage._theory.schedules import SCHEDULES
 
 # In units of `Node.work`, of which plain Python does about 400,000 in a second.
 WORTH_LOADING = 250_000
 WORTH_COMPILING = 3_000_000
 
+_C_TYPES: dict[Any, Any] = {
+    int: ctypes.c_int64,
+    float: ctypes.c_double,
+    bool: ctypes.c_bool,
+    list[float]: ctypes.c_double * TALLIES,
+}
+_GETTERS: dict[Any, Callable[[Any], Any]] = {list: tuple}  # of all the parts of each kind of record
 
-def plain(node: Node, chances: Chances, *arrays: Array, most_work: int) -> None:
+
+def _c_type(kind: Any) -> Any:
+    """For a record, a C struct with the same fields."""
+    if not is_dataclass(kind):
+        return _C_TYPES[kind]
+    members = {each.name: _c_type(each.type) for each in fields(kind)}
+    _GETTERS[kind] = attrgetter(*members)
+    return type("Record", (ctypes.Structure,), {"_fields_": list(members.items())})
+
+
+def _values(record: Any) -> tuple[Any, ...]:
+    """As `dataclasses.astuple`, which is too slow for the many short replays of tuning."""
+    parts = _GETTERS[type(record)](record)
+    return tuple([_values(each) if type(each) in _GETTERS else each for each in parts])
+
+
+_CNode = _c_type(Node)
+_NODE_DTYPE = np.dtype(_CNode)
+
+
+def plain(node: Node, chances: Chances, *arrays: Array, most_work: int) -> Node:
     """The arguments are those of `advance` in `node.py`."""
     views: Any = [array.data for array in arrays]
     stepping.advance(node, Chances._make(each.data for each in chances), *views, most_work)  # type: ignore[call-arg]
+    return node
 
 
 class _Kernel:
     def __init__(self) -> None:
-        self._compiled: Callable[..., None] | None = None
+        self.machine_code: Callable[..., None] | None = None
         self._plain_work = 0.0
         self._lock = threading.Lock()
         self._tried = False
-
-    @property
-    def is_compiled(self) -> bool:
-        return self._compiled is not None
 
     def expect(self, work: float) -> None:
         """Say that this much work is coming, so that none of it is done slowly to no purpose."""
@@ -60,18 +87,19 @@ class _Kernel:
         if total >= WORTH_COMPILING or _is_cached(_cache_folder()):
             with self._lock:
                 if not self._tried:
-                    self._compiled, self._tried = _loaded(), True
+                    self.machine_code, self._tried = _loaded(), True
 
-    def __call__(self, node: Node, chances: Chances, *arrays: Array, most_work: int) -> None:
-        if self._compiled is None:
+    def __call__(self, node: Node, chances: Chances, *arrays: Array, most_work: int) -> Node:
+        """Return the node to go on with: once compiled, a C struct that reads like a `Node`."""
+        if self.machine_code is None:
             work = node.work
             plain(node, chances, *arrays, most_work=most_work)
             self._plain_work += node.work - work
             self.expect(0)
-            return
-        record = packed(node)
-        self._compiled(record, tuple(chances), arrays, most_work)
-        unpack(record, node)
+            return node
+        struct: Any = _CNode(*_values(node)) if isinstance(node, Node) else node
+        self.machine_code(np.frombuffer(struct, _NODE_DTYPE), tuple(chances), arrays, most_work)
+        return cast(Node, struct)
 
 
 advance = _Kernel()
@@ -130,7 +158,7 @@ def _built(folder: Path | None) -> Callable[..., None]:
     chances = (floats, floats, flags, flags, flags, floats, floats)
     tables = (table, table, floats, table, table)
     types: Any = numba.types
-    nodes = numba.from_dtype(NODE)[::1]
+    nodes = numba.from_dtype(_NODE_DTYPE)[::1]
     signature = types.void(nodes, types.Tuple(chances), types.Tuple(tables), types.int64)
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
@@ -152,7 +180,7 @@ def _cache_folder() -> Path:
     digest.update(str(Path(__file__).stat().st_mtime).encode())
     with suppress(PackageNotFoundError):
         digest.update(version("numba").encode())
-    digest.update(repr(NODE).encode())
+    digest.update(repr(_NODE_DTYPE).encode())
     rules = {Path(inspect.getfile(function)) for function in schedules.FUNCTIONS}
     for source in sorted({*Path(__file__).parent.glob("*.py"), *rules}):
         digest.update(source.read_bytes())

@@ -55,7 +55,7 @@ def _operate(
 ) -> None:
     """One sensing or one transmission, and the save that follows it."""
     packet, last, counts, deciding = node.packet, node.last, node.counts, node.deciding
-    if node.wake.booted and node.booting.forgets:
+    if node.wake.booted and node.board.forgets:
         packet.held = node.wake.booted = False
         learning.forget(node.learner)
     began_s, waited_s = node.now_s, last.since_s
@@ -75,7 +75,7 @@ def _operate(
     if not supply.carries(node, steps, work_s, sends):
         return
     ended_s = node.now_s
-    if (node.flash.save_s or node.flash.erase_s) and not supply.saves(node, steps):
+    if (node.board.save_s or node.board.erase_s) and not supply.saves(node, steps):
         last.since_s += work_s + (node.now_s - ended_s)
         return
 
@@ -108,7 +108,7 @@ def _believed_times(node: Node, assumed_off_s: Array) -> tuple[float, float, flo
     if clock.estimates and node.wake.booted:
         waited_s = assumed_off_s[node.counts.operations % len(assumed_off_s)]
         if node.waiting.waits:  # it takes itself to have woken when due
-            waited_s = max(node.waiting.was_due_s - last.ended_s, 0.0) + node.booting.boot_s
+            waited_s = max(node.waiting.was_due_s - last.ended_s, 0.0) + node.board.boot_s
     return waited_s, node.packet.believed_age_s + waited_s, 0.0
 
 

@@ -1,7 +1,7 @@
 """What the kernel reads and writes: a `Node` of small records, and some arrays.
 
 In each record the constants come first, and what changes follows a blank line. `Scenario` and
-`Circuit` explain the constants that they share by name. Compiled, a record is a numpy record.
+`Circuit` explain the constants that they share by name. Compiled, a record is a C struct.
 """
 
 import math
@@ -110,17 +110,13 @@ class Loads:
     off: Load = NO_LOAD
 
 
-@dataclass(frozen=True, slots=True)
-class Booting:
+@dataclass(slots=True)
+class Board:
     between_wakes: int = STAYS_UP
     boot_s: float = 0.0
     wake_s: float = 0.0
     board_f: float = 0.0
     forgets: bool = False  # its packet and what it has learnt, as it saves nothing
-
-
-@dataclass(slots=True)
-class Flash:
     save_s: float = 0.0
     erase_s: float = 0.0
     saves_per_erase: float = 1.0
@@ -271,8 +267,7 @@ class Node:
     step: HarvestStep = field(default_factory=HarvestStep)
     feed: Feed = field(default_factory=Feed)
     loads: Loads = Loads()
-    booting: Booting = Booting()
-    flash: Flash = field(default_factory=Flash)
+    board: Board = field(default_factory=Board)
     radio: Radio = Radio()
     clock: Timekeeper = field(default_factory=Timekeeper)
     waiting: Waiting = field(default_factory=Waiting)

@@ -64,13 +64,13 @@ def carries(node: Node, steps: Array, work_s: float, transmit: bool) -> bool:
 
 def saves(node: Node, steps: Array) -> bool:
     """Save the state, after erasing flash if that is due. Return whether the supply lasts."""
-    flash, load = node.flash, node.loads.active
-    if flash.saves + 1 >= flash.saves_per_erase and flash.erase_s:
-        if _work_s(node, steps, state.SAVING, load, flash.erase_s) < flash.erase_s:
+    board, load = node.board, node.loads.active
+    if board.saves + 1 >= board.saves_per_erase and board.erase_s:
+        if _work_s(node, steps, state.SAVING, load, board.erase_s) < board.erase_s:
             return False
-        flash.saves -= flash.saves_per_erase
-    flash.saves += 1
-    return _work_s(node, steps, state.SAVING, load, flash.save_s) == flash.save_s
+        board.saves -= board.saves_per_erase
+    board.saves += 1
+    return _work_s(node, steps, state.SAVING, load, board.save_s) == board.save_s
 
 
 def _work_s(node: Node, steps: Array, use: int, load: Load, for_s: float) -> float:
@@ -126,7 +126,7 @@ def _on_circuit_s(node: Node, steps: Array) -> float:
     feed.state = transitions.AFTER_WAKE[feed.wake_end][feed.state]
     if node.waiting.waits:
         waited_s = _until_due_s(node, steps)
-        if feed.state == LOW and node.booting.between_wakes == SLEEPS_DEEPLY:
+        if feed.state == LOW and node.board.between_wakes == SLEEPS_DEEPLY:
             waited_s += _boot_s(node, steps)  # only to find power-good low
     elif feed.state == ON:
         waited_s = _repeat_s(node, steps)
@@ -137,7 +137,7 @@ def _on_circuit_s(node: Node, steps: Array) -> float:
         if waited_s == math.inf:
             break
         node.wake.began_s = node.now_s
-        if feed.state != ON or node.booting.between_wakes != state.STAYS_UP:
+        if feed.state != ON or node.board.between_wakes != state.STAYS_UP:
             waited_s += _boot_s(node, steps)
         if POWER_IS_GOOD[feed.state]:
             return waited_s
@@ -177,7 +177,7 @@ def _until_power_good_s(node: Node, steps: Array) -> float:
 
 def _repeat_s(node: Node, steps: Array) -> float:
     """Wait, with power-good high, until it falls or has stayed high for the repeat time."""
-    feed, asleep = node.feed, node.booting.between_wakes == SLEEPS_DEEPLY
+    feed, asleep = node.feed, node.board.between_wakes == SLEEPS_DEEPLY
     low_v = feed.fails_v if asleep else node.store.v_off  # asleep, it does not see power-good fall
     waited_s = draw(node, steps, IDLE, node.loads.repeat, feed.repeat_s, low_v, NO_HIGH_V)
     _after_load(feed, node.store.terminal_v)
@@ -188,13 +188,13 @@ def _repeat_s(node: Node, steps: Array) -> float:
 
 
 def _boot_s(node: Node, steps: Array) -> float:
-    store, booting, is_on = node.store, node.booting, BOARD_IS_ON[node.feed.state]
-    if booting.board_f and not is_on:  # the board's own capacitors take their share at once
-        kept = store.capacitance_f / (store.capacitance_f + booting.board_f)
+    store, board, is_on = node.store, node.board, BOARD_IS_ON[node.feed.state]
+    if board.board_f and not is_on:  # the board's own capacitors take their share at once
+        kept = store.capacitance_f / (store.capacitance_f + board.board_f)
         lost_j = store.capacitance_f * store.volts * store.volts * (1 - kept * kept) / 2
         node.tally[state.BOOT] += lost_j
         store.volts *= kept
     node.wake.booted = True
     node.tally[state.BOOTS] += 1
-    boot_s = booting.wake_s if is_on else booting.boot_s
+    boot_s = board.wake_s if is_on else board.boot_s
     return _work_s(node, steps, state.BOOT, node.loads.booting, boot_s)
