@@ -1,14 +1,13 @@
 """The age at the receiver, as it goes over time."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from peakage._model.distributions import Floats
 
 
-@dataclass(frozen=True)
-class Climbs:
+class Climbs(NamedTuple):
     """From each start to its end, the age rises evenly from low to high. Elsewhere it is unknown.
 
     A climb that stands for many alike lasts as long as all of them.
@@ -21,15 +20,11 @@ class Climbs:
 
     def within(self, first_s: float, last_s: float) -> "Climbs":
         kept = (self.end_s > first_s) & (self.start_s < last_s) & (self.end_s > self.start_s)
-        start_s, end_s, low_s, high_s = (each[kept] for each in self.columns)
+        start_s, end_s, low_s, high_s = (each[kept] for each in self)
         rate = (high_s - low_s) / (end_s - start_s)
         from_s, until_s = start_s.clip(first_s), end_s.clip(max=last_s)
         ages_s = (low_s + rate * (at_s - start_s) for at_s in (from_s, until_s))
         return Climbs(from_s, until_s, *ages_s)
-
-    @property
-    def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
-        return self.start_s, self.end_s, self.low_s, self.high_s
 
     def age_s(self, times_s: Floats) -> Floats:
         """NaN where it is unknown."""

@@ -14,9 +14,7 @@ Floats = NDArray[np.float64]
 class Constant:
     mean_s: float
 
-    @property
-    def variance_s2(self) -> float:
-        return 0.0
+    variance_s2 = 0.0
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return np.full(n, self.mean_s, dtype=np.float64)

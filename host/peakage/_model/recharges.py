@@ -45,6 +45,8 @@ class Harvest(Supply):
         self.net_power_w = np.asarray(net_power_w, dtype=float)
         self.energy_j = energy_j
         self.duration_s = float(self.edges_s[-1])
+        measured = "after leakage and the converter"
+        self.recording = PowerRecording(self.edges_s, self.net_power_w, measured)
 
         steps_j = self.net_power_w * np.diff(self.edges_s)
         net_j = np.concatenate(([0.0], np.cumsum(steps_j)))
@@ -65,10 +67,6 @@ class Harvest(Supply):
 
     def __reduce__(self) -> tuple[type["Harvest"], tuple[Floats, Floats, float]]:
         return Harvest, (self.edges_s, self.net_power_w, self.energy_j)
-
-    @property
-    def recording(self) -> PowerRecording:
-        return PowerRecording(self.edges_s, self.net_power_w, "after leakage and the converter")
 
     @property
     def recharge_at(self) -> Callable[[float], float]:

@@ -103,6 +103,5 @@ class Scenario:
     def poisson(self) -> "Scenario":
         """The paper's model at the same mean rates: recharges and erasures come at random."""
         paper = self.with_recharges(Exponential(self.mean_recharge_s)).without_waiting()
-        return replace(paper, operations=1).with_link(
-            erasure=IndependentLosses(self.link.erasure.rate)
-        )
+        erasure = IndependentLosses(self.link.erasure.rate)
+        return replace(paper, operations=1).with_link(erasure=erasure)

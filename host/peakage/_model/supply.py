@@ -33,18 +33,17 @@ class Supply(ABC):
     circuit: Circuit | None = None  # the parts, if the voltage is simulated
     drawn: Distribution | None = None  # the recharge times, if each is independent of the others
     listed_s: Floats | None = None  # the recharge times, if they are a list that loops
+    recording: PowerRecording | None = None  # of a harvest that varies; it loops
+    boot_s = 0.0  # the part of a recharge in which the board boots
+    can_wait = True  # a wake can be put off
     follows_node = False  # a recharge depends on when the node ended the wake before
     stores_energy = False  # what one wake leaves is there for the next
     cuts_operations = False  # it can fail in the middle of one
+    wipes_state = False  # it can fail though the node saves nothing
 
     @abstractmethod
     def mean_recharge_s(self, workload: Workload) -> float:
         """From one wake's last operation to the next wake's first, if the node does not wait."""
-
-    @property
-    def recording(self) -> PowerRecording | None:
-        """Of a harvest that varies. It loops."""
-        return None
 
     @property
     def recharge_at(self) -> Callable[[float], float] | None:
@@ -53,27 +52,12 @@ class Supply(ABC):
 
     @property
     def loop_s(self) -> float:
-        """The length of that recording; 0 if there is none."""
+        """The length of `recording`; 0 if there is none."""
         return float(self.recording.edges_s[-1]) if self.recording else 0.0
 
     @property
     def is_recorded(self) -> bool:
         return self.recording is not None or self.listed_s is not None
-
-    @property
-    def can_wait(self) -> bool:
-        """Whether a wake can be put off."""
-        return True
-
-    @property
-    def wipes_state(self) -> bool:
-        """Whether the power can fail though the node saves nothing."""
-        return False
-
-    @property
-    def boot_s(self) -> float:
-        """The part of a recharge in which the board boots."""
-        return 0.0
 
     def burst_operations(self, workload: Workload) -> float:
         """About how many operations follow one another before the next recharge, over and above
@@ -99,22 +83,22 @@ class CapacitorSupply(Supply):
     follows_node = stores_energy = cuts_operations = True
 
     @property
-    def recording(self) -> PowerRecording | None:
+    def recording(self) -> PowerRecording | None:  # type: ignore[override]
         source = self.circuit.source
         if not source.varies:
             return None
         return PowerRecording(source.edges_s, source.power_w, "before the converter")
 
     @property
-    def can_wait(self) -> bool:
+    def can_wait(self) -> bool:  # type: ignore[override]
         return self.circuit.wiring.waits
 
     @property
-    def wipes_state(self) -> bool:
+    def wipes_state(self) -> bool:  # type: ignore[override]
         return self.circuit.idle != "off"
 
     @property
-    def boot_s(self) -> float:
+    def boot_s(self) -> float:  # type: ignore[override]
         return self.circuit.boot_s
 
     def mean_recharge_s(self, workload: Workload) -> float:

@@ -28,7 +28,7 @@ from peakage._present.views.run import headline, run_view
 from peakage._present.words.ages import freshness, measured_in_words
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import Predicted
-from peakage._theory.replay.history import history
+from peakage._theory.replay.metering import history
 from peakage._verdict.bench.results import Evidence
 
 _TICK_ROOM = 5

@@ -105,17 +105,15 @@ def configure(
 
 
 def with_time_off(scenario: Scenario, policy: Policy) -> Scenario:
-    if not (
-        scenario.clock.estimates and (scenario.supply.stores_energy or scenario.link.duty_cycle)
-    ):
+    waits_vary = scenario.supply.stores_energy or scenario.link.duty_cycle
+    if not (scenario.clock.estimates and waits_vary):
         return scenario
     with progress.reporting_to(None):
         off_s = Figures.of(replay_long_run(scenario, policy, (0, 0), _FOR_TIME_OFF)).mean_off_s
     if not off_s:
         return scenario
-    return replace(
-        scenario, clock=replace(scenario.clock, mean_off_s=round(float(f"{off_s:.4g}"), 6))
-    )
+    clock = replace(scenario.clock, mean_off_s=round(float(f"{off_s:.4g}"), 6))
+    return replace(scenario, clock=clock)
 
 
 def _sends_each_packet(scenario: Scenario) -> Policy:
@@ -205,13 +203,8 @@ def _predicted(scenario: Scenario, found: Figures, replayed: bool) -> Predicted:
         "mean_recharge_s": (scenario.supply.stores_energy or scenario.schedule.paces)
         and found.mean_recharge_s,
     }
-    predicted: Predicted = Predicted(
-        **ages(found),
-        method="replay" if replayed else "exact",
-        silence_updates=found.silence_updates,
-        **{key: value for key, value in optional.items() if value},  # type: ignore[typeddict-item]
-    )
-    return predicted
+    always = {"method": "replay" if replayed else "exact", "silence_updates": found.silence_updates}
+    return cast(Predicted, {**ages(found), **always, **{k: v for k, v in optional.items() if v}})
 
 
 def ages(found: Figures) -> AgeFigures:

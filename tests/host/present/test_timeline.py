@@ -8,7 +8,7 @@ import peakage
 from peakage._inputs.config.experiment import load_experiment
 from peakage._present.page import whole_run
 from peakage._present.timeline import Timeline
-from peakage._theory.replay.history import history
+from peakage._theory.replay.metering import history
 from support.harvests import OFFICE, node_on, sun
 
 pytestmark = pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")

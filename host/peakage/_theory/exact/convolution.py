@@ -118,9 +118,6 @@ def _common_step_s(first: Canonical, recharge: Canonical) -> float:
         if not misses_s.size:
             return step_s
         step_s = float(misses_s.min())  # Euclid's algorithm
-        step_s = span_s / round(span_s / step_s) if _divides(step_s, span_s) else step_s
+        if abs(span_s / step_s - (whole := round(span_s / step_s))) < 1e-4:
+            step_s = span_s / whole
     return 0.0
-
-
-def _divides(step_s: float, span_s: float) -> bool:
-    return abs(span_s / step_s - round(span_s / step_s)) < 1e-4

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from peakage._errors import InputError
-from peakage._model.distributions import Distribution, Floats
+from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
 from peakage._theory.exact.packet_ages import JUST_UNDER
 from peakage._theory.policy import Policy
@@ -41,7 +41,7 @@ class _Batch(NamedTuple):
 
 def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> Simulated:
     """Estimate peak AoI from this many fresh deliveries. `policy` is tuned, and delivers."""
-    if not (recharge := scenario.supply.drawn) or needs_replay(scenario) or policy.tabulated:
+    if not scenario.supply.drawn or needs_replay(scenario) or policy.tabulated:
         raise InputError(
             "--simulate checks the exact formula, which needs independent recharges and erasures "
             "and no coarse clock; this experiment is predicted by replay, which is a simulation "
@@ -51,7 +51,7 @@ def simulate(scenario: Scenario, policy: Policy, deliveries: int, seed: int) -> 
     total_s = squares_s2 = delivered_s = 0.0
     made, size = 0, LEAST_DELIVERIES
     while made < deliveries:
-        life_s, delivery_age_s, delivered = _batch(scenario, recharge, policy, rng, size)
+        life_s, delivery_age_s, delivered = _batch(scenario, policy, rng, size)
         cost_s = life_s + delivery_age_s
         hits = np.flatnonzero(delivered)[: deliveries - made]
         made += len(hits)
@@ -79,14 +79,11 @@ def gaps_and_ages_s(
     """The gaps between fresh deliveries, and the age at which each begins. There may be fewer
     than `count`, if packets are delivered very seldom.
     """
-    assert scenario.supply.drawn
     rng, now_s, packets, size = np.random.default_rng(seed), 0.0, 0, min(count, _LARGEST_BATCH)
     times_s: list[Floats] = []
     ages_s: list[Floats] = []
     while sum(map(len, ages_s)) <= count and packets < _MOST_PACKETS:
-        life_s, delivery_age_s, delivered = _batch(
-            scenario, scenario.supply.drawn, policy, rng, size
-        )
+        life_s, delivery_age_s, delivered = _batch(scenario, policy, rng, size)
         ends_s = now_s + np.cumsum(life_s)
         times_s.append((ends_s - life_s + delivery_age_s)[delivered])
         ages_s.append(delivery_age_s[delivered])
@@ -95,13 +92,12 @@ def gaps_and_ages_s(
     return gaps_s, np.concatenate(ages_s)[: len(gaps_s)]
 
 
-def _batch(
-    scenario: Scenario, recharge: Distribution, policy: Policy, rng: np.random.Generator, size: int
-) -> _Batch:
+def _batch(scenario: Scenario, policy: Policy, rng: np.random.Generator, size: int) -> _Batch:
     """Follow each packet from the start of its sensing to the start of the next one's."""
     erasure, airtime_s = scenario.link.erasure.rate, scenario.link.transmit_s
-    chance = policy.send_probability()
-    silence = scenario.link.unanswered
+    chance, silence = policy.send_probability(), scenario.link.unanswered
+    recharge = scenario.supply.drawn
+    assert recharge
     sensed_s = scenario.sensing.sample(rng, size)
     age_s = sensed_s + recharge.sample(rng, size)
     life_s, delivery_age_s = age_s.copy(), np.zeros(size)

@@ -55,9 +55,8 @@ class Renewal:
     ) -> None:
         # Without a clock no decision depends on a recharge time, and every cost is linear in it:
         # the node fares exactly as if each recharge took the mean.
-        self.ages = PacketAges(
-            sensing, Constant(recharge.mean_s) if clockless else recharge, airtime_s
-        )
+        as_timed = Constant(recharge.mean_s) if clockless else recharge
+        self.ages = PacketAges(sensing, as_timed, airtime_s)
         self.objective = objective
         self.airtime_s = airtime_s
         self.erasure = erasure

@@ -8,9 +8,8 @@ import numpy as np
 
 from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
-from peakage._theory.exact.best_limits import best_ceiling_s, safe_from_rounding
+from peakage._theory.exact.best_limits import SAME, best_ceiling_s, lowest, safe_from_rounding
 from peakage._theory.exact.renewal import Packet, Renewal
-from peakage._theory.exact.search import SAME, lowest
 from peakage._theory.policies.threshold import Threshold
 from peakage._theory.policy import Tunable, tuned
 from peakage._theory.replay.figures import needs_replay

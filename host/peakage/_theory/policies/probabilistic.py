@@ -7,9 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from peakage._theory.exact.best_limits import admitted_aois_s, best_admission_s
+from peakage._theory.exact.best_limits import admitted_aois_s, best_admission_s, lowest
 from peakage._theory.exact.renewal import Packet, Renewal
-from peakage._theory.exact.search import lowest
 from peakage._theory.policies.threshold import (
     admission_in_words,
     read_threshold_s,

@@ -8,10 +8,9 @@ import numpy as np
 
 from peakage._errors import InputError
 from peakage._model.distributions import Floats
-from peakage._theory.exact.best_limits import best_ceiling_s, safe_from_rounding
+from peakage._theory.exact.best_limits import SAME, best_ceiling_s, lowest, safe_from_rounding
 from peakage._theory.exact.moments import shortest_s
 from peakage._theory.exact.renewal import Packet, Renewal
-from peakage._theory.exact.search import SAME, lowest
 from peakage._theory.policy import Tunable, tuned
 from peakage._units import LONGEST_S, parse_amount, parse_duration
 from peakage._wording import duration

@@ -8,10 +8,9 @@ from typing import Self
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._theory.exact.best_limits import admitted_aois_s, best_admission_s
+from peakage._theory.exact.best_limits import SAME, admitted_aois_s, best_admission_s
 from peakage._theory.exact.packet_ages import JUST_UNDER
 from peakage._theory.exact.renewal import Packet, Renewal
-from peakage._theory.exact.search import SAME
 from peakage._theory.policies.threshold import (
     admission_in_words,
     read_threshold_s,

@@ -1,24 +1,65 @@
-"""What a node on a capacitor does with its energy and its airtime, in the long run."""
+"""One long run, watched closely: its ages and voltages over time, its energy and its airtime."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from peakage import _progress as progress
+from peakage._model.ages import Climbs
 from peakage._model.circuit import USES
+from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
 from peakage._theory.policy import Policy
+from peakage._theory.replay.deliveries import Deliveries
+from peakage._theory.replay.figures import has_memory
 from peakage._theory.replay.spans import Effort, LongRun
+from peakage._theory.replay.steps import steps_of
 
 _EFFORT = Effort(10_000, 1e6, 0.01)
 _HOUR_S = 3600.0
+_FOR_HISTORY = Effort(10_000, 2e6, 0.005)
+_DELIVERIES = 60  # with no recording of the harvest
+_DELIVERIES_WITH_MEMORY = 5000
+_LEAST_VOLTAGES = 1000
+
+
+class History(NamedTuple):
+    """For a plot. A recording of the harvest is covered once, from its start."""
+
+    end_s: float
+    climbs: Climbs
+    volts: tuple[Floats, Floats] | None  # times, and the voltage at each
+
+
+def history(scenario: Scenario, policy: Policy) -> History:
+    replay, loop_s = LongRun(scenario, policy, (0, 0), _FOR_HISTORY).replay, scenario.supply.loop_s
+    if not loop_s or len(steps_of(scenario)) == 1:
+        count = _DELIVERIES_WITH_MEMORY if has_memory(scenario) else _DELIVERIES
+        climbs = _climbs(replay.run(deliveries=replay.tallies.deliveries + count), 0.0)
+        return History(float(climbs.end_s.max(initial=1e-3)), climbs, None)
+    replay.meter(every_s=min(loop_s / _LEAST_VOLTAGES, _HOUR_S))
+    began_s, blocks = replay.elapsed.time_s, []
+    for block in replay.blocks(began_s + loop_s):
+        blocks.append(block)
+        progress.report((replay.elapsed.time_s - began_s) / loop_s)
+    # The node settled somewhere in the recording, so what it met last belongs at the start.
+    loop, into_s = replay.joined(blocks), began_s % loop_s
+    head = _climbs(loop, into_s - loop_s).within(0, into_s)
+    tail = _climbs(loop, into_s).within(into_s, loop_s)
+    climbs = Climbs(*map(np.concatenate, zip(head, tail, strict=True)))
+    return History(loop_s, climbs, replay.voltages if scenario.circuit else None)
+
+
+def _climbs(deliveries: Deliveries, start_s: float) -> Climbs:
+    edges_s = start_s + deliveries.edges_s
+    return Climbs(edges_s[:-1], edges_s[1:], deliveries.last_ages_s, deliveries.peaks_s)
 
 
 def energy_shares(scenario: Scenario, policy: Policy) -> dict[str, float]:
     """Each of the `USES` as a share of them all."""
     run = LongRun(scenario, policy, (0, 0), _EFFORT)
     run.replay.meter()
-    before = run.replay.tallies  # what charges the board's own capacitors is always added up
-    for _ in run.blocks():
-        pass
-    spent_j = run.replay.tallies.since(before).spent_j.tolist()
+    spent_j = run.deliveries().tallies.spent_j.tolist()
     return {use: each_j / (sum(spent_j) or 1) for use, each_j in zip(USES, spent_j, strict=True)}
 
 

@@ -40,7 +40,8 @@ def lengths_and_powers(scenario: Scenario) -> tuple[Floats, Floats]:
 def simplified(edges_s: Floats, power_w: Floats, tolerance_j: float) -> NDArray[np.intp]:
     """The edges to keep, so that a replay's time does not follow the rate of the recording."""
     changes = np.flatnonzero(np.r_[True, np.diff(power_w) != 0, True])
-    edges_s, total_j = edges_s[changes], _running_j(edges_s, power_w)[changes]
+    total_j = np.append(0.0, np.cumsum(power_w * np.diff(edges_s)))[changes]
+    edges_s = edges_s[changes]
     kept = np.array([0, len(changes) - 1])
     while True:
         error_j = np.abs(total_j - np.interp(edges_s, edges_s[kept], total_j[kept]))
@@ -69,7 +70,3 @@ def _table(edges_s: Floats, powers_w: tuple[Floats, ...], tolerance_j: float) ->
     if len(lengths_s) == 1:
         return steady(*(float(mean_w[0]) for mean_w in means_w))
     return np.column_stack((lengths_s, *means_w, np.zeros(len(lengths_s))))
-
-
-def _running_j(edges_s: Floats, power_w: Floats) -> Floats:
-    return np.concatenate(([0.0], np.cumsum(power_w * np.diff(edges_s))))
