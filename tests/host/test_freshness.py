@@ -235,7 +235,7 @@ def test_chance_allows_for_a_run_that_meets_a_night_more_or_less_than_most(updat
     experiment = load_experiment(None, node_on(OFFICE, "33 mF"))
     scenario, policy = experiment.scenario(), experiment.requested_policy()
     means_s = [replay_run(scenario, policy, (9, seed), updates).peak_aoi_s for seed in range(400)]
-    draws = LoggedDraws.of(operations(plan_for(node_on(OFFICE, "33 mF"), updates=100)))
+    draws = LoggedDraws(operations(plan_for(node_on(OFFICE, "33 mF"), updates=100)))
     low_s, high_s = chance_range_s(scenario, policy, draws, updates, float(np.mean(means_s)))
     assert 0.8 * min(means_s) < low_s < min(means_s) and max(means_s) < high_s
 

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from peakage._measure.measurement import measure
-from peakage._present import verdict_result
+from peakage._present.words.findings import in_words
 from peakage._theory.prediction import peak_aoi_s
-from peakage._verdict.bench.comparison import judge_run
+from peakage._verdict.bench.comparison import JudgedRun
 from peakage._verdict.bench.gap import explain
 from support import rig
 from support.scenarios import changed
@@ -27,8 +27,8 @@ def judged(plan, operations=None, predicted_s=None, tolerance=0.01):
         operations = really(plan)
     predicted_s = predicted_s or peak_aoi_s(plan.scenario, plan.policy, plan.updates)
     scenario, policy = plan.scenario, plan.policy
-    run = judge_run(operations, measure(operations), scenario, policy, predicted_s, tolerance)
-    return SimpleNamespace(**verdict_result.verdict_result(run), paired=run.paired, run=run)
+    run = JudgedRun(measure(operations), scenario, policy, predicted_s, tolerance)
+    return SimpleNamespace(**in_words(run.result()), paired=run.paired, run=run)
 
 
 def explained(plan, operations=None, predicted_s=None):
@@ -37,8 +37,7 @@ def explained(plan, operations=None, predicted_s=None):
     measurement = measure(operations)
     predicted_s = predicted_s or peak_aoi_s(plan.scenario, plan.policy, plan.updates)
     found = judged(plan, operations, predicted_s)
-    causes = explain(operations, measurement, plan.scenario, found.run, predicted_s)
-    explanation = verdict_result.explanation(found.run, causes)
+    explanation = in_words(explain(found.run))
     json.dumps(found.comparison, allow_nan=False)
     json.dumps(explanation, allow_nan=False)
     if gap := explanation["gap"]:

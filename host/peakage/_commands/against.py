@@ -10,11 +10,12 @@ from peakage._field.results import Against, ComparedSource, FieldResult
 from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
 from peakage._present.field_page import write_field_page
-from peakage._present.field_result import field_result
-from peakage._present.words.findings import sentences
-from peakage._present.words.setup import warn_of
+from peakage._present.words.ages import prediction_limits
+from peakage._present.words.findings import in_words
+from peakage._present.words.setup import warn_of, warning_line
 from peakage._verdict.field.comparison import DEFAULT_TOLERANCE
 from peakage._verdict.setup.arguments import guessed_recharges
+from peakage._verdict.setup.policy import hidden_silences
 
 
 class Expected:
@@ -41,13 +42,18 @@ class Expected:
         return Against(self._experiment, self._board, self._tolerance)
 
 
+def field_result(against: Against, account: Account, page: Path) -> FieldResult:
+    predicted = against.predicted
+    remarks = [*prediction_limits(predicted), *map(warning_line, hidden_silences(predicted))]
+    return in_words(against.compare(account, page, [line.text for line in remarks]))
+
+
 def written(against: Against, account: Account, page: Path, *, asked: bool = True) -> FieldResult:
     """A comparison that was not `asked` for stays out of the page, the states and the notes."""
-    comparison = field_result(against, account, page)
-    result = comparison.result
+    result = field_result(against, account, page)
     if not asked:
-        result["notes"] = sentences(account.findings())
+        result["notes"] = in_words(account.overview()["notes"])
         for name, source in result["sources"].items():
             result["sources"][name] = cast(ComparedSource, {**source, **account.sources[name]})
-    write_field_page(page, account, result, comparison if asked else None)
+    write_field_page(page, account, result, against if asked else None)
     return result

@@ -15,7 +15,7 @@ from peakage._inputs.tables.table import read_table
 from peakage._inputs.traces.deliveries import read_deliveries
 from peakage._inputs.traces.log_columns import find_columns
 from peakage._measure.deliveries import Deliveries, SourceAges, clock_fault, source_ages
-from peakage._present.words.findings import sentences
+from peakage._present.words.findings import in_words
 
 _EVENT_LOG = b"event,host_us,boot,op,"
 
@@ -85,7 +85,7 @@ def analyze(
             predicted = expected.predicted()
         with progress.stage(0.7, 1):
             return cast(AnalyzeResult, {**written(predicted, account, page), "columns": used})
-    overview = {**account.figures(), "notes": sentences(account.findings())}
+    overview = in_words(account.overview())
     result = cast(AnalyzeResult, {"sources": account.sources, "columns": used, **overview})
     if out:
         from peakage._present.field_page import write_field_page

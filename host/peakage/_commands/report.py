@@ -8,13 +8,13 @@ from typing import TypedDict
 
 from peakage._bench.runs import checks, options
 from peakage._bench.runs.directory import RESULTS, RunDirectory
-from peakage._bench.runs.results import RunResult
+from peakage._bench.runs.results import Run, RunResult, evaluate
 from peakage._errors import InputError, input_errors
 from peakage._files import write_whole
 from peakage._inputs.config.policy import read_deadline_s
 from peakage._model.scenario import Scenario
-from peakage._present.run_result import evaluated_run
 from peakage._present.view import Line
+from peakage._present.words.findings import in_words
 from peakage._present.words.setup import warn_of
 from peakage._progress import step
 from peakage._verdict.setup.pacing import about_pacing
@@ -79,6 +79,11 @@ def _with_deadline(scenario: Scenario, deadline: str | None) -> Scenario:
         return scenario
     with input_errors("--deadline", InputError):
         return replace(scenario, deadline_s=read_deadline_s(deadline))
+
+
+def evaluated_run(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
+    run = evaluate(directory, scenario)
+    return replace(run, result=in_words(run.result))
 
 
 def write_results(directory: RunDirectory, scenario: Scenario, warnings: list[Line]) -> RunResult:

@@ -45,14 +45,11 @@ class Listened(TypedDict):
     breaks_s: float  # their total time
 
 
-class LogFigures(TypedDict):
+class Overview(TypedDict):
     listening: Listened  # the time that the log covers
     skipped: dict[str, int]  # the number of lines or messages left out, by cause
     deadline_s: NotRequired[float]  # the age past which data is late
     meet: NotRequired[float]  # the share of the time that `--meet` asked for
-
-
-class Overview(LogFigures):
     notes: list[str]  # limits that apply to every source
 
 
@@ -81,9 +78,9 @@ class Account:
             source["meets"] = not silent and late <= 1 - self.goal.meet + 1e-12
         return cast(Source, {**self.ages[name], **source})
 
-    def figures(self) -> LogFigures:
+    def overview(self) -> Overview:
         log, listening = self.log, self.log.listening
-        figures = LogFigures(
+        figures = Overview(
             listening=Listened(
                 start=log.date(listening.start_s),
                 end=log.date(listening.end_s),
@@ -92,6 +89,7 @@ class Account:
                 breaks_s=float((listening.starts_s[1:] - listening.ends_s[:-1]).sum()),
             ),
             skipped=dict(log.remarks.skipped),
+            notes=[each.as_text() for each in self._findings()],
         )
         if self.goal.deadline_s is not None:
             figures["deadline_s"] = self.goal.deadline_s
@@ -99,7 +97,7 @@ class Account:
             figures["meet"] = self.goal.meet
         return figures
 
-    def findings(self) -> Iterator[Finding]:
+    def _findings(self) -> Iterator[Finding]:
         """Limits that apply to every source."""
         remarks, ages = self.log.remarks, self.ages.values()
         yield from (Finding("remark", text=text) for text in dict.fromkeys(remarks.clocks))

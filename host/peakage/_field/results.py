@@ -1,8 +1,8 @@
 """A log's sources, held against an experiment."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple, NotRequired
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NotRequired, cast
 
 from peakage import _progress as progress
 from peakage._bench.runs.manifest import EMULATED
@@ -14,10 +14,10 @@ from peakage._inputs.traces.listen_log import MOST_SOURCES
 from peakage._install.bundle.settings import field_plan
 from peakage._model.findings import Finding
 from peakage._model.inputs import Inputs
-from peakage._theory.policy import Policy, PolicySummary
+from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import AgeFigures, Predicted, prediction
 from peakage._verdict.decide import Verdict
-from peakage._verdict.field.comparison import Expectation, JudgedSource, SourceFigures
+from peakage._verdict.field.comparison import Expectation, SourceFigures
 from peakage._verdict.field.ideal import IdealReplays
 from peakage._verdict.field.phase import dated_offsets_s
 from peakage._verdict.field.silence import LONGER_NIGHT
@@ -44,20 +44,6 @@ class FieldResult(Overview):
     page: str  # the HTML file
 
 
-@dataclass(frozen=True)
-class ComparedLog:
-    result: FieldResult
-    policy: Policy
-    experiment_text: str
-
-
-class JudgedLog(NamedTuple):
-    sources: dict[str, tuple[Source, JudgedSource]]
-    predicted_for_dates: AgeFigures | None
-    emulated: bool
-    limits: list[Finding]
-
-
 class Against:
     """The prediction is made at once, so that a faulty experiment is refused before listening."""
 
@@ -78,7 +64,8 @@ class Against:
         factor = LONGER_NIGHT if self.scenario.supply.loop_s else 2
         return factor * (self.predicted["longest_silence_s"] or 0.0)
 
-    def compare(self, account: Account) -> JudgedLog:
+    def compare(self, account: Account, page: Path, remarks: Iterable[str]) -> FieldResult:
+        """`remarks` are on the prediction. The result has findings in place of its sentences."""
         if (count := len(account.sources)) > MOST_SOURCES:
             raise InputError(
                 f"{account.path} has {count:,} sources; at most {MOST_SOURCES:,} can be compared"
@@ -95,8 +82,24 @@ class Against:
             sources[name] = _judged_source(account, name, expected)
             progress.report(len(sources) / count)
         for_the_dates = expected.for_the_dates(self.scenario.deadline_s)
-        limits = list(self._limits(bool(for_the_dates) and expected.zone_is_unknown))
-        return JudgedLog(sources, for_the_dates, emulated, limits)
+        overview, notes = account.overview(), [Finding("emulated")] * emulated
+        notes += [Finding("remark", text=text) for text in remarks]
+        notes += self._limits(bool(for_the_dates) and expected.zone_is_unknown)
+        result = {
+            "sources": sources,
+            **overview,
+            "notes": [*overview["notes"], *notes],
+            "predicted": self.predicted,
+            "policy": self.policy.summary(),
+            "pacing": self.scenario.schedule.as_json(),
+            "tolerance": self.tolerance,
+            "inputs": self.scenario.inputs,
+            "log": str(account.path),
+            "page": str(page),
+        }
+        if for_the_dates:
+            result["predicted_for_dates"] = for_the_dates
+        return cast(FieldResult, result)
 
     def _limits(self, zone_is_guessed: bool) -> Iterator[Finding]:
         if self.experiment.node.idle == "off" and not self.scenario.circuit:
@@ -106,9 +109,7 @@ class Against:
             yield Finding("zone_unknown")
 
 
-def _judged_source(
-    account: Account, name: str, expected: Expectation
-) -> tuple[Source, JudgedSource]:
+def _judged_source(account: Account, name: str, expected: Expectation) -> ComparedSource:
     """The prediction tells a night from a death, which the log alone may not."""
     estimates = bool(account.ages[name]["estimated_ages"])
     judged = expected.judge(account.arrivals[name], account.silences_s[name], estimates=estimates)
@@ -118,4 +119,13 @@ def _judged_source(
         spread = judged.spread
         ends_s = None if spread is None else [max(1 - spread, 0) * peak_s, (1 + spread) * peak_s]
         source["peak_aoi_ci95_s"] = ends_s
-    return source, judged
+    judgement, findings = judged.judgement, {each.kind: each for each in judged.findings}
+    why = Finding("reasons", judgement=judgement) if judgement.verdict == "inconclusive" else None
+    verdict = {
+        "verdict": judgement.verdict,
+        "why_inconclusive": why,
+        "updates_needed": judgement.updates_needed,
+        "findings": judged.findings,
+        "reasons": {judgement.reasons[0].kind: why, **findings} if why else findings,
+    }
+    return cast(ComparedSource, {**source, **judged.figures, **verdict})

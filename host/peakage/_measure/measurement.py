@@ -7,6 +7,7 @@ logged, or when the cable lost an acknowledgement in between, which made the nod
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Measured(AgeSummary):
 
 @dataclass(frozen=True)
 class Measurement:
+    operations: Operations
     # One entry for each fresh delivery whose sensing is logged.
     sensing_rows: Integers
     delivery_rows: Integers
@@ -36,12 +38,29 @@ class Measurement:
     peaks_s: Seconds  # those that count
     peaks_in_holes: int  # those left out for a hole, or for a sensing that is not logged
     summary: Measured
-    timing_overhead_s: float | None  # None with no peaks
+
+    @property
+    def all_peaks(self) -> int:
+        """Those that count, and those left out."""
+        return self.summary["updates"] + self.summary["peaks_left_out"]
 
     @property
     def biased_by_holes(self) -> bool:
-        total = self.summary["updates"] + self.summary["peaks_left_out"]
-        return self.peaks_in_holes > MAX_SHARE_IN_HOLES * total
+        return self.peaks_in_holes > MAX_SHARE_IN_HOLES * self.all_peaks
+
+    @cached_property
+    def timing_overhead_s(self) -> float | None:
+        """None with no peaks."""
+        if not len(self.peaks_s):
+            return None
+        total_s = sum(float(overheads_s(self.operations, *each).sum()) for each in self.spans())
+        return round(total_s / len(self.peaks_s), 9) + 0.0  # never -0.0
+
+    def spans(self) -> Iterator[tuple[Integers, Integers]]:
+        """The first and last rows of the peaks kept, a block at a time."""
+        for start in range(0, len(self.kept), _BLOCK):
+            if len(peaks := start + np.flatnonzero(self.kept[start : start + _BLOCK])):
+                yield self.sensing_rows[peaks], self.delivery_rows[peaks + 1]
 
 
 def measure(operations: Operations, deadline_s: float | None = None) -> Measurement:
@@ -68,28 +87,20 @@ def measure(operations: Operations, deadline_s: float | None = None) -> Measurem
         sawtooth, duplicates=found.duplicates, stale=found.stale, deadline_s=deadline_s
     )
     left_out = max(len(delivery_rows) + int(unlogged_deliveries) - 1, 0) - summary["updates"]
-    peaks_s = sawtooth.peaks_s
-    del sawtooth
-    overhead_s = None
-    if len(peaks_s):
-        spans = _blocks(sensing_rows, delivery_rows, kept)
-        total_s = sum(float(overheads_s(operations, *block).sum()) for block in spans)
-        overhead_s = round(total_s / len(peaks_s), 9) + 0.0  # never -0.0
     return Measurement(
+        operations=operations,
         sensing_rows=sensing_rows,
         delivery_rows=delivery_rows,
         kept=kept,
-        peaks_s=peaks_s,
+        peaks_s=sawtooth.peaks_s,
         peaks_in_holes=left_out - int(np.count_nonzero(~kept & ~broken)),
         summary=Measured(**summary, peaks_left_out=left_out),
-        timing_overhead_s=overhead_s,
     )
 
 
 def too_many_left_out(measurement: Measurement) -> Finding | None:
     """If faults cost so many peaks that the rest cannot be judged."""
-    left_out = measurement.summary["peaks_left_out"]
-    total = measurement.summary["updates"] + left_out
+    left_out, total = measurement.summary["peaks_left_out"], measurement.all_peaks
     if measurement.biased_by_holes:
         return Finding("peaks_in_holes", left_out=measurement.peaks_in_holes, total=total)
     if left_out > MAX_SHARE_LEFT_OUT * total:
@@ -99,11 +110,6 @@ def too_many_left_out(measurement: Measurement) -> Finding | None:
 
 def arrived(outcome: NDArray[np.uint8]) -> NDArray[np.bool_]:
     return (outcome >= Outcome.ACKED.value) & (outcome <= Outcome.ACK_MISSED.value)
-
-
-def peak_spans(measurement: Measurement) -> Iterator[tuple[Integers, Integers]]:
-    """The first and last rows of the peaks kept, a block at a time."""
-    return _blocks(measurement.sensing_rows, measurement.delivery_rows, measurement.kept)
 
 
 def span_sums(column: NDArray[Any], after: Integers, last: Integers) -> NDArray[np.int64]:
@@ -127,15 +133,6 @@ def _sawtooth(
         sawtooth.widths_s[place] = block.widths_s[chosen]
         done = place.stop
     return sawtooth
-
-
-def _blocks(
-    sensing_rows: Integers, delivery_rows: Integers, kept: NDArray[np.bool_]
-) -> Iterator[tuple[Integers, Integers]]:
-    for start in range(0, len(kept), _BLOCK):
-        peaks = start + np.flatnonzero(kept[start : start + _BLOCK])
-        if len(peaks):
-            yield sensing_rows[peaks], delivery_rows[peaks + 1]
 
 
 def overheads_s(operations: Operations, first: Integers, last: Integers) -> Seconds:

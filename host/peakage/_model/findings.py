@@ -1,6 +1,6 @@
 """What a check has found, as data. `_present/words/` turns each kind into a sentence."""
 
-from typing import Any
+from typing import Any, cast
 
 
 class Finding:
@@ -11,6 +11,10 @@ class Finding:
 
     def __init__(self, kind: str, /, **facts: Any) -> None:
         self.kind, self.facts = kind, facts
+
+    def as_text(self) -> str:
+        """Holds its sentence's place in a result, until `in_words` words the whole result."""
+        return cast(str, self)
 
     def __repr__(self) -> str:
         return f"Finding({self.kind!r}, **{self.facts!r})"

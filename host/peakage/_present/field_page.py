@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from peakage._field.account import Account
-from peakage._field.results import ComparedLog, ComparedSource
+from peakage._field.results import Against, ComparedSource
 from peakage._measure.deliveries import Arrivals
 from peakage._present.chart import MEASURED, PREDICTED, Chart, Mark, level, shapes, time_axis
 from peakage._present.fleet import timeline
@@ -21,11 +21,11 @@ _STRETCHES = 48
 
 
 def write_field_page(
-    path: Path, account: Account, result: Result, comparison: ComparedLog | None = None
+    path: Path, account: Account, result: Result, against: Against | None = None
 ) -> None:
     names, charts = in_order(result), {}
-    if comparison:
-        sources = comparison.result["sources"]
+    if against:
+        sources = result["sources"]
         by_chance = not result["inputs"].get("harvest")  # else the peaks follow its days and nights
         for name in sorted(names, key=lambda n: sources[n]["verdict"] != "differs")[:_MOST_CHARTED]:
             predicted_s = result.get("predicted_for_dates", result["predicted"])["peak_aoi_s"]
@@ -37,9 +37,9 @@ def write_field_page(
         "field.html",
         log=account.path,
         result=result,
-        view=field_view(result, bool(comparison), _MOST_ROWS),
-        tone=tone(result, bool(comparison)),
-        comparison=comparison,
+        view=field_view(result, bool(against), _MOST_ROWS),
+        tone=tone(result, bool(against)),
+        against=against,
         timeline=timeline(account, names),
         charts=charts,
     )

@@ -9,12 +9,11 @@ from random import Random
 import numpy as np
 import pytest
 
-from peakage._commands.against import Expected
+from peakage._commands.against import Expected, field_result
 from peakage._field.account import account_of
 from peakage._inputs.tables.table import read_table
 from peakage._inputs.traces.deliveries import read_deliveries
 from peakage._inputs.traces.log_columns import find_columns
-from peakage._present.field_result import field_result
 from support.field_logs import HOUR_S, START_S, log_of
 
 CHARGE_J = 1e-3 * (3.0**2 - 2.4**2) / 2
@@ -77,7 +76,7 @@ def comparer(folder, overrides=None, **recording):
         table = read_table(log)
         columns = find_columns(table, generated=None, received=None, age=None, source=None)
         account = account_of(log, read_deliveries(table, columns, None), expected.goal)
-        return field_result(against, account, folder / "page.html").result
+        return field_result(against, account, folder / "page.html")
 
     return compare
 

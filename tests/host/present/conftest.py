@@ -4,7 +4,7 @@ import pytest
 
 import peakage
 from peakage._bench.runs.directory import RunDirectory
-from peakage._present.run_result import evaluated_run
+from peakage._commands.report import evaluated_run
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import pytest
 
 import peakage
 from peakage._measure.measurement import measure
-from peakage._present.verdict_result import explanation
+from peakage._present.words.findings import in_words
 from peakage._statistics import variance_of_mean
 from peakage._theory.policies import POLICIES, from_summary
 from peakage._theory.prediction import figures, prediction
@@ -154,8 +154,6 @@ def test_advice_from_a_node_that_stayed_awake_is_for_the_clock_that_it_will_have
     node = plan.node.model_copy(update={"idle": "awake"})
     awake = replace(plan, node=node, scenario=changed(plan.scenario, clock_step_s=0.0))
     operations = rig.operations(awake)
-    run = judged(awake, operations).run
-    found = explain(operations, measure(operations), awake.scenario, run, 0.4254, 1.0)
-    advice = explanation(run, found)
+    advice = in_words(explain(judged(awake, operations, 0.4254).run, 1.0))
     assert advice["recommended"]["policy"] == rig.plan_for(COARSE).policy.summary()
     assert "clock chip's step" in advice["recommended"]["text"]

@@ -27,7 +27,7 @@ _STEADY_CV = 0.1
 _CLOSE = 0.02
 _MOST_SAID = 20
 
-NO_COMPUTING = (
+_NO_COMPUTING = (
     "only the app's sleeps, bus transfers and waiting loops take time on the emulator. Its "
     "computing takes none, and any import is an estimate. To time those, use --on rp2040 or --port"
 )
@@ -40,7 +40,7 @@ _ANSWERS_WAIT = (
     "cause. Check the window with --on emulator or rp2040"
 )
 _TIMING_LIMITS = {
-    "emulator": NO_COMPUTING,
+    "emulator": _NO_COMPUTING,
     "realtime": _THIS_COMPUTER,
     "micropython": _THIS_COMPUTER,
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -24,11 +24,13 @@ from peakage._progress import step
 from peakage._theory.pacing_errors import PacingError
 from peakage._theory.policy import Policy, PolicySummary
 from peakage._theory.prediction import Predicted, prediction
-from peakage._theory.viability import Needs
-from peakage._verdict.bench.comparison import JudgedRun, judge_run
-from peakage._verdict.bench.gap import Explained, explain, observed_scenario
+from peakage._theory.viability import Needs, least_capacitance_f
+from peakage._verdict.bench.comparison import JudgedRun
+from peakage._verdict.bench.gap import explain, observed_scenario
 from peakage._verdict.bench.results import Explanation, VerdictResult
 from peakage._verdict.setup.pacing import errors_of_pacing
+
+_FEW = 4  # faults of the cable that one other fault can bring with it
 
 
 class Counts(TypedDict):
@@ -92,13 +94,11 @@ class RunResult(VerdictResult, RunFigures):
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    """All that is known of one run, with its findings not yet put into words."""
+class Run:
+    """All that is known of one run."""
 
     name: str
-    figures: RunFigures
-    judged: JudgedRun
-    explained: Explained
+    result: RunResult
     manifest: Manifest
     experiment: Experiment
     experiment_text: str  # as stored
@@ -108,60 +108,77 @@ class Evaluation:
     measurement: Measurement
     repeat: list[str]  # the words of a command that repeats it, from inside its directory
     energy: EnergyLog | None
-
-    @property
-    def costs_s(self) -> Seconds:
-        """Of each peak, against an ideal node on the same draws."""
-        return self.judged.paired.cost.of_each_peak_s if self.judged.paired else np.empty(0)
-
-
-@dataclass(frozen=True)
-class Run(Evaluation):
-    result: RunResult  # `_present/run_result.py` makes it
+    costs_s: Seconds  # of each peak, against an ideal node on the same draws
 
 
 @step("Comparing with the model")
-def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Evaluation:
-    """Measure, predict, judge and explain. `scenario` spares reading the recordings again."""
+def evaluate(directory: RunDirectory, scenario: Scenario | None = None) -> Run:
+    """Measure, predict, judge and explain. `scenario` spares reading the recordings again.
+
+    The result has findings in place of its sentences.
+    """
     manifest, stated = directory.manifest, scenario or directory.scenario()
-    log = directory.read_log()
-    operations = log.operations
-    measurement = measure(operations, stated.deadline_s)
+    log, policy = directory.read_log(), manifest.policy
+    measurement = measure(log.operations, stated.deadline_s)
 
     # A replay must cover the stretch of the recordings that the run did.
-    updates = max(measurement.summary["updates"] + measurement.summary["peaks_left_out"], 1)
+    updates = max(measurement.all_peaks, 1)
     scenario = _as_run(stated, directory, log, updates)
-    predicted = prediction(scenario, manifest.policy, updates)
-    predicted_s = predicted["peak_aoi_s"]
-
+    predicted = prediction(scenario, policy, updates)
     figures = _figures(directory, log, measurement, stated, predicted)
-    if scenario.schedule.paces and (
-        errors := errors_of_pacing(
-            directory.experiment, directory.board(), scenario, manifest.policy
-        )
-    ):
-        figures["pacing_errors"] = errors
+    if scenario.schedule.paces:
+        errors = errors_of_pacing(directory.experiment, directory.board(), scenario, policy)
+        if errors:
+            figures["pacing_errors"] = errors
 
-    faults = list(_faults(figures))
-    judged = judge_run(
-        operations, measurement, scenario, manifest.policy, predicted_s, manifest.tolerance, faults
-    )
-    unmet_step_s = stated.clock.step_s - scenario.clock.step_s
-    return Evaluation(
+    predicted_s, faults = predicted["peak_aoi_s"], list(_faults(figures))
+    judged = JudgedRun(measurement, scenario, policy, predicted_s, manifest.tolerance, faults)
+    energy = EnergyLog(log.loads, scenario.circuit) if scenario.circuit else None
+    return Run(
         name=directory.path.resolve().name,
-        figures=figures,
-        judged=judged,
-        explained=explain(operations, measurement, scenario, judged, predicted_s, unmet_step_s),
+        result=_result(figures, judged, energy, stated.clock.step_s - scenario.clock.step_s),
         manifest=manifest,
         experiment=directory.experiment,
         experiment_text=directory.experiment_text(),
         scenario=scenario,
-        policy=manifest.policy,
-        operations=operations,
+        policy=policy,
+        operations=log.operations,
         measurement=measurement,
         repeat=directory.repeat_command(),
-        energy=EnergyLog(log.loads, scenario.circuit) if scenario.circuit else None,
+        energy=energy,
+        costs_s=judged.paired.cost.of_each_peak_s if judged.paired else np.empty(0),
     )
+
+
+def _result(
+    figures: RunFigures, judged: JudgedRun, energy: EnergyLog | None, unmet_step_s: float
+) -> RunResult:
+    result = cast(RunResult, {**judged.result(), **figures})
+    result["explanation"] = explain(judged, unmet_step_s)
+    if energy:
+        result["energy"] = Energy(
+            **energy.budget(),
+            notes=[each.as_text() for each in energy.assumptions()],
+            least_capacitance_f=least_capacitance_f(judged.scenario),
+        )
+    reasons, on_port = judged.judgement.reasons, figures["run"]["runtime"] == "port"
+    cause = likely_cause(figures["cable"]) if on_port and reasons[0].kind != "switch_late" else None
+    if cause and result["why_inconclusive"]:
+        with_cause = judged.judgement._replace(reasons=[*reasons, cause])
+        result["why_inconclusive"] = Finding("reasons", judgement=with_cause).as_text()
+    return result
+
+
+def likely_cause(faults: CableFaults) -> Finding | None:
+    """Of a cable's faults, for a run that they left without a verdict."""
+    reboots = faults["reboots"]
+    lost = faults["corrupt_lines"] + faults["resent_lines"] + faults["disconnects"]
+    # A reset also cuts a line and drops the port, and a lost line can cost an acknowledgement.
+    if reboots > 1 and lost <= _FEW * reboots:
+        return Finding("board_resets")
+    if lost > 1 and faults["acks_missed"] <= _FEW * lost:
+        return Finding("lines_lost")
+    return Finding("lines_slow") if faults["acks_missed"] > 1 else None
 
 
 def _as_run(scenario: Scenario, directory: RunDirectory, log: Log, updates: int) -> Scenario:

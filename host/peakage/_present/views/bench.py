@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from peakage._bench.runs.app import NO_COMPUTING
 from peakage._model.circuit import USES
 from peakage._present.view import ACT, ANSWER, DETAIL, LIMIT, Line, Result
 from peakage._present.words.node import least_capacitor
@@ -12,10 +11,9 @@ from peakage._wording import duration, percent, shares
 _STEADY_CV = 0.02  # times that vary less are not called an average
 _LEAST_SHOWN = 0.0005  # of the harvest
 _SWITCHES = {"rts": "RTS", "dtr": "DTR", "ppk2": "a PPK2", "commands": "your commands"}
-_SHORT_NOTES = {
-    NO_COMPUTING: "computing takes no time here, and any import is an estimate; --on rp2040 times "
-    "both"
-}
+_ON_THE_EMULATOR = (
+    "computing takes no time here, and any import is an estimate; --on rp2040 times both"
+)
 
 
 def app_lines(result: Result) -> Iterator[Line]:
@@ -33,8 +31,9 @@ def app_lines(result: Result) -> Iterator[Line]:
         yield Line("App", f"Calls that raised an exception: {app['failures']:,}.", ACT)
     for raised in app["exceptions"]:
         yield Line("App", f"{raised['count']:,} x {raised['text']}", ACT)
-    for note in app["notes"]:
-        yield Line("App", note, LIMIT, _SHORT_NOTES.get(note, ""))
+    for place, note in enumerate(app["notes"]):  # the runtime's own limit comes first
+        is_the_emulators = place == 0 and result["run"]["runtime"] == "emulator"
+        yield Line("App", note, LIMIT, _ON_THE_EMULATOR if is_the_emulators else "")
     if "radio" in app:
         yield _radio(app["radio"])
     if app.get("devices"):

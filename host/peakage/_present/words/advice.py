@@ -1,16 +1,18 @@
 """Which parameters to use after a run, and what they would give."""
 
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 from peakage._model.objectives import OBJECTIVES, Objective
-from peakage._theory.prediction import MOST_OF_A_RECORDING
-from peakage._verdict.bench.advice import Advice, Outlook
 from peakage._wording import percent
+
+if TYPE_CHECKING:  # `analyze` words its notes, and must not wait for the theory to load
+    from peakage._verdict.bench.advice import Advice, Outlook
 
 _NOTABLE_LOSS = 0.1
 
 
-def advice_in_words(advice: Advice, causes: Collection[str], *, for_chip_step: bool) -> str:
+def advice_in_words(advice: "Advice", causes: Collection[str], for_chip_step: bool) -> str:
     """`causes` are the names of the run's."""
     goal, requested, current, best = advice.goal, advice.requested, advice.current, advice.best
     what = best.policy.parameters_in_words()
@@ -24,7 +26,7 @@ def advice_in_words(advice: Advice, causes: Collection[str], *, for_chip_step: b
         text = f"{what} would gain under {percent(advice.least_gain)}: {expect}"
     if advice.baseline:
         text += f'; "send until acknowledged" gives {_figure(advice.baseline, goal)}'
-    if (reached := current.figures.reached_share) < MOST_OF_A_RECORDING:
+    if (reached := advice.part_of_recording) is not None:
         text += (
             f". That is for the first {percent(reached)} of the recording, which is all that this "
             "run reached; `peakage predict` tunes for the whole of it"
@@ -34,7 +36,7 @@ def advice_in_words(advice: Advice, causes: Collection[str], *, for_chip_step: b
     return f"{_when(advice, causes)} {text}."
 
 
-def _when(advice: Advice, causes: Collection[str]) -> str:
+def _when(advice: "Advice", causes: Collection[str]) -> str:
     if "brownouts" in causes:
         return "Once the power stops failing,"
     if "app_failures" in causes:
@@ -43,12 +45,12 @@ def _when(advice: Advice, causes: Collection[str]) -> str:
     return "In these conditions" if obeys else "Once the node decides rightly,"
 
 
-def _figure(outlook: Outlook, goal: Objective) -> str:
+def _figure(outlook: "Outlook", goal: Objective) -> str:
     margin = None if goal.key in outlook.simulated else 0.0
     return goal.in_words(getattr(outlook.figures, goal.key), margin)
 
 
-def _price(current: Outlook, best: Outlook) -> str:
+def _price(current: "Outlook", best: "Outlook") -> str:
     """What the figures that were not tuned for lose, if that is much."""
     losses = [
         f"{goal.words} rises from {_figure(current, goal)} to {_figure(best, goal)}"

@@ -40,8 +40,8 @@ def _loss_pattern(after_erasure: float, rate: float) -> str:
 
 def _policy_not_followed(audit: "Decisions", size_s: float, margin_s: float) -> str:
     text = "The node went against its policy"
-    if audit.against_policy:
-        text += f" in {audit.against_policy:,} of {audit.count:,} decisions"
+    if wrong := len(audit.rows_against_policy):
+        text += f" in {wrong:,} of {audit.count:,} decisions"
     else:
         text += f"'s probability, sending {percent(audit.heads / audit.tosses)} of the time"
     if apparent := audit.apparent_policy():
@@ -51,8 +51,8 @@ def _policy_not_followed(audit: "Decisions", size_s: float, margin_s: float) -> 
 
 def _age_error(audit: "Decisions", size_s: float, margin_s: float) -> str:
     text = f"The node misjudges ages by up to {duration(audit.age_error_s)}"
-    if audit.misjudged_age:
-        text += f", which changed {audit.misjudged_age:,} of {audit.count:,} decisions"
+    if changed := len(audit.rows_misjudged):
+        text += f", which changed {changed:,} of {audit.count:,} decisions"
     return text + _if_uncertain(size_s, margin_s)
 
 

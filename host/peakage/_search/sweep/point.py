@@ -8,10 +8,10 @@ from peakage._bench.harness.plan import Plan
 from peakage._errors import reason
 from peakage._inputs.config.board import Board
 from peakage._measure.measurement import Measured, measure
-from peakage._present.verdict_result import verdict_result
+from peakage._present.words.findings import in_words
 from peakage._theory.policy import PolicySummary
 from peakage._theory.prediction import Predicted, configure, prediction
-from peakage._verdict.bench.comparison import judge_run
+from peakage._verdict.bench.comparison import JudgedRun
 from peakage._verdict.bench.results import Comparison
 from peakage._verdict.decide import DEFAULT_TOLERANCE, Verdict
 from peakage._version import __version__
@@ -58,11 +58,9 @@ def evaluate(job: Job) -> Outcome:
             operations = runtimes.emulated_operations(plan, parts)
             measurement = measure(operations, scenario.deadline_s)
             predicted_s = outcome["predicted"]["peak_aoi_s"]
-            judged = judge_run(
-                operations, measurement, scenario, plan.policy, predicted_s, job.tolerance
-            )
+            judged = JudgedRun(measurement, scenario, plan.policy, predicted_s, job.tolerance)
             outcome["timing_overhead_s"] = measurement.timing_overhead_s
-            outcome = {**outcome, **verdict_result(judged)}
+            outcome = {**outcome, **in_words(judged.result())}
     except Exception as error:  # whatever it is, the other points go on
         outcome["error"] = reason(error)
     return outcome

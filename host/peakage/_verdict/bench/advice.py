@@ -1,18 +1,19 @@
 """The best parameters for the conditions measured, and what they would gain."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from peakage._errors import InputError
+from peakage._model.findings import Finding
 from peakage._model.objectives import OBJECTIVES, Objective
-from peakage._model.scenario import Scenario
 from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
 from peakage._theory.policies.window import Window
 from peakage._theory.policy import Policy
-from peakage._theory.prediction import all_figures, figures, tune
+from peakage._theory.prediction import MOST_OF_A_RECORDING, all_figures, figures, tune
 from peakage._theory.replay.figures import Figures, needs_replay
 from peakage._verdict.bench.conditions import Model
+from peakage._verdict.bench.results import CauseName, Recommendation
 from peakage._verdict.bench.timing import Latency
 
 _WORTHWHILE = 0.005
@@ -34,21 +35,34 @@ class Advice(NamedTuple):
     baseline: Outlook | None  # "send until acknowledged"; None if that would never end
     least_gain: float  # that is worth a change, as a share
     worthwhile: bool
+    part_of_recording: float | None  # the share that the run reached, unless that is most of it
+
+    def summary(self, causes: list[CauseName], *, for_chip_step: bool) -> Recommendation:
+        """`causes` are the names of the run's."""
+        best, current = self.best.figures, self.current.figures
+        share, current_share = best.share_above_deadline, current.share_above_deadline
+        baseline_s = self.baseline.figures.peak_aoi_s if self.baseline else None
+        found = Finding("advice", advice=self, causes=causes, for_chip_step=for_chip_step)
+        return Recommendation(
+            policy=self.best.policy.summary(),
+            peak_aoi_s=best.peak_aoi_s,
+            gain_s=current.peak_aoi_s - best.peak_aoi_s,
+            mean_aoi_s=best.mean_aoi_s,
+            mean_gain_s=current.mean_aoi_s - best.mean_aoi_s,
+            share_above_deadline=share,
+            share_gain=None if share is None or current_share is None else current_share - share,
+            worthwhile=self.worthwhile,
+            baseline_peak_aoi_s=baseline_s,
+            gain_over_baseline_s=None if baseline_s is None else baseline_s - best.peak_aoi_s,
+            text=found.as_text(),
+        )
 
 
-@dataclass(frozen=True)
 class _Node:
     """The node that was measured, with its delays and its clock, in the conditions that it met."""
 
-    scenario: Scenario
-    excess_s: float  # by which `scenario` overstates each AoI
-    updates: int
-    clock_rate: float
-    _found: dict[Policy, Figures] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, model: Model, latency: Latency | None, clock_rate: float) -> "_Node":
-        scenario, excess_s = model.scenario, 0.0
+    def __init__(self, model: Model, latency: Latency | None, clock_rate: float) -> None:
+        scenario, excess_s = model.scenario, 0.0  # by which `scenario` overstates each AoI
         if latency and not scenario.clock.is_exact:
             # Such a node does not see its boot in a packet's age as it sees an operation's length.
             overrun = replace(latency, start_s=0.0).added_to(scenario)
@@ -57,7 +71,9 @@ class _Node:
             scenario, excess_s = latency.added_to(scenario), latency.start_s
         if scenario.deadline_s:
             scenario = replace(scenario, deadline_s=scenario.deadline_s * clock_rate + excess_s)
-        return cls(scenario, excess_s, model.updates, clock_rate)
+        self.scenario, self.excess_s = scenario, excess_s
+        self.updates, self.clock_rate = model.updates, clock_rate
+        self._found: dict[Policy, Figures] = {}
 
     def figures(self, policy: Policy) -> Figures:
         """On the host's clock."""
@@ -84,7 +100,7 @@ def recommend(
     model: Model, requested: Policy, latency: Latency | None, clock_rate: float
 ) -> Advice | None:
     """`requested` is the policy that the node was given, and `model.policy` the one it followed."""
-    node = _Node.of(model, latency, clock_rate)
+    node = _Node(model, latency, clock_rate)
     current, goal = node.outlook(model.policy), node.scenario.goal
     if not math.isfinite(current.figures.peak_aoi_s):
         return None
@@ -94,11 +110,13 @@ def recommend(
         return None
     if not math.isfinite(best.figures.peak_aoi_s):
         return None
-    baseline = node.outlook(UNTIL_ACKNOWLEDGED)
-    ends = math.isfinite(baseline.figures.peak_aoi_s)
+    plain = node.outlook(UNTIL_ACKNOWLEDGED)
+    baseline = plain if math.isfinite(plain.figures.peak_aoi_s) else None
     least_gain = max(goal.simulation_error * node.simulates(requested, goal), _WORTHWHILE)
     gains = node.score(best.policy) <= (1 - least_gain) * node.score(model.policy)
-    return Advice(goal, requested, current, best, baseline if ends else None, least_gain, gains)
+    reached = current.figures.reached_share
+    part = reached if reached < MOST_OF_A_RECORDING else None
+    return Advice(goal, requested, current, best, baseline, least_gain, gains, part)
 
 
 def _candidates(

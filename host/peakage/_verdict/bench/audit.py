@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from peakage._measure.operations import NO_LIMIT, Operations, Outcome
 from peakage._model.distributions import Floats
+from peakage._model.scenario import Scenario
 from peakage._theory.policies.custom import Custom
 from peakage._theory.policies.probabilistic import Probabilistic
 from peakage._theory.policies.threshold import Threshold
@@ -69,14 +70,6 @@ class Decisions:
     retries: _Choices = field(default_factory=_Choices)  # by the number of attempts made
 
     @property
-    def against_policy(self) -> int:
-        return len(self.rows_against_policy)
-
-    @property
-    def misjudged_age(self) -> int:
-        return len(self.rows_misjudged)
-
-    @property
     def coin(self) -> Evidence | None:
         if not self.policy.tosses_coin:
             return None
@@ -88,13 +81,13 @@ class Decisions:
 
     @property
     def disobeyed(self) -> bool:
-        return bool(self.against_policy) or not self.fair_coin
+        return bool(self.rows_against_policy) or not self.fair_coin
 
     def summary(self) -> Audit:
         return Audit(
             decisions=self.count,
-            against_policy=self.against_policy,
-            misjudged_age=self.misjudged_age,
+            against_policy=len(self.rows_against_policy),
+            misjudged_age=len(self.rows_misjudged),
             coin=self.coin,
         )
 
@@ -109,13 +102,13 @@ class Decisions:
             return Probabilistic(threshold_s, 1.0)
         if threshold_s is not None and (attempts := self.retries.limit) is not None:
             return Window(threshold_s, math.ceil(attempts))
-        if self.heads and not self.against_policy and isinstance(self.policy, Probabilistic):
+        if self.heads and not self.rows_against_policy and isinstance(self.policy, Probabilistic):
             return replace(self.policy, probability=self.heads / self.tosses)
         return None
 
 
-def audit(operations: Operations, policy: Policy, *, clockless: bool, forgets: bool) -> Decisions:
-    """With `forgets`, the node saves no state, and so has no packet after a boot."""
+def audit(operations: Operations, policy: Policy, scenario: Scenario) -> Decisions:
+    forgets = scenario.supply.wipes_state  # the node then has no packet after a boot
     decisions = Decisions(policy)
     decisions.rows_after_loss.update(np.flatnonzero(operations.cold & forgets).tolist())
     holes = np.flatnonzero(operations.hole)
@@ -126,7 +119,7 @@ def audit(operations: Operations, policy: Policy, *, clockless: bool, forgets: b
         decisions.count += len(rows)
         emptied = operations.outcome[rows - 1] == Outcome.ACKED.value
         decisions.rows_against_policy.update(rows[emptied & operations.transmit[rows]].tolist())
-        _audit_packets_held(decisions, operations, rows[~emptied], holes, clockless)
+        _audit_packets_held(decisions, operations, rows[~emptied], holes, scenario.clock.estimates)
     return decisions
 
 

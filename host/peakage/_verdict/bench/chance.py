@@ -47,20 +47,23 @@ class Rare(NamedTuple):
     plausible: bool = True  # the longest met is one that the model could give
 
 
-def rare_events(scenario: Scenario, draws: LoggedDraws) -> list[Rare]:
+def _rare_events(scenario: Scenario, draws: LoggedDraws) -> list[Rare]:
+    """Of the kinds in which the run met only what the model could give."""
     found = list(_bursts(scenario, draws))
     if draws.sensing_is_fair(scenario):
         found.append(_longest(Finding("long_sensings"), scenario.sensing, draws.sensing))
     if scenario.supply.drawn:
         found.append(_longest(Finding("long_recharges"), scenario.supply.drawn, draws.recharge))
-    return found
+    return [each for each in found if each.plausible]
 
 
-def rare_events_unmet(rare: list[Rare], interval_s: list[float], updates: int) -> Finding | None:
+def rare_events_unmet(
+    scenario: Scenario, draws: LoggedDraws, interval_s: list[float], updates: int
+) -> Finding | None:
     """If an interval from the run's own spread cannot hold its level."""
-    if not (plausible := [each for each in rare if each.plausible]):
+    if not (rare := _rare_events(scenario, draws)):
         return None
-    worst = max(plausible, key=lambda each: each.unmet_s)
+    worst = max(rare, key=lambda each: each.unmet_s)
     unmet_s = worst.unmet_s / updates
     if unmet_s <= _MOST_UNMET * (interval_s[1] - interval_s[0]) / 2 + 1e-6:
         return None
@@ -88,14 +91,11 @@ def chance_range_s(
     if scenario.supply.follows_node:
         # Rounding may move a long recharge into the run, or out of it.
         margin_s += _COUNTED * draws.recharge.longest_s / updates
-    rare = [each for each in rare_events(scenario, draws) if each.plausible]
+    rare = _rare_events(scenario, draws)
     low_s = min(centres_s) - margin_s - sum(each.unmet_s for each in rare) / updates
     high_s = max(centres_s) + margin_s + sum(each.met_s for each in rare) / updates
-    if (
-        scenario.supply.loop_s
-        and not scenario.end_of_run_s(updates)
-        and updates <= _MOST_LUCKY_UPDATES
-    ):
+    luck_counts = scenario.supply.loop_s and not scenario.end_of_run_s(updates)
+    if luck_counts and updates <= _MOST_LUCKY_UPDATES:
         ends_s = list(_sooner_and_later_s(scenario, policy, updates))
         low_s, high_s = min([low_s, *ends_s]), max([high_s, *ends_s])
     return max(low_s, 0.0), high_s

@@ -11,22 +11,21 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from peakage._measure.measurement import Measured, Measurement, too_many_left_out
-from peakage._measure.operations import Operations
+from peakage._measure.measurement import Measurement, too_many_left_out
 from peakage._model.findings import Finding
 from peakage._model.scenario import Scenario
 from peakage._statistics import mean_interval
 from peakage._theory.policy import Policy, Tunable
 from peakage._theory.prediction import peak_aoi_s
 from peakage._theory.replay.figures import uses_recordings
-from peakage._verdict.bench.audit import Decisions, audit
-from peakage._verdict.bench.chance import chance_range_s, rare_events, rare_events_unmet
+from peakage._verdict.bench.audit import audit
+from peakage._verdict.bench.chance import chance_range_s, rare_events_unmet
 from peakage._verdict.bench.conditions import Model, fit_correlations, fit_distributions
 from peakage._verdict.bench.cost import Cost, cost
 from peakage._verdict.bench.draws import LoggedDraws
 from peakage._verdict.bench.pairing import IdealNode
-from peakage._verdict.bench.results import ComparisonFigures
-from peakage._verdict.decide import DEFAULT_TOLERANCE, MIN_PEAKS, Judgement, decide
+from peakage._verdict.bench.results import Comparison, ComparisonFigures, VerdictResult
+from peakage._verdict.decide import DEFAULT_TOLERANCE, MIN_PEAKS, decide
 
 _MOST_REPLAYED_UPDATES = 100_000
 _WORTH_SHIFTING = 0.001
@@ -43,46 +42,54 @@ class Paired:
     unexplained_s: float  # the ideal node less that model, if chance cannot account for it
 
 
-@dataclass(frozen=True)
+@dataclass
 class JudgedRun:
-    judgement: Judgement
-    faults: Sequence[Finding]  # of the radio, the storage and the switch
-    measured: Measured  # without its interval, if that would not hold its level
-    why_no_interval: Finding | None
-    paired: Paired | None  # None with no peaks
-    draws: LoggedDraws
-    decisions: Decisions  # the node's: to send, or to sense afresh
+    measurement: Measurement
+    scenario: Scenario
+    policy: Policy  # the tuned one that the node was given, and that the prediction is for
+    predicted_s: float
+    tolerance: float = DEFAULT_TOLERANCE
+    faults: Sequence[Finding] = ()  # of the radio, the storage and the switch
 
+    def __post_init__(self) -> None:
+        operations, peaks = self.measurement.operations, self.measurement.summary["updates"]
+        self.draws = LoggedDraws(operations)
+        self.decisions = audit(operations, self.policy, self.scenario)
+        self.paired = _compare(self) if peaks else None
+        findings = [*self.faults, *_doubts(self.measurement, self.scenario)]
+        if self.paired:
+            findings += _differences(self.paired, self.tolerance, peaks)
+        self.judgement = decide(findings)
 
-def judge_run(
-    operations: Operations,
-    measurement: Measurement,
-    scenario: Scenario,
-    policy: Policy,
-    predicted_s: float,
-    tolerance: float = DEFAULT_TOLERANCE,
-    faults: Sequence[Finding] = (),
-) -> JudgedRun:
-    """`policy` is the tuned one that the node was given, and that the prediction is for."""
-    draws, measured = LoggedDraws.of(operations), measurement.summary
-    forgets = scenario.supply.wipes_state
-    decisions = audit(operations, policy, clockless=scenario.clock.estimates, forgets=forgets)
-    findings = [*faults, *_doubts(operations, measurement, scenario)]
-    paired = None
-    if peaks := measured["updates"]:
-        paired = _compare(
-            operations, measurement, scenario, draws, decisions, predicted_s, tolerance
+    def result(self) -> VerdictResult:
+        judgement, measured, comparison = self.judgement, self.measurement.summary, None
+        text = Finding("reasons", judgement=judgement).as_text()
+        if self.paired:
+            needed = judgement.updates_needed
+            comparison = Comparison(**self.paired.figures, updates_needed=needed, text=text)
+        if no_interval := self._why_no_interval():
+            measured = {**measured, "peak_aoi_ci95_s": None}
+        return VerdictResult(
+            measured=measured,
+            verdict=judgement.verdict,
+            why_inconclusive=text if judgement.verdict == "inconclusive" else None,
+            comparison=comparison,
+            why_no_interval=no_interval.as_text() if no_interval else None,
         )
-        findings += _differences(paired, tolerance, peaks)
-    if no_interval := _why_no_interval(measurement, scenario, draws):
-        measured = {**measured, "peak_aoi_ci95_s": None}
-    return JudgedRun(decide(findings), faults, measured, no_interval, paired, draws, decisions)
+
+    def _why_no_interval(self) -> Finding | None:
+        """If the interval of the measured peak AoI would not hold its level."""
+        measured = self.measurement.summary
+        if not (interval_s := measured["peak_aoi_ci95_s"]):
+            return Finding("too_few_for_interval")
+        if self.measurement.biased_by_holes:
+            return Finding("interval_biased")
+        return rare_events_unmet(self.scenario, self.draws, interval_s, measured["updates"])
 
 
-def _doubts(
-    operations: Operations, measurement: Measurement, scenario: Scenario
-) -> Iterator[Finding]:
+def _doubts(measurement: Measurement, scenario: Scenario) -> Iterator[Finding]:
     """A run with a fault is not also called too short, since more updates would not help it."""
+    operations = measurement.operations
     keeps_time_while_off = not (scenario.clock.estimates or scenario.supply.wipes_state)
     chip_fault = operations.timekeeper_fault if keeps_time_while_off else None
     if fault := operations.clock_fault or chip_fault or too_many_left_out(measurement):
@@ -109,36 +116,17 @@ def _differences(paired: Paired, tolerance: float, peaks: int) -> Iterator[Findi
         yield Finding("prediction_fails", cost=difference, ideal_s=ideal_s, predicted_s=predicted_s)
 
 
-def _why_no_interval(
-    measurement: Measurement, scenario: Scenario, draws: LoggedDraws
-) -> Finding | None:
-    measured = measurement.summary
-    if not (interval_s := measured["peak_aoi_ci95_s"]):
-        return Finding("too_few_for_interval")
-    if measurement.biased_by_holes:
-        return Finding("interval_biased")
-    return rare_events_unmet(rare_events(scenario, draws), interval_s, measured["updates"])
-
-
-def _compare(
-    operations: Operations,
-    measurement: Measurement,
-    scenario: Scenario,
-    draws: LoggedDraws,
-    decisions: Decisions,
-    predicted_s: float,
-    tolerance: float,
-) -> Paired:
-    policy, summary = decisions.policy, measurement.summary
-    updates = summary["updates"] + summary["peaks_left_out"]
-    ideal, predicted_s = _ideal(scenario, policy, updates, predicted_s)
-    found = cost(operations, measurement, ideal, decisions)
+def _compare(run: JudgedRun) -> Paired:
+    measurement, scenario, policy, draws = run.measurement, run.scenario, run.policy, run.draws
+    updates, tolerance = measurement.all_peaks, run.tolerance
+    ideal, predicted_s = _ideal(scenario, policy, updates, run.predicted_s)
+    found = cost(measurement, ideal, run.decisions)
     ideal_s = float(measurement.peaks_s.mean()) - found.mean_s
 
     model = Model(scenario, policy, min(updates, _MOST_REPLAYED_UPDATES))
     fit_distributions(model, draws)
     fit_correlations(model, draws)
-    departures_s = sum(cause.size_s for cause in model.causes)
+    departures_s = sum(cause["size_s"] for cause in model.causes)
     fitted_s = predicted_s + departures_s  # the prediction for the conditions that the run met
 
     def range_s(conditions: Scenario, centre_s: float) -> tuple[float, float]:
@@ -150,7 +138,7 @@ def _compare(
         return not low_s <= ideal_s <= high_s and abs(ideal_s / centre_s - 1) > tolerance
 
     chance_s, holds, unexplained_s = None, True, 0.0
-    if summary["updates"] >= MIN_PEAKS and math.isfinite(predicted_s):
+    if measurement.summary["updates"] >= MIN_PEAKS and math.isfinite(predicted_s):
         chance_s = range_s(ideal.scenario, predicted_s)
         holds = not beyond(*chance_s, predicted_s) and abs(departures_s) <= tolerance * predicted_s
         around_s = range_s(_perfect_clock(model.scenario), fitted_s) if model.causes else chance_s

@@ -6,7 +6,6 @@ of that cause. Steps that the exact formula can take come before those that need
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from peakage._model.distributions import Constant, Discrete, Distribution, Exponential, Uniform
 from peakage._model.findings import Finding
@@ -17,7 +16,7 @@ from peakage._theory.policy import Policy
 from peakage._theory.prediction import peak_aoi_s
 from peakage._verdict.bench.draws import LoggedDraws, excerpt
 from peakage._verdict.bench.evidence import SIGNIFICANCE
-from peakage._verdict.bench.results import CauseName, SizedCause
+from peakage._verdict.bench.results import Cause, CauseName, PoissonGap, sized
 
 _LEAST_POISSON_CAUSE = 0.005  # of the prediction; a replay cannot resolve much less
 
@@ -27,7 +26,7 @@ class Model:
     scenario: Scenario
     policy: Policy
     updates: int  # the length of a replay
-    causes: list[SizedCause] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
     _peaks_s: dict[tuple[Scenario, Policy], float] = field(default_factory=dict)
 
     def peak_s(self, scenario: Scenario | None = None, policy: Policy | None = None) -> float:
@@ -52,7 +51,7 @@ class Model:
         size_s = self.peak_s(scenario, policy) - self.peak_s(start)
         if not math.isfinite(size_s):
             return False
-        self.causes.append(SizedCause(name, size_s, finding))
+        self.causes.append(sized(name, size_s, finding))
         self.scenario, self.policy = scenario or self.scenario, policy or self.policy
         return True
 
@@ -113,17 +112,10 @@ def fit_correlations(model: Model, draws: LoggedDraws) -> None:
         )
 
 
-class PaperModel(NamedTuple):
-    """The Poisson model of Ozel and Rafiee at the same mean rates, and why a replay differs."""
-
-    peak_aoi_s: float
-    predicted_s: float  # by the replay
-    causes: list[SizedCause]  # largest first
-
-
 def paper_model(
     scenario: Scenario, policy: Policy, updates: int, draws: LoggedDraws, predicted_s: float
-) -> PaperModel | None:
+) -> PoissonGap | None:
+    """The Poisson model of Ozel and Rafiee at the same mean rates, and why a replay differs."""
     paper = scenario.poisson()
     model = Model(paper, policy, updates)
     poisson_s = model.peak_s()
@@ -146,8 +138,16 @@ def paper_model(
         model.step("erasure_rate", found, model.scenario.with_link(erasure=used))
     if not isinstance(erasure, IndependentLosses):
         model.step("loss_bursts", _loss_pattern(draws), scenario)
-    causes = [c for c in model.causes if abs(c.size_s) >= _LEAST_POISSON_CAUSE * predicted_s]
-    return PaperModel(poisson_s, predicted_s, sorted(causes, key=lambda c: -abs(c.size_s)))
+    causes = [c for c in model.causes if abs(c["size_s"]) >= _LEAST_POISSON_CAUSE * predicted_s]
+    causes.sort(key=lambda cause: -abs(cause["size_s"]))
+    total_s = predicted_s - poisson_s
+    return PoissonGap(
+        peak_aoi_s=poisson_s,
+        total_s=total_s,
+        causes=causes,
+        other_s=total_s - sum(cause["size_s"] for cause in causes),
+        text=Finding("paper_model", peak_aoi_s=poisson_s, predicted_s=predicted_s).as_text(),
+    )
 
 
 def _with_mean(times: Distribution, mean_s: float) -> Distribution:

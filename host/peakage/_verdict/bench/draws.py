@@ -88,45 +88,32 @@ class Durations:
         return evidence.mean_p_value(self.times_us, assumed.mean_s * 1e6, variance) < SIGNIFICANCE
 
     def shape_p_value(self, assumed: Distribution) -> float:
-        return evidence.shape_p_value(excerpt(self.times_us), _reference_us(assumed))
+        reference_us = assumed.sample(np.random.default_rng(0), _REFERENCE_SAMPLES) * 1e6
+        return evidence.shape_p_value(excerpt(self.times_us), reference_us)
 
     def summary(self) -> Times | None:
         count = len(self.times_us)
         return Times(count=count, mean_s=self.mean_s, cv=self.cv) if count else None
 
 
-@dataclass(frozen=True)
 class LoggedDraws:
-    recharge: Durations
-    sensing: Durations
-    erased: NDArray[np.bool_]  # for each transmission
-    acks_lost: int
-    acks_heard: int
-    sensing_cut: bool  # some never finished, and are not in `sensing`
-    retry_s: float | None  # the usual time from the start of an erased transmission to the next
-
-    @classmethod
-    def of(cls, operations: Operations) -> "LoggedDraws":
-        outcome = operations.outcome
-        sent = outcome[operations.transmit & (outcome != Outcome.CUT.value)]
-        sent_s = operations.start_s[operations.transmit][:_TIMED_RETRIES]
-        retries_s = np.diff(sent_s)[
-            outcome[operations.transmit][: len(sent_s)][:-1] == Outcome.ERASED.value
-        ]
+    def __init__(self, operations: Operations) -> None:
+        outcome, transmit = operations.outcome, operations.transmit
+        self.recharge = Durations(recharges_us(operations))
+        self.sensing = Durations(operations.work_us[outcome == Outcome.SENSED.value])
         cut = outcome == Outcome.CUT.value
+        sent = outcome[transmit & ~cut]
+        self.erased: NDArray[np.bool_] = sent == Outcome.ERASED.value  # for each transmission
+        self.acks_lost = int(np.count_nonzero(sent == Outcome.ACK_LOST.value))
+        # An acknowledgement that the cable lost did get through the injected channel.
+        heard = (sent == Outcome.ACKED.value) | (sent == Outcome.ACK_MISSED.value)
+        self.acks_heard = int(np.count_nonzero(heard))
         cut[operations.app_failures] = False
-        return cls(
-            sensing_cut=bool(np.any(cut & ~operations.transmit)),
-            retry_s=float(np.median(retries_s)) if len(retries_s) else None,
-            recharge=Durations(recharges_us(operations)),
-            sensing=Durations(operations.work_us[outcome == Outcome.SENSED.value]),
-            erased=sent == Outcome.ERASED.value,
-            acks_lost=int(np.count_nonzero(sent == Outcome.ACK_LOST.value)),
-            # An acknowledgement that the cable lost did get through the injected channel.
-            acks_heard=int(
-                np.count_nonzero((sent == Outcome.ACKED.value) | (sent == Outcome.ACK_MISSED.value))
-            ),
-        )
+        self.sensing_cut = bool(np.any(cut & ~transmit))  # those are not in `sensing`
+        # The usual time from the start of an erased transmission to the next.
+        sent_s = operations.start_s[transmit][:_TIMED_RETRIES]
+        retries_s = np.diff(sent_s)[outcome[transmit][: len(sent_s)][:-1] == Outcome.ERASED.value]
+        self.retry_s = float(np.median(retries_s)) if len(retries_s) else None
 
     def sensing_is_fair(self, scenario: Scenario) -> bool:
         """Whether the sensing times are a fair sample. A capacitor cuts the long ones short."""
@@ -185,7 +172,3 @@ class LoggedDraws:
             independent_recharges=evidence_of(recharge.independence_p_value),
             independent_losses=evidence_of(self.independent_losses_p_value),
         )
-
-
-def _reference_us(assumed: Distribution) -> NDArray[np.float64]:
-    return assumed.sample(np.random.default_rng(0), _REFERENCE_SAMPLES) * 1e6

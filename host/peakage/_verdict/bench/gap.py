@@ -9,7 +9,6 @@ for which the draws give strong evidence, and what is left is sampling noise if 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +24,10 @@ from peakage._theory.replay.figures import has_memory, involves_chance
 from peakage._verdict.bench.advice import Advice, recommend
 from peakage._verdict.bench.audit import Decisions
 from peakage._verdict.bench.comparison import JudgedRun, Paired
-from peakage._verdict.bench.conditions import PaperModel, paper_model
+from peakage._verdict.bench.conditions import Model, paper_model
 from peakage._verdict.bench.cost import Cost
 from peakage._verdict.bench.draws import recharges_us
-from peakage._verdict.bench.results import CauseName, Gap, SizedCause
+from peakage._verdict.bench.results import Cause, CauseName, Explanation, Gap, sized
 from peakage._verdict.bench.timing import Latency, overhead_causes, split_overhead
 from peakage._verdict.decide import LEVEL, PROOFS
 
@@ -40,14 +39,6 @@ _SYMPTOMS: dict[str, tuple[CauseName, set[CauseName]]] = {
     "storage_failed": ("storage", {"policy_not_followed", "age_error"}),
     "state_lost": ("storage", {"policy_not_followed", "age_error"}),
 }
-
-
-class Explained(NamedTuple):
-    causes: list[SizedCause]
-    gap: Gap | None = None  # None with no peaks
-    paper: PaperModel | None = None  # where the prediction is a replay
-    advice: Advice | None = None
-    unmet_step_s: float = 0.0  # of a clock chip; the advice allows for it
 
 
 def observed_scenario(operations: Operations, scenario: Scenario) -> Scenario:
@@ -65,22 +56,43 @@ def observed_scenario(operations: Operations, scenario: Scenario) -> Scenario:
     return replace(scenario.without_waiting(), supply=RechargeList(times_us / 1e6))
 
 
-def explain(
-    operations: Operations,
-    measurement: Measurement,
-    scenario: Scenario,
-    judged: JudgedRun,
-    predicted_s: float,
-    unmet_step_s: float = 0.0,  # of a clock chip that the node needs in the field, but not here
-) -> Explained:
-    decisions, paired = judged.decisions, judged.paired
-    measured_s, overhead_s = measurement.summary["peak_aoi_s"], measurement.timing_overhead_s
-    if paired is None or measured_s is None or overhead_s is None or math.isinf(predicted_s):
-        return Explained(_with_faults([], judged.faults))
-
-    least_s = _LEAST_NAMED * predicted_s
-    overhead = split_overhead(operations, measurement, overhead_s)
+def explain(judged: JudgedRun, unmet_step_s: float = 0.0) -> Explanation:
+    """`unmet_step_s` is that of a clock chip that the node needs in the field, but not here."""
+    measurement, scenario, paired = judged.measurement, judged.scenario, judged.paired
+    operations, decisions, draws = measurement.operations, judged.decisions, judged.draws
+    predicted_s = judged.predicted_s
+    result = Explanation(
+        gap=None,
+        causes=_with_faults([], judged.faults),
+        poisson=None,
+        observed=draws.observed(),
+        assumptions=draws.assumptions(),
+        audit=decisions.summary(),
+        recommended=None,
+    )
+    if paired is None or math.isinf(predicted_s):
+        return result
     latency = Latency.of(operations)
+    gap, causes = _split_gap(judged, paired, latency)
+    result["gap"], result["causes"] = gap, _with_faults(causes, judged.faults)
+    if has_memory(scenario) and not scenario.supply.stores_energy and operations.drawn_us is None:
+        updates = paired.model.updates
+        result["poisson"] = paper_model(scenario, judged.policy, updates, draws, predicted_s)
+    delays_s = gap["timing_overhead_s"] - gap["overhead"]["clock_rate_s"]
+    slowed = delays_s >= _LEAST_NAMED * predicted_s
+    if advice := _advice(judged, paired.model, latency if slowed else None, unmet_step_s):
+        names = [cause["name"] for cause in causes]
+        result["recommended"] = advice.summary(names, for_chip_step=unmet_step_s > 0)
+    return result
+
+
+def _split_gap(judged: JudgedRun, paired: Paired, latency: Latency) -> tuple[Gap, list[Cause]]:
+    measurement, scenario, predicted_s = judged.measurement, judged.scenario, judged.predicted_s
+    operations, decisions = measurement.operations, judged.decisions
+    measured_s, overhead_s = measurement.summary["peak_aoi_s"], measurement.timing_overhead_s
+    assert measured_s is not None and overhead_s is not None  # a paired run has peaks
+    least_s = _LEAST_NAMED * predicted_s
+    overhead = split_overhead(measurement, overhead_s)
     timing = overhead_causes(overhead, latency, operations.clock_rate)
     departures = [
         *paired.model.causes,
@@ -89,13 +101,13 @@ def explain(
         *_late_decisions(paired.cost, least_s, scenario, decisions.policy),
         *_remainder(measurement, paired),
     ]
-    causes = [cause for cause in timing if abs(cause.size_s) >= least_s] + departures
-    causes.sort(key=lambda cause: -abs(cause.size_s))
+    causes = [cause for cause in timing if abs(cause["size_s"]) >= least_s] + departures
+    causes.sort(key=lambda cause: -abs(cause["size_s"]))
     if abs(foreseen_s := predicted_s - paired.ideal_predicted_s) >= least_s:
-        foreseen = SizedCause("clock_step_predicted", -foreseen_s, Finding("clock_step_predicted"))
+        foreseen = sized("clock_step_predicted", -foreseen_s, Finding("clock_step_predicted"))
         departures.append(foreseen)
         causes.append(foreseen)
-    total_s, departures_s = measured_s - predicted_s, sum(cause.size_s for cause in departures)
+    total_s, departures_s = measured_s - predicted_s, sum(cause["size_s"] for cause in departures)
     gap = Gap(
         total_s=total_s,
         sampling_noise_s=round(total_s - overhead_s - departures_s, 10) + 0.0,
@@ -103,39 +115,32 @@ def explain(
         departures_s=float(departures_s),
         overhead=overhead,
     )
-
-    paper = None
-    if has_memory(scenario) and not scenario.supply.stores_energy and operations.drawn_us is None:
-        updates = paired.model.updates
-        paper = paper_model(scenario, decisions.policy, updates, judged.draws, predicted_s)
-    slowed = overhead_s - overhead["clock_rate_s"] >= least_s
-    advice = _advice(judged, latency if slowed else None, operations.clock_rate, unmet_step_s)
-    return Explained(_with_faults(causes, judged.faults), gap, paper, advice, unmet_step_s)
+    return gap, causes
 
 
 def _advice(
-    judged: JudgedRun, latency: Latency | None, clock_rate: float, unmet_step_s: float
+    judged: JudgedRun, model: Model, latency: Latency | None, unmet_step_s: float
 ) -> Advice | None:
     """For the policy that the node seems to follow, and the clock that it has in the field."""
-    if not judged.paired or any(fault.kind in PROOFS for fault in judged.faults):
+    if any(fault.kind in PROOFS for fault in judged.faults):
         return None  # no parameter would mend such a fault
-    model, decisions = judged.paired.model, judged.decisions
+    decisions = judged.decisions
     apparent = decisions.apparent_policy() if decisions.disobeyed else None
     if apparent and math.isfinite(model.peak_s(policy=apparent)):
         model = replace(model, policy=apparent)
     if unmet_step_s:
         model = replace(model, scenario=replace(model.scenario, clock=Clock(unmet_step_s)))
-    return recommend(model, decisions.policy, latency, clock_rate)
+    return recommend(model, decisions.policy, latency, judged.measurement.operations.clock_rate)
 
 
-def _with_faults(causes: list[SizedCause], faults: Sequence[Finding]) -> list[SizedCause]:
+def _with_faults(causes: list[Cause], faults: Sequence[Finding]) -> list[Cause]:
     """Each fault of the node goes first, and takes the place and the size of its symptoms."""
     for fault in (each for each in faults if each.kind in _SYMPTOMS):
         name, symptoms = _SYMPTOMS[fault.kind]
-        size_s = sum((cause.size_s for cause in causes if cause.name in symptoms), 0.0)
+        size_s = sum((cause["size_s"] for cause in causes if cause["name"] in symptoms), 0.0)
         if size_s or fault.kind in PROOFS:
-            others = [cause for cause in causes if cause.name not in symptoms]
-            causes = [SizedCause(name, size_s, fault), *others]
+            others = [cause for cause in causes if cause["name"] not in symptoms]
+            causes = [sized(name, size_s, fault), *others]
     return causes
 
 
@@ -147,7 +152,7 @@ def _diverged_s(cost: Cost, name: CauseName) -> tuple[float, float]:
     return float(costs_s.sum()) / peaks, student_t(29, LEVEL) * error_s
 
 
-def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterator[SizedCause]:
+def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterator[Cause]:
     """The time spent on operations that were cut short, and on the packets lost or aged by them."""
     if not (cost.pairing.wasted_s or "brownouts" in cost.pairing.diverged_s):
         return
@@ -159,27 +164,27 @@ def _cut_short(operations: Operations, cost: Cost, on_capacitor: bool) -> Iterat
     by_app = 1.0 if failed and (on_capacitor or cut <= failed + 1) else failed / max(cut, 1)
     if by_app:
         found = Finding("app_failures", share=failed / len(operations))
-        yield SizedCause("app_failures", size_s * by_app, found)
+        yield sized("app_failures", size_s * by_app, found)
     if by_app < 1:
         found = Finding("brownouts", share=(cut - failed) / len(operations))
-        yield SizedCause("brownouts", size_s * (1 - by_app), found)
+        yield sized("brownouts", size_s * (1 - by_app), found)
 
 
-def _wrong_decisions(decisions: Decisions, cost: Cost, least_s: float) -> Iterator[SizedCause]:
+def _wrong_decisions(decisions: Decisions, cost: Cost, least_s: float) -> Iterator[Cause]:
     """The log proves these, so they are named even where their size is uncertain."""
     size_s, margin_s = _diverged_s(cost, "policy_not_followed")
     if decisions.disobeyed:
         found = Finding("policy_not_followed", audit=decisions, size_s=size_s, margin_s=margin_s)
-        yield SizedCause("policy_not_followed", size_s, found)
+        yield sized("policy_not_followed", size_s, found)
     size_s, margin_s = _diverged_s(cost, "age_error")
     if abs(size_s) >= least_s:
         found = Finding("age_error", audit=decisions, size_s=size_s, margin_s=margin_s)
-        yield SizedCause("age_error", size_s, found)
+        yield sized("age_error", size_s, found)
 
 
 def _late_decisions(
     cost: Cost, least_s: float, scenario: Scenario, policy: Policy
-) -> Iterator[SizedCause]:
+) -> Iterator[Cause]:
     """Delays do more than add the timing overhead: they change which decisions are made, and which
     part of a recording each recharge falls in. Where nothing is drawn at random, none of it is
     noise.
@@ -197,12 +202,12 @@ def _late_decisions(
         found = Finding("delays_draw_charge")
     else:
         found = Finding("delays_shift_recording")
-    yield SizedCause("late_decisions", size_s, found)
+    yield sized("late_decisions", size_s, found)
 
 
-def _remainder(measurement: Measurement, paired: Paired) -> Iterator[SizedCause]:
+def _remainder(measurement: Measurement, paired: Paired) -> Iterator[Cause]:
     """What lies between the ideal node and the model, if it is more than chance."""
     if too_many_left_out(measurement) and paired.cost.left_out_s:
-        yield SizedCause("peaks_left_out", paired.cost.left_out_s, Finding("peaks_left_out"))
+        yield sized("peaks_left_out", paired.cost.left_out_s, Finding("peaks_left_out"))
     elif paired.unexplained_s:
-        yield SizedCause("unexplained", paired.unexplained_s, Finding("unexplained"))
+        yield sized("unexplained", paired.unexplained_s, Finding("unexplained"))

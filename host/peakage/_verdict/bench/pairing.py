@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from peakage._measure.measurement import Measurement, overheads_s, peak_spans, span_sums
+from peakage._measure.measurement import Measurement, overheads_s, span_sums
 from peakage._measure.operations import NO_LIMIT, Integers, Operations, Outcome
 from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
@@ -48,14 +48,13 @@ class Pairing:
     likely_divergences: float = 0.0  # that the delays would cause on average, by the near misses
 
 
-def pair(
-    operations: Operations, measurement: Measurement, ideal: IdealNode, decisions: Decisions
-) -> Pairing:
+def pair(measurement: Measurement, ideal: IdealNode, decisions: Decisions) -> Pairing:
+    operations = measurement.operations
     pairing, done = Pairing(np.empty(len(measurement.peaks_s))), 0
     sensings = np.flatnonzero(operations.outcome == Outcome.SENSED.value).astype(np.int32)
     limits = _ChangingLimits(operations, ideal.scenario, decisions)
     on_capacitor = ideal.scenario.supply.cuts_operations  # which fails the ideal node too
-    for first, last in peak_spans(measurement):
+    for first, last in measurement.spans():
         costs_s = overheads_s(operations, first, last)
         rows = slice(first[0], last[-1] + 1)
         cut = operations.outcome[rows] == Outcome.CUT.value

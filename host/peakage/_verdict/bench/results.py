@@ -1,6 +1,6 @@
 """A run's verdict and its explanation, as in JSON. Sizes are positive where they add to the AoI."""
 
-from typing import Literal, NamedTuple, TypedDict
+from typing import Literal, TypedDict
 
 from peakage._measure.measurement import Measured
 from peakage._model.findings import Finding
@@ -33,18 +33,14 @@ CauseName = Literal[
 ]
 
 
-class SizedCause(NamedTuple):
-    """A `Cause` before it is put into words."""
-
-    name: CauseName
-    size_s: float
-    finding: Finding
-
-
 class Cause(TypedDict):
     name: CauseName  # the kind of cause
     size_s: float  # what it adds to peak AoI
     text: str  # in words, without the size
+
+
+def sized(name: CauseName, size_s: float, finding: Finding) -> Cause:
+    return Cause(name=name, size_s=size_s, text=finding.as_text())
 
 
 class ComparisonFigures(TypedDict):

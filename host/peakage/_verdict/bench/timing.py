@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from peakage._measure.measurement import Measurement, peak_spans, span_sums
+from peakage._measure.measurement import Measurement, span_sums
 from peakage._measure.operations import Operations, Outcome
 from peakage._model.distributions import Constant, Discrete, Distribution, Uniform
 from peakage._model.findings import Finding
 from peakage._model.scenario import Scenario
-from peakage._verdict.bench.results import Overhead, SizedCause
+from peakage._verdict.bench.results import Cause, Overhead, sized
 
 _QUANTILES = 4096
 _SAMPLES_A_QUANTILE = 64
@@ -53,10 +53,10 @@ class Latency:
         )
 
 
-def split_overhead(operations: Operations, measurement: Measurement, total_s: float) -> Overhead:
+def split_overhead(measurement: Measurement, total_s: float) -> Overhead:
     """Split `total_s` by the node's own timings. What remains is due to its clock's rate."""
-    sums_us = np.zeros(4)
-    for first, last in peak_spans(measurement):
+    operations, sums_us = measurement.operations, np.zeros(4)
+    for first, last in measurement.spans():
         rows = slice(first[0], last[-1] + 1)
         wake_us, cold = operations.wake_us[rows], operations.cold[rows]
         overrun_us, transmit = operations.overrun_us[rows], operations.transmit[rows]
@@ -73,18 +73,18 @@ def split_overhead(operations: Operations, measurement: Measurement, total_s: fl
     )
 
 
-def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> list[SizedCause]:
+def overhead_causes(overhead: Overhead, latency: Latency, clock_rate: float) -> list[Cause]:
     """Each delay is told on the host's clock."""
     wake = Finding("wake", delay_s=latency.wake_s / clock_rate)
     boot = Finding("boot", delay_s=latency.boot_s / clock_rate)
     sensing = Finding("sensing_overrun", delay_s=latency.sensing_s / clock_rate)
     airtime = Finding("airtime_overrun", delay_s=latency.airtime_s / clock_rate)
     return [
-        SizedCause("wake", overhead["wake_s"], wake),
-        SizedCause("boot", overhead["boot_s"], boot),
-        SizedCause("sensing_overrun", overhead["sensing_overrun_s"], sensing),
-        SizedCause("airtime_overrun", overhead["airtime_overrun_s"], airtime),
-        SizedCause("clock_rate", overhead["clock_rate_s"], Finding("clock_rate", rate=clock_rate)),
+        sized("wake", overhead["wake_s"], wake),
+        sized("boot", overhead["boot_s"], boot),
+        sized("sensing_overrun", overhead["sensing_overrun_s"], sensing),
+        sized("airtime_overrun", overhead["airtime_overrun_s"], airtime),
+        sized("clock_rate", overhead["clock_rate_s"], Finding("clock_rate", rate=clock_rate)),
     ]
 
 

@@ -14,11 +14,11 @@ import serial
 
 import peakage
 from peakage._bench.harness.progress import ProgressCheck
+from peakage._bench.runs.results import likely_cause
 from peakage._install.cable import ports
 from peakage._install.cable.ports import Port
 from peakage._install.cable.transcript import Transcript
 from peakage._present.words.findings import sentence
-from peakage._verdict.bench.cable import likely_cause
 from peakage_emulator.runtimes.line import PtyLine
 from support import rig
 from support.cable import Noise, Relay

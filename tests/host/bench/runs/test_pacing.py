@@ -10,7 +10,7 @@ from peakage import InputError, PeakageWarning
 from peakage._bench.harness import runtimes
 from peakage._measure.measurement import measure
 from peakage._theory.prediction import prediction
-from peakage._verdict.bench.comparison import judge_run
+from peakage._verdict.bench.comparison import JudgedRun
 from support.paced import BRIGHT, INSTANT, OFFICE, load_board, logged, measured, plan_for, replace
 
 long = pytest.mark.long
@@ -99,7 +99,7 @@ def test_a_node_that_waits_another_time_than_it_should_differs(setting, factor, 
     hardware = runtimes.hardware(load_board("ideal"), 1)
     operations = runtimes.emulated_operations(replace(plan, scenario=faulty), hardware)
     predicted_s = prediction(scenario, plan.policy, 200)["peak_aoi_s"]
-    judged = judge_run(operations, measure(operations), scenario, plan.policy, predicted_s)
+    judged = JudgedRun(measure(operations), scenario, plan.policy, predicted_s)
     assert judged.judgement.verdict == verdict
     assert judged.paired.figures["cost"] == pytest.approx(factor - 1, abs=0.003)
 
