@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from peakage import _progress as progress
 from peakage._errors import InputError
-from peakage._field.account import Goal, Overview, Source, account_of
+from peakage._field.account import Account, Goal, Overview, Source
 from peakage._inputs.tables.table import read_table
 from peakage._inputs.traces.deliveries import read_deliveries
 from peakage._inputs.traces.log_columns import find_columns
@@ -76,7 +76,7 @@ def analyze(
     columns = find_columns(table, generated=generated, received=received, age=age, source=source)
     read = 0.9 if against is None else 0.2
     progress.report(read / 2)
-    account = account_of(path, read_deliveries(table, columns, unit, time_zone), goal)
+    account = Account(path, read_deliveries(table, columns, unit, time_zone), goal)
     progress.report(read)
     roles = ("generated", "received", "age", "source", "packet")
     used = {role: column.label for role in roles if (column := getattr(columns, role))}

@@ -1,7 +1,6 @@
 """What a log says of each source. `listen` and `analyze` both give this account, so they agree."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict, cast
 
@@ -53,15 +52,26 @@ class Overview(TypedDict):
     notes: list[str]  # limits that apply to every source
 
 
-@dataclass(frozen=True)
 class Account:
-    path: Path
-    log: DeliveryLog
-    goal: Goal
-    ages: dict[str, SourceAges]
-    arrivals: dict[str, Arrivals]
-    silences_s: dict[str, Seconds]
-    sources: dict[str, Source]  # judged by the log alone
+    def __init__(self, path: Path, log: DeliveryLog, goal: Goal) -> None:
+        self.path, self.log, self.goal = path, log, goal
+        self.ages: dict[str, SourceAges] = {}
+        self.arrivals: dict[str, Arrivals] = {}
+        self.silences_s: dict[str, Seconds] = {}
+        for name, deliveries in log.sources.items():
+            self.ages[name], self.arrivals[name] = source_ages(deliveries, goal.deadline_s)
+            self.silences_s[name] = fleet.silences_s(self.arrivals[name], log.listening)
+        self._limits_s = fleet.usual_limits_s(self.silences_s)
+        self.sources: dict[str, Source] = {}  # judged by the log alone
+        for name, after_s in self.silences_s.items():
+            figures = fleet.while_listening(self.arrivals[name].ages_s, after_s, goal.deadline_s)
+            silent = after_s[-1] > self._limits_s[name]
+            self.sources[name] = self.watched(name, figures, silent=silent)
+        if copies := sum(each.suspected_copies for each in self.arrivals.values()):
+            warn(
+                f"{path}: {copies:,} packets look like copies of the one before, but are counted "
+                "as fresh; ages alone cannot tell, so log each packet's number in a column 'packet'"
+            )
 
     def watched(self, name: str, figures: fleet.WhileListening, *, silent: bool) -> Source:
         arrivals, silent_s = self.arrivals[name], float(self.silences_s[name][-1])
@@ -113,7 +123,7 @@ class Account:
         listened_s = self.log.listening.listened_s
         late = [
             name
-            for name, limit_s in fleet.usual_limits_s(self.silences_s).items()
+            for name, limit_s in self._limits_s.items()
             if listened_s - self.silences_s[name].sum() > max(limit_s, listened_s / 4)
         ]
         if late:
@@ -128,23 +138,6 @@ def _may_be_several(log: DeliveryLog) -> bool:
         return False
     steps = np.diff(one.packets.numbers[np.argsort(one.received_s, kind="stable")])
     return bool(np.count_nonzero(steps < 0) > max(len(steps) / 5, 2))
-
-
-def account_of(path: Path, log: DeliveryLog, goal: Goal) -> Account:
-    account = Account(path, log, goal, {}, {}, {}, {})
-    for name, deliveries in log.sources.items():
-        account.ages[name], account.arrivals[name] = source_ages(deliveries, goal.deadline_s)
-        account.silences_s[name] = fleet.silences_s(account.arrivals[name], log.listening)
-    for name, limit_s in fleet.usual_limits_s(account.silences_s).items():
-        after_s = account.silences_s[name]
-        figures = fleet.while_listening(account.arrivals[name].ages_s, after_s, goal.deadline_s)
-        account.sources[name] = account.watched(name, figures, silent=after_s[-1] > limit_s)
-    if copies := sum(each.suspected_copies for each in account.arrivals.values()):
-        warn(
-            f"{path}: {copies:,} packets look like copies of the one before, but are counted "
-            "as fresh; ages alone cannot tell, so log each packet's number in a column 'packet'"
-        )
-    return account
 
 
 def worst_first(sources: Mapping[str, Source]) -> list[str]:

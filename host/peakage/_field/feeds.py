@@ -60,11 +60,7 @@ class SerialFeed:
 
 class MqttFeed:
     def __init__(
-        self,
-        broker: Broker,
-        topic: str,
-        journal: Journal,
-        now_us: Callable[[], int],
+        self, broker: Broker, topic: str, journal: Journal, now_us: Callable[[], int]
     ) -> None:
         self._broker, self._topic, self._journal, self._now_us = broker, topic, journal, now_us
         self._logger = UplinkLogger(journal)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from peakage._bench.runs.log_writer import LogWriter
 from peakage._errors import InputError, input_errors, warn
-from peakage._field.account import Account, Goal, account_of
+from peakage._field.account import Account, Goal
 from peakage._field.alerts import Alerts
 from peakage._field.feeds import Feed
 from peakage._field.journal import Journal
@@ -39,7 +39,7 @@ class Listener:
     def account(self) -> Account:
         table = read_table(self.path)
         columns = find_columns(table, generated=None, received=2, age=3, source=1)
-        return account_of(self.path, read_deliveries(table, columns, None), self._goal)
+        return Account(self.path, read_deliveries(table, columns, None), self._goal)
 
     def listen(
         self,

@@ -96,17 +96,6 @@ class Sawtooth:
         return AgePercentiles(p50=percentile_s(0.5), p95=percentile_s(0.95), p99=percentile_s(0.99))
 
 
-def reception_order(generated_s: Seconds, received_s: Seconds) -> NDArray[np.intp]:
-    """When packets arrive at the same instant, the newest goes first, so the age falls once."""
-    order = np.argsort(received_s, kind="stable")
-    tied = np.diff(received_s[order]) == 0
-    if tied.any():
-        places = np.flatnonzero(np.r_[tied, False] | np.r_[False, tied])
-        rows = order[places]
-        order[places] = rows[np.lexsort((-generated_s[rows], received_s[rows]))]
-    return order
-
-
 def freshness(generated: NDArray[Any]) -> Freshness:
     """Which deliveries are fresh. `generated` has their times or serial numbers, as received."""
     fresh = np.ones(len(generated), dtype=np.bool_)
@@ -120,14 +109,17 @@ def freshness(generated: NDArray[Any]) -> Freshness:
 def summarize(
     sawtooth: Sawtooth, *, duplicates: int, stale: int, deadline_s: float | None = None
 ) -> AgeSummary:
-    peaks_s, timed = sawtooth.peaks_s, sawtooth.widths_s.any()
+    peaks_s, timed, percentiles_s = sawtooth.peaks_s, sawtooth.widths_s.any(), None
     interval_s = mean_interval(peaks_s, 0.95)
+    if len(peaks_s):
+        p50, p95, p99, largest = np.percentile(peaks_s, [50, 95, 99, 100]).tolist()
+        percentiles_s = Percentiles(p50=p50, p95=p95, p99=p99, max=largest)
     return AgeSummary(
         peak_aoi_s=float(peaks_s.mean()) if len(peaks_s) else None,
         peak_aoi_ci95_s=[max(interval_s[0], 0.0), interval_s[1]] if interval_s else None,
         mean_aoi_s=sawtooth.mean_age_s() if timed else None,
         updates=len(peaks_s),
-        peak_percentiles_s=_percentiles(peaks_s) if len(peaks_s) else None,
+        peak_percentiles_s=percentiles_s,
         age_percentiles_s=sawtooth.age_percentiles_s() if timed else None,
         longest_silence_s=float(sawtooth.widths_s.max()) if len(peaks_s) else None,
         share_above_deadline=(
@@ -136,8 +128,3 @@ def summarize(
         duplicates=duplicates,
         stale=stale,
     )
-
-
-def _percentiles(peaks_s: Seconds) -> Percentiles:
-    p50, p95, p99, largest = np.percentile(peaks_s, [50, 95, 99, 100]).tolist()
-    return Percentiles(p50=p50, p95=p95, p99=p99, max=largest)

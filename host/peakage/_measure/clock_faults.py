@@ -4,8 +4,6 @@ A message's lag is the host's stamp less the node's. Late messages raise it for 
 clock moves its floor for good. So these tests look at the least lag in each few rows.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,16 +23,11 @@ _LATEST_US = 600_000_000  # no message is this late
 _COARSEST_CHIP_US = 1_000_000
 
 
-class Jumps(NamedTuple):
-    spans: list[slice]  # the rows within which the clock went wrong
-    fault: Finding | None
-
-
-def jumps(node_us: NDArray[np.int64], lag_us: Integers) -> Jumps:
-    """Where the clock of one boot stood still or jumped."""
+def jumps(node_us: NDArray[np.int64], lag_us: Integers) -> tuple[list[slice], Finding | None]:
+    """The rows within which the clock of one boot stood still or jumped, and that fault."""
     rows = _floor_rows(node_us, lag_us)
     if len(rows) < 3:
-        return Jumps([], None)
+        return [], None
     host_us = node_us[rows] + lag_us[rows]
     floors_us = lag_us[rows] - _usual_slope(host_us, lag_us[rows]) * (host_us - host_us[0])
     padded_us = np.pad(floors_us, _SIDE - 1, constant_values=np.inf)
@@ -52,10 +45,10 @@ def jumps(node_us: NDArray[np.int64], lag_us: Integers) -> Jumps:
     found = lasting & (np.abs(steps_us) > _LEAST_STEP_US + _WANDER * (before_us + after_us))
     found &= changes_us * np.sign(steps_us) > _LEAST_STEP_US + _WANDER * np.diff(host_us)
     if not found.any():
-        return Jumps([], None)
+        return [], None
     lost_s = float(changes_us[found].sum()) / 1e6
     spans = [slice(rows[step] + 1, rows[step + 1] + 1) for step in np.flatnonzero(found)]
-    return Jumps(spans, Finding("clock_jumped", lost_s=lost_s))
+    return spans, Finding("clock_jumped", lost_s=lost_s)
 
 
 def wild_rate(node_us: NDArray[np.int64], lag_us: Integers) -> Finding | None:

@@ -9,14 +9,7 @@ from typing import NotRequired, cast
 
 import numpy as np
 
-from peakage._measure.aoi import (
-    AgeSummary,
-    Sawtooth,
-    Seconds,
-    freshness,
-    reception_order,
-    summarize,
-)
+from peakage._measure.aoi import AgeSummary, Sawtooth, Seconds, freshness, summarize
 from peakage._measure.packets import Codes, Flags, Packets, copies_and_stale
 
 
@@ -74,7 +67,7 @@ def clock_fault(generated_s: Seconds, received_s: Seconds) -> tuple[int, str] | 
 
 
 def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[SourceAges, Arrivals]:
-    rows = reception_order(deliveries.generated_s, deliveries.received_s)
+    rows = _reception_order(deliveries.generated_s, deliveries.received_s)
     generated_s, received_s = deliveries.generated_s[rows], deliveries.received_s[rows]
     estimated = np.zeros(len(rows), dtype=bool)
     if deliveries.estimated is not None:
@@ -113,6 +106,17 @@ def source_ages(deliveries: Deliveries, deadline_s: float | None) -> tuple[Sourc
         numbers = packets.numbers[rows[found.fresh]]  # only our receivers log `age_estimated`
     ages_s = received_s - generated_s
     return ages, Arrivals(received_s, ages_s, numbers, kept, sawtooth, suspected_copies)
+
+
+def _reception_order(generated_s: Seconds, received_s: Seconds) -> Codes:
+    """When packets arrive at the same instant, the newest goes first, so the age falls once."""
+    order = np.argsort(received_s, kind="stable")
+    tied = np.diff(received_s[order]) == 0
+    if tied.any():
+        places = np.flatnonzero(np.r_[tied, False] | np.r_[False, tied])
+        rows = order[places]
+        order[places] = rows[np.lexsort((-generated_s[rows], received_s[rows]))]
+    return order
 
 
 def _rounding_s(times_s: Seconds) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from peakage._commands.against import Expected, field_result
-from peakage._field.account import account_of
+from peakage._field.account import Account
 from peakage._inputs.tables.table import read_table
 from peakage._inputs.traces.deliveries import read_deliveries
 from peakage._inputs.traces.log_columns import find_columns
@@ -75,7 +75,7 @@ def comparer(folder, overrides=None, **recording):
         log.write_text(log_of(sources, np.multiply(periods_h, HOUR_S).tolist(), **options))
         table = read_table(log)
         columns = find_columns(table, generated=None, received=None, age=None, source=None)
-        account = account_of(log, read_deliveries(table, columns, None), expected.goal)
+        account = Account(log, read_deliveries(table, columns, None), expected.goal)
         return field_result(against, account, folder / "page.html")
 
     return compare

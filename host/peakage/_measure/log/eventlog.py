@@ -1,8 +1,8 @@
 """The event log: a CSV file, appended as the run goes. See docs/internals/formats.md."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import islice, pairwise
 from typing import Any, BinaryIO, NamedTuple
 
@@ -41,16 +41,8 @@ _LOAD_TYPE = np.dtype(
 _ROW_TYPE = np.dtype([("event", "S1"), *((name, "i8") for name in _NUMBERS), ("outcome", "S10")])
 OPERATION_ROWS = (b"sense,", b"transmit,")
 _HOLES = ("start", "reboot", "missing", "stall")
-_OTHERS: tuple[str, ...] = (
-    *_HOLES,
-    "boot",
-    "corrupt",
-    "repeated",
-    "resent",
-    "disconnect",
-    "reconnect",
-    "stop",
-)
+_OTHERS: tuple[str, ...] = (*_HOLES, "boot", "stop")
+_OTHERS += ("corrupt", "repeated", "resent", "disconnect", "reconnect")  # of the cable
 # Of a switched supply. The count of the last three is a time in us.
 _OTHERS += ("power_cut", "state_lost", "storage_failed", "boot_took", "save_took", "switch_late")
 _APP_OUTCOMES = [name.encode() for name in (*APP_OUTCOMES.values(), UNSENT)]
@@ -81,19 +73,21 @@ class Loads:
     volts: NDArray[np.float64]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Log:
-    operations: Operations
-    counts: Counter[str]  # of each event that is not an operation, and of each of APP_OUTCOMES
-    rows: Counter[str]  # of the former, whatever their counts
-    boots: int
-    next_op: int
-    sent: int
-    host_us: int
     whole_bytes: int  # up to the end of the last whole row
-    loads: Loads
-    op: Integers  # the number of each operation
-    devices: DeviceLog
+    # Of each event that is not an operation, and of each of APP_OUTCOMES.
+    counts: Counter[str] = field(default_factory=Counter)
+    rows: Counter[str] = field(default_factory=Counter)  # of the former, whatever their counts
+    boots: int = 0
+    next_op: int = 0
+    sent: int = 0
+    host_us: int = 0
+    devices: DeviceLog = field(default_factory=DeviceLog)
+    # These are made once every row is read.
+    operations: Operations = field(init=False)
+    op: Integers = field(init=False)  # the number of each operation
+    loads: Loads = field(init=False)
 
 
 def read_log(file: BinaryIO, name: str, *, brownouts: bool = False, waits: bool = False) -> Log:
@@ -105,7 +99,8 @@ def read_log(file: BinaryIO, name: str, *, brownouts: bool = False, waits: bool 
     rows = sum(block.count(b"\n") for block in iter(lambda: file.read(1 << 20), b""))
     file.seek(0)
     reader = _Reader(rows, name, _check_header(file, name), brownouts, waits)
-    for lines in _chunks(islice(file, max(rows - 2, 0))):  # a run may be adding more
+    whole_rows = islice(file, max(rows - 2, 0))  # a run may be adding more
+    while lines := list(islice(whole_rows, _CHUNK)):
         reader.add(lines)
     return reader.finish()
 
@@ -121,11 +116,6 @@ def _check_header(file: BinaryIO, name: str) -> int:
     return len(head)
 
 
-def _chunks(rows: Iterator[bytes]) -> Iterator[list[bytes]]:
-    while lines := list(islice(rows, _CHUNK)):
-        yield lines
-
-
 class _Reader:
     def __init__(
         self, rows: int, name: str, header_bytes: int, brownouts: bool, waits: bool
@@ -136,14 +126,10 @@ class _Reader:
         self.starts: list[int] = []  # the rows that begin the run, or a resumption of it
         self.app_failures: list[NDArray[np.intp]] = []  # rows, for each chunk
         self.unheard = [np.empty(0, np.intp)]  # the same
-        self.devices = DeviceLog()
+        self.log = Log(header_bytes)
         self.name = name
         self.line = 2
         self.rows = 0
-        self.whole_bytes = header_bytes
-        self.boots = self.next_op = self.sent = self.host_us = 0
-        self.counts: Counter[str] = Counter()
-        self.other_rows: Counter[str] = Counter()
         self.loads = [np.empty((4, 0))]  # the fields of Loads, for each chunk
         narrow = "op lag_us packet attempt age_us limit_us recharge_us wake_us work_us overrun_us"
         self.columns: dict[str, NDArray[Any]] = {
@@ -154,7 +140,7 @@ class _Reader:
         }
 
     def add(self, lines: list[bytes]) -> None:
-        self.whole_bytes += sum(map(len, lines))
+        self.log.whole_bytes += sum(map(len, lines))
         operations: list[bytes] = []
         loads: list[bytes] = []
         for number, line in enumerate(lines, self.line + 1):
@@ -185,14 +171,14 @@ class _Reader:
         try:
             host_us, boot, op, count = map(int, (*cells[1:4], cells[len(_NUMBERS) + 2]))
             if cells[0].startswith(DEVICE):
-                return self.devices.add(cells[0], op, float(cells[_LOAD_TIME]), count)
+                return self.log.devices.add(cells[0], op, float(cells[_LOAD_TIME]), count)
         except (ValueError, IndexError):
             raise self._damaged(number) from None
         event = cells[0]
         if event not in _OTHERS:
             raise self._damaged(number)
-        self.counts[event] += count
-        self.other_rows[event] += 1
+        self.log.counts[event] += count
+        self.log.rows[event] += 1
         if event in _HOLES:
             self.columns["hole"][next_row] = True
         if event in ("boot", "reboot", "start"):
@@ -201,9 +187,9 @@ class _Reader:
             self.starts.append(next_row)
         elif event == "reboot" and self.brownouts:
             self.failures.append(next_row)
-        self.boots = max(self.boots, boot)
-        self.next_op = max(self.next_op, op + count * (event == "missing"))
-        self.host_us = max(self.host_us, host_us)
+        self.log.boots = max(self.log.boots, boot)
+        self.log.next_op = max(self.log.next_op, op + count * (event == "missing"))
+        self.log.host_us = max(self.log.host_us, host_us)
 
     def _operations(self, table: NDArray[Any]) -> None:
         first, self.rows = self.rows, self.rows + len(table)
@@ -212,7 +198,7 @@ class _Reader:
         for name in _APP_OUTCOMES:
             if len(failed := cut[table["outcome"][cut] == name]):
                 self.app_failures.append(first + failed)
-                self.counts[name.decode()] += len(failed)
+                self.log.counts[name.decode()] += len(failed)
         self.unheard.append(first + np.flatnonzero(table["outcome"] == UNHEARD.encode()))
         measured = table["recharge_us"] < 0
         if self.drawn_us is not None:
@@ -240,9 +226,9 @@ class _Reader:
         }.items():
             self._put(key, first, values)
         last = table[-1]
-        self.next_op = max(self.next_op, int(last["op"]) + 1)
-        self.sent = int(last["sent"]) + (last["event"] == b"t")
-        self.host_us = max(self.host_us, int(last["host_us"]))
+        self.log.next_op = max(self.log.next_op, int(last["op"]) + 1)
+        self.log.sent = int(last["sent"] + (last["event"] == b"t"))
+        self.log.host_us = max(self.log.host_us, int(last["host_us"]))
 
     def _put(self, key: str, first: int, values: NDArray[Any]) -> None:
         if self.columns[key].dtype == np.int32 and np.abs(values).max() >= 1 << 30:
@@ -252,14 +238,14 @@ class _Reader:
     def finish(self) -> Log:
         columns = {key: column[: self.rows] for key, column in self.columns.items()}
         self.columns.clear()
-        op = columns.pop("op")
+        log, op = self.log, columns.pop("op")
         new_boot = columns["cold"]
         # With a brown-out, the operations that the harness could not rule out never began.
         columns["hole"][[row for row in self.failures if row < self.rows]] = False
         node_us, lag_us = columns.pop("start_us"), columns.pop("lag_us")
         timekeeper_fault = None
         for first, end in pairwise([*self.starts, self.rows]):
-            if self.counts["boot"] and end > first:
+            if log.counts["boot"] and end > first:
                 stamps = node_us[first:end], lag_us[first:end]
                 timekeeper_fault = timekeeper_fault or lost_by_timekeeper(*stamps)
         start_s, rate, untimed, clock_fault = host_times(node_us, lag_us, new_boot)
@@ -269,7 +255,7 @@ class _Reader:
         columns["wake_us"][columns["hole"]] = 0
         _time_cold_boots(columns, columns.pop("measured"), start_s, rate)
         drawn_us = np.concatenate(self.drawn_us or [np.empty(0, np.int64)])
-        operations = Operations(
+        log.operations = Operations(
             drawn_us=drawn_us if (drawn_us >= 0).any() else None,
             start_s=start_s,
             clock_rate=rate,
@@ -277,23 +263,12 @@ class _Reader:
             timekeeper_fault=timekeeper_fault,
             app_failures=np.concatenate([np.empty(0, np.intp), *self.app_failures]),
             acks_unheard=np.concatenate(self.unheard),
-            listen_us=_listen_us(self.devices, op, columns) if self.devices.packet_ops else None,
+            listen_us=_listen_us(log.devices, op, columns) if log.devices.packet_ops else None,
             **columns,
         )
         state, *loads = np.hstack(self.loads)
-        return Log(
-            operations,
-            self.counts,
-            self.other_rows,
-            self.boots,
-            self.next_op,
-            int(self.sent),
-            self.host_us,
-            self.whole_bytes,
-            Loads(state.astype(np.uint8), *loads),
-            op,
-            self.devices,
-        )
+        log.op, log.loads = op, Loads(state.astype(np.uint8), *loads)
+        return log
 
 
 def _listen_us(devices: DeviceLog, op: Integers, columns: dict[str, Integers]) -> Integers:

@@ -6,7 +6,7 @@ estimates, so only its rule is tested. A decision within rounding of its limit i
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,21 +53,31 @@ class _Choices:
         return (self.highest_sent + self.lowest_dropped) / 2
 
 
-@dataclass
 class Decisions:
     """What the node decided, over a whole run."""
 
-    policy: Policy
-    count: int = 0
-    age_error_s: float = 0.0  # the largest
-    rows_against_policy: set[int] = field(default_factory=set)
-    rows_after_loss: set[int] = field(default_factory=set)  # of power, and with it of RAM
-    rows_misjudged: set[int] = field(default_factory=set)
-    tosses: int = 0  # decisions within the age limit, which a random policy leaves to chance
-    heads: int = 0  # those in which the node transmitted
-    ages: _Choices = field(default_factory=_Choices)
-    first_ages: _Choices = field(default_factory=_Choices)
-    retries: _Choices = field(default_factory=_Choices)  # by the number of attempts made
+    def __init__(self, operations: Operations, policy: Policy, scenario: Scenario) -> None:
+        self._operations, self.policy = operations, policy
+        self._holes, self._clockless = np.flatnonzero(operations.hole), scenario.clock.estimates
+        self.count = 0
+        self.age_error_s = 0.0  # the largest
+        self.tosses = 0  # decisions within the age limit, which a random policy leaves to chance
+        self.heads = 0  # those in which the node transmitted
+        self._ages, self._first_ages = _Choices(), _Choices()
+        self._retries = _Choices()  # by the number of attempts made
+        self.rows_against_policy: set[int] = set()
+        self.rows_misjudged: set[int] = set()
+        forgot = operations.cold & scenario.supply.wipes_state  # so it has no packet after a boot
+        self.rows_after_loss = set(np.flatnonzero(forgot).tolist())  # of power, and with it of RAM
+        outcome = operations.outcome
+        for start in range(1, len(operations), _BLOCK):
+            rows = np.arange(start, min(start + _BLOCK, len(operations)))
+            rows = rows[~(operations.hole[rows] | forgot[rows])]
+            rows = rows[outcome[rows - 1] != Outcome.CUT.value]
+            self.count += len(rows)
+            emptied = outcome[rows - 1] == Outcome.ACKED.value
+            self.rows_against_policy.update(rows[emptied & operations.transmit[rows]].tolist())
+            self._audit_packets_held(rows[~emptied])
 
     @property
     def coin(self) -> Evidence | None:
@@ -93,77 +103,56 @@ class Decisions:
 
     def apparent_policy(self) -> Policy | None:
         """A simple policy that would have made every one of these decisions, if there is one."""
-        if (threshold_s := self.ages.limit) is not None:
+        if (threshold_s := self._ages.limit) is not None:
             return Threshold(threshold_s)
-        threshold_s = self.first_ages.limit
-        if threshold_s is not None and not self.retries.sent:
+        threshold_s = self._first_ages.limit
+        if threshold_s is not None and not self._retries.sent:
             return Window(threshold_s, 1)
-        if threshold_s is not None and not self.retries.dropped:
+        if threshold_s is not None and not self._retries.dropped:
             return Probabilistic(threshold_s, 1.0)
-        if threshold_s is not None and (attempts := self.retries.limit) is not None:
+        if threshold_s is not None and (attempts := self._retries.limit) is not None:
             return Window(threshold_s, math.ceil(attempts))
         if self.heads and not self.rows_against_policy and isinstance(self.policy, Probabilistic):
             return replace(self.policy, probability=self.heads / self.tosses)
         return None
 
+    def _audit_packets_held(self, rows: NDArray[np.intp]) -> None:
+        operations, policy, holes = self._operations, self.policy, self._holes
+        sent = operations.transmit[rows]
+        attempt = np.where(operations.transmit[rows - 1], operations.attempt[rows - 1] + 1, 0)
+        sensed = operations.packet[rows - 1]
+        true_s = (operations.start_s[rows] - operations.start_s[sensed]) * operations.clock_rate
+        # A node that has lost its packet reports no age, and is judged at the true age.
+        reported_s = np.where(operations.age_us[rows] >= 0, operations.age_us[rows] / 1e6, true_s)
+        unbroken = holes.searchsorted(sensed, "right") == holes.searchsorted(rows, "right")
+        true_s = np.where(unbroken & (sensed >= 0) & (not self._clockless), true_s, reported_s)
+        error_s = np.abs(reported_s - true_s)
 
-def audit(operations: Operations, policy: Policy, scenario: Scenario) -> Decisions:
-    forgets = scenario.supply.wipes_state  # the node then has no packet after a boot
-    decisions = Decisions(policy)
-    decisions.rows_after_loss.update(np.flatnonzero(operations.cold & forgets).tolist())
-    holes = np.flatnonzero(operations.hole)
-    for start in range(1, len(operations), _BLOCK):
-        rows = np.arange(start, min(start + _BLOCK, len(operations)))
-        rows = rows[~operations.hole[rows] & (operations.outcome[rows - 1] != Outcome.CUT.value)]
-        rows = rows[~(operations.cold[rows] & forgets)]
-        decisions.count += len(rows)
-        emptied = operations.outcome[rows - 1] == Outcome.ACKED.value
-        decisions.rows_against_policy.update(rows[emptied & operations.transmit[rows]].tolist())
-        _audit_packets_held(decisions, operations, rows[~emptied], holes, scenario.clock.estimates)
-    return decisions
+        limit_s, slack_s = limits_s(policy, attempt, reported_s, operations.limit_us[rows])
+        if policy.tabulated:  # the node reports the age after the time that it took to decide
+            slack_s += operations.wake_us[rows] / 1e6
 
+        def wrong(age_s: Floats, slack_s: Floats) -> Flags:
+            at_s = limits_s(policy, attempt, age_s, operations.limit_us[rows])[0]
+            too_old = age_s - slack_s >= at_s
+            return np.where(sent, too_old, (age_s + slack_s < at_s) & (not policy.tosses_coin))
 
-def _audit_packets_held(
-    decisions: Decisions,
-    operations: Operations,
-    rows: NDArray[np.intp],
-    holes: NDArray[np.intp],
-    clockless: bool,
-) -> None:
-    policy, sent = decisions.policy, operations.transmit[rows]
-    attempt = np.where(operations.transmit[rows - 1], operations.attempt[rows - 1] + 1, 0)
-    sensed = operations.packet[rows - 1]
-    true_s = (operations.start_s[rows] - operations.start_s[sensed]) * operations.clock_rate
-    # A node that has lost its packet reports no age, and is judged at the true age.
-    reported_s = np.where(operations.age_us[rows] >= 0, operations.age_us[rows] / 1e6, true_s)
-    unbroken = np.searchsorted(holes, sensed, "right") == np.searchsorted(holes, rows, "right")
-    true_s = np.where(unbroken & (sensed >= 0) & (not clockless), true_s, reported_s)
+        # A node whose clock is too coarse to judge a new packet reports no limit, and sends once.
+        blind = operations.cold[rows] & (attempt == 0) & (operations.limit_us[rows] == NO_LIMIT)
+        blind &= (error_s > slack_s + _DRIFT * true_s) & (not policy.tabulated)
+        against = wrong(reported_s, slack_s) & ~blind
+        misjudged = wrong(true_s, slack_s + _DRIFT * true_s) & ~against
+        self.rows_against_policy.update(rows[against].tolist())
+        self.rows_misjudged.update(rows[misjudged].tolist())
+        self.age_error_s = float(error_s.max(initial=self.age_error_s))
+        within_limit = reported_s + slack_s < limit_s
+        self.tosses += int(np.count_nonzero(within_limit))
+        self.heads += int(np.count_nonzero(within_limit & sent))
 
-    limit_s, slack_s = limits_s(policy, attempt, reported_s, operations.limit_us[rows])
-    if policy.tabulated:  # the node reports the age after the time that it took to decide
-        slack_s += operations.wake_us[rows] / 1e6
-
-    def wrong(age_s: Floats, slack_s: Floats) -> Flags:
-        at_s = limits_s(policy, attempt, age_s, operations.limit_us[rows])[0]
-        too_old = age_s - slack_s >= at_s
-        return np.where(sent, too_old, (age_s + slack_s < at_s) & (not policy.tosses_coin))
-
-    # A node whose timekeeper is too coarse to judge a new packet reports no limit, and sends once.
-    blind = operations.cold[rows] & (attempt == 0) & (operations.limit_us[rows] == NO_LIMIT)
-    blind &= (np.abs(reported_s - true_s) > slack_s + _DRIFT * true_s) & (not policy.tabulated)
-    against = wrong(reported_s, slack_s) & ~blind
-    misjudged = wrong(true_s, slack_s + _DRIFT * true_s) & ~against
-    decisions.rows_against_policy.update(rows[against].tolist())
-    decisions.rows_misjudged.update(rows[misjudged].tolist())
-    decisions.age_error_s = float(np.abs(reported_s - true_s).max(initial=decisions.age_error_s))
-    within_limit = reported_s + slack_s < limit_s
-    decisions.tosses += int(np.count_nonzero(within_limit))
-    decisions.heads += int(np.count_nonzero(within_limit & sent))
-
-    first = attempt == 0
-    decisions.ages.add(true_s, sent)
-    decisions.first_ages.add(true_s[first], sent[first])
-    decisions.retries.add(attempt[~first].astype(np.float64), sent[~first])
+        first = attempt == 0
+        self._ages.add(true_s, sent)
+        self._first_ages.add(true_s[first], sent[first])
+        self._retries.add(attempt[~first].astype(np.float64), sent[~first])
 
 
 def limits_s(

@@ -18,7 +18,7 @@ from peakage._statistics import mean_interval
 from peakage._theory.policy import Policy, Tunable
 from peakage._theory.prediction import peak_aoi_s
 from peakage._theory.replay.figures import uses_recordings
-from peakage._verdict.bench.audit import audit
+from peakage._verdict.bench.audit import Decisions
 from peakage._verdict.bench.chance import chance_range_s, rare_events_unmet
 from peakage._verdict.bench.conditions import Model, fit_correlations, fit_distributions
 from peakage._verdict.bench.cost import Cost, cost
@@ -54,7 +54,7 @@ class JudgedRun:
     def __post_init__(self) -> None:
         operations, peaks = self.measurement.operations, self.measurement.summary["updates"]
         self.draws = LoggedDraws(operations)
-        self.decisions = audit(operations, self.policy, self.scenario)
+        self.decisions = Decisions(operations, self.policy, self.scenario)
         self.paired = _compare(self) if peaks else None
         findings = [*self.faults, *_doubts(self.measurement, self.scenario)]
         if self.paired:

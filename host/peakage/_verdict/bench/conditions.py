@@ -36,24 +36,15 @@ class Model:
         return self._peaks_s[key]
 
     def step(
-        self,
-        name: CauseName,
-        finding: Finding,
-        scenario: Scenario | None = None,
-        policy: Policy | None = None,
-        *,
-        start: Scenario | None = None,
-    ) -> bool:
-        """Move to this scenario or policy, and record the change in peak AoI as a cause.
+        self, name: CauseName, finding: Finding, scenario: Scenario, start: Scenario | None = None
+    ) -> None:
+        """Move to this scenario, and record the change in peak AoI as a cause.
 
-        The change is counted from `start`, if given. Return False, and stay, if it is infinite.
+        The change is counted from `start`, if given. If it is infinite, the model stays.
         """
-        size_s = self.peak_s(scenario, policy) - self.peak_s(start)
-        if not math.isfinite(size_s):
-            return False
-        self.causes.append(sized(name, size_s, finding))
-        self.scenario, self.policy = scenario or self.scenario, policy or self.policy
-        return True
+        if math.isfinite(size_s := self.peak_s(scenario) - self.peak_s(start)):
+            self.causes.append(sized(name, size_s, finding))
+            self.scenario = scenario
 
 
 def fit_distributions(model: Model, draws: LoggedDraws) -> None:
@@ -65,12 +56,10 @@ def fit_distributions(model: Model, draws: LoggedDraws) -> None:
             model.step("recharge_mean", found, model.scenario.with_recharges(recharge))
         if draws.recharge.shape_p_value(recharge) < SIGNIFICANCE:
             poisson = isinstance(recharge, Exponential)
-            model.step(
-                "recharge_shape",
-                Finding("recharge_shape", cv=draws.recharge.cv, poisson_assumed=poisson),
-                model.scenario.with_recharges(Discrete(draws.recharge.sample_s)),
-                start=model.scenario.with_recharges(_with_mean(recharge, draws.recharge.mean_s)),
-            )
+            found = Finding("recharge_shape", cv=draws.recharge.cv, poisson_assumed=poisson)
+            start = model.scenario.with_recharges(_with_mean(recharge, draws.recharge.mean_s))
+            shaped = model.scenario.with_recharges(Discrete(draws.recharge.sample_s))
+            model.step("recharge_shape", found, shaped, start)
     sensing = model.scenario.sensing
     if draws.sensing_is_fair(model.scenario) and (
         draws.sensing.mean_differs(sensing) or draws.sensing.shape_p_value(sensing) < SIGNIFICANCE
@@ -94,22 +83,15 @@ def fit_distributions(model: Model, draws: LoggedDraws) -> None:
 def fit_correlations(model: Model, draws: LoggedDraws) -> None:
     """If recharges or losses are correlated, compare them in their order and in random order."""
     if model.scenario.supply.drawn and draws.recharge.independence_p_value < SIGNIFICANCE:
-        times_s = draws.recharge.sample_s
-        model.step(
-            "recharge_correlation",
-            _recharge_correlation(draws),
-            replace(model.scenario, supply=RechargeList(times_s)),
-            start=model.scenario.with_recharges(Discrete(times_s)),
-        )
+        in_order = replace(model.scenario, supply=RechargeList(draws.recharge.sample_s))
+        shuffled = model.scenario.with_recharges(Discrete(draws.recharge.sample_s))
+        model.step("recharge_correlation", _recharge_correlation(draws), in_order, start=shuffled)
     independent = isinstance(model.scenario.link.erasure, IndependentLosses)
     if independent and draws.independent_losses_p_value < SIGNIFICANCE:
         recorded = RecordedLosses(excerpt(draws.erased))
-        model.step(
-            "loss_bursts",
-            _loss_pattern(draws),
-            model.scenario.with_link(erasure=recorded),
-            start=model.scenario.with_link(erasure=IndependentLosses(recorded.rate)),
-        )
+        in_order = model.scenario.with_link(erasure=recorded)
+        shuffled = model.scenario.with_link(erasure=IndependentLosses(recorded.rate))
+        model.step("loss_bursts", _loss_pattern(draws), in_order, start=shuffled)
 
 
 def paper_model(
