@@ -380,7 +380,7 @@ def _named_value(hint: Any) -> str:
 def _kinds_of_value() -> list[tuple[Any, str]]:
     """Each goes by the comment where it is defined, or else by the quantity that it reads."""
     found = []
-    for module in [each for name, each in sys.modules.items() if name.startswith(config.__name__)]:
+    for module in [each for name, each in sys.modules.items() if "peakage._inputs" in name]:
         for name, comment in _comments(module, _source(module)[0].body).items():
             if get_origin(alias := getattr(module, name, None)) is Annotated:
                 words = re.sub(r"\ba |\.$", "", comment.lower())

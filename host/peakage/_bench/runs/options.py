@@ -9,7 +9,7 @@ from peakage._bench.runs.manifest import Runtime
 from peakage._errors import InputError, input_errors
 from peakage._inputs.config.board import Board, load_board
 from peakage._inputs.config.experiment import Experiment
-from peakage._inputs.config.keys import nearest
+from peakage._inputs.keys import nearest
 from peakage._units import parse_duration, parse_share
 from peakage._verdict.decide import DEFAULT_TOLERANCE
 

@@ -10,7 +10,7 @@ from peakage._bench.rig.switch import SwitchChoice, SwitchKind, SwitchTiming
 from peakage._errors import InputError, input_errors
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment
-from peakage._inputs.config.keys import nearest
+from peakage._inputs.keys import nearest
 from peakage._model.scenario import Scenario
 from peakage._theory.prediction import prediction
 from peakage._units import parse_amount

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, StrictStr, model_validator
 
 from peakage._errors import InputError
-from peakage._inputs.config import keys
+from peakage._inputs import keys
 from peakage._inputs.config.chips import Chip, chip_named
 from peakage._inputs.config.energy import BoardEnergy
-from peakage._inputs.config.keys import Duration, DurationOrZero, Section, whole, within
+from peakage._inputs.keys import Duration, DurationOrZero, Section, whole, within
 from peakage_node.timekeeper import CHIPS
 
 VERSION = 1

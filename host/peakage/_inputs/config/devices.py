@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from peakage._errors import InputError
 from peakage._inputs.config.board_keys import TIMEKEEPER_ADDRESSES, BoardKeys, Pin
-from peakage._inputs.config.keys import DurationOrZero, File, Section, Share, whole, within
 from peakage._inputs.config.wiring import pin_fault
+from peakage._inputs.keys import DurationOrZero, File, Section, Share, whole, within
 from peakage._text import read_text
 
 _MOST_DEVICES = 16

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import PlainSerializer, PlainValidator, StrictStr
 
-from peakage._inputs.config import keys
-from peakage._inputs.config.keys import DurationOrZero, Section, Voltage
+from peakage._inputs import keys
+from peakage._inputs.keys import DurationOrZero, Section, Voltage
 from peakage._model.circuit import WIRINGS, Load
 from peakage._units import format_quantity, parse_either
 

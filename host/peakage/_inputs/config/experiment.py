@@ -15,7 +15,6 @@ from peakage._inputs.config import devices, overriding, sections, timers
 from peakage._inputs.config.board_keys import BoardKeys
 from peakage._inputs.config.circuit import V_MAX, V_MIN, build_circuit, check_ranges, completed
 from peakage._inputs.config.energy import BoardEnergy, Energy
-from peakage._inputs.config.keys import Section
 from peakage._inputs.config.link import LinkSection
 from peakage._inputs.config.pacing import (
     PacingSection,
@@ -26,6 +25,7 @@ from peakage._inputs.config.pacing import (
 from peakage._inputs.config.parts import PART_KEYS
 from peakage._inputs.config.policy import PolicySection
 from peakage._inputs.config.toml_file import read_toml, validated
+from peakage._inputs.keys import Section
 from peakage._model.circuit import WIRINGS, Circuit, Wiring
 from peakage._model.inputs import Recorded
 from peakage._model.losses import IndependentLosses

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config import keys
-from peakage._inputs.config.file_keys import RECORDING_KEYS, PowerFile, PowerFileKeys
-from peakage._inputs.config.keys import PositiveShare, Section
+from peakage._inputs import keys
 from peakage._inputs.config.parts import Capacitor, Efficiency, NamedCapacitor, NamedConverter
+from peakage._inputs.keys import PositiveShare, Section
+from peakage._inputs.traces.file_keys import RECORDING_KEYS, PowerFile, PowerFileKeys
 from peakage._model import distributions
 from peakage._model.circuit import Converter, Source
 from peakage._model.inputs import Recorded

@@ -6,11 +6,11 @@ from typing import Annotated, Self
 from pydantic import Discriminator, Tag, field_validator, model_validator
 
 from peakage._errors import InputError
-from peakage._inputs.config import keys
-from peakage._inputs.config.file_keys import LossFile
-from peakage._inputs.config.keys import Duration, PositiveShare, Section, Share
+from peakage._inputs import keys
 from peakage._inputs.config.links.kind import LinkKind
 from peakage._inputs.config.links.lora import Lora
+from peakage._inputs.keys import Duration, PositiveShare, Section, Share
+from peakage._inputs.traces.file_keys import LossFile
 from peakage._model.inputs import Recorded
 from peakage._model.link import Link
 from peakage._model.losses import GilbertElliott, Losses, RecordedLosses

@@ -8,11 +8,11 @@ from typing import Any, get_args
 
 from peakage._errors import InputError
 from peakage._inputs.config import harvest, link, sections, shipped
-from peakage._inputs.config.file_keys import RECORDING_KEYS
 from peakage._inputs.config.pacing import KEYS_BY_KIND
 from peakage._inputs.config.parts import PART_KEYS
 from peakage._inputs.config.policy import PolicySection
 from peakage._inputs.config.toml_file import Tables
+from peakage._inputs.traces.file_keys import RECORDING_KEYS
 
 _DEFAULTS: dict[str, Tables] = {
     "recharge": {"kind": "exponential", "mean": "20 ms"},

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, create_model, model_validator
 
 from peakage._errors import InputError
 from peakage._inputs.config.board_keys import BoardKeys
-from peakage._inputs.config.keys import Duration, Section, Share, Voltage
+from peakage._inputs.keys import Duration, Section, Share, Voltage
 from peakage._model.circuit import WIRINGS, Circuit, Wiring
 from peakage._model.schedule import Schedule, Timer
 from peakage._theory.policies.custom_file import PolicyFile

@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, StrictStr, field_validator
 
 from peakage._errors import InputError
-from peakage._inputs.config import keys, shipped
-from peakage._inputs.config.keys import Section
+from peakage._inputs import keys
+from peakage._inputs.config import shipped
 from peakage._inputs.config.toml_file import lower_keys, read_toml, validated
+from peakage._inputs.keys import Section
 from peakage._units import format_quantity, parse_amount, parse_either, parse_share, quantity
 
 VERSION = 1

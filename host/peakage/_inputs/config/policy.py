@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, create_model, model_validator
 
 from peakage._errors import InputError, input_errors
-from peakage._inputs.config.keys import Section
+from peakage._inputs.keys import Section
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
 from peakage._theory.policies import POLICIES
 from peakage._theory.policy import Policy

@@ -9,10 +9,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from peakage._errors import InputError
-from peakage._inputs.config import keys
-from peakage._inputs.config.file_keys import TimesFile
+from peakage._inputs import keys
 from peakage._inputs.config.harvest import HarvestRecharge
-from peakage._inputs.config.keys import Duration, Section, within
+from peakage._inputs.keys import Duration, Section, within
+from peakage._inputs.traces.file_keys import TimesFile
 from peakage._model import distributions
 from peakage._model.clock import EXACT_CLOCK, Clock
 from peakage._model.inputs import Recorded

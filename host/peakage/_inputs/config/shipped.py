@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from peakage._errors import InputError
-from peakage._inputs.config.keys import nearest
+from peakage._inputs.keys import nearest
 
 MAX_FILE_BYTES = 100_000
 

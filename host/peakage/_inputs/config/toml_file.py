@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from peakage._errors import InputError
-from peakage._inputs.config.keys import nearest
+from peakage._inputs.keys import nearest
 from peakage._text import read_text
 
 MAX_FILE_BYTES = 1_000_000

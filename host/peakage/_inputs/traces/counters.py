@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.file_keys import LossFile
 from peakage._inputs.tables.cells import FEW_ROWS, Integers, Mask
 from peakage._inputs.tables.table import Column, Table
 from peakage._inputs.traces.devices import sessions
+from peakage._inputs.traces.file_keys import LossFile
 from peakage._inputs.traces.recording import no_number, pass_over
 
 MAX_OUTCOMES = 50_000_000

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.file_keys import FileKeys
 from peakage._inputs.tables.cells import Rows
 from peakage._inputs.tables.table import Column, Table
+from peakage._inputs.traces.file_keys import FileKeys
 from peakage._inputs.traces.recording import held
 
 _DEVICE = "(?:dev|device|enddevice|source|src|node|mote|sender|sensor)"

@@ -3,11 +3,11 @@
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.config.file_keys import FileKeys, TimesFile
 from peakage._inputs.tables.cells import Floats, Mask
 from peakage._inputs.tables.table import Column, Table, read_table
 from peakage._inputs.traces import hdf5
 from peakage._inputs.traces.devices import one_device
+from peakage._inputs.traces.file_keys import FileKeys, TimesFile
 from peakage._inputs.traces.recording import CLOCK_NAMES, no_number, pass_over, stated_unit
 from peakage._model.inputs import TimesInput
 from peakage._units import LONGEST_S, SHORTEST_S, unit_scale

@@ -7,11 +7,11 @@ import numpy as np
 
 from peakage._errors import InputError
 from peakage._inputs import lorawan
-from peakage._inputs.config.file_keys import LossFile
 from peakage._inputs.tables.cells import Mask
 from peakage._inputs.tables.table import Column, Table, read_table
 from peakage._inputs.traces.counters import from_counter
 from peakage._inputs.traces.devices import one_device
+from peakage._inputs.traces.file_keys import LossFile
 from peakage._inputs.traces.recording import pass_over
 from peakage._model.inputs import LossInput
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.file_keys import PowerFile
 from peakage._inputs.tables.cells import Floats
 from peakage._inputs.tables.table import Table, read_table
 from peakage._inputs.tables.times import DAY_S
 from peakage._inputs.traces import hdf5
 from peakage._inputs.traces.devices import one_device
+from peakage._inputs.traces.file_keys import PowerFile
 from peakage._inputs.traces.readings import Readings, read_readings
 from peakage._inputs.traces.recording import Power, ends_in_a_letter, held, no_number, pass_over
 from peakage._inputs.traces.sample_times import Timeline, time_column, timeline

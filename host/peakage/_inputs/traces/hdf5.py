@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from peakage._errors import InputError
-from peakage._inputs.config.file_keys import RECORDING_KEYS, FileKeys, PowerFile
 from peakage._inputs.tables.cells import Floats
+from peakage._inputs.traces.file_keys import RECORDING_KEYS, FileKeys, PowerFile
 from peakage._inputs.traces.recording import Power
 from peakage._units import Dimension, unit_scale
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.file_keys import PowerFile
 from peakage._inputs.tables.cells import Floats
 from peakage._inputs.tables.table import Column, Table
+from peakage._inputs.traces.file_keys import PowerFile
 from peakage._inputs.traces.recording import CLOCK_NAMES, stated_unit
 from peakage._units import Dimension, dimension_of, quantity, si_unit, unit_scale
 

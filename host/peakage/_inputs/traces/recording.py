@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.file_keys import FileKeys
 from peakage._inputs.tables.cells import FEW_ROWS, Floats, Mask
 from peakage._inputs.tables.table import Column, Table
+from peakage._inputs.traces.file_keys import FileKeys
 from peakage._units import unit_scale
 
 CLOCK_NAMES = ("time", "timestamp", "t")  # a column so called holds timestamps, not readings

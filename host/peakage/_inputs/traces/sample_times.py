@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.file_keys import FileKeys
 from peakage._inputs.tables.cells import FEW_ROWS, Floats, Mask, Rows
 from peakage._inputs.tables.dates import holds_date
 from peakage._inputs.tables.table import Column, Table
 from peakage._inputs.tables.times import DAY_S, Times, iso_date, span_s
+from peakage._inputs.traces.file_keys import FileKeys
 from peakage._inputs.traces.recording import pass_over, stated_unit
 
 _NAMES = ("datetime", "time", "timestamp", "t", "elapsed", "ts", "epoch", "unixtime", "millis")

@@ -11,7 +11,7 @@ from peakage._files import file_sha256
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.board_keys import BoardKeys
 from peakage._inputs.config.experiment import Experiment
-from peakage._inputs.config.keys import Section
+from peakage._inputs.keys import Section
 from peakage._search.sweep import released
 from peakage._verdict.decide import DEFAULT_TOLERANCE
 from peakage._version import __version__

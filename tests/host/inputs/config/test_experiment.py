@@ -10,7 +10,7 @@ from peakage import InputError
 from peakage._inputs.config.energy import BoardEnergy
 from peakage._inputs.config.experiment import load_experiment
 from peakage._inputs.config.harvest import HarvestSource
-from peakage._inputs.config.keys import Section
+from peakage._inputs.keys import Section
 from peakage._model import distributions
 from peakage._units import parse_quantity
 from support.paths import ROOT

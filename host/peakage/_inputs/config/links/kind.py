@@ -1,6 +1,6 @@
 """What peakage asks of a kind of link."""
 
-from peakage._inputs.config.keys import Section
+from peakage._inputs.keys import Section
 from peakage._model.link import Link
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, PlainSerializer, StrictBool, field_validator, model_validator
 
 from peakage._errors import InputError, warn
-from peakage._inputs.config.keys import Frequency, whole
 from peakage._inputs.config.links.kind import LinkKind
+from peakage._inputs.keys import Frequency, whole
 from peakage._units import quantity
 from peakage_emulator.lora import BANDWIDTHS_HZ, Modulation
 

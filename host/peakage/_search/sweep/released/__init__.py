@@ -10,7 +10,7 @@ from pathlib import Path
 from peakage._errors import warn
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment
-from peakage._inputs.config.keys import Section
+from peakage._inputs.keys import Section
 from peakage._model.circuit import Load
 from peakage._search.sweep.point import Outcome
 

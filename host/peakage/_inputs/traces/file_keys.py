@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from peakage._errors import InputError
-from peakage._inputs.config import keys
-from peakage._inputs.config.keys import ColumnKey, File, PositiveShare, Section
+from peakage._inputs import keys
+from peakage._inputs.keys import ColumnKey, File, PositiveShare, Section
 from peakage._units import parse_number
 
 
