@@ -157,3 +157,25 @@ def test_ctrl_c_stops_it_and_the_same_command_finishes_it(tmp_path, launch):
     points = json.loads(done.stdout)["points"]
     assert [point["measured"]["updates"] for point in points] == [500] * 12
     assert len(state.read_text().splitlines()) == 1 + 12
+
+
+def test_an_earlier_releases_point_on_a_leaking_harvest_is_done_again_once():
+    Path("light.csv").write_text("time [s],power [uW]\n0,300\n100,0\n200,0\n")
+    store = {"kind": "harvest", "capacitance": "100 uF", "v_on": "3 V", "v_off": "2 V"}
+    overrides = {"recharge": {**store, "file": "light.csv"}, "policy.threshold": "1000 s"}
+    sweep = partial(
+        peakage.sweep, vary={"recharge.leakage": "0 uA,5 uA"}, overrides=overrides, out="s"
+    )
+    right_s = [point["predicted"]["peak_aoi_s"] for point in sweep(workers=1)["points"]]
+    header, *points = map(json.loads, Path("s/points.jsonl").read_text().splitlines())
+    for point in points:
+        del point["peakage"]
+        point["outcome"]["predicted"]["peak_aoi_s"] = 0.5
+    Path("s/points.jsonl").write_text("".join(json.dumps(x) + "\n" for x in (header, *points)))
+
+    with pytest.warns(peakage.PeakageWarning, match="doing 1 of its points again.*leakage"):
+        again = sweep(workers=1)["points"]
+    assert [point["predicted"]["peak_aoi_s"] for point in again] == [0.5, right_s[1]]
+    stored = Path("s/points.jsonl").read_text()
+    sweep(workers=1)
+    assert Path("s/points.jsonl").read_text() == stored

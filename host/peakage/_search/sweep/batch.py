@@ -74,9 +74,8 @@ def work_out(
     named = [Path("sweeps", f"{name}-{fingerprint[:8]}") for fingerprint in known]
     folder = next(filter(Path.exists, named), named[0]) if out is None else Path(out)
     state = State(folder, known, outputs)
-    done = {number: state.done[number] for number in range(len(points)) if number in state.done}
     experiments = [point.experiment for point in points]
-    outcomes = released.still_valid(done, experiments, options.board, folder)
+    outcomes = released.still_valid(state, experiments, options.board)
     left = [number for number in range(len(points)) if number not in outcomes]
     if outcomes and left:
         warn(f"resuming {state.folder}: {len(outcomes):,} of {len(points):,} points are done")

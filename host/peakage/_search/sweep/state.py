@@ -12,6 +12,7 @@ from typing import cast
 from peakage._errors import InputError, input_errors
 from peakage._files import write_whole
 from peakage._search.sweep.point import Outcome
+from peakage._version import __version__
 
 FILE = "points.jsonl"
 FORMAT = "peakage-sweep"
@@ -26,6 +27,7 @@ class State:
         """
         self.folder = folder
         self.done: dict[int, Outcome] = {}
+        self.made_by: dict[int, object] = {}  # peakage's version; None before 0.4.0
         self._path = folder / FILE
         with input_errors(f"cannot read {self._path}"):
             if folder.exists() and not folder.is_dir():
@@ -43,7 +45,11 @@ class State:
                 raise InputError(f"{folder / name} already exists; name another --out")
 
     def add(self, number: int, outcome: Outcome) -> None:
-        text = self._prefix + json.dumps({"point": number, "outcome": outcome}) + "\n"
+        text = (
+            self._prefix
+            + json.dumps({"point": number, "outcome": outcome, "peakage": __version__})
+            + "\n"
+        )
         with input_errors(f"cannot write {self._path}"):
             self.folder.mkdir(parents=True, exist_ok=True)
             with self._path.open("ab") as file:
@@ -73,6 +79,7 @@ class State:
             number, outcome = record.get("point"), record.get("outcome")
             if isinstance(number, int) and isinstance(outcome, dict) and "predicted" in outcome:
                 self.done[number] = cast(Outcome, outcome)
+                self.made_by[number] = record.get("peakage")
 
 
 def _record(line: bytes) -> dict[str, object]:

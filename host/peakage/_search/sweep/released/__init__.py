@@ -13,6 +13,7 @@ from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.keys import Section
 from peakage._model.circuit import Load
 from peakage._search.sweep.point import Outcome
+from peakage._search.sweep.state import State
 
 VERSION = "0.1.0"  # as the first three releases all called themselves
 
@@ -43,9 +44,11 @@ def texts(board: Board, points: str) -> Iterator[tuple[str, str]]:
 
 
 def still_valid(
-    done: dict[int, Outcome], experiments: list[Experiment | str], board: Board, folder: Path
+    state: State, experiments: list[Experiment | str], board: Board
 ) -> dict[int, Outcome]:
     """The points done, less those that a release may have got wrong. Says what became of them."""
+    folder = state.folder
+    done = {number: each for number, each in state.done.items() if 0 <= number < len(experiments)}
 
     def without(numbers: list[int], why: str) -> dict[int, Outcome]:
         if numbers:
@@ -60,6 +63,10 @@ def still_valid(
         [number for number in first if _outdated(done[number], experiments[number])],
         f'peakage {VERSION} handled recordings, bursty losses and node.idle = "off" differently',
     )
+    done = without(
+        [n for n in done if not state.made_by[n] and _may_leak_empty(experiments[n])],
+        f"peakage {VERSION} could cut short a recharge in which leakage empties the capacitor",
+    )
     if kept := done.keys() & first:
         warn(
             f"{folder}: keeping {len(kept):,} of its points as peakage {VERSION} stored them. They "
@@ -71,6 +78,12 @@ def still_valid(
     earlier = [number for number in done if "longest_silence_s" not in done[number]["predicted"]]
     with_loads = [number for number in earlier if getattr(experiments[number], "energy", None)]
     return without(with_loads, f"what {board.name} draws has been corrected")
+
+
+def _may_leak_empty(experiment: Experiment | str) -> bool:
+    if isinstance(experiment, str) or experiment.energy or experiment.recharge.kind != "harvest":
+        return False
+    return bool(experiment.recharge.file and experiment.recharge.leakage_w)
 
 
 def _outdated(outcome: Outcome, experiment: Experiment | str) -> bool:
