@@ -1,7 +1,7 @@
 """What a chart shows. `draw` turns that into SVG for a page, or into a PNG."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,13 +13,16 @@ MUTED = "#5f6b76"
 
 LineKind = Literal["line", "dashes", "dotted", "thin"]
 PointKind = Literal["dots", "specks", "crosses", "circles", "squares", "bars"]
+AreaKind = Literal["area", "band", "cells"]
+Ends = tuple[ArrayLike, ArrayLike]
 
-_TIME_UNITS = (
+_TIME_UNITS = (  # (from this time on, the unit in seconds, its symbol)
     (5 * 86_400.0, 86_400.0, "days"),
     (4 * 3600.0, 3600.0, "h"),
     (600.0, 60.0, "min"),
     (2.0, 1.0, "s"),
 )
+_MILLISECONDS = (0.0, 1e-3, "ms")
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,36 @@ class Axis:
     log: bool = False
     names: dict[float, str] | None = None  # ticks with these labels, in place of numbers
 
+    @classmethod
+    def of_time(cls, name: str, low_s: float, high_s: float, *, log: bool = False) -> Self:
+        _, unit_s, symbol = next((each for each in _TIME_UNITS if high_s >= each[0]), _MILLISECONDS)
+        return cls(f"{name} ({symbol})", low_s, high_s, unit_s, log)
+
+    @classmethod
+    def of_share(cls, name: str, high: float) -> Self:
+        return cls(f"{name} (%)", 0, high, 0.01)
+
+    def level(self, value: float) -> tuple[list[float], list[float]]:
+        """The two coordinates of a line that runs the length of this axis."""
+        return [self.low, self.high], [value, value]
+
 
 @dataclass(frozen=True)
 class Mark:
     """A NaN breaks a line, or ends one polygon of an area. A "text" writes its label at x, y."""
 
-    kind: LineKind | PointKind | Literal["area", "band", "cells", "text"]
+    kind: LineKind | PointKind | AreaKind | Literal["text"]
     colour: str
     label: str  # empty to stay out of the legend
     x: ArrayLike
     y: ArrayLike
+
+    @classmethod
+    def boxes(cls, kind: AreaKind, colour: str, label: str, x: Ends, y: Ends) -> Self:
+        """Rectangles, from their left and right ends and their low and high ones."""
+        left, right, low, high = np.broadcast_arrays(*x, *y)
+        outlines = shapes(left, left, right, right, left), shapes(low, high, high, low, low)
+        return cls(kind, colour, label, *outlines)
 
 
 @dataclass(frozen=True)
@@ -61,18 +84,6 @@ class Chart:
         return [mark.label for mark in shown if mark.label]
 
 
-def time_axis(name: str, low_s: float, high_s: float, *, log: bool = False) -> Axis:
-    unit_s, symbol = next(
-        ((unit_s, symbol) for least_s, unit_s, symbol in _TIME_UNITS if high_s >= least_s),
-        (1e-3, "ms"),
-    )
-    return Axis(f"{name} ({symbol})", low_s, high_s, unit_s, log)
-
-
-def share_axis(name: str, high: float) -> Axis:
-    return Axis(f"{name} (%)", 0, high, 0.01)
-
-
 def extent(*values: ArrayLike, log: bool = False) -> tuple[float, float]:
     """The two ends of an axis that shows all the finite values, with a margin."""
     shown = np.hstack(values)
@@ -83,11 +94,6 @@ def extent(*values: ArrayLike, log: bool = False) -> tuple[float, float]:
     ends = np.array([low - margin, high + margin])
     low, high = np.exp(ends) if log else ends
     return float(low), float(high)
-
-
-def level(axis: Axis, value: float) -> tuple[list[float], list[float]]:
-    """The two coordinates of a line that runs the length of `axis`."""
-    return [axis.low, axis.high], [value, value]
 
 
 def shapes(*corners: ArrayLike) -> NDArray[np.float64]:

@@ -8,17 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from peakage._bench.runs.results import Run
-from peakage._present.chart import (
-    MEASURED,
-    PREDICTED,
-    Axis,
-    Chart,
-    Mark,
-    extent,
-    shapes,
-    shortened,
-    time_axis,
-)
+from peakage._present.chart import MEASURED, PREDICTED, Axis, Chart, Mark, extent, shortened
 from peakage._present.render import write_page
 from peakage._present.views.comparison import comparison_view
 from peakage._present.views.run import run_view
@@ -53,13 +43,11 @@ def _chart(names: Sequence[str], runs: Sequence[Run]) -> Chart:
     intervals_s = [each["peak_aoi_ci95_s"] or [np.nan, np.nan] for each in measured]
     lows_s, highs_s = np.transpose(intervals_s)
     predicted_s = [run.result["predicted"]["peak_aoi_s"] for run in runs]
-    x = time_axis("Peak AoI", *extent(peaks_s, lows_s, highs_s, predicted_s))
+    x = Axis.of_time("Peak AoI", *extent(peaks_s, lows_s, highs_s, predicted_s))
     rows = -np.arange(len(runs))
-    tops, bottoms = rows + 0.18, rows - 0.18
-    bands = shapes(lows_s, lows_s, highs_s, highs_s), shapes(tops, bottoms, bottoms, tops)
     marks = [
         Mark("dots", MEASURED, "Measured", peaks_s, rows),
-        Mark("band", MEASURED, "95% interval", *bands),
+        Mark.boxes("band", MEASURED, "95% interval", (lows_s, highs_s), (rows - 0.18, rows + 0.18)),
     ]
     for row, name, run, at_s in zip(rows, names, runs, predicted_s, strict=True):
         key = "" if row else "Predicted"

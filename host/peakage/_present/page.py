@@ -16,12 +16,11 @@ from peakage._model.objectives import OBJECTIVES
 from peakage._model.scenario import Scenario
 from peakage._present.chart import Chart
 from peakage._present.draw import png
-from peakage._present.energy import voltage
 from peakage._present.peaks import convergence, spread
 from peakage._present.render import write_page
 from peakage._present.sawtooth import sawtooth
 from peakage._present.thresholds import threshold_curve
-from peakage._present.timeline import DAY_S, Timeline
+from peakage._present.timeline import DAY_S, Timeline, voltage_at_start
 from peakage._present.view import Line
 from peakage._present.views.bench import energy_uses_j
 from peakage._present.views.run import headline, run_view
@@ -43,7 +42,7 @@ def write_report(run: Run, directory: Path, warnings: Sequence[Line] = ()) -> No
     ages = sawtooth(run.operations, run.measurement, predicted_s)
     settling = convergence(peaks_s, run.costs_s, predicted_s, band=not result["why_no_interval"])
     whole, start = whole_run(run), [ages]
-    if volts := voltage(run, ages.x):
+    if volts := voltage_at_start(run, ages.x):
         start = [replace(chart, tick_room=_TICK_ROOM) for chart in (ages, volts)]
     write_whole(directory / "aoi.png", png(_picture_rows(whole, start, settling), _title(result)))
     peaks = measured["peak_percentiles_s"]

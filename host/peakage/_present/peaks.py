@@ -3,17 +3,7 @@
 import numpy as np
 
 from peakage._measure.aoi import Seconds
-from peakage._present.chart import (
-    COLOURS,
-    MEASURED,
-    MUTED,
-    PREDICTED,
-    Axis,
-    Chart,
-    Mark,
-    level,
-    time_axis,
-)
+from peakage._present.chart import COLOURS, MEASURED, MUTED, PREDICTED, Axis, Chart, Mark
 from peakage._statistics import mean_interval
 from peakage._wording import duration, percent
 
@@ -27,17 +17,17 @@ def spread(peaks_s: Seconds, p99_s: float, predicted_s: float) -> Chart:
     bins = int(np.clip(2 * np.sqrt(len(peaks_s)), 10, _MOST_BINS))
     counts, edges_s = np.histogram(peaks_s, bins, range=(0, high_s))
     shares = counts / len(peaks_s)
-    y = Axis("Share of peaks (%)", 0, 1.08 * float(shares.max()), unit=0.01)
+    y = Axis.of_share("Share of peaks", 1.08 * float(shares.max()))
     caption = "Peak AoI is the mean peak. A few long peaks can pull it well above a typical peak."
     if beyond := len(peaks_s) - int(counts.sum()):
         share = percent(beyond / len(peaks_s))
         caption += f" Off the chart are {share} of them, up to {duration(float(peaks_s.max()))}."
     marks = [
         Mark("area", COLOURS[5], "Peaks", edges_s.repeat(2), np.pad(shares.repeat(2), 1)),
-        Mark("line", MEASURED, "Measured mean", *level(y, mean_s)[::-1]),
-        Mark("dashes", PREDICTED, "Predicted", *level(y, predicted_s)[::-1]),
+        Mark("line", MEASURED, "Measured mean", *y.level(mean_s)[::-1]),
+        Mark("dashes", PREDICTED, "Predicted", *y.level(predicted_s)[::-1]),
     ]
-    return Chart("Spread of the peaks", time_axis("Peak", 0, high_s), y, marks, caption)
+    return Chart("Spread of the peaks", Axis.of_time("Peak", 0, high_s), y, marks, caption)
 
 
 def convergence(peaks_s: Seconds, costs_s: Seconds, predicted_s: float, *, band: bool) -> Chart:
@@ -52,20 +42,15 @@ def convergence(peaks_s: Seconds, costs_s: Seconds, predicted_s: float, *, band:
     bounds = np.array([(count, *ends_s) for count, ends_s in intervals_s if ends_s]).reshape(-1, 3)
 
     # The first intervals are wide, and may leave the frame.
-    shown_s = [
-        predicted_s,
-        *means_s,
-        *ideal_s.tolist(),
-        *bounds[len(bounds) // 3 :, 1:].ravel().tolist(),
-    ]
+    shown_s = np.hstack([predicted_s, means_s, ideal_s, bounds[len(bounds) // 3 :, 1:].ravel()])
     margin_s = max(0.1 * (max(shown_s) - min(shown_s)), 0.01 * predicted_s)
-    y = time_axis("Peak AoI", max(min(shown_s) - margin_s, 0), max(shown_s) + margin_s)
+    y = Axis.of_time("Peak AoI", max(min(shown_s) - margin_s, 0), max(shown_s) + margin_s)
     x = Axis("Peaks counted", first, 1.15 * max(total, 10), log=True)
     outline = np.concatenate([bounds[:, [0, 1]], bounds[::-1, [0, 2]]])
     marks = [
         Mark("band", MEASURED, "95% interval", outline[:, 0], outline[:, 1]),
         Mark("line" if total > 1 else "dots", MEASURED, "Measured", counts, means_s),
-        Mark("dashes", PREDICTED, "Predicted", *level(x, predicted_s)),
+        Mark("dashes", PREDICTED, "Predicted", *x.level(predicted_s)),
     ]
     caption = "The mean of the peaks so far. An ideal node's closes in on the prediction."
     if costs_s.any():

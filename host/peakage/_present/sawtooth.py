@@ -5,17 +5,7 @@ from numpy.typing import NDArray
 
 from peakage._measure.measurement import Measurement, arrival_s, end_s
 from peakage._measure.operations import Operations, Outcome
-from peakage._present.chart import (
-    COLOURS,
-    MEASURED,
-    MUTED,
-    PREDICTED,
-    Chart,
-    Mark,
-    level,
-    shapes,
-    time_axis,
-)
+from peakage._present.chart import COLOURS, MEASURED, MUTED, PREDICTED, Axis, Chart, Mark, shapes
 
 _MOST_PEAKS = 16
 _MOST_OPERATIONS = 300
@@ -33,16 +23,14 @@ def sawtooth(operations: Operations, measurement: Measurement, predicted_s: floa
 
     first_s = float(starts_s[0]) if len(rows) else 0.0
     span_s = float(until_s.max(initial=ends_s.max(initial=first_s))) - first_s or predicted_s
-    x = time_axis("Time", first_s - 0.01 * span_s, first_s + 1.02 * span_s)
+    x = Axis.of_time("Time", first_s - 0.01 * span_s, first_s + 1.02 * span_s)
     top_s = 1.08 * float(peaks_s.max(initial=predicted_s))
-    y = time_axis("Age", -0.2 * top_s, top_s)
+    y = Axis.of_time("Age", -0.2 * top_s, top_s)
 
     def boxes(colour: str, label: str, chosen: NDArray[np.bool_]) -> Mark:
         left_s = starts_s[chosen]
         right_s = np.maximum(ends_s[chosen], left_s + _NARROWEST_BOX * span_s)
-        low_s, high_s = (np.full(len(left_s), share * top_s) for share in (-0.1, -0.035))
-        corners_x = shapes(left_s, left_s, right_s, right_s, left_s)
-        return Mark("area", colour, label, corners_x, shapes(low_s, high_s, high_s, low_s, low_s))
+        return Mark.boxes("area", colour, label, (left_s, right_s), (-0.1 * top_s, -0.035 * top_s))
 
     transmit, outcome = operations.transmit[rows], operations.outcome[rows]
 
@@ -54,7 +42,7 @@ def sawtooth(operations: Operations, measurement: Measurement, predicted_s: floa
     marks = [
         Mark("line", MEASURED, "Age", *ages),
         Mark("dots", MEASURED, "Peak", until_s, peaks_s),
-        Mark("dashes", PREDICTED, "Predicted mean peak", *level(x, predicted_s)),
+        Mark("dashes", PREDICTED, "Predicted mean peak", *x.level(predicted_s)),
         boxes("#a9b4be", "Sense", ~transmit),
         boxes(COLOURS[2], "Transmit", transmit),
         crosses(COLOURS[6], "Erased", Outcome.ERASED),

@@ -1,7 +1,7 @@
 """The chart of the objective against the threshold, with one run on it."""
 
 import math
-from typing import Any, Final, cast
+from typing import cast
 
 import numpy as np
 
@@ -9,17 +9,8 @@ from peakage._bench.runs.results import Run
 from peakage._measure.operations import NO_LIMIT
 from peakage._model.distributions import Floats
 from peakage._model.objectives import Objective
-from peakage._present.chart import (
-    MEASURED,
-    MUTED,
-    PREDICTED,
-    Axis,
-    Chart,
-    Mark,
-    level,
-    share_axis,
-    time_axis,
-)
+from peakage._present.chart import MEASURED, MUTED, PREDICTED, Axis, Chart, Mark
+from peakage._present.view import Result
 from peakage._theory.policies.threshold import UNTIL_ACKNOWLEDGED, Threshold
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
@@ -32,41 +23,39 @@ _EXACT_POINTS = 60
 _REPLAYED_POINTS = 16
 _REPLAYED_PEAKS = 4000  # for each point, or the run's own if its start matters
 _WORK = 40  # for each operation of the run
-_PARTS: Final = ("measured", "predicted")
 _MOST_REPEATS = 30
 _HIGHEST = 2.0  # times the prediction: higher figures leave the frame
 _LAST_DECISIONS = 1000
 
 
 def threshold_curve(run: Run) -> Chart:
-    goal = run.scenario.goal
-    measured, predicted = (cast(Any, run.result[part])[goal.key] for part in _PARTS)
+    goal, result = run.scenario.goal, cast(Result, run.result)
+    measured, predicted = result["measured"][goal.key], result["predicted"][goal.key]
     own_s = _own_threshold_s(run)
     placed = 0 < own_s < math.inf
     # The best threshold is a little below the best peak AoI.
-    anchors_s = [0.7 * run.result["predicted"]["peak_aoi_s"], *([own_s] if placed else [])]
-    x = time_axis("Threshold", min(anchors_s) / _REACH, max(anchors_s) * _REACH, log=True)
+    anchors_s = [0.7 * result["predicted"]["peak_aoi_s"], *([own_s] if placed else [])]
+    x = Axis.of_time("Threshold", min(anchors_s) / _REACH, max(anchors_s) * _REACH, log=True)
 
     replayed = needs_replay(run.scenario)
     points = _REPLAYED_POINTS if replayed or goal.needs_deadline else _EXACT_POINTS
-    thresholds_s = np.geomspace(x.low, x.high, points)
-    thresholds_s = np.union1d(thresholds_s, anchors_s)
+    thresholds_s = np.union1d(np.geomspace(x.low, x.high, points), anchors_s)
     policies = [run.policy.with_threshold(each_s) for each_s in thresholds_s.tolist()]
     curve = np.array([_predicted(run, policy) for policy in policies])
     curve[~np.isfinite(curve)] = np.nan
 
-    interval = cast(Any, run.result["measured"]).get(goal.interval_key)
+    interval = result["measured"].get(goal.interval_key)
     y = _figure_axis(goal, curve, predicted, [measured or predicted, *(interval or [])])
     marks = [Mark("line", PREDICTED, "Predicted", thresholds_s, curve)]
     baseline = _predicted(run, UNTIL_ACKNOWLEDGED)
     if baseline < y.high and placed:
-        marks.append(Mark("dashes", MUTED, "Send until acknowledged", *level(x, baseline)))
+        marks.append(Mark("dashes", MUTED, "Send until acknowledged", *x.level(baseline)))
     if measured is not None and placed:
         marks.append(Mark("dots", MEASURED, "This run", [own_s], [measured]))
         if interval:
             marks.append(Mark("line", MEASURED, "Its 95% interval", [own_s, own_s], interval))
     elif measured is not None:
-        marks.append(Mark("dashes", MEASURED, "This run: no threshold", *level(x, measured)))
+        marks.append(Mark("dashes", MEASURED, "This run: no threshold", *x.level(measured)))
     return Chart(f"{goal.title} against threshold", x, y, marks, _caption(run, replayed))
 
 
@@ -74,11 +63,10 @@ def _figure_axis(goal: Objective, curve: Floats, predicted: float, measured: lis
     """It always has room for the run's own figures."""
     own, highest = [predicted, *measured], float(np.fmax.reduce(curve, initial=0))
     if goal.unit == "%":
-        return share_axis(goal.heading, 1.05 * max(highest, 0.01, *own))
+        return Axis.of_share(goal.heading, 1.05 * max(highest, 0.01, *own))
     lowest = float(np.fmin.reduce(curve, initial=min(own)))
-    return time_axis(
-        goal.title, 0.93 * lowest, 1.05 * max(min(highest, _HIGHEST * predicted), *own)
-    )
+    highest = max(min(highest, _HIGHEST * predicted), *own)
+    return Axis.of_time(goal.title, 0.93 * lowest, 1.05 * highest)
 
 
 def _own_threshold_s(run: Run) -> float:

@@ -1,28 +1,18 @@
-"""The whole of a long run or prediction: the harvest, the voltage, the age, and the late hours."""
+"""Charts over a run's or a prediction's time: harvest, voltage, age, and the late hours."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Literal
 
 import numpy as np
 
+from peakage._bench.runs.results import Run
 from peakage._model.ages import Climbs
+from peakage._model.circuit import Circuit
 from peakage._model.distributions import Floats
 from peakage._model.scenario import Scenario
-from peakage._present.chart import (
-    COLOURS,
-    MEASURED,
-    MUTED,
-    PREDICTED,
-    Axis,
-    Chart,
-    Mark,
-    extent,
-    level,
-    shapes,
-    time_axis,
-)
+from peakage._present.chart import COLOURS, MEASURED, MUTED, PREDICTED, Axis, Chart, Mark, extent
 from peakage._wording import everyday
 
 Samples = tuple[Floats, Floats]  # times, and a value at each
@@ -42,7 +32,7 @@ _LATENESS = ((0.001, "#f6d5bd", "For part of the hour"), (0.5, PREDICTED, "For m
 
 @dataclass(frozen=True)
 class Timeline:
-    """From time 0, at which a recording of the harvest begins too."""
+    """The whole of it, from time 0, at which a recording of the harvest begins too."""
 
     scenario: Scenario
     end_s: float
@@ -53,7 +43,7 @@ class Timeline:
 
     def charts(self, width_in: float = 9.4) -> list[Chart]:
         """To be stacked, on one axis of time."""
-        x = time_axis("Time", 0, self.end_s)
+        x = Axis.of_time("Time", 0, self.end_s)
         if self.end_s >= 2 * DAY_S:
             x = Axis("Time (days)", 0, self.end_s, DAY_S)
         edges_s = np.linspace(0, self.end_s, _BINS + 1)
@@ -83,27 +73,22 @@ class Timeline:
         top_w = float(means_w.max(initial=1e-9))
         unit_w, symbol = next((each for each in _POWER_UNITS if top_w >= each[0]), _POWER_UNITS[-1])
         outline = edges_s.repeat(2), np.pad(means_w.clip(0).repeat(2), 1)
-        return Chart(
-            f"Harvest, averaged over each {_each(edges_s)}",
-            x,
-            Axis(f"Power ({symbol})", 0, 1.05 * top_w, unit_w),
-            [Mark("area", COLOURS[4], "", *outline)],
-            f"From the recording, {where}.",
-            size_in=(0, 0.9),
-        )
+        marks = [Mark("area", COLOURS[4], "", *outline)]
+        title = f"Harvest, averaged over each {_each(edges_s)}"
+        y = Axis(f"Power ({symbol})", 0, 1.05 * top_w, unit_w)
+        return Chart(title, x, y, marks, f"From the recording, {where}.", size_in=(0, 0.9))
 
     def _voltage(self, x: Axis, edges_s: Floats) -> Chart | None:
         if not (self.volts and len(self.volts[0]) and (circuit := self.scenario.circuit)):
             return None
         at_edges = np.interp(edges_s, *self.volts)
-        low, high = (_extremes(which, edges_s, at_edges, self.volts) for which in ("min", "max"))
+        low, high = (_extremes(f, edges_s, at_edges, self.volts) for f in (np.fmin, np.fmax))
         middles_s = (edges_s[1:] + edges_s[:-1]) / 2
         marks = [
             Mark("band", MEASURED, "", np.r_[middles_s, middles_s[::-1]], np.r_[low, high[::-1]]),
             Mark("thin", MEASURED, "Lowest and highest", middles_s, low),
             Mark("thin", MEASURED, "", middles_s, high),
-            Mark("dashes", COLOURS[2], "v_on", *level(x, circuit.v_on)),
-            Mark("dashes", MUTED, "v_off", *level(x, circuit.v_off)),
+            *_power_good(x, circuit),
         ]
         y = Axis("Volts", *extent(low, high, circuit.v_on, circuit.v_off))
         caption = "The capacitor is simulated. Power-good rises at v_on and falls at v_off."
@@ -118,10 +103,10 @@ class Timeline:
             times_s = np.column_stack([climbs.start_s, climbs.end_s]).ravel()
             ages_s = np.column_stack([climbs.low_s, climbs.high_s]).ravel()
             marks = [Mark("line", MEASURED, "Age", times_s, ages_s)]
-            y = time_axis("Age", 0, 1.08 * float(ages_s.max(initial=deadline_s or 1e-3)))
+            y = Axis.of_time("Age", 0, 1.08 * float(ages_s.max(initial=deadline_s or 1e-3)))
         else:
             each, peaks = _each(edges_s), (climbs.end_s, climbs.high_s)
-            highest_s = _extremes("max", edges_s, climbs.age_s(edges_s), peaks)
+            highest_s = _extremes(np.fmax, edges_s, climbs.age_s(edges_s), peaks)
             means_s, middles_s = climbs.mean_ages_s(edges_s), (edges_s[1:] + edges_s[:-1]) / 2
             marks = [
                 Mark("thin", COLOURS[5], f"Highest in each {each}", middles_s, highest_s),
@@ -130,7 +115,7 @@ class Timeline:
             y = _age_axis(*extent(means_s, highest_s, deadline_s or np.nan, log=True))
         if deadline_s:
             label = f"Deadline, {everyday(deadline_s, 3)}"
-            marks.append(Mark("dashes", PREDICTED, label, *level(x, deadline_s)))
+            marks.append(Mark("dashes", PREDICTED, label, *x.level(deadline_s)))
         caption = "It climbs while nothing fresh arrives."
         return Chart("Age of the receiver's data", x, y, marks, caption, size_in=(0, 1.7))
 
@@ -148,14 +133,11 @@ class Timeline:
         for least, colour, words in _LATENESS:
             changes = np.diff(np.pad(late >= least, ((0, 0), (1, 1))).astype(int))
             (day, first), (_, last) = np.nonzero(changes > 0), np.nonzero(changes < 0)
-            left_s, right_s = midnight_s + day * DAY_S, midnight_s + (day + 1) * DAY_S
-            corners_x = shapes(left_s, left_s, right_s, right_s, left_s)
-            corners_y = shapes(first, last, last, first, first)
-            marks.append(Mark("cells", colour, words, corners_x, corners_y))
+            days_s = midnight_s + day * DAY_S, midnight_s + (day + 1) * DAY_S
+            marks.append(Mark.boxes("cells", colour, words, days_s, (first, last)))
         title = f"When the data is over {everyday(limit_s, 3)} old"
         y = Axis(label, 0, 24, names={hour: str(hour) for hour in range(0, 25, 6)})
-        caption = "Each day is a column."
-        return Chart(title, x, y, marks, caption, size_in=(0, 1.7))
+        return Chart(title, x, y, marks, "Each day is a column.", size_in=(0, 1.7))
 
     def _midnight(self) -> tuple[str, float]:
         """What the hours are counted by, and the last midnight by time 0."""
@@ -167,16 +149,35 @@ class Timeline:
         return "Hour (UTC)" if start.tzinfo else "Hour of the day", -into_s
 
 
+def voltage_at_start(run: Run, time: Axis) -> Chart | None:
+    """On the sawtooth's own axis of time. None for a run with no capacitor."""
+    circuit = run.scenario.circuit
+    if not (circuit and run.energy):
+        return None
+    times_s, volts = run.energy.voltage(time.low, time.high)
+    marks = [Mark("thin", MEASURED, "Voltage", times_s, volts), *_power_good(time, circuit)]
+    if not circuit.wiring.gated:
+        marks.append(Mark("dotted", COLOURS[1], "v_min", *time.level(circuit.v_min)))
+    y = Axis("Volts", *extent(volts, circuit.v_on, circuit.fails_v))
+    caption = (
+        "Over the same time. The capacitor is simulated: it rises with the harvest and falls as "
+        "the board boots and works. Power-good rises at v_on and falls at v_off."
+    )
+    return Chart("Capacitor voltage", time, y, marks, caption, size_in=(4.6, 1.3))
+
+
+def _power_good(x: Axis, circuit: Circuit) -> Iterator[Mark]:
+    yield Mark("dashes", COLOURS[2], "v_on", *x.level(circuit.v_on))
+    yield Mark("dashes", MUTED, "v_off", *x.level(circuit.v_off))
+
+
 def _each(edges_s: Floats) -> str:
     width_s = float(edges_s[1] - edges_s[0])
     return "day" if width_s == DAY_S else everyday(width_s)
 
 
-def _extremes(
-    which: Literal["min", "max"], edges_s: Floats, at_edges: Floats, samples: Samples
-) -> Floats:
+def _extremes(choose: np.ufunc, edges_s: Floats, at_edges: Floats, samples: Samples) -> Floats:
     """In each bin, of a curve that is straight between its samples."""
-    choose = np.fmin if which == "min" else np.fmax
     found: Floats = choose(at_edges[:-1], at_edges[1:])
     times_s, values = samples
     inside = (times_s >= edges_s[0]) & (times_s <= edges_s[-1])
@@ -189,5 +190,5 @@ def _age_axis(low_s: float, high_s: float) -> Axis:
     names = {1e-3: "1 ms", 60: "1 min", _HOUR_S: "1 h", DAY_S: "1 day"}
     ticks = {at: names.get(at) or everyday(at) for at in _AGE_TICKS_S if low_s <= at <= high_s}
     if len(ticks) < 3:
-        return time_axis("Age", 0, high_s)
+        return Axis.of_time("Age", 0, high_s)
     return Axis("Age", low_s, high_s, log=True, names=ticks)

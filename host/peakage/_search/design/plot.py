@@ -7,16 +7,7 @@ import numpy as np
 
 from peakage._model.distributions import Floats
 from peakage._model.objectives import OBJECTIVES, Objective
-from peakage._present.chart import (
-    COLOURS,
-    Axis,
-    Chart,
-    LineKind,
-    Mark,
-    extent,
-    share_axis,
-    time_axis,
-)
+from peakage._present.chart import COLOURS, Axis, Chart, LineKind, Mark, extent
 from peakage._present.draw import png
 from peakage._search.design.search import Found
 from peakage._search.design.space import LAYOUTS
@@ -77,8 +68,8 @@ def _capacitance_axis(marks: list[Mark]) -> Axis:
 
 def _figure_axis(figure: Objective, values: Floats) -> Axis:
     if figure.needs_deadline:
-        return share_axis(figure.title, 1.05 * max(float(values.max()), 0.01))
+        return Axis.of_share(figure.title, 1.05 * max(float(values.max()), 0.01))
     log = bool(values.max() > _MOST_LINEAR * values.min())
-    y = time_axis(figure.title, *extent(values, log=log), log=log)
+    y = Axis.of_time(figure.title, *extent(values, log=log), log=log)
     ticks = {at_s: text for at_s, text in _TIMES.items() if y.low <= at_s <= y.high}
     return Axis(figure.title, y.low, y.high, log=True, names=ticks) if len(ticks) > 2 else y
