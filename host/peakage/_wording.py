@@ -7,29 +7,24 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 _MOST_NAMED = 5
-_LONG_UNITS = ((86_400, "days"), (3600, "h"), (60, "min"))  # each from two of itself
-_UNITS = (
-    *((2 * scale, scale, unit) for scale, unit in _LONG_UNITS),
+_UNITS = (  # (from this time on, the unit in seconds, its symbol)
+    (2 * 86_400, 86_400, "days"),
+    (2 * 3600, 3600, "h"),
+    (2 * 60, 60, "min"),
     (1, 1, "s"),
     (1e-3, 1e-3, "ms"),
 )
 
 
 def duration(time_s: float) -> str:
-    if abs(time_s) >= 1000:
-        return long_duration(time_s)
-    for scale, unit in ((1.0, "s"), (1e-3, "ms")):
-        if abs(time_s) >= scale:
-            return f"{_digits(time_s / scale, 4)} {unit}"
-    return f"{_digits(time_s * 1e6, 4)} us"
+    """In seconds for as long as three digits hold them."""
+    return f"{_digits(time_s, 4)} s" if 1 <= abs(time_s) < 1000 else long_duration(time_s)
 
 
 def long_duration(time_s: float) -> str:
     """In minutes, hours or days, where seconds would be hard to picture."""
-    for scale, unit in _LONG_UNITS:
-        if abs(time_s) >= 2 * scale:
-            return f"{_digits(time_s / scale, 3)} {unit}"
-    return duration(time_s)
+    scale, unit = _unit_of(time_s)
+    return f"{_digits(time_s / scale, 3 if scale > 1 else 4)} {unit}"
 
 
 def everyday(time_s: float, digits: int = 2) -> str:

@@ -1,6 +1,6 @@
 """The command line: it parses, calls the library and prints.
 
-Each command's module is loaded at every start, `--help` included. So it imports its view, and
+Every command is loaded at every start, `--help` included. So each imports its view, and
 anything else that is slow to load, only once the command runs.
 """
 
@@ -9,17 +9,19 @@ import gc
 import io
 import sys
 import warnings
-from importlib import import_module
 
 import typer
 
 import peakage
+from peakage._cli.experiments import init, predict, report, run
+from peakage._cli.field import analyze, listen
+from peakage._cli.hardware import boards, doctor, flash
 from peakage._cli.options import option
 from peakage._cli.output import show_warning
 from peakage._cli.progress import Display
+from peakage._cli.searches import design, paper, sweep
+from peakage._cli.virtual_board import emulate
 from peakage._progress import shown_by
-
-_COMMANDS = "run predict design report listen analyze sweep paper emulate doctor flash boards init"
 
 app = typer.Typer(
     help="Measure and predict peak Age of Information (AoI) for a batteryless sensor.",
@@ -29,10 +31,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in _COMMANDS.split():
-    _command = import_module(f"peakage._cli.{_name}").command
+_EVERYDAY = (run, predict, design, report, listen, analyze)  # these come first in the help
+for _command in (*_EVERYDAY, sweep, paper, emulate, doctor, flash, boards, init):
     # Click wraps a short help that it is given, but cuts off one that it derives.
-    app.command(_name, short_help=_command.__doc__)(_command)
+    app.command(_command.__name__, short_help=_command.__doc__)(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -12,7 +12,7 @@ from peakage import _progress as stages
 from peakage._bench.runs.pilot import with_app
 from peakage._errors import InputError, input_errors, warn
 from peakage._files import write_whole
-from peakage._inputs.config.board import Board, load_board
+from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
 from peakage._inputs.config.policy import with_deadline
 from peakage._install.bundle.sources import read_app
@@ -21,14 +21,7 @@ from peakage._present.views.design import design_view
 from peakage._present.words.setup import warn_of
 from peakage._search import workers as cluster
 from peakage._search.design.checks import about_found, about_space, why_no_design
-from peakage._search.design.results import (
-    DesignResult,
-    Meet,
-    Target,
-    as_predicted,
-    designed,
-    result_of,
-)
+from peakage._search.design.results import DesignResult, as_predicted, designed, result_of
 from peakage._search.design.search import Found, Search, Workers
 from peakage._search.design.space import LARGEST_F, Space, circuit
 from peakage._search.design.target import least_harvest
@@ -79,7 +72,7 @@ def design(
         warn(f"{why_no_design(space, found)}. Nothing is written")
         return result
     if out is not None:
-        _write_experiment(Path(out), space, found.designs[0], chosen)
+        _write_experiment(Path(out), space, found.designs[0])
         result["out"] = str(out)
     stem = Path(experiment or "experiment").stem
     plot_file = Path("designs", f"{stem}-{chosen.name}.png") if plot is None else Path(plot)
@@ -154,40 +147,39 @@ def _search(
     best = next(iter(found.designs), None)
     with stages.stage(searched, 1):
         if target_s:
-            result["target"] = _target(search, target_s, best)
+            _add_target(result, search, target_s, best)
         if share:
-            result["meet"] = _meet(search, share, best)
+            _add_meet(result, search, share, best)
     return found, result
 
 
-def _target(search: Search, target_s: float, best: Design | None) -> Target:
+def _add_target(result: DesignResult, search: Search, target_s: float, best: Design | None) -> None:
     def shortfall(design: Design) -> float:
         return design.labelled.figure(design.scenario) / target_s
 
     multiple, design = least_harvest(search, shortfall, best)
     meeting = design and designed(search.space, design)
-    return Target(aoi_s=target_s, harvest_multiple=multiple, design=meeting)
+    result["target"] = {"aoi_s": target_s, "harvest_multiple": multiple, "design": meeting}
 
 
-def _meet(search: Search, share: float, best: Design | None) -> Meet:
+def _add_meet(result: DesignResult, search: Search, share: float, best: Design | None) -> None:
     def shortfall(design: Design) -> float:
         return 0.5 if search.meets(design) else 2.0
 
     met = bool(best and search.meets(best))
     multiple, design = (1.0, best) if met else least_harvest(search, shortfall, best)
     meeting = design and designed(search.space, design)
-    return Meet(share=share, met=met, harvest_multiple=multiple, design=meeting)
+    result["meet"] = {"share": share, "met": met, "harvest_multiple": multiple, "design": meeting}
 
 
-def _write_experiment(path: Path, space: Space, design: Design, board: Board) -> None:
-    scenario = design.scenario
+def _write_experiment(path: Path, space: Space, design: Design) -> None:
+    scenario, board = design.scenario, space.board
     heading = (
         f"# Written by `peakage design` for the board {printable(board.name)}, whose figures are "
         f"copied in below.\n# The capacitor: {space.part(design.hardware)}.\n"
     )
-    experiment = space.experiment(design.hardware).with_keys(
-        node={"operations": scenario.operations}
-    )
+    experiment = space.experiment(design.hardware)
+    experiment = experiment.with_keys(node={"operations": scenario.operations})
     experiment = experiment.with_policy(design.policy).with_schedule(scenario.schedule)
     write_whole(path, heading + experiment.to_toml(path.parent))
 

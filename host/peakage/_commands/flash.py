@@ -148,15 +148,10 @@ def _onto_a_board(
         progress("Trying the app")
         _try_app(target)
     progress("Starting the node")
-    answered = _start_node(target, board, field=field)
-    version = ".".join(map(str, info.version))
-    return {
-        **result,
-        "port": port.url,
-        "micropython": version,
-        "backups": backups,
-        "answered": answered,
-    }
+    result["port"], result["micropython"] = port.url, ".".join(map(str, info.version))
+    result["backups"] = backups
+    result["answered"] = _start_node(target, board, field=field)
+    return result
 
 
 def _identify(info: remote.BoardInfo, named: Board | None) -> Board:

@@ -36,9 +36,8 @@ def report(
     directory = _opened(run_dir, tolerance)
     scenario = directory.scenario()
     judged_by = _with_deadline(scenario, deadline)
-    result = write_results(
-        directory, judged_by, warn_of(checks.of_a_stored_run(directory, scenario))
-    )
+    warnings = warn_of(checks.of_a_stored_run(directory, scenario))
+    result = write_results(directory, judged_by, warnings)
     if tolerance is not None:
         directory.save_tolerance()
     return result

@@ -56,18 +56,15 @@ class Figure(NamedTuple):
     meaning: str
 
 
-Item = Line | Table
-
-
 @dataclass
 class View:
     opening: Sequence[str] = ()  # the answer, in a few sentences
     figures: Sequence[Figure] = ()
     measured_on: str = ""  # the board and the length of a run
-    sections: Mapping[str, Sequence[Item]] = field(default_factory=dict)  # by title
+    sections: Mapping[str, Sequence[Line | Table]] = field(default_factory=dict)  # by title
     files: Sequence[Line] = ()  # paths and commands: only on the terminal, and never wrapped
 
-    def items(self, *weights: Weight, titles: Iterable[str] | None = None) -> list[Item]:
+    def items(self, *weights: Weight, titles: Iterable[str] | None = None) -> list[Line | Table]:
         """Those of these weights, in every section or in the sections with these titles."""
         sections = (self.sections.get(title, ()) for title in titles or self.sections)
         return [item for section in sections for item in section if item.weight in weights]

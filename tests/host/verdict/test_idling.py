@@ -7,7 +7,7 @@ from peakage._inputs.config.board import load_board
 from peakage._inputs.config.experiment import load_experiment
 from peakage._install.bundle.settings import field_plan
 from peakage._present.words.setup import warn_of
-from peakage._verdict.setup.idling import about_idling
+from peakage._verdict.setup.node import about_idling
 
 
 def warnings_for(timekeeper, overrides=(), *, board="ideal", idle="off"):

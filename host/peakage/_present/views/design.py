@@ -6,18 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from peakage._inputs.config.parts import Capacitor, capacitor_families
 from peakage._model.circuit import USES, WIRINGS
 from peakage._model.objectives import DEFAULT_OBJECTIVE, OBJECTIVES, Objective
-from peakage._present.view import (
-    ACT,
-    ANSWER,
-    DETAIL,
-    LIMIT,
-    Item,
-    Line,
-    Result,
-    Table,
-    View,
-    table_of,
-)
+from peakage._present.view import ACT, ANSWER, DETAIL, LIMIT, Line, Result, Table, View, table_of
 from peakage._present.words.ages import freshness, objectives_with
 from peakage._present.words.node import least_capacitor, pacing_lines, recording_lines, rule
 from peakage._theory import schedules
@@ -138,7 +127,7 @@ def _risks(result: Result) -> Iterator[Line]:
         yield Line("Covers", text, LIMIT, f"{covered}; a longer dark spell may silence this design")
 
 
-def _sensitivity(result: Result) -> Iterator[Item]:
+def _sensitivity(result: Result) -> Iterator[Line | Table]:
     """What each uncertain input would do to the best design, the most harmful first."""
     if not (moved := result["sensitivity"]):
         return
@@ -148,10 +137,8 @@ def _sensitivity(result: Result) -> Iterator[Item]:
         higher = (moved[key]["higher"][each.key] for each in figures)
         return [math.inf if value is None else round(value, 3) for value in higher]
 
-    rows, ordered = (
-        [["Input", "Assumed", "If lower", "If higher"]],
-        sorted(moved, key=harm, reverse=True),
-    )
+    rows = [["Input", "Assumed", "If lower", "If higher"]]
+    ordered = sorted(moved, key=harm, reverse=True)
     for key in ordered:
         name, in_words = _INPUTS[key]
         rows.append([name, in_words(moved[key]["value"])])

@@ -118,9 +118,8 @@ def _row(result: Result, name: str, compared: bool) -> dict[str, str]:
         "Last heard": _date(source["last_heard"]) or ago,
     }
     if "deadline_s" in result:
-        row[f"Over {_time(result['deadline_s'])}"] = marked(
-            figures["share_above_deadline"], percent
-        )
+        late = marked(figures["share_above_deadline"], percent)
+        row[f"Over {_time(result['deadline_s'])}"] = late
     row["Mean AoI"] = marked(figures["mean_aoi_s"])
     row["Longest silence"] = _time(figures["longest_silence_s"])
     row["Peaks"] = f"{source['updates']:,}"

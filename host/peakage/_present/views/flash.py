@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from peakage._present.view import ANSWER, DETAIL, Item, Line, Result, Table, View
+from peakage._present.view import ANSWER, DETAIL, Line, Result, Table, View
 from peakage._wording import command_line, duration
 
 _WOULD = (
@@ -42,7 +42,7 @@ def _opening(result: Result, port: str | None) -> Iterator[str]:
         yield _WOULD
 
 
-def _files(result: Result) -> Iterator[Item]:
+def _files(result: Result) -> Iterator[Line | Table]:
     if "port" in result:
         return
     rows = [[path, f"{size:,}"] for path, size in result["files"].items()]

@@ -5,6 +5,7 @@ A short form fits two lines of a terminal, and keeps the cure. A text that fits 
 """
 
 from collections.abc import Iterable
+from functools import partial
 
 from peakage._errors import warn
 from peakage._model.findings import Finding
@@ -27,237 +28,209 @@ _HIDES = (
 _RUNS_DOWN = "this run is too short to show the capacitor running down: in the long run,"
 _LENGTHEN = "Lengthen the intervals; `peakage predict` gives the long run's figures"
 
+_act, _limit = partial(Line, weight=ACT), partial(Line, weight=LIMIT)
+
 WARNINGS = {
     # The supply and its parts.
-    "no_cold_start": Line(
+    "no_cold_start": _act(
         "First start",
         "{fault}. Charge it to {v_on:g} V before you fit it: these figures are for a capacitor "
         "that you charge first, and that stays up",
-        ACT,
-        "the node cannot start from an empty capacitor: charge it to {v_on:g} V before you fit it",
+        short="the node cannot start from an empty capacitor: charge it to {v_on:g} V before you "
+        "fit it",
     ),
-    "needs_bright_spells": Line(
+    "needs_bright_spells": _act(
         "Harvest",
         "{shortfall}: the node works only in the brighter parts of the recording",
-        ACT,
-        "leakage and idling take more than the mean harvest, so the node works only in the "
+        short="leakage and idling take more than the mean harvest, so the node works only in the "
         "brighter parts of the recording; `peakage design` looks for parts that take less",
     ),
-    "sensings_brown_out": Line(
+    "sensings_brown_out": _act(
         "Sensing",
         "{share:percent} of sensings or more last {time_s:duration} or longer. Every such reading "
         "is lost to a brown-out, so the figures are for the shorter ones alone; to carry it takes "
         "{least}",
-        ACT,
     ),
-    "real_board_needs_capacitor": Line(
+    "real_board_needs_capacitor": _act(
         "Board",
         _NO_DRAW + " capacitor: {fault}. The least capacitor is {least}, or more with a radio. "
         f"{_ADD_ENERGY}",
-        ACT,
-        _NO_DRAW + " capacitor (the least is {least}). Add an [energy] section, or run `peakage "
-        "design`",
+        short=f"{_NO_DRAW} capacitor (the least is {{least}}). Add an [energy] section, or run "
+        "`peakage design`",
     ),
-    "real_board_needs_harvest": Line(
+    "real_board_needs_harvest": _act(
         "Board",
         _NO_DRAW + " harvest: {fault}. " + _ADD_ENERGY,
-        ACT,
-        f"{_NO_DRAW} harvest. {_ADD_ENERGY}",
+        short=f"{_NO_DRAW} harvest. {_ADD_ENERGY}",
     ),
-    "erases_uncounted": Line(
+    "erases_uncounted": _act(
         "Flash",
         "the node saves to flash, and the board file does not say how long an erase takes. A wake "
         "that cannot pay for one freezes the node: give energy.erase and saves_per_erase, as in "
         '"65 ms" and 13',
-        ACT,
-        "erasing the flash is not counted, and a wake that cannot pay for it freezes the node: "
-        'give energy.erase and saves_per_erase, as in "65 ms" and 13',
+        short="erasing the flash is not counted, and a wake that cannot pay for it freezes the "
+        'node: give energy.erase and saves_per_erase, as in "65 ms" and 13',
     ),
-    "board_draws_nothing": Line(
-        "Board", "the board is taken to draw nothing: give energy.active, or a real --board", LIMIT
+    "board_draws_nothing": _limit(
+        "Board", "the board is taken to draw nothing: give energy.active, or a real --board"
     ),
-    "regulator_draws_nothing": Line(
+    "regulator_draws_nothing": _limit(
         "Regulator",
         "the regulator is taken to draw nothing of its own, and a real one can draw more than a "
         "sleeping board: add its quiescent current to recharge.quiescent",
-        LIMIT,
     ),
-    "parts_unmodelled": Line(
+    "parts_unmodelled": _limit(
         "Parts",
         "a capacitor's ESR and a converter's cold start count only with an [energy] section, so "
         "these figures leave them out",
-        LIMIT,
     ),
-    "no_esr": Line(
+    "no_esr": _limit(
         "Parts",
         "the capacitor is taken to have no series resistance, and a coin supercapacitor has too "
         "much to boot a board: name recharge.capacitor, or give recharge.esr",
-        LIMIT,
     ),
-    "part_estimated": Line(
+    "part_estimated": _limit(
         "Parts",
         "the {part.kind} {part.name} has estimates for {part.estimated}; once you know your own "
         "part's, give {part.keys}",
-        LIMIT,
-        "{part.name} has estimates for {part.estimated}; give {part.keys}",
+        short="{part.name} has estimates for {part.estimated}; give {part.keys}",
     ),
     # A board that is off between recharges.
-    "littlefs_wears": Line(
+    "littlefs_wears": _act(
         "Flash",
         f"{_WEAR} Wear levelling stretches that, and a record over 128 bytes can cut it 15-fold; "
         f"{_FIT_FRAM}",
-        ACT,
-        f"{_SHORT_WEAR}, or 15 times sooner with a record over 128 bytes; {_FIT_FRAM}",
+        short=f"{_SHORT_WEAR}, or 15 times sooner with a record over 128 bytes; {_FIT_FRAM}",
     ),
-    "fat_wears": Line(
+    "fat_wears": _act(
         "Flash",
         f"{_WEAR} This board's FAT filesystem can also be corrupted by a cut during a write; "
         f"{_FIT_FRAM}",
-        ACT,
-        f"{_SHORT_WEAR}, and a cut can corrupt it; {_FIT_FRAM}",
+        short=f"{_SHORT_WEAR}, and a cut can corrupt it; {_FIT_FRAM}",
     ),
-    "wakes_taken_as_due": Line(
+    "wakes_taken_as_due": _limit(
         "Clock",
         "with no timekeeper the node takes each wake to have begun when it was due. A packet that "
         "it keeps while it is short of energy is therefore older than it looks",
-        LIMIT,
     ),
-    "recharges_taken_as_mean": Line(
+    "recharges_taken_as_mean": _limit(
         "Clock",
         "with no timekeeper the node takes every recharge to last the mean, {mean_s:duration}: the "
         "ages that it decides by and sends are estimates, and a packet can be older than it looks. "
         "Set node.timekeeper to a clock chip for ages that are never too low",
-        LIMIT,
-        "with no timekeeper the node's ages are estimates, and a packet can be older than it "
+        short="with no timekeeper the node's ages are estimates, and a packet can be older than it "
         "looks; set node.timekeeper to a clock chip",
     ),
-    "coarse_clock": Line(
+    "coarse_clock": _act(
         "Clock",
         "the {chip} counts in steps of {step_s:duration}, too coarse for a threshold of "
         "{limit_s:duration}: a packet looks up to two steps older than it is, so the node cannot "
         "give it up at the best moment. The prediction allows for that. For fresher data, try "
         "node.timekeeper = {finer:either}",
-        ACT,
-        "the {chip} counts in steps of {step_s:duration}, too coarse for a threshold of "
+        short="the {chip} counts in steps of {step_s:duration}, too coarse for a threshold of "
         "{limit_s:duration}. For fresher data, try node.timekeeper = {finer:either}",
     ),
-    "slow_boot": Line(
+    "slow_boot": _act(
         "Boot",
         "each recharge ends in a boot, which the board file puts at {boot_s:duration}, and the "
         "node sends only packets younger than {limit_s:duration}: it may send nothing. Raise "
         '{setting}, or use policy.kind = "adaptive"',
-        ACT,
-        "a boot takes {boot_s:duration}, and the node sends only packets younger than "
+        short="a boot takes {boot_s:duration}, and the node sends only packets younger than "
         '{limit_s:duration}: it may send nothing. Raise {setting}, or use policy.kind = "adaptive"',
     ),
     # The policy.
-    "policy_caveat": Line("Policy", "{caveat}", LIMIT),
-    "hides_lateness": Line("Silences", f'{_HIDES} "deadline"', ACT),
-    "hides_silences": Line("Silences", f'{_HIDES} "mean", or "deadline" with --deadline', ACT),
-    "needless_silence": Line(
+    "policy_caveat": _limit("Policy", "{caveat}"),
+    "hides_lateness": _act("Silences", f'{_HIDES} "deadline"'),
+    "hides_silences": _act("Silences", f'{_HIDES} "mean", or "deadline" with --deadline'),
+    "needless_silence": _act(
         "Silences",
         "with {parameters} nothing is delivered for {silence_s:long} on end, while recharges are "
         "so slow that every packet is too old to send. A node that sent every packet would be "
         'silent for {unavoidable_s:long} at most. Raise policy.threshold, or leave it on "auto" '
         'and set policy.objective = "mean"',
-        ACT,
-        "nothing is delivered for {silence_s:long} on end, while every packet is too old to send. "
-        'Raise policy.threshold, or leave it on "auto" and set policy.objective = "mean"',
+        short="nothing is delivered for {silence_s:long} on end, while every packet is too old to "
+        'send. Raise policy.threshold, or leave it on "auto" and set policy.objective = "mean"',
     ),
     # The pacing.
-    "slows_later": Line(
-        "Pacing", _RUNS_DOWN + " the data is about {mean_s:rough} old on average. " + _LENGTHEN, ACT
+    "slows_later": _act(
+        "Pacing", _RUNS_DOWN + " the data is about {mean_s:rough} old on average. " + _LENGTHEN
     ),
-    "stops_later": Line("Pacing", f"{_RUNS_DOWN} it stops delivering. {_LENGTHEN}", ACT),
-    "pacing_lacks_margin": Line(
+    "stops_later": _act("Pacing", f"{_RUNS_DOWN} it stops delivering. {_LENGTHEN}"),
+    "pacing_lacks_margin": _act(
         "Pacing",
         "this pacing has too little margin. {effect}. Lengthen the intervals, or run `peakage "
         "design`, which leaves a margin",
-        ACT,
-        "this pacing has too little margin. {effect}. Lengthen the intervals",
+        short="this pacing has too little margin. {effect}. Lengthen the intervals",
     ),
-    "timer_breaks_duty_cycle": Line(
+    "timer_breaks_duty_cycle": _act(
         "Duty cycle",
         "{timer} can run {error:percent} fast, and link.duty_cycle is then exceeded by as much; "
         "set it that much below a legal limit",
-        ACT,
     ),
-    "level_never_read": Line(
+    "level_never_read": _act(
         "Pacing",
         "pacing.voltages has {volts:g} V, and a node that is up reads only between "
         "{circuit.v_off:g} and {circuit.v_max:g} V, so one interval is never used",
-        ACT,
     ),
     # What a command was given.
-    "set_up_for_a_guess": Line(
+    "set_up_for_a_guess": _limit(
         "Recharges",
         "recharge.mean is not given, so the node is set up for a guess of 20 ms. The prediction "
         "uses the recharges measured, and the report says what policy suits them",
-        LIMIT,
     ),
-    "predicted_for_a_guess": Line(
+    "predicted_for_a_guess": _limit(
         "Recharges",
         'recharge.kind = "pin" has no recharge.mean, so this is for a guess: exponential recharges '
         "with a mean of 20 ms",
-        LIMIT,
     ),
-    "board_unused": Line(
+    "board_unused": _limit(
         "Board",
         "--board changes a prediction only through an [energy] section, so this is for a node "
         "with no delays; `peakage run --board` measures what the board's delays cost",
-        LIMIT,
     ),
-    "other_board": Line(
-        "Board", "--board names {named}, but the node that was measured says that it is {node}", ACT
+    "other_board": _act(
+        "Board", "--board names {named}, but the node that was measured says that it is {node}"
     ),
-    "devices_unused": Line(
-        "Devices", "only an app uses the [[device]] tables, and this run has none: add --app", ACT
+    "devices_unused": _act(
+        "Devices", "only an app uses the [[device]] tables, and this run has none: add --app"
     ),
-    "tuned_for_defaults": Line(
+    "tuned_for_defaults": _act(
         "Policy",
         "the policy is tuned for the default experiment's recharges, so the node sends only "
         "packets younger than {limit_s:duration}; if your recharges take longer, it will send "
         "nothing. Give an experiment that describes them, or --set policy.kind=adaptive",
-        ACT,
-        "the policy is tuned for the default experiment: if your recharges take over "
+        short="the policy is tuned for the default experiment: if your recharges take over "
         "{limit_s:duration}, the node will send nothing. Give an experiment, or --set "
         "policy.kind=adaptive",
     ),
     # A design search.
-    "radio_draws_nothing": Line(
+    "radio_draws_nothing": _act(
         "Radio",
         "energy.radio is not given, so these designs are for a radio that draws nothing; a real "
         "one adds 10 to 120 mA, and needs a larger capacitor",
-        ACT,
     ),
-    "esr_of_one_family": Line(
+    "esr_of_one_family": _limit(
         "Parts",
         "recharge.esr holds only for the file's capacitor, and the other families have their own; "
         "give recharge.leakage too, to try no others",
-        LIMIT,
     ),
-    "wirings_left_out": Line("Left out", "designs wired as {names} are left out: {reason}", LIMIT),
-    "designs_failed": Line("Left out", "{count:,} of the designs could not be tried: {why}", LIMIT),
-    "other_timekeeper": Line(
-        "Clock",
-        'this board cannot have node.timekeeper = "{given}", so the design uses "{chosen}"',
-        ACT,
+    "wirings_left_out": _limit("Left out", "designs wired as {names} are left out: {reason}"),
+    "designs_failed": _limit("Left out", "{count:,} of the designs could not be tried: {why}"),
+    "other_timekeeper": _act(
+        "Clock", 'this board cannot have node.timekeeper = "{given}", so the design uses "{chosen}"'
     ),
-    "rough_design": Line(
+    "rough_design": _limit(
         "Rough",
         "the figures are rough: the best design's mean AoI is good to {share:percent} (95%)",
-        LIMIT,
     ),
-    "no_sturdy_design": Line(
+    "no_sturdy_design": _act(
         "Capacitor",
         "every design does far worse with its capacitor a little under or over its label",
-        ACT,
     ),
-    "busy_hour": Line(
+    "busy_hour": _act(
         "Duty cycle",
         "in its busiest hour the best design transmits for {share:percent} of the time. Some bands "
         "allow 1% or less, as the EU's 868 MHz does: if yours does, set link.duty_cycle",
-        ACT,
     ),
 }
 

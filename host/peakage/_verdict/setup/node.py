@@ -1,16 +1,26 @@
 """All the checks of a node that is about to run, on the bench or in the field."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment
+from peakage._model.clock import Clock
 from peakage._model.findings import Finding
+from peakage._model.objectives import DEFAULT_OBJECTIVE
 from peakage._model.scenario import Scenario
 from peakage._progress import step
 from peakage._theory.policy import Policy
-from peakage._verdict.setup.idling import about_idling
+from peakage._theory.prediction import figures
 from peakage._verdict.setup.policy import about_policy
 from peakage._verdict.setup.power import about_power
+from peakage_node.timekeeper import CHIPS
+
+_DAY_S = 86_400
+# (writes per erase, erases that a block is rated for). littlefs appends a short file to a block's
+# log, and erases only when that is full. The pyboard's FAT erases a sector at every write.
+_LITTLEFS_WEAR = (15, 100_000)
+_FAT_WEAR = (1, 10_000)
 
 
 def about_node(
@@ -28,3 +38,65 @@ def about_node(
             *about_idling(experiment, board, scenario, policy),
         ]
     yield from found
+
+
+def about_idling(
+    experiment: Experiment, board: Board, scenario: Scenario, policy: Policy
+) -> Iterator[Finding]:
+    """The drawbacks of turning a board off between recharges."""
+    if experiment.node.idle == "off":
+        yield from _flash_wear(board, scenario, policy)
+        yield from _timekeeping(experiment.node.timekeeper, scenario, policy)
+        yield from _booting(board, scenario, policy)
+
+
+def _flash_wear(board: Board, scenario: Scenario, policy: Policy) -> Iterator[Finding]:
+    if board.storage.kind != "flash":
+        return
+    fat = board.port == "stm32"
+    writes_per_erase, rated_erases = _FAT_WEAR if fat else _LITTLEFS_WEAR
+    recharge_s = scenario.mean_recharge_s
+    if scenario.schedule.paces or scenario.link.duty_cycle:
+        # The wait for each operation, of which a wake has several. The objective does not change
+        # it, and a replay for a deadline would take seconds.
+        found = figures(replace(scenario, objective=DEFAULT_OBJECTIVE), policy)
+        recharge_s = found.mean_recharge_s or recharge_s
+    # Assume that half of the operations sense and half transmit.
+    between_writes_s = recharge_s + (scenario.sensing.mean_s + scenario.link.transmit_s) / 2
+    yield Finding(
+        "fat_wears" if fat else "littlefs_wears",
+        writes_a_day=_DAY_S / between_writes_s,
+        rated_erases=rated_erases,
+        life_s=rated_erases * writes_per_erase * between_writes_s,
+    )
+
+
+def _timekeeping(timekeeper: str, scenario: Scenario, policy: Policy) -> Iterator[Finding]:
+    if timekeeper == "none" and _sends_after_a_boot(scenario, policy):
+        if scenario.schedule.paces:
+            yield Finding("wakes_taken_as_due")
+        else:
+            yield Finding("recharges_taken_as_mean", mean_s=scenario.mean_recharge_s)
+    elif timekeeper in CHIPS:
+        step_s = CHIPS[timekeeper][1] / 1e6
+        limit_s = policy.settled(scenario).age_limit_s(0)
+        if Clock(step_s).too_coarse_for(limit_s):
+            finer = [each for each in ("rv1805", "none") if each != timekeeper]
+            yield Finding(
+                "coarse_clock", chip=timekeeper, step_s=step_s, limit_s=limit_s, finer=finer
+            )
+
+
+def _sends_after_a_boot(scenario: Scenario, policy: Policy) -> bool:
+    if not scenario.circuit or policy.learns:
+        return True
+    limits_s = map(policy.age_limit_s, range(scenario.operations + 1))
+    return max(limits_s) > scenario.mean_recharge_s
+
+
+def _booting(board: Board, scenario: Scenario, policy: Policy) -> Iterator[Finding]:
+    if scenario.clock.estimates or policy.learns or scenario.operations > 1:
+        return  # such a node ignores boot time, allows for it, or sends before it boots again
+    if board.boot_s > (limit_s := policy.age_limit_s(0)) / 2:
+        setting = "the limits in policy.file" if policy.tabulated else "policy.threshold"
+        yield Finding("slow_boot", boot_s=board.boot_s, limit_s=limit_s, setting=setting)

@@ -6,7 +6,7 @@ from serial.tools.list_ports_common import ListPortInfo
 
 import peakage
 from peakage import InputError
-from peakage._cli.boards import command
+from peakage._cli import hardware
 from peakage._inputs.config.board import board_names, load_board
 from peakage._inputs.config.experiment import load_experiment
 from support import rig
@@ -162,7 +162,7 @@ def test_boards_lists_boards_and_ports(monkeypatch, capsys):
     plain, usb = ListPortInfo("COM1"), ListPortInfo("COM7")
     usb.vid, usb.pid, usb.description = 0x2E8A, 5, "Board \x1b[2J[red]"
     monkeypatch.setattr(list_ports, "comports", lambda: [plain, usb])
-    command(as_json=True)
+    hardware.boards(as_json=True)
     result = json.loads(capsys.readouterr().out)
     assert result == peakage.boards()
     assert [board["name"] for board in result["boards"]] == board_names()
@@ -170,7 +170,7 @@ def test_boards_lists_boards_and_ports(monkeypatch, capsys):
         ("COM7", "2e8a:0005"),
         ("COM1", None),
     ]
-    command(as_json=False)
+    hardware.boards(as_json=False)
     shown = capsys.readouterr().out
     assert "rpi-pico" in shown
     assert "Board ?[2J[red]" in shown

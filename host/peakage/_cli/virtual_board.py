@@ -1,3 +1,5 @@
+"""The command that serves a virtual board: `emulate`."""
+
 import os
 import signal
 import sys
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 _POLL_S = 0.05
 
 
-def command(
+def emulate(
     experiment: Path | None = options.EXPERIMENT,
     settings: list[str] | None = options.SET,
     on: str = option("--on RUNTIME", "realtime, micropython or rp2040.", "realtime"),
