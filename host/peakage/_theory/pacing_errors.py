@@ -1,14 +1,13 @@
 """How far the errors of a paced node's ADC and timer can move its figures."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, TypedDict
 
 from peakage import _progress as progress
 from peakage._model.objectives import DEFAULT_OBJECTIVE
 from peakage._model.scenario import Scenario
-from peakage._model.schedule import Schedule, Timer
+from peakage._model.schedule import Timer
 from peakage._theory.policy import Policy
 from peakage._theory.prediction import figures
 from peakage._theory.replay.figures import Figures
@@ -37,28 +36,26 @@ def pacing_errors(
     # For a deadline, a replay would take seconds to resolve a share far below any that is told.
     scenario = replace(scenario, objective=DEFAULT_OBJECTIVE)
 
-    def misread(factor: float) -> Schedule:
-        return schedule.with_levels(lambda volts: volts / factor)
+    def figures_with(source: str, error: float) -> Figures:
+        if source == "adc":
+            changed = schedule.with_levels(lambda volts: volts / (1 + error))
+        else:
+            changed = schedule.with_waits(lambda wait_s: wait_s * (1 + error))
+        return figures(replace(scenario, schedule=changed), policy)
 
-    def mistimed(factor: float) -> Schedule:
-        return schedule.with_waits(lambda wait_s: wait_s * factor)
-
-    def worse(error: float, changed: Callable[[float], Schedule]) -> tuple[float, Figures]:
-        tried = [
-            (e, figures(replace(scenario, schedule=changed(1 + e)), policy))
-            for e in (error, -error)
-        ]
+    def worse(source: str, size: float) -> tuple[float, Figures]:
+        tried = [(error, figures_with(source, error)) for error in (size, -size)]
         return max(tried, key=lambda each: each[1].mean_aoi_s)
 
     found = []
     with progress.reporting_to(None):
         exact = figures(scenario, policy)
         if adc_error:
-            error, erring = worse(adc_error, misread)
+            error, erring = worse("adc", adc_error)
             cause = f"the ADC reads {percent(adc_error)} {'high' if error > 0 else 'low'}"
             found.append(_described("adc", error, cause, exact, erring))
         if timer.error:
-            error, erring = worse(timer.error, mistimed)
+            error, erring = worse("timer", timer.error)
             cause = f"{timer.name} runs {percent(timer.error)} {'slow' if error > 0 else 'fast'}"
             found.append(_described("timer", error, cause, exact, erring))
     return found

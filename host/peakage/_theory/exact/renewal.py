@@ -21,7 +21,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peakage._model.clock import Clock
 from peakage._model.distributions import Constant, Distribution, Exponential, Floats
+from peakage._model.link import Link
+from peakage._model.losses import IndependentLosses
 from peakage._model.objectives import Formula
 from peakage._model.scenario import Scenario
 from peakage._theory.exact.packet_ages import PacketAges
@@ -43,27 +46,17 @@ class Renewal:
     """A node whose recharges, sensing times and erasures are all independent."""
 
     def __init__(
-        self,
-        *,
-        recharge: Distribution,
-        sensing: Distribution,
-        airtime_s: float,
-        erasure: float,
-        ack_loss: float,
-        clockless: bool,
-        objective: Formula,
+        self, recharge: Distribution, sensing: Distribution, link: Link, clock: Clock, goal: Formula
     ) -> None:
+        self.objective, self.airtime_s = goal, link.transmit_s
+        self.erasure, self.silence = link.erasure.rate, link.unanswered
         # Without a clock no decision depends on a recharge time, and every cost is linear in it:
         # the node fares exactly as if each recharge took the mean.
-        as_timed = Constant(recharge.mean_s) if clockless else recharge
-        self.ages = PacketAges(sensing, as_timed, airtime_s)
-        self.objective = objective
-        self.airtime_s = airtime_s
-        self.erasure = erasure
-        self.silence = erasure + (1 - erasure) * ack_loss
+        as_timed = Constant(recharge.mean_s) if clock.estimates else recharge
+        self.ages = PacketAges(sensing, as_timed, self.airtime_s)
         self.sensing_cost_s = sensing.mean_s + recharge.mean_s
-        self.attempt_cost_s = airtime_s + recharge.mean_s
-        self.arrival_cost_s = self.attempt_cost_s / (1 - erasure)  # of attempts, until one arrives
+        self.attempt_cost_s = self.airtime_s + recharge.mean_s
+        self.arrival_cost_s = self.attempt_cost_s / (1 - self.erasure)  # until an attempt arrives
         self._sensing_cost_s2 = self.sensing_cost_s**2 + sensing.variance_s2 + recharge.variance_s2
         self._attempt_cost_s2 = self.attempt_cost_s**2 + recharge.variance_s2
         # A convolution is slower for each term of the sums, and less precise to begin with.
@@ -189,15 +182,10 @@ _cached = lru_cache(maxsize=4)(Renewal)  # a curve or a comparison builds each c
 def renewal(scenario: Scenario) -> Renewal:
     """The scenario as the formula sees it: a recording counts for its mean alone."""
     guess = Constant if scenario.supply.stores_energy else Exponential
-    return _cached(
-        recharge=scenario.supply.drawn or guess(scenario.mean_recharge_s),
-        sensing=scenario.sensing,
-        airtime_s=scenario.link.transmit_s,
-        erasure=scenario.link.erasure.rate,
-        ack_loss=scenario.link.ack_loss,
-        clockless=scenario.clock.estimates,
-        objective=scenario.goal.formula,
-    )
+    recharge, link = scenario.supply.drawn or guess(scenario.mean_recharge_s), scenario.link
+    link = Link(link.transmit_s, IndependentLosses(link.erasure.rate), link.ack_loss)
+    clock = Clock(estimates=scenario.clock.estimates)
+    return _cached(recharge, scenario.sensing, link, clock, scenario.goal.formula)
 
 
 def _array(values: Floats | float) -> Floats:

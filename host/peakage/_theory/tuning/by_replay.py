@@ -77,9 +77,9 @@ class Trial:
     ) -> Totals:
         operations, most_work = self.operations, self.most_work
         if not self.updates:
-            effort = Effort(operations // 2, _LOOP_ALLOWANCE * operations, _TOLERANCE, operations)
+            in_a_loop = _LOOP_ALLOWANCE * operations
+            effort = Effort(operations // 2, in_a_loop, _TOLERANCE, operations, most_work)
             totals = Totals.with_percentiles(scenario.deadline_s) if percentiles else None
-            effort = effort._replace(most_work=most_work)
             return replay_long_run(scenario, policy, (1, seed), effort, totals)
         runs: list[Totals] = []
         repeats = min(math.ceil(operations / self.run_operations), _MOST_RUNS)
