@@ -12,33 +12,28 @@ import peakage
 if TYPE_CHECKING:
     from peakage._bench.runs.results import RunResult
 
+# The metavar and the help of each option, by the end of its name.
+_OPTIONS = {
+    "port": (
+        "PORT",
+        "Run peakage_bench on the board at this port, or auto. Default: the emulator.",
+    ),
+    "board": (
+        "NAME",
+        "The board for peakage_bench: a name from `peakage boards`, or a board file.",
+    ),
+    "power": ("SWITCH", "Really turn that board off and on, by rts, dtr or ppk2."),
+    "power-on": ("COMMAND", "Your own command to turn that board on."),
+    "power-off": ("COMMAND", "Your own command to turn that board off."),
+    "volts": ("V", "What a PPK2 supplies. Default: 3.3V."),
+}
 _SWITCH_OPTIONS = ("power", "power_on", "power_off", "volts")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("peakage", "peakage: Age of Information on the bench")
-    group.addoption(
-        "--peakage-port",
-        metavar="PORT",
-        help="Run peakage_bench on the board at this port, or auto. Default: the emulator.",
-    )
-    group.addoption(
-        "--peakage-board",
-        metavar="NAME",
-        help="The board for peakage_bench: a name from `peakage boards`, or a board file.",
-    )
-    group.addoption(
-        "--peakage-power",
-        metavar="SWITCH",
-        help="Really turn that board off and on, by rts, dtr or ppk2.",
-    )
-    for state in ("on", "off"):
-        group.addoption(
-            f"--peakage-power-{state}",
-            metavar="COMMAND",
-            help=f"Your own command to turn that board {state}.",
-        )
-    group.addoption("--peakage-volts", metavar="V", help="What a PPK2 supplies. Default: 3.3V.")
+    for name, (metavar, text) in _OPTIONS.items():
+        group.addoption(f"--peakage-{name}", metavar=metavar, help=text)
     group.addoption(
         "--peakage-brownouts",
         metavar="SHARE",

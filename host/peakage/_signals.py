@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
+from typing import Protocol
 
 
 def ending() -> list[int]:
@@ -27,4 +28,21 @@ def handling(
             for number in numbers:
                 stack.callback(signal.signal, number, signal.getsignal(number))
                 signal.signal(number, handler)
+        yield
+
+
+class _Interruptible(Protocol):
+    interrupted: bool
+
+
+@contextmanager
+def stop_on_signals(work: _Interruptible) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM ends the work cleanly. A second one aborts it."""
+
+    def interrupt(*_signal: object) -> None:
+        if work.interrupted:
+            raise KeyboardInterrupt
+        work.interrupted = True
+
+    with handling(ending(), interrupt):
         yield

@@ -6,6 +6,7 @@ import pytest
 
 import peakage
 from fetch_uf2 import OLD_UF2, is_cached
+from peakage._install.cable.contact import CTRL_B
 from support.used_board import (
     FEEDING,
     PRINTING_TIMER,
@@ -77,7 +78,7 @@ def test_flash_and_run_get_past_a_timer_that_prints(tmp_path):
             assert peakage.flash(port=port)["answered"]
         assert files_on(port)["boot.py"] == PRINTING_TIMER
         with prompt(port) as board:
-            board.leave()
+            board.port.write(CTRL_B)
         assert run(port, tmp_path)["measured"]["updates"] == 2
 
 

@@ -8,7 +8,7 @@ from peakage._bench.doctor.board_file import with_measurements
 from peakage._bench.doctor.computer import check_computer, open_port
 from peakage._bench.doctor.examination import Examination
 from peakage._bench.doctor.findings import Finding, Findings, Measured
-from peakage._bench.runs.rig import check_link, choose_switch
+from peakage._bench.runs.switched import check_link, choose_switch
 from peakage._errors import InputError, LinkError
 from peakage._files import write_whole
 from peakage._inputs.config.board import Board, load_board

@@ -4,15 +4,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
+from peakage._bench.runs.app_costs import imports_at_each_wake
 from peakage._bench.runs.pilot import with_app
-from peakage._bench.runs.wake_costs import imports_at_each_wake
 from peakage._errors import InputError, LinkError, input_errors, warn
 from peakage._inputs.config.board import Board, load_board
 from peakage._inputs.config.experiment import Experiment, load_experiment
-from peakage._install.bundle.compiler import mpy_version
 from peakage._install.bundle.files import node_files, write_files
 from peakage._install.bundle.settings import field_plan, node_settings
-from peakage._install.bundle.sources import read_app
+from peakage._install.bundle.sources import mpy_version, read_app
 from peakage._install.bundle.wiring import expected_voltages, expected_wiring
 from peakage._install.cable.contact import Contact
 from peakage._install.cable.ports import Port

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from peakage._bench.runs import options
 from peakage._bench.runs.directory import CONSOLE, MANIFEST, RESULTS
-from peakage._bench.runs.execute import stop_on_signals
 from peakage._commands.against import Expected, written
 from peakage._errors import InputError, LinkError, warn
 from peakage._field.alerts import Alerts
@@ -21,6 +20,7 @@ from peakage._field.results import FieldResult
 from peakage._files import write_whole
 from peakage._install.cable.ports import BAUD, Port
 from peakage._progress import step
+from peakage._signals import stop_on_signals
 
 _PAGE = "report.html"
 

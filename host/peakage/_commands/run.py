@@ -18,7 +18,7 @@ from peakage._bench.runs.execute import execute
 from peakage._bench.runs.manifest import VERSION, Manifest
 from peakage._bench.runs.pilot import time_app
 from peakage._bench.runs.results import RunResult
-from peakage._bench.runs.rig import check_switchable, choose_switch
+from peakage._bench.runs.switched import check_switchable, choose_switch
 from peakage._commands.report import write_results
 from peakage._errors import InputError
 from peakage._inputs.config.board import Board

@@ -1,5 +1,6 @@
 """The order of the checks on a board, and what each needs of those before it."""
 
+from statistics import median
 from typing import Any
 
 from peakage._bench.doctor import firmware, timing, wiring
@@ -8,13 +9,13 @@ from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import InputError, LinkError
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment
-from peakage._install.cable.contact import Contact
+from peakage._install.cable.contact import Contact, slow_round_trip
 from peakage._install.cable.ports import Port
 from peakage._install.deploy import remote
 from peakage._install.deploy.compatibility import identify_board
 from peakage._install.deploy.repl import NoPrompt
 from peakage._install.deploy.takeover import BOOT_S, SCRIPTS, Takeover, node_banner
-from peakage._wording import printable
+from peakage._wording import duration, printable
 from peakage_node.config import IDLES, TIMEKEEPERS
 
 _HELLO_S = 1.0  # a bench node says hello five times a second
@@ -57,13 +58,7 @@ class Examination:
         findings.add("firmware", "ok", f"a bench node for {printable(name)} answers")
         self.emulated = name.endswith(EMULATED)
         contact.ask_name(_CONSOLE_S)
-        timing.judge_round_trips(
-            findings,
-            contact.round_trips_s(),
-            self._experiment.link.airtime,
-            self._port,
-            emulated=self.emulated,
-        )
+        self._judge_round_trips(contact.round_trips_s())
         findings.add(
             "other checks",
             "skipped",
@@ -117,21 +112,32 @@ class Examination:
         return installed or board.settings()
 
     def _check_link(self, settings: dict[str, Any]) -> None:
-        findings, airtime_s = self._findings, self._experiment.link.airtime
+        findings = self._findings
         with findings.checking("round trip") as add:
             if "field" in settings:
                 add("skipped", "a field node has no host to wait for")
             elif settings["link"]["kind"] == "uart":
                 add("skipped", "the node's link is a UART; run doctor on the adapter's port too")
             else:
-                times_s = timing.round_trips_s(self._repl)
-                timing.judge_round_trips(
-                    findings, times_s, airtime_s, self._port, emulated=self.emulated
-                )
+                self._judge_round_trips(timing.round_trips_s(self._repl))
         if self.emulated:
             findings.add("clock", "skipped", "an emulated chip cannot keep up with real time")
         else:
             timing.check_clock(findings, self._repl)
+
+    def _judge_round_trips(self, times_s: list[float]) -> None:
+        findings, airtime_s = self._findings, self._experiment.link.airtime
+        if not times_s:
+            findings.add("round trip", "problem", "the node's answers get lost; try another cable")
+            return
+        findings.measured["round_trip_s"] = typical_s = median(times_s)
+        # An emulator competes with this program for the processor, which a board does not.
+        forgiven = len(times_s) // 2 if self.emulated else 1
+        if fault := slow_round_trip(times_s, airtime_s, self._port, forgiven):
+            findings.add("round trip", "problem", fault)
+        else:
+            text = f"typically {duration(typical_s)}, within the airtime of {duration(airtime_s)}"
+            findings.add("round trip", "ok", text)
 
     def _check_wiring(self, settings: dict[str, Any]) -> None:
         node, field = self._experiment.node, settings.get("field")
@@ -159,10 +165,8 @@ class Examination:
             try:
                 started = repl.start(banner, patience_s)
             except LinkError as error:
-                add(
-                    "problem",
-                    f"{error}\nCheck the board file's pins, and run `peakage flash` again",
-                )
+                cure = "Check the board file's pins, and run `peakage flash` again"
+                add("problem", f"{error}\n{cure}")
                 return
             if started:
                 add("ok", "starts")

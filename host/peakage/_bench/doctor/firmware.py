@@ -7,8 +7,8 @@ from peakage._bench.doctor.findings import Findings
 from peakage._errors import LinkError
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.micropython import NEWEST_CHECKED, known_faults
-from peakage._install.bundle.compiler import mpy_version
 from peakage._install.bundle.files import node_files
+from peakage._install.bundle.sources import mpy_version
 from peakage._install.deploy.compatibility import check_micropython
 from peakage._install.deploy.remote import BoardInfo
 from peakage._install.deploy.repl import Repl

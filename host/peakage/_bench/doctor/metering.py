@@ -5,6 +5,7 @@ each figure comes from samples on one clock, whatever the cable's delays.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
 
@@ -12,8 +13,7 @@ import numpy as np
 
 from peakage._bench.doctor.findings import Findings
 from peakage._bench.harness.switch_timing import STAYS_ALIVE
-from peakage._bench.rig.meter import LOST_SAMPLES, RATE_HZ, Trace, recording
-from peakage._bench.rig.ppk2 import Ppk2
+from peakage._bench.rig.ppk2 import LOST_SAMPLES, RATE_HZ, Ppk2, Trace, recording
 from peakage._bench.rig.probe import Probe
 from peakage._bench.runs.manifest import EMULATED
 from peakage._errors import LinkError
@@ -53,35 +53,31 @@ class _Pulse(NamedTuple):
         return float((self.end - self.first) / RATE_HZ)
 
 
+@dataclass
 class MeteredExamination:
-    def __init__(
-        self,
-        findings: Findings,
-        port: Port,
-        board: Board | None,
-        volts: float,
-        app: Mapping[str, bytes],
-    ) -> None:
-        self.board = board
-        self.emulated = False
-        self.board_fits = True  # no wiring is read from the node
-        self._findings, self._port, self._volts, self._app = findings, port, volts, app
+    findings: Findings
+    port: Port
+    board: Board | None
+    volts: float
+    app: Mapping[str, bytes]
+    emulated: bool = False
+    board_fits: bool = True  # no wiring is read from the node
 
     def run(self) -> None:
         """Raises LinkError if the meter or the node is lost."""
-        findings = self._findings
+        findings = self.findings
         findings.progress("meter")
-        with Ppk2(self._volts) as meter:
-            findings.add("meter", "ok", f"a PPK2 supplies {self._volts:g} V")
+        with Ppk2(self.volts) as meter:
+            findings.add("meter", "ok", f"a PPK2 supplies {self.volts:g} V")
             findings.add("meter", "note", _UNTRIED)
-            probe = Probe(self._port, _WAIT_S)
+            probe = Probe(self.port, _WAIT_S)
             name = probe.board.removesuffix(EMULATED)
             self.emulated = name != probe.board
             findings.add("firmware", "ok", f"a bench node for {printable(probe.board)} answers")
             if self.board and name != self.board.name:
                 text = f"it was not flashed as {self.board.name}; check that --board describes it"
                 findings.add("firmware", "note", text)
-            _Metering(findings, probe, meter).run(self._app)
+            _Metering(findings, probe, meter).run(self.app)
         findings.add("other checks", "skipped", "run doctor without --power, on the board's USB")
 
 
@@ -105,8 +101,7 @@ class _Metering:
 
     def _measure_boot(self) -> None:
         with self._findings.checking("boot") as add:
-            boots = [self._boot() for _ in range(_BOOTS)]
-            times_s, draws_a = zip(*boots, strict=True)
+            times_s, draws_a = zip(*[self._boot() for _ in range(_BOOTS)], strict=True)
             measured = self._findings.measured
             measured["boot_s"], measured["booting_a"] = median(times_s), median(draws_a)
             add(
@@ -159,16 +154,15 @@ class _Metering:
         probe, measured = self._probe, self._findings.measured
         with self._findings.checking("app") as add:
             Uploader(probe.contact, probe.board, probe.wait_s).send(app)
-            raised = self._raised
             answer = self._ask(wire.IMPORT_APP)
             if answer.result == wire.RAISED:
-                add("problem", f"its import failed: {raised.last}")
+                add("problem", f"its import failed: {self._raised.last}")
                 return
             calls: dict[int, list[tuple[float, _Pulse]]] = {}
             for action in (wire.CALL_SENSE, wire.CALL_TRANSMIT) * _CALLS:
                 calls.setdefault(action, []).append(self._draw_a(action))
                 if (result := calls[action][-1][1].result) != wire.DONE:
-                    cause = raised.last if result == wire.RAISED else "sense() returned None"
+                    cause = self._raised.last if result == wire.RAISED else "sense() returned None"
                     add("problem", f"it was not measured, as a call failed: {cause}")
                     return
             (sensing_a, sensing_s), (transmit_a, transmit_s) = map(_pooled, calls.values())

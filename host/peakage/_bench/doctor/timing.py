@@ -6,7 +6,7 @@ from contextlib import suppress
 from statistics import median
 
 from peakage._bench.doctor.findings import Findings
-from peakage._install.cable.contact import ACK_BYTES, LINE_BYTES, PAUSES_S, slow_round_trip
+from peakage._install.cable.contact import ACK_BYTES, LINE_BYTES, PAUSES_S
 from peakage._install.cable.ports import Port, PortLost
 from peakage._install.cable.transcript import Transcript
 from peakage._install.deploy.repl import Repl, ScriptError
@@ -20,22 +20,6 @@ _WORST_CLOCK_ERROR = 0.005  # a crystal is a hundred times better
 _WAKES = 40
 _ENDED = b'Type "help()"'  # MicroPython says so when main.py has ended
 _ASKING = "peakage.trip".ljust(LINE_BYTES - 2, ".") + "\n"  # the console adds a CR
-
-
-def judge_round_trips(
-    findings: Findings, times_s: list[float], airtime_s: float, port: Port, *, emulated: bool
-) -> None:
-    if not times_s:
-        findings.add("round trip", "problem", "the node's answers get lost; try another cable")
-        return
-    findings.measured["round_trip_s"] = median(times_s)
-    # An emulator competes with this program for the processor, which a board does not.
-    forgiven = len(times_s) // 2 if emulated else 1
-    if fault := slow_round_trip(times_s, airtime_s, port, forgiven):
-        findings.add("round trip", "problem", fault)
-    else:
-        text = f"typically {duration(median(times_s))}, within the airtime of {duration(airtime_s)}"
-        findings.add("round trip", "ok", text)
 
 
 def round_trips_s(repl: Repl) -> list[float]:

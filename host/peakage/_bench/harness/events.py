@@ -94,8 +94,8 @@ class EventBuilder:
             acked = line.transmit and self._draws.acked(line.fields.sent)
             self._close(line.fields.start_us + self.work_us(line), acked * ACKED)
 
-    def hole(self, name: str, now_us: int, count: int = 1) -> None:
-        self.note(name, now_us, count)
+    def hole(self, name: str, now_us: int) -> None:
+        self.note(name, now_us)
         self._hole_op = self.next_op
 
     def stalled(self, now_us: int) -> None:

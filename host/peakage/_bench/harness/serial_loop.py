@@ -20,10 +20,12 @@ _POLL_US = 2000  # while a switch's command runs
 class SerialLoop:
     """`wait_s` is how long a port or a node that went away is given to come back."""
 
-    def __init__(self, recorder: Recorder, port: Port, wait_s: float, start_us: int = 0) -> None:
+    def __init__(
+        self, recorder: Recorder, port: Port, switch: Switch | None, wait_s: float, start_us: int
+    ) -> None:
         self._recorder = recorder
         self._harness = recorder.harness
-        self._port = port
+        self._port, self._switch = port, switch
         self._wait_us = round(wait_s * 1e6)
         self._start_us = start_us
         self._origin_us = port.now_us() - start_us
@@ -70,7 +72,20 @@ class SerialLoop:
         self._origin_us = self._port.now_us() - self._start_us
 
     def _read(self) -> bytes:
-        return self._port.read()
+        """The switch is worked between reads, unless it only keeps the board fed."""
+        power = self._harness.power
+        if not (self._switch and isinstance(power, Switched)):
+            return self._port.read()
+        now_us = self._now_us()
+        if self._switch.busy():
+            power.still_switching(now_us)
+            return self._port.read(_POLL_US / 1e6)
+        if now_us >= power.due_us:
+            self._switch.set(not power.on)
+            power.flip(now_us)
+            self._harness.switched(power.on, now_us)
+            return b""
+        return self._port.read(max(min(power.due_us, self._harness.wake_us) - now_us, 0) / 1e6)
 
     def _exchange(self) -> None:
         harness = self._harness
@@ -157,26 +172,3 @@ class SerialLoop:
         if others := self._port.other_users():
             return LinkError(f"the node on {url} fell silent, and {others} also has the port open")
         return LinkError(f"the node on {url} fell silent; check its power and cable, and reset it")
-
-
-class SwitchedLoop(SerialLoop):
-    """For a board whose power the host switches."""
-
-    def __init__(
-        self, recorder: Recorder, port: Port, switch: Switch, wait_s: float, start_us: int = 0
-    ) -> None:
-        super().__init__(recorder, port, wait_s, start_us)
-        assert isinstance(recorder.harness.power, Switched)
-        self._power, self._switch = recorder.harness.power, switch
-
-    def _read(self) -> bytes:
-        power, now_us = self._power, self._now_us()
-        if self._switch.busy():
-            power.still_switching(now_us)
-            return self._port.read(_POLL_US / 1e6)
-        if now_us >= power.due_us:
-            self._switch.set(not power.on)
-            power.flip(now_us)
-            self._harness.switched(power.on, now_us)
-            return b""
-        return self._port.read(max(min(power.due_us, self._harness.wake_us) - now_us, 0) / 1e6)

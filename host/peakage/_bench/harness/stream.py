@@ -1,7 +1,7 @@
 """An endless sequence of draws, read by index."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, repeat
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,8 @@ class Stream:
 
 
 def drawn_us(times: Distribution, rng: np.random.Generator) -> Stream:
-    def blocks() -> Iterator[NDArray[np.int64]]:
-        while True:
-            yield np.rint(times.sample(rng, BLOCK) * 1e6).astype(np.int64)
-
-    return Stream(blocks())
+    blocks_s = (times.sample(rng, BLOCK) for _ in repeat(None))
+    return Stream(np.rint(block_s * 1e6).astype(np.int64) for block_s in blocks_s)
 
 
 def listed_us(times_s: NDArray[np.float64]) -> Stream:

@@ -5,8 +5,8 @@ import signal
 import subprocess
 import sys
 import tempfile
-from abc import ABC, abstractmethod
-from contextlib import suppress
+from abc import abstractmethod
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from typing import IO, Literal
 
@@ -44,7 +44,7 @@ class SwitchTiming:
     round_trip_s: float
 
 
-class Switch(ABC):
+class Switch(AbstractContextManager["Switch"]):
     """The board is on from the start of a `with` block, and is left on however that ends."""
 
     @abstractmethod
@@ -58,9 +58,6 @@ class Switch(ABC):
     def __enter__(self) -> "Switch":
         self.set(True)
         return self
-
-    def __exit__(self, *_exception: object) -> None:
-        self.set(True)
 
 
 class ModemLine(Switch):

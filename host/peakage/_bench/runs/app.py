@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from peakage._bench.harness.devices import SAID
 from peakage._bench.runs import devices
+from peakage._bench.runs.app_costs import imports_at_each_wake
 from peakage._bench.runs.manifest import Manifest
-from peakage._bench.runs.wake_costs import imports_at_each_wake
 from peakage._inputs.config.devices import Radio
 from peakage._inputs.config.experiment import Experiment
 from peakage._install.cable.transcript import ExceptionCount

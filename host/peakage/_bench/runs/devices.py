@@ -1,15 +1,14 @@
 """What a run measured of its devices: the radio's packets, and the charge of each state."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypedDict
 
 import numpy as np
 
 from peakage._bench.harness.devices import MISSED
-from peakage._bench.runs.wake_costs import imports_at_each_wake
+from peakage._bench.runs.app_costs import imports_at_each_wake
 from peakage._inputs.config.experiment import Experiment
-from peakage._measure.log.device_log import ASSUMED
+from peakage._measure.log.device_log import ASSUMED, Drawn
 from peakage._measure.log.eventlog import Log
 from peakage._measure.operations import Outcome
 from peakage._model.findings import Finding
@@ -75,40 +74,41 @@ def radio_faults(radio: RadioResult) -> Iterator[Finding]:
 
 def states_drawn(log: Log) -> list[StateDrawn]:
     """The greatest charge first."""
+    return sorted(_by_state(log.devices.drawn), key=lambda total: -total["charge_c"])
+
+
+def _by_state(rows: Iterable[Drawn]) -> Iterable[StateDrawn]:
     totals: dict[tuple[str, str], StateDrawn] = {}
-    for row in log.devices.drawn:
+    for row in rows:
         blank = StateDrawn(device=row.device, state=row.state, time_s=0.0, charge_c=0.0)
         total = totals.setdefault((row.device, row.state), blank)
         total["time_s"] += row.time_s
         total["charge_c"] += row.charge_c
-    return sorted(totals.values(), key=lambda total: -total["charge_c"])
+    return totals.values()
 
 
 def device_notes(experiment: Experiment, log: Log, radio: RadioResult | None) -> Iterator[str]:
     yield from _left_on(log)
     if radio:
         yield from _radio_notes(experiment, log, radio)
-    if (energy := experiment.energy) and log.devices.drawn:
+    if experiment.energy and log.devices.drawn:
         yield (
             "the capacitor gives the devices' mean currents, which are energy.sensor, radio and "
             "standby in the run's experiment.toml. The board counts as awake in each operation"
             + ", and the devices as in standby while it imports the app"
             * imports_at_each_wake(experiment)
         )
-        yield from _sag(experiment, log, energy.v_out, energy.regulator_efficiency)
+        yield from _sag(experiment, log)
 
 
 def _left_on(log: Log) -> Iterator[str]:
-    idle = [row for row in log.devices.drawn if row.phase == "idle"]
-    totals: dict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
-    for row in idle:
-        totals[row.device, row.state][0] += row.time_s
-        totals[row.device, row.state][1] += row.charge_c
-    for (device, state), (time_s, charge_c) in totals.items():
+    for idle in _by_state(row for row in log.devices.drawn if row.phase == "idle"):
+        time_s, charge_c = idle["time_s"], idle["charge_c"]
         if charge_c > _RESTLESS_A * time_s and time_s > log.host_us / 1e6 / 10:
             yield (
-                f"between operations the {device} is left in {state}, where it draws "
-                f"{quantity(charge_c / time_s, 'A')}. Put it to sleep before each call returns"
+                f"between operations the {idle['device']} is left in {idle['state']}, where it "
+                f"draws {quantity(charge_c / time_s, 'A')}. Put it to sleep before each call "
+                "returns"
             )
 
 
@@ -146,13 +146,12 @@ def _radio_notes(experiment: Experiment, log: Log, radio: RadioResult) -> Iterat
     )
 
 
-def _sag(
-    experiment: Experiment, log: Log, v_out: float | None, efficiency: float | None
-) -> Iterator[str]:
+def _sag(experiment: Experiment, log: Log) -> Iterator[str]:
     recharge, energy = experiment.recharge, experiment.energy
     if recharge.kind != "harvest" or energy is None:
         return
     peak_a = max(row.charge_c / row.time_s for row in log.devices.drawn if row.time_s)
+    v_out, efficiency = energy.v_out, energy.regulator_efficiency
     gain = v_out / efficiency / recharge.v_off if v_out and efficiency else 1.0
     sag_v = (peak_a - (energy.radio + energy.standby).current_a) * gain * recharge.esr_ohm
     if sag_v > _NOTABLE_SAG * (recharge.v_on - recharge.v_off):

@@ -12,7 +12,7 @@ from peakage._bench.harness.devices import NothingSent
 from peakage._bench.harness.harness import Harness
 from peakage._bench.harness.plan import Cable, Plan, RunStart
 from peakage._bench.harness.recorder import Recorder
-from peakage._bench.harness.serial_loop import SerialLoop, SwitchedLoop
+from peakage._bench.harness.serial_loop import SerialLoop
 from peakage._bench.harness.switch_timing import time_switch
 from peakage._bench.rig.switch import Commands, ModemLine, Switch, SwitchChoice, SwitchTiming
 from peakage._bench.runs.manifest import Manifest
@@ -68,20 +68,19 @@ class Driver:
             raise InputError(f"{error}{cause}{notes}") from None
 
     def _run(self, recorder: Recorder) -> None:
-        manifest, plan, start = self.manifest, self.plan, self.start
-        wait_s, choice = self.observer.wait_s, self.observer.switch
-        uploads = plan.sources if manifest.port else {}  # an emulated board starts with them
-        if choice and plan.switch:
-            with self._switched(choice, start.host_us) as (port, switch):
-                SwitchedLoop(recorder, port, switch, wait_s, start.host_us).run(uploads)
-        elif choice and manifest.port:  # the switch only keeps the board fed
-            with self._switched(choice, start.host_us) as (port, _):
-                SerialLoop(recorder, port, wait_s, start.host_us).run(uploads)
-        elif manifest.port:
-            with Port(manifest.port, self.board.link.baud) as port:
-                SerialLoop(recorder, port, wait_s, start.host_us).run(uploads)
+        url, choice = self.manifest.port, self.observer.switch
+        if choice and (url or self.plan.switch):
+            with self._switched(choice, self.start.host_us) as (port, switch):
+                self._over_serial(recorder, port, switch)
+        elif url:
+            with Port(url, self.board.link.baud) as port:
+                self._over_serial(recorder, port)
         else:
             self._emulate(recorder)
+
+    def _over_serial(self, recorder: Recorder, port: Port, switch: Switch | None = None) -> None:
+        uploads = self.plan.sources if self.manifest.port else {}  # an emulated board has them
+        SerialLoop(recorder, port, switch, self.observer.wait_s, self.start.host_us).run(uploads)
 
     def _emulate(self, recorder: Recorder) -> None:
         manifest, plan, start = self.manifest, self.plan, self.start
@@ -96,7 +95,7 @@ class Driver:
         else:
             served = runtimes.served(manifest.runtime, runtimes.with_sources(parts, plan))
             with served as url, Port(url, self.board.link.baud) as port:
-                SerialLoop(recorder, port, self.observer.wait_s, start.host_us).run({})
+                self._over_serial(recorder, port)
 
     @contextmanager
     def _switched(self, choice: SwitchChoice, start_us: int) -> Iterator[tuple[Port, Switch]]:

@@ -1,9 +1,7 @@
 """Executes a new or a resumed run, and writes its log."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +11,14 @@ from peakage._bench.runs.directory import RunDirectory
 from peakage._bench.runs.driver import Driver, RunObserver
 from peakage._bench.runs.log_writer import LogWriter
 from peakage._bench.runs.manifest import Manifest
-from peakage._bench.runs.rig import check_speed
+from peakage._bench.runs.switched import check_speed
 from peakage._errors import PeakageError
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.devices import for_emulator
 from peakage._inputs.config.experiment import Experiment
 from peakage._measure.measurement import measure
 from peakage._model.scenario import Scenario
-from peakage._signals import ending, handling
+from peakage._signals import stop_on_signals
 from peakage._wording import command_line
 
 _RESUME_GAP_US = 1000  # the pause in the log's time between a run and its resumption
@@ -120,20 +118,3 @@ def _resume_position(directory: RunDirectory, writer: LogWriter) -> RunStart:
         volts=volts,
         board=board,
     )
-
-
-class _Interruptible(Protocol):
-    interrupted: bool
-
-
-@contextmanager
-def stop_on_signals(work: _Interruptible) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM ends the work cleanly. A second one aborts it."""
-
-    def interrupt(*_signal: object) -> None:
-        if work.interrupted:
-            raise KeyboardInterrupt
-        work.interrupted = True
-
-    with handling(ending(), interrupt):
-        yield

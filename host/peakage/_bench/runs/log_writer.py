@@ -1,7 +1,7 @@
 """The files that grow as a run goes: the event log, and what the node printed."""
 
 import os
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -12,7 +12,7 @@ from peakage._errors import InputError, input_errors
 _MAX_CONSOLE_BYTES = 10_000_000  # a node that prints all night must not fill the disk
 
 
-class LogWriter:
+class LogWriter(AbstractContextManager["LogWriter"]):
     """Writes unbuffered, so that a kill loses nothing, and locks out any other writer."""
 
     def __init__(self, directory: Path, name: str = EVENTS) -> None:
@@ -30,9 +30,6 @@ class LogWriter:
             raise InputError(f"the run in {directory} is still going") from None
         except (OSError, NotImplementedError):
             pass  # some network disks have no locks
-
-    def __enter__(self) -> "LogWriter":
-        return self
 
     def __exit__(self, *_exception: object) -> None:
         self.sync()

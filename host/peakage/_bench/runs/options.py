@@ -123,10 +123,8 @@ def tolerance(value: float | str | None, default: float = DEFAULT_TOLERANCE) -> 
     """A share, such as 0.05 or "5%"."""
     if value is None:
         return default
-    try:
+    with input_errors("--tolerance", InputError):
         share = parse_share(value, zero=False)
-    except InputError as error:
-        raise InputError(f"--tolerance: {error}") from None
     if share == 1 and "%" not in str(value):
         raise InputError('--tolerance 1 would mean 100%; write "1%" or "100%"')
     return share

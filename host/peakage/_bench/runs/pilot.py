@@ -14,11 +14,16 @@ from peakage._bench.harness.harness import Harness
 from peakage._bench.harness.plan import Plan
 from peakage._bench.harness.recorder import Recorder
 from peakage._bench.runs.app import app_times
-from peakage._bench.runs.device_costs import radio_times_s, with_currents
+from peakage._bench.runs.app_costs import (
+    imports_at_each_wake,
+    loading_s,
+    radio_times_s,
+    with_currents,
+    with_wake_costs,
+)
 from peakage._bench.runs.driver import Driver, RunObserver
 from peakage._bench.runs.execute import devices_for
 from peakage._bench.runs.manifest import EMULATED, Manifest
-from peakage._bench.runs.wake_costs import imports_at_each_wake, loading_s, with_wake_costs
 from peakage._errors import InputError, LinkError, warn
 from peakage._inputs.config.board import Board
 from peakage._inputs.config.experiment import Experiment, load_experiment

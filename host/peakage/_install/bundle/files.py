@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from peakage._install.bundle.compiler import compile_source
 from peakage._install.bundle.linker import imported_with, link
 from peakage._install.bundle.names import with_built_in_names, with_constants_inlined
-from peakage._install.bundle.sources import APP, as_bytecode
+from peakage._install.bundle.sources import APP, as_bytecode, compile_source
 from peakage._install.bundle.wiring import reads_voltage, wiring_of
 from peakage_emulator.firmware_files import PACKAGE, for_compiling, main_file
 from peakage_node.config import IDLES, SCHEDULES, UPLINKS

@@ -10,7 +10,7 @@ import select
 import socket
 import sys
 import time
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import serial
@@ -33,7 +33,7 @@ class PortLost(OSError):
     """The port was open, and has gone."""
 
 
-class Port:
+class Port(AbstractContextManager["Port"]):
     """`switch_line` is "rts" or "dtr", if that line switches the board's power."""
 
     def __init__(self, url: str, baud: int = BAUD, switch_line: str | None = None) -> None:
@@ -46,9 +46,6 @@ class Port:
             self._open()
         except (OSError, ValueError) as error:
             raise _open_error(self.url, error) from None
-
-    def __enter__(self) -> "Port":
-        return self
 
     def __exit__(self, *_exception: object) -> None:
         self.close()

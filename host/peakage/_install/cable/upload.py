@@ -4,8 +4,7 @@ from binascii import crc32
 from collections.abc import Mapping
 
 from peakage._errors import LinkError
-from peakage._install.bundle.compiler import mpy_version
-from peakage._install.bundle.sources import CHUNK_BYTES, as_bytecode
+from peakage._install.bundle.sources import CHUNK_BYTES, as_bytecode, mpy_version
 from peakage._install.cable.contact import Contact
 from peakage._install.cable.messages import QUIT_LINE, check_revision, text_of
 from peakage._install.cable.ports import PortLost

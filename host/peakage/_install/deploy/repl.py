@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from peakage._errors import LinkError, warn
-from peakage._install.cable.contact import CTRL_B, CTRL_C, CTRL_D, RESTART
+from peakage._install.cable.contact import CTRL_C, CTRL_D, RESTART
 from peakage._install.cable.ports import Port, PortLost
 from peakage._install.cable.transcript import RAW_BANNER, Transcript
 
@@ -139,9 +139,6 @@ class Repl:
     def reset(self) -> None:
         """A hard reset, which also ends a watchdog."""
         self.ask("hard_reset()")
-
-    def leave(self) -> None:
-        self._send(CTRL_B)
 
     def _hears(self, pattern: re.Pattern[bytes], timeout_s: float) -> re.Match[bytes] | None:
         deadline_s = time.monotonic() + timeout_s

@@ -3,12 +3,14 @@
 import numpy as np
 
 from peakage._bench.harness.plan import Plan, RunStart
+from peakage._bench.harness.power.capacitor import (
+    OwnCapacitor,
+    SimulatedCapacitor,
+    SwitchedCapacitor,
+)
 from peakage._bench.harness.power.injected import InjectedTimes, RealHarvester, SimulatedBoots
 from peakage._bench.harness.power.interface import Power
-from peakage._bench.harness.power.own_capacitor import OwnCapacitor
-from peakage._bench.harness.power.simulated_capacitor import SimulatedCapacitor
 from peakage._bench.harness.power.switched import SwitchedTimes
-from peakage._bench.harness.power.switched_capacitor import SwitchedCapacitor
 
 
 def power_for(plan: Plan, start: RunStart, rng: np.random.Generator, drives_pin: bool) -> Power:

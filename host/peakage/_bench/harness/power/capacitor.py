@@ -1,25 +1,46 @@
-"""The capacitor that the host simulates for a node on a cable, from what the node reports."""
+"""The three ways in which a capacitor decides every recharge."""
 
 from collections import deque
 from collections.abc import Iterable
 from typing import TypeVar
 
 from peakage._bench.harness.plan import Plan, RunStart
-from peakage._bench.harness.power.interface import Power
+from peakage._bench.harness.power.interface import Gap, Power, Reboot
+from peakage._bench.harness.power.switched import Switched
 from peakage._errors import InputError
 from peakage._measure.log.eventlog import LoadChange
 from peakage._units import microseconds
+from peakage_emulator.energy.follower import Follower
 from peakage_emulator.energy.node_model import NodeModel, Starved, Waiting
 from peakage_node import wire
 from peakage_node.pacing import Schedule
 
 _KEPT = 4096  # recharges, for lines that are asked for again
-
+_MOST_BOOTS_CUT_AT_FIRST = 10
+_MOST_BOOTS_CUT = 2000
 
 Model = TypeVar("Model", bound=NodeModel)
 
 
-def node_model(kind: type[Model], plan: Plan, start: RunStart, changes: list[LoadChange]) -> Model:
+class OwnCapacitor(Power):
+    """An emulated board's own. Its supply reports each change of load, like a power analyser."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan, "pin")
+        self.reboot = Reboot.REPORTED
+        self._mean_us = microseconds(plan.scenario.mean_recharge_s)
+
+    def recharge_us(self, op: int) -> int:
+        return self._mean_us
+
+    def logged_recharge_us(self, op: int) -> int:
+        return -1
+
+    def hidden_ops(self, gap: Gap) -> int:
+        return 0
+
+
+def _node_model(kind: type[Model], plan: Plan, start: RunStart, changes: list[LoadChange]) -> Model:
     """The plan's node on its capacitor. Each change of its load is appended to `changes`."""
     scenario, waiting = plan.scenario, None
     assert scenario.circuit
@@ -36,7 +57,9 @@ def node_model(kind: type[Model], plan: Plan, start: RunStart, changes: list[Loa
 
 
 class SimulatedCapacitor(Power):
-    """Each recharge is known once the operation before it has begun, and so is whether that
+    """The host simulates it for a node on a cable, from what the node reports.
+
+    Each recharge is known once the operation before it has begun, and so is whether that
     operation is cut. Time that the node takes beyond what was injected is spent awake.
     """
 
@@ -46,7 +69,7 @@ class SimulatedCapacitor(Power):
         super().__init__(plan, "host")
         self._estimates = plan.scenario.clock.estimates
         self._changes: list[LoadChange] = []
-        self._model = node_model(NodeModel, plan, start, self._changes)
+        self._model = _node_model(NodeModel, plan, start, self._changes)
         self._loads: list[LoadChange] = []  # up to the end of the latest operation
         self._began_s = 0.0  # when the latest operation did, in the capacitor's time
         self._recharges: deque[tuple[int, int]] = deque(maxlen=_KEPT)  # in us, and the draw's flags
@@ -108,3 +131,77 @@ class SimulatedCapacitor(Power):
             flags |= assumed_us << wire.RECHARGE_BITS + wire.RECHARGE_FLAG_BITS
         self._recharges.append((max(start_us - end_us, 0), flags))
         self._next += 1
+
+
+class SwitchedCapacitor(Switched):
+    """The host simulates it in real time, and switches the board by it.
+
+    The node's real boots and saves are drawn from it, and each recharge includes the boot.
+    Its own time stands still for as long as the switch is late.
+    """
+
+    def __init__(self, plan: Plan, start: RunStart) -> None:
+        super().__init__(plan, start)
+        self._changes: list[LoadChange] = []
+        self._model = _node_model(Follower, plan, start, self._changes)
+        self._loads: list[tuple[LoadChange, int]] = []
+        self._boots_cut, self._most_boots_cut = 0, _MOST_BOOTS_CUT_AT_FIRST
+        self._offset_us = 0  # the host's time less the model's
+        self._await_power()  # the run begins with the capacitor full
+
+    def took(self, work_us: int) -> None:
+        super().took(work_us)
+        if self.on and not self._cycling:
+            self._model.work_ends_us = self._ended_us - self._offset_us
+            self._look_ahead()
+
+    def take_loads(self, now_us: int) -> Iterable[tuple[LoadChange, int]]:
+        loads, self._loads = self._loads, []
+        return loads
+
+    def _powered(self) -> None:
+        self._offset_us = self._powered_us - self._model.timeline.now_us
+        self._look_ahead()
+
+    def _measured_recharge_us(self, began_us: int) -> int:
+        return max(began_us - self._ended_us, 0)
+
+    def _began(self, transmit: bool, acked: bool) -> None:
+        if self.on:
+            self._boots_cut, self._most_boots_cut = 0, _MOST_BOOTS_CUT
+            work_us = self._ended_us - self._began_us
+            self._model.begin(self._began_us - self._offset_us, transmit, work_us)
+            self._look_ahead()
+
+    def _saved(self, acked: bool, now_us: int) -> None:
+        self._model.saved(now_us - self._offset_us, acked)
+        self._look_ahead()
+
+    def _recharged_us(self, failed_us: int) -> int:
+        self._model.follow(self._model.fails_us())
+        self._stamp_loads()
+        self._boots_cut += not self._operations
+        if self._boots_cut >= self._most_boots_cut:
+            raise InputError(
+                f"the power has failed in {self._boots_cut:,} boots in a row: one recharge does "
+                "not last through this board's real boot. Choose a larger capacitor"
+            )
+        return self._await_power() + self._offset_us
+
+    def _await_power(self) -> int:
+        try:
+            return self._model.await_power()
+        except Starved as error:
+            raise InputError(f"{error}; check the harvest and the capacitor") from None
+
+    def _look_ahead(self) -> None:
+        self._off_us = self._model.fails_us() + self._offset_us
+        self._stamp_loads()
+
+    def _stamp_loads(self) -> None:
+        model = self._model
+        origin_us = self._offset_us + model.timeline.now_us - microseconds(model.supply.now_s)
+        self._loads += [
+            (each, max(origin_us + microseconds(each.time_s), 0)) for each in self._changes
+        ]
+        self._changes.clear()
