@@ -13,11 +13,13 @@ from peakage._bench.runs.app_costs import imports_at_each_wake
 from peakage._bench.runs.manifest import Manifest
 from peakage._inputs.config.devices import Radio
 from peakage._inputs.config.experiment import Experiment
+from peakage._inputs.config.link import LinkSection
 from peakage._install.cable.transcript import ExceptionCount
 from peakage._measure.log.eventlog import Log
 from peakage._measure.measurement import arrived
 from peakage._measure.operations import Operations, Outcome
 from peakage._model.distributions import Discrete, Distribution
+from peakage._model.losses import IndependentLosses
 from peakage._model.scenario import Scenario
 from peakage._verdict.bench.draws import Durations
 from peakage._verdict.bench.results import Times
@@ -142,7 +144,7 @@ def app_result(
         raised.add(line)
     fitted = experiment.device or () if manifest.runtime != "port" else ()
     radio = devices.radio_result(log) if any(isinstance(each, Radio) for each in fitted) else None
-    link_s = None if radio else experiment.link.airtime + experiment.link.listen
+    link = None if radio else experiment.link
     kinds = _by_answer(log.operations) if radio else (transmission,)
     result = AppResult(
         file=manifest.app.name,
@@ -154,7 +156,7 @@ def app_result(
         failures=log.counts["failed"],
         no_reading=log.counts["no_reading"],
         exceptions=[Raised(text=text, count=count) for text, count in raised.most_common()],
-        notes=list(_notes(manifest, sensing, transmission, link_s, max(each.cv for each in kinds))),
+        notes=list(_notes(manifest, sensing, transmission, link, max(each.cv for each in kinds))),
     )
     if cut > _CLOSE * len(sensing.times_us):
         result["notes"].append(
@@ -182,20 +184,24 @@ def _notes(
     manifest: Manifest,
     sensing: Durations,
     transmission: Durations,
-    airtime_s: float | None,
+    link: LinkSection | None,
     transmit_cv: float,
 ) -> Iterator[str]:
-    """`airtime_s` is the experiment's, or None if a radio gives it."""
+    """`link` is None if a radio gives its times."""
     if manifest.runtime in _TIMING_LIMITS:
         yield _TIMING_LIMITS[manifest.runtime]
     elif manifest.runtime == "port" and manifest.emulated:
         yield "the board on that port is emulated, and so are the app's times"
-    if airtime_s and len(transmission.times_us) and transmission.mean_s > airtime_s * (1 + _CLOSE):
-        yield (
-            f"transmit() outlasts link.airtime ({duration(airtime_s)}). Before you flash, set "
-            f"that to {duration(transmission.mean_s)}: a field node is tuned by it, and adds it "
-            "to each age that it reports"
-        )
+    if link and len(transmission.times_us):
+        # A kind of link may make several calls of one transmission, and link.airtime is for one.
+        airtime_s = link.airtime + link.listen
+        call_s = transmission.mean_s * airtime_s / link.build(IndependentLosses(0.0)).transmit_s
+        if call_s > airtime_s * (1 + _CLOSE):
+            yield (
+                f"transmit() outlasts link.airtime ({duration(airtime_s)}). Before you flash, set "
+                f"that to {duration(call_s)}: a field node is tuned by it, and adds it to each age "
+                "that it reports"
+            )
     if transmit_cv > _STEADY_CV:
         yield "the time to transmit varies, and the prediction takes only its mean"
     if manifest.stand_in and max(sensing.cv, transmit_cv) > _STEADY_CV:

@@ -1,10 +1,12 @@
 """The user's app on the bench, and under `emulate`."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 import peakage
+from peakage._inputs.config.link import LinkSection
 from peakage._install.cable.transcript import ExceptionCount
 from support.circuits import QUICK
 from support.harvests import node_on
@@ -233,3 +235,18 @@ def test_the_bench_runs_the_watchdog_itself(app, run):
     """A hang then ends after the watchdog's time, and not after --wait."""
     with pytest.raises(peakage.InputError, match=r"node\.watchdog"):
         run(app(sense="slow.wait(10**7)"), board="esp32", overrides={"node.watchdog": "2 s"})
+
+
+@pytest.mark.parametrize(("sleep_ms", "advised"), [(0, None), (90, "set that to 30")])
+def test_advice_on_airtime_is_for_one_call_where_a_link_makes_three(
+    tmp_path, monkeypatch, sleep_ms, advised
+):
+    once = LinkSection.build
+    monkeypatch.setattr(LinkSection, "build", lambda *given: replace(once(*given), transmit_s=0.06))
+    app = tmp_path / "thrice.py"
+    app.write_text(
+        f"import time\ndef sense(): return b'x'\ndef transmit(p): time.sleep_ms({sleep_ms})\n"
+    )
+    notes = peakage.run(app=app, updates=20, out=tmp_path / "run")["app"]["notes"]
+    said = [advised in note for note in notes if "outlasts link.airtime" in note]
+    assert said == ([True] if advised else [])
