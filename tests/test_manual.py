@@ -163,3 +163,11 @@ def test_help_loads_nothing_heavy():
     program = "import sys, peakage._cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"numpy", "scipy", "pandas", "matplotlib", "pydantic", "serial"} & set(loaded)
+
+
+@pytest.mark.long
+def test_contributings_check_of_a_schedule_agrees(cli):
+    text = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    [line] = re.findall(r"(?m)^peakage run .*pacing\.kind=NAME.*", text)
+    _, command, experiment, *options = line.replace("NAME", "voltage").split()
+    assert "Verdict: agrees" in cli(command, ROOT / experiment, *options).stdout

@@ -88,11 +88,13 @@ class Schedule:
         return [0.0]
 
     def guesses(self, hints: Hints) -> Iterator[Self]:
-        """Where tuning starts: copies with every setting filled in, the most cautious last."""
+        """Where tuning starts, the most cautious last. Each keeps the settings that the user gave,
+        and fills in all the others.
+        """
         yield self
 
     def tunable(self, circuit: Circuit | None) -> list[Setting]:
-        """Asked of the schedule as the user wrote it."""
+        """The settings that the user left open. Asked of the schedule as it was written."""
         return []
 
     # The rest follow from the fields, unless a kind knows better.

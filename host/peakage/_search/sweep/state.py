@@ -45,11 +45,8 @@ class State:
                 raise InputError(f"{folder / name} already exists; name another --out")
 
     def add(self, number: int, outcome: Outcome) -> None:
-        text = (
-            self._prefix
-            + json.dumps({"point": number, "outcome": outcome, "peakage": __version__})
-            + "\n"
-        )
+        record = {"point": number, "outcome": outcome, "peakage": __version__}
+        text = self._prefix + json.dumps(record) + "\n"
         with input_errors(f"cannot write {self._path}"):
             self.folder.mkdir(parents=True, exist_ok=True)
             with self._path.open("ab") as file:
