@@ -61,15 +61,21 @@ def _in_utf8(path: Path, data: bytes) -> bytes:
     fits = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
     encodings = [each.encoding for fit in fits for each in (fit, *fit.submatch)]
     best = max(encodings, key=lambda encoding: _as_data(data, encoding))
-    # Joined files have a byte-order mark in the middle too. The second is UTF-8's in Windows-1252.
-    text = data.decode(best).replace("\ufeff", "").replace("ï»¿", "")
-    if best in _CODE_PAGES and (letter := re.search("[^\0-\x7f°²µ]", text)):
-        line = text.count("\n", 0, letter.start()) + 1
+    text = _mixed(path, data) if best in _CODE_PAGES else data.decode(best)
+    return text.replace("\ufeff", "").encode()  # joined files have that mark in the middle too
+
+
+def _mixed(path: Path, data: bytes) -> str:
+    """A log in UTF-8 may hold a stray byte, so only what is not UTF-8 is Windows-1252."""
+    text = data.decode("utf-8", "surrogateescape")
+    if stray := re.search("(?![\udcb0\udcb2\udcb5])[\udc80-\udcff]", text):  # not °, ² or µ
+        line = text.count("\n", 0, stray.start()) + 1
         warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; numbers are not "
             "affected, but if names look wrong, save the file as UTF-8"
         )
-    return text.encode()
+    letters = {0xDC00 + n: bytes([n]).decode("cp1252", "backslashreplace") for n in range(128, 256)}
+    return text.translate(letters)
 
 
 def _as_data(data: bytes, encoding: str) -> tuple[float, int]:

@@ -49,8 +49,8 @@ def test_names_may_be_in_any_script(read, encoding):
     ("data", "text"),
     [
         ("room\nKüche – 5 €\n".encode("cp1252"), "room\nKüche – 5 €\n"),
-        ("room\nKüche,5\n".encode("cp850"), "room\nK\x81che,5\n"),
-        ("room\nKüche\n".encode("utf-8-sig") + b"\xff\n", "room\nKÃ¼che\nÿ\n"),
+        ("room\nKüche,5\n".encode("cp850"), "room\nK\\x81che,5\n"),
+        ("Küche\n".encode("utf-8-sig") + b"\xff\n", "Küche\nÿ\n"),
     ],
     ids=["Windows-1252", "another code page", "UTF-8 with a stray byte"],
 )
@@ -74,3 +74,9 @@ def test_letters_that_may_be_garbled_are_warned_of(read, data, text):
 def test_what_is_not_text_is_refused(read, data, message):
     with pytest.raises(InputError, match=message):
         read(data)
+
+
+def test_a_stray_byte_leaves_the_rest_of_a_utf8_file_as_it_is(saved):
+    path = saved("age (µs)\n1\n# caf".encode() + b"\xe9\n")
+    with pytest.warns(PeakageWarning, match="line 3: not UTF-8"):
+        assert read_text(path, 1000).decode() == "age (µs)\n1\n# café\n"

@@ -143,8 +143,10 @@ def test_dots_that_may_separate_thousands_are_warned_of(saved):
         assert last_column(saved("a;b\n1;950\n2;1.200\n")) == [950, 1.2]
 
 
-def test_one_name_is_one_label_however_its_accents_are_composed(saved):
-    table = read_table(saved("room,n\nKüche,1\nKu\u0308che,2\n"))
+def test_one_name_is_one_label_in_any_encoding(saved):
+    content = "Küche,1\n".encode() + "Küche,2\n".encode("cp1252") + "Ku\u0308che,3\n".encode()
+    with pytest.warns(PeakageWarning, match="line 3: not UTF-8"):
+        table = read_table(saved(b"room,n\n" + content))
     assert table.labels(table.column(1)).names == ["Küche"]
 
 
