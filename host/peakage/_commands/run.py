@@ -31,7 +31,7 @@ from peakage._present.words.setup import warn_of
 from peakage._progress import step
 from peakage._theory.policies.window import SEND_ONCE
 from peakage._theory.prediction import configure
-from peakage._verdict.setup.power import estimated_parts
+from peakage._verdict.setup.power import estimated_parts, regulator_uncounted
 
 
 def run(
@@ -96,6 +96,7 @@ def run(
         duration_s=duration_s,
         app=None if app is None else stored_app(Path(app).name, sources),
         estimated_parts=estimated_parts(loaded),
+        regulator_uncounted=regulator_uncounted(loaded, chosen),
         policy=SEND_ONCE,  # until it is tuned
     )
     loaded, scenario, warnings = _tuned(loaded, chosen, manifest, sources, observer)

@@ -262,9 +262,8 @@ def test_the_first_long_job_says_that_it_compiles_and_the_next_does_not(tmp_path
     assert not compiles(tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("suffix", "kept"), [("nbc", 0.5), pytest.param("nbi", 0, marks=pytest.mark.long)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("suffix", "kept"), [("nbc", 0.5), ("nbi", 0)])
 def test_a_cut_or_empty_file_in_the_cache_is_compiled_again(suffix, kept, tmp_path):
     expect_work(math.inf)
     whole = compiled._cache_folder()

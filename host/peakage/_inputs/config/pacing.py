@@ -45,10 +45,12 @@ class _PacingKeys(Section):
     @model_validator(mode="before")
     @classmethod
     def _kind_by_its_keys(cls, given: Any) -> object:
-        """The first of the kinds that have the most of them."""
+        """The kind that has the most of them. With none, a fixed interval."""
         if isinstance(given, Mapping) and "kind" not in given:
-            kind = max(KEYS_BY_KIND, key=lambda kind: len(given.keys() & KEYS_BY_KIND[kind]))
-            return {"kind": kind, **given}
+            shared = {kind: len(given.keys() & keys) for kind, keys in KEYS_BY_KIND.items()}
+            # Of two that tie, the one with more keys to fill.
+            kind = max(shared, key=lambda kind: (shared[kind], len(KEYS_BY_KIND[kind])))
+            return {"kind": kind if shared[kind] else "timer", **given}
         return given
 
     @model_validator(mode="after")

@@ -37,7 +37,7 @@ WARNINGS = {
         "{fault}. Charge it to {v_on:g} V before you fit it: these figures are for a capacitor "
         "that you charge first, and that stays up",
         short="the node cannot start from an empty capacitor: charge it to {v_on:g} V before you "
-        "fit it",
+        "fit it, and again if it ever drains",
     ),
     "needs_bright_spells": _act(
         "Harvest",
@@ -238,7 +238,8 @@ WARNINGS = {
 def warning_line(finding: Finding) -> Line:
     label, text, weight, short = WARNINGS[finding.kind]
     text, short = (printable(fill(each, **finding.facts)) for each in (text, short))
-    return Line(label, text, weight, short)
+    where = "in the best design, " if finding.facts.get("of_best_design") else ""
+    return Line(label, where + text, weight, short and where + short)
 
 
 def warn_of(findings: Iterable[Finding]) -> list[Line]:

@@ -37,7 +37,9 @@ def about_found(space: Space, found: Found) -> Iterator[Finding]:
 
 def _about_best(space: Space, best: Design) -> Iterator[Finding]:
     scenario, figures = best.scenario, best.labelled
-    yield from about_circuit(space.experiment(best.hardware), space.board, scenario)
+    for finding in about_circuit(space.experiment(best.hardware), space.board, scenario):
+        finding.facts["of_best_design"] = True  # and not of the experiment as it was written
+        yield finding
     given, chosen = space.given.node.timekeeper, space.layouts[best.hardware.layout].node.timekeeper
     if given not in ("none", chosen) and circuit(scenario).wiring.gated:
         yield Finding("other_timekeeper", given=given, chosen=chosen)

@@ -10,7 +10,7 @@ from peakage._inputs.config.circuit import build_circuit, completed
 from peakage._inputs.config.energy import Energy
 from peakage._inputs.config.experiment import Experiment
 from peakage._inputs.config.harvest import HarvestRecharge
-from peakage._model.circuit import Converter, Source
+from peakage._model.circuit import Circuit, Converter, Source
 from peakage._model.findings import Finding
 from peakage._model.recharges import Harvest
 from peakage._model.scenario import Scenario
@@ -30,7 +30,7 @@ class EstimatedPart(NamedTuple):
 def about_power(experiment: Experiment, board: Board, scenario: Scenario) -> Iterator[Finding]:
     if scenario.circuit:
         yield from about_circuit(experiment, board, scenario)
-        if _erases_uncounted(experiment, board):
+        if _erases_uncounted(experiment, board, scenario.circuit):
             yield Finding("erases_uncounted")
     elif unmodelled := _on_its_capacitor(experiment, board, scenario):
         if fault := next(viability.too_small(unmodelled), None):
@@ -45,17 +45,22 @@ def about_power(experiment: Experiment, board: Board, scenario: Scenario) -> Ite
 
 def about_circuit(experiment: Experiment, board: Board, scenario: Scenario) -> Iterator[Finding]:
     yield from viability.weaknesses(scenario)
-    # A regulator that the experiment adds is always on, if the capacitor feeds it directly.
-    energy, keys, wiring = experiment.energy, experiment.recharge, experiment.wiring
-    added = energy and energy.v_out and not board.energy.v_out and board.port != "ideal"
-    if added and wiring and not wiring.gated and keys.kind == "harvest" and keys.quiescent is None:
+    if regulator_uncounted(experiment, board):
         yield Finding("regulator_draws_nothing")
 
 
-def _erases_uncounted(experiment: Experiment, board: Board) -> bool:
-    energy = experiment.with_board(board).energy
+def regulator_uncounted(experiment: Experiment, board: Board) -> bool:
+    """A regulator that the experiment adds is always on, if the capacitor feeds it directly."""
+    energy, keys, wiring = experiment.energy, experiment.recharge, experiment.wiring
+    added = energy and energy.v_out and not board.energy.v_out and board.port != "ideal"
+    always_on = bool(added and wiring and not wiring.gated)
+    return always_on and keys.kind == "harvest" and keys.quiescent is None
+
+
+def _erases_uncounted(experiment: Experiment, board: Board, circuit: Circuit) -> bool:
     saves = experiment.node.idle == "off" and board.storage.kind == "flash"
-    return saves and energy is not None and energy.erase is None
+    said_to_be_free = 0 in (experiment.energy and experiment.energy.erase, board.energy.erase)
+    return saves and not (circuit.erase_s or said_to_be_free)
 
 
 def _about_parts(keys: HarvestRecharge, board: Board, *, modelled: bool) -> Iterator[Finding]:

@@ -38,6 +38,7 @@ def pico_with(saved, old, new):
         ({"pacing": {**RULE, "voltages": ["3 V"]}}, "give 2 intervals, not 3"),
         ({"pacing.intervals": ["1 s"]}, "needs voltages"),
         ({"pacing": {"kind": "timer", **RULE}}, "takes interval, not voltages"),
+        ({"pacing": {"interval": "1 s", "voltages": ["3 V"]}}, "and intervals, not interval"),
         ({"pacing.kind": "volts"}, "did you mean 'voltage'"),
         ({"pacing.interval": 300}, "no unit"),
         ({"pacing.interval": "0 s"}, "more than zero"),
