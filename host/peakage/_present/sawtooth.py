@@ -13,13 +13,13 @@ _NARROWEST_BOX = 0.002  # of the chart's width
 
 
 def sawtooth(operations: Operations, measurement: Measurement, predicted_s: float) -> Chart:
-    teeth, rows = _window(operations, measurement)
+    peaks, rows = _window(operations, measurement)
     starts_s, ends_s = operations.start_s[rows], end_s(operations, rows)
-    sensed_s = operations.start_s[measurement.sensing_rows[teeth]]
+    sensed_s = operations.start_s[measurement.sensing_rows[peaks]]
     deliveries = measurement.delivery_rows
-    from_s, until_s = (arrival_s(operations, deliveries[n]) for n in (teeth, teeth + 1))
+    from_s, until_s = (arrival_s(operations, deliveries[n]) for n in (peaks, peaks + 1))
     peaks_s = until_s - sensed_s
-    after_s = until_s - operations.start_s[measurement.sensing_rows[teeth + 1]]
+    after_s = until_s - operations.start_s[measurement.sensing_rows[peaks + 1]]
 
     first_s = float(starts_s[0]) if len(rows) else 0.0
     span_s = float(until_s.max(initial=ends_s.max(initial=first_s))) - first_s or predicted_s
@@ -54,7 +54,7 @@ def sawtooth(operations: Operations, measurement: Measurement, predicted_s: floa
         "The start of the run. The receiver's data ages until a fresher packet arrives; each tip "
         "is a peak. Below are the node's operations, and between them it waits for a recharge."
     )
-    if len(teeth) and teeth[-1] - teeth[0] >= len(teeth):
+    if len(peaks) and peaks[-1] - peaks[0] >= len(peaks):
         caption += " Where the line breaks, a peak was left out."
     if len(rows) == _MOST_OPERATIONS:
         caption += f" Only the first {_MOST_OPERATIONS} operations are drawn."
@@ -68,8 +68,8 @@ def _window(
     if not len(measurement.peaks_s):
         return np.arange(0), np.arange(min(len(operations), _MOST_OPERATIONS))
     first = int(measurement.kept.argmax())
-    teeth = first + np.flatnonzero(measurement.kept[first : first + _MOST_PEAKS])
+    peaks = first + np.flatnonzero(measurement.kept[first : first + _MOST_PEAKS])
     first_row = int(measurement.sensing_rows[first])
-    counts = measurement.delivery_rows[teeth + 1] - first_row + 1
+    counts = measurement.delivery_rows[peaks + 1] - first_row + 1
     fitting = max(int(np.count_nonzero(counts < _MOST_OPERATIONS)), 1)
-    return teeth[:fitting], first_row + np.arange(min(counts[fitting - 1], _MOST_OPERATIONS))
+    return peaks[:fitting], first_row + np.arange(min(counts[fitting - 1], _MOST_OPERATIONS))
