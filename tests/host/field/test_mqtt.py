@@ -1,8 +1,10 @@
 """`listen --mqtt`, against a real Mosquitto."""
 
+import gc
 import json
 import os
 import time
+import warnings
 from itertools import count
 
 import pytest
@@ -45,6 +47,14 @@ def mosquitto(tmp_path):
     ],
     ids=lambda data: repr(data[:30]),
 )
+@pytest.fixture(scope="module", autouse=True)
+def _sockets_collected():
+    """paho leaves the socket of a failed handshake open, and a later test would be warned of it."""
+    yield
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        gc.collect()
+
+
 def test_a_message_that_is_not_ours_is_no_uplink(data):
     assert read_uplink("up", data) is None
 
