@@ -19,6 +19,14 @@ from support.field_logs import START_S, rows_of, until
 pytestmark = pytest.mark.filterwarnings("ignore::peakage.PeakageWarning")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _sockets_collected():
+    """paho leaves the socket of a failed handshake open, and a later test would be warned of it."""
+    yield
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        gc.collect()
+
+
 @pytest.fixture
 def mosquitto(tmp_path):
     """Not yet started."""
@@ -47,14 +55,6 @@ def mosquitto(tmp_path):
     ],
     ids=lambda data: repr(data[:30]),
 )
-@pytest.fixture(scope="module", autouse=True)
-def _sockets_collected():
-    """paho leaves the socket of a failed handshake open, and a later test would be warned of it."""
-    yield
-    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
-        gc.collect()
-
-
 def test_a_message_that_is_not_ours_is_no_uplink(data):
     assert read_uplink("up", data) is None
 
